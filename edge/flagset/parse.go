@@ -1,0 +1,125 @@
+package flagset
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// Parse reads a JSON or YAML document, whole or not at all. The name appears in the error, which
+// is Problems.
+func Parse(name string, data []byte) (*Document, error) {
+	doc, _, err := parse(name, data)
+	return doc, err
+}
+
+// Check is Parse, and also warns of what is legal but probably not meant, as of now.
+func Check(name string, data []byte, now time.Time) (doc *Document, warnings Problems, err error) {
+	doc, root, err := parse(name, data)
+	if err != nil {
+		return nil, nil, err
+	}
+	return doc, locate(doc.Warnings(now), name, root), nil
+}
+
+// ReadFile parses the named file.
+func ReadFile(name string) (*Document, error) {
+	file, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := ReadAll(file)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(name, data)
+}
+
+// ReadAll reads a document's bytes. It stops just past MaxBytes, which Parse then refuses.
+func ReadAll(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, MaxBytes+1)) }
+
+func parse(name string, data []byte) (*Document, jsontape.Value, error) {
+	root, problem := readSyntax(name, data)
+	if problem != nil {
+		problem.File = name
+		return nil, nil, Problems{*problem}
+	}
+	var d decoder
+	doc := d.document(root)
+	problems := d.problems
+	if !d.abandoned && !d.full() {
+		problems = append(problems, withoutEchoes(doc.check(), problems)...)
+	}
+	if len(problems) > 0 {
+		return nil, nil, locate(problems, name, root)
+	}
+	return doc, root, nil
+}
+
+// withoutEchoes drops the problems that only follow from a field that could not be read.
+func withoutEchoes(problems, unreadable Problems) Problems {
+	return slices.DeleteFunc(problems, func(p Problem) bool {
+		return slices.ContainsFunc(unreadable, func(u Problem) bool {
+			return len(u.path) > 0 && len(u.path) <= len(p.path) && slices.Equal(u.path, p.path[:len(u.path)])
+		})
+	})
+}
+
+const emptyDocument = `the document is empty; write "flags: {}" to say that there are no flags`
+
+func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
+	if len(data) > MaxBytes {
+		return nil, &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
+	}
+	data, err := io.ReadAll(AsUTF8(bytes.NewReader(data)))
+	if err != nil {
+		return nil, &Problem{Cause: err.Error()}
+	}
+	text := jsontape.View(data)
+	if !utf8.ValidString(text) {
+		return nil, &Problem{Line: firstInvalidLine(text), Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8"}
+	}
+	start := strings.TrimSpace(text)
+	if start == "" {
+		return nil, &Problem{Cause: emptyDocument}
+	}
+	extension := strings.ToLower(filepath.Ext(name))
+	afterBrace, braced := strings.CutPrefix(start, "{")
+	if !braced || !strings.HasPrefix(strings.TrimSpace(afterBrace), `"`) && extension != ".json" {
+		return readYAML(text)
+	}
+	root, problem := readJSON(text)
+	if problem != nil && (extension == ".yaml" || extension == ".yml") {
+		return readYAML(text)
+	}
+	return root, problem
+}
+
+func firstInvalidLine(text string) (number int) {
+	for line := range strings.Lines(text) {
+		if number++; !utf8.ValidString(line) {
+			break
+		}
+	}
+	return number
+}
+
+func readJSON(text string) (jsontape.Value, *Problem) {
+	var tape jsontape.Tape
+	tape.Grow(min(len(text)/6, 8<<20))
+	root, err := tape.Parse(text)
+	if syntax, ok := errors.AsType[*jsontape.SyntaxError](err); ok {
+		return nil, &Problem{Line: syntax.Line, Cause: "invalid JSON: " + syntax.Cause}
+	}
+	return root, nil
+}

@@ -1,0 +1,217 @@
+package flagset
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// Problem is one reason to refuse a document, or one warning about it.
+type Problem struct {
+	File  string `json:"file,omitzero"`
+	Line  int    `json:"line,omitzero"`
+	Field string `json:"field,omitzero"`
+	Cause string `json:"cause"`
+
+	path path
+}
+
+// String is "file:line: field: cause", less the parts that are unknown.
+func (p Problem) String() string {
+	place := p.File
+	if p.Line > 0 {
+		place += ":" + strconv.Itoa(p.Line)
+		if p.File == "" {
+			place = "line " + strconv.Itoa(p.Line)
+		}
+	}
+	parts := slices.DeleteFunc([]string{place, p.Field, p.Cause}, func(s string) bool { return s == "" })
+	return strings.Join(parts, ": ")
+}
+
+// Problems is the error of a refused document.
+type Problems []Problem
+
+// Error lists the problems, one a line.
+func (ps Problems) Error() string {
+	lines := make([]string, len(ps))
+	for i, p := range ps {
+		lines[i] = p.String()
+	}
+	return strings.Join(lines, "\n")
+}
+
+// A path leads from the top of the document to a field.
+type path []pathStep
+
+// A pathStep is a name, or a list index when the name is empty and index is not negative.
+type pathStep struct {
+	name  string
+	index int
+}
+
+func (p path) String() string {
+	var b strings.Builder
+	for _, step := range p {
+		switch {
+		case step.index >= 0:
+			fmt.Fprintf(&b, "[%d]", step.index)
+		case !ValidKey(step.name) || strings.Contains(step.name, "."):
+			fmt.Fprintf(&b, "[%s]", quote(step.name))
+		case b.Len() > 0:
+			b.WriteString("." + step.name)
+		default:
+			b.WriteString(step.name)
+		}
+	}
+	return b.String()
+}
+
+// line finds the path in the source, or the nearest of its parents that is there.
+func (p path) line(v jsontape.Value) int {
+	line := v[0].Line
+	for _, step := range p {
+		var next jsontape.Value
+		switch v.Kind() {
+		case jsontape.Array:
+			i := 0
+			for element := range v.Elements() {
+				if i++; i > step.index {
+					next, line = element, element[0].Line
+					break
+				}
+			}
+		case jsontape.Object:
+			for key, value := range v.Members() {
+				if key.Text == step.name {
+					next, line = value, key.Line
+					break
+				}
+				if next == nil && sameWord(key.Text, step.name) {
+					next, line = value, key.Line
+				}
+			}
+		}
+		v = next
+	}
+	return int(line)
+}
+
+// maxProblems keeps the refusal of a generated file quick and readable.
+const maxProblems = 1000
+
+// A reporter collects problems at the path that a walk of the document has reached.
+type reporter struct {
+	at       path
+	problems Problems
+}
+
+func (r *reporter) enter(name string) { r.at = append(r.at, pathStep{name, -1}) }
+func (r *reporter) enterIndex(i int)  { r.at = append(r.at, pathStep{index: i}) }
+func (r *reporter) leave()            { r.at = r.at[:len(r.at)-1] }
+func (r *reporter) full() bool        { return len(r.problems) > maxProblems }
+
+func (r *reporter) reportLine(line int32, cause string) {
+	switch {
+	case r.full():
+	case len(r.problems) == maxProblems:
+		r.problems = append(r.problems, Problem{Cause: fmt.Sprintf("stopped after %d problems", maxProblems)})
+	default:
+		r.problems = append(r.problems, Problem{Line: int(line), Field: r.at.String(), Cause: cause, path: slices.Clone(r.at)})
+	}
+}
+
+func (r *reporter) report(cause string) { r.reportLine(0, cause) }
+
+func (r *reporter) reportField(name, cause string) {
+	r.enter(name)
+	r.report(cause)
+	r.leave()
+}
+
+// each visits the items of the named list.
+func each[T any](r *reporter, name string, items []T, visit func(i int, item *T)) {
+	r.enter(name)
+	for i := 0; i < len(items) && !r.full(); i++ {
+		r.enterIndex(i)
+		visit(i, &items[i])
+		r.leave()
+	}
+	r.leave()
+}
+
+// eachNamed visits the entries of the named map in the order of their keys.
+func eachNamed[T any](r *reporter, name string, entries map[string]*T, visit func(key string, entry *T)) {
+	r.enter(name)
+	for _, key := range sortedKeys(entries) {
+		r.enter(key)
+		if entries[key] == nil {
+			r.report("is nil")
+		} else if !r.full() {
+			visit(key, entries[key])
+		}
+		r.leave()
+	}
+	r.leave()
+}
+
+func sortedKeys[T any](entries map[string]T) []string {
+	keys := make([]string, 0, len(entries))
+	for key := range entries {
+		keys = append(keys, key)
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+// locate gives problems their file and line, in the order of the file.
+func locate(problems Problems, file string, root jsontape.Value) Problems {
+	for i := range problems {
+		p := &problems[i]
+		if p.File = file; p.Line == 0 && p.path != nil {
+			p.Line = p.path.line(root)
+		}
+	}
+	// Subtracting 1 unsigned sends problems with no line to the end.
+	slices.SortStableFunc(problems, func(a, b Problem) int { return cmp.Compare(uint(a.Line-1), uint(b.Line-1)) })
+	return problems
+}
+
+// quote shortens and quotes a user's text for a message.
+func quote(s string) string {
+	if len(s) > 120 {
+		return strconv.Quote(strings.ToValidUTF8(s[:120], "")) + "..."
+	}
+	return strconv.Quote(s)
+}
+
+// unknown says that a word is not among the known ones, and suggests the nearest.
+func unknown[T ~string](what string, word T, known []T) string {
+	message := "unknown " + what + " " + quote(string(word))
+	nearest, least := T(""), 2+len(word)/3
+	for _, candidate := range known {
+		if max(len(candidate)-len(word), len(word)-len(candidate)) >= least || len(word) > maxKeyLength {
+			continue
+		}
+		if distance := levenshtein.ComputeDistance(strings.ToLower(string(word)), strings.ToLower(string(candidate))); distance < least {
+			nearest, least = candidate, distance
+		}
+	}
+	if nearest != "" {
+		return message + "; did you mean " + quote(string(nearest)) + "?"
+	}
+	if len(known) == 0 || len(known) > 25 {
+		return message
+	}
+	words := make([]string, len(known))
+	for i, candidate := range known {
+		words[i] = string(candidate)
+	}
+	return message + "; expected one of " + strings.Join(words, ", ")
+}

@@ -1,0 +1,362 @@
+package flagset
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+const (
+	maxKeyLength = 100
+	// maxWeight keeps the split's arithmetic inside 64 bits.
+	maxWeight   = 1_000_000_000
+	maxVariants = 1000
+	maxWindow   = 24 * time.Hour
+)
+
+// ValidKey reports whether key can name a flag.
+func ValidKey(key string) bool {
+	for i, c := range []byte(key) {
+		if alphanumeric := c-'0' <= 9 || c|0x20-'a' <= 25; !alphanumeric && (i == 0 || strings.IndexByte("_.-:", c) < 0) {
+			return false
+		}
+	}
+	return key != "" && len(key) <= maxKeyLength
+}
+
+// Validate checks a document that was built or changed in code as Parse would. The error is Problems.
+func (doc *Document) Validate() error {
+	if problems := doc.check(); len(problems) > 0 {
+		return problems
+	}
+	return nil
+}
+
+type validator struct {
+	reporter
+	doc       *Document
+	keys      []string
+	overrides int
+}
+
+func (doc *Document) check() Problems {
+	v := validator{doc: doc, keys: sortedKeys(doc.Flags)}
+	if doc.Flags == nil {
+		v.reportField("flags", `is missing; write "flags: {}" to say that there are no flags`)
+	}
+	if doc.Revision < 0 {
+		v.reportField("revision", "cannot be negative")
+	}
+	v.plans()
+	eachNamed(&v.reporter, "segments", doc.Segments, func(name string, s *Segment) {
+		if name == "" {
+			v.report("a segment needs a name")
+		}
+		v.conditions(s.Match, s.Conditions, false)
+	})
+	eachNamed(&v.reporter, "flags", doc.Flags, v.flag)
+	if len(doc.Flags) > MaxFlags {
+		v.reportField("flags", overLimit("flags", MaxFlags))
+	}
+	if v.overrides > MaxOverrides {
+		v.reportField("flags", overLimit("overrides", MaxOverrides))
+	}
+	v.cycles()
+	return v.problems
+}
+
+// optionalWord reports a field that is neither empty nor one of the known words.
+func optionalWord[T ~string](v *validator, field string, word T, known []T) {
+	if word != "" && !slices.Contains(known, word) {
+		v.reportField(field, unknown(field, word, known))
+	}
+}
+
+func (v *validator) present(field, text string) bool {
+	if text == "" {
+		v.reportField(field, "is missing")
+	}
+	return text != ""
+}
+
+func (v *validator) ids(field string, ids []string) {
+	each(&v.reporter, field, ids, func(_ int, id *string) {
+		if *id == "" {
+			v.report("an id cannot be empty")
+		}
+	})
+}
+
+func (v *validator) percentage(p Percentage) {
+	if p < 0 || p > Everyone {
+		v.reportField("percentage", "a percentage is from 0 to 100, not "+p.String())
+	}
+}
+
+func (v *validator) plans() {
+	planOf := map[string]string{}
+	eachNamed(&v.reporter, "plans", v.doc.Plans, func(name string, p *Plan) {
+		if name == "" {
+			v.report("a plan needs a name")
+		}
+		each(&v.reporter, "features", p.Features, func(_ int, key *string) {
+			if v.doc.Flags[*key] == nil {
+				v.report(unknown("flag", *key, v.keys))
+			}
+		})
+		v.ids("tenants", p.Tenants)
+		each(&v.reporter, "tenants", p.Tenants, func(_ int, tenant *string) {
+			if other, listed := planOf[*tenant]; listed && other != name {
+				v.report(fmt.Sprintf("tenant %s is in two plans, %s and %s", quote(*tenant), quote(other), quote(name)))
+			}
+			planOf[*tenant] = name
+		})
+	})
+}
+
+func (v *validator) flag(key string, f *Flag) {
+	if !ValidKey(key) {
+		v.report("a flag's key is 1 to 100 of A-Z a-z 0-9 _ . - : and starts with a letter or digit")
+	}
+	v.variants(f.Variants)
+	if v.choice("default", f.Default, f); f.Default.On && len(f.Variants) > 0 {
+		v.reportField("default", "a variant flag's default is a variant's name")
+	}
+	if f.MinVersion != "" {
+		v.version("minVersion", f.MinVersion)
+	}
+	optionalWord(v, "overrideOrder", f.OverrideOrder, orders)
+	optionalWord(v, "stage", f.Stage, stages)
+	optionalWord(v, "category", f.Category, categories)
+	each(&v.reporter, "requires", f.Requires, func(_ int, r *Requirement) {
+		if other := v.doc.Flags[r.Flag]; other != nil {
+			v.choice("value", r.Value, other)
+		} else if v.present("flag", r.Flag) {
+			v.reportField("flag", unknown("flag", r.Flag, v.keys))
+		}
+	})
+	v.flagOverrides(f)
+	v.rules(f)
+	if f.Rollout != nil {
+		v.rollout(f.Rollout)
+	}
+	if f.AutoRollback != nil {
+		v.autoRollback(f.AutoRollback)
+	}
+	if f.Metadata != nil {
+		if kind, ok := kindOfJSON(f.Metadata); !ok || kind != jsontape.Object {
+			v.reportField("metadata", "must be an object")
+		}
+	}
+}
+
+func kindOfJSON(data []byte) (jsontape.Kind, bool) {
+	value, err := new(jsontape.Tape).Parse(jsontape.View(data))
+	return value.Kind(), err == nil
+}
+
+func (v *validator) variants(variants []Variant) {
+	if len(variants) > maxVariants {
+		v.reportField("variants", overLimit("variants", maxVariants))
+		return
+	}
+	var firstKind jsontape.Kind
+	each(&v.reporter, "variants", variants, func(i int, variant *Variant) {
+		isTwin := func(other Variant) bool { return other.Name == variant.Name }
+		if v.present("name", variant.Name) && slices.ContainsFunc(variants[:i], isTwin) {
+			v.reportField("name", "duplicate variant "+quote(variant.Name))
+		}
+		if variant.Weight < 0 || variant.Weight > maxWeight {
+			v.reportField("weight", "a weight is a whole number from 0 to 1,000,000,000")
+		}
+		kind, ok := jsontape.String, true
+		if variant.Value != nil {
+			kind, ok = kindOfJSON(variant.Value)
+		}
+		switch {
+		case !ok || kind == jsontape.Null:
+			v.reportField("value", "must be text, a number, a boolean, a list or an object")
+		case firstKind == jsontape.Null:
+			firstKind = kind
+		case kind != firstKind:
+			v.reportField("value", fmt.Sprintf("is %s, but the first variant's is %s; a flag's values have one type", kind, firstKind))
+		}
+	})
+}
+
+func (v *validator) choice(field string, c Choice, of *Flag) {
+	if c.Variant == "" || of.VariantIndex(c.Variant) >= 0 {
+		return
+	}
+	if len(of.Variants) == 0 {
+		v.reportField(field, "expected true or false but found "+quote(c.Variant)+"; the flag has no variants")
+		return
+	}
+	names := make([]string, len(of.Variants))
+	for i, variant := range of.Variants {
+		names[i] = variant.Name
+	}
+	v.reportField(field, unknown("variant", c.Variant, names))
+}
+
+func (v *validator) version(field, text string) {
+	if _, ok := scalar.ParseVersion(text); !ok {
+		v.reportField(field, quote(text)+" is not a version such as 2.3.0")
+	}
+}
+
+func (v *validator) flagOverrides(f *Flag) {
+	type target struct {
+		level Level
+		id    string
+	}
+	v.overrides += len(f.Overrides)
+	seen := make(map[target]struct{}, len(f.Overrides))
+	each(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
+		v.present("level", string(o.Level))
+		optionalWord(v, "level", o.Level, levels)
+		v.choice("value", o.Value, f)
+		before := len(seen)
+		seen[target{o.Level, o.ID}] = struct{}{}
+		if v.present("id", o.ID) && len(seen) == before {
+			v.reportField("id", fmt.Sprintf("duplicate override for %s %s", o.Level, quote(o.ID)))
+		}
+	})
+}
+
+func (v *validator) rules(f *Flag) {
+	seen := map[string]bool{}
+	each(&v.reporter, "rules", f.Rules, func(i int, r *Rule) {
+		if seen[f.RuleID(i)] {
+			v.reportField("id", "duplicate rule id "+quote(f.RuleID(i)))
+		}
+		seen[f.RuleID(i)] = true
+		v.conditions(r.Match, r.Conditions, true)
+		v.choice("value", r.Value, f)
+		if r.Percentage != nil {
+			v.percentage(*r.Percentage)
+		}
+	})
+}
+
+func (v *validator) conditions(match Match, conditions []Condition, segmentsAllowed bool) {
+	optionalWord(v, "match", match, matches)
+	if len(conditions) == 0 {
+		v.reportField("conditions", "at least one condition is needed")
+	}
+	each(&v.reporter, "conditions", conditions, func(_ int, c *Condition) {
+		optionalWord(v, "operator", c.Operator, operators)
+		if !v.present("operator", string(c.Operator)) || !slices.Contains(operators, c.Operator) {
+			return
+		}
+		switch operator, _ := c.Operator.Positive(); {
+		case operator != InSegment:
+			v.present("attribute", c.Attribute)
+		case !segmentsAllowed:
+			v.reportField("operator", "segments do not nest")
+			return
+		case c.Attribute != "":
+			v.reportField("attribute", string(c.Operator)+" takes no attribute")
+		}
+		v.conditionValue(c)
+	})
+}
+
+func (v *validator) conditionValue(c *Condition) {
+	for _, l := range c.Values {
+		if l.Kind == Number && !scalar.IsNumber(l.Text) || l.Kind == Boolean && l.Text != "true" && l.Text != "false" {
+			v.reportField("value", quote(l.Text)+" is not of its stated kind")
+		}
+	}
+	operator, _ := c.Operator.Positive()
+	switch {
+	case operator == In, operator == Exists && len(c.Values) == 0:
+		return
+	case operator == Exists:
+		v.reportField("value", string(c.Operator)+" takes no value")
+		return
+	case len(c.Values) != 1:
+		v.reportField("value", string(c.Operator)+" needs one value")
+		return
+	}
+	switch text := c.Values[0].Text; operator {
+	case MatchesRegex:
+		if _, err := regexp.Compile(text); err != nil {
+			v.reportField("value", "bad regex: "+strings.TrimPrefix(err.Error(), "error parsing regexp: "))
+		}
+	case GreaterThan, LessThan, AtLeast, AtMost:
+		if _, isTime := scalar.ParseTime(text); !isTime && !scalar.IsNumber(text) {
+			v.reportField("value", fmt.Sprintf("%s needs a number or a time: %v", operator, notATime(text)))
+		}
+	case VersionEquals, VersionAtLeast, VersionLessThan:
+		v.version("value", text)
+	case InSegment:
+		if v.doc.Segments[text] == nil {
+			v.reportField("value", unknown("segment", text, sortedKeys(v.doc.Segments)))
+		}
+	}
+}
+
+func (v *validator) rollout(r *Rollout) {
+	v.enter("rollout")
+	defer v.leave()
+	v.percentage(r.Percentage)
+	optionalWord(v, "hash", r.Hash, hashes)
+	v.ids("includeTenants", r.IncludeTenants)
+	v.ids("excludeTenants", r.ExcludeTenants)
+	seen := map[int64]bool{}
+	each(&v.reporter, "schedule", r.Schedule, func(_ int, step *ScheduleStep) {
+		v.percentage(step.Percentage)
+		if step.At.IsZero() {
+			v.reportField("at", "is missing")
+		} else if seen[step.At.UnixMicro()] {
+			v.reportField("at", "two schedule steps share the time "+step.At.Format(time.RFC3339))
+		}
+		seen[step.At.UnixMicro()] = true
+	})
+}
+
+func (v *validator) autoRollback(a *AutoRollback) {
+	v.enter("autoRollback")
+	defer v.leave()
+	if a.ErrorRate <= 0 || a.ErrorRate > Everyone {
+		v.reportField("errorRate", "must be above 0 and at most 100")
+	}
+	if a.MinSamples < 1 {
+		v.reportField("minSamples", "must be at least 1")
+	}
+	if window := time.Duration(a.Window); window < time.Second || window > maxWindow {
+		v.reportField("window", "must be from 1s to 24h")
+	}
+}
+
+func (v *validator) cycles() {
+	const unseen, open, done = 0, 1, 2
+	state := make(map[string]int, len(v.keys))
+	var chain []string
+	var visit func(key string)
+	visit = func(key string) {
+		f := v.doc.Flags[key]
+		if state[key] == open && !v.full() {
+			cycle := strings.Join(chain[slices.Index(chain, key):], " -> ")
+			v.at = path{{"flags", -1}, {key, -1}}
+			v.reportField("requires", "dependency cycle: "+cycle+" -> "+key)
+		}
+		if f == nil || state[key] != unseen {
+			return
+		}
+		state[key], chain = open, append(chain, key)
+		for _, r := range f.Requires {
+			visit(r.Flag)
+		}
+		state[key], chain = done, chain[:len(chain)-1]
+	}
+	for _, key := range v.keys {
+		visit(key)
+	}
+}

@@ -1,0 +1,229 @@
+package table
+
+import (
+	"encoding/binary"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// Evaluator is the working memory of an evaluation. Reusing one allocates nothing. The zero value
+// is ready for Bind. It is for one goroutine at a time.
+type Evaluator struct {
+	table *Table
+	now   instant
+	// stamp marks what belongs to this binding, so that nothing is cleared between bindings and
+	// one flag costs the same in a table of any size. It is even and never zero.
+	stamp uint32
+
+	slots    []slot
+	bound    []int32
+	verdicts []uint32
+	results  []rememberedResult
+
+	listed  [levelCount][]listing
+	planned [1]jsontape.Token
+	// ownPlan is the context's plan, when the tenant's took its place.
+	ownPlan jsontape.Value
+
+	digits, folded []byte
+	random         uint64
+	drew           bool
+	latest         [1]ResultID
+	// lastStep is the step that decided the latest result, for Explain.
+	lastStep int32
+}
+
+type slot struct {
+	stamp uint32
+	// rank is twice the source's number, plus one for a whole name, which beats a dotted path.
+	rank int32
+	reading
+	value jsontape.Value
+	// parent is the top-level attribute that a dotted path went through.
+	parent *attributeNode
+}
+
+type rememberedResult struct {
+	stamp uint32
+	id    ResultID
+}
+
+// Bind sets the table, context and time of the evaluations that follow.
+func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
+	e.prepare(t)
+	e.now = now.UnixMicro()
+	for i := range c.sources {
+		source, rank := &c.sources[i], int32(i<<1)
+		if !source.members {
+			e.bindAttribute(source.name, source.value, rank)
+			continue
+		}
+		for name, value := range source.value.Members() {
+			e.bindAttribute(name.Text, value, rank)
+		}
+	}
+	if c.pinned != nil {
+		e.unbindUntrusted(c)
+	}
+	e.standIn(targetingKeySlot, userIDSlot)
+	e.standIn(tenantIDSlot, organizationIDSlot)
+	if e.ownPlan = nil; len(t.planOfTenant) > 0 {
+		e.bindTenantsPlan()
+	}
+	for at, byID := range t.listings {
+		if e.listed[at] = nil; len(byID) > 0 {
+			e.listed[at] = byID[e.textOf(slotOfLevel[at])]
+		}
+	}
+}
+
+func (e *Evaluator) prepare(t *Table) {
+	if e.table != t {
+		e.table = t
+		e.slots = atLeast(e.slots, len(t.slotNames))
+		e.verdicts = atLeast(e.verdicts, len(t.conditions))
+		e.results = atLeast(e.results, len(t.flags))
+	}
+	if e.stamp += 2; e.stamp == 0 {
+		clear(e.slots)
+		clear(e.verdicts)
+		clear(e.results)
+		e.stamp = 2
+	}
+	e.bound, e.digits, e.drew = e.bound[:0], e.digits[:0], false
+}
+
+func atLeast[T any](s []T, n int) []T {
+	if len(s) < n {
+		return make([]T, n)
+	}
+	return s
+}
+
+func (e *Evaluator) bindAttribute(name string, value jsontape.Value, rank int32) {
+	node := e.table.attributes[name]
+	if node == nil || value[0].Kind == jsontape.Null {
+		return
+	}
+	for _, number := range node.slots {
+		e.assign(number, value, rank+1, nil)
+	}
+	if node.children == nil {
+		return
+	}
+	// The attribute is replaced whole, with all that an earlier source nested in it.
+	e.unbind(func(number int32) bool { return e.slots[number].parent == node })
+	e.bindNested(node, node, value, rank)
+}
+
+func (e *Evaluator) bindNested(parent, node *attributeNode, object jsontape.Value, rank int32) {
+	if object.Kind() != jsontape.Object {
+		return
+	}
+	for name, value := range object.Members() {
+		if child := node.children[name.Text]; child != nil && value[0].Kind != jsontape.Null {
+			for _, number := range child.slots {
+				e.assign(number, value, rank, parent)
+			}
+			e.bindNested(parent, child, value, rank)
+		}
+	}
+}
+
+func (e *Evaluator) assign(number int32, value jsontape.Value, rank int32, parent *attributeNode) {
+	s := &e.slots[number]
+	if s.stamp != e.stamp {
+		e.bound = append(e.bound, number)
+	} else if s.rank > rank {
+		return
+	}
+	s.stamp, s.rank, s.value, s.parent = e.stamp, rank, value, parent
+	s.start(value)
+}
+
+func (e *Evaluator) unbind(unwanted func(number int32) bool) {
+	e.bound = slices.DeleteFunc(e.bound, func(number int32) bool {
+		if unwanted(number) {
+			e.slots[number].stamp = 0
+		}
+		return e.slots[number].stamp == 0
+	})
+}
+
+func (e *Evaluator) unbindUntrusted(c *Context) {
+	e.unbind(func(number int32) bool {
+		return int(e.slots[number].rank>>1) < c.trusted && isWithin(e.table.slotNames[number], c.pinned)
+	})
+}
+
+// isWithin reports whether the attribute is one of names, or nested under one.
+func isWithin(attribute string, names []string) bool {
+	for _, name := range names {
+		if rest, ok := strings.CutPrefix(attribute, name); ok && (rest == "" || rest[0] == '.') {
+			return true
+		}
+	}
+	return false
+}
+
+// derived outranks every source.
+const derived = 1<<31 - 1
+
+// standIn gives an id's missing or empty name the value of its other name.
+func (e *Evaluator) standIn(a, b int32) {
+	switch hasA, hasB := e.filled(a), e.filled(b); {
+	case hasA && !hasB:
+		e.assign(b, e.slots[a].value, derived, nil)
+	case hasB && !hasA:
+		e.assign(a, e.slots[b].value, derived, nil)
+	}
+}
+
+func (e *Evaluator) filled(number int32) bool {
+	s := &e.slots[number]
+	return s.stamp == e.stamp && (s.raw != "" || s.kind != jsontape.String)
+}
+
+func (e *Evaluator) bindTenantsPlan() {
+	if plan, known := e.table.planOfTenant[e.textOf(tenantIDSlot)]; known {
+		e.ownPlan = e.valueOf(planSlot)
+		e.planned[0] = jsontape.Token{Kind: jsontape.String, Text: plan, Size: 1}
+		e.assign(planSlot, e.planned[:], derived, nil)
+	}
+}
+
+// valueOf is nil for a missing attribute.
+func (e *Evaluator) valueOf(number int32) jsontape.Value {
+	if s := &e.slots[number]; s.stamp == e.stamp {
+		return s.value
+	}
+	return nil
+}
+
+// textOf is empty for an attribute that is missing or has no text.
+func (e *Evaluator) textOf(number int32) string {
+	if s := &e.slots[number]; s.stamp == e.stamp {
+		text, _ := e.asText(&s.reading)
+		return text
+	}
+	return ""
+}
+
+// AppendInputs appends all that the bound context and time can contribute to an answer, so that
+// equal bytes mean equal results from this table. Attributes that the table ignores are left out.
+func (e *Evaluator) AppendInputs(dst []byte) []byte {
+	dst = binary.AppendUvarint(dst, uint64(e.table.epoch(e.now)))
+	for _, number := range e.table.inputs {
+		value := e.valueOf(number)
+		dst = binary.AppendUvarint(dst, uint64(len(value)))
+		for i := range value {
+			token := &value[i]
+			dst = binary.AppendUvarint(dst, uint64(len(token.Text)+int(token.Size)-1)<<3|uint64(token.Kind))
+			dst = append(dst, token.Text...)
+		}
+	}
+	return dst
+}

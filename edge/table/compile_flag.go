@@ -1,0 +1,263 @@
+package table
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// A flagCompiler writes one flag's steps, in the order that decides what users see.
+type flagCompiler struct {
+	*compiler
+	spec     *flagset.Flag
+	flag     *flag
+	number   int32
+	outcomes map[outcomeKey]outcome
+	// targeted is set once a step depends on the context, after which no result is STATIC.
+	targeted bool
+}
+
+type outcomeKey struct {
+	choice flagset.Choice
+	source Source
+	ruleID string
+}
+
+var on, off = flagset.Choice{On: true}, flagset.Choice{}
+
+func (c *compiler) compileFlag(number int32) {
+	key := c.keys[number]
+	f := flagCompiler{compiler: c, spec: c.doc.Flags[key], flag: &c.flags[number], number: number, outcomes: map[outcomeKey]outcome{}}
+	f.flag.public = f.spec.ClientVisible
+	f.flag.bucketer = newBucketer(key, f.spec.Rollout)
+	f.flag.bucketer.slot = c.slot(strings.Split(bucketedBy(f.spec), ".")...)
+	f.flag.splitEnds = splitEnds(f.spec.Variants)
+	f.flag.first = int32(len(c.steps))
+	force, isForced := c.forced.applyingTo(key, f.spec)
+	switch {
+	case f.spec.KillSwitch:
+		f.always(off, KillSwitch)
+	case isForced:
+		f.force(force)
+	case bool(f.spec.Inactive):
+		f.always(off, Inactive)
+	default:
+		f.gates()
+		f.overrides()
+		f.audience()
+		f.rules()
+		f.ending()
+	}
+}
+
+func (f *flagCompiler) emit(s step, from origin) {
+	f.steps, f.origins = append(f.steps, s), append(f.origins, from)
+}
+
+func (f *flagCompiler) always(choice flagset.Choice, source Source) {
+	f.emit(step{op: opAlways, then: f.outcome(choice, source, "")}, origin{source: source})
+}
+
+func (f *flagCompiler) gates() {
+	f.targeted = f.spec.MinVersion != "" || f.spec.Entitlement || len(f.spec.Requires) > 0
+	if f.spec.MinVersion != "" {
+		newEnough := f.condition(minVersionCondition(f.spec))
+		f.emit(step{op: opIf, subject: int32(newEnough.not()), then: f.outcome(off, MinVersion, "")}, origin{source: MinVersion})
+	}
+	if f.spec.Entitlement {
+		s := f.lookUp(opUnlisted, planLevel, listedByPlan)
+		s.then = f.outcome(off, NotEntitled, "")
+		f.emit(s, origin{source: NotEntitled})
+	}
+	for i, r := range f.spec.Requires {
+		other, want := f.numbers[r.Flag], wantOff
+		if r.Value.Variant != "" {
+			want = f.doc.Flags[r.Flag].VariantIndex(r.Value.Variant)
+		} else if r.Value.On {
+			want = wantOn
+		}
+		f.flags[other].required = true
+		f.emit(step{op: opUnmet, subject: other, limit: int64(want), then: f.outcome(off, Dependency, "")}, origin{source: Dependency, index: i})
+	}
+	if at := f.boundary(instantOf(f.spec.ExpiresAt)); at != never {
+		f.emit(step{op: opAfter, limit: at, then: f.outcome(flagset.Choice{On: f.spec.Default.On}, Expired, "")}, origin{source: Expired})
+	}
+}
+
+func minVersionCondition(spec *flagset.Flag) flagset.Condition {
+	return flagset.Condition{Attribute: "appVersion", Operator: flagset.VersionAtLeast, Values: []flagset.Literal{{Text: spec.MinVersion}}}
+}
+
+func (f *flagCompiler) lookUp(op opcode, at level, kind int32) step {
+	f.isInput[slotOfLevel[at]] = true
+	return step{op: op, level: at, subject: f.number*listingKinds + kind}
+}
+
+var overrideSources = [levelCount]Source{UserOverride, TenantOverride, PlanOverride}
+
+func (f *flagCompiler) overrides() {
+	var used [levelCount]bool
+	for i := range f.spec.Overrides {
+		if o := &f.spec.Overrides[i]; !o.Inactive {
+			at := levelOf[o.Level]
+			used[at], f.targeted = true, true
+			f.list(at, o.ID, listing{
+				key:     f.number*listingKinds + listedByOverride,
+				expires: f.boundary(instantOf(o.ExpiresAt)),
+				outcome: f.outcome(o.Value, overrideSources[at], ""),
+			})
+		}
+	}
+	order := []level{userLevel, tenantLevel, planLevel}
+	if f.spec.OverrideOrder == flagset.TenantFirst {
+		order = []level{tenantLevel, userLevel, planLevel}
+	}
+	for _, at := range order {
+		if used[at] {
+			f.emit(f.lookUp(opListed, at, listedByOverride), origin{source: overrideSources[at]})
+		}
+	}
+}
+
+func (f *flagCompiler) audience() {
+	if f.spec.UserOptIn {
+		f.targeted = true
+		f.emit(step{
+			op: opPreference, subject: f.input("preferences", f.keys[f.number]),
+			then: f.outcome(on, UserPreference, ""), otherwise: f.outcome(off, UserPreference, ""),
+		}, origin{source: UserPreference})
+	}
+	if stage := cmp.Or(f.spec.Stage, flagset.StageGeneral); stage != flagset.StageGeneral {
+		f.targeted = true
+		f.emit(step{
+			op: opAudience, subject: f.input("audience"), limit: int64(slices.Index(stages, stage)), then: f.outcome(off, Stage, ""),
+		}, origin{source: Stage})
+	}
+}
+
+func (f *flagCompiler) rules() {
+	for i, rule := range f.spec.Rules {
+		if rule.Disabled {
+			continue
+		}
+		f.targeted = true
+		parts := f.eachCondition(rule.Conditions)
+		whole := f.group(rule.Match, parts)
+		f.flag.costly = f.flag.costly || f.conditions[whole.index()].costly
+		s := step{op: opIf, subject: int32(whole), then: f.outcome(rule.Value, Rule, f.spec.RuleID(i))}
+		if rule.Percentage != nil && *rule.Percentage < flagset.Everyone {
+			s.op, s.limit = opIfInside, int64(*rule.Percentage)
+			f.needsBucket()
+		}
+		f.emit(s, origin{source: Rule, index: i, conditions: parts})
+	}
+}
+
+// ending is the steps from the tenant lists on; one of them always decides.
+func (f *flagCompiler) ending() {
+	rollout := f.spec.Rollout
+	switch {
+	case rollout == nil && f.flag.splitEnds != nil:
+		f.always(on, Rollout)
+		return
+	case rollout == nil && len(f.spec.Variants) > 0:
+		f.always(on, Default)
+		return
+	case rollout == nil:
+		f.always(f.spec.Default, Default)
+		return
+	}
+	f.targeted = true
+	key := f.number*listingKinds + listedByRollout
+	for _, tenant := range rollout.IncludeTenants {
+		f.list(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(on, TenantIncluded, "")})
+	}
+	for _, tenant := range rollout.ExcludeTenants {
+		f.list(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(off, TenantExcluded, "")})
+	}
+	if len(rollout.IncludeTenants)+len(rollout.ExcludeTenants) > 0 {
+		f.emit(f.lookUp(opListed, tenantLevel, listedByRollout), origin{source: TenantIncluded})
+	}
+	for _, s := range rollout.Schedule {
+		f.flag.schedule = append(f.flag.schedule, scheduleStep{f.boundary(instantOf(s.At)), int32(s.Percentage)})
+	}
+	slices.SortFunc(f.flag.schedule, func(a, b scheduleStep) int { return cmp.Compare(a.at, b.at) })
+	f.rollout(rollout.Percentage, Rollout, NotInRollout)
+}
+
+func (f *flagCompiler) rollout(percentage flagset.Percentage, inside, outside Source) {
+	if f.flag.schedule != nil || percentage > 0 && percentage < flagset.Everyone {
+		f.needsBucket()
+	}
+	f.emit(step{op: opRollout, limit: int64(percentage), then: f.outcome(on, inside, ""), otherwise: f.outcome(off, outside, "")}, origin{source: inside})
+}
+
+func (f *flagCompiler) force(force force) {
+	if force.percentage == nil {
+		f.always(force.choice, LocalOverride)
+		if force.choice.On && f.flag.splitEnds != nil {
+			// Forced on is on even with no id to split by.
+			f.flag.noIdentity = f.result(true, f.defaultVariant(), LocalOverride, "")
+		}
+		return
+	}
+	f.targeted = true
+	f.rollout(*force.percentage, LocalOverride, LocalOverride)
+	f.flag.noIdentity = ResultID(f.outcome(off, LocalOverride, ""))
+}
+
+func (f *flagCompiler) needsBucket() {
+	f.targeted = true
+	f.flag.noIdentity = ResultID(f.outcome(off, MissingIdentity, ""))
+	if f.flag.bucketer.kind != atRandom {
+		f.isInput[f.flag.bucketer.slot] = true
+	}
+}
+
+func bucketedBy(spec *flagset.Flag) string {
+	if spec.Rollout != nil && spec.Rollout.By != "" {
+		return spec.Rollout.By
+	}
+	return fixedSlotNames[targetingKeySlot]
+}
+
+func (f *flagCompiler) defaultVariant() int {
+	return max(f.spec.VariantIndex(f.spec.Default.Variant), 0)
+}
+
+func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID string) outcome {
+	key := outcomeKey{choice, source, ruleID}
+	made, known := f.outcomes[key]
+	switch {
+	case known:
+	case choice.Variant != "":
+		made = outcome(f.result(true, f.spec.VariantIndex(choice.Variant), source, ruleID))
+	case choice.On && f.flag.splitEnds != nil:
+		f.needsBucket()
+		made = outcome(len(f.results)) | split
+		for i, variant := range f.spec.Variants {
+			if variant.Weight > 0 {
+				f.result(true, i, source, ruleID)
+			}
+		}
+	default:
+		made = outcome(f.result(choice.On, f.defaultVariant(), source, ruleID))
+	}
+	f.outcomes[key] = made
+	return made
+}
+
+func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID string) ResultID {
+	r := Result{Key: f.keys[f.number], Enabled: enabled, Source: source, RuleID: ruleID, Reason: reasonFor(source, !f.targeted)}
+	if len(f.spec.Variants) == 0 {
+		r.Value = strconv.AppendBool(nil, enabled)
+	} else if r.Variant, r.Value = f.spec.Variants[variant].Name, f.spec.Variants[variant].Value; r.Value == nil {
+		r.Value = jsontape.AppendString(nil, r.Variant)
+	}
+	f.results = append(f.results, r)
+	return ResultID(len(f.results) - 1)
+}

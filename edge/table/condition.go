@@ -1,0 +1,146 @@
+package table
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+// A conditionRef is a condition's number times two, plus one for its opposite.
+type conditionRef uint32
+
+func (r conditionRef) index() uint32     { return uint32(r >> 1) }
+func (r conditionRef) not() conditionRef { return r ^ 1 }
+
+type test uint8
+
+const (
+	allOf test = iota
+	anyOf
+	exists
+	memberOf
+	contains
+	startsWith
+	endsWith
+	matchesRegex
+	numberOrder
+	timeOrder
+	versionOrder
+)
+
+// orders is a set of comparison outcomes.
+type orders uint8
+
+const below, equal, above orders = 1, 2, 4
+
+func (o orders) has(comparison int) bool { return o>>uint(comparison+1)&1 != 0 }
+
+// A condition is a comparison or a group of conditions. Its test says which fields apply.
+type condition struct {
+	test       test
+	accepted   orders
+	ignoreCase bool
+	costly     bool
+	slot       int32
+	parts      []conditionRef
+	set        *literalSet
+	text       string
+	regex      *regexp.Regexp
+	number     scalar.Number
+	version    scalar.Version
+	time       time.Time
+}
+
+type literalSet struct {
+	few      []string
+	many     map[string]bool
+	numbers  map[scalar.Number]bool
+	booleans []string
+}
+
+// holds answers from memory after the first time. A memo is the binding's stamp plus the verdict.
+func (e *Evaluator) holds(ref conditionRef) bool {
+	memo := e.verdicts[ref>>1]
+	if memo&^1 != e.stamp {
+		memo = e.compute(ref.index())
+	}
+	return (memo^uint32(ref))&1 != 0
+}
+
+func (e *Evaluator) compute(index uint32) uint32 {
+	c := &e.table.conditions[index]
+	var verdict bool
+	if c.test <= anyOf {
+		// The first part that differs from the group's neutral verdict settles it.
+		neutral := c.test == allOf
+		verdict = neutral
+		for _, part := range c.parts {
+			if e.holds(part) != neutral {
+				verdict = !neutral
+				break
+			}
+		}
+	} else if s := &e.slots[c.slot]; s.stamp == e.stamp {
+		verdict = c.test == exists || e.anyMatches(c, s)
+	}
+	memo := e.stamp
+	if verdict {
+		memo++
+	}
+	e.verdicts[index] = memo
+	return memo
+}
+
+func (e *Evaluator) anyMatches(c *condition, s *slot) bool {
+	if s.kind != jsontape.Array {
+		return e.matches(c, &s.reading)
+	}
+	for element := range s.value.Elements() {
+		var r reading
+		if r.start(element); e.matches(c, &r) {
+			return true
+		}
+	}
+	return false
+}
+
+func (e *Evaluator) matches(c *condition, r *reading) bool {
+	switch c.test {
+	case numberOrder:
+		return r.asNumber() && c.accepted.has(r.number.Compare(c.number))
+	case timeOrder:
+		return r.asTime() && c.accepted.has(r.time.Compare(c.time))
+	case memberOf:
+		if c.set.numbers != nil && r.asNumber() && c.set.numbers[r.number] || slices.Contains(c.set.booleans, r.raw) {
+			return true
+		}
+	}
+	text, ok := e.asText(r)
+	if !ok {
+		return false
+	}
+	switch c.test {
+	case versionOrder:
+		return r.asVersion(text) && c.accepted.has(r.version.Compare(&c.version))
+	case matchesRegex:
+		return c.regex.MatchString(text)
+	}
+	if c.ignoreCase {
+		// The folded text is needed only here, so the next comparison writes over it.
+		e.folded = scalar.AppendFolded(e.folded[:0], text)
+		text = jsontape.View(e.folded)
+	}
+	switch c.test {
+	case contains:
+		return strings.Contains(text, c.text)
+	case startsWith:
+		return strings.HasPrefix(text, c.text)
+	case endsWith:
+		return strings.HasSuffix(text, c.text)
+	}
+	return slices.Contains(c.set.few, text) || c.set.many != nil && c.set.many[text]
+}

@@ -1,0 +1,179 @@
+package table
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// Evaluate gives one flag's result for the bound context.
+func (e *Evaluator) Evaluate(number int32) ResultID {
+	// Required flags pass through here too. They can share the one place, as each is read at once.
+	return e.EvaluateEach(e.latest[:0], e.table.all[number:number+1])[0]
+}
+
+// EvaluateEach appends the results of the numbered flags. It is the only place where steps run.
+// Flags and steps share one function because a call costs as much as most flags do.
+func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
+	flags, steps := e.table.flags, e.table.steps
+	for _, number := range numbers {
+		f := &flags[number]
+		if f.required && e.results[number].stamp == e.stamp {
+			dst = append(dst, e.results[number].id)
+			continue
+		}
+		var decided outcome
+		at := f.first
+		for ; ; at++ {
+			s := &steps[at]
+			decided = s.then
+			switch s.op {
+			case opAlways:
+			case opIf:
+				if !e.holds(conditionRef(s.subject)) {
+					continue
+				}
+			case opListed:
+				entry := e.listing(s)
+				if entry == nil || e.now >= entry.expires {
+					continue
+				}
+				decided = entry.outcome
+			case opRollout:
+				decided = e.rollout(f, s)
+			default:
+				var applies bool
+				if decided, applies = e.uncommonStep(f, s); !applies {
+					continue
+				}
+			}
+			break
+		}
+		id := ResultID(decided)
+		if decided&split != 0 {
+			id = e.split(f, decided)
+		}
+		if f.required {
+			e.results[number] = rememberedResult{e.stamp, id}
+		}
+		e.lastStep = at
+		dst = append(dst, id)
+	}
+	return dst
+}
+
+// Random reports whether chance has had a part in any result since Bind. Those must not be cached.
+func (e *Evaluator) Random() bool { return e.drew }
+
+func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies bool) {
+	switch s.op {
+	case opIfInside:
+		if !e.holds(conditionRef(s.subject)) {
+			return 0, false
+		}
+		bucket, ok := e.bucket(&f.bucketer, rolloutRow)
+		return s.then, ok && int64(bucket) < s.limit
+	case opUnlisted:
+		return s.then, e.listing(s) == nil
+	case opUnmet:
+		return s.then, !e.meets(s.subject, s.limit)
+	case opAfter:
+		return s.then, e.now >= s.limit
+	case opPreference:
+		preference := e.textOf(s.subject)
+		if preference == "false" {
+			return s.otherwise, true
+		}
+		return s.then, preference == "true"
+	default:
+		return s.then, int64(e.audience(s.subject)) > s.limit
+	}
+}
+
+// listing searches only the listings of this context's id, which were found once, at Bind.
+func (e *Evaluator) listing(s *step) *listing {
+	entries := e.listed[s.level]
+	low, high := 0, len(entries)
+	for low < high {
+		if middle := int(uint(low+high) >> 1); entries[middle].key < s.subject {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	if low < len(entries) && entries[low].key == s.subject {
+		return &entries[low]
+	}
+	return nil
+}
+
+func (e *Evaluator) meets(number int32, want int64) bool {
+	t := e.table
+	r := &t.results[e.Evaluate(number)]
+	if want < 0 {
+		return r.Enabled == (want == wantOn)
+	}
+	return r.Enabled && r.Variant == t.doc.Flags[r.Key].Variants[want].Name
+}
+
+func (e *Evaluator) audience(slot int32) int {
+	text := e.textOf(slot)
+	if rank := slices.IndexFunc(stages, func(s flagset.Stage) bool { return strings.EqualFold(string(s), text) }); rank >= 0 {
+		return rank
+	}
+	return len(stages) - 1
+}
+
+// inside is how many buckets are inside the rollout now.
+func (e *Evaluator) inside(f *flag, s *step) int32 {
+	inside := int32(s.limit)
+	for i := 0; i < len(f.schedule) && f.schedule[i].at <= e.now; i++ {
+		inside = f.schedule[i].inside
+	}
+	return inside
+}
+
+func (e *Evaluator) rollout(f *flag, s *step) outcome {
+	inside := e.inside(f, s)
+	var bucket int32
+	if inside > 0 && inside < int32(buckets) {
+		var ok bool
+		if bucket, ok = e.bucket(&f.bucketer, rolloutRow); !ok {
+			return outcome(f.noIdentity)
+		}
+	}
+	// No predictor can guess a bucket, so the sign of the difference selects without a branch.
+	return s.otherwise ^ (s.otherwise^s.then)&outcome((bucket-inside)>>31)
+}
+
+func (e *Evaluator) split(f *flag, first outcome) ResultID {
+	bucket, ok := e.bucket(&f.bucketer, splitRow)
+	if !ok {
+		return f.noIdentity
+	}
+	id := ResultID(first &^ split)
+	for _, end := range f.splitEnds {
+		id += ResultID(uint32(end-1-bucket) >> 31)
+	}
+	return id
+}
+
+func (e *Evaluator) bucket(b *bucketer, row int) (bucket int32, hasID bool) {
+	if b.kind == atRandom {
+		// One draw serves as this evaluation's id; the seeds keep flags and rows independent.
+		if !e.drew {
+			e.random, e.drew = rand.Uint64(), true
+		}
+		return spread(e.random ^ b.seeds[row]), true
+	}
+	s := &e.slots[b.slot]
+	if s.stamp != e.stamp || s.readable&readID == 0 && !e.asID(&s.reading) {
+		return 0, false
+	}
+	if b.kind == byJava31 {
+		return java31Bucket(e.textOf(b.slot), b.javaSeed), true
+	}
+	return spread(s.hash ^ b.seeds[row]), true
+}

@@ -1,0 +1,104 @@
+package table
+
+import (
+	"strings"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+// A reading is one value of the context, with each way to read it worked out at most once.
+type reading struct {
+	raw             string
+	kind            jsontape.Kind
+	tried, readable readAs
+	hash            uint64
+	digits          string
+	number          scalar.Number
+	version         scalar.Version
+	time            time.Time
+}
+
+type readAs uint8
+
+const (
+	readDigits readAs = 1 << iota
+	readID
+	readNumber
+	readVersion
+	readTime
+)
+
+func (r *reading) start(v jsontape.Value) {
+	r.raw, r.kind, r.tried, r.readable = v[0].Text, v[0].Kind, 0, 0
+}
+
+func (r *reading) record(as readAs, ok bool) {
+	if r.tried |= as; ok {
+		r.readable |= as
+	}
+}
+
+// asText reads a string, a boolean's true or false, or a whole number's digits.
+func (e *Evaluator) asText(r *reading) (string, bool) {
+	if r.kind == jsontape.String {
+		return r.raw, true
+	}
+	return e.spell(r)
+}
+
+func (e *Evaluator) spell(r *reading) (string, bool) {
+	if r.kind != jsontape.Number {
+		return r.raw, r.kind == jsontape.Bool
+	}
+	if !strings.ContainsAny(r.raw, "-.eE") {
+		return r.raw, true
+	}
+	if r.tried&readDigits == 0 {
+		from, whole := len(e.digits), false
+		e.digits, whole = scalar.AppendWhole(e.digits, r.raw)
+		r.digits = jsontape.View(e.digits[from:])
+		r.record(readDigits, whole)
+	}
+	return r.digits, r.readable&readDigits != 0
+}
+
+// asID hashes the text, once for all flags.
+func (e *Evaluator) asID(r *reading) bool {
+	if r.tried&readID == 0 {
+		text, ok := e.asText(r)
+		r.hash = xxhash.Sum64String(text)
+		r.record(readID, ok && text != "")
+	}
+	return r.readable&readID != 0
+}
+
+func (r *reading) asNumber() bool {
+	if r.tried&readNumber == 0 {
+		var ok bool
+		r.number, ok = scalar.ParseNumber(r.raw)
+		r.record(readNumber, ok)
+	}
+	return r.readable&readNumber != 0
+}
+
+func (r *reading) asVersion(text string) bool {
+	if r.tried&readVersion == 0 {
+		var ok bool
+		r.version, ok = scalar.ParseVersion(text)
+		r.record(readVersion, ok)
+	}
+	return r.readable&readVersion != 0
+}
+
+func (r *reading) asTime() bool {
+	if r.tried&readTime == 0 {
+		var ok bool
+		r.time, ok = scalar.ParseTime(r.raw)
+		r.record(readTime, ok)
+	}
+	return r.readable&readTime != 0
+}

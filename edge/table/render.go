@@ -1,0 +1,101 @@
+package table
+
+import (
+	"strconv"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// Form is a way to write a result as JSON.
+type Form uint8
+
+// The forms.
+const (
+	// Member is `"KEY":{"enabled":...}`, a member of the batch answer.
+	Member Form = iota
+	// OFREP is an OFREP evaluation.
+	OFREP
+	// Keyed is `{"key":"KEY","enabled":...}`.
+	Keyed
+	// Boolean is `"KEY":true`.
+	Boolean
+	formCount
+)
+
+// A piece is a result rendered ahead, with a trailing comma.
+type piece struct {
+	text string
+	hash uint64
+}
+
+// append renders a result with a trailing comma.
+func (f Form) append(dst []byte, r *Result) []byte {
+	if f == OFREP || f == Keyed {
+		dst = append(dst, `{"key":`...)
+	}
+	dst = jsontape.AppendString(dst, r.Key)
+	switch f {
+	case Member:
+		return append(r.appendFields(append(dst, ":{"...)), "},"...)
+	case Keyed:
+		return append(r.appendFields(append(dst, ',')), "},"...)
+	case Boolean:
+		return append(strconv.AppendBool(append(dst, ':'), r.Enabled), ',')
+	}
+	dst = append(append(dst, `,"value":`...), r.Value...)
+	dst = append(append(dst, `,"reason":"`...), r.Reason...)
+	dst = jsontape.AppendString(append(dst, `","variant":`...), r.VariantName())
+	dst = r.appendSource(append(dst, `,"metadata":{`...))
+	if r.Variant != "" {
+		dst = strconv.AppendBool(append(dst, `,"enabled":`...), r.Enabled)
+	}
+	return append(dst, "}},"...)
+}
+
+// render lays each form's pieces side by side, so that an answer reads memory in order.
+func (t *Table) render() {
+	ends := make([]int, len(t.results))
+	for form := range formCount {
+		var buffer []byte
+		for id := range t.results {
+			buffer = form.append(buffer, &t.results[id])
+			ends[id] = len(buffer)
+		}
+		text, start := string(buffer), 0
+		t.rendered[form] = make([]piece, len(ends))
+		for id, end := range ends {
+			t.rendered[form][id] = piece{text[start:end], xxhash.Sum64String(text[start:end])}
+			start = end
+		}
+	}
+}
+
+// Envelope is the shape of a whole answer: results of one form, between two texts.
+type Envelope struct {
+	Form        Form
+	Open, Close string
+}
+
+// Batch is the envelope of the batch route's answer.
+func Batch() Envelope { return Envelope{Member, "{", "}"} }
+
+// Render appends an answer: the results, then not_found for each unknown key. The sum is a hash of
+// the results, the same for equal answers in any table and any process.
+func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []string) (_ []byte, sum uint64) {
+	dst = append(dst, in.Open...)
+	pieces := t.rendered[in.Form]
+	for _, id := range ids {
+		p := &pieces[id]
+		dst = append(dst, p.text...)
+		sum += p.hash
+	}
+	for _, key := range unknown {
+		dst = in.Form.append(dst, &Result{Key: key, Source: NotFound})
+	}
+	if len(ids)+len(unknown) > 0 {
+		dst = dst[:len(dst)-1]
+	}
+	return append(dst, in.Close...), sum
+}

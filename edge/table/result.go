@@ -1,0 +1,112 @@
+package table
+
+import (
+	"encoding/json"
+	"strconv"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// Source names the step that decided a result.
+type Source string
+
+// The sources, in the order of their steps.
+const (
+	KillSwitch      Source = "kill_switch"
+	LocalOverride   Source = "local_override"
+	Inactive        Source = "inactive"
+	MinVersion      Source = "min_version"
+	NotEntitled     Source = "not_entitled"
+	Dependency      Source = "dependency"
+	Expired         Source = "expired"
+	UserOverride    Source = "user_override"
+	TenantOverride  Source = "tenant_override"
+	PlanOverride    Source = "plan_override"
+	UserPreference  Source = "user_preference"
+	Stage           Source = "stage"
+	Rule            Source = "rule"
+	TenantIncluded  Source = "tenant_included"
+	TenantExcluded  Source = "tenant_excluded"
+	Rollout         Source = "rollout"
+	NotInRollout    Source = "not_in_rollout"
+	MissingIdentity Source = "missing_identity"
+	Default         Source = "default"
+	NotFound        Source = "not_found"
+)
+
+// Result is one flag's answer for one context.
+type Result struct {
+	Key     string
+	Enabled bool
+	// Value is JSON, shared with the table: it must not be changed. It is empty for an unknown flag.
+	Value json.RawMessage
+	// Variant is empty for a boolean flag.
+	Variant string
+	Source  Source
+	// RuleID is set when a rule decided.
+	RuleID string
+	// Reason is Source in OpenFeature's terms.
+	Reason string
+}
+
+// ResultID numbers a result within its table.
+type ResultID uint32
+
+// MarshalJSON writes the result as the API does, without its key.
+func (r Result) MarshalJSON() ([]byte, error) { return append(r.appendFields([]byte{'{'}), '}'), nil }
+
+// String is "on", "off" or the variant, for people.
+func (r Result) String() string {
+	switch {
+	case r.Variant != "" && r.Enabled:
+		return r.Variant
+	case r.Variant != "":
+		return "off (" + r.Variant + ")"
+	case r.Enabled:
+		return "on"
+	}
+	return "off"
+}
+
+// VariantName is the variant, which for a boolean flag is "on" or "off".
+func (r *Result) VariantName() string {
+	if r.Variant != "" {
+		return r.Variant
+	}
+	return r.String()
+}
+
+func (r *Result) appendFields(dst []byte) []byte {
+	dst = strconv.AppendBool(append(dst, `"enabled":`...), r.Enabled)
+	if dst = append(append(dst, `,"value":`...), r.Value...); len(r.Value) == 0 {
+		dst = append(dst, "null"...)
+	}
+	if dst = append(dst, `,"variant":`...); r.Variant == "" {
+		dst = append(dst, "null"...)
+	} else {
+		dst = jsontape.AppendString(dst, r.Variant)
+	}
+	return r.appendSource(append(dst, ','))
+}
+
+func (r *Result) appendSource(dst []byte) []byte {
+	dst = append(append(append(dst, `"source":"`...), r.Source...), '"')
+	if r.RuleID != "" {
+		dst = jsontape.AppendString(append(dst, `,"ruleId":`...), r.RuleID)
+	}
+	return dst
+}
+
+// reasonFor is never DISABLED: on that, OpenFeature providers drop the value for the default in
+// the caller's code, which would defeat a kill switch.
+func reasonFor(source Source, sameForEveryone bool) string {
+	switch {
+	case source == Rollout || source == NotInRollout:
+		return "SPLIT"
+	case sameForEveryone:
+		return "STATIC"
+	case source == Default || source == Expired || source == MissingIdentity:
+		return "DEFAULT"
+	}
+	return "TARGETING_MATCH"
+}

@@ -1,0 +1,112 @@
+package table
+
+import "github.com/flagedge/flagedge/edge/flagset"
+
+// A flag is a run of steps, of which the last always decides. Steps that the document leaves out
+// are not compiled, so most flags have one to four.
+type flag struct {
+	first int32
+	// required is set when another flag reads this one, so its result is worth remembering.
+	required bool
+	public   bool
+	costly   bool
+	// noIdentity is the result when a bucket is needed and there is no id.
+	noIdentity ResultID
+	bucketer   bucketer
+	splitEnds  []int32
+	schedule   []scheduleStep
+}
+
+type scheduleStep struct {
+	at     instant
+	inside int32
+}
+
+type opcode uint8
+
+const (
+	// opAlways decides.
+	opAlways opcode = iota
+	// opIf decides when condition `subject` holds.
+	opIf
+	// opIfInside is opIf, for the buckets below `limit` alone.
+	opIfInside
+	// opListed decides with the listing `subject` of the context's id at `level`.
+	opListed
+	// opUnlisted decides when there is no such listing.
+	opUnlisted
+	// opRollout gives `then` to the buckets below `limit`, or the schedule's, and `otherwise` to the rest.
+	opRollout
+	// opUnmet decides when flag `subject` lacks what `limit` asks for: wantOff, wantOn or a variant's index.
+	opUnmet
+	// opAfter decides from the instant `limit` on.
+	opAfter
+	// opPreference gives `then` or `otherwise` when slot `subject` holds a boolean.
+	opPreference
+	// opAudience decides when the stage in slot `subject` is wider than `limit`.
+	opAudience
+)
+
+const wantOff, wantOn = -2, -1
+
+type step struct {
+	limit     int64
+	subject   int32
+	then      outcome
+	otherwise outcome
+	op        opcode
+	level     level
+}
+
+// An outcome is a ResultID, or with the split bit the first of one result for each weighted variant.
+type outcome uint32
+
+const split outcome = 1 << 31
+
+// An origin ties a step to the part of the document that it came from.
+type origin struct {
+	source     Source
+	index      int
+	conditions []conditionRef
+}
+
+type level uint8
+
+const (
+	userLevel level = iota
+	tenantLevel
+	planLevel
+	levelCount
+)
+
+var levelOf = map[flagset.Level]level{flagset.LevelUser: userLevel, flagset.LevelTenant: tenantLevel, flagset.LevelPlan: planLevel}
+
+// A listing is one mention of an id in one flag. An id's listings are sorted by key.
+type listing struct {
+	expires instant
+	key     int32
+	outcome outcome
+}
+
+// A listing's key is its flag's number times listingKinds, plus one of these.
+const (
+	listedByOverride = iota
+	listedByRollout
+	listedByPlan
+	listingKinds
+)
+
+// The slots that every table has.
+const (
+	targetingKeySlot int32 = iota
+	userIDSlot
+	tenantIDSlot
+	organizationIDSlot
+	planSlot
+)
+
+var fixedSlotNames = [...]string{"targetingKey", "userId", "tenantId", "organizationId", "plan"}
+
+var slotOfLevel = [levelCount]int32{userIDSlot, tenantIDSlot, planSlot}
+
+var stages = flagset.Stages()
