@@ -1,0 +1,72 @@
+// Package cache keeps rendered answers in ristretto. It knows nothing of flags.
+package cache
+
+import (
+	"hash/maphash"
+	"time"
+
+	"github.com/dgraph-io/ristretto/v2"
+)
+
+// Cache maps a generation and a key to a value. It is safe for concurrent use.
+type Cache[V any] struct {
+	store     *ristretto.Cache[uint64, *entry[V]]
+	seed      maphash.Seed
+	recent    doorkeeper
+	allowance allowance
+	maxEntry  int
+}
+
+// An entry holds its whole key, since ristretto keeps only hashes. The generation is compared but
+// not hashed, so a new answer takes over the old one's place and its popularity.
+type entry[V any] struct {
+	generation uint64
+	key        string
+	value      V
+}
+
+// entryOverhead is about what an entry costs beside its key and value.
+const entryOverhead = 256
+
+// New makes a cache that holds at most maxBytes, which must be above zero.
+func New[V any](maxBytes int64) (*Cache[V], error) {
+	const typicalEntry, countersPerEntry = 4 << 10, 10
+	store, err := ristretto.NewCache(&ristretto.Config[uint64, *entry[V]]{
+		MaxCost:     maxBytes,
+		NumCounters: min(max(maxBytes/typicalEntry, 100), 1<<20) * countersPerEntry,
+		// ristretto allocates, and wakes its goroutine, once for each this many look-ups.
+		BufferItems:        1024,
+		IgnoreInternalCost: true,
+		KeyToHash:          func(hash uint64) (uint64, uint64) { return hash, 0 },
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Cache[V]{store: store, seed: maphash.MakeSeed(), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
+}
+
+// Get returns the value, which must not be changed, or nil. On a miss, recurring says whether the
+// key was asked for lately; storing one that was not would cost more than it saves.
+func (c *Cache[V]) Get(generation uint64, key []byte) (value *V, recurring bool) {
+	hash := maphash.Bytes(c.seed, key)
+	found, ok := c.store.Get(hash)
+	if !ok || found.key != string(key) {
+		return nil, c.recent.sawBefore(hash)
+	}
+	if found.generation != generation {
+		return nil, found.generation < generation
+	}
+	return &found.value, true
+}
+
+// Offer may store the value that build makes, which will hold size bytes. It is not called when
+// the cache has taken in too much lately. A stored value may take a moment to show.
+func (c *Cache[V]) Offer(generation uint64, key []byte, size int, now time.Time, build func() V) {
+	cost := size + len(key) + entryOverhead
+	if cost <= c.maxEntry && c.allowance.spend(cost, now) {
+		c.store.Set(maphash.Bytes(c.seed, key), &entry[V]{generation, string(key), build()}, int64(cost))
+	}
+}
+
+// Close stops the cache's goroutines. Nothing else may be using it.
+func (c *Cache[V]) Close() { c.store.Close() }

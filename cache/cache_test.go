@@ -1,0 +1,75 @@
+package cache
+
+import (
+	"strconv"
+	"testing"
+	"time"
+)
+
+func newCache(t *testing.T, maxBytes int64) *Cache[string] {
+	t.Helper()
+	c, err := New[string](maxBytes)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(c.Close)
+	return c
+}
+
+var start = time.Unix(1_800_000_000, 0)
+
+func offer(c *Cache[string], generation uint64, key, value string, size int, now time.Time) (built bool) {
+	c.Offer(generation, []byte(key), size, now, func() string { built = true; return value })
+	c.store.Wait()
+	return built
+}
+
+func TestAValueBelongsToItsGeneration(t *testing.T) {
+	c := newCache(t, 1<<20)
+	offer(c, 1, "k", "old", 10, start)
+	if value, _ := c.Get(1, []byte("k")); value == nil || *value != "old" {
+		t.Fatalf("got %v", value)
+	}
+	if value, recurring := c.Get(2, []byte("k")); value != nil || !recurring {
+		t.Fatalf("the next generation got %v, recurring %v", value, recurring)
+	}
+	offer(c, 2, "k", "new", 10, start)
+	if value, recurring := c.Get(1, []byte("k")); value != nil || recurring {
+		t.Fatalf("a request still on the old generation got %v, recurring %v", value, recurring)
+	}
+}
+
+func TestOnlyKeysThatRecurSoonAreWorthStoring(t *testing.T) {
+	for keys, want := range map[int][2]int{1000: {995, 1000}, 100_000: {0, 100}} {
+		c, recurred := newCache(t, 1<<20), 0
+		for i := range 2 * keys {
+			if _, recurring := c.Get(1, []byte(strconv.Itoa(i%keys))); recurring {
+				recurred++
+			}
+		}
+		if recurred < want[0] || recurred > want[1] {
+			t.Errorf("of %d keys asked twice in turn, %d recurred; want within %v", keys, recurred, want)
+		}
+	}
+}
+
+func TestIntakeAndSizeAreBounded(t *testing.T) {
+	const size = 1 << 20
+	c, built := newCache(t, 16*size), 0
+	for i := range 100 {
+		if offer(c, 1, strconv.Itoa(i), "v", size, start) {
+			built++
+		}
+	}
+	held := 0
+	c.store.IterValues(func(*entry[string]) bool { held++; return false })
+	if built != 31 || held != 15 {
+		t.Errorf("built %d and holds %d; want the 31 of one burst, and the 15 that fit", built, held)
+	}
+	if !offer(c, 1, "later", "v", size, start.Add(time.Second)) || !offer(c, 1, "clock set back", "v", size, start.Add(-time.Hour)) {
+		t.Error("the allowance did not come back")
+	}
+	if offer(c, 1, "huge", "v", 3*size, start.Add(time.Hour)) {
+		t.Error("one value may take a large part of the cache")
+	}
+}

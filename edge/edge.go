@@ -1,0 +1,46 @@
+// Package edge answers flag questions from a compiled document held in memory.
+// It does not know where documents come from.
+package edge
+
+import (
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+// Edge serves one document at a time. It is safe for concurrent use.
+type Edge engine.Engine
+
+// Options configures an Edge. The zero value is fine.
+type Options struct {
+	// CacheBytes is the size of the cache of rendered answers, which only the HTTP routes use. 0 is off.
+	CacheBytes int64
+	// Force holds local overrides, for a developer's own machine.
+	Force table.Forced
+	// Now is the clock. The default is time.Now.
+	Now func() time.Time
+}
+
+// New makes an Edge that has no document yet.
+func New(options Options) (*Edge, error) {
+	e, err := engine.New(engine.Config{CacheBytes: options.CacheBytes, Forced: options.Force, Now: options.Now})
+	return (*Edge)(e), err
+}
+
+func (e *Edge) engine() *engine.Engine { return (*engine.Engine)(e) }
+
+// Load serves doc from now on, or refuses it and changes nothing. doc must not change afterwards.
+func (e *Edge) Load(doc *flagset.Document) error { return e.engine().Load(doc) }
+
+// Table is the table being served, or nil before the first document.
+func (e *Edge) Table() *table.Table {
+	if state := e.engine().State(); state != nil {
+		return state.Table
+	}
+	return nil
+}
+
+// Close releases the Edge, after any server over it has stopped.
+func (e *Edge) Close() { e.engine().Close() }

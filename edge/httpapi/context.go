@@ -1,0 +1,54 @@
+package httpapi
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+type parameter struct{ name, value string }
+
+// contextFromBody reads {"context": ...}, on the routes whose body holds no more.
+func (r *request) contextFromBody(known ...string) error {
+	body, err := r.parseObject(known...)
+	if err != nil {
+		return err
+	}
+	return r.addContext(body.Member("context"))
+}
+
+func (r *request) addContext(context jsontape.Value) error {
+	switch context.Kind() {
+	case jsontape.Null:
+	case jsontape.Object:
+		r.call.Context.AddParsed(context)
+	default:
+		return badRequest(invalidContext, "a context must be a JSON object, not %s", context.Kind())
+	}
+	return nil
+}
+
+// contextFromQuery adds each parameter as an attribute. One that is repeated is a list.
+func (r *request) contextFromQuery() {
+	r.parameters = r.parameters[:0]
+	for name, value := range r.ctx.QueryArgs().All() {
+		p := parameter{jsontape.View(name), jsontape.View(value)}
+		switch p.name {
+		case "user":
+			p.name = "userId"
+		case "tenant":
+			p.name = "tenantId"
+		}
+		r.parameters = append(r.parameters, p)
+	}
+	slices.SortStableFunc(r.parameters, func(a, b parameter) int { return strings.Compare(a.name, b.name) })
+	r.texts = r.texts[:0]
+	for i, p := range r.parameters {
+		r.texts = append(r.texts, p.value)
+		if i+1 == len(r.parameters) || r.parameters[i+1].name != p.name {
+			r.call.Context.AddText(p.name, slices.Compact(r.texts)...)
+			r.texts = r.texts[:0]
+		}
+	}
+}

@@ -1,0 +1,86 @@
+package httpapi
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// A request is the working memory of one request, reused so that answering allocates nothing.
+// Its strings point into fasthttp's buffers and die with the request.
+type request struct {
+	server *Server
+	ctx    *fasthttp.RequestCtx
+	route  *route
+	key    string
+
+	call       engine.Call
+	body       jsontape.Tape
+	texts      []string
+	parameters []parameter
+	decoded    []byte
+}
+
+// Handle answers one request. Serve calls it; it is exported for use with a server of one's own.
+func (s *Server) Handle(ctx *fasthttp.RequestCtx) {
+	r := s.requests.Get().(*request)
+	r.ctx, r.route, r.key, r.decoded = ctx, nil, "", r.decoded[:0]
+	defer r.recoverPanic()
+	ctx.Response.Header.SetContentTypeBytes(jsontape.Bytes("application/json"))
+	r.header("Cache-Control", "private, no-cache")
+	if err := r.serve(); err != nil {
+		r.writeError(err)
+	}
+	// The buffers of an unusually large request are not worth keeping.
+	if len(ctx.Request.Body()) < 64<<10 {
+		r.ctx = nil
+		s.requests.Put(r)
+	}
+}
+
+func (r *request) serve() error {
+	if err := r.findRoute(); err != nil {
+		return err
+	}
+	if r.server.engine.Begin(&r.call) {
+		r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision))
+	} else if !r.route.anyTime {
+		r.header("Retry-After", "1")
+		return refusal(fasthttp.StatusServiceUnavailable, "NOT_READY", "no flag document has been loaded yet")
+	}
+	return r.route.handle(r)
+}
+
+// recoverPanic makes a panic cost one request; fasthttp would let it end the process.
+func (r *request) recoverPanic() {
+	if cause := recover(); cause != nil {
+		r.server.log.Error("a request panicked", zap.Any("cause", cause), zap.StackSkip("stack", 1))
+		r.writeError(errInternal)
+	}
+}
+
+// header takes a name in fasthttp's canonical case.
+func (r *request) header(name, value string) {
+	r.ctx.Response.Header.SetCanonical(jsontape.Bytes(name), jsontape.Bytes(value))
+}
+
+// percentDecoded leaves "+" and malformed escapes as they are.
+func (r *request) percentDecoded(text string) string {
+	from := len(r.decoded)
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c == '%' && i+2 < len(text) && isHex(text[i+1]) && isHex(text[i+2]) {
+			value, _ := strconv.ParseUint(text[i+1:i+3], 16, 8)
+			c, i = byte(value), i+2
+		}
+		r.decoded = append(r.decoded, c)
+	}
+	return jsontape.View(r.decoded[from:])
+}
+
+func isHex(c byte) bool { return strings.IndexByte("0123456789abcdefABCDEF", c) >= 0 }

@@ -1,0 +1,89 @@
+package httpapi
+
+import (
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+type route struct {
+	method string
+	// path ends in a slash when a flag's key follows.
+	path   string
+	handle func(*request) error
+	// ofrep routes write errors in OFREP's shape.
+	ofrep bool
+	// anyTime routes answer before the first document too.
+	anyTime bool
+}
+
+const get, post = fasthttp.MethodGet, fasthttp.MethodPost
+
+// routes is searched in order, so the busiest come first.
+var routes = [...]route{
+	{method: post, path: "/ofrep/v1/evaluate/flags", handle: (*request).ofrepBulk, ofrep: true},
+	{method: post, path: "/ofrep/v1/evaluate/flags/", handle: (*request).ofrepSingle, ofrep: true},
+	{method: post, path: "/api/v1/features/evaluate", handle: (*request).batch},
+	{method: get, path: "/api/v1/features", handle: (*request).allFeatures},
+	{method: get, path: "/api/v1/features/", handle: (*request).oneFeature},
+	{method: post, path: "/api/v1/explain/", handle: (*request).explain},
+	{method: get, path: "/healthz", handle: (*request).healthy, anyTime: true},
+	{method: get, path: "/readyz", handle: (*request).healthy},
+}
+
+// findRoute matches the path as it was sent. fasthttp's own Path decodes %2F and %2e%2e first,
+// which would let a path be read in two ways.
+func (r *request) findRoute() error {
+	path, method := r.rawPath(), jsontape.View(r.ctx.Method())
+	if method == fasthttp.MethodHead {
+		method = get
+	}
+	var allowed string
+	for i := range routes {
+		candidate := &routes[i]
+		key, matches := candidate.match(path)
+		if !matches {
+			continue
+		}
+		if r.route, r.key = candidate, key; candidate.method == method {
+			r.decodeKey()
+			return nil
+		}
+		allowed += ", " + candidate.method
+	}
+	if allowed == "" {
+		return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "there is no route %s", quote(path))
+	}
+	r.ctx.Response.Header.Set(fasthttp.HeaderAllow, allowed[2:])
+	return refusal(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", allowed[2:])
+}
+
+func (r *route) match(path string) (key string, matches bool) {
+	if r.path[len(r.path)-1] != '/' {
+		return "", path == r.path
+	}
+	return strings.CutPrefix(path, r.path)
+}
+
+func (r *request) rawPath() string {
+	path, _, _ := strings.Cut(jsontape.View(r.ctx.Request.Header.RequestURI()), "?")
+	if !strings.HasPrefix(path, "/") {
+		path = jsontape.View(r.ctx.URI().PathOriginal())
+	}
+	// Clients join a base URL that ends in a slash to a path that starts with one.
+	for strings.HasPrefix(path, "//") {
+		path = path[1:]
+	}
+	if len(path) > 1 {
+		path = strings.TrimSuffix(path, "/")
+	}
+	return path
+}
+
+func (r *request) decodeKey() {
+	if strings.Contains(r.key, "%") {
+		r.key = r.percentDecoded(r.key)
+	}
+}

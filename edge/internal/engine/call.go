@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+// Call is the working memory of one request: Begin, fill Context, select flags, then answer.
+// Reusing one allocates nothing.
+type Call struct {
+	Context table.Context
+	State   *State
+	// PublicOnly hides the flags that are not clientVisible.
+	PublicOnly bool
+
+	engine    *Engine
+	now       time.Time
+	evaluator table.Evaluator
+	selection table.Selection
+	flags     []int32
+	unknown   []string
+	all       bool
+	ids       []table.ResultID
+	key       []byte
+}
+
+// Answer is a rendered answer.
+type Answer struct {
+	// Body extends the caller's buffer or, on a Hit, belongs to the cache and must not be changed.
+	Body []byte
+	// Sum is a hash of the results.
+	Sum uint64
+	Hit bool
+}
+
+type cachedAnswer struct {
+	body []byte
+	sum  uint64
+}
+
+// Begin fixes the document and the time of a call. It is false before the first document.
+func (e *Engine) Begin(c *Call) bool {
+	c.engine, c.State, c.now, c.PublicOnly = e, e.State(), e.config.Now(), false
+	c.Context.Reset()
+	return c.State != nil
+}
+
+// SelectAll asks for every flag.
+func (c *Call) SelectAll() { c.flags, c.unknown, c.all = c.State.Table.Flags(c.PublicOnly), nil, true }
+
+// Select asks for the keys.
+func (c *Call) Select(keys ...string) {
+	c.selection.Resolve(c.State.Table, keys, c.PublicOnly)
+	c.flags, c.unknown, c.all = c.selection.Flags, c.selection.Unknown, false
+}
+
+// Selected counts the flags asked for that exist, and those that do not.
+func (c *Call) Selected() (known, unknown int) { return len(c.flags), len(c.unknown) }
+
+// Evaluate gives the results of the selected flags that exist, good until the next use of c.
+func (c *Call) Evaluate() []table.ResultID {
+	c.bind()
+	return c.evaluate()
+}
+
+// Explain explains the first selected flag.
+func (c *Call) Explain() table.Explanation {
+	c.bind()
+	return c.evaluator.Explain(c.flags[0])
+}
+
+// Append evaluates and appends the answer, without the cache.
+func (c *Call) Append(dst []byte, in *table.Envelope) []byte {
+	dst, _ = c.State.Table.Render(dst, in, c.Evaluate(), c.unknown)
+	return dst
+}
+
+// Answer gives the whole answer, from the cache or else rendered into buffer.
+func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
+	c.bind()
+	recurring := false
+	if c.makeCacheKey(in) {
+		var cached *cachedAnswer
+		if cached, recurring = c.engine.cache.Get(c.State.generation, c.key); cached != nil {
+			return Answer{Body: cached.body, Sum: cached.sum, Hit: true}
+		}
+	}
+	body, sum := c.State.Table.Render(buffer[:0], in, c.evaluate(), c.unknown)
+	if recurring && !c.evaluator.Random() {
+		c.engine.cache.Offer(c.State.generation, c.key, len(body), c.now, func() cachedAnswer {
+			return cachedAnswer{body: slices.Clone(body), sum: sum}
+		})
+	}
+	return Answer{Body: body, Sum: sum}
+}
+
+func (c *Call) bind() { c.evaluator.Bind(c.State.Table, &c.Context, c.now) }
+
+func (c *Call) evaluate() []table.ResultID {
+	c.ids = c.evaluator.EvaluateEach(c.ids[:0], c.flags)
+	return c.ids
+}
+
+// fewFlags is the longest list of keys that is quicker to evaluate than to look up;
+// BenchmarkCache in bench/ shows it.
+const fewFlags = 8
+
+// makeCacheKey is false where the cache cannot pay for itself.
+func (c *Call) makeCacheKey(in *table.Envelope) bool {
+	if c.engine.cache == nil || len(c.unknown) > 0 ||
+		!c.all && len(c.flags) <= fewFlags && !slices.ContainsFunc(c.flags, c.State.Table.Costly) {
+		return false
+	}
+	key := append(c.key[:0], byte(in.Form), byte(len(in.Open)))
+	key = append(binary.AppendUvarint(append(key, in.Open...), uint64(len(in.Close))), in.Close...)
+	// Within one table, all flags and all public flags differ in number or are the same.
+	key = binary.AppendUvarint(key, uint64(len(c.flags)))
+	if c.all {
+		key = append(key, 'a')
+	} else {
+		key = append(key, 'k')
+		for _, number := range c.flags {
+			key = binary.LittleEndian.AppendUint16(key, uint16(number))
+		}
+	}
+	c.key = c.evaluator.AppendInputs(key)
+	return true
+}
