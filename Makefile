@@ -1,0 +1,39 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+LINTER_VERSION := v2.15.0
+LINTER := bin/golangci-lint-$(LINTER_VERSION)
+BENCH ?= .
+FUZZTIME ?= 30s
+
+# The race detector needs a C compiler. Without one the tests still run, except in CI.
+RACE := $(if $(or $(filter true,$(CI)),$(filter 1,$(shell go env CGO_ENABLED))),-race)
+
+.PHONY: build run test lint bench fuzz
+
+build:
+	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/flagedge ./cmd/flagedge
+
+run: build
+	bin/flagedge serve --upstream examples/flags.yaml
+
+test:
+	$(if $(RACE),,@echo 'skipped the race detector: no C compiler')
+	@export SKIP_LOG=$$(mktemp); trap 'cat $$SKIP_LOG; rm $$SKIP_LOG' EXIT; set -ex; \
+	go test $(RACE) -count=1 -timeout 30m ./...; \
+	go test -count=1 -run Allocation ./bench
+
+lint: $(LINTER)
+	go vet ./...
+	go mod tidy -diff
+	$(LINTER) run
+
+bench:
+	go test -run '^$$' -bench '$(BENCH)' -benchmem -timeout 2h ./bench
+
+fuzz:
+	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/flagset
+	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/internal/jsontape
+	go test -run '^$$' -fuzz FuzzRequest -fuzztime $(FUZZTIME) ./edge/httpapi
+
+$(LINTER):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+	mv bin/golangci-lint $@

@@ -1,0 +1,92 @@
+//go:build !race
+
+// The race detector makes sync.Pool drop entries, so `make test` runs this file without it.
+
+package bench
+
+import (
+	"runtime"
+	"testing"
+
+	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// everyStep adds to the workload what it lacks, so that every step and operator is held to the rule.
+const everyStep = `
+plans: {pro: {features: [gated], tenants: [tenant-1]}}
+segments:
+  odd:
+    match: any
+    conditions:
+      - {attribute: email, operator: matches_regex, value: "^qa\\+"}
+      - {attribute: email, operator: contains, value: ÄÖ, ignoreCase: true}
+      - {attribute: org.joined, operator: at_least, value: 2030-01-01}
+      - {attribute: email, operator: at_least, value: 2030-01-01}
+      - {attribute: roles, operator: in, value: [admin, 7, true]}
+      - {attribute: seats, operator: starts_with, value: "0"}
+flags:
+  gated: {default: true, entitlement: true, minVersion: 1.0.0-rc.1, userOptIn: true, stage: beta, expiresAt: 2999-01-01}
+  deep:
+    requires: [{flag: gated, value: false}]
+    rules: [{percentage: 50, conditions: [{operator: not_in_segment, value: odd}]}]
+    rollout: {hash: java31, schedule: [{at: 2020-01-01, percentage: 50}]}
+`
+
+func TestNoAllocationFromRequestToAnswer(t *testing.T) {
+	doc, err := flagset.Parse("everyStep", []byte(everyStep))
+	rig.Must(t, err)
+	for key, flag := range workload.Document(workload.Flags, workload.Overrides).Flags {
+		doc.Flags[key] = flag
+	}
+	const awkward = `{"context":{"userId":4.2e1,"seats":1.0,"email":"Zo\u00eb@x","roles":["a",1.5],"org":{"joined":"2020-01-01T10:00:00+02:00"},"preferences":{"gated":true}}}`
+	routes := map[string]func(user int) string{
+		"bulk":    postTo(bulkPath),
+		"single":  postTo(bulkPath + "/deep"),
+		"batch":   postTo("/api/v1/features/evaluate"),
+		"keys":    keysRequest(40),
+		"query":   func(n int) string { return get("/api/v1/features" + query(n)) },
+		"awkward": func(int) string { return post(bulkPath, awkward) },
+		"contexts": func(int) string {
+			return post("/api/v1/features/evaluate", `{"keys":["deep","no"],"contexts":[{"userId":1},{}]}`)
+		},
+	}
+	for name, request := range routes {
+		for state, cacheBytes := range map[string]int64{"uncached": 0, "hit": 64 << 20} {
+			if name == "contexts" && state == "hit" {
+				continue
+			}
+			t.Run(name+"/"+state, func(t *testing.T) {
+				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes}, httpapi.Options{})
+				expectNoAllocation(t, p, inTurn(100, request), state == "hit")
+			})
+		}
+	}
+}
+
+// expectNoAllocation counts over a whole pass, since an average would round a rare allocation away.
+// It takes the best pass: ristretto renews a buffer once in 1,024 look-ups, and the count is the
+// whole process's.
+func expectNoAllocation(t *testing.T, p *pipe, requests traffic, hits bool) {
+	t.Helper()
+	pass := func() (asExpected bool) {
+		asExpected = true
+		for _, request := range requests {
+			p.exchange(t, request)
+			asExpected = asExpected && p.hit() == hits
+		}
+		return asExpected
+	}
+	rig.Eventually(t, "the cache to settle", pass)
+	runtime.GC()
+	var counts []float64
+	for range 5 {
+		if counts = append(counts, testing.AllocsPerRun(1, func() { pass() })); counts[len(counts)-1] == 0 {
+			return
+		}
+	}
+	t.Errorf("allocations in passes of %d requests: %v", len(requests), counts)
+}

@@ -1,0 +1,172 @@
+package bench
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
+
+const (
+	bulkPath             = "/ofrep/v1/evaluate/flags"
+	serverCore, loadCore = "0", "1"
+)
+
+// traffic is raw HTTP requests, sent in turn.
+type traffic []string
+
+func post(path, body string, headers ...string) string {
+	return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n%sContent-Length: %d\r\n\r\n%s",
+		path, strings.Join(append(headers, ""), "\r\n"), len(body), body)
+}
+
+func inTurn(users int, request func(user int) string) (t traffic) {
+	for n := range users {
+		t = append(t, request(n))
+	}
+	return t
+}
+
+func postTo(path string) func(int) string {
+	return func(user int) string { return post(path, workload.Body(user)) }
+}
+
+// A runner is one server under one traffic.
+type runner struct {
+	name   string
+	server *rig.Server
+	file   string
+}
+
+func newRunner(b *testing.B, name string, server *rig.Server, t traffic) runner {
+	return runner{name, server, rig.WriteFile(b, "requests", strings.Join(t, "\x01")+"\x01")}
+}
+
+func pinned(b *testing.B, core string, cmd *exec.Cmd) *exec.Cmd {
+	cmd.Args = append([]string{"taskset", "-c", core, cmd.Path}, cmd.Args[1:]...)
+	cmd.Path = rig.Need(b, "taskset")
+	return cmd
+}
+
+func standardFile(b *testing.B) string {
+	return rig.WriteFile(b, "flags.json", workload.JSON(workload.Document(workload.Flags, workload.Overrides)))
+}
+
+func servePinned(b *testing.B, args ...string) *rig.Server {
+	return rig.StartServer(b, pinned(b, serverCore, rig.Flagedge(b, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)))
+}
+
+// floorFor starts bare fasthttp, sending as many bytes as the server does on average.
+func floorFor(b *testing.B, server *rig.Server, t traffic) runner {
+	const samples = 200
+	total := 0
+	for i := range samples {
+		total += len(exchange(b, server, t[i*len(t)/samples]))
+	}
+	floor := exec.Command(rig.Build(b, "bench/internal/floor"), "-bytes", strconv.Itoa(total/samples))
+	return newRunner(b, "floor", rig.StartServer(b, pinned(b, serverCore, floor)), t)
+}
+
+// exchange returns the whole answer to a raw request, which must be a 200.
+func exchange(b *testing.B, server *rig.Server, request string) string {
+	conn, err := net.Dial("tcp", strings.TrimPrefix(server.URL, "http://"))
+	rig.Must(b, err)
+	defer conn.Close()
+	_, err = io.WriteString(conn, request)
+	rig.Must(b, err)
+	var raw bytes.Buffer
+	var response fasthttp.Response
+	rig.Must(b, response.Read(bufio.NewReader(io.TeeReader(conn, &raw))))
+	if response.StatusCode() != 200 {
+		b.Fatalf("%s", &raw)
+	}
+	return raw.String()
+}
+
+// Each run goes on from a random place, so that short runs do not replay the same users.
+const wrkScript = `
+local requests, at = {}, 0
+function init(args)
+  for request in io.open(args[1], "rb"):read("*a"):gmatch("([^\1]+)\1") do requests[#requests + 1] = request end
+  math.randomseed(os.time())
+  at = math.random(#requests)
+end
+function request()
+  at = at % #requests + 1
+  return requests[at]
+end`
+
+var wrkRequests = regexp.MustCompile(`(\d+) requests in`)
+
+// cost is the server's CPU time for one request, user and system, over a second of wrk.
+func (r runner) cost(b *testing.B) time.Duration {
+	wrk := exec.Command(rig.Need(b, "wrk"), "-t1", "-c32", "-d1s", "--timeout", "10s", "-s", rig.WriteFile(b, "load.lua", wrkScript), r.server.URL, "--", r.file)
+	before := cpuTime(b, r.server.PID())
+	output, err := pinned(b, loadCore, wrk).CombinedOutput()
+	spent := cpuTime(b, r.server.PID()) - before
+	count := wrkRequests.FindSubmatch(output)
+	if err != nil || count == nil || bytes.Contains(output, []byte("Non-2xx")) || bytes.Contains(output, []byte("errors")) {
+		b.Fatalf("%s: %v\n%s", r.name, err, output)
+	}
+	requests, _ := strconv.Atoi(string(count[1]))
+	return spent / time.Duration(requests)
+}
+
+func cpuTime(b *testing.B, pid int) (total time.Duration) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))
+	if len(threads) == 0 {
+		rig.Skip(b, "CPU time is read from Linux's /proc")
+	}
+	for _, thread := range threads {
+		text, _ := os.ReadFile(thread)
+		var running time.Duration
+		_, _ = fmt.Sscan(string(text), &running)
+		total += running
+	}
+	return total
+}
+
+func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// race runs the servers in turn, again and again, so that a slow spell of the machine hits them
+// alike. It reports each one's median cost, and its median share of the first one's rate.
+func race(b *testing.B, runners ...runner) {
+	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("ROUNDS"), "9"))
+	rig.Must(b, err)
+	costs, shares := make([][]time.Duration, len(runners)), make([][]float64, len(runners))
+	for _, r := range runners {
+		r.cost(b)
+	}
+	for round := range rounds {
+		for i, r := range runners {
+			costs[i] = append(costs[i], r.cost(b))
+			shares[i] = append(shares[i], 100*float64(costs[0][round])/float64(costs[i][round]))
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	for i, r := range runners {
+		b.ReportMetric(float64(median(costs[i]))/1000, r.name+"-µs")
+		if i > 0 {
+			b.ReportMetric(median(shares[i]), r.name+"-%of-"+runners[0].name)
+			b.Logf("%s: from %.1f%% to %.1f%% of %s over %d rounds", r.name, slices.Min(shares[i]), slices.Max(shares[i]), runners[0].name, rounds)
+		}
+	}
+}

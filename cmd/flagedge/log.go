@@ -1,0 +1,30 @@
+package main
+
+import (
+	"io"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+	"golang.org/x/term"
+)
+
+type logOptions struct {
+	LogLevel  zapcore.Level `group:"Logging" default:"info" placeholder:"LEVEL" help:"debug, info, warn or error (default: ${default})."`
+	LogFormat string        `group:"Logging" default:"auto" enum:"auto,json,text" placeholder:"FORMAT" help:"json or text (default: text on a terminal, else json)."`
+}
+
+// logger does not sample, as zap's production set-up would: nothing logs once per request.
+func (o *logOptions) logger(to io.Writer) *zap.Logger {
+	config := zap.NewProductionEncoderConfig()
+	config.EncodeTime, config.EncodeDuration = zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
+	encoder := zapcore.NewJSONEncoder(config)
+	if o.LogFormat == "text" || o.LogFormat == "auto" && isTerminal(to) {
+		encoder = zapcore.NewConsoleEncoder(config)
+	}
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(to)), o.LogLevel))
+}
+
+func isTerminal(w io.Writer) bool {
+	file, ok := w.(interface{ Fd() uintptr })
+	return ok && term.IsTerminal(int(file.Fd()))
+}

@@ -1,0 +1,94 @@
+// Command flagedge is a feature-flag sidecar and its tools.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+func main() {
+	os.Exit(run(&terminal{in: os.Stdin, out: os.Stdout, err: os.Stderr}, os.Args[1:]))
+}
+
+type commands struct {
+	Serve    serveCommand    `cmd:"" help:"Serve flags over HTTP: the sidecar."`
+	Validate validateCommand `cmd:"" help:"Check flag files, and list every problem."`
+	Eval     evalCommand     `cmd:"" help:"Evaluate flags offline."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
+}
+
+const description = `Feature flags, answered in microseconds.
+
+Start with: flagedge serve --upstream flags.yaml
+
+Every option can also be set as FLAGEDGE_<OPTION>. Exit codes: 0, 1 for a failure, 2 for wrong usage.`
+
+// A terminal is what a command has of its process.
+type terminal struct {
+	in       io.Reader
+	out, err io.Writer
+}
+
+// untilSignalled ends on SIGINT or SIGTERM, for commands that have something to finish first.
+// A second signal ends the process at once.
+func untilSignalled() (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// A usageError exits with 2.
+type usageError struct{ error }
+
+func misuse(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// errReported exits with 1 for a command that has printed its failure itself.
+var errReported = errors.New("failed")
+
+func run(term *terminal, args []string) int {
+	helped := false
+	parser := kong.Must(&commands{},
+		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
+		kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
+	if len(args) == 0 {
+		parser.Stdout = term.err
+		_, _ = parser.Parse([]string{"--help"})
+		return 2
+	}
+	switch args[0] {
+	case "help":
+		args = append(args[1:len(args):len(args)], "--help")
+	case "--version":
+		args = []string{"version"}
+	}
+	command, err := parser.Parse(args)
+	if helped {
+		return 0
+	}
+	if err != nil {
+		return exitCode(term, usageError{err})
+	}
+	return exitCode(term, command.Run(term))
+}
+
+func exitCode(term *terminal, err error) int {
+	if err == nil {
+		return 0
+	}
+	if !errors.Is(err, errReported) {
+		fmt.Fprintln(term.err, "flagedge:", err)
+	}
+	if _, wrongUsage := errors.AsType[usageError](err); wrongUsage {
+		fmt.Fprintln(term.err, `Add --help for usage.`)
+		return 2
+	}
+	return 1
+}

@@ -1,0 +1,33 @@
+package offline
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// maxLineBytes fits a sampled event of the largest document.
+const maxLineBytes = 16 << 20
+
+// eachLine visits the lines of JSON Lines that are not blank. An error names its line.
+func eachLine(r io.Reader, visit func(line []byte) error) error {
+	lines := bufio.NewScanner(flagset.AsUTF8(r))
+	lines.Buffer(make([]byte, 64<<10), maxLineBytes)
+	number := 1
+	for ; lines.Scan(); number++ {
+		// Files joined with cat have a byte-order mark in the middle.
+		if line := bytes.TrimSpace(bytes.TrimPrefix(lines.Bytes(), []byte("\uFEFF"))); len(line) > 0 {
+			if err := visit(line); err != nil {
+				return fmt.Errorf("line %d: %w", number, err)
+			}
+		}
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return fmt.Errorf("line %d: longer than the limit of %d MiB", number, maxLineBytes>>20)
+	}
+	return lines.Err()
+}

@@ -1,0 +1,136 @@
+package rig
+
+import (
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Flagedge is a command line of the built binary, with a home folder of its own.
+func Flagedge(tb testing.TB, args ...string) *exec.Cmd {
+	tb.Helper()
+	cmd := exec.Command(Build(tb, "cmd/flagedge"), args...)
+	cmd.Dir = tb.TempDir()
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLAGEDGE_") || strings.HasPrefix(v, "XDG_") })
+	cmd.Env = append(cmd.Env, "HOME="+cmd.Dir, "GORACE=atexit_sleep_ms=0")
+	return cmd
+}
+
+// Server is a running process that speaks HTTP.
+type Server struct {
+	*Process
+	Client
+}
+
+// Serve runs `flagedge serve`, on a free port unless args name one, and waits until it listens.
+func Serve(tb testing.TB, args ...string) *Server {
+	tb.Helper()
+	if !slices.Contains(args, "--listen") {
+		args = append(slices.Clone(args), "--listen", "127.0.0.1:0")
+	}
+	return StartServer(tb, Flagedge(tb, append([]string{"serve"}, args...)...))
+}
+
+var listening = regexp.MustCompile(`"msg":"listening","address":"(127[^"]+)"`)
+
+// StartServer runs a command that logs its address as flagedge does.
+func StartServer(tb testing.TB, cmd *exec.Cmd) *Server {
+	tb.Helper()
+	p := Start(tb, cmd)
+	p.Await("it to listen", func() bool { return listening.MatchString(p.Output()) })
+	return &Server{p, Client{TB: tb, URL: "http://" + listening.FindStringSubmatch(p.Output())[1]}}
+}
+
+// Client makes requests that must get some answer.
+type Client struct {
+	TB  testing.TB
+	URL string
+	// Token is sent as a Bearer token.
+	Token string
+	// HTTP is nil for a plain client.
+	HTTP *http.Client
+}
+
+// Reply is an HTTP answer.
+type Reply struct {
+	Status int
+	Header http.Header
+	Body   string
+}
+
+var plainClient = &http.Client{Timeout: Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 256}}
+
+// Try takes headers as names and values in turn.
+func (c Client) Try(method, path, body string, headers ...string) (Reply, error) {
+	request, err := http.NewRequest(method, c.URL+path, strings.NewReader(body))
+	if err != nil {
+		return Reply{}, err
+	}
+	if c.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.Token)
+	}
+	for pair := range slices.Chunk(headers, 2) {
+		request.Header.Set(pair[0], pair[1])
+	}
+	if c.HTTP == nil {
+		c.HTTP = plainClient
+	}
+	response, err := c.HTTP.Do(request)
+	if err != nil {
+		return Reply{}, err
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	return Reply{response.StatusCode, response.Header, string(text)}, err
+}
+
+// Do is Try, and fails the test if there is no answer.
+func (c Client) Do(method, path, body string, headers ...string) Reply {
+	c.TB.Helper()
+	reply, err := c.Try(method, path, body, headers...)
+	Must(c.TB, err)
+	return reply
+}
+
+// Get is Do with GET.
+func (c Client) Get(path string, headers ...string) Reply {
+	c.TB.Helper()
+	return c.Do(http.MethodGet, path, "", headers...)
+}
+
+// Post is Do with POST.
+func (c Client) Post(path, body string, headers ...string) Reply {
+	c.TB.Helper()
+	return c.Do(http.MethodPost, path, body, headers...)
+}
+
+// Sees waits until GET path answers with a body that holds the text.
+func (c Client) Sees(path, text string) {
+	c.TB.Helper()
+	Eventually(c.TB, path+" to show "+text, func() bool { return strings.Contains(c.Get(path).Body, text) })
+}
+
+// Expect fails the test unless the reply has the status and its body holds each part.
+func (r Reply) Expect(tb testing.TB, status int, parts ...string) Reply {
+	tb.Helper()
+	if r.Status != status {
+		tb.Fatalf("got %d %.600s, want %d with %q", r.Status, r.Body, status, parts)
+	}
+	Contains(tb, r.Body, parts...)
+	return r
+}
+
+// Contains fails the test unless the text holds each part.
+func Contains(tb testing.TB, text string, parts ...string) {
+	tb.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			tb.Fatalf("want %s in:\n%.3000s", part, text)
+		}
+	}
+}
