@@ -46,6 +46,7 @@ func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions edge.Options, opt
 func (p *pipe) exchange(tb testing.TB, request string) []byte {
 	p.input.Reset(request)
 	p.output.Reset()
+	p.ctx.Request.KeepBodyBuffer, p.ctx.Response.KeepBodyBuffer = true, true
 	p.ctx.Response.Reset()
 	if err := p.ctx.Request.Read(p.reader); err != nil {
 		tb.Fatal(err)

@@ -34,8 +34,8 @@ func BenchmarkOverrides(b *testing.B) {
 		doc := workload.Document(workload.Flags, overrides)
 		compiled := compile(b, doc)
 		one, _ := compiled.Find(workload.Key(2), false)
-		for _, flags := range [][]int32{compiled.Flags(false), {one}} {
-			b.Run(fmt.Sprintf("flags=%d/overrides=%d", len(flags), overrides), func(b *testing.B) {
+		for _, c := range []struct{ flags, users int }{{1, 1000}, {workload.Flags, 1000}, {workload.Flags, workload.Users}} {
+			b.Run(fmt.Sprintf("flags=%d/users=%d/overrides=%d", c.flags, c.users, overrides), func(b *testing.B) {
 				var e table.Evaluator
 				var listed table.Context
 				listed.AddText("userId", doc.Flags[workload.Key(2)].Overrides[20].ID)
@@ -45,8 +45,11 @@ func BenchmarkOverrides(b *testing.B) {
 				}
 				var ids []table.ResultID
 				for i := 0; b.Loop(); i++ {
-					e.Bind(compiled, &users[i%len(users)], now)
-					ids = e.EvaluateEach(ids[:0], flags)
+					if e.Bind(compiled, &users[i%c.users], now); c.flags == 1 {
+						e.Evaluate(one)
+					} else {
+						ids = e.EvaluateAll(ids)
+					}
 				}
 			})
 		}

@@ -95,7 +95,7 @@ func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
 	}
 	extension := strings.ToLower(filepath.Ext(name))
 	afterBrace, braced := strings.CutPrefix(start, "{")
-	if !braced || !strings.HasPrefix(strings.TrimSpace(afterBrace), `"`) && extension != ".json" {
+	if looksLikeJSON := braced && strings.HasPrefix(strings.TrimSpace(afterBrace), `"`); !looksLikeJSON && extension != ".json" {
 		return readYAML(text)
 	}
 	root, problem := readJSON(text)

@@ -184,9 +184,11 @@ func TestWarnings(t *testing.T) {
       - {match: any, conditions: [{attribute: c, operator: equals, value: DE}, {attribute: y, operator: exists}]}
       - {conditions: [{attribute: z, operator: equals, value: 1}, {attribute: z, operator: not_exists}]}
   fine: {expiresAt: 2030-01-01, rollout: {hash: java31, percentage: 10}}
+  g: {overrides: [{level: user, id: "u1 ", value: true}]}
 `), flagtest.Now)
 	want := []string{"x:2: flags.a.expiresAt: the flag expired", "x:3: flags.b.default", "x:4: flags.c.rollout: java31", "x:5: flags.d.entitlement",
-		`x:9: flags.e.rules[1]: the rule can never be reached: the earlier rule "wide"`, "x:11: flags.e.rules[3]: the rule can never be reached"}
+		`x:9: flags.e.rules[1]: the rule can never be reached: the earlier rule "wide"`, "x:11: flags.e.rules[3]: the rule can never be reached",
+		`x:13: flags.g.overrides[0]: the id "u1 " has space`}
 	if err != nil || len(warnings) != len(want) {
 		t.Fatalf("%v\n%v", err, warnings)
 	}

@@ -2,6 +2,7 @@ package flagset
 
 import (
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -14,6 +15,12 @@ func (doc *Document) Warnings(now time.Time) Problems {
 		}
 	}
 	var r reporter
+	padded := func(_ int, id *string) {
+		if *id != strings.TrimSpace(*id) {
+			r.report("the id " + quote(*id) + " has space around it, and matches only a context that has the same")
+		}
+	}
+	eachNamed(&r, "plans", doc.Plans, func(_ string, p *Plan) { each(&r, "tenants", p.Tenants, padded) })
 	eachNamed(&r, "flags", doc.Flags, func(key string, f *Flag) {
 		if !f.ExpiresAt.IsZero() && !now.Before(f.ExpiresAt) {
 			r.reportField("expiresAt", "the flag expired at "+f.ExpiresAt.Format(time.RFC3339)+" and serves only its default")
@@ -26,6 +33,13 @@ func (doc *Document) Warnings(now time.Time) Problems {
 		}
 		if skewsSplit(f) {
 			r.reportField("rollout", "java31 uses one bucket for the rollout and the split, so a partial rollout skews the variants")
+		}
+		each(&r, "overrides", f.Overrides, func(i int, o *Override) { padded(i, &o.ID) })
+		if f.Rollout != nil {
+			r.enter("rollout")
+			each(&r, "includeTenants", f.Rollout.IncludeTenants, padded)
+			each(&r, "excludeTenants", f.Rollout.ExcludeTenants, padded)
+			r.leave()
 		}
 		each(&r, "rules", f.Rules, func(i int, rule *Rule) {
 			if cause := unreachable(f, i); cause != "" && !rule.Disabled {

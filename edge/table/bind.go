@@ -28,6 +28,7 @@ type Evaluator struct {
 	// ownPlan is the context's plan, when the tenant's took its place.
 	ownPlan jsontape.Value
 
+	truth          []uint8
 	digits, folded []byte
 	random         uint64
 	drew           bool

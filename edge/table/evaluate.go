@@ -14,7 +14,7 @@ func (e *Evaluator) Evaluate(number int32) ResultID {
 	return e.EvaluateEach(e.latest[:0], e.table.all[number:number+1])[0]
 }
 
-// EvaluateEach appends the results of the numbered flags. It is the only place where steps run.
+// EvaluateEach appends the results of the numbered flags.
 // Flags and steps share one function because a call costs as much as most flags do.
 func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 	flags, steps := e.table.flags, e.table.steps

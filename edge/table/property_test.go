@@ -15,7 +15,7 @@ func TestTheTableEqualsThePlainEvaluator(t *testing.T) {
 	// One evaluator serves every table, as in the server, so that stale state would show.
 	var e table.Evaluator
 	seen := map[table.Source]bool{}
-	for seed := range 400 {
+	for seed := range 600 {
 		g := flagtest.NewGenerator(seed)
 		document := g.Document()
 		compiled := compile(t, document)
@@ -23,7 +23,10 @@ func TestTheTableEqualsThePlainEvaluator(t *testing.T) {
 			context, now := g.Context(), g.Time()
 			bind(t, &e, compiled, flagtest.JSON(context), now)
 			want := newPlain(compiled.Document(), context, now)
-			for _, id := range e.EvaluateEach(nil, compiled.Flags(false)) {
+			swept := e.EvaluateAll(nil)
+			bind(t, &e, compiled, flagtest.JSON(context), now)
+			flagtest.Equal(t, fmt.Sprint("seed ", seed, ": swept against walked"), swept, e.EvaluateEach(nil, compiled.Flags(false)))
+			for _, id := range swept {
 				r := compiled.Results()[id]
 				seen[r.Source] = true
 				if got := (verdict{r.Enabled, r.Variant, string(r.Source), r.RuleID}); got != want.evaluate(r.Key) {

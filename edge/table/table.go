@@ -23,6 +23,7 @@ type Table struct {
 
 	steps      []step
 	conditions []condition
+	sweep      sweep
 	// origins and segments are for Explain alone.
 	origins  []origin
 	segments map[string][]conditionRef

@@ -100,7 +100,11 @@ func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
 func (c *Call) bind() { c.evaluator.Bind(c.State.Table, &c.Context, c.now) }
 
 func (c *Call) evaluate() []table.ResultID {
-	c.ids = c.evaluator.EvaluateEach(c.ids[:0], c.flags)
+	if len(c.flags) == len(c.State.Table.Keys()) {
+		c.ids = c.evaluator.EvaluateAll(c.ids)
+	} else {
+		c.ids = c.evaluator.EvaluateEach(c.ids[:0], c.flags)
+	}
 	return c.ids
 }
 

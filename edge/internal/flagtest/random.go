@@ -73,7 +73,7 @@ func (g Generator) percentage() any { return pick[any](g, 0, 100, 50, 12.345, 80
 func (g Generator) flag(earlier Object, keys []string) Object {
 	f := Object{
 		"default": g.oneIn(2), "killSwitch": g.oneIn(20), "active": !g.oneIn(20), "entitlement": g.oneIn(8),
-		"userOptIn": g.oneIn(4), "overrideOrder": pick(g, "user-first", "tenant-first"), "clientVisible": g.oneIn(2),
+		"userOptIn": g.oneIn(6), "overrideOrder": pick(g, "user-first", "user-first", "tenant-first"), "clientVisible": g.oneIn(2),
 	}
 	maybe := func(odds int, field string, build func() any) {
 		if g.oneIn(odds) {
@@ -94,7 +94,7 @@ func (g Generator) flag(earlier Object, keys []string) Object {
 		return g.some(3, func(int) any {
 			rule := g.group(true)
 			rule["enabled"], rule["value"] = !g.oneIn(8), g.choice(f)
-			rule["percentage"] = pick(g, nil, nil, g.percentage())
+			rule["percentage"] = pick(g, nil, nil, nil, g.percentage())
 			return rule
 		})
 	})
@@ -130,7 +130,7 @@ func (g Generator) rollout() any {
 		"percentage": g.percentage(), "by": pick[any](g, nil, nil, "tenantId", "x", "org.plan"),
 		"seed": pick[any](g, nil, "", "wave"), "hash": pick(g, "xxh64", "xxh64", "java31"),
 		"includeTenants": someTenants(), "excludeTenants": someTenants(),
-		"schedule": pick[any](g, nil, g.some(3, func(i int) any {
+		"schedule": pick[any](g, nil, nil, g.some(3, func(i int) any {
 			return Object{"at": Now.Add(time.Duration(hours[i]) * time.Hour), "percentage": g.percentage()}
 		})),
 	}
