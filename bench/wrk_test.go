@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -101,7 +102,7 @@ func exchange(b *testing.B, server *rig.Server, request string) string {
 	return raw.String()
 }
 
-// Each run goes on from a random place, so that short runs do not replay the same users.
+// Each run starts at a random place, so that short runs do not replay the same users.
 const wrkScript = `
 local requests, at = {}, 0
 function init(args)
@@ -116,18 +117,40 @@ end`
 
 var wrkRequests = regexp.MustCompile(`(\d+) requests in`)
 
-// cost is the server's CPU time for one request, user and system, over a second of wrk.
-func (r runner) cost(b *testing.B) time.Duration {
-	wrk := exec.Command(rig.Need(b, "wrk"), "-t1", "-c32", "-d1s", "--timeout", "10s", "-s", rig.WriteFile(b, "load.lua", wrkScript), r.server.URL, "--", r.file)
-	before := cpuTime(b, r.server.PID())
-	output, err := pinned(b, loadCore, wrk).CombinedOutput()
-	spent := cpuTime(b, r.server.PID()) - before
-	count := wrkRequests.FindSubmatch(output)
-	if err != nil || count == nil || bytes.Contains(output, []byte("Non-2xx")) || bytes.Contains(output, []byte("errors")) {
-		b.Fatalf("%s: %v\n%s", r.name, err, output)
+// costs gives each server's CPU time for one request, user and system. A shared machine's speed
+// wanders by tens of percent within seconds, so each server has a wrk of its own, and these take
+// turns of 40 ms by SIGSTOP and SIGCONT.
+func costs(b *testing.B, runners []runner) []time.Duration {
+	const turns, turn = 40, 40 * time.Millisecond
+	script := rig.WriteFile(b, "load.lua", wrkScript)
+	loads, spent := make([]*rig.Process, len(runners)), make([]time.Duration, len(runners))
+	for i, r := range runners {
+		spent[i] = -cpuTime(b, r.server.PID())
+		wrk := exec.Command(rig.Need(b, "wrk"), "-t1", "-c32", "-d60s", "--timeout", "30s", "-s", script, r.server.URL, "--", r.file)
+		loads[i] = rig.Start(b, pinned(b, loadCore, wrk))
+		loads[i].Await("load to arrive", func() bool { return spent[i]+cpuTime(b, r.server.PID()) > 20*time.Millisecond })
+		loads[i].Signal(syscall.SIGSTOP)
 	}
-	requests, _ := strconv.Atoi(string(count[1]))
-	return spent / time.Duration(requests)
+	for range turns {
+		for _, load := range loads {
+			load.Signal(syscall.SIGCONT)
+			time.Sleep(turn)
+			load.Signal(syscall.SIGSTOP)
+		}
+	}
+	for i, load := range loads {
+		load.Signal(syscall.SIGCONT)
+		// wrk reports on SIGINT, but only if its main thread is the one that gets it.
+		load.Await("wrk's report", func() bool { load.Signal(syscall.SIGINT); return strings.Contains(load.Output(), "Transfer/sec") })
+		output := load.Output()
+		count := wrkRequests.FindStringSubmatch(output)
+		if count == nil || strings.Contains(output, "Non-2xx") || strings.Contains(output, "errors") {
+			b.Fatalf("%s: %s", runners[i].name, output)
+		}
+		requests, _ := strconv.Atoi(count[1])
+		spent[i] = (spent[i] + cpuTime(b, runners[i].server.PID())) / time.Duration(requests)
+	}
+	return spent
 }
 
 func cpuTime(b *testing.B, pid int) (total time.Duration) {
@@ -146,24 +169,21 @@ func cpuTime(b *testing.B, pid int) (total time.Duration) {
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// race runs the servers in turn, again and again, so that a slow spell of the machine hits them
-// alike. It reports each one's median cost, and its median share of the first one's rate.
+// race reports each server's median cost over some rounds, and its median share of the first one's rate.
 func race(b *testing.B, runners ...runner) {
-	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("ROUNDS"), "9"))
+	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("ROUNDS"), "5"))
 	rig.Must(b, err)
-	costs, shares := make([][]time.Duration, len(runners)), make([][]float64, len(runners))
-	for _, r := range runners {
-		r.cost(b)
-	}
-	for round := range rounds {
-		for i, r := range runners {
-			costs[i] = append(costs[i], r.cost(b))
-			shares[i] = append(shares[i], 100*float64(costs[0][round])/float64(costs[i][round]))
+	perRequest, shares := make([][]time.Duration, len(runners)), make([][]float64, len(runners))
+	for range rounds {
+		round := costs(b, runners)
+		for i, cost := range round {
+			perRequest[i] = append(perRequest[i], cost)
+			shares[i] = append(shares[i], 100*float64(round[0])/float64(cost))
 		}
 	}
 	b.ReportMetric(0, "ns/op")
 	for i, r := range runners {
-		b.ReportMetric(float64(median(costs[i]))/1000, r.name+"-µs")
+		b.ReportMetric(float64(median(perRequest[i]))/1000, r.name+"-µs")
 		if i > 0 {
 			b.ReportMetric(median(shares[i]), r.name+"-%of-"+runners[0].name)
 			b.Logf("%s: from %.1f%% to %.1f%% of %s over %d rounds", r.name, slices.Min(shares[i]), slices.Max(shares[i]), runners[0].name, rounds)

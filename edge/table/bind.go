@@ -74,9 +74,10 @@ func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 	if e.ownPlan = nil; len(t.planOfTenant) > 0 {
 		e.bindTenantsPlan()
 	}
-	for at, byID := range t.listings {
-		if e.listed[at] = nil; len(byID) > 0 {
-			e.listed[at] = byID[e.textOf(slotOfLevel[at])]
+	for at := range t.indexes {
+		index, id := &t.indexes[at], &e.slots[slotOfLevel[at]]
+		if e.listed[at] = nil; index.cells != nil && id.stamp == e.stamp && e.asID(&id.reading) {
+			e.listed[at] = index.find(e.textOf(slotOfLevel[at]), id.hash)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -23,10 +22,10 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 		segments:     map[string][]conditionRef{},
 		attributes:   map[string]*attributeNode{},
 		planOfTenant: map[string]string{},
-		listings:     [levelCount]map[string][]listing{{}, {}, {}},
 		warnings:     forced.misfits(doc),
 	}
 	c := &compiler{Table: t, forced: forced, shared: map[string]conditionRef{}, isInput: map[int32]bool{}}
+	c.listings = [levelCount]map[string][]listing{{}, {}, {}}
 	for _, name := range fixedSlotNames {
 		c.slot(name)
 	}
@@ -47,9 +46,10 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 
 type compiler struct {
 	*Table
-	forced  Forced
-	shared  map[string]conditionRef
-	isInput map[int32]bool
+	forced   Forced
+	shared   map[string]conditionRef
+	isInput  map[int32]bool
+	listings [levelCount]map[string][]listing
 }
 
 func (c *compiler) compilePlans() {
@@ -75,11 +75,8 @@ func (c *compiler) boundary(at instant) instant {
 }
 
 func (c *compiler) finish() {
-	for _, byID := range c.listings {
-		for _, entries := range byID {
-			// Stable, because a tenant's inclusion is listed before its exclusion and must win.
-			slices.SortStableFunc(entries, func(a, b listing) int { return cmp.Compare(a.key, b.key) })
-		}
+	for at, byID := range c.listings {
+		c.indexes[at] = newIDIndex(byID)
 	}
 	slices.Sort(c.boundaries)
 	c.boundaries = slices.Clone(slices.Compact(c.boundaries))

@@ -81,21 +81,6 @@ const (
 
 var levelOf = map[flagset.Level]level{flagset.LevelUser: userLevel, flagset.LevelTenant: tenantLevel, flagset.LevelPlan: planLevel}
 
-// A listing is one mention of an id in one flag. An id's listings are sorted by key.
-type listing struct {
-	expires instant
-	key     int32
-	outcome outcome
-}
-
-// A listing's key is its flag's number times listingKinds, plus one of these.
-const (
-	listedByOverride = iota
-	listedByRollout
-	listedByPlan
-	listingKinds
-)
-
 // The slots that every table has.
 const (
 	targetingKeySlot int32 = iota

@@ -33,7 +33,7 @@ type Table struct {
 	// inputs are the slots that can change an answer.
 	inputs []int32
 
-	listings     [levelCount]map[string][]listing
+	indexes      [levelCount]idIndex
 	planOfTenant map[string]string
 	boundaries   []instant
 
