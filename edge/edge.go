@@ -32,7 +32,23 @@ func New(options Options) (*Edge, error) {
 func (e *Edge) engine() *engine.Engine { return (*engine.Engine)(e) }
 
 // Load serves doc from now on, or refuses it and changes nothing. doc must not change afterwards.
-func (e *Edge) Load(doc *flagset.Document) error { return e.engine().Load(doc) }
+func (e *Edge) Load(doc *flagset.Document) error { return e.engine().Load(doc, false) }
+
+// LoadStale is Load for a last-known-good document, whose answers are marked as such.
+func (e *Edge) LoadStale(doc *flagset.Document) error { return e.engine().Load(doc, true) }
+
+// SetStale marks the document being served as last-known-good, or clears the mark.
+func (e *Edge) SetStale(stale bool) { e.engine().SetStale(stale) }
+
+// Stale reports whether answers come from a last-known-good document.
+func (e *Edge) Stale() bool {
+	state := e.engine().State()
+	return state != nil && state.Stale
+}
+
+// Changed is closed when answers may next have changed: by a document, a schedule step or an
+// expiry. It is also closed when the stale mark changes. Call it again for the change after.
+func (e *Edge) Changed() <-chan struct{} { return e.engine().Changed() }
 
 // Table is the table being served, or nil before the first document.
 func (e *Edge) Table() *table.Table {

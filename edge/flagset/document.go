@@ -211,3 +211,6 @@ type Duration time.Duration
 
 // MarshalJSON writes the duration as text.
 func (d Duration) MarshalJSON() ([]byte, error) { return json.Marshal(time.Duration(d).String()) }
+
+// NextRevision follows last. Taking the time keeps it rising when the store that held last is lost.
+func NextRevision(last int64, now time.Time) int64 { return max(last+1, now.UnixMilli()) }

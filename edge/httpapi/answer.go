@@ -12,7 +12,13 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 )
 
-const cacheHeader = "X-Flagedge-Cache"
+func (r *request) noteCache(hit bool) {
+	word := "miss"
+	if r.ending = cacheMiss; hit {
+		word, r.ending = "hit", cacheHit
+	}
+	r.header("X-Flagedge-Cache", word)
+}
 
 // takeBuffer borrows the response's own buffer, to spare a copy of the answer.
 func (r *request) takeBuffer() []byte { return r.ctx.Response.SwapBody(nil)[:0] }
@@ -36,12 +42,10 @@ func (r *request) sendJSON(value any) error {
 func (r *request) answer(in *table.Envelope) uint64 {
 	buffer := r.takeBuffer()
 	answer := r.call.Answer(buffer, in)
-	if answer.Hit {
-		r.header(cacheHeader, "hit")
+	if r.noteCache(answer.Hit); answer.Hit {
 		r.ctx.Response.SwapBody(buffer)
 		r.ctx.Response.SetBodyRaw(answer.Body)
 	} else {
-		r.header(cacheHeader, "miss")
 		r.send(answer.Body)
 	}
 	return answer.Sum
@@ -65,7 +69,7 @@ func (r *request) etag(sum uint64) string {
 func (r *request) notModified(etag string) bool {
 	r.header("ETag", etag)
 	// A search covers lists of tags, and the weak form that compressing proxies turn a tag into.
-	held := jsontape.View(r.ctx.Request.Header.Peek(fasthttp.HeaderIfNoneMatch))
+	held := r.headers.ifNoneMatch
 	if held != "*" && !strings.Contains(held, etag[1:len(etag)-1]) {
 		return false
 	}

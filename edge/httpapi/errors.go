@@ -58,7 +58,7 @@ func (r *request) writeError(err error) {
 		e = errInternal
 	}
 	body, code := []byte{'{'}, e.code
-	if r.route == nil || !r.route.ofrep {
+	if !r.route.ofrep {
 		body = fmt.Appendf(body, `"error":%q,"message":`, code)
 	} else {
 		if r.key != "" {
@@ -68,6 +68,9 @@ func (r *request) writeError(err error) {
 			code = "GENERAL"
 		}
 		body = fmt.Appendf(body, `"errorCode":%q,"errorDetails":`, code)
+	}
+	if r.ending = refused; e.status >= fasthttp.StatusInternalServerError {
+		r.ending = failed
 	}
 	r.ctx.SetStatusCode(e.status)
 	r.ctx.SetContentType("application/json")
@@ -79,7 +82,10 @@ func (s *Server) refuseUnread(ctx *fasthttp.RequestCtx, cause error) {
 	r := &request{server: s, ctx: ctx}
 	// The route, if the request got that far, decides the shape of the error.
 	_ = r.findRoute()
+	r.readHeaders()
+	r.allowOrigin()
 	r.writeError(unreadCause(cause))
+	s.traffic.deal().count(r.route.number, refused, 0)
 	ctx.SetConnectionClose()
 
 	// Closing with unread input resets the connection, and a client that is still sending would

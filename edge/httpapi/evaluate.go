@@ -11,7 +11,6 @@ var (
 	batchEnvelope       = table.Batch()
 	keyedEnvelope       = table.Envelope{Form: table.Keyed}
 	ofrepSingleEnvelope = table.Envelope{Form: table.OFREP}
-	ofrepBulkEnvelope   = table.Envelope{Form: table.OFREP, Open: `{"flags":[`, Close: "]}"}
 )
 
 func (r *request) allFeatures() error {
@@ -31,7 +30,7 @@ func (r *request) ofrepBulk() error {
 		return err
 	}
 	r.call.SelectAll()
-	r.answerTagged(&ofrepBulkEnvelope)
+	r.answerTagged(&r.caller.bulk)
 	return nil
 }
 
@@ -98,7 +97,7 @@ func (r *request) answerEach(contexts jsontape.Value) error {
 		}
 		body = append(r.call.Append(body, &batchEnvelope), ',')
 	}
-	r.header(cacheHeader, "miss")
+	r.noteCache(false)
 	r.send(jsontape.Close(body, ']'))
 	return nil
 }

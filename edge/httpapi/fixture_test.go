@@ -38,7 +38,7 @@ flags:
 type fixture struct {
 	t       testing.TB
 	edge    *edge.Edge
-	server  *httpapi.Server
+	handler fasthttp.RequestHandler
 	address string
 	clock   atomic.Pointer[time.Time]
 	client  *http.Client
@@ -62,16 +62,16 @@ func startEdge(t testing.TB, document string, edgeOptions edge.Options, options 
 	if document != "" {
 		f.load(document)
 	}
-	f.server, err = httpapi.New(f.edge, options)
+	server, err := httpapi.New(f.edge, options)
 	must(t, err)
 	listener, err := httpapi.Listen("127.0.0.1:0")
 	must(t, err)
-	f.address = listener.Addr().String()
+	f.address, f.handler = listener.Addr().String(), server.Handler(listener.Addr())
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		if err := f.server.Serve(ctx, listener); err != nil {
+		if err := server.Serve(ctx, listener); err != nil {
 			t.Error(err)
 		}
 	}()
@@ -142,7 +142,7 @@ func (f *fixture) handle(method, path, body string, headers ...string) *fasthttp
 	for i := 0; i < len(headers); i += 2 {
 		ctx.Request.Header.Add(headers[i], headers[i+1])
 	}
-	f.server.Handle(&ctx)
+	f.handler(&ctx)
 	return &ctx.Response
 }
 

@@ -1,8 +1,10 @@
 package httpapi
 
 import (
+	"net"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/valyala/fasthttp"
 	"go.uber.org/zap"
@@ -18,7 +20,11 @@ type request struct {
 	ctx    *fasthttp.RequestCtx
 	route  *route
 	key    string
+	caller *caller
+	ending ending
+	stripe stripe
 
+	headers    headers
 	call       engine.Call
 	body       jsontape.Tape
 	texts      []string
@@ -26,29 +32,51 @@ type request struct {
 	decoded    []byte
 }
 
-// Handle answers one request. Serve calls it; it is exported for use with a server of one's own.
-func (s *Server) Handle(ctx *fasthttp.RequestCtx) {
-	r := s.requests.Get().(*request)
-	r.ctx, r.route, r.key, r.decoded = ctx, nil, "", r.decoded[:0]
-	defer r.recoverPanic()
-	ctx.Response.Header.SetContentTypeBytes(jsontape.Bytes("application/json"))
-	r.header("Cache-Control", "private, no-cache")
-	if err := r.serve(); err != nil {
-		r.writeError(err)
-	}
-	// The buffers of an unusually large request are not worth keeping.
-	if len(ctx.Request.Body()) < 64<<10 {
-		r.ctx = nil
-		s.requests.Put(r)
+// Handler answers the requests of a listener at the address, which decides what needs a token.
+// Serve uses it; it is exported for benchmarks that leave out the network.
+func (s *Server) Handler(address net.Addr) fasthttp.RequestHandler {
+	tokenless := s.options.Access.tokenless(address)
+	return func(ctx *fasthttp.RequestCtx) {
+		started := time.Now()
+		r := s.requests.Get().(*request)
+		r.ctx, r.caller, r.ending, r.decoded = ctx, tokenless, succeeded, r.decoded[:0]
+		finished := r.run(started)
+		r.stripe.count(r.route.number, r.ending, time.Since(started))
+		// The buffers of an unusually large request are not worth keeping.
+		if finished && len(ctx.Request.Body()) < 64<<10 {
+			r.ctx = nil
+			s.requests.Put(r)
+		}
 	}
 }
 
-func (r *request) serve() error {
-	if err := r.findRoute(); err != nil {
+func (r *request) run(now time.Time) (finished bool) {
+	defer r.recoverPanic()
+	if err := r.serve(now); err != nil {
+		r.writeError(err)
+	}
+	return true
+}
+
+func (r *request) serve(now time.Time) error {
+	noRoute := r.findRoute()
+	r.ctx.Response.Header.SetContentTypeBytes(jsontape.Bytes("application/json"))
+	r.header("Cache-Control", "private, no-cache")
+	r.readHeaders()
+	if allowed := r.allowOrigin(); r.isPreflight() {
+		return r.preflight(allowed)
+	}
+	if noRoute != nil {
+		return noRoute
+	}
+	if err := r.authorise(); err != nil {
 		return err
 	}
-	if r.server.engine.Begin(&r.call) {
-		r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision))
+	if r.server.engine.Begin(&r.call, now) {
+		r.call.PublicOnly = r.caller.clearance == public
+		if r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision)); r.call.State.Stale {
+			r.header("X-Flagedge-Stale", "true")
+		}
 	} else if !r.route.anyTime {
 		r.header("Retry-After", "1")
 		return refusal(fasthttp.StatusServiceUnavailable, "NOT_READY", "no flag document has been loaded yet")

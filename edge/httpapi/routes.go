@@ -12,25 +12,47 @@ type route struct {
 	method string
 	// path ends in a slash when a flag's key follows.
 	path   string
+	needs  clearance
 	handle func(*request) error
 	// ofrep routes write errors in OFREP's shape.
 	ofrep bool
 	// anyTime routes answer before the first document too.
-	anyTime bool
+	anyTime      bool
+	tokenInQuery bool
+	number       int
 }
 
 const get, post = fasthttp.MethodGet, fasthttp.MethodPost
 
-// routes is searched in order, so the busiest come first.
-var routes = [...]route{
-	{method: post, path: "/ofrep/v1/evaluate/flags", handle: (*request).ofrepBulk, ofrep: true},
-	{method: post, path: "/ofrep/v1/evaluate/flags/", handle: (*request).ofrepSingle, ofrep: true},
-	{method: post, path: "/api/v1/features/evaluate", handle: (*request).batch},
-	{method: get, path: "/api/v1/features", handle: (*request).allFeatures},
-	{method: get, path: "/api/v1/features/", handle: (*request).oneFeature},
-	{method: post, path: "/api/v1/explain/", handle: (*request).explain},
-	{method: get, path: "/healthz", handle: (*request).healthy, anyTime: true},
-	{method: get, path: "/readyz", handle: (*request).healthy},
+// allRoutes is searched in order, so the busiest come first. The last stands for no route.
+func allRoutes() []route {
+	routes := []route{
+		{method: post, path: "/ofrep/v1/evaluate/flags", needs: public, handle: (*request).ofrepBulk, ofrep: true},
+		{method: post, path: "/ofrep/v1/evaluate/flags/", needs: public, handle: (*request).ofrepSingle, ofrep: true},
+		{method: post, path: "/api/v1/features/evaluate", needs: public, handle: (*request).batch},
+		{method: get, path: "/api/v1/features", needs: public, handle: (*request).allFeatures},
+		{method: get, path: "/api/v1/features/", needs: public, handle: (*request).oneFeature},
+		{method: get, path: "/api/v1/events", needs: public, handle: (*request).events, anyTime: true, tokenInQuery: true},
+		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true},
+		{method: get, path: "/readyz", needs: nobody, handle: (*request).healthy},
+		{method: get, path: "/api/v1/snapshot", needs: operator, handle: (*request).snapshot},
+		{method: get, path: "/api/v1/status", needs: operator, handle: (*request).status, anyTime: true},
+		{method: get, path: "/metrics", needs: operator, handle: (*request).metrics, anyTime: true},
+		{method: post, path: "/api/v1/explain/", needs: operator, handle: (*request).explain},
+		{path: "other"},
+	}
+	for i := range routes {
+		routes[i].number = i
+	}
+	return routes
+}
+
+// name labels the route in metrics.
+func (r *route) name() string {
+	if strings.HasSuffix(r.path, "/") {
+		return r.path + "{key}"
+	}
+	return r.path
 }
 
 // findRoute matches the path as it was sent. fasthttp's own Path decodes %2F and %2e%2e first,
@@ -41,7 +63,9 @@ func (r *request) findRoute() error {
 		method = get
 	}
 	var allowed string
-	for i := range routes {
+	routes := r.server.routes
+	r.route, r.key = &routes[len(routes)-1], ""
+	for i := range routes[:len(routes)-1] {
 		candidate := &routes[i]
 		key, matches := candidate.match(path)
 		if !matches {

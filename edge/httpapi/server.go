@@ -2,12 +2,14 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/valyala/fasthttp"
 	"go.uber.org/zap"
 
@@ -26,7 +28,6 @@ const (
 const (
 	// writeBufferBytes lets an answer of a few hundred flags leave in one system call.
 	writeBufferBytes = 32 << 10
-	defaultTimeout   = 10 * time.Second
 	// idleTimeout is longer than common clients keep a connection, so that they close first.
 	idleTimeout = 2 * time.Minute
 	// drainTimeout is how long a shutdown waits for requests.
@@ -35,37 +36,76 @@ const (
 
 // Options configures a Server. The zero value is fine.
 type Options struct {
+	Access Access
+	// Sync reports on the upstreams, for the status and metrics.
+	Sync func() edge.Sync
 	// Timeout is how long a client may take to send a request or to read its answer. The default is 10 s.
 	Timeout time.Duration
+	// Heartbeat is the pause between heartbeats on event streams. The default is 5 s, which edges rely on.
+	Heartbeat time.Duration
+	// Version is shown in the status and metrics.
+	Version string
 	Logger  *zap.Logger
 }
 
 // Server is the HTTP face of an Edge.
 type Server struct {
-	engine   *engine.Engine
-	options  Options
-	log      *zap.Logger
-	requests sync.Pool
+	engine    *engine.Engine
+	options   Options
+	log       *zap.Logger
+	routes    []route
+	callers   []*caller
+	origins   []string
+	requests  sync.Pool
+	traffic   *traffic
+	broadcast broadcast
+	registry  func() *prometheus.Registry
+	started   time.Time
 }
 
 // New makes a server over e.
-func New(e *edge.Edge, options Options) (*Server, error) {
-	if options.Logger == nil {
-		options.Logger = zap.NewNop()
+func New(e *edge.Edge, options Options) (s *Server, err error) {
+	options.Timeout, options.Heartbeat = cmp.Or(options.Timeout, 10*time.Second), cmp.Or(options.Heartbeat, 5*time.Second)
+	s = &Server{engine: (*engine.Engine)(e), options: options, log: cmp.Or(options.Logger, zap.NewNop()), routes: allRoutes(), started: time.Now()}
+	if s.callers, err = options.Access.callers(); err != nil {
+		return nil, err
 	}
-	if options.Timeout == 0 {
-		options.Timeout = defaultTimeout
+	if s.origins, err = normalOrigins(options.Access.CORSOrigins); err != nil {
+		return nil, err
 	}
-	s := &Server{engine: (*engine.Engine)(e), options: options, log: options.Logger}
-	s.requests.New = func() any { return &request{server: s} }
+	s.traffic, s.registry = newTraffic(len(s.routes)), sync.OnceValue(s.newRegistry)
+	s.requests.New = func() any { return &request{server: s, stripe: s.traffic.deal()} }
 	return s, nil
 }
 
-// Serve answers on the listeners until ctx ends, then finishes the requests under way. It closes
-// the listeners.
+// Serve answers on the listeners until ctx ends. It then ends the event streams, finishes the
+// requests under way, and closes the listeners.
 func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
-	server := &fasthttp.Server{
-		Handler:                      s.Handle,
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var running sync.WaitGroup
+	s.broadcast.start(ctx, s.engine, s.options.Heartbeat, &running)
+	failures := make([]error, len(listeners))
+	for i, listener := range listeners {
+		server := s.serverFor(listener.Addr())
+		running.Go(func() {
+			failures[i] = server.Serve(listener)
+			stop()
+		})
+		running.Go(func() {
+			<-ctx.Done()
+			s.drain(server)
+			// Shutdown misses a listener that Serve had not taken yet.
+			_ = listener.Close()
+		})
+	}
+	running.Wait()
+	return errors.Join(failures...)
+}
+
+func (s *Server) serverFor(address net.Addr) *fasthttp.Server {
+	return &fasthttp.Server{
+		Handler:                      s.Handler(address),
 		ErrorHandler:                 s.refuseUnread,
 		Logger:                       debugLog{s.log.Sugar()},
 		MaxRequestBodySize:           maxBodyBytes,
@@ -78,30 +118,17 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 		DisablePreParseMultipartForm: true,
 		SecureErrorLogMessage:        true,
 		CloseOnShutdown:              true,
+		KeepHijackedConns:            true,
 		LazyRequestTime:              true,
 	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	failures := make([]error, len(listeners))
-	var serving sync.WaitGroup
-	for i, listener := range listeners {
-		serving.Go(func() {
-			failures[i] = server.Serve(listener)
-			stop()
-		})
-	}
-	<-ctx.Done()
-	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+}
+
+func (s *Server) drain(server *fasthttp.Server) {
+	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
-	if err := server.ShutdownWithContext(draining); errors.Is(err, context.DeadlineExceeded) {
+	if err := server.ShutdownWithContext(ctx); errors.Is(err, context.DeadlineExceeded) {
 		s.log.Warn("shutting down with requests unfinished", zap.Duration("waited", drainTimeout))
 	}
-	for _, listener := range listeners {
-		// Shutdown misses a listener whose goroutine had not started yet.
-		_ = listener.Close()
-	}
-	serving.Wait()
-	return errors.Join(failures...)
 }
 
 // debugLog takes fasthttp's lines, which are about single misbehaving clients.

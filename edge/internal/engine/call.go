@@ -42,8 +42,8 @@ type cachedAnswer struct {
 }
 
 // Begin fixes the document and the time of a call. It is false before the first document.
-func (e *Engine) Begin(c *Call) bool {
-	c.engine, c.State, c.now, c.PublicOnly = e, e.State(), e.config.Now(), false
+func (e *Engine) Begin(c *Call, now time.Time) bool {
+	c.engine, c.State, c.now, c.PublicOnly = e, e.State(), e.clock(now), false
 	c.Context.Reset()
 	return c.State != nil
 }

@@ -17,7 +17,8 @@ import (
 type Config struct {
 	CacheBytes int64
 	Forced     table.Forced
-	Now        func() time.Time
+	// Now is nil for the real clock.
+	Now func() time.Time
 }
 
 // Engine serves one document at a time.
@@ -25,51 +26,117 @@ type Engine struct {
 	state  atomic.Pointer[State]
 	cache  *cache.Cache[cachedAnswer]
 	config Config
-	// loading orders swaps. No request takes it.
-	loading sync.Mutex
+
+	// mu orders swaps, and guards what follows. No evaluation takes it.
+	mu       sync.Mutex
+	changed  chan struct{}
+	boundary *time.Timer
+	closed   bool
 }
 
 // State is all that belongs to one document. A request loads it once, so no answer mixes two.
 type State struct {
-	Table *table.Table
+	Table    *table.Table
+	Snapshot *Snapshot
 	// Revision is the document's, as text for a header.
-	Revision   []byte
+	Revision []byte
+	// Stale marks a last-known-good document.
+	Stale      bool
 	generation uint64
 }
 
 // New makes an engine that has no document yet.
 func New(config Config) (e *Engine, err error) {
-	if config.Now == nil {
-		config.Now = time.Now
-	}
-	e = &Engine{config: config}
+	e = &Engine{config: config, changed: make(chan struct{})}
 	if config.CacheBytes > 0 {
 		e.cache, err = cache.New[cachedAnswer](config.CacheBytes)
 	}
 	return e, err
 }
 
+// Config is what the engine was made with.
+func (e *Engine) Config() Config { return e.config }
+
 // State is nil before the first document.
 func (e *Engine) State() *State { return e.state.Load() }
 
+// clock is the engine's time, given the real one.
+func (e *Engine) clock(actual time.Time) time.Time {
+	if e.config.Now != nil {
+		return e.config.Now()
+	}
+	return actual
+}
+
 // Load compiles a document and swaps it in whole.
-func (e *Engine) Load(doc *flagset.Document) error {
+func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	compiled, err := table.Compile(doc, e.config.Forced)
 	if err != nil {
 		return err
 	}
-	next := &State{Table: compiled, Revision: strconv.AppendInt(nil, doc.Revision, 10)}
-	e.loading.Lock()
-	defer e.loading.Unlock()
+	next := &State{Table: compiled, Snapshot: NewSnapshot(doc), Revision: strconv.AppendInt(nil, doc.Revision, 10), Stale: stale}
+	e.mu.Lock()
+	defer e.mu.Unlock()
 	if previous := e.State(); previous != nil {
 		next.generation = previous.generation + 1
 	}
 	e.state.Store(next)
+	e.awaitBoundary(e.clock(time.Now()))
+	e.announce()
 	return nil
 }
 
-// Close stops the cache.
+// SetStale marks or clears the document being served.
+func (e *Engine) SetStale(stale bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if current := e.State(); current != nil && current.Stale != stale {
+		next := *current
+		next.Stale = stale
+		e.state.Store(&next)
+		e.announce()
+	}
+}
+
+// Changed is closed at the next change of document, stale mark, schedule step or expiry.
+func (e *Engine) Changed() <-chan struct{} {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.changed
+}
+
+func (e *Engine) announce() {
+	close(e.changed)
+	e.changed = make(chan struct{})
+}
+
+// awaitBoundary only tells listeners; answers follow the clock without it.
+func (e *Engine) awaitBoundary(now time.Time) {
+	if e.boundary != nil {
+		e.boundary.Stop()
+	}
+	next, exists := e.State().Table.NextBoundary(now)
+	if !exists || e.closed {
+		return
+	}
+	// Timers stand still while a machine sleeps, and miss a clock that is set, so the clock is read each second.
+	e.boundary = time.AfterFunc(min(next.Sub(now), time.Second), func() {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		now := e.clock(time.Now())
+		if e.awaitBoundary(now); !now.Before(next) {
+			e.announce()
+		}
+	})
+}
+
+// Close stops the timer and the cache.
 func (e *Engine) Close() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed = true; e.boundary != nil {
+		e.boundary.Stop()
+	}
 	if e.cache != nil {
 		e.cache.Close()
 	}

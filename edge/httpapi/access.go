@@ -1,0 +1,164 @@
+package httpapi
+
+import (
+	"cmp"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+// Access says who may call. With no tokens, all is open on loopback and sockets, and nothing elsewhere.
+type Access struct {
+	// PublicTokens open evaluation of clientVisible flags, and events. Browsers may hold them.
+	PublicTokens []string
+	// Tokens open the evaluation routes.
+	Tokens []string
+	// OpsTokens open those and the operating routes.
+	OpsTokens []string
+	// NoAuth opens evaluation to anyone, on any address.
+	NoAuth bool
+	// CORSOrigins are the origins whose pages may read answers, or "*".
+	CORSOrigins []string
+}
+
+// ErrOpenListener refuses to serve the network by accident.
+var ErrOpenListener = errors.New("other machines can reach this address, and no token is set")
+
+// A clearance is what a caller has, or a route needs. Each includes those before it.
+type clearance uint8
+
+const (
+	nobody clearance = iota
+	public
+	// anonymous is --no-auth: every flag, but no reporting.
+	anonymous
+	service
+	operator
+)
+
+// A caller is the holder of one token, or of none.
+type caller struct {
+	token     []byte
+	clearance clearance
+	// bulk is OFREP's envelope, which tells the caller how to reach the event stream.
+	bulk table.Envelope
+}
+
+func newCaller(token string, has clearance) *caller {
+	stream := "/api/v1/events"
+	if token != "" {
+		// The web provider sends no headers on the stream.
+		stream += "?token=" + url.QueryEscape(token)
+	}
+	return &caller{[]byte(token), has, table.Envelope{
+		Form: table.OFREP, Open: `{"flags":[`, Close: `],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"` + stream + `"}}]}`,
+	}}
+}
+
+var (
+	stranger  = newCaller("", nobody)
+	guest     = newCaller("", anonymous)
+	neighbour = newCaller("", operator)
+)
+
+func (a Access) callers() (callers []*caller, err error) {
+	for has, tokens := range map[clearance][]string{public: a.PublicTokens, service: a.Tokens, operator: a.OpsTokens} {
+		for _, token := range tokens {
+			if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+				return nil, errors.New("a token must be printable ASCII with no spaces, and not empty")
+			}
+			if slices.ContainsFunc(callers, func(c *caller) bool { return string(c.token) == token && c.clearance != has }) {
+				return nil, errors.New("one token is given as two kinds")
+			}
+			callers = append(callers, newCaller(token, has))
+		}
+	}
+	return callers, nil
+}
+
+func (a Access) hasTokens() bool { return len(a.PublicTokens)+len(a.Tokens)+len(a.OpsTokens) > 0 }
+
+// Check refuses an address that would be open by accident. It takes HOST:PORT or unix:PATH.
+func (a Access) Check(address string) error {
+	if a.NoAuth || a.hasTokens() || strings.HasPrefix(address, "unix:") {
+		return nil
+	}
+	resolved, err := net.ResolveTCPAddr("tcp", address)
+	if err == nil && !isLocal(resolved) {
+		err = fmt.Errorf("%s: %w", address, ErrOpenListener)
+	}
+	return err
+}
+
+func isLocal(address net.Addr) bool {
+	tcp, isTCP := address.(*net.TCPAddr)
+	return isTCP && tcp.IP.IsLoopback() || address.Network() == "unix"
+}
+
+// tokenless is who a caller with no token is on this listener.
+func (a Access) tokenless(address net.Addr) *caller {
+	switch {
+	case isLocal(address) && !a.hasTokens():
+		return neighbour
+	case a.NoAuth:
+		return guest
+	}
+	return stranger
+}
+
+func (s *Server) holderOf(token string) *caller {
+	if token != "" {
+		for _, c := range s.callers {
+			if subtle.ConstantTimeCompare(c.token, []byte(token)) == 1 {
+				return c
+			}
+		}
+	}
+	return nil
+}
+
+func (r *request) authorise() error {
+	if s := r.server; len(s.callers) > 0 {
+		r.caller = cmp.Or(s.holderOf(r.headers.apiKey), s.holderOf(r.headers.bearer), r.holderByQuery(), r.caller)
+	}
+	switch needs := r.route.needs; {
+	case r.caller == stranger && needs > nobody:
+		r.header("Www-Authenticate", "Bearer")
+		return refusal(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "send a valid token as Authorization: Bearer or X-API-Key")
+	case r.caller.clearance < needs && needs == operator:
+		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs an ops token")
+	case r.caller.clearance < needs:
+		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs a service token")
+	case r.caller == neighbour && needs >= service && r.mayBeFromAPage():
+		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "web pages cannot use this route; call it as localhost with no Origin header, or set a token")
+	}
+	return nil
+}
+
+func (r *request) holderByQuery() *caller {
+	if !r.route.tokenInQuery {
+		return nil
+	}
+	return r.server.holderOf(string(r.ctx.QueryArgs().Peek("token")))
+}
+
+// mayBeFromAPage also catches a page whose own name has been pointed at 127.0.0.1: its requests
+// carry no Origin, but they do carry that name.
+func (r *request) mayBeFromAPage() bool {
+	site := string(r.ctx.Request.Header.Peek("Sec-Fetch-Site"))
+	if r.headers.origin != "" || site != "" && site != "none" {
+		return true
+	}
+	host := (&url.URL{Host: strings.ToLower(string(r.ctx.Request.Header.Host()))}).Hostname()
+	_, notAnIP := netip.ParseAddr(host)
+	return notAnIP != nil && host != "" && host != "localhost" && !strings.HasSuffix(host, ".localhost") && r.ctx.LocalAddr().Network() != "unix"
+}

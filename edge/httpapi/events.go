@@ -1,0 +1,116 @@
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge/internal/engine"
+)
+
+// A broadcast tells every event stream of each change. A stream is one small goroutine and holds
+// no buffer, since an edge may have ten thousand.
+type broadcast struct {
+	latest  atomic.Pointer[beat]
+	streams atomic.Int64
+}
+
+// A beat is a change or a heartbeat. A stream that misses some still sees that the event differs.
+type beat struct {
+	// event is nil once the server is stopping.
+	event *[]byte
+	over  chan struct{}
+}
+
+var heartbeat = []byte(": heartbeat\n\n")
+
+func (b *broadcast) send(event *[]byte) {
+	if previous := b.latest.Swap(&beat{event, make(chan struct{})}); previous != nil {
+		close(previous.over)
+	}
+}
+
+// start broadcasts until ctx ends, and then ends the streams.
+func (b *broadcast) start(ctx context.Context, e *engine.Engine, interval time.Duration, running *sync.WaitGroup) {
+	announce := func() (next <-chan struct{}) {
+		next, revision := e.Changed(), []byte("0")
+		if state := e.State(); state != nil {
+			revision = state.Revision
+		}
+		// Providers put the tag in their next URL to get past caches, so every event has a new one.
+		b.send(new(fmt.Appendf(nil, `data: {"type":"refetchEvaluation","etag":"%s-%x"}`+"\n\n", revision, time.Now().UnixMicro())))
+		return next
+	}
+	changed := announce()
+	running.Go(func() {
+		defer b.send(nil)
+		ticker := time.NewTicker(interval)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-changed:
+				changed = announce()
+			case <-ticker.C:
+				b.send(b.latest.Load().event)
+			}
+		}
+	})
+}
+
+// events takes the connection from fasthttp, whose write time-out would cut a stream and whose
+// buffers would cost 64 KiB for each.
+func (r *request) events() error {
+	r.ctx.SetContentType("text/event-stream")
+	r.header("X-Accel-Buffering", "no")
+	r.header("Cache-Control", "private, no-cache, no-transform")
+	if r.ctx.IsHead() {
+		return nil
+	}
+	// With no length and no chunks, the body lasts until the connection closes.
+	head := []byte("HTTP/1.1 200 OK\r\nConnection: close\r\n")
+	for name, value := range r.ctx.Response.Header.All() {
+		head = fmt.Appendf(head, "%s: %s\r\n", name, value)
+	}
+	server, conn := r.server, r.ctx.Conn()
+	r.ctx.HijackSetNoResponse(true)
+	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, append(head, "\r\n"...)) })
+	return nil
+}
+
+func (s *Server) stream(conn net.Conn, head []byte) {
+	s.broadcast.streams.Add(1)
+	defer s.broadcast.streams.Add(-1)
+	defer conn.Close()
+	defer func() {
+		if cause := recover(); cause != nil {
+			s.log.Error("an event stream panicked", zap.Any("cause", cause))
+		}
+	}()
+	var sent *[]byte
+	for {
+		current := s.broadcast.latest.Load()
+		if current == nil || current.event == nil {
+			return
+		}
+		text := heartbeat
+		if current.event != sent {
+			text, sent = *current.event, current.event
+		}
+		if head != nil {
+			text, head = append(head, text...), nil
+		}
+		// A client that has left shows only as a failed write.
+		_ = conn.SetWriteDeadline(time.Now().Add(s.options.Timeout))
+		if _, err := conn.Write(text); err != nil {
+			return
+		}
+		<-current.over
+	}
+}

@@ -1,0 +1,113 @@
+package httpapi
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/common/expfmt"
+)
+
+func (s *Server) newRegistry() *prometheus.Registry {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return registry
+}
+
+func (r *request) metrics() error {
+	families, err := r.server.registry().Gather()
+	if err != nil {
+		return err
+	}
+	format := expfmt.NewFormat(expfmt.TypeTextPlain)
+	r.ctx.SetContentType(string(format))
+	encoder := expfmt.NewEncoder(r.ctx, format)
+	for _, family := range families {
+		if err := encoder.Encode(family); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// A collector reads everything at the scrape, so that requests pay only for their own counters.
+type collector struct{ server *Server }
+
+// Describe describes nothing, which lets the series vary.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(metrics chan<- prometheus.Metric) {
+	out, status := series(metrics), c.server.status()
+	out.gauge("build_info", "Always 1.", 1, "version", c.server.options.Version)
+	out.gauge("ready", "1 once a document is being served.", oneIf(status.Ready))
+	out.gauge("revision", "The revision being served.", float64(status.Revision))
+	out.gauge("flags", "The number of flags being served.", float64(status.Flags))
+	out.gauge("stale", "1 while answers come from last-known-good.", oneIf(status.Stale))
+	out.gauge("save_failing", "1 while the last-known-good copy cannot be written.", oneIf(status.SaveFailing))
+	out.gauge("event_streams", "Open event streams.", float64(status.EventStreams))
+	since := c.server.started
+	if status.LastSync != nil {
+		since = *status.LastSync
+	}
+	out.gauge("seconds_since_sync", "Time since an upstream vouched for the document, or since the start.", time.Since(since).Seconds())
+	out.counter("cache_hits_total", "Answers served from the cache.", status.Cache.Hits)
+	out.counter("cache_misses_total", "Answers that were evaluated.", status.Cache.Misses)
+	out.gauge("cache_hit_ratio", "Hits over all answers since the start.", status.Cache.HitRate)
+	for i, u := range status.Upstreams {
+		// Two upstreams can look alike once their secrets are hidden.
+		labels := []string{"upstream", u.URL, "position", strconv.Itoa(i + 1)}
+		for _, state := range []string{"closed", "half-open", "open"} {
+			out.gauge("upstream_breaker_state", "1 for the state that the breaker is in.", oneIf(u.Breaker == state), append(labels, "state", state)...)
+		}
+		out.gauge("upstream_watching", "1 while notices of change are arriving.", oneIf(u.Watching), labels...)
+		out.counter("upstream_failures_total", "Failed attempts to fetch.", u.Failures, labels...)
+	}
+	for number, route := range c.server.routes {
+		if sum := c.server.traffic.tally(func(n int) bool { return n == number }); sum.requests > 0 || route.needs == public {
+			out.route(route.name(), &sum)
+		}
+	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// series takes labels as names and values in turn.
+type series chan<- prometheus.Metric
+
+func describe(name, help string, labels []string) *prometheus.Desc {
+	constant := prometheus.Labels{}
+	for i := 0; i < len(labels); i += 2 {
+		constant[labels[i]] = strings.ToValidUTF8(labels[i+1], "\uFFFD")
+	}
+	return prometheus.NewDesc("flagedge_"+name, help, nil, constant)
+}
+
+func (s series) gauge(name, help string, value float64, labels ...string) {
+	s <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.GaugeValue, value)
+}
+
+func (s series) counter(name, help string, value uint64, labels ...string) {
+	s <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
+}
+
+func (s series) route(name string, sum *tally) {
+	for outcome, n := range map[string]uint64{
+		"ok": sum.requests - sum.byEnding[refused] - sum.byEnding[failed], "client_error": sum.byEnding[refused], "server_error": sum.byEnding[failed],
+	} {
+		s.counter("requests_total", "Requests answered.", n, "route", name, "outcome", outcome)
+	}
+	cumulative, buckets := uint64(0), map[float64]uint64{}
+	for i, bound := range latencyBounds {
+		cumulative += sum.byLatency[i]
+		buckets[bound.Seconds()] = cumulative
+	}
+	description := describe("request_duration_seconds", "From a request being read to its answer being ready.", []string{"route", name})
+	s <- prometheus.MustNewConstHistogram(description, sum.requests, sum.took.Seconds(), buckets)
+}
