@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"fmt"
+	"net"
 	"net/url"
 	"strconv"
 	"strings"
@@ -23,7 +24,7 @@ const staffAnswer = `{"key":"rules_0004","value":true,"reason":"TARGETING_MATCH"
 
 // A pipe takes a request's bytes to its answer's bytes as fasthttp's server does, with no socket.
 type pipe struct {
-	server *httpapi.Server
+	handle fasthttp.RequestHandler
 	ctx    fasthttp.RequestCtx
 	input  strings.Reader
 	output bytes.Buffer
@@ -36,9 +37,9 @@ func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions edge.Options, opt
 	rig.Must(tb, err)
 	tb.Cleanup(e.Close)
 	rig.Must(tb, e.Load(doc))
-	p := &pipe{}
-	p.server, err = httpapi.New(e, options)
+	server, err := httpapi.New(e, options)
 	rig.Must(tb, err)
+	p := &pipe{handle: server.Handler(&net.UnixAddr{Net: "unix"})}
 	p.reader, p.writer = bufio.NewReader(&p.input), bufio.NewWriterSize(&p.output, 32<<10)
 	return p
 }
@@ -51,7 +52,7 @@ func (p *pipe) exchange(tb testing.TB, request string) []byte {
 	if err := p.ctx.Request.Read(p.reader); err != nil {
 		tb.Fatal(err)
 	}
-	p.server.Handle(&p.ctx)
+	p.handle(&p.ctx)
 	if err := p.ctx.Response.Write(p.writer); err != nil || p.writer.Flush() != nil || p.ctx.Response.StatusCode() != 200 {
 		tb.Fatalf("%v %s", err, &p.output)
 	}

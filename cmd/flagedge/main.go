@@ -8,9 +8,12 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"regexp"
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/flagedge/flagedge/upstream"
 )
 
 func main() {
@@ -21,6 +24,7 @@ type commands struct {
 	Serve    serveCommand    `cmd:"" help:"Serve flags over HTTP: the sidecar."`
 	Validate validateCommand `cmd:"" help:"Check flag files, and list every problem."`
 	Eval     evalCommand     `cmd:"" help:"Evaluate flags offline."`
+	Publish  publishCommand  `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
@@ -52,10 +56,14 @@ func misuse(format string, args ...any) error { return usageError{fmt.Errorf(for
 // errReported exits with 1 for a command that has printed its failure itself.
 var errReported = errors.New("failed")
 
+// secrets finds passwords in the arguments that the parser quotes back.
+var secrets = regexp.MustCompile(`(://)\S*@|(?i)(password=)\S*`)
+
 func run(term *terminal, args []string) int {
 	helped := false
 	parser := kong.Must(&commands{},
 		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
+		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
 		kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
 	if len(args) == 0 {
@@ -74,7 +82,7 @@ func run(term *terminal, args []string) int {
 		return 0
 	}
 	if err != nil {
-		return exitCode(term, usageError{err})
+		return exitCode(term, misuse("%s", secrets.ReplaceAllString(err.Error(), "$1$2***")))
 	}
 	return exitCode(term, command.Run(term))
 }
@@ -86,7 +94,7 @@ func exitCode(term *terminal, err error) int {
 	if !errors.Is(err, errReported) {
 		fmt.Fprintln(term.err, "flagedge:", err)
 	}
-	if _, wrongUsage := errors.AsType[usageError](err); wrongUsage {
+	if _, wrongUsage := errors.AsType[usageError](err); wrongUsage || errors.Is(err, upstream.ErrBadSource) {
 		fmt.Fprintln(term.err, `Add --help for usage.`)
 		return 2
 	}

@@ -2,34 +2,61 @@ package main
 
 import (
 	"errors"
-	"fmt"
-	"math"
-	"net"
 	"strings"
+	"time"
 
-	"github.com/dustin/go-humanize"
 	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
-	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
-	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream"
 )
 
 type serveCommand struct {
-	Upstream  string   `placeholder:"FILE" help:"The flag file to serve."`
-	Listen    []string `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
-	CacheSize byteSize `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
+	Upstream      []string      `sep:"none" placeholder:"SRC" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
+	UpstreamToken string        `placeholder:"TOKEN" help:"The token for HTTP upstreams."`
+	Poll          time.Duration `default:"30s" placeholder:"DURATION" help:"How often to ask the upstream even without a notice (default: ${default})."`
+	DataDir       string        `default:"${dataDir}" placeholder:"DIR" help:"Where the last-known-good copy is kept (default: ${default})."`
+	Listen        []string      `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
+	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
+	accessOptions
+	tlsOptions
 	forceOptions
 	logOptions
 }
 
-func (c *serveCommand) Run(term *terminal) error {
-	if c.Upstream == "" {
-		return misuse("serve needs flags to serve: give --upstream FILE")
+type accessOptions struct {
+	Token       []string `group:"Access" placeholder:"TOKEN" help:"For services: opens the evaluation routes. Each token option repeats, for rotation."`
+	PublicToken []string `group:"Access" placeholder:"TOKEN" help:"For browsers: opens clientVisible flags and events."`
+	OpsToken    []string `group:"Access" placeholder:"TOKEN" help:"For operators and other edges: opens status, metrics, explain and the snapshot too."`
+	NoAuth      bool     `group:"Access" help:"Open evaluation to anyone, on any address."`
+	CORSOrigin  []string `group:"Access" name:"cors-origin" placeholder:"ORIGIN" help:"An origin whose pages may call, such as https://app.example.com. Repeatable."`
+}
+
+func (o *accessOptions) access() httpapi.Access {
+	return httpapi.Access{PublicTokens: o.PublicToken, Tokens: o.Token, OpsTokens: o.OpsToken, NoAuth: o.NoAuth, CORSOrigins: o.CORSOrigin}
+}
+
+func (c *serveCommand) check() error {
+	if len(c.Upstream) == 0 {
+		return misuse("serve needs flags to serve: give --upstream FILE or URL")
 	}
+	if c.Poll < 10*time.Millisecond {
+		return misuse("--poll must be at least 10ms")
+	}
+	for _, address := range c.Listen {
+		if err := c.access().Check(address); errors.Is(err, httpapi.ErrOpenListener) {
+			return misuse("--listen %w; set --token, or --no-auth to open evaluation to all", err)
+		} else if err != nil {
+			return misuse("--listen: %w", err)
+		}
+	}
+	return nil
+}
+
+func (c *serveCommand) Run(term *terminal) error {
 	forced, err := c.forced()
-	if err != nil {
+	if err = errors.Join(c.check(), err); err != nil {
 		return err
 	}
 	ctx, stop := untilSignalled()
@@ -39,78 +66,41 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
-	doc, err := flagset.ReadFile(c.Upstream)
+	var follower *upstream.Follower
+	server, err := httpapi.New(e, httpapi.Options{
+		Access: c.access(), Sync: func() edge.Sync { return follower.Status() }, Version: currentVersion(), Logger: log,
+	})
 	if err != nil {
+		return usageError{err}
+	}
+	if follower, err = c.follow(e, log); err != nil {
 		return err
 	}
-	if err := e.Load(doc); err != nil {
-		return err
-	}
-	if misfits := e.Table().Warnings(); len(misfits) > 0 {
-		return misuse("%s", strings.Join(misfits, "; "))
-	}
+	defer follower.Close()
 	if len(forced) > 0 {
 		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
 	}
-	server, err := httpapi.New(e, httpapi.Options{Logger: log})
+	listeners, err := c.listen(c.Listen, log)
 	if err != nil {
 		return err
 	}
-	listeners, err := listenOn(c.Listen, log)
-	if err != nil {
-		return err
-	}
-	defer log.Info("stopped")
 	return server.Serve(ctx, listeners...)
 }
 
-func listenOn(addresses []string, log *zap.Logger) (listeners []net.Listener, err error) {
-	for _, address := range addresses {
-		listener, err := httpapi.Listen(address)
-		if err != nil {
-			for _, opened := range listeners {
-				_ = opened.Close()
-			}
-			return nil, err
-		}
-		listeners = append(listeners, listener)
+func (c *serveCommand) follow(e *edge.Edge, log *zap.Logger) (*upstream.Follower, error) {
+	if c.DataDir == "" {
+		log.Warn("there is no --data-dir, so a restart will need the upstream")
 	}
-	for _, listener := range listeners {
-		log.Info("listening", zap.Stringer("address", listener.Addr()))
+	follower, err := upstream.Follow(e, upstream.Options{
+		Sources: splitAddresses(c.Upstream), Token: c.UpstreamToken, DataDir: c.DataDir, Poll: c.Poll, Logger: log,
+	})
+	if err != nil {
+		return nil, err
 	}
-	return listeners, nil
-}
-
-type forceOptions struct {
-	Force    []string `group:"For a developer's machine" placeholder:"KEY=VALUE" help:"Force a flag to on, off, a variant, or a share such as 50%. Only a kill switch beats it. Repeatable."`
-	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" help:"Force every other flag."`
-}
-
-func (o *forceOptions) forced() (table.Forced, error) {
-	forced := table.Forced{}
-	for _, entry := range o.Force {
-		key, value, _ := strings.Cut(entry, "=")
-		if !flagset.ValidKey(key) || value == "" {
-			return nil, misuse("--force %q: write KEY=on, KEY=off, KEY=VARIANT or KEY=50%%", entry)
-		}
-		forced[key] = value
+	// A mistyped --force stops the start. In a later document it is only a warning.
+	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
+		follower.Close()
+		return nil, misuse("%s", strings.Join(served.Warnings(), "; "))
 	}
-	if o.ForceAll != "" {
-		forced[table.EveryFlag] = o.ForceAll
-	}
-	return forced, nil
-}
-
-type byteSize int64
-
-func (b *byteSize) UnmarshalText(text []byte) error {
-	size, err := humanize.ParseBytes(string(text))
-	if err != nil || size > math.MaxInt64 {
-		return fmt.Errorf("%q is not a size such as 64MiB", text)
-	}
-	if size != 0 && size < 64<<10 {
-		return errors.New("a size under 64KiB holds nothing; give a unit, as in 64MiB, or 0 for off")
-	}
-	*b = byteSize(size)
-	return nil
+	return follower, nil
 }

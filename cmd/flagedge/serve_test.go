@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"reflect"
 	"testing"
 
 	"github.com/open-feature/go-sdk-contrib/providers/ofrep"
@@ -14,13 +13,6 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
-
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}
 
 func TestTheStockGoProvider(t *testing.T) {
 	server := rig.Serve(t, "--upstream", exampleFlags)
@@ -30,20 +22,20 @@ func TestTheStockGoProvider(t *testing.T) {
 
 	killed, err := client.BooleanValueDetails(ctx, "legacy_pdf_renderer", true, user)
 	rig.Must(t, err)
-	equal(t, "a killed flag whose default in code is true", killed.Value, false)
-	equal(t, "its source", killed.FlagMetadata["source"], "kill_switch")
+	rig.Equal(t, "a killed flag whose default in code is true", killed.Value, false)
+	rig.Equal(t, "its source", killed.FlagMetadata["source"], "kill_switch")
 
-	equal(t, "sso", client.Boolean(ctx, "sso", false, user), true)
-	equal(t, "EU only", client.Boolean(ctx, "eu_data_residency", false, user), true)
-	equal(t, "sso with no context", client.Boolean(ctx, "sso", true, openfeature.EvaluationContext{}), false)
-	equal(t, "limits", client.Object(ctx, "upload_limits", nil, user), any(map[string]any{"maxMegabytes": 500.0, "parallel": 8.0}))
+	rig.Equal(t, "sso", client.Boolean(ctx, "sso", false, user), true)
+	rig.Equal(t, "EU only", client.Boolean(ctx, "eu_data_residency", false, user), true)
+	rig.Equal(t, "sso with no context", client.Boolean(ctx, "sso", true, openfeature.EvaluationContext{}), false)
+	rig.Equal(t, "limits", client.Object(ctx, "upload_limits", nil, user), any(map[string]any{"maxMegabytes": 500.0, "parallel": 8.0}))
 
 	flow, err := client.StringValueDetails(ctx, "feature.checkout_flow", "", user)
 	rig.Must(t, err)
-	equal(t, "checkout", []string{flow.Value, flow.Variant, string(flow.Reason)}, []string{"variant_a", "variant_a", "SPLIT"})
+	rig.Equal(t, "checkout", []string{flow.Value, flow.Variant, string(flow.Reason)}, []string{"variant_a", "variant_a", "SPLIT"})
 
 	missing, _ := client.BooleanValueDetails(ctx, "no_such_flag", true, user)
-	equal(t, "an unknown flag", []any{missing.Value, missing.ErrorCode}, []any{true, openfeature.FlagNotFoundCode})
+	rig.Equal(t, "an unknown flag", []any{missing.Value, missing.ErrorCode}, []any{true, openfeature.FlagNotFoundCode})
 }
 
 func TestSocketForceAndShutdown(t *testing.T) {
@@ -64,9 +56,9 @@ func TestSocketForceAndShutdown(t *testing.T) {
 		client.Get("/api/v1/features").Expect(t, 200,
 			`"variant":"variant_b","source":"local_override"`, `"sso":{"enabled":true`, `"legacy_pdf_renderer":{"enabled":false`)
 	}
-	equal(t, "a second edge on a socket in use", rig.Start(t, rig.Flagedge(t, append([]string{"serve"}, args...)...)).Wait(), 1)
+	rig.Equal(t, "a second edge on a socket in use", rig.Start(t, rig.Flagedge(t, append([]string{"serve"}, args...)...)).Wait(), 1)
 
-	equal(t, "exit code on SIGTERM", server.Stop(), 0)
+	rig.Equal(t, "exit code on SIGTERM", server.Stop(), 0)
 	rig.Contains(t, server.Output(), `"feature.checkout_flow":"variant_b"`)
 	if _, err := os.Stat(socket); err == nil {
 		t.Error("the socket was left behind")

@@ -103,3 +103,13 @@ func (p *Process) Await(what string, holds func() bool) {
 		return holds()
 	})
 }
+
+// Unprivileged makes a command run as nobody if the test runs as root, whom no permission stops.
+func Unprivileged(cmd *exec.Cmd) *exec.Cmd {
+	if os.Geteuid() == 0 {
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	}
+	return cmd
+}
+
+const nobody = 65534

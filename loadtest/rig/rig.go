@@ -4,10 +4,13 @@
 package rig
 
 import (
+	"encoding/json"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -50,6 +53,7 @@ func Build(tb testing.TB, folder string) string {
 	if built.dir == "" {
 		dir, err := os.MkdirTemp("", "flagedge-build")
 		Must(tb, err)
+		Must(tb, os.Chmod(dir, 0o755))
 		built.dir = dir
 	}
 	path := filepath.Join(built.dir, filepath.Base(folder))
@@ -140,4 +144,28 @@ func WriteFile[T string | []byte](tb testing.TB, name string, content T) string 
 	path := filepath.Join(tb.TempDir(), name)
 	Must(tb, os.WriteFile(path, []byte(content), 0o600))
 	return path
+}
+
+// Replace puts new content at path in one step, as careful tools do.
+func Replace[T string | []byte](tb testing.TB, path string, content T) {
+	tb.Helper()
+	Must(tb, os.WriteFile(path+".new", []byte(content), 0o600))
+	Must(tb, os.Rename(path+".new", path))
+}
+
+// Equal fails the test unless got and want are deeply equal.
+func Equal[T any](tb testing.TB, what string, got, want T) {
+	tb.Helper()
+	if !reflect.DeepEqual(got, want) {
+		tb.Fatalf("%s:\n got %.2000s\nwant %.2000s", what, fmt.Sprintf("%+v", got), fmt.Sprintf("%+v", want))
+	}
+}
+
+// Decode fails the test on bad JSON.
+func Decode[T any](tb testing.TB, text string) (value T) {
+	tb.Helper()
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		tb.Fatalf("%v in %.500s", err, text)
+	}
+	return value
 }

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"crypto/tls"
+	"fmt"
+	"net"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge/httpapi"
+)
+
+type tlsOptions struct {
+	TLSCert string `group:"Access" name:"tls-cert" and:"tls" placeholder:"FILE" help:"A PEM certificate: serve HTTPS on every TCP address. Renewals are picked up."`
+	TLSKey  string `group:"Access" name:"tls-key" and:"tls" placeholder:"FILE" help:"Its PEM key."`
+}
+
+func (o *tlsOptions) listen(addresses []string, log *zap.Logger) (listeners []net.Listener, err error) {
+	var secure *tls.Config
+	if o.TLSCert != "" || o.TLSKey != "" {
+		if secure, err = httpapi.TLSConfig(o.TLSCert, o.TLSKey); err != nil {
+			return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
+		}
+	}
+	for _, address := range addresses {
+		listener, err := httpapi.Listen(address)
+		if err != nil {
+			for _, opened := range listeners {
+				_ = opened.Close()
+			}
+			return nil, err
+		}
+		if secure != nil && listener.Addr().Network() == "tcp" {
+			listener = tls.NewListener(listener, secure)
+		}
+		listeners = append(listeners, listener)
+	}
+	for _, listener := range listeners {
+		log.Info("listening", zap.Stringer("address", listener.Addr()))
+	}
+	return listeners, nil
+}

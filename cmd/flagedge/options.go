@@ -1,0 +1,71 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+type forceOptions struct {
+	Force    []string `group:"For a developer's machine" placeholder:"KEY=VALUE" help:"Force a flag to on, off, a variant, or a share such as 50%. Only a kill switch beats it. Repeatable."`
+	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" help:"Force every other flag."`
+}
+
+func (o *forceOptions) forced() (table.Forced, error) {
+	forced := table.Forced{}
+	for _, entry := range o.Force {
+		key, value, _ := strings.Cut(entry, "=")
+		if !flagset.ValidKey(key) || value == "" {
+			return nil, misuse("--force %q: write KEY=on, KEY=off, KEY=VARIANT or KEY=50%%", entry)
+		}
+		forced[key] = value
+	}
+	if o.ForceAll != "" {
+		forced[table.EveryFlag] = o.ForceAll
+	}
+	return forced, nil
+}
+
+type byteSize int64
+
+func (b *byteSize) UnmarshalText(text []byte) error {
+	size, err := humanize.ParseBytes(string(text))
+	if err != nil || size > math.MaxInt64 {
+		return fmt.Errorf("%q is not a size such as 64MiB", text)
+	}
+	if size != 0 && size < 64<<10 {
+		return errors.New("a size under 64KiB holds nothing; give a unit, as in 64MiB, or 0 for off")
+	}
+	*b = byteSize(size)
+	return nil
+}
+
+// defaultDataDir is empty where there is no home folder.
+func defaultDataDir() string {
+	if state := os.Getenv("XDG_STATE_HOME"); state != "" {
+		return filepath.Join(state, "flagedge")
+	}
+	if home, err := os.UserHomeDir(); err == nil {
+		return filepath.Join(home, ".local", "state", "flagedge")
+	}
+	return ""
+}
+
+var nextAddress = regexp.MustCompile(`,([a-z+]+://|file:|stdout\b|\.{0,2}/)`)
+
+// splitAddresses lets one environment variable hold several. A comma inside a password or a list of hosts stays.
+func splitAddresses(values []string) (addresses []string) {
+	for _, value := range values {
+		addresses = append(addresses, strings.Split(nextAddress.ReplaceAllString(value, "\x00$1"), "\x00")...)
+	}
+	return addresses
+}

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream"
+)
+
+type publishCommand struct {
+	File string `arg:"" help:"The flag file."`
+	To   string `required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
+}
+
+func (c *publishCommand) Run(term *terminal) error {
+	doc, err := flagset.ReadFile(c.File)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
+	defer cancel()
+	revision, err := upstream.Publish(ctx, c.To, doc)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", english.Plural(len(doc.Flags), "flag", ""), revision)
+	return err
+}

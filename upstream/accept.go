@@ -1,0 +1,167 @@
+package upstream
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/source"
+)
+
+type digest = [sha256.Size]byte
+
+// serving is where the Edge's document came from. A tag is kept only here, so an upstream is never
+// told "I have that" about a body that was refused or has been replaced.
+type serving struct {
+	from   *link
+	tag    string
+	digest digest
+}
+
+// needs reports whether every upstream before l has failed.
+func (f *Follower) needs(l *link) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return !slices.ContainsFunc(f.before(l), func(earlier *link) bool { return earlier.fresh || !earlier.tried })
+}
+
+func (f *Follower) before(l *link) []*link { return f.links[:slices.Index(f.links, l)] }
+
+func (f *Follower) pokeBefore(l *link) {
+	for _, earlier := range f.before(l) {
+		earlier.poked.send()
+	}
+}
+
+// synchronise fetches from l, and serves what it has if that is to be believed. It is fresh when
+// the upstream vouches for the document that is now served.
+func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err error) {
+	f.accepting.Lock()
+	before := f.serving
+	f.accepting.Unlock()
+	if before.from != l {
+		before.tag = ""
+	}
+	fetched, err := l.source.Fetch(ctx, before.tag)
+	if err != nil {
+		return false, err
+	}
+	sum := before.digest
+	var doc *flagset.Document
+	if !fetched.Unchanged {
+		sum = sha256.Sum256(fetched.Data)
+	}
+	if sum != before.digest {
+		if doc, err = l.parse(fetched.Data, sum); err != nil {
+			return false, err
+		}
+	}
+	return f.accept(l, fetched, doc, sum)
+}
+
+func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error) {
+	if sum == l.refused.digest {
+		return nil, l.refused.err
+	}
+	if doc, err = flagset.Parse(l.source.Name(), data); err != nil {
+		l.refused.digest, l.refused.err = sum, err
+	}
+	return doc, err
+}
+
+// accept takes a nil doc for one that was being served when the fetch began.
+func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document, sum digest) (fresh bool, err error) {
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
+	switch served := f.edge.Table(); {
+	case !f.needs(l):
+		// An earlier upstream came back meanwhile.
+		return false, nil
+	case sum == f.serving.digest:
+	case doc == nil:
+		// Another upstream's document was swapped in meanwhile.
+		l.poked.send()
+		return false, nil
+	case served != nil && !believed(l == f.links[0], fetched.Stale, doc.Revision, served.Document().Revision):
+		return !fetched.Stale && doc.Revision > 0 && doc.Revision == served.Document().Revision, nil
+	default:
+		if err := f.load(doc, fetched.Stale); err != nil {
+			return false, err
+		}
+		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", len(doc.Flags)))
+		f.keeper.changed()
+	}
+	f.serving = serving{l, cmp.Or(fetched.Tag, f.tagIfUnchanged(fetched)), sum}
+	// Set before the lock is released, so that no fallback's slower answer can follow this one.
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	l.fresh = l.fresh || !fetched.Stale
+	return !fetched.Stale, nil
+}
+
+func (f *Follower) tagIfUnchanged(fetched source.Fetched) string {
+	if fetched.Unchanged {
+		return f.serving.tag
+	}
+	return ""
+}
+
+// believed lets the first upstream go back, as a restored database does, unless it is itself stale.
+func believed(first, stale bool, offered, served int64) bool {
+	return offered > served || first && (!stale || offered == served)
+}
+
+func (f *Follower) load(doc *flagset.Document, stale bool) error {
+	load := f.edge.Load
+	if stale {
+		load = f.edge.LoadStale
+	}
+	if err := load(doc); err != nil {
+		return err
+	}
+	for _, warning := range f.edge.Table().Warnings() {
+		f.log.Warn(warning)
+	}
+	return nil
+}
+
+// record notes an attempt's outcome, and wakes the fallbacks if they are needed now.
+func (f *Follower) record(l *link, fresh bool, err error) {
+	if !fresh {
+		// Before any fallback is heard, so that one with an older revision loses to the saved copy.
+		f.restore()
+	}
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch {
+	case err != nil && (l.lastError == nil || l.lastError.Error() != err.Error()):
+		l.log.Warn("the upstream failed", zap.String("error", summary(err)))
+	case err == nil && l.lastError != nil:
+		l.log.Info("the upstream is back")
+	}
+	if l.tried, l.fresh, l.lastError = true, fresh, err; err != nil {
+		l.failures++
+	}
+	for _, later := range f.links[len(f.before(l))+1:] {
+		if fresh {
+			// What it last said will be out of date by the time it is needed again.
+			later.fresh = false
+		} else {
+			later.poked.send()
+		}
+	}
+	if fresh {
+		f.lastSync = time.Now()
+	}
+	f.edge.SetStale(!slices.ContainsFunc(f.links, func(l *link) bool { return l.fresh }))
+	if f.edge.Table() != nil || !slices.ContainsFunc(f.links, func(l *link) bool { return !l.tried }) {
+		f.settle()
+	}
+}

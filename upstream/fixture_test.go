@@ -1,0 +1,154 @@
+package upstream
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+const pace = 100 * time.Millisecond
+
+// numbered has a flag "edition" that serves n, beside flags whose answers differ by user.
+func numbered(n int) string {
+	return fmt.Sprintf(`revision: %d
+flags:
+  edition: {variants: [{name: "e%d", value: "Zoë"}]}
+  half: {rollout: {percentage: 50}}
+  split: {variants: [{name: a, weight: 1}, {name: b, weight: 2}]}
+`, n, n)
+}
+
+func parse(t *testing.T, text string) *flagset.Document {
+	t.Helper()
+	doc, err := flagset.Parse("test", []byte(text))
+	rig.Must(t, err)
+	return doc
+}
+
+// A node is an edge on a real port.
+type node struct {
+	rig.Client
+	t        *testing.T
+	edge     *edge.Edge
+	follower *Follower
+	logs     *observer.ObservedLogs
+	stop     func()
+}
+
+func serve(t *testing.T, options httpapi.Options) *node {
+	t.Helper()
+	e, err := edge.New(edge.Options{CacheBytes: 8 << 20})
+	rig.Must(t, err)
+	options.Heartbeat = pace
+	server, err := httpapi.New(e, options)
+	rig.Must(t, err)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	rig.Must(t, err)
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan error)
+	go func() { done <- server.Serve(ctx, listener) }()
+	n := &node{Client: rig.Client{TB: t, URL: "http://" + listener.Addr().String()}, t: t, edge: e}
+	n.stop = sync.OnceFunc(func() {
+		if n.follower != nil {
+			n.follower.Close()
+		}
+		cancel()
+		rig.Must(t, <-done)
+		e.Close()
+	})
+	t.Cleanup(n.stop)
+	return n
+}
+
+// follow polls once an hour unless told otherwise, so that a test passes only by notices and retries.
+func follow(t *testing.T, options Options) *node {
+	t.Helper()
+	n := serve(t, httpapi.Options{})
+	rig.Must(t, n.follow(options))
+	return n
+}
+
+func (n *node) follow(options Options) (err error) {
+	core, logs := observer.New(zap.InfoLevel)
+	n.logs, options.Logger, options.pace, options.Poll = logs, zap.New(core), cmp.Or(options.pace, pace), cmp.Or(options.Poll, time.Hour)
+	n.t.Cleanup(func() {
+		if n.t.Failed() {
+			n.t.Log(n.logText())
+		}
+	})
+	n.follower, err = Follow(n.edge, options)
+	return err
+}
+
+func (n *node) logText() string {
+	var text strings.Builder
+	for _, entry := range n.logs.All() {
+		fmt.Fprintln(&text, entry.Message, entry.ContextMap())
+	}
+	return text.String()
+}
+
+func (n *node) awaitLog(text string) {
+	n.t.Helper()
+	rig.Eventually(n.t, "the log to show "+text, func() bool { return strings.Contains(n.logText(), text) })
+}
+
+func (n *node) awaitEdition(edition int, stale bool) {
+	n.t.Helper()
+	rig.Eventually(n.t, fmt.Sprintf("edition %d, stale %v", edition, stale), func() bool {
+		r := n.Get("/api/v1/features/edition")
+		return strings.Contains(r.Body, `"e`+strconv.Itoa(edition)+`"`) && (r.Header.Get("X-Flagedge-Stale") == "true") == stale
+	})
+}
+
+func (n *node) awaitBreaker(position int, state string) edge.Upstream {
+	n.t.Helper()
+	var u edge.Upstream
+	rig.Eventually(n.t, "the breaker to be "+state, func() bool {
+		u = n.follower.Status().Upstreams[position]
+		return u.Breaker == state && (state == "closed") == (u.LastError == "")
+	})
+	return u
+}
+
+var thousandUsers = func() string {
+	var body strings.Builder
+	for i := range 1000 {
+		fmt.Fprintf(&body, `,{"userId":"user-%d"}`, i)
+	}
+	return `{"contexts":[` + body.String()[1:] + `]}`
+}()
+
+// holdSteady asks about 1,000 users again and again until the returned function is called, and
+// wants the first answer each time. A request that waited on a hung upstream would never end.
+func (n *node) holdSteady() (release func()) {
+	first := n.Post("/api/v1/features/evaluate", thousandUsers).Expect(n.t, 200).Body
+	ctx, cancel := context.WithCancel(n.t.Context())
+	var asking sync.WaitGroup
+	asking.Go(func() {
+		for last := false; !last; time.Sleep(20 * time.Millisecond) {
+			last = ctx.Err() != nil
+			reply, err := n.Try("POST", "/api/v1/features/evaluate", thousandUsers)
+			if ready, _ := n.Try("GET", "/readyz", ""); err != nil || reply.Body != first || ready.Status != 200 {
+				n.t.Errorf("the answers changed: %v %.200s; /readyz is %d", err, reply.Body, ready.Status)
+				return
+			}
+		}
+	})
+	n.t.Cleanup(asking.Wait)
+	return func() { cancel(); asking.Wait() }
+}

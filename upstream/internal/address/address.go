@@ -1,0 +1,79 @@
+// Package address reads URLs that may hold secrets. Nothing that it returns shows one.
+package address
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	scheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+	// credentials finds a URL whose scheme was mistyped or left out.
+	credentials = regexp.MustCompile(`^[^/]*:.*@|(?i)password=`)
+)
+
+var errMalformed = errors.New("the URL does not parse; check its scheme and port, and percent-encode any / ? # @ % or space in a password")
+
+// Parse gives nil for a file's path. url.Parse's own errors quote the whole URL, so they are dropped.
+func Parse(text string) (*url.URL, error) {
+	if !scheme.MatchString(text) {
+		if credentials.MatchString(text) {
+			return nil, errMalformed
+		}
+		return nil, nil
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Host == "" && u.Scheme != "file" {
+		return nil, errMalformed
+	}
+	// In user:123/x@host, url.Parse takes the start of the password for a port and the rest for a path.
+	if u.User == nil && strings.Contains(u.Host, ":") && strings.Contains(u.EscapedPath()+u.EscapedFragment()+beforeFirstValue(u.RawQuery), "@") ||
+		u.User != nil && strings.Contains(u.EscapedPath()+u.EscapedFragment()+u.RawQuery, "@") && !strings.Contains(u.RawQuery, "password=") {
+		return nil, errMalformed
+	}
+	return u, nil
+}
+
+func beforeFirstValue(query string) string {
+	name, _, _ := strings.Cut(query, "=")
+	return name
+}
+
+var harmless = []string{"addr", "db", "master_name", "prefix"}
+
+// Display is the URL for logs and the status: no user, and no query value that could be a secret.
+func Display(u *url.URL) string {
+	return rebuild(u, func(name string) bool { return slices.Contains(harmless, name) })
+}
+
+// Identity tells upstreams apart, and stays the same when a password changes. It is not for showing.
+func Identity(u *url.URL) string {
+	return rebuild(u, func(name string) bool { return name != "password" && name != "username" })
+}
+
+func rebuild(u *url.URL, keep func(parameter string) bool) string {
+	query := u.Query()
+	for name := range query {
+		if !keep(name) {
+			query.Del(name)
+		}
+	}
+	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawQuery: query.Encode()}).String()
+}
+
+// WithoutURL strips the URL that net/http puts in its errors, query and all.
+func WithoutURL(err error) error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		return wrapped.Err
+	}
+	return err
+}
+
+// Unknown is the error for a scheme that is none of the options.
+func Unknown(u *url.URL, options string) error {
+	return fmt.Errorf("unknown scheme %q; use %s", u.Scheme, options)
+}

@@ -1,0 +1,112 @@
+// Package saved keeps the last-known-good document on disk.
+package saved
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+const format = 1
+
+// A copy on disk is this header as one line of JSON, then the document.
+type header struct {
+	Format    int       `json:"format"`
+	Upstreams string    `json:"upstreams"`
+	SavedAt   time.Time `json:"savedAt"`
+	SHA256    string    `json:"sha256"`
+}
+
+// Copy is the place of one list of upstreams' document. Edges with other lists can share its folder.
+type Copy struct {
+	Path      string
+	upstreams string
+}
+
+// For names the copy in dir.
+func For(dir string, upstreamIdentities []string) Copy {
+	upstreams := checksum([]byte(strings.Join(upstreamIdentities, "\n")))
+	return Copy{filepath.Join(dir, "last-known-good-"+upstreams[:16]), upstreams}
+}
+
+func checksum(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// Read gives the document and when it was saved, or says why it cannot be trusted.
+func (c Copy) Read() (*flagset.Document, time.Time, error) {
+	data, err := os.ReadFile(c.Path)
+	if err != nil {
+		return nil, time.Time{}, err
+	}
+	line, document, _ := bytes.Cut(data, []byte("\n"))
+	var h header
+	switch {
+	case json.Unmarshal(line, &h) != nil:
+		err = errors.New("it is empty or has no header")
+	case h.Format != format:
+		err = fmt.Errorf("it has format %d, and this flagedge reads %d", h.Format, format)
+	case h.Upstreams != c.upstreams:
+		err = errors.New("it is from other upstreams")
+	case h.SHA256 != checksum(document):
+		err = errors.New("it is cut off or damaged: the checksum differs")
+	}
+	if err != nil {
+		return nil, time.Time{}, err
+	}
+	doc, err := flagset.Parse(c.Path, document)
+	return doc, h.SavedAt, err
+}
+
+// Write replaces the copy in one step. After a crash, the old one or the new one is there, whole.
+func (c Copy) Write(document []byte, now time.Time) error {
+	dir := filepath.Dir(c.Path)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	c.removeLeftovers(now)
+	temporary, err := os.CreateTemp(dir, "."+filepath.Base(c.Path)+"-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temporary.Name())
+	err = json.NewEncoder(temporary).Encode(header{format, c.upstreams, now.UTC(), checksum(document)})
+	if err == nil {
+		_, err = temporary.Write(document)
+	}
+	if err = errors.Join(err, temporary.Sync(), temporary.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(temporary.Name(), c.Path); err != nil {
+		return err
+	}
+	folder, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
+
+// removeLeftovers clears up after a process killed while saving. A young file may be another edge's.
+func (c Copy) removeLeftovers(now time.Time) {
+	dir, name := filepath.Split(c.Path)
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), "."+name+"-") {
+			continue
+		}
+		if info, err := entry.Info(); err == nil && now.Sub(info.ModTime()) > time.Minute {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
+}

@@ -1,0 +1,114 @@
+package source
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// The first half of a YAML file is often a valid file with fewer flags, so a file must rest before it is believed.
+const (
+	rest = 40 * time.Millisecond
+	// longRest is for a file that was seen growing, or that looks like the start of the last one.
+	longRest = 700 * time.Millisecond
+)
+
+type file struct {
+	config     Config
+	name, path string
+	// size and lastLine are of the latest whole read.
+	size     int
+	lastLine []byte
+}
+
+func newFile(name string, config Config) (Source, error) {
+	if name == "" {
+		return nil, errors.New("the path is empty")
+	}
+	path, err := filepath.Abs(name)
+	return &file{config: config, name: name, path: path}, err
+}
+
+func (f *file) Name() string     { return f.name }
+func (f *file) Identity() string { return f.path }
+func (f *file) Close()           {}
+
+// Fetch has no tag, since size and time can stay the same through a change.
+func (f *file) Fetch(ctx context.Context, _ string) (Fetched, error) {
+	deadline := time.Now().Add(f.config.Timeout)
+	// Opening a pipe would block.
+	if info, err := os.Stat(f.path); err == nil && !info.Mode().IsRegular() {
+		return Fetched{}, errors.New("not a regular file")
+	}
+	handle, err := os.Open(f.path)
+	if err != nil {
+		return Fetched{}, errors.Unwrap(err)
+	}
+	defer handle.Close()
+	var (
+		data     []byte
+		read     os.FileInfo
+		changed  time.Time
+		wasGrown bool
+	)
+	for {
+		info, err := handle.Stat()
+		if err != nil {
+			return Fetched{}, err
+		}
+		if read == nil || !sameContent(read, info) {
+			wasGrown = wasGrown || read != nil && read.Size() > 0 && info.Size() > read.Size()
+			if read, changed = info, time.Now(); info.ModTime().Before(changed) {
+				changed = info.ModTime()
+			}
+			if data, err = flagset.ReadAll(io.NewSectionReader(handle, 0, info.Size())); err != nil {
+				return Fetched{}, err
+			}
+			continue
+		}
+		if f.isWhole(data, time.Since(changed), wasGrown, hasWriter(handle)) {
+			f.size, f.lastLine = len(data), bytes.Clone(lastLine(data))
+			return Fetched{Data: data}, nil
+		}
+		if time.Now().After(deadline) {
+			return Fetched{}, fmt.Errorf("the file is still being written after %v", f.config.Timeout)
+		}
+		select {
+		case <-ctx.Done():
+			return Fetched{}, ctx.Err()
+		case <-time.After(rest / 4):
+		}
+	}
+}
+
+func (f *file) isWhole(data []byte, rested time.Duration, wasGrown, writing bool) bool {
+	last := lastLine(data)
+	looksCut := len(last) == 0 || len(data) < f.size && !bytes.Equal(last, f.lastLine)
+	switch {
+	case isBraced(data) && json.Valid(data):
+		return true
+	case writing:
+		// Some programs keep a file open long after they have written it.
+		return !looksCut && rested > f.config.Timeout
+	case wasGrown || looksCut:
+		return rested >= longRest
+	}
+	return rested >= rest
+}
+
+func lastLine(data []byte) []byte {
+	data = bytes.TrimSpace(data)
+	return data[bytes.LastIndexByte(data, '\n')+1:]
+}
+
+func sameContent(a, b os.FileInfo) bool {
+	return a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+}

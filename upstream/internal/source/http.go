@@ -1,0 +1,139 @@
+package source
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/address"
+)
+
+type httpSource struct {
+	config   Config
+	client   *http.Client
+	given    *url.URL
+	snapshot *url.URL
+	// events is nil for a plain document.
+	events *url.URL
+}
+
+func newHTTP(u *url.URL, config Config) *httpSource {
+	s := &httpSource{config: config, client: address.NewHTTPClient(), given: u, snapshot: u}
+	if base := address.APIBase(u); base != nil {
+		s.snapshot, s.events = base.JoinPath("snapshot"), base.JoinPath("events")
+	}
+	return s
+}
+
+func (s *httpSource) Name() string     { return address.Display(s.given) }
+func (s *httpSource) Identity() string { return address.Identity(s.given) }
+func (s *httpSource) Close()           { s.client.CloseIdleConnections() }
+
+// A watchedBody cancels its request when nothing has arrived for a while.
+type watchedBody struct {
+	io.ReadCloser
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	timer   *time.Timer
+	silence time.Duration
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if n > 0 {
+		b.timer.Reset(b.silence)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = cmp.Or(context.Cause(b.ctx), err)
+	}
+	return n, err
+}
+
+func (b *watchedBody) Close() error {
+	b.timer.Stop()
+	defer b.cancel(nil)
+	return b.ReadCloser.Close()
+}
+
+// get allows Timeout for the first of the body, and silence between its parts.
+func (s *httpSource) get(ctx context.Context, u *url.URL, silence time.Duration, header http.Header) (*http.Response, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	timer := time.AfterFunc(s.config.Timeout, func() { cancel(errors.New("timed out: the upstream is silent")) })
+	request := (&http.Request{Method: http.MethodGet, URL: u, Header: header}).WithContext(ctx)
+	address.Authorize(request, s.config.Token)
+	response, err := s.client.Do(request)
+	if err != nil {
+		timer.Stop()
+		defer cancel(nil)
+		return nil, cmp.Or(context.Cause(ctx), address.WithoutURL(err))
+	}
+	response.Body = &watchedBody{response.Body, ctx, cancel, timer, silence}
+	return response, nil
+}
+
+func (s *httpSource) Fetch(ctx context.Context, knownTag string) (Fetched, error) {
+	ctx, cancel := context.WithTimeout(ctx, slowestFetch*s.config.Timeout)
+	defer cancel()
+	header := http.Header{"Cache-Control": {"no-cache"}}
+	if knownTag != "" {
+		header.Set("If-None-Match", knownTag)
+	}
+	response, err := s.get(ctx, s.snapshot, s.config.Timeout, header)
+	if err != nil {
+		return Fetched{}, err
+	}
+	defer response.Body.Close()
+	fetched := Fetched{Tag: response.Header.Get("ETag"), Stale: response.Header.Get("X-Flagedge-Stale") == "true"}
+	if response.StatusCode == http.StatusNotModified && knownTag != "" {
+		fetched.Unchanged = true
+		return fetched, nil
+	}
+	if response.StatusCode != http.StatusOK {
+		return Fetched{}, address.StatusError(response)
+	}
+	if fetched.Data, err = flagset.ReadAll(response.Body); err != nil {
+		return Fetched{}, fmt.Errorf("the body was cut off: %w", err)
+	}
+	endsByClosing := response.ContentLength < 0 && response.ProtoMajor == 1 && len(response.TransferEncoding) == 0 && !response.Uncompressed
+	if endsByClosing && !isBraced(fetched.Data) {
+		return Fetched{}, errors.New("the answer has no Content-Length, so a cut-off YAML body would pass for a whole one; send the length, or JSON")
+	}
+	return fetched, nil
+}
+
+// isBraced reports whether the text is JSON-like, so that only the whole of it can parse.
+func isBraced(data []byte) bool {
+	return bytes.HasPrefix(bytes.TrimLeft(data, "\uFEFF \t\r\n"), []byte("{"))
+}
+
+// Watch takes an event as a hint to fetch and reads nothing from it, so how a proxy splits the
+// stream's bytes does not matter.
+func (s *httpSource) Watch(ctx context.Context, notify func()) error {
+	if s.events == nil {
+		return ErrNoNotices
+	}
+	response, err := s.get(ctx, s.events, s.config.Silence, http.Header{"Accept": {"text/event-stream"}, "Accept-Encoding": {"identity"}})
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return address.StatusError(response)
+	}
+	lines := bufio.NewScanner(response.Body)
+	for lines.Scan() {
+		if strings.HasPrefix(lines.Text(), "data:") {
+			notify()
+		}
+	}
+	return cmp.Or(lines.Err(), errors.New("the event stream ended"))
+}

@@ -1,0 +1,66 @@
+package source
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"os"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/internal/redisconn"
+)
+
+type redisSource struct {
+	config   Config
+	client   *redisconn.Client
+	identity string
+}
+
+func newRedis(u *url.URL, config Config) (Source, error) {
+	client, err := redisconn.Open(u)
+	if err != nil {
+		return nil, err
+	}
+	return &redisSource{config, client, address.Identity(u)}, nil
+}
+
+func (s *redisSource) Name() string     { return s.client.Name }
+func (s *redisSource) Identity() string { return s.identity }
+func (s *redisSource) Close()           { _ = s.client.Close() }
+
+func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
+	defer cancel()
+	snapshot, err := s.client.ReadSnapshot(ctx, knownTag)
+	return Fetched{Unchanged: snapshot.ETag == knownTag, Data: snapshot.Document, Tag: snapshot.ETag}, err
+}
+
+// Watch reads the subscription itself: go-redis's Channel hides reconnections, in which notices
+// are lost, and its health check does not wait for the reply, so it misses a frozen server.
+func (s *redisSource) Watch(ctx context.Context, notify func()) error {
+	connecting, cancel := context.WithTimeout(ctx, s.config.Timeout)
+	defer cancel()
+	subscription := s.client.Subscribe(connecting)
+	defer subscription.Close()
+	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
+	if err := subscription.Subscribe(connecting, s.client.NoticeChannel()); err != nil {
+		return err
+	}
+	for awaitingReply := true; ; {
+		message, err := subscription.ReceiveTimeout(ctx, s.config.Silence/2)
+		quiet := errors.Is(err, os.ErrDeadlineExceeded)
+		switch _, isPong := message.(*redis.Pong); {
+		case quiet && awaitingReply:
+			return silentFor(s.config.Silence)
+		case quiet:
+			err = subscription.Ping(ctx)
+		case err == nil && !isPong:
+			notify()
+		}
+		if awaitingReply = quiet; err != nil {
+			return err
+		}
+	}
+}

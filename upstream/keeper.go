@@ -1,0 +1,95 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/upstream/internal/saved"
+)
+
+// A keeper saves the served document apart from the following, so that a slow disk delays no change.
+type keeper struct {
+	follower *Follower
+	// place is nil with no data folder.
+	place    *saved.Copy
+	wake     signal
+	unsaved  atomic.Bool
+	failing  atomic.Bool
+	restored sync.Once
+}
+
+func newKeeper(f *Follower) *keeper {
+	k := &keeper{follower: f, wake: make(signal, 1)}
+	if f.options.DataDir != "" {
+		identities := make([]string, len(f.links))
+		for i, l := range f.links {
+			identities[i] = l.source.Identity()
+		}
+		k.place = new(saved.For(f.options.DataDir, identities))
+	}
+	return k
+}
+
+func (k *keeper) changed() {
+	k.unsaved.Store(k.place != nil)
+	k.wake.send()
+}
+
+func (k *keeper) run(ctx context.Context) {
+	retry := time.NewTicker(10 * k.follower.options.pace)
+	defer retry.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-k.wake:
+		case <-retry.C:
+		}
+		k.save()
+	}
+}
+
+func (k *keeper) save() {
+	if !k.unsaved.Swap(false) {
+		return
+	}
+	err := k.place.Write(k.follower.edge.Snapshot().JSON(), time.Now())
+	if err != nil {
+		k.unsaved.Store(true)
+	}
+	if wasFailing := k.failing.Swap(err != nil); err != nil && !wasFailing {
+		k.follower.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", zap.Error(err))
+	}
+}
+
+// restore serves the saved copy if nothing is served yet.
+func (f *Follower) restore() {
+	f.keeper.restored.Do(func() {
+		f.accepting.Lock()
+		defer f.accepting.Unlock()
+		if f.keeper.place == nil || f.edge.Table() != nil {
+			return
+		}
+		log := f.log.With(zap.String("path", f.keeper.place.Path))
+		doc, savedAt, err := f.keeper.place.Read()
+		if err == nil {
+			err = f.load(doc, true)
+		}
+		if err != nil {
+			if !errors.Is(err, fs.ErrNotExist) {
+				log.Warn("the last-known-good copy cannot be used", zap.String("error", summary(err)))
+			}
+			return
+		}
+		log.Warn("serving the last-known-good copy", zap.Int64("revision", doc.Revision), zap.Time("savedAt", savedAt))
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.lastSync = savedAt
+	})
+}

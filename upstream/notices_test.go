@@ -1,0 +1,135 @@
+package upstream
+
+import (
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// bendEvents puts a faulty proxy before the event stream alone.
+func bendEvents(f *front, bent func(w http.ResponseWriter, r *http.Request, origin http.Handler)) {
+	origin := *f.handler.Load()
+	f.swap(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasSuffix(r.URL.Path, "/events") {
+			bent(w, r, origin)
+		} else {
+			origin.ServeHTTP(w, r)
+		}
+	})
+}
+
+// A bentWriter passes the headers on, and the body through write.
+type bentWriter struct {
+	http.ResponseWriter
+	write func([]byte)
+}
+
+func (w bentWriter) Write(p []byte) (int, error) { w.write(p); return len(p), nil }
+func (w bentWriter) Flush()                      { w.ResponseWriter.(http.Flusher).Flush() }
+
+func byteByByte(w http.ResponseWriter) bentWriter {
+	return bentWriter{w, func(p []byte) {
+		for i := range p {
+			_, _ = w.Write(p[i : i+1])
+			w.(http.Flusher).Flush()
+			time.Sleep(50 * time.Microsecond)
+		}
+	}}
+}
+
+func TestChangesArriveThroughABadStream(t *testing.T) {
+	for name, bent := range map[string]func(http.ResponseWriter, *http.Request, http.Handler){
+		"silent after its first event": func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+			_, _ = io.WriteString(byteByByte(w), "data: {\"note\":\"Zoë 😀\"}\r\n\r\n")
+			<-r.Context().Done()
+		},
+		"held in a proxy's buffer": func(w http.ResponseWriter, r *http.Request, origin http.Handler) {
+			origin.ServeHTTP(bentWriter{w, func([]byte) {}}, r)
+		},
+		"not offered": func(w http.ResponseWriter, r *http.Request, _ http.Handler) { http.NotFound(w, r) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b, f := edgeBackend(t)
+			bendEvents(f, bent)
+			b.put(numbered(1))
+			n := follow(t, b.options)
+			for edition := 1; edition < 4; edition++ {
+				b.put(numbered(edition))
+				n.awaitEdition(edition, false)
+			}
+			n.awaitLog("notices are not arriving")
+		})
+	}
+}
+
+func TestACharacterSplitAcrossReads(t *testing.T) {
+	b, f := edgeBackend(t)
+	origin := *f.handler.Load()
+	var streams atomic.Int32
+	f.swap(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Set("Accept-Encoding", "identity"); strings.HasSuffix(r.URL.Path, "/events") {
+			streams.Add(1)
+		}
+		origin.ServeHTTP(byteByByte(w), r)
+	})
+	b.put(numbered(1))
+	b.options.pace = time.Second
+	n := follow(t, b.options)
+	for edition := 2; edition < 5; edition++ {
+		b.put(numbered(edition))
+		n.awaitEdition(edition, false)
+	}
+	n.Get("/api/v1/features/edition").Expect(t, 200, `"value":"Zoë"`)
+	rig.Equal(t, "streams opened", streams.Load(), 1)
+}
+
+func TestALostNoticeIsCaughtByThePoll(t *testing.T) {
+	server := rig.StartRedis(t)
+	b := redisBackend(t, server.URL()+"/3?prefix=prod")
+	b.put(numbered(1))
+	b.options.Poll = pace
+	n := follow(t, b.options)
+	n.awaitEdition(1, false)
+	conn := server.Client.Conn()
+	defer conn.Close()
+	rig.Must(t, conn.Select(t.Context(), 3).Err())
+	rig.Must(t, conn.HSet(t.Context(), "prod:snapshot", "etag", "unannounced", "document", numbered(2)).Err())
+	n.awaitEdition(2, false)
+}
+
+func TestANoticeLostWhileResubscribing(t *testing.T) {
+	server := rig.StartRedis(t)
+	b := redisBackend(t, server.URL())
+	b.put(numbered(1))
+	n := follow(t, b.options)
+	server.AwaitReply("flagedge:changes", "pubsub", "channels")
+	rig.Must(t, server.Client.HSet(t.Context(), "flagedge:snapshot", "etag", "unannounced", "document", numbered(2)).Err())
+	rig.Must(t, server.Client.ClientKillByFilter(t.Context(), "TYPE", "pubsub").Err())
+	n.awaitEdition(2, false)
+}
+
+func TestAnETagIsKeptOnlyForWhatIsServed(t *testing.T) {
+	var body atomic.Pointer[string]
+	var unchanged atomic.Int32
+	body.Store(new(`{"flags": {"edi`))
+	f := newFront(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if w.Header().Set("ETag", `"same"`); r.Header.Get("If-None-Match") == `"same"` {
+			unchanged.Add(1)
+			w.WriteHeader(http.StatusNotModified)
+			return
+		}
+		_, _ = io.WriteString(w, *body.Load())
+	}))
+	n := follow(t, Options{Sources: []string{f.URL + "/flags"}, Poll: pace})
+	n.awaitBreaker(0, "open")
+	n.Get("/readyz").Expect(t, 503)
+	body.Store(new(numbered(1)))
+	n.awaitEdition(1, false)
+	rig.Eventually(t, "polls to use the ETag", func() bool { return unchanged.Load() > 1 })
+}

@@ -1,0 +1,33 @@
+package upstream
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/redisconn"
+)
+
+// Publish validates a document, puts it in Redis under a new revision, and tells the edges there.
+func Publish(ctx context.Context, redisURL string, doc *flagset.Document) (revision int64, err error) {
+	if err := doc.Validate(); err != nil {
+		return 0, err
+	}
+	client, err := redisconn.OpenText(redisURL)
+	if err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrBadSource, err)
+	}
+	defer client.Close()
+	published := *doc
+	err = client.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {
+		published.Revision = flagset.NextRevision(max(held.Revision, doc.Revision), time.Now())
+		snapshot := edge.NewSnapshot(&published)
+		return &redisconn.Snapshot{Revision: published.Revision, ETag: snapshot.ETag(), Document: snapshot.JSON()}, nil
+	})
+	if err != nil {
+		return 0, fmt.Errorf("publishing to %s: %w", client.Name, err)
+	}
+	return published.Revision, nil
+}
