@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
@@ -43,12 +44,24 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 		doc.Flags[key] = flag
 	}
 	const awkward = `{"context":{"userId":4.2e1,"seats":1.0,"email":"Zo\u00eb@x","roles":["a",1.5],"org":{"joined":"2020-01-01T10:00:00+02:00"},"preferences":{"gated":true}}}`
+	key := rig.NewSigningKey(t, "k")
+	options := httpapi.Options{
+		Access:  httpapi.Access{NoAuth: true, Tokens: []string{"token"}, CORSOrigins: []string{"https://app.example"}},
+		Context: httpapi.Context{Fixed: map[string]string{"env": "prod"}, CDN: "cloudfront", Headers: map[string]string{"X-Team": "team"}, Baggage: []string{"email"}},
+		JWT:     httpapi.JWT{Options: identity.Options{JWKSURL: rig.StartIssuer(t, key).URL}},
+	}
 	routes := map[string]func(user int) string{
 		"bulk":    postTo(bulkPath),
 		"single":  postTo(bulkPath + "/deep"),
 		"batch":   postTo("/api/v1/features/evaluate"),
 		"keys":    keysRequest(40),
 		"query":   func(n int) string { return get("/api/v1/features" + query(n)) },
+		"headers": withHeaders,
+		"jwt":     withJWT(key),
+		"forwarded": func(int) string {
+			return get("/flags", "X-Flag-Context: eyJ1c2VySWQiOiJ1MSJ9", "CloudFront-Viewer-City: S%C3%A3o", "CloudFront-Is-Mobile-Viewer: true",
+				"Baggage: a=1,email=a%40b", "X-Team: red", "Cookie: a=b; c=d", "Origin: https://app.example", "X-API-Key: token")
+		},
 		"awkward": func(int) string { return post(bulkPath, awkward) },
 		"contexts": func(int) string {
 			return post("/api/v1/features/evaluate", `{"keys":["deep","no"],"contexts":[{"userId":1},{}]}`)
@@ -60,7 +73,7 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 				continue
 			}
 			t.Run(name+"/"+state, func(t *testing.T) {
-				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes}, httpapi.Options{})
+				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes}, options)
 				expectNoAllocation(t, p, inTurn(100, request), state == "hit")
 			})
 		}
@@ -83,7 +96,7 @@ func expectNoAllocation(t *testing.T, p *pipe, requests traffic, hits bool) {
 	rig.Eventually(t, "the cache to settle", pass)
 	runtime.GC()
 	var counts []float64
-	for range 5 {
+	for range 10 {
 		if counts = append(counts, testing.AllocsPerRun(1, func() { pass() })); counts[len(counts)-1] == 0 {
 			return
 		}

@@ -39,6 +39,7 @@ func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions edge.Options, opt
 	rig.Must(tb, e.Load(doc))
 	server, err := httpapi.New(e, options)
 	rig.Must(tb, err)
+	tb.Cleanup(server.Close)
 	p := &pipe{handle: server.Handler(&net.UnixAddr{Net: "unix"})}
 	p.reader, p.writer = bufio.NewReader(&p.input), bufio.NewWriterSize(&p.output, 32<<10)
 	return p

@@ -3,6 +3,8 @@
 package edge
 
 import (
+	"context"
+	"fmt"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -60,3 +62,18 @@ func (e *Edge) Table() *table.Table {
 
 // Close releases the Edge, after any server over it has stopped.
 func (e *Edge) Close() { e.engine().Close() }
+
+// Wait returns once a document is being served, or ctx has ended.
+func (e *Edge) Wait(ctx context.Context) error {
+	for {
+		changed := e.Changed()
+		if e.Table() != nil {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", ErrNotReady, context.Cause(ctx))
+		}
+	}
+}

@@ -128,7 +128,7 @@ func (s *Server) holderOf(token string) *caller {
 
 func (r *request) authorise() error {
 	if s := r.server; len(s.callers) > 0 {
-		r.caller = cmp.Or(s.holderOf(r.headers.apiKey), s.holderOf(r.headers.bearer), r.holderByQuery(), r.caller)
+		r.caller = cmp.Or(s.holderOf(r.headers.apiKey), r.otherHolder(), r.caller)
 	}
 	switch needs := r.route.needs; {
 	case r.caller == stranger && needs > nobody:
@@ -144,11 +144,15 @@ func (r *request) authorise() error {
 	return nil
 }
 
-func (r *request) holderByQuery() *caller {
-	if !r.route.tokenInQuery {
+// otherHolder looks for a token outside X-API-Key.
+func (r *request) otherHolder() *caller {
+	switch {
+	case r.route.gate:
 		return nil
+	case r.route.tokenInQuery && r.ctx.QueryArgs().Has("token"):
+		return r.server.holderOf(string(r.ctx.QueryArgs().Peek("token")))
 	}
-	return r.server.holderOf(string(r.ctx.QueryArgs().Peek("token")))
+	return r.server.holderOf(r.headers.bearer)
 }
 
 // mayBeFromAPage also catches a page whose own name has been pointed at 127.0.0.1: its requests

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
@@ -15,10 +16,18 @@ func (r *request) contextFromBody(known ...string) error {
 	if err != nil {
 		return err
 	}
-	return r.addContext(body.Member("context"))
+	return r.contextWith(body.Member("context"))
 }
 
-func (r *request) addContext(context jsontape.Value) error {
+// contextWith gathers every source, with context as the body's.
+func (r *request) contextWith(context jsontape.Value) error {
+	if err := r.addHeaders(); err != nil {
+		return err
+	}
+	return r.finishContext(context)
+}
+
+func (r *request) finishContext(context jsontape.Value) error {
 	switch context.Kind() {
 	case jsontape.Null:
 	case jsontape.Object:
@@ -26,18 +35,27 @@ func (r *request) addContext(context jsontape.Value) error {
 	default:
 		return badRequest(invalidContext, "a context must be a JSON object, not %s", context.Kind())
 	}
+	r.addClaims()
 	return nil
 }
 
-// contextFromQuery adds each parameter as an attribute. One that is repeated is a list.
-func (r *request) contextFromQuery() {
+// contextFromQuery gathers every source, with each parameter but the reserved as an attribute.
+// One that is repeated is a list.
+func (r *request) contextFromQuery(reserved ...string) error {
+	if err := r.addHeaders(); err != nil {
+		return err
+	}
 	r.parameters = r.parameters[:0]
 	for name, value := range r.ctx.QueryArgs().All() {
 		p := parameter{jsontape.View(name), jsontape.View(value)}
-		switch p.name {
-		case "user":
+		switch {
+		case slices.Contains(reserved, p.name):
+			continue
+		case !utf8.ValidString(p.value):
+			return badRequest(invalidContext, "the query parameter %s is not UTF-8", quote(p.name))
+		case p.name == "user":
 			p.name = "userId"
-		case "tenant":
+		case p.name == "tenant":
 			p.name = "tenantId"
 		}
 		r.parameters = append(r.parameters, p)
@@ -51,4 +69,6 @@ func (r *request) contextFromQuery() {
 			r.texts = r.texts[:0]
 		}
 	}
+	r.addClaims()
+	return nil
 }

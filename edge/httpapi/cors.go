@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"fmt"
+	"maps"
 	"net/url"
 	"slices"
 	"strings"
@@ -54,7 +55,7 @@ func (r *request) preflight(allowed bool) error {
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "the origin %s is not among the CORS origins", quote(r.headers.origin))
 	}
 	r.header("Access-Control-Allow-Methods", "GET, POST")
-	r.header("Access-Control-Allow-Headers", corsAllowed)
+	r.header("Access-Control-Allow-Headers", strings.Join(append([]string{corsAllowed}, slices.Sorted(maps.Keys(r.server.options.Context.Headers))...), ", "))
 	r.header("Access-Control-Max-Age", "7200")
 	r.ctx.SetStatusCode(fasthttp.StatusNoContent)
 	return nil

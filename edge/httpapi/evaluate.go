@@ -14,14 +14,18 @@ var (
 )
 
 func (r *request) allFeatures() error {
-	r.contextFromQuery()
+	if err := r.contextFromQuery(); err != nil {
+		return err
+	}
 	r.call.SelectAll()
 	r.answerTagged(&batchEnvelope)
 	return nil
 }
 
 func (r *request) oneFeature() error {
-	r.contextFromQuery()
+	if err := r.contextFromQuery(); err != nil {
+		return err
+	}
 	return r.answerOne(&keyedEnvelope)
 }
 
@@ -72,7 +76,7 @@ func (r *request) batch() error {
 		}
 		return r.answerEach(contexts)
 	}
-	if err := r.addContext(context); err != nil {
+	if err := r.contextWith(context); err != nil {
 		return err
 	}
 	if body.Member("keys").Kind() == jsontape.Null {
@@ -88,11 +92,14 @@ func (r *request) answerEach(contexts jsontape.Value) error {
 	if err := r.checkContexts(contexts); err != nil {
 		return err
 	}
+	if err := r.addHeaders(); err != nil {
+		return err
+	}
 	shared := r.call.Context.Mark()
 	body := append(r.takeBuffer(), '[')
 	for context := range contexts.Elements() {
 		r.call.Context.Rewind(shared)
-		if err := r.addContext(context); err != nil {
+		if err := r.finishContext(context); err != nil {
 			return err
 		}
 		body = append(r.call.Append(body, &batchEnvelope), ',')

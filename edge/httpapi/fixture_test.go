@@ -79,6 +79,7 @@ func startEdge(t testing.TB, document string, edgeOptions edge.Options, options 
 	t.Cleanup(func() {
 		f.client.CloseIdleConnections()
 		f.stop()
+		server.Close()
 		f.edge.Close()
 	})
 	return f

@@ -25,6 +25,8 @@ type request struct {
 	stripe stripe
 
 	headers    headers
+	mapped     []mappedHeader
+	claims     jsontape.Value
 	call       engine.Call
 	body       jsontape.Tape
 	texts      []string
@@ -63,13 +65,16 @@ func (r *request) serve(now time.Time) error {
 	r.ctx.Response.Header.SetContentTypeBytes(jsontape.Bytes("application/json"))
 	r.header("Cache-Control", "private, no-cache")
 	r.readHeaders()
-	if allowed := r.allowOrigin(); r.isPreflight() {
+	if allowed := r.allowOrigin(); !r.route.gate && r.isPreflight() {
 		return r.preflight(allowed)
 	}
 	if noRoute != nil {
 		return noRoute
 	}
 	if err := r.authorise(); err != nil {
+		return err
+	}
+	if err := r.verifyJWT(now); err != nil {
 		return err
 	}
 	if r.server.engine.Begin(&r.call, now) {

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/valyala/fasthttp"
@@ -13,9 +14,12 @@ type route struct {
 	// path ends in a slash when a flag's key follows.
 	path   string
 	needs  clearance
+	jwt    jwtNeed
 	handle func(*request) error
 	// ofrep routes write errors in OFREP's shape.
 	ofrep bool
+	// gate takes any method and any path after the key, and leaves Authorization to the visitor.
+	gate bool
 	// anyTime routes answer before the first document too.
 	anyTime      bool
 	tokenInQuery bool
@@ -24,23 +28,28 @@ type route struct {
 
 const get, post = fasthttp.MethodGet, fasthttp.MethodPost
 
+func evaluation(method, path string, handle func(*request) error) route {
+	return route{method: method, path: path, needs: public, jwt: jwtIfRequired, handle: handle}
+}
+
 // allRoutes is searched in order, so the busiest come first. The last stands for no route.
 func allRoutes() []route {
-	routes := []route{
-		{method: post, path: "/ofrep/v1/evaluate/flags", needs: public, handle: (*request).ofrepBulk, ofrep: true},
-		{method: post, path: "/ofrep/v1/evaluate/flags/", needs: public, handle: (*request).ofrepSingle, ofrep: true},
-		{method: post, path: "/api/v1/features/evaluate", needs: public, handle: (*request).batch},
-		{method: get, path: "/api/v1/features", needs: public, handle: (*request).allFeatures},
-		{method: get, path: "/api/v1/features/", needs: public, handle: (*request).oneFeature},
+	ofrep := func(r route) route { r.ofrep = true; return r }
+	routes := slices.Concat([]route{
+		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags", (*request).ofrepBulk)),
+		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags/", (*request).ofrepSingle)),
+		evaluation(post, "/api/v1/features/evaluate", (*request).batch),
+		evaluation(get, "/api/v1/features", (*request).allFeatures),
+		evaluation(get, "/api/v1/features/", (*request).oneFeature),
+		{path: "/api/v1/gate/", gate: true, needs: public, jwt: jwtIfConfigured, handle: (*request).gate},
 		{method: get, path: "/api/v1/events", needs: public, handle: (*request).events, anyTime: true, tokenInQuery: true},
 		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true},
 		{method: get, path: "/readyz", needs: nobody, handle: (*request).healthy},
 		{method: get, path: "/api/v1/snapshot", needs: operator, handle: (*request).snapshot},
 		{method: get, path: "/api/v1/status", needs: operator, handle: (*request).status, anyTime: true},
 		{method: get, path: "/metrics", needs: operator, handle: (*request).metrics, anyTime: true},
-		{method: post, path: "/api/v1/explain/", needs: operator, handle: (*request).explain},
-		{path: "other"},
-	}
+		{method: post, path: "/api/v1/explain/", needs: operator, jwt: jwtOptional, handle: (*request).explain},
+	}, legacyRoutes(), []route{{path: "other"}})
 	for i := range routes {
 		routes[i].number = i
 	}
@@ -71,7 +80,7 @@ func (r *request) findRoute() error {
 		if !matches {
 			continue
 		}
-		if r.route, r.key = candidate, key; candidate.method == method {
+		if r.route, r.key = candidate, key; candidate.method == method || candidate.gate {
 			r.decodeKey()
 			return nil
 		}
@@ -88,7 +97,10 @@ func (r *route) match(path string) (key string, matches bool) {
 	if r.path[len(r.path)-1] != '/' {
 		return "", path == r.path
 	}
-	return strings.CutPrefix(path, r.path)
+	if key, matches = strings.CutPrefix(path, r.path); r.gate {
+		key, _, _ = strings.Cut(key, "/")
+	}
+	return key, matches
 }
 
 func (r *request) rawPath() string {

@@ -36,7 +36,9 @@ const (
 
 // Options configures a Server. The zero value is fine.
 type Options struct {
-	Access Access
+	Access  Access
+	Context Context
+	JWT     JWT
 	// Sync reports on the upstreams, for the status and metrics.
 	Sync func() edge.Sync
 	// Timeout is how long a client may take to send a request or to read its answer. The default is 10 s.
@@ -56,6 +58,9 @@ type Server struct {
 	routes    []route
 	callers   []*caller
 	origins   []string
+	forwarded forwarded
+	// claims is nil unless JWTs are configured.
+	claims    *claimSource
 	requests  sync.Pool
 	traffic   *traffic
 	broadcast broadcast
@@ -73,9 +78,23 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 	if s.origins, err = normalOrigins(options.Access.CORSOrigins); err != nil {
 		return nil, err
 	}
+	if s.forwarded, err = newForwarded(options.Context); err != nil {
+		return nil, err
+	}
+	options.JWT.Logger = cmp.Or(options.JWT.Logger, s.log)
+	if s.claims, err = newClaimSource(options.JWT); err != nil {
+		return nil, err
+	}
 	s.traffic, s.registry = newTraffic(len(s.routes)), sync.OnceValue(s.newRegistry)
 	s.requests.New = func() any { return &request{server: s, stripe: s.traffic.deal()} }
 	return s, nil
+}
+
+// Close releases the server, once it has stopped answering.
+func (s *Server) Close() {
+	if s.claims != nil {
+		s.claims.verifier.Close()
+	}
 }
 
 // Serve answers on the listeners until ctx ends. It then ends the event streams, finishes the

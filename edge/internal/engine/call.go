@@ -66,6 +66,22 @@ func (c *Call) Evaluate() []table.ResultID {
 	return c.evaluate()
 }
 
+var notFound = table.Result{Source: table.NotFound}
+
+// Result evaluates a selection of one key. The result must not be changed.
+func (c *Call) Result() *table.Result {
+	if ids := c.Evaluate(); len(ids) > 0 {
+		return &c.State.Table.Results()[ids[0]]
+	}
+	return &notFound
+}
+
+// Bucket is the rollout bucket of the flag that Result has just evaluated.
+func (c *Call) Bucket() (bucket int32, hasID bool) { return c.evaluator.Bucket(c.flags[0]) }
+
+// Now is the time of the call.
+func (c *Call) Now() time.Time { return c.now }
+
 // Explain explains the first selected flag.
 func (c *Call) Explain() table.Explanation {
 	c.bind()

@@ -1,0 +1,108 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// JWT makes the claims of a verified Bearer JWT the last word on the attributes that they map to.
+type JWT struct {
+	identity.Options
+	// Claims maps an attribute to its claim. It adds to, or replaces, userId from "sub", tenantId
+	// from "tenant_id" and plan from "plan".
+	Claims map[string]string
+	// Required refuses an evaluation with no JWT.
+	Required bool
+}
+
+var otherName = map[string]string{"userId": "targetingKey", "targetingKey": "userId", "tenantId": "organizationId", "organizationId": "tenantId"}
+
+// claimSource holds a token's attributes parsed, as they are needed.
+type claimSource struct {
+	verifier *identity.Verifier[jsontape.Value]
+	// pinned come from the claims alone, even when their claim is absent.
+	pinned []string
+}
+
+func newClaimSource(options JWT) (*claimSource, error) {
+	if !options.Enabled() {
+		if options.Required || options.Issuer != "" || options.Audience != "" || len(options.Claims) > 0 {
+			return nil, errors.New("the JWT options need a JWKS URL or a secret")
+		}
+		return nil, nil
+	}
+	claimOf := map[string]string{"userId": "sub", "tenantId": "tenant_id", "plan": "plan"}
+	for attribute := range options.Claims {
+		delete(claimOf, otherName[attribute])
+	}
+	maps.Copy(claimOf, options.Claims)
+	source := &claimSource{pinned: slices.Concat(slices.Collect(maps.Keys(otherName)), slices.Collect(maps.Keys(claimOf)))}
+	slices.Sort(source.pinned)
+	source.pinned = slices.Compact(source.pinned)
+	var err error
+	source.verifier, err = identity.New(options.Options, func(claims identity.Claims) (jsontape.Value, error) {
+		attributes := map[string]any{}
+		for attribute, claim := range claimOf {
+			attributes[attribute] = claims.Find(claim)
+		}
+		text, err := json.Marshal(attributes)
+		if err != nil {
+			return nil, err
+		}
+		return new(jsontape.Tape).Parse(jsontape.View(text))
+	})
+	return source, err
+}
+
+// verifyJWT sets r.claims. A Bearer value that is one of our own tokens is no JWT.
+func (r *request) verifyJWT(now time.Time) error {
+	s, needs := r.server, r.route.jwt
+	if r.claims = nil; needs == jwtIgnored || s.claims == nil && needs != jwtAlways {
+		return nil
+	}
+	token, problem := r.headers.bearer, ""
+	switch {
+	case s.claims == nil:
+		problem = "this route needs a JWT, and the edge has no JWKS URL or secret to verify one"
+	case token != "" && (r.route.gate || s.holderOf(token) == nil):
+		claims, err := s.claims.verifier.Verify(token, now)
+		if err == nil {
+			r.claims = *claims
+			return nil
+		}
+		problem = "the JWT was refused: " + err.Error()
+	case needs >= jwtIfConfigured || needs == jwtIfRequired && s.options.JWT.Required:
+		problem = "send a JWT as Authorization: Bearer"
+	default:
+		return nil
+	}
+	r.header("Www-Authenticate", `Bearer error="invalid_token"`)
+	return refusal(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "%s", problem)
+}
+
+// A jwtNeed is when a route refuses a request with no JWT.
+type jwtNeed uint8
+
+const (
+	jwtIgnored jwtNeed = iota
+	jwtOptional
+	jwtIfRequired
+	jwtIfConfigured
+	jwtAlways
+)
+
+// addClaims comes after every other source.
+func (r *request) addClaims() {
+	if r.claims != nil {
+		r.call.Context.Pin(r.server.claims.pinned)
+		r.call.Context.AddParsed(r.claims)
+	}
+}

@@ -1,0 +1,143 @@
+// Package identity verifies JWTs, and remembers the verdict until they expire.
+package identity
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/dgraph-io/ristretto/v2"
+	"github.com/golang-jwt/jwt/v5"
+	"go.uber.org/zap"
+)
+
+// Options says which JWTs to trust. At least one of JWKSURL and Secret is needed.
+type Options struct {
+	// JWKSURL serves the public keys of RS, PS, ES and EdDSA signatures.
+	JWKSURL string
+	// Secret is the key of HS signatures.
+	Secret string
+	// Issuer and Audience are checked if they are set.
+	Issuer, Audience string
+	Logger           *zap.Logger
+}
+
+// Enabled reports whether any key is configured.
+func (o Options) Enabled() bool { return o.JWKSURL != "" || o.Secret != "" }
+
+// Claims are those of a verified JWT. Numbers are json.Number.
+type Claims map[string]any
+
+// Find looks a claim up by its whole name, and then as a dotted path.
+func (c Claims) Find(name string) any {
+	if whole := c[name]; whole != nil {
+		return whole
+	}
+	var value any = map[string]any(c)
+	for part := range strings.SplitSeq(name, ".") {
+		object, _ := value.(map[string]any)
+		value = object[part]
+	}
+	return value
+}
+
+// Verifier turns a JWT into a T, which it makes from the claims once for each token.
+type Verifier[T any] struct {
+	secret  []byte
+	keys    *keySet
+	parser  *jwt.Parser
+	extract func(Claims) (T, error)
+	seed    maphash.Seed
+	known   *ristretto.Cache[uint64, *verdict[T]]
+}
+
+type verdict[T any] struct {
+	token   string
+	expires time.Time
+	// keys is the key set's edition, so that a withdrawn key takes its tokens with it.
+	keys  uint64
+	value T
+}
+
+const (
+	cacheBytes = 128 << 20
+	// skew forgives an issuer whose clock is ahead. Expiry gets no such grace.
+	skew = 30 * time.Second
+)
+
+// New starts to fetch the key set, if there is one, and keeps it fresh until Close.
+func New[T any](options Options, extract func(Claims) (T, error)) (v *Verifier[T], err error) {
+	v = &Verifier[T]{secret: []byte(options.Secret), extract: extract, seed: maphash.MakeSeed()}
+	// Each family of algorithms has its own keys, so a public key can never pass for a secret.
+	methods := []string{}
+	if options.Secret != "" {
+		methods = append(methods, "HS256", "HS384", "HS512")
+	}
+	if options.JWKSURL != "" {
+		if u, err := url.Parse(options.JWKSURL); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
+			return nil, errors.New("the JWKS URL must be http:// or https://")
+		}
+		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
+	}
+	checks := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithLeeway(skew), jwt.WithJSONNumber(), jwt.WithIssuer(options.Issuer)}
+	if options.Audience != "" {
+		checks = append(checks, jwt.WithAudience(options.Audience))
+	}
+	v.parser = jwt.NewParser(checks...)
+	v.known, err = ristretto.NewCache(&ristretto.Config[uint64, *verdict[T]]{
+		MaxCost: cacheBytes, NumCounters: 1 << 19, BufferItems: 1024,
+		KeyToHash: func(hash uint64) (uint64, uint64) { return hash, 0 },
+	})
+	if err == nil && options.JWKSURL != "" {
+		v.keys = followKeySet(options.JWKSURL, cmp.Or(options.Logger, zap.NewNop()))
+	}
+	return v, err
+}
+
+// Verify allocates nothing for a token that it has seen. The value must not be changed. The error
+// is fit to show the caller.
+func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
+	hash := maphash.String(v.seed, token)
+	known, found := v.known.Get(hash)
+	if !found || known.token != token || known.keys != v.keys.edition() {
+		var err error
+		if known, err = v.check(strings.Clone(token)); err != nil {
+			return nil, err
+		}
+		// What is extracted is about as large again as the token.
+		v.known.Set(hash, known, int64(2*len(token)+256))
+	}
+	if !now.Before(known.expires) {
+		return nil, jwt.ErrTokenExpired
+	}
+	return &known.value, nil
+}
+
+func (v *Verifier[T]) check(token string) (*verdict[T], error) {
+	result, claims := &verdict[T]{token: token, keys: v.keys.edition()}, jwt.MapClaims{}
+	_, err := v.parser.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
+		if _, symmetric := t.Method.(*jwt.SigningMethodHMAC); symmetric {
+			return v.secret, nil
+		}
+		return v.keys.find(t)
+	})
+	if err != nil {
+		return nil, err
+	}
+	expires, _ := claims.GetExpirationTime()
+	result.expires = expires.Time
+	if result.value, err = v.extract(Claims(claims)); err != nil {
+		return nil, fmt.Errorf("token has unusable claims: %w", err)
+	}
+	return result, nil
+}
+
+// Close stops the background work. Nothing may be verifying.
+func (v *Verifier[T]) Close() {
+	v.keys.close()
+	v.known.Close()
+}

@@ -1,0 +1,157 @@
+// Package provider puts an in-process Edge behind OpenFeature's Go SDK, and before net/http handlers.
+package provider
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/open-feature/go-sdk/openfeature"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+const (
+	name = "flagedge"
+	// initTimeout is how long Init waits for a first document. One that comes later still makes the provider ready.
+	initTimeout = 10 * time.Second
+)
+
+// Provider is an OpenFeature provider. It answers as the OFREP routes do, and reports changes and
+// staleness as events. Shutting it down leaves the Edge open.
+type Provider struct {
+	edge   *edge.Edge
+	events chan openfeature.Event
+
+	mu   sync.Mutex
+	stop context.CancelFunc
+}
+
+var _ interface {
+	openfeature.FeatureProvider
+	openfeature.StateHandler
+	openfeature.EventHandler
+} = (*Provider)(nil)
+
+// New makes a provider over e.
+func New(e *edge.Edge) *Provider {
+	return &Provider{edge: e, events: make(chan openfeature.Event), stop: func() {}}
+}
+
+// Metadata names the provider.
+func (*Provider) Metadata() openfeature.Metadata { return openfeature.Metadata{Name: name} }
+
+// Hooks is empty.
+func (*Provider) Hooks() []openfeature.Hook { return nil }
+
+// EventChannel is read by the SDK.
+func (p *Provider) EventChannel() <-chan openfeature.Event { return p.events }
+
+// Init waits for the first document.
+func (p *Provider) Init(openfeature.EvaluationContext) error {
+	ctx, stop := context.WithCancel(context.Background())
+	p.mu.Lock()
+	p.stop()
+	p.stop = stop
+	p.mu.Unlock()
+	waiting, cancel := context.WithTimeout(ctx, initTimeout)
+	defer cancel()
+	err := p.edge.Wait(waiting)
+	go p.report(ctx, p.edge.Changed(), err == nil)
+	return err
+}
+
+// Shutdown stops the events.
+func (p *Provider) Shutdown() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stop()
+}
+
+func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bool) {
+	send := func(kind openfeature.EventType) {
+		select {
+		case p.events <- openfeature.Event{ProviderName: name, EventType: kind}:
+		case <-ctx.Done():
+		}
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		}
+		changed = p.edge.Changed()
+		if !ready {
+			send(openfeature.ProviderReady)
+		}
+		// The SDK takes a change to mean ready, so staleness is said after it.
+		send(openfeature.ProviderConfigChange)
+		if ready = !p.edge.Stale(); !ready {
+			send(openfeature.ProviderStale)
+		}
+	}
+}
+
+// BooleanEvaluation evaluates a flag whose values are booleans.
+func (p *Provider) BooleanEvaluation(_ context.Context, flag string, fallback bool, attributes openfeature.FlattenedContext) openfeature.BoolResolutionDetail {
+	return resolve(p, flag, fallback, attributes)
+}
+
+// StringEvaluation evaluates a flag whose values are text.
+func (p *Provider) StringEvaluation(_ context.Context, flag, fallback string, attributes openfeature.FlattenedContext) openfeature.StringResolutionDetail {
+	return resolve(p, flag, fallback, attributes)
+}
+
+// FloatEvaluation evaluates a flag whose values are numbers.
+func (p *Provider) FloatEvaluation(_ context.Context, flag string, fallback float64, attributes openfeature.FlattenedContext) openfeature.FloatResolutionDetail {
+	return resolve(p, flag, fallback, attributes)
+}
+
+// IntEvaluation evaluates a flag whose values are whole numbers.
+func (p *Provider) IntEvaluation(_ context.Context, flag string, fallback int64, attributes openfeature.FlattenedContext) openfeature.IntResolutionDetail {
+	return resolve(p, flag, fallback, attributes)
+}
+
+// ObjectEvaluation evaluates any flag, and gives its value as encoding/json reads it.
+func (p *Provider) ObjectEvaluation(_ context.Context, flag string, fallback any, attributes openfeature.FlattenedContext) openfeature.InterfaceResolutionDetail {
+	return resolve(p, flag, fallback, attributes)
+}
+
+func resolve[T any](p *Provider, flag string, fallback T, attributes openfeature.FlattenedContext) (detail openfeature.GenericResolutionDetail[T]) {
+	result, err := p.edge.Evaluate(flag, edge.Context(attributes))
+	switch {
+	case errors.Is(err, edge.ErrNotReady):
+		detail.ResolutionError = openfeature.NewProviderNotReadyResolutionError(err.Error())
+	case errors.Is(err, edge.ErrNotFound):
+		detail.ResolutionError = openfeature.NewFlagNotFoundResolutionError(fmt.Sprintf("there is no flag %q", flag))
+	case err != nil:
+		detail.ResolutionError = openfeature.NewInvalidContextResolutionError(err.Error())
+	case !decode(result.Value, &detail.Value):
+		detail.ResolutionError = openfeature.NewTypeMismatchResolutionError(fmt.Sprintf("the value %s is not of type %T", result.Value, fallback))
+	default:
+		detail.Reason, detail.Variant = openfeature.Reason(result.Reason), result.VariantName()
+		detail.FlagMetadata = openfeature.FlagMetadata{"source": string(result.Source)}
+		if result.RuleID != "" {
+			detail.FlagMetadata["ruleId"] = result.RuleID
+		}
+		if result.Variant != "" {
+			detail.FlagMetadata["enabled"] = result.Enabled
+		}
+		return detail
+	}
+	detail.Value, detail.Reason = fallback, openfeature.ErrorReason
+	return detail
+}
+
+func decode[T any](value json.RawMessage, into *T) bool {
+	// encoding/json would refuse 5.0 as an integer.
+	if _, wantsInteger := any(into).(*int64); wantsInteger && scalar.IsNumber(string(value)) {
+		value, _ = scalar.AppendWhole(nil, string(value))
+	}
+	return json.Unmarshal(value, into) == nil
+}

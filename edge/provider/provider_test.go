@@ -1,0 +1,50 @@
+package provider_test
+
+import (
+	"testing"
+
+	"github.com/open-feature/go-sdk/openfeature"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/internal/flagtest"
+	"github.com/flagedge/flagedge/edge/provider"
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+func TestTypesErrorsAndEvents(t *testing.T) {
+	const document = `
+flags:
+  killed: {default: true, killSwitch: true}
+  limit: {variants: [{name: five, value: 5.0}]}
+  ratio: {variants: [{name: half, value: 0.5}]}
+  theme: {variants: [{name: dark}]}
+`
+	e, err := edge.New(edge.Options{})
+	rig.Must(t, err)
+	ctx, nobody := t.Context(), openfeature.EvaluationContext{}
+	rig.Equal(t, "before a document", provider.New(e).BooleanEvaluation(ctx, "killed", true, nil).ResolutionDetail().ErrorCode, openfeature.ProviderNotReadyCode)
+	rig.Must(t, e.Load(flagtest.Parse(t, document)))
+	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New(e)))
+	defer openfeature.Shutdown()
+	client := openfeature.NewClient(t.Name())
+
+	rig.Equal(t, "values", []any{
+		client.Boolean(ctx, "killed", true, nobody), client.Int(ctx, "limit", 0, nobody), client.Float(ctx, "ratio", 0, nobody),
+		client.String(ctx, "theme", "", nobody), client.Object(ctx, "limit", nil, nobody),
+	}, []any{false, int64(5), 0.5, "dark", 5.0})
+	for key, want := range map[string]openfeature.ErrorCode{"ratio": openfeature.TypeMismatchCode, "theme": openfeature.TypeMismatchCode, "nope": openfeature.FlagNotFoundCode} {
+		details, _ := client.IntValueDetails(ctx, key, 7, nobody)
+		rig.Equal(t, key, []any{details.Value, details.ErrorCode}, []any{int64(7), want})
+	}
+	details, _ := client.IntValueDetails(ctx, "limit", 7, openfeature.NewTargetlessEvaluationContext(map[string]any{"f": func() {}}))
+	rig.Equal(t, "a bad context", details.ErrorCode, openfeature.InvalidContextCode)
+
+	changed := make(chan bool, 10)
+	client.AddHandler(openfeature.ProviderConfigChange, new(func(openfeature.EventDetails) { changed <- true }))
+	rig.Must(t, e.Load(flagtest.Parse(t, document)))
+	rig.Eventually(t, "the change event", func() bool { return len(changed) > 0 })
+	e.SetStale(true)
+	rig.Eventually(t, "stale", func() bool { return client.State() == openfeature.StaleState })
+	e.SetStale(false)
+	rig.Eventually(t, "ready", func() bool { return client.State() == openfeature.ReadyState })
+}

@@ -1,0 +1,96 @@
+package rig
+
+import (
+	"context"
+	"os"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+)
+
+// Browser is a tab of headless Chromium.
+type Browser struct {
+	tb  testing.TB
+	ctx context.Context
+
+	mu     sync.Mutex
+	errors []string
+}
+
+// StartBrowser starts one that reaches loopback alone.
+func StartBrowser(tb testing.TB) *Browser {
+	tb.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(Need(tb, "chromium", "chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/*")),
+		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
+		// Chromium will not start as root with its sandbox.
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0))
+	allocator, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, closeTab := chromedp.NewContext(allocator)
+	tb.Cleanup(func() { closeTab(); stopBrowser() })
+	b := &Browser{tb: tb, ctx: ctx}
+	Must(tb, chromedp.Do(ctx, chromedp.Navigate("about:blank")))
+	messages := chromedp.Console(ctx)
+	go func() {
+		for message, err := range messages {
+			if err == nil && (message.IsException() || message.Type == "error") {
+				b.mu.Lock()
+				b.errors = append(b.errors, message.String())
+				b.mu.Unlock()
+			}
+		}
+	}()
+	return b
+}
+
+// Errors lists the console's errors so far, which include violations of a content security policy.
+func (b *Browser) Errors() []string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.errors
+}
+
+// Run runs an action, and fails the test if it cannot.
+func Run[T any](b *Browser, action chromedp.Action[T]) T {
+	b.tb.Helper()
+	ctx, cancel := context.WithTimeout(b.ctx, Patience)
+	defer cancel()
+	result, err := chromedp.Run(ctx, action)
+	Must(b.tb, err)
+	return result
+}
+
+// Open goes to a page.
+func (b *Browser) Open(url string) { b.tb.Helper(); Run(b, chromedp.Navigate(url)) }
+
+// Click clicks what a CSS selector finds.
+func (b *Browser) Click(selector string) {
+	b.tb.Helper()
+	Run(b, chromedp.Click(chromedp.CSS(selector)))
+}
+
+// Text is what the page shows, or empty while it is being replaced.
+func (b *Browser) Text() string {
+	ctx, cancel := context.WithTimeout(b.ctx, Patience)
+	defer cancel()
+	text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`document.readyState === "complete" ? document.body.innerText : ""`))
+	return text
+}
+
+// Sees waits until the page shows each text.
+func (b *Browser) Sees(texts ...string) {
+	b.tb.Helper()
+	seen := false
+	defer func() {
+		if !seen {
+			b.tb.Logf("the page shows:\n%s\nconsole errors: %q", b.Text(), b.Errors())
+		}
+	}()
+	for _, text := range texts {
+		Eventually(b.tb, "the page to show "+text, func() bool { return strings.Contains(b.Text(), text) })
+	}
+	seen = true
+}

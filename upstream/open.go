@@ -1,0 +1,41 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+
+	"github.com/flagedge/flagedge/edge"
+)
+
+// Flags is an Edge inside your own process, with the Follower that feeds it.
+type Flags struct {
+	*edge.Edge
+	follower *Follower
+}
+
+// Open follows the sources, and returns once there are flags to evaluate. ctx bounds only that wait.
+func Open(ctx context.Context, options Options) (*Flags, error) {
+	e, err := edge.New(edge.Options{})
+	if err != nil {
+		return nil, err
+	}
+	f := &Flags{Edge: e}
+	if f.follower, err = Follow(e, options); err != nil {
+		e.Close()
+		return nil, err
+	}
+	if err := e.Wait(ctx); err != nil {
+		f.Close()
+		return nil, errors.Join(err, f.follower.failures())
+	}
+	return f, nil
+}
+
+// Status reports on each upstream.
+func (f *Flags) Status() edge.Sync { return f.follower.Status() }
+
+// Close stops following.
+func (f *Flags) Close() {
+	f.follower.Close()
+	f.Edge.Close()
+}
