@@ -21,10 +21,11 @@ test:
 	go test $(RACE) -count=1 -timeout 30m ./...; \
 	go test -count=1 -run Allocation ./bench
 
-lint: $(LINTER)
+lint: $(LINTER) examples/node_modules
 	go vet ./...
 	go mod tidy -diff
 	$(LINTER) run
+	npm run --silent --prefix examples check
 
 bench:
 	go test -run '^$$' -bench '$(BENCH)' -benchmem -timeout 2h ./bench
@@ -33,6 +34,9 @@ fuzz:
 	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/flagset
 	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/internal/jsontape
 	go test -run '^$$' -fuzz FuzzRequest -fuzztime $(FUZZTIME) ./edge/httpapi
+
+examples/node_modules: examples/package-lock.json
+	npm ci --prefix examples --ignore-scripts --no-audit --no-fund
 
 $(LINTER):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)

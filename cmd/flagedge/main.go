@@ -25,6 +25,7 @@ type commands struct {
 	Validate validateCommand `cmd:"" help:"Check flag files, and list every problem."`
 	Eval     evalCommand     `cmd:"" help:"Evaluate flags offline."`
 	Publish  publishCommand  `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
+	Gen      genCommand      `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 	"time"
@@ -21,6 +22,7 @@ type serveCommand struct {
 	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
 	accessOptions
 	tlsOptions
+	contextOptions
 	forceOptions
 	logOptions
 }
@@ -55,8 +57,9 @@ func (c *serveCommand) check() error {
 }
 
 func (c *serveCommand) Run(term *terminal) error {
-	forced, err := c.forced()
-	if err = errors.Join(c.check(), err); err != nil {
+	forced, badForce := c.forced()
+	context, jwt, badContext := c.sources()
+	if err := cmp.Or(c.check(), badForce, badContext); err != nil {
 		return err
 	}
 	ctx, stop := untilSignalled()
@@ -68,7 +71,8 @@ func (c *serveCommand) Run(term *terminal) error {
 	}
 	var follower *upstream.Follower
 	server, err := httpapi.New(e, httpapi.Options{
-		Access: c.access(), Sync: func() edge.Sync { return follower.Status() }, Version: currentVersion(), Logger: log,
+		Access: c.access(), Context: context, JWT: jwt,
+		Sync: func() edge.Sync { return follower.Status() }, Version: currentVersion(), Logger: log,
 	})
 	if err != nil {
 		return usageError{err}

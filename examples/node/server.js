@@ -1,0 +1,40 @@
+// A Node service with a route behind a flag, using OpenFeature's stock OFREP provider.
+import { createServer } from "node:http";
+import { OFREPProvider } from "@openfeature/ofrep-provider";
+import { OpenFeature } from "@openfeature/server-sdk";
+
+/** @import { RequestListener } from "node:http" */
+
+await OpenFeature.setProviderAndWait(new OFREPProvider({ baseUrl: process.env.FLAGEDGE_URL ?? "http://127.0.0.1:8016" }));
+const flags = OpenFeature.getClient();
+
+/**
+ * A real service takes these from its session, not from the URL.
+ * @param {import("node:http").IncomingMessage} request
+ */
+function contextOf(request) {
+  const query = new URL(request.url ?? "/", "http://localhost").searchParams;
+  return { targetingKey: query.get("user") ?? "", tenantId: query.get("tenant") ?? "" };
+}
+
+/**
+ * Answers 403 unless the flag is on.
+ * @param {string} key
+ * @param {RequestListener} handler
+ * @returns {RequestListener}
+ */
+const guard = (key, handler) => async (request, response) => {
+  if (await flags.getBooleanValue(key, false, contextOf(request))) return handler(request, response);
+  response.writeHead(403).end("This feature is not available.\n");
+};
+
+/** @type {Map<string, RequestListener>} */
+const routes = new Map([
+  ["/saml", guard("sso", (_, response) => response.end("Single sign-on settings\n"))],
+  ["/checkout", async (request, response) => response.end(await flags.getStringValue("feature.checkout_flow", "control", contextOf(request)))],
+]);
+
+createServer((request, response) => {
+  const route = routes.get(request.url?.split("?")[0] ?? "");
+  return route ? route(request, response) : response.writeHead(404).end();
+}).listen(Number(process.env.PORT ?? 3000), "127.0.0.1");
