@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/table"
@@ -21,13 +22,15 @@ type Options struct {
 	CacheBytes int64
 	// Force holds local overrides, for a developer's own machine.
 	Force table.Forced
+	// Recorder counts and samples evaluations, if it is set. Close it after the Edge.
+	Recorder *analytics.Recorder
 	// Now is the clock. The default is time.Now.
 	Now func() time.Time
 }
 
 // New makes an Edge that has no document yet.
 func New(options Options) (*Edge, error) {
-	e, err := engine.New(engine.Config{CacheBytes: options.CacheBytes, Forced: options.Force, Now: options.Now})
+	e, err := engine.New(engine.Config{CacheBytes: options.CacheBytes, Forced: options.Force, Recorder: options.Recorder, Now: options.Now})
 	return (*Edge)(e), err
 }
 

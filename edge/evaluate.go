@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -68,6 +69,14 @@ func (e *Edge) Explain(key string, context Context) (explanation table.Explanati
 		return nil
 	})
 	return explanation, err
+}
+
+// Report tells how the code behind a flag fared while the flag was enabled or not, for automatic rollback.
+func (e *Edge) Report(key string, enabled bool, total, failed int64) error {
+	if e.Table() == nil {
+		return ErrNotReady
+	}
+	return e.engine().Report([]analytics.Outcome{{Flag: key, Enabled: enabled, Total: total, Errors: failed}})
 }
 
 var calls = sync.Pool{New: func() any { return new(engine.Call) }}

@@ -30,6 +30,14 @@ type Options struct {
 	Poll   time.Duration
 	Logger *zap.Logger
 
+	// Analytics lists sinks, for Open and NewRecorder: file:PATH, stdout, or an HTTP or Redis URL. With
+	// none, analytics go to the registry behind the upstream, if there is one; "off" stops that.
+	Analytics []string
+	// SampleRate is the share of users whose evaluations become events. At 0, only counts are sent.
+	SampleRate float64
+	// PrivateAttributes are left out of events.
+	PrivateAttributes []string
+
 	// pace replaces the one second that all other waits are measured in, for tests.
 	pace time.Duration
 }

@@ -11,17 +11,21 @@ import (
 type Flags struct {
 	*edge.Edge
 	follower *Follower
+	flush    func()
 }
 
 // Open follows the sources, and returns once there are flags to evaluate. ctx bounds only that wait.
 func Open(ctx context.Context, options Options) (*Flags, error) {
-	e, err := edge.New(edge.Options{})
+	recorder, flush, err := NewRecorder(options)
 	if err != nil {
 		return nil, err
 	}
-	f := &Flags{Edge: e}
+	// With no cache, New has nothing to fail on.
+	e, _ := edge.New(edge.Options{Recorder: recorder})
+	f := &Flags{Edge: e, flush: flush}
 	if f.follower, err = Follow(e, options); err != nil {
 		e.Close()
+		flush()
 		return nil, err
 	}
 	if err := e.Wait(ctx); err != nil {
@@ -34,8 +38,9 @@ func Open(ctx context.Context, options Options) (*Flags, error) {
 // Status reports on each upstream.
 func (f *Flags) Status() edge.Sync { return f.follower.Status() }
 
-// Close stops following.
+// Close stops following, and flushes analytics.
 func (f *Flags) Close() {
 	f.follower.Close()
 	f.Edge.Close()
+	f.flush()
 }

@@ -56,6 +56,10 @@ func (r *request) answerOne(in *table.Envelope) error {
 func (r *request) selectOne() error {
 	r.call.Select(r.key)
 	if known, _ := r.call.Selected(); known == 0 {
+		if r.route.needs == public {
+			// The unknown key is counted.
+			r.call.Evaluate()
+		}
 		return refusal(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", quote(r.key))
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/table"
 )
 
 // JWT makes the claims of a verified Bearer JWT the last word on the attributes that they map to.
@@ -22,8 +23,6 @@ type JWT struct {
 	// Required refuses an evaluation with no JWT.
 	Required bool
 }
-
-var otherName = map[string]string{"userId": "targetingKey", "targetingKey": "userId", "tenantId": "organizationId", "organizationId": "tenantId"}
 
 // claimSource holds a token's attributes parsed, as they are needed.
 type claimSource struct {
@@ -40,13 +39,11 @@ func newClaimSource(options JWT) (*claimSource, error) {
 		return nil, nil
 	}
 	claimOf := map[string]string{"userId": "sub", "tenantId": "tenant_id", "plan": "plan"}
-	for attribute := range options.Claims {
-		delete(claimOf, otherName[attribute])
+	for _, attribute := range table.WithOtherNames(slices.Collect(maps.Keys(options.Claims))) {
+		delete(claimOf, attribute)
 	}
 	maps.Copy(claimOf, options.Claims)
-	source := &claimSource{pinned: slices.Concat(slices.Collect(maps.Keys(otherName)), slices.Collect(maps.Keys(claimOf)))}
-	slices.Sort(source.pinned)
-	source.pinned = slices.Compact(source.pinned)
+	source := &claimSource{pinned: table.WithOtherNames(slices.Collect(maps.Keys(claimOf)))}
 	var err error
 	source.verifier, err = identity.New(options.Options, func(claims identity.Claims) (jsontape.Value, error) {
 		attributes := map[string]any{}

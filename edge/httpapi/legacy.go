@@ -66,6 +66,7 @@ func (r *request) sensitiveEval() error {
 		return err
 	}
 	r.addClaims()
+	r.call.AlwaysSample = true
 	return r.answerOne(&keyedEnvelope)
 }
 

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -8,6 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/common/expfmt"
+
+	"github.com/flagedge/flagedge/edge/analytics"
 )
 
 func (s *Server) newRegistry() *prometheus.Registry {
@@ -64,6 +67,9 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 		out.gauge("upstream_watching", "1 while notices of change are arriving.", oneIf(u.Watching), labels...)
 		out.counter("upstream_failures_total", "Failed attempts to fetch.", u.Failures, labels...)
 	}
+	if recorder := c.server.engine.Config().Recorder; recorder != nil {
+		out.analytics(recorder, status.Analytics)
+	}
 	for number, route := range c.server.routes {
 		if sum := c.server.traffic.tally(func(n int) bool { return n == number }); sum.requests > 0 || route.needs == public {
 			out.route(route.name(), &sum)
@@ -110,4 +116,27 @@ func (s series) route(name string, sum *tally) {
 	}
 	description := describe("request_duration_seconds", "From a request being read to its answer being ready.", []string{"route", name})
 	s <- prometheus.MustNewConstHistogram(description, sum.requests, sum.took.Seconds(), buckets)
+}
+
+func (s series) analytics(recorder *analytics.Recorder, status analytics.Status) {
+	evaluations := map[[3]string]uint64{}
+	for _, c := range recorder.Counts() {
+		evaluations[[3]string{cmp.Or(c.Flag, "(unknown)"), c.Variant, c.Source}] += c.Count
+	}
+	for by, n := range evaluations {
+		s.counter("evaluations_total", "Results served, cached ones too.", n, "flag", by[0], "variant", by[1], "source", by[2])
+	}
+	for _, o := range recorder.Outcomes() {
+		labels := []string{"flag", o.Flag, "enabled", strconv.FormatBool(o.Enabled)}
+		s.counter("outcomes_total", "Runs of guarded code, as reported.", uint64(o.Total), labels...)
+		s.counter("outcome_errors_total", "Failed runs of guarded code, as reported.", uint64(o.Errors), labels...)
+	}
+	s.counter("analytics_sampled_total", "Events made.", status.Sampled)
+	for i, sink := range status.Sinks {
+		labels := []string{"sink", sink.Name, "position", strconv.Itoa(i + 1)}
+		s.counter("analytics_delivered_total", "Events delivered.", sink.Delivered, labels...)
+		s.counter("analytics_dropped_total", "Events dropped.", sink.Dropped, labels...)
+		s.gauge("analytics_pending", "Events waiting.", float64(sink.Pending), labels...)
+		s.gauge("analytics_breaker_open", "1 unless the sink's breaker is closed.", oneIf(sink.Breaker != "closed"), labels...)
+	}
 }

@@ -43,6 +43,8 @@ func allRoutes() []route {
 		evaluation(get, "/api/v1/features/", (*request).oneFeature),
 		{path: "/api/v1/gate/", gate: true, needs: public, jwt: jwtIfConfigured, handle: (*request).gate},
 		{method: get, path: "/api/v1/events", needs: public, handle: (*request).events, anyTime: true, tokenInQuery: true},
+		{method: post, path: "/api/v1/outcomes", needs: service, handle: (*request).outcomes},
+		{method: post, path: "/api/v1/analytics", needs: operator, handle: (*request).relay, anyTime: true},
 		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true},
 		{method: get, path: "/readyz", needs: nobody, handle: (*request).healthy},
 		{method: get, path: "/api/v1/snapshot", needs: operator, handle: (*request).snapshot},

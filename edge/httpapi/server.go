@@ -45,6 +45,8 @@ type Options struct {
 	Timeout time.Duration
 	// Heartbeat is the pause between heartbeats on event streams. The default is 5 s, which edges rely on.
 	Heartbeat time.Duration
+	// Name tells this edge from others in a registry. The default is its host and first address.
+	Name string
 	// Version is shown in the status and metrics.
 	Version string
 	Logger  *zap.Logger
@@ -104,6 +106,9 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	defer stop()
 	var running sync.WaitGroup
 	s.broadcast.start(ctx, s.engine, s.options.Heartbeat, &running)
+	if len(listeners) > 0 {
+		s.reportHealth(listeners[0].Addr())
+	}
 	failures := make([]error, len(listeners))
 	for i, listener := range listeners {
 		server := s.serverFor(listener.Addr())

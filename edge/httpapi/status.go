@@ -4,21 +4,23 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 type status struct {
-	Version      string          `json:"version"`
-	Ready        bool            `json:"ready"`
-	Revision     int64           `json:"revision"`
-	Flags        int             `json:"flags"`
-	Stale        bool            `json:"stale"`
-	LastSync     *time.Time      `json:"lastSync"`
-	Upstreams    []edge.Upstream `json:"upstreams"`
-	SaveFailing  bool            `json:"saveFailing"`
-	Cache        cacheStatus     `json:"cache"`
-	EventStreams int64           `json:"eventStreams"`
-	Forced       table.Forced    `json:"forced,omitempty"`
+	Version      string           `json:"version"`
+	Ready        bool             `json:"ready"`
+	Revision     int64            `json:"revision"`
+	Flags        int              `json:"flags"`
+	Stale        bool             `json:"stale"`
+	LastSync     *time.Time       `json:"lastSync"`
+	Upstreams    []edge.Upstream  `json:"upstreams"`
+	SaveFailing  bool             `json:"saveFailing"`
+	Cache        cacheStatus      `json:"cache"`
+	Analytics    analytics.Status `json:"analytics"`
+	EventStreams int64            `json:"eventStreams"`
+	Forced       table.Forced     `json:"forced,omitempty"`
 }
 
 type cacheStatus struct {
@@ -36,6 +38,9 @@ func (s *Server) status() status {
 	}
 	if state := s.engine.State(); state != nil {
 		out.Ready, out.Revision, out.Flags, out.Stale = true, state.Table.Document().Revision, len(state.Table.Keys()), state.Stale
+	}
+	if config.Recorder != nil {
+		out.Analytics = config.Recorder.Status()
 	}
 	if s.options.Sync != nil {
 		sync := s.options.Sync()

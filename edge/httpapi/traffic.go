@@ -98,3 +98,16 @@ func everyRoute(int) bool { return true }
 func (sum *tally) hitRate() float64 {
 	return float64(sum.byEnding[cacheHit]) / float64(max(sum.byEnding[cacheHit]+sum.byEnding[cacheMiss], 1))
 }
+
+// quantileMicros is the bound of the bucket that holds the quantile, or the last bound.
+func (sum *tally) quantileMicros(quantile float64) float64 {
+	if sum.requests == 0 {
+		return 0
+	}
+	bucket, seen := 0, sum.byLatency[0]
+	for bucket < len(latencyBounds)-1 && float64(seen) < quantile*float64(sum.requests) {
+		bucket++
+		seen += sum.byLatency[bucket]
+	}
+	return float64(latencyBounds[bucket]) / float64(time.Microsecond)
+}

@@ -66,7 +66,7 @@ func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 			e.bindAttribute(name.Text, value, rank)
 		}
 	}
-	if c.pinned != nil {
+	if c.pinned != nil && c.trusted > 0 {
 		e.unbindUntrusted(c)
 	}
 	e.standIn(targetingKeySlot, userIDSlot)

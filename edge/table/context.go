@@ -41,15 +41,35 @@ func (c *Context) AddText(name string, texts ...string) {
 
 // AddJSON adds the attributes of a JSON object.
 func (c *Context) AddJSON(object []byte) error {
-	value, err := c.tape.Parse(jsontape.View(object))
-	if err != nil {
-		return fmt.Errorf("invalid JSON: %w", err)
+	value, err := c.parse(object)
+	if err == nil {
+		c.AddParsed(value)
 	}
-	if value.Kind() != jsontape.Object {
-		return fmt.Errorf("a context is a JSON object, not %s", value.Kind())
+	return err
+}
+
+// AddRecorded is AddJSON for a line of a log, which may also be a sampled event or a request's body.
+func (c *Context) AddRecorded(line []byte) error {
+	value, err := c.parse(line)
+	if err != nil {
+		return err
+	}
+	if inner := value.Member("context"); inner.Kind() == jsontape.Object && (value.Member("results") != nil || len(value) == len(inner)+2) {
+		value = inner
 	}
 	c.AddParsed(value)
 	return nil
+}
+
+func (c *Context) parse(object []byte) (jsontape.Value, error) {
+	value, err := c.tape.Parse(jsontape.View(object))
+	if err != nil {
+		return nil, fmt.Errorf("invalid JSON: %w", err)
+	}
+	if value.Kind() != jsontape.Object {
+		return nil, fmt.Errorf("a context is a JSON object, not %s", value.Kind())
+	}
+	return value, nil
 }
 
 // AddParsed is AddJSON for the request path, which has parsed the object with the rest of the body.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -15,6 +16,8 @@ type Call struct {
 	State   *State
 	// PublicOnly hides the flags that are not clientVisible.
 	PublicOnly bool
+	// AlwaysSample makes an event whatever the sample rate.
+	AlwaysSample bool
 
 	engine    *Engine
 	now       time.Time
@@ -25,6 +28,7 @@ type Call struct {
 	all       bool
 	ids       []table.ResultID
 	key       []byte
+	lane      analytics.Lane
 }
 
 // Answer is a rendered answer.
@@ -39,11 +43,16 @@ type Answer struct {
 type cachedAnswer struct {
 	body []byte
 	sum  uint64
+	// ids are for counting a hit.
+	ids []table.ResultID
 }
 
 // Begin fixes the document and the time of a call. It is false before the first document.
 func (e *Engine) Begin(c *Call, now time.Time) bool {
-	c.engine, c.State, c.now, c.PublicOnly = e, e.State(), e.clock(now), false
+	if c.engine != e {
+		c.engine, c.lane = e, analytics.Lane{}
+	}
+	c.State, c.now, c.PublicOnly, c.AlwaysSample = e.State(), e.clock(now), false, false
 	c.Context.Reset()
 	return c.State != nil
 }
@@ -101,13 +110,14 @@ func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
 	if c.makeCacheKey(in) {
 		var cached *cachedAnswer
 		if cached, recurring = c.engine.cache.Get(c.State.generation, c.key); cached != nil {
+			c.record(cached.ids)
 			return Answer{Body: cached.body, Sum: cached.sum, Hit: true}
 		}
 	}
 	body, sum := c.State.Table.Render(buffer[:0], in, c.evaluate(), c.unknown)
 	if recurring && !c.evaluator.Random() {
 		c.engine.cache.Offer(c.State.generation, c.key, len(body), c.now, func() cachedAnswer {
-			return cachedAnswer{body: slices.Clone(body), sum: sum}
+			return cachedAnswer{body: slices.Clone(body), sum: sum, ids: slices.Clone(c.ids)}
 		})
 	}
 	return Answer{Body: body, Sum: sum}
@@ -121,7 +131,15 @@ func (c *Call) evaluate() []table.ResultID {
 	} else {
 		c.ids = c.evaluator.EvaluateEach(c.ids[:0], c.flags)
 	}
+	c.record(c.ids)
 	return c.ids
+}
+
+func (c *Call) record(ids []table.ResultID) {
+	if recorder := c.engine.config.Recorder; recorder != nil {
+		recorder.Count(&c.lane, c.State.index, ids, len(c.unknown))
+		recorder.Sample(c.State.index, &c.evaluator, ids, c.now, c.AlwaysSample)
+	}
 }
 
 // fewFlags is the longest list of keys that is quicker to evaluate than to look up;

@@ -3,12 +3,14 @@
 package engine
 
 import (
+	"fmt"
 	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/cache"
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -17,6 +19,8 @@ import (
 type Config struct {
 	CacheBytes int64
 	Forced     table.Forced
+	// Recorder is nil when nothing is recorded.
+	Recorder *analytics.Recorder
 	// Now is nil for the real clock.
 	Now func() time.Time
 }
@@ -43,6 +47,7 @@ type State struct {
 	// Stale marks a last-known-good document.
 	Stale      bool
 	generation uint64
+	index      *analytics.Index
 }
 
 // New makes an engine that has no document yet.
@@ -75,6 +80,9 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 		return err
 	}
 	next := &State{Table: compiled, Snapshot: NewSnapshot(doc), Revision: strconv.AppendInt(nil, doc.Revision, 10), Stale: stale}
+	if e.config.Recorder != nil {
+		next.index = e.config.Recorder.Index(compiled)
+	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if previous := e.State(); previous != nil {
@@ -128,6 +136,23 @@ func (e *Engine) awaitBoundary(now time.Time) {
 			e.announce()
 		}
 	})
+}
+
+// Report records all of the outcomes or, if one cannot be true, none. There must be a document.
+func (e *Engine) Report(outcomes []analytics.Outcome) error {
+	served := e.State().Table
+	for i, o := range outcomes {
+		if _, known := served.Find(o.Flag, false); !known {
+			return fmt.Errorf("outcome %d: there is no flag %.120q", i+1, o.Flag)
+		}
+		if err := o.Check(); err != nil {
+			return fmt.Errorf("outcome %d: %w", i+1, err)
+		}
+	}
+	if e.config.Recorder != nil {
+		e.config.Recorder.Report(outcomes, served.Document().Revision, e.clock(time.Now()))
+	}
+	return nil
 }
 
 // Close stops the timer and the cache.

@@ -120,3 +120,6 @@ func (c *Client) connect(secure *tls.Config, authorities string, build func() re
 
 // Key is a name under the prefix.
 func (c *Client) Key(name string) string { return c.prefix + ":" + name }
+
+// AnalyticsStream has an entry for each batch, with the fields id and batch.
+func (c *Client) AnalyticsStream() string { return c.Key("analytics") }

@@ -1,0 +1,138 @@
+package analytics
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+)
+
+const (
+	// A backlog holds this many chunks of events; a chunk and one more event fit in a batch.
+	backlogChunks = 32
+	chunkBytes    = 256 << 10
+	// backlogOutcomes is an hour of one flag's, or 100 s of a thousand flags'.
+	backlogOutcomes = 100_000
+)
+
+// A chunk is whole event lines.
+type chunk struct {
+	lines  []byte
+	events uint64
+}
+
+// A parcel is a batch on its way. It is sent unchanged until it is settled.
+type parcel struct {
+	id       string
+	lines    []byte
+	events   uint64
+	counts   map[int]uint64
+	outcomes []Outcome
+}
+
+func (c *courier) hasRoom() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return !c.unwanted && len(c.chunks) < backlogChunks
+}
+
+// addEvent takes an empty line for an event that was not rendered.
+func (c *courier) addEvent(line []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.unwanted {
+		return
+	}
+	if len(line) == 0 || len(c.chunks) == backlogChunks {
+		c.dropped.Add(1)
+		return
+	}
+	if len(c.chunks) == 0 || len(c.chunks[len(c.chunks)-1].lines) >= chunkBytes {
+		c.chunks, c.spare = append(c.chunks, chunk{lines: c.spare}), nil
+	}
+	last := &c.chunks[len(c.chunks)-1]
+	last.lines, last.events, c.pending = append(last.lines, line...), last.events+1, c.pending+1
+	if len(last.lines) >= chunkBytes {
+		select {
+		case c.full <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (c *courier) addOutcomes(outcomes ...Outcome) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, o := range outcomes {
+		if c.sink.EventsOnly() {
+			return
+		}
+		if len(c.outcomes) >= backlogOutcomes {
+			// Old errors can no longer trigger a rollback, so they make way for new ones.
+			clear(c.outcomes)
+			c.log.Warn("undelivered outcomes were dropped")
+		}
+		c.outcomes.add(o)
+	}
+}
+
+// pack makes the next parcel, or nil if there is nothing to send. With fullOnly, a chunk that is
+// still filling waits.
+func (c *courier) pack(fullOnly bool) *parcel {
+	p := &parcel{id: fmt.Sprint(c.recorder.instance, "-", c.position, "-", c.packed), lines: c.buffer[:0]}
+	if !c.sink.EventsOnly() {
+		line, _ := json.Marshal(header{"batch", format, p.id, time.Now().UTC()})
+		p.lines = append(append(p.lines, line...), '\n')
+	}
+	empty := len(p.lines)
+	c.packBacklog(p, fullOnly)
+	if !time.Now().Before(c.countsDue) && !c.sink.EventsOnly() {
+		c.packCounts(p)
+	}
+	if c.buffer = p.lines; len(p.lines) == empty {
+		return nil
+	}
+	c.packed++
+	return p
+}
+
+// roomy leaves space for the longest line but an event.
+func (p *parcel) roomy() bool { return len(p.lines) < MaxBatchBytes*3/4 }
+
+func (c *courier) packBacklog(p *parcel, fullOnly bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.chunks) > 0 && (!fullOnly || len(c.chunks[0].lines) >= chunkBytes) {
+		first := c.chunks[0]
+		p.lines, p.events = append(p.lines, first.lines...), first.events
+		c.chunks, c.spare = slices.Delete(c.chunks, 0, 1), first.lines[:0]
+	}
+	for key, o := range c.outcomes {
+		if !p.roomy() {
+			break
+		}
+		p.lines, p.outcomes = appendLine(p.lines, "outcome", o), append(p.outcomes, o)
+		delete(c.outcomes, key)
+	}
+}
+
+// packCounts sends the difference between the totals and what has been delivered, so counts need
+// no queue and no outage can lose them.
+func (c *courier) packCounts(p *parcel) {
+	series, totals := c.recorder.counter.totals()
+	c.delivered = append(c.delivered, make([]uint64, len(totals)-len(c.delivered))...)
+	p.counts = map[int]uint64{}
+	// Counts that did not fit go on from where they stopped, so that busy series cannot starve the rest.
+	for ; c.nextSeries < len(totals); c.nextSeries++ {
+		if !p.roomy() {
+			return
+		}
+		if n := totals[c.nextSeries] - c.delivered[c.nextSeries]; n > 0 {
+			p.lines, p.counts[c.nextSeries] = appendLine(p.lines, "count", Count{series[c.nextSeries], n}), n
+		}
+	}
+	if health := c.recorder.health.Load(); health != nil {
+		p.lines = appendLine(p.lines, "health", (*health)())
+	}
+	c.countsDue, c.nextSeries = time.Now().Add(countsEvery*c.recorder.options.Interval), 0
+}

@@ -1,0 +1,47 @@
+package analytics
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+// outcomeSums adds up the outcomes that differ only in their numbers.
+type outcomeSums map[Outcome]Outcome
+
+func (sums outcomeSums) add(o Outcome) {
+	key := Outcome{Flag: o.Flag, Enabled: o.Enabled, Time: o.Time, Revision: o.Revision}
+	o.Total, o.Errors = min(o.Total+sums[key].Total, maxOutcomeTotal), min(o.Errors+sums[key].Errors, maxOutcomeTotal)
+	sums[key] = o
+}
+
+type outcomeTotals struct {
+	mu   sync.Mutex
+	sums outcomeSums
+}
+
+// Report records outcomes that have passed Check.
+func (r *Recorder) Report(outcomes []Outcome, revision int64, now time.Time) {
+	r.outcomes.mu.Lock()
+	defer r.outcomes.mu.Unlock()
+	if r.outcomes.sums == nil {
+		r.outcomes.sums = outcomeSums{}
+	}
+	for _, o := range outcomes {
+		o = Outcome{Flag: strings.Clone(o.Flag), Enabled: o.Enabled, Total: o.Total, Errors: o.Errors}
+		r.outcomes.sums.add(o)
+		o.Time, o.Revision = now.UTC().Truncate(time.Second), revision
+		for _, c := range r.couriers {
+			c.addOutcomes(o)
+		}
+	}
+}
+
+// Outcomes gives the totals since the start.
+func (r *Recorder) Outcomes() []Outcome {
+	r.outcomes.mu.Lock()
+	defer r.outcomes.mu.Unlock()
+	return slices.Collect(maps.Values(r.outcomes.sums))
+}

@@ -1,0 +1,155 @@
+// Package analytics counts every evaluation, samples some as events, and delivers both to sinks.
+// Nothing in it blocks a request.
+package analytics
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+// Options configures a Recorder. The zero value only counts.
+type Options struct {
+	// Sinks belong to the Recorder from now on.
+	Sinks []Sink
+	// SampleRate is the share of users whose evaluations become events, from 0 to 1.
+	SampleRate float64
+	// Private attributes, and any nested under them, are left out of events.
+	Private []string
+	// Interval is how often events are sent; counts go every fifth time. The default is 1 s.
+	Interval time.Duration
+	Logger   *zap.Logger
+}
+
+// Recorder records for one Edge.
+type Recorder struct {
+	options  Options
+	log      *zap.Logger
+	counter  *counter
+	sampler  *sampler
+	outcomes outcomeTotals
+	couriers []*courier
+	relays   chan struct{}
+	health   atomic.Pointer[func() Health]
+	// instance starts each batch's id, so that a restart never repeats one.
+	instance string
+
+	closing  chan struct{}
+	abandon  context.CancelFunc
+	running  sync.WaitGroup
+	rendered chan struct{}
+}
+
+// NewRecorder starts delivering to the sinks.
+func NewRecorder(options Options) (*Recorder, error) {
+	if !(options.SampleRate >= 0 && options.SampleRate <= 1) {
+		return nil, fmt.Errorf("the sample rate is from 0 to 1, not %v", options.SampleRate)
+	}
+	options.Interval = cmp.Or(options.Interval, time.Second)
+	r := &Recorder{
+		options: options, log: cmp.Or(options.Logger, zap.NewNop()), counter: newCounter(), instance: rand.Text(),
+		relays: make(chan struct{}, maxRelays), closing: make(chan struct{}), rendered: make(chan struct{}),
+	}
+	var ctx context.Context
+	ctx, r.abandon = context.WithCancel(context.Background())
+	for i, sink := range options.Sinks {
+		r.couriers = append(r.couriers, newCourier(r, i, sink))
+	}
+	if len(r.couriers) > 0 {
+		r.sampler = newSampler(r)
+		go r.sampler.run()
+	}
+	for _, c := range r.couriers {
+		r.running.Go(func() { c.run(ctx) })
+	}
+	return r, nil
+}
+
+// ReportHealth sets where the edge's health comes from.
+func (r *Recorder) ReportHealth(health func() Health) { r.health.Store(&health) }
+
+// Close delivers what is left, until ctx ends, and logs what was lost. Recording must have stopped.
+func (r *Recorder) Close(ctx context.Context) {
+	close(r.closing)
+	done := make(chan struct{})
+	go func() { r.running.Wait(); close(done) }()
+	select {
+	case <-done:
+	case <-ctx.Done():
+		// A write to a full pipe cannot be interrupted, so the couriers are not waited for.
+	}
+	r.abandon()
+	for _, c := range r.couriers {
+		status := c.status()
+		if lost := status.Dropped + status.Pending; lost > 0 || !c.finished.Load() {
+			c.log.Warn("analytics were lost", zap.Uint64("events", lost), zap.Uint64("undeliveredAtExit", status.Pending), zap.String("lastError", status.LastError))
+		}
+		c.sink.Close()
+	}
+}
+
+// Status is the state of the recording.
+type Status struct {
+	SampleRate float64 `json:"sampleRate"`
+	// Sampled counts the events made, whatever became of them.
+	Sampled uint64 `json:"sampled"`
+	// Dropped sums the sinks'.
+	Dropped uint64       `json:"dropped"`
+	Sinks   []SinkStatus `json:"sinks"`
+}
+
+// SinkStatus counts events, and holds no secret.
+type SinkStatus struct {
+	Name      string `json:"name"`
+	Breaker   string `json:"breaker"`
+	LastError string `json:"lastError"`
+	Delivered uint64 `json:"delivered"`
+	Pending   uint64 `json:"pending"`
+	Dropped   uint64 `json:"dropped"`
+}
+
+// Status reports on each sink.
+func (r *Recorder) Status() Status {
+	status := Status{SampleRate: r.options.SampleRate, Sinks: []SinkStatus{}}
+	for _, c := range r.couriers {
+		sink := c.status()
+		status.Sampled, status.Dropped, status.Sinks = r.sampler.sampled.Load(), status.Dropped+sink.Dropped, append(status.Sinks, sink)
+	}
+	return status
+}
+
+const maxRelays = 32
+
+// Relay passes another edge's batch to the sinks that take whole batches. It keeps nothing: the
+// sender retries until this succeeds, under the same id.
+func (r *Recorder) Relay(ctx context.Context, body []byte) error {
+	id, err := batchID(body)
+	if err != nil {
+		return err
+	}
+	select {
+	case r.relays <- struct{}{}:
+		defer func() { <-r.relays }()
+	default:
+		return errors.New("too many batches are being relayed")
+	}
+	result := ErrUnwanted
+	for _, c := range r.couriers {
+		if c.sink.EventsOnly() {
+			continue
+		}
+		if err := c.send(ctx, id, body); err == nil {
+			result = nil
+		} else if !errors.Is(err, ErrUnwanted) {
+			return err
+		}
+	}
+	return result
+}

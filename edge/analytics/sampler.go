@@ -1,0 +1,130 @@
+package analytics
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+const (
+	queueEvents = 8192
+	queueBytes  = 8 << 20
+	// maxContextBytes and maxEventBytes keep any event well inside a batch.
+	maxContextBytes = 64 << 10
+	maxEventBytes   = MaxBatchBytes / 2
+)
+
+// A sampler takes the least from a request, a copy of its context and result numbers, and renders
+// the event on a goroutine of its own.
+type sampler struct {
+	recorder *Recorder
+	// below is the rate as a threshold on 53 bits, which a float holds exactly.
+	below   uint64
+	private []string
+	queue   chan *sample
+	queued  atomic.Int64
+	spare   sync.Pool
+	sampled atomic.Uint64
+}
+
+type sample struct {
+	table   *table.Table
+	time    time.Time
+	rate    float64
+	context []byte
+	ids     []table.ResultID
+}
+
+func (s *sample) size() int64 { return int64(len(s.context) + 4*len(s.ids)) }
+
+func newSampler(r *Recorder) *sampler {
+	s := &sampler{recorder: r, below: uint64(r.options.SampleRate * (1 << 53)), queue: make(chan *sample, queueEvents)}
+	s.spare.New = func() any { return new(sample) }
+	s.private = table.WithOtherNames(r.options.Private)
+	return s
+}
+
+// picks goes by the user, so that the same users are followed on every edge and can be counted.
+// Its mixing is not bucketing's, so being sampled says nothing about any rollout.
+func (s *sampler) picks(e *table.Evaluator) bool {
+	z, identified := e.UserHash()
+	if !identified {
+		z = rand.Uint64()
+	}
+	z = (z ^ z>>33) * 0xFF51AFD7ED558CCD
+	z = (z ^ z>>33) * 0xC4CEB9FE1A85EC53
+	return (z^z>>33)>>11 < s.below
+}
+
+// Sample makes an event of the bound context if its user is among the sampled, or always is set.
+func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, now time.Time, always bool) {
+	s := r.sampler
+	if s == nil || !always && !s.picks(e) {
+		return
+	}
+	s.sampled.Add(1)
+	next := s.spare.Get().(*sample)
+	*next = sample{x.table, now, r.options.SampleRate, e.AppendContext(next.context[:0], s.private), append(next.ids[:0], ids...)}
+	if always {
+		next.rate = 1
+	}
+	if s.queued.Add(next.size()) <= queueBytes && len(next.context) <= maxContextBytes {
+		select {
+		case s.queue <- next:
+			return
+		default:
+		}
+	}
+	s.release(next)
+	for _, c := range r.couriers {
+		c.dropped.Add(1)
+	}
+}
+
+func (s *sampler) release(done *sample) {
+	s.queued.Add(-done.size())
+	if done.table = nil; cap(done.context) <= maxContextBytes {
+		s.spare.Put(done)
+	}
+}
+
+func (s *sampler) run() {
+	r := s.recorder
+	defer close(r.rendered)
+	var line []byte
+	for closing := false; !closing || len(s.queue) > 0; {
+		select {
+		case <-r.closing:
+			closing = true
+		case next := <-s.queue:
+			// While every sink is stuck, an event is not worth rendering.
+			if line = line[:0]; slices.ContainsFunc(r.couriers, (*courier).hasRoom) {
+				line = next.appendEvent(line)
+			}
+			for _, c := range r.couriers {
+				c.addEvent(line)
+			}
+			s.release(next)
+		}
+	}
+}
+
+var resultsEnvelope = table.Envelope{Form: table.Member, Open: `,"results":{`, Close: "}}\n"}
+
+func (s *sample) appendEvent(dst []byte) []byte {
+	dst = s.time.UTC().AppendFormat(append(dst, `{"time":"`...), "2006-01-02T15:04:05.000Z")
+	dst = strconv.AppendInt(append(dst, `","revision":`...), s.table.Document().Revision, 10)
+	dst = strconv.AppendFloat(append(dst, `,"sampleRate":`...), s.rate, 'f', -1, 64)
+	dst = append(append(dst, `,"context":`...), s.context...)
+	whole, _ := s.table.Render(dst, &resultsEnvelope, s.ids, nil)
+	if len(whole) > maxEventBytes {
+		// The context alone is still good for replaying.
+		whole, _ = s.table.Render(whole[:len(dst)], &resultsEnvelope, nil, nil)
+	}
+	return whole
+}

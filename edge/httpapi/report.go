@@ -1,0 +1,116 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strconv"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+// outcomes takes all of a list, or none of it.
+func (r *request) outcomes() error {
+	body, err := r.parseBody()
+	if err != nil {
+		return err
+	}
+	items := []jsontape.Value{body}
+	if body.Kind() == jsontape.Array {
+		items = slices.Collect(body.Elements())
+	}
+	outcomes := make([]analytics.Outcome, len(items))
+	for i, item := range items {
+		if outcomes[i], err = readOutcome(item); err != nil {
+			return badRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
+		}
+	}
+	if err := r.server.engine.Report(outcomes); err != nil {
+		return badRequest("INVALID_OUTCOME", "%v", err)
+	}
+	r.ctx.SetStatusCode(fasthttp.StatusAccepted)
+	r.ctx.SetBodyString(`{"accepted":` + strconv.Itoa(len(outcomes)) + "}")
+	return nil
+}
+
+func readOutcome(item jsontape.Value) (o analytics.Outcome, err error) {
+	if item.Member("flag").Kind() != jsontape.String || item.Member("enabled").Kind() != jsontape.Bool || item.Member("total") == nil {
+		return o, errors.New(`it must be like {"flag": "key", "enabled": true, "total": 100, "errors": 2}`)
+	}
+	for name, value := range item.Members() {
+		switch name.Text {
+		case "flag":
+			o.Flag = value.Text()
+		case "enabled":
+			o.Enabled = value.Text() == "true"
+		case "total":
+			o.Total, err = wholeNumber(name.Text, value)
+		case "errors":
+			o.Errors, err = wholeNumber(name.Text, value)
+		default:
+			err = fmt.Errorf("unknown field %s", quote(name.Text))
+		}
+		if err != nil {
+			break
+		}
+	}
+	return o, err
+}
+
+func wholeNumber(name string, value jsontape.Value) (int64, error) {
+	if value.Kind() == jsontape.Number {
+		digits, _ := scalar.AppendWhole(nil, value.Text())
+		if n, err := strconv.ParseInt(string(digits), 10, 64); err == nil {
+			return n, nil
+		}
+	}
+	return 0, fmt.Errorf("%s must be a whole number", name)
+}
+
+// relay passes on the analytics of an edge that this one feeds.
+func (r *request) relay() error {
+	err := analytics.ErrUnwanted
+	if recorder := r.server.engine.Config().Recorder; recorder != nil {
+		err = recorder.Relay(context.Background(), r.ctx.Request.Body())
+	}
+	switch {
+	case errors.Is(err, analytics.ErrUnwanted):
+		return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "this edge has nowhere to send analytics")
+	case errors.Is(err, analytics.ErrBadBatch):
+		return badRequest(invalidRequest, "%v", err)
+	case err != nil:
+		r.header("Retry-After", "1")
+		return refusal(fasthttp.StatusServiceUnavailable, "UNAVAILABLE", "the batch could not be passed on: %v", err)
+	}
+	r.ctx.SetStatusCode(fasthttp.StatusNoContent)
+	return nil
+}
+
+// reportHealth names the edge by its first address, unless it has a name.
+func (s *Server) reportHealth(address net.Addr) {
+	recorder := s.engine.Config().Recorder
+	if recorder == nil {
+		return
+	}
+	host, _ := os.Hostname()
+	name := cmp.Or(s.options.Name, host+"/"+address.String())
+	recorder.ReportHealth(func() analytics.Health {
+		sum := s.traffic.tally(func(route int) bool { return s.routes[route].needs == public })
+		health := analytics.Health{
+			Edge: name, Version: s.options.Version, Requests: sum.requests, CacheHitRate: sum.hitRate(),
+			P50Micros: sum.quantileMicros(0.5), P99Micros: sum.quantileMicros(0.99),
+		}
+		if state := s.engine.State(); state != nil {
+			health.Revision, health.Stale = state.Table.Document().Revision, state.Stale
+		}
+		return health
+	})
+}

@@ -1,0 +1,61 @@
+package table
+
+import (
+	"slices"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// WithOtherNames adds to attribute names the other name of any id among them.
+func WithOtherNames(names []string) []string {
+	all := slices.Clone(names)
+	for _, pair := range [][2]int32{{targetingKeySlot, userIDSlot}, {tenantIDSlot, organizationIDSlot}} {
+		if a, b := fixedSlotNames[pair[0]], fixedSlotNames[pair[1]]; slices.Contains(names, a) || slices.Contains(names, b) {
+			all = append(all, a, b)
+		}
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// UserHash is a hash of the bound context's userId, if it has one.
+func (e *Evaluator) UserHash() (hash uint64, identified bool) {
+	s := &e.slots[userIDSlot]
+	identified = s.stamp == e.stamp && e.asID(&s.reading)
+	return s.hash, identified
+}
+
+// AppendContext appends the bound context as JSON, with only its ids and the attributes that the
+// table reads, less the private ones. Replaying that gives the same results.
+func (e *Evaluator) AppendContext(dst []byte, private []string) []byte {
+	dst = append(dst, '{')
+	for _, number := range e.bound {
+		s, name := &e.slots[number], e.table.slotNames[number]
+		value := s.value
+		if s.rank == derived {
+			// A replay derives it again, from its own document.
+			if value = nil; number == planSlot {
+				value = e.ownPlan
+			}
+		}
+		if _, read := slices.BinarySearch(e.table.inputs, number); value != nil && (read || number < planSlot) && !isWithin(name, private) {
+			dst = append(appendReadable(append(jsontape.AppendString(dst, name), ':'), value, true), ',')
+		}
+	}
+	return jsontape.Close(dst, '}')
+}
+
+// appendReadable empties what no condition can look into, as it may hold anything.
+func appendReadable(dst []byte, value jsontape.Value, outermost bool) []byte {
+	switch {
+	case value.Kind() < jsontape.Array:
+		return value.AppendJSON(dst)
+	case value.Kind() == jsontape.Object || !outermost:
+		return append(dst, "{}"...)
+	}
+	dst = append(dst, '[')
+	for i := 1; i < len(value); i += int(value[i].Size) {
+		dst = append(appendReadable(dst, value.At(i), false), ',')
+	}
+	return jsontape.Close(dst, ']')
+}

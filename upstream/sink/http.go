@@ -1,0 +1,60 @@
+package sink
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+
+	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/upstream/internal/address"
+)
+
+type httpSink struct {
+	url    *url.URL
+	token  string
+	ours   bool
+	client *http.Client
+}
+
+func newHTTP(u *url.URL, token string) *httpSink {
+	s := &httpSink{url: u, client: address.NewHTTPClient()}
+	// A redirect would turn the POST into a GET, whose 200 would pass for delivery.
+	s.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	if base := address.APIBase(u); base != nil {
+		s.url, s.token, s.ours = base.JoinPath("analytics"), token, true
+	}
+	return s
+}
+
+func (s *httpSink) Name() string   { return address.Display(s.url) }
+func (*httpSink) EventsOnly() bool { return false }
+func (s *httpSink) Close()         { s.client.CloseIdleConnections() }
+
+func (s *httpSink) Send(ctx context.Context, id string, lines []byte) error {
+	// net/http may still be reading the body after Do has returned, when the caller reuses it.
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url.String(), bytes.NewReader(bytes.Clone(lines)))
+	if err != nil {
+		return address.WithoutURL(err)
+	}
+	request.Header.Set("Content-Type", "application/x-ndjson")
+	request.Header.Set("Idempotency-Key", id)
+	address.Authorize(request, s.token)
+	response, err := s.client.Do(request)
+	if err != nil {
+		return address.WithoutURL(err)
+	}
+	defer response.Body.Close()
+	_, _ = io.CopyN(io.Discard, response.Body, 64<<10)
+	switch status := response.StatusCode; {
+	case status < http.StatusMultipleChoices:
+		return nil
+	case status == http.StatusNotFound && s.ours:
+		return analytics.ErrUnwanted
+	case status == http.StatusBadRequest || status == http.StatusRequestEntityTooLarge || status == http.StatusUnprocessableEntity:
+		return fmt.Errorf("%w: %w", analytics.ErrBadBatch, address.StatusError(response))
+	}
+	return address.StatusError(response)
+}

@@ -1,0 +1,51 @@
+// Package sink is the places that analytics can go.
+package sink
+
+import (
+	"errors"
+	"os"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/internal/redisconn"
+)
+
+const options = "file:PATH, stdout, http://, https://, " + redisconn.Schemes
+
+// Open chooses the sink for file:PATH, stdout, or an HTTP or Redis URL. A URL with no path is a
+// registry or an edge, and gets the token.
+func Open(text, token string) (analytics.Sink, error) {
+	if path, isFile := strings.CutPrefix(text, "file:"); isFile {
+		return openFile(strings.TrimPrefix(path, "//"))
+	}
+	u, err := address.Parse(text)
+	switch {
+	case err != nil:
+		return nil, err
+	case text == "stdout":
+		return stream{os.Stdout}, nil
+	case u == nil:
+		return nil, errors.New("a sink is " + options)
+	case u.Scheme == "http" || u.Scheme == "https":
+		return newHTTP(u, token), nil
+	case redisconn.Handles(u):
+		return newRedis(u, true)
+	}
+	return nil, address.Unknown(u, options)
+}
+
+// Behind is the way back to a registry through the first upstream that may lead to one, or nil.
+func Behind(upstreams []string, token string) analytics.Sink {
+	for _, text := range upstreams {
+		switch u, _ := address.Parse(text); {
+		case redisconn.Handles(u):
+			// Following the upstream reports a bad URL.
+			sink, _ := newRedis(u, false)
+			return sink
+		case u != nil && strings.HasPrefix(u.Scheme, "http") && address.APIBase(u) != nil:
+			return newHTTP(u, token)
+		}
+	}
+	return nil
+}
