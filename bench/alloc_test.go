@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
@@ -73,7 +74,9 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 				continue
 			}
 			t.Run(name+"/"+state, func(t *testing.T) {
-				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes}, options)
+				recorder, err := analytics.NewRecorder(analytics.Options{})
+				rig.Must(t, err)
+				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes, Recorder: recorder}, options)
 				expectNoAllocation(t, p, inTurn(100, request), state == "hit")
 			})
 		}

@@ -24,6 +24,7 @@ type commands struct {
 	Serve    serveCommand    `cmd:"" help:"Serve flags over HTTP: the sidecar."`
 	Validate validateCommand `cmd:"" help:"Check flag files, and list every problem."`
 	Eval     evalCommand     `cmd:"" help:"Evaluate flags offline."`
+	Diff     diffCommand     `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
 	Publish  publishCommand  `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
 	Gen      genCommand      `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`

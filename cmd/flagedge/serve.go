@@ -3,7 +3,9 @@ package main
 import (
 	"cmp"
 	"errors"
+	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,6 +25,7 @@ type serveCommand struct {
 	accessOptions
 	tlsOptions
 	contextOptions
+	analyticsOptions
 	forceOptions
 	logOptions
 }
@@ -33,6 +36,13 @@ type accessOptions struct {
 	OpsToken    []string `group:"Access" placeholder:"TOKEN" help:"For operators and other edges: opens status, metrics, explain and the snapshot too."`
 	NoAuth      bool     `group:"Access" help:"Open evaluation to anyone, on any address."`
 	CORSOrigin  []string `group:"Access" name:"cors-origin" placeholder:"ORIGIN" help:"An origin whose pages may call, such as https://app.example.com. Repeatable."`
+}
+
+type analyticsOptions struct {
+	Analytics        []string `group:"Analytics" sep:"none" placeholder:"SINK" help:"Where analytics go: file:PATH, stdout, an http(s):// or redis:// URL, or off. Repeatable. The default is the registry, if there is one."`
+	SampleRate       float64  `group:"Analytics" default:"0.01" placeholder:"RATE" help:"The share of users whose evaluations become events, from 0 to 1 (default: ${default})."`
+	PrivateAttribute []string `group:"Analytics" placeholder:"NAME" help:"An attribute to leave out of events. Repeatable."`
+	EdgeName         string   `group:"Analytics" placeholder:"NAME" help:"This edge's name in the registry. The default is its host and address."`
 }
 
 func (o *accessOptions) access() httpapi.Access {
@@ -65,19 +75,27 @@ func (c *serveCommand) Run(term *terminal) error {
 	ctx, stop := untilSignalled()
 	defer stop()
 	log := c.logger(term.err)
-	e, err := edge.New(edge.Options{CacheBytes: int64(c.CacheSize), Force: forced})
+	// Otherwise a reader of --analytics stdout that goes away would end the process.
+	signal.Ignore(syscall.SIGPIPE)
+	upstreams := c.upstreams(log)
+	recorder, flush, err := upstream.NewRecorder(upstreams)
+	if err != nil {
+		return usageError{err}
+	}
+	defer flush()
+	e, err := edge.New(edge.Options{CacheBytes: int64(c.CacheSize), Force: forced, Recorder: recorder})
 	if err != nil {
 		return err
 	}
 	var follower *upstream.Follower
 	server, err := httpapi.New(e, httpapi.Options{
 		Access: c.access(), Context: context, JWT: jwt,
-		Sync: func() edge.Sync { return follower.Status() }, Version: currentVersion(), Logger: log,
+		Sync: func() edge.Sync { return follower.Status() }, Name: c.EdgeName, Version: currentVersion(), Logger: log,
 	})
 	if err != nil {
 		return usageError{err}
 	}
-	if follower, err = c.follow(e, log); err != nil {
+	if follower, err = follow(e, upstreams); err != nil {
 		return err
 	}
 	defer follower.Close()
@@ -91,13 +109,18 @@ func (c *serveCommand) Run(term *terminal) error {
 	return server.Serve(ctx, listeners...)
 }
 
-func (c *serveCommand) follow(e *edge.Edge, log *zap.Logger) (*upstream.Follower, error) {
-	if c.DataDir == "" {
-		log.Warn("there is no --data-dir, so a restart will need the upstream")
-	}
-	follower, err := upstream.Follow(e, upstream.Options{
+func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
+	return upstream.Options{
 		Sources: splitAddresses(c.Upstream), Token: c.UpstreamToken, DataDir: c.DataDir, Poll: c.Poll, Logger: log,
-	})
+		Analytics: splitAddresses(c.Analytics), SampleRate: c.SampleRate, PrivateAttributes: c.PrivateAttribute,
+	}
+}
+
+func follow(e *edge.Edge, options upstream.Options) (*upstream.Follower, error) {
+	if options.DataDir == "" {
+		options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
+	}
+	follower, err := upstream.Follow(e, options)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -133,4 +134,16 @@ func Contains(tb testing.TB, text string, parts ...string) {
 			tb.Fatalf("want %s in:\n%.3000s", part, text)
 		}
 	}
+}
+
+// Metrics gives each series of /metrics, by its name and labels.
+func (c Client) Metrics() map[string]float64 {
+	c.TB.Helper()
+	series := map[string]float64{}
+	for line := range strings.Lines(c.Get("/metrics").Expect(c.TB, http.StatusOK).Body) {
+		if space := strings.LastIndexByte(line, ' '); line[0] != '#' {
+			series[line[:space]], _ = strconv.ParseFloat(strings.TrimSpace(line[space:]), 64)
+		}
+	}
+	return series
 }

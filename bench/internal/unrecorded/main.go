@@ -1,0 +1,31 @@
+// Command unrecorded serves a flag file as flagedge does, but counts and samples nothing. It is the
+// baseline for what analytics cost.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"os"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/httpapi"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		log.Fatal(err)
+	}
+	return value
+}
+
+func main() {
+	e := must(edge.New(edge.Options{}))
+	if err := e.Load(must(flagset.ReadFile(os.Args[1]))); err != nil {
+		log.Fatal(err)
+	}
+	listener := must(httpapi.Listen("127.0.0.1:0"))
+	fmt.Printf(`{"msg":"listening","address":%q}`+"\n", listener.Addr())
+	log.Fatal(must(httpapi.New(e, httpapi.Options{})).Serve(context.Background(), listener))
+}

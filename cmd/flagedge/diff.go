@@ -1,0 +1,71 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/flagedge/flagedge/cmd/internal/offline"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+type diffCommand struct {
+	Old       string  `arg:"" help:"The flag file as it is."`
+	New       string  `arg:"" help:"The flag file as it would be."`
+	Contexts  string  `required:"" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
+	At        instant `placeholder:"TIME" help:"Compare as of this time. The default is now."`
+	JSON      bool    `help:"Print JSON instead of a table."`
+	MaxChange string  `default:"100" placeholder:"PCT" help:"Exit 1 if more than this percentage of contexts gets another answer from any flag."`
+}
+
+func (c *diffCommand) Run(term *terminal) error {
+	limit, err := flagset.ParsePercentage(c.MaxChange)
+	if err != nil {
+		return misuse("--max-change: %w", err)
+	}
+	before, badOld := offline.Compile(c.Old)
+	after, badNew := offline.Compile(c.New)
+	if err := errors.Join(badOld, badNew); err != nil {
+		return err
+	}
+	diff, err := c.replay(term, before, after)
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		err = json.NewEncoder(term.out).Encode(diff)
+	} else {
+		err = offline.WriteDiff(term.out, diff)
+	}
+	if err == nil && int64(diff.Changed)*int64(flagset.Everyone) > int64(limit)*int64(diff.Contexts) {
+		err = fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", diff.Percent(diff.Changed), limit)
+	}
+	return err
+}
+
+func (c *diffCommand) replay(term *terminal, before, after *table.Table) (*table.Diff, error) {
+	contexts, size := term.in, int64(0)
+	if c.Contexts != "-" {
+		file, err := os.Open(c.Contexts)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		if info, err := file.Stat(); err == nil {
+			size = info.Size()
+		}
+		contexts = file
+	}
+	if isTerminal(term.err) {
+		progress := &offline.Progress{From: contexts, Terminal: term.err, Size: size}
+		defer progress.Clear()
+		contexts = progress
+	}
+	diff, err := offline.Replay(before, after, contexts, c.At.orNow())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.Contexts, err)
+	}
+	return diff, nil
+}
