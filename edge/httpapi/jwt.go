@@ -54,7 +54,9 @@ func newClaimSource(options JWT) (*claimSource, error) {
 		if err != nil {
 			return nil, err
 		}
-		return new(jsontape.Tape).Parse(jsontape.View(text))
+		var tape jsontape.Tape
+		tape.Grow(1 + 2*len(attributes))
+		return tape.Parse(jsontape.View(text))
 	})
 	return source, err
 }

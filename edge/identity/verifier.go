@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dgraph-io/ristretto/v2"
 	"github.com/golang-jwt/jwt/v5"
 	"go.uber.org/zap"
 )
@@ -52,26 +51,15 @@ type Verifier[T any] struct {
 	parser  *jwt.Parser
 	extract func(Claims) (T, error)
 	seed    maphash.Seed
-	known   *ristretto.Cache[uint64, *verdict[T]]
+	known   verdicts[T]
 }
 
-type verdict[T any] struct {
-	token   string
-	expires time.Time
-	// keys is the key set's edition, so that a withdrawn key takes its tokens with it.
-	keys  uint64
-	value T
-}
-
-const (
-	cacheBytes = 128 << 20
-	// skew forgives an issuer whose clock is ahead. Expiry gets no such grace.
-	skew = 30 * time.Second
-)
+// skew forgives an issuer whose clock is ahead. Expiry gets no such grace.
+const skew = 30 * time.Second
 
 // New starts to fetch the key set, if there is one, and keeps it fresh until Close.
-func New[T any](options Options, extract func(Claims) (T, error)) (v *Verifier[T], err error) {
-	v = &Verifier[T]{secret: []byte(options.Secret), extract: extract, seed: maphash.MakeSeed()}
+func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T], error) {
+	v := &Verifier[T]{secret: []byte(options.Secret), extract: extract, seed: maphash.MakeSeed()}
 	// Each family of algorithms has its own keys, so a public key can never pass for a secret.
 	methods := []string{}
 	if options.Secret != "" {
@@ -88,28 +76,23 @@ func New[T any](options Options, extract func(Claims) (T, error)) (v *Verifier[T
 		checks = append(checks, jwt.WithAudience(options.Audience))
 	}
 	v.parser = jwt.NewParser(checks...)
-	v.known, err = ristretto.NewCache(&ristretto.Config[uint64, *verdict[T]]{
-		MaxCost: cacheBytes, NumCounters: 1 << 19, BufferItems: 1024,
-		KeyToHash: func(hash uint64) (uint64, uint64) { return hash, 0 },
-	})
-	if err == nil && options.JWKSURL != "" {
+	if options.JWKSURL != "" {
 		v.keys = followKeySet(options.JWKSURL, cmp.Or(options.Logger, zap.NewNop()))
 	}
-	return v, err
+	return v, nil
 }
 
 // Verify allocates nothing for a token that it has seen. The value must not be changed. The error
 // is fit to show the caller.
 func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
 	hash := maphash.String(v.seed, token)
-	known, found := v.known.Get(hash)
-	if !found || known.token != token || known.keys != v.keys.edition() {
+	known := v.known.find(hash, token)
+	if known == nil || known.keys != v.keys.edition() {
 		var err error
 		if known, err = v.check(strings.Clone(token)); err != nil {
 			return nil, err
 		}
-		// What is extracted is about as large again as the token.
-		v.known.Set(hash, known, int64(2*len(token)+256))
+		v.known.keep(hash, known, now)
 	}
 	if !now.Before(known.expires) {
 		return nil, jwt.ErrTokenExpired
@@ -136,8 +119,5 @@ func (v *Verifier[T]) check(token string) (*verdict[T], error) {
 	return result, nil
 }
 
-// Close stops the background work. Nothing may be verifying.
-func (v *Verifier[T]) Close() {
-	v.keys.close()
-	v.known.Close()
-}
+// Close stops the background work.
+func (v *Verifier[T]) Close() { v.keys.close() }
