@@ -70,12 +70,14 @@ func (d *decoder) document(root node) *Document {
 			doc.Flags = named(d, v, d.flag)
 		}
 	})
-	settleChoices(doc)
+	for _, f := range doc.Flags {
+		settleChoices(f, doc)
+	}
 	return doc
 }
 
 // settleChoices reads yes, no, on, off and "true" as booleans, unless a variant has that name.
-func settleChoices(doc *Document) {
+func settleChoices(f *Flag, doc *Document) {
 	settle := func(c *Choice, of *Flag) {
 		if c.Variant == "" || of == nil {
 			return
@@ -84,19 +86,17 @@ func settleChoices(doc *Document) {
 			*c = Choice{On: on}
 		}
 	}
-	for _, f := range doc.Flags {
-		if len(f.Variants) == 0 {
-			settle(&f.Default, f)
-		}
-		for i := range f.Requires {
-			settle(&f.Requires[i].Value, doc.Flags[f.Requires[i].Flag])
-		}
-		for i := range f.Overrides {
-			settle(&f.Overrides[i].Value, f)
-		}
-		for i := range f.Rules {
-			settle(&f.Rules[i].Value, f)
-		}
+	if len(f.Variants) == 0 {
+		settle(&f.Default, f)
+	}
+	for i := range f.Requires {
+		settle(&f.Requires[i].Value, doc.Flags[f.Requires[i].Flag])
+	}
+	for i := range f.Overrides {
+		settle(&f.Overrides[i].Value, f)
+	}
+	for i := range f.Rules {
+		settle(&f.Rules[i].Value, f)
 	}
 }
 

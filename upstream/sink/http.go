@@ -20,9 +20,7 @@ type httpSink struct {
 }
 
 func newHTTP(u *url.URL, token string) *httpSink {
-	s := &httpSink{url: u, client: address.NewHTTPClient()}
-	// A redirect would turn the POST into a GET, whose 200 would pass for delivery.
-	s.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	s := &httpSink{url: u, client: address.NewPostClient()}
 	if base := address.APIBase(u); base != nil {
 		s.url, s.token, s.ours = base.JoinPath("analytics"), token, true
 	}

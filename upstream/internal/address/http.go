@@ -39,6 +39,13 @@ func NewHTTPClient() *http.Client {
 	}
 }
 
+// NewPostClient follows no redirect, which would turn a POST into a GET whose 200 passes for delivery.
+func NewPostClient() *http.Client {
+	client := NewHTTPClient()
+	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return client
+}
+
 // Authorize adds the token, if there is one.
 func Authorize(request *http.Request, token string) {
 	switch {

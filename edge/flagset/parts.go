@@ -1,0 +1,59 @@
+package flagset
+
+// The functions here read one part of a document from JSON. They report only what cannot be read;
+// Document.Validate checks the part once it is in its place.
+
+// ParseFlag reads a flag. doc has the flags that it requires, and may be nil for JSON that this package wrote.
+func ParseFlag(data []byte, doc *Document) (*Flag, error) {
+	return parsePart(data, func(d *decoder, v node) *Flag {
+		f := d.flag(v)
+		if doc == nil {
+			doc = &Document{}
+		}
+		settleChoices(f, doc)
+		return f
+	})
+}
+
+// ParseSegment reads a segment.
+func ParseSegment(data []byte) (*Segment, error) { return parsePart(data, (*decoder).segment) }
+
+// ParsePlan reads a plan.
+func ParsePlan(data []byte) (*Plan, error) { return parsePart(data, (*decoder).plan) }
+
+// CheckJSON refuses JSON that no document could hold: malformed, too deep, or with a key twice.
+func CheckJSON(data []byte) error {
+	_, err := parsePart(data, func(d *decoder, v node) *node {
+		d.findDuplicates(v)
+		return nil
+	})
+	return err
+}
+
+func parsePart[T any](data []byte, read func(*decoder, node) *T) (*T, error) {
+	root, problem := readJSON(string(data))
+	if problem != nil {
+		return nil, Problems{*problem}
+	}
+	var d decoder
+	part := read(&d, root)
+	if len(d.problems) == 0 {
+		return part, nil
+	}
+	for i := range d.problems {
+		// A part is rarely the text that its author wrote, so its lines would mislead.
+		d.problems[i].Line = 0
+	}
+	return nil, d.problems
+}
+
+// Within names the fields of the problems in one entry of a section, such as "flags", from that entry on.
+func (ps Problems) Within(section, name string) Problems {
+	within := append(Problems(nil), ps...)
+	for i, p := range within {
+		if len(p.path) > 2 && p.path[0].name == section && p.path[1].name == name {
+			within[i].Field = p.path[2:].String()
+		}
+	}
+	return within
+}

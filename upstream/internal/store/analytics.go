@@ -1,0 +1,179 @@
+package store
+
+import (
+	"slices"
+	"time"
+)
+
+// AddBatch is false for a batch that has been taken in before.
+func (tx *Tx) AddBatch(id string, now Time) bool {
+	return tx.exec("INSERT INTO batches (id, at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now) > 0
+}
+
+// CountKey is a series in a span of time that starts At.
+type CountKey struct {
+	Flag            string
+	At              Time
+	Variant, Source string
+	Enabled         bool
+}
+
+// Count is a number of evaluations.
+type Count struct {
+	CountKey
+	N int64
+}
+
+func (c *Count) fields() []any { return []any{&c.Flag, &c.At, &c.Variant, &c.Source, &c.Enabled, &c.N} }
+
+const countColumns = "flag, at, variant, source, enabled, n"
+
+// AddCounts adds to the counts, after rounding their times down to the step.
+func (tx *Tx) AddCounts(counts []Count, step time.Duration) {
+	// PostgreSQL refuses a statement that meets one row twice.
+	sums := map[CountKey]int64{}
+	for _, c := range counts {
+		c.At = c.At.Floor(step)
+		sums[c.CountKey] += c.N
+	}
+	var merged []Count
+	for key, n := range sums {
+		merged = append(merged, Count{key, n})
+	}
+	execEach(tx, "INSERT INTO counts ("+countColumns+") VALUES (?) ON CONFLICT (flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n", merged, (*Count).fields)
+}
+
+// Counts reads the flags' counts since a time, the oldest first.
+func (tx *Tx) Counts(keys []string, since Time) []Count {
+	if len(keys) == 0 {
+		return nil
+	}
+	return rows(tx, (*Count).fields, "SELECT "+countColumns+" FROM counts WHERE flag IN ("+placeholders(len(keys))+") AND at >= ? ORDER BY at", append(anys(keys), since)...)
+}
+
+// Evaluation is when a flag was last evaluated.
+type Evaluation struct {
+	Flag string
+	At   Time
+}
+
+func (e *Evaluation) fields() []any { return []any{&e.Flag, &e.At} }
+
+// SetEvaluated moves times forward, never back. No flag may be in it twice.
+func (tx *Tx) SetEvaluated(evaluations []Evaluation) {
+	execEach(tx, "INSERT INTO evaluated (flag, at) VALUES (?) ON CONFLICT (flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at", evaluations, (*Evaluation).fields)
+}
+
+// Evaluated gives when each flag was last evaluated.
+func (tx *Tx) Evaluated() map[string]Time {
+	times := map[string]Time{}
+	for _, e := range rows(tx, (*Evaluation).fields, "SELECT flag, at FROM evaluated") {
+		times[e.Flag] = e.At
+	}
+	return times
+}
+
+// Outcome is reported runs of guarded code.
+type Outcome struct {
+	Flag                    string
+	At                      Time
+	Enabled                 bool
+	Revision, Total, Errors int64
+}
+
+func (o *Outcome) fields() []any {
+	return []any{&o.Flag, &o.At, &o.Enabled, &o.Revision, &o.Total, &o.Errors}
+}
+
+const outcomeColumns = "flag, at, enabled, revision, total, errors"
+
+// AddOutcomes adds to the outcomes, after rounding their times down to the step.
+func (tx *Tx) AddOutcomes(outcomes []Outcome, step time.Duration) {
+	places := map[Outcome]int{}
+	var merged []Outcome
+	for _, o := range outcomes {
+		key := Outcome{Flag: o.Flag, At: o.At.Floor(step), Enabled: o.Enabled, Revision: o.Revision}
+		if _, known := places[key]; !known {
+			places[key], merged = len(merged), append(merged, key)
+		}
+		merged[places[key]].Total += o.Total
+		merged[places[key]].Errors += o.Errors
+	}
+	execEach(tx, "INSERT INTO outcomes ("+outcomeColumns+`) VALUES (?) ON CONFLICT (flag, at, enabled, revision)
+		DO UPDATE SET total = outcomes.total + excluded.total, errors = outcomes.errors + excluded.errors`, merged, (*Outcome).fields)
+}
+
+// Outcomes reads a flag's outcomes since a time, the oldest first.
+func (tx *Tx) Outcomes(key string, since Time) []Outcome {
+	return rows(tx, (*Outcome).fields, "SELECT "+outcomeColumns+" FROM outcomes WHERE flag = ? AND at >= ? ORDER BY at", key, since)
+}
+
+// Sample is a sampled context.
+type Sample struct {
+	At      Time
+	Context string
+}
+
+func (s *Sample) fields() []any { return []any{&s.At, &s.Context} }
+
+// AddSamples adds samples.
+func (tx *Tx) AddSamples(samples []Sample) {
+	execEach(tx, "INSERT INTO samples (at, context) VALUES (?)", samples, (*Sample).fields)
+}
+
+// Samples reads the newest samples since a time.
+func (tx *Tx) Samples(since Time, limit int) []Sample {
+	return rows(tx, (*Sample).fields, "SELECT at, context FROM samples WHERE at >= ? ORDER BY at DESC LIMIT ?", since, limit)
+}
+
+// SketchKey is a group of users on one day.
+type SketchKey struct {
+	Flag          string
+	Day           Time
+	Variant, Step string
+	Rate          float64
+}
+
+// Sketch is a summary of which users were in a group.
+type Sketch struct {
+	SketchKey
+	Hashes []byte
+}
+
+func (s *Sketch) fields() []any {
+	return []any{&s.Flag, &s.Day, &s.Variant, &s.Step, &s.Rate, &s.Hashes}
+}
+
+const sketchColumns = "flag, day, variant, step, rate, hashes"
+
+// Sketches reads the flags' sketches from a day on.
+func (tx *Tx) Sketches(keys []string, since Time) (all []Sketch) {
+	for part := range slices.Chunk(keys, 500) {
+		all = append(all, rows(tx, (*Sketch).fields, "SELECT "+sketchColumns+" FROM sketches WHERE flag IN ("+placeholders(len(part))+") AND day >= ?", append(anys(part), since)...)...)
+	}
+	return all
+}
+
+// PutSketches adds or replaces sketches.
+func (tx *Tx) PutSketches(sketches []Sketch) {
+	execEach(tx, "INSERT INTO sketches ("+sketchColumns+") VALUES (?) ON CONFLICT (flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes", sketches, (*Sketch).fields)
+}
+
+// Edge is an edge's last report.
+type Edge struct {
+	Name, Health string
+	At           Time
+}
+
+func (e *Edge) fields() []any { return []any{&e.Name, &e.Health, &e.At} }
+
+// PutEdge keeps the latest report.
+func (tx *Tx) PutEdge(e Edge) {
+	execEach(tx, "INSERT INTO edges (name, health, at) VALUES (?) ON CONFLICT (name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at",
+		[]Edge{e}, (*Edge).fields)
+}
+
+// Edges reads every edge.
+func (tx *Tx) Edges() []Edge {
+	return rows(tx, (*Edge).fields, "SELECT name, health, at FROM edges ORDER BY name")
+}

@@ -1,0 +1,151 @@
+package store
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"strings"
+)
+
+// Entry is one line of the audit log.
+type Entry struct {
+	Sequence int64  `json:"sequence"`
+	Time     Time   `json:"time"`
+	Action   string `json:"action"`
+	// Kind is "flag", "segment", "plan", "token" or "approval", and Name is which.
+	Kind string `json:"kind"`
+	Name string `json:"name"`
+	// Flag is Name, if the entry is of a flag.
+	Flag string `json:"flag"`
+	// Version is the flag's, after the change.
+	Version int64  `json:"version,omitzero"`
+	Actor   string `json:"actor"`
+	// Before and After hold, of a flag's overrides, only those that changed.
+	Before      JSON   `json:"before"`
+	After       JSON   `json:"after"`
+	Reason      string `json:"reason"`
+	ApprovalRef string `json:"approvalRef"`
+	Hash        string `json:"hash"`
+}
+
+// KindFlag is the Kind of a flag's entries.
+const KindFlag = "flag"
+
+func (e *Entry) fields() []any {
+	return []any{&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor, &e.Before, &e.After, &e.Reason, &e.ApprovalRef, &e.Hash}
+}
+
+const entryColumns = "sequence, at, action, kind, name, version, actor, before_json, after_json, reason, approval_ref, hash"
+
+// hashAfter is part of the stored format. Each field is written as LENGTH:TEXT, so none can run into the next.
+func (e *Entry) hashAfter(previous string) string {
+	sum := sha256.New()
+	for _, field := range []string{
+		previous, fmt.Sprint(e.Sequence), fmt.Sprint(int64(e.Time)), e.Action, e.Kind, e.Name, fmt.Sprint(e.Version),
+		e.Actor, string(e.Before), string(e.After), e.Reason, e.ApprovalRef,
+	} {
+		fmt.Fprintf(sum, "%d:%s", len(field), field)
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil))
+}
+
+// Append chains entries onto head, and returns the new head.
+func (tx *Tx) Append(head Head, entries []Entry) Head {
+	for i := range entries {
+		head.Sequence++
+		entries[i].Sequence = head.Sequence
+		head.Hash = entries[i].hashAfter(head.Hash)
+		entries[i].Hash = head.Hash
+	}
+	execEach(tx, "INSERT INTO audit ("+entryColumns+") VALUES (?)", entries, (*Entry).fields)
+	tx.exec("UPDATE head SET revision = ?, sequence = ?, hash = ?", head.Revision, head.Sequence, head.Hash)
+	return head
+}
+
+// EntryFilter selects entries. A zero field selects all.
+type EntryFilter struct {
+	Flag, Actor, Action string
+	Since, Until        Time
+	// Before is a sequence number, to page by while the log grows.
+	Before int64
+	// FromVersion is the lowest version of the flag.
+	FromVersion int64
+}
+
+func (f EntryFilter) where() (clause string, args []any) {
+	var b strings.Builder
+	for _, c := range []struct {
+		set  bool
+		test string
+		arg  any
+	}{
+		{f.Flag != "", "kind = 'flag' AND name = ?", f.Flag}, {f.Actor != "", "actor = ?", f.Actor}, {f.Action != "", "action = ?", f.Action},
+		{f.Since != 0, "at >= ?", f.Since}, {f.Until != 0, "at < ?", f.Until}, {f.Before != 0, "sequence < ?", f.Before}, {f.FromVersion != 0, "version >= ?", f.FromVersion},
+	} {
+		if c.set {
+			b.WriteString(" AND " + c.test)
+			args = append(args, c.arg)
+		}
+	}
+	return " FROM audit WHERE TRUE" + b.String(), args
+}
+
+// Entries reads a page of entries, the newest first.
+func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
+	clause, args := filter.where()
+	entries := rows(tx, (*Entry).fields, "SELECT "+entryColumns+clause+" ORDER BY sequence DESC LIMIT ? OFFSET ?", append(args, limit, offset)...)
+	for i := range entries {
+		if entries[i].Kind == KindFlag {
+			entries[i].Flag = entries[i].Name
+		}
+	}
+	return entries
+}
+
+// CountEntries counts what the filter selects.
+func (tx *Tx) CountEntries(filter EntryFilter) int {
+	clause, args := filter.where()
+	return first(column[int](tx, "SELECT COUNT(*)"+clause, args...))
+}
+
+// LastVersion is that of a flag that may since have been deleted, or 0.
+func (tx *Tx) LastVersion(key string) int64 {
+	return first(column[int64](tx, "SELECT COALESCE(MAX(version), 0) FROM audit WHERE kind = 'flag' AND name = ?", key))
+}
+
+// Verdict is the result of checking the audit log.
+type Verdict struct {
+	OK      bool  `json:"ok"`
+	Entries int64 `json:"entries"`
+	// Hash is the last entry's. Kept elsewhere, it shows a log that was rewritten whole.
+	Hash    string `json:"hash"`
+	Problem string `json:"problem,omitzero"`
+}
+
+// Verify walks the chain, and stops at the first break.
+func (tx *Tx) Verify() (v Verdict) {
+	for {
+		page := rows(tx, (*Entry).fields, "SELECT "+entryColumns+" FROM audit WHERE sequence > ? OR ? ORDER BY sequence LIMIT 200", v.Entries, v.Entries == 0)
+		for _, e := range page {
+			switch {
+			case e.Sequence != v.Entries+1:
+				v.Problem = fmt.Sprintf("entry %d is missing", v.Entries+1)
+				return v
+			case e.Hash != e.hashAfter(v.Hash):
+				v.Problem = fmt.Sprintf("entry %d has been changed", e.Sequence)
+				return v
+			}
+			v.Entries, v.Hash = e.Sequence, e.Hash
+		}
+		if len(page) == 0 {
+			break
+		}
+	}
+	switch head := tx.Head(); {
+	case head.Sequence > v.Entries:
+		v.Problem = fmt.Sprintf("entry %d is missing", v.Entries+1)
+	case head.Hash != v.Hash:
+		v.Problem = fmt.Sprintf("entry %d has been changed or added", v.Entries)
+	}
+	v.OK = v.Problem == ""
+	return v
+}

@@ -1,0 +1,88 @@
+package store
+
+// Head is where the database stands. Every change adds to the audit log, so Hash tells any two states apart.
+type Head struct {
+	Revision int64
+	Sequence int64
+	Hash     string
+}
+
+// Head reads the head.
+func (tx *Tx) Head() Head {
+	return first(rows(tx, func(h *Head) []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }, "SELECT revision, sequence, hash FROM head"))
+}
+
+// Follows reports whether the database has come from an earlier head, and not from a restore.
+func (tx *Tx) Follows(earlier Head) bool {
+	return first(column[string](tx, "SELECT hash FROM audit WHERE sequence = ?", earlier.Sequence)) == earlier.Hash
+}
+
+// Flag is a flag's row. Spec has no overrides.
+type Flag struct {
+	Key, ID              string
+	Version              int64
+	CreatedAt, UpdatedAt Time
+	// PercentageAt is when a write last changed the rollout's percentage.
+	PercentageAt Time
+	// LiftedAt and LiftedRevision are of the last lifting of the kill switch.
+	LiftedAt       Time
+	LiftedRevision int64
+	Spec           string
+}
+
+func (f *Flag) fields() []any {
+	return []any{&f.Key, &f.ID, &f.Version, &f.CreatedAt, &f.UpdatedAt, &f.PercentageAt, &f.LiftedAt, &f.LiftedRevision, &f.Spec}
+}
+
+const flagColumns = "flag, id, version, created_at, updated_at, percentage_at, lifted_at, lifted_revision, spec"
+
+// Flags reads every flag.
+func (tx *Tx) Flags() []Flag { return rows(tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags") }
+
+// PutFlag adds or replaces a flag, and leaves its overrides.
+func (tx *Tx) PutFlag(f Flag) {
+	execEach(tx, "INSERT INTO flags ("+flagColumns+`) VALUES (?) ON CONFLICT (flag) DO UPDATE SET version = excluded.version,
+		updated_at = excluded.updated_at, percentage_at = excluded.percentage_at, lifted_at = excluded.lifted_at,
+		lifted_revision = excluded.lifted_revision, spec = excluded.spec`, []Flag{f}, (*Flag).fields)
+}
+
+// DeleteFlag deletes a flag, with its overrides.
+func (tx *Tx) DeleteFlag(key string) { tx.exec("DELETE FROM flags WHERE flag = ?", key) }
+
+// Override is an override's row.
+type Override struct {
+	Flag, Level, ID, Spec, SetBy string
+	SetAt                        Time
+}
+
+func (o *Override) fields() []any {
+	return []any{&o.Flag, &o.Level, &o.ID, &o.Spec, &o.SetBy, &o.SetAt}
+}
+
+// Overrides reads a flag's overrides, in no order.
+func (tx *Tx) Overrides(key string) []Override {
+	return rows(tx, (*Override).fields, "SELECT flag, level, id, spec, set_by, set_at FROM overrides WHERE flag = ?", key)
+}
+
+// ReplaceOverrides deletes some overrides, and then adds others.
+func (tx *Tx) ReplaceOverrides(removed, added []Override) {
+	for _, o := range removed {
+		tx.exec("DELETE FROM overrides WHERE flag = ? AND level = ? AND id = ?", o.Flag, o.Level, o.ID)
+	}
+	execEach(tx, "INSERT INTO overrides (flag, level, id, spec, set_by, set_at) VALUES (?)", added, (*Override).fields)
+}
+
+// Part is a segment or a plan.
+type Part struct{ Kind, Name, Spec string }
+
+func (p *Part) fields() []any { return []any{&p.Kind, &p.Name, &p.Spec} }
+
+// Parts reads every segment and plan.
+func (tx *Tx) Parts() []Part { return rows(tx, (*Part).fields, "SELECT kind, name, spec FROM parts") }
+
+// PutPart adds or replaces a part, or with no Spec deletes it.
+func (tx *Tx) PutPart(p Part) {
+	if tx.exec("DELETE FROM parts WHERE kind = ? AND name = ?", p.Kind, p.Name); p.Spec != "" {
+		tx.exec("INSERT INTO parts (kind, name, spec) VALUES (?, ?, ?)", p.Kind, p.Name, p.Spec)
+	}
+}
