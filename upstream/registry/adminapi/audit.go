@@ -1,0 +1,39 @@
+package adminapi
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+func (c *call) instant(name string) (store.Time, error) {
+	text := c.r.URL.Query().Get(name)
+	if text == "" {
+		return 0, nil
+	}
+	at, err := flagset.ParseTime(text)
+	if err != nil {
+		return 0, badRequest("%s: %v", name, err)
+	}
+	return store.At(at), nil
+}
+
+func (c *call) audit() error {
+	paging, badPaging := c.paging()
+	since, badSince := c.instant("since")
+	until, badUntil := c.instant("until")
+	if err := cmp.Or(badPaging, badSince, badUntil); err != nil {
+		return err
+	}
+	query := c.r.URL.Query()
+	filter := registry.EntryFilter{Flag: query.Get("flag"), Actor: query.Get("actor"), Action: query.Get("action"), Since: since, Until: until}
+	if query.Get("format") != "csv" && !strings.Contains(c.r.Header.Get("Accept"), "text/csv") {
+		return c.reply(c.service.Audit(c.r.Context(), filter, paging))
+	}
+	return c.service.ServeAuditCSV(c.w, c.r, filter)
+}
+
+func (c *call) verifyAudit() error { return c.reply(c.service.VerifyAudit(c.r.Context())) }

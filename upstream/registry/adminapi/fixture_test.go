@@ -1,0 +1,120 @@
+package adminapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// A fixture is a registry whose clock the test moves. Its client is the owner, and its paths start after /api/v1/admin.
+type fixture struct {
+	rig.Client
+	t       *testing.T
+	db      rig.Database
+	service *registry.Service
+	ahead   *atomic.Int64
+	batches int
+}
+
+func start(t *testing.T, db rig.Database, options registry.Options, document string) *fixture {
+	t.Helper()
+	f := &fixture{t: t, db: db, ahead: &atomic.Int64{}}
+	options.Database, options.DataDir = db.URL, db.Dir
+	options.Now = func() time.Time { return time.Now().Add(time.Duration(f.ahead.Load())) }
+	var err error
+	f.service, err = registry.Open(t.Context(), options)
+	rig.Must(t, err)
+	t.Cleanup(f.service.Close)
+	_, err = f.service.FirstOwner(t.Context(), rig.OwnerToken)
+	rig.Must(t, err)
+	f.service.Start()
+	server := httptest.NewServer(New(f.service, http.NotFoundHandler()))
+	t.Cleanup(server.Close)
+	f.Client = rig.Client{TB: t, URL: server.URL, Token: rig.OwnerToken}
+	if document != "" {
+		f.must("POST /import", document)
+	}
+	return f
+}
+
+func both(t *testing.T, document string, test func(*testing.T, *fixture)) {
+	t.Helper()
+	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) { test(t, start(t, db, registry.Options{}, document)) })
+}
+
+func (f *fixture) pass(d time.Duration) { f.ahead.Add(int64(d)) }
+
+func (f *fixture) as(name, role, tenant string) *fixture {
+	other := *f
+	other.Client = f.As(name, role, tenant)
+	return &other
+}
+
+// split takes "METHOD /path". A path that starts with two slashes is from the root.
+func split(route string) (method, path string) {
+	method, path, _ = strings.Cut(route, " ")
+	if fromRoot, ok := strings.CutPrefix(path, "//"); ok {
+		return method, "/" + fromRoot
+	}
+	return method, base + path
+}
+
+func (f *fixture) send(route, body string, headers ...string) rig.Reply {
+	f.t.Helper()
+	method, path := split(route)
+	return f.Do(method, path, body, headers...)
+}
+
+func (f *fixture) must(route, body string, parts ...string) rig.Reply {
+	f.t.Helper()
+	r := f.send(route, body)
+	if r.Status >= 300 {
+		f.t.Fatalf("%s %.200s: %d %s", route, body, r.Status, r.Body)
+	}
+	rig.Contains(f.t, r.Body, parts...)
+	return r
+}
+
+// refused also wants that nothing was written.
+func (f *fixture) refused(route, body string, status int, parts ...string) {
+	f.t.Helper()
+	before, err := f.service.VerifyAudit(f.t.Context())
+	rig.Must(f.t, err)
+	if r := f.send(route, body); r.Status != status {
+		f.t.Fatalf("%s %.200s: got %d %.300s, want %d", route, body, r.Status, r.Body, status)
+	} else {
+		r.Expect(f.t, status, parts...)
+	}
+	after, _ := f.service.VerifyAudit(f.t.Context())
+	rig.Equal(f.t, "the audit log after "+route, after, before)
+}
+
+func (f *fixture) ask(route, body, evidence string) (ref string) {
+	f.t.Helper()
+	method, path := split(route)
+	request := map[string]any{"method": method, "path": path, "reason": "because", "evidence": evidence, "body": body}
+	if json.Valid([]byte(body)) || body == "" {
+		request["body"] = json.RawMessage(cmp.Or(body, "null"))
+	}
+	return rig.Decode[struct{ Ref string }](f.t, f.must("POST /approvals", string(encode(request))).Body).Ref
+}
+
+// report posts a new batch of lines as of the registry's now, and returns it.
+func (f *fixture) report(lines ...string) string {
+	f.t.Helper()
+	f.batches++
+	now := f.service.Now().Format(time.RFC3339Nano)
+	batch := fmt.Sprintf(`{"type":"batch","format":1,"id":"%p-%d","time":"NOW"}`+"\n%s\n", f, f.batches, strings.Join(lines, "\n"))
+	batch = strings.ReplaceAll(batch, "NOW", now)
+	f.must("POST //api/v1/analytics", batch)
+	return batch
+}

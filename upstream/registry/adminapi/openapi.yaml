@@ -1,0 +1,942 @@
+openapi: 3.0.3
+info:
+  title: flagedge
+  version: "1"
+  description: >-
+    The registry's routes, and the edge's. Those tagged "edge" are the edge's; those also tagged
+    "feed" are on both. A write answers 412 if If-Match is out of date, 422 if the result would be
+    invalid, and 428 if it lacks an approval or a required flag is off.
+  license: {name: Apache-2.0}
+servers:
+  - {url: "http://127.0.0.1:8017", description: The registry}
+  - {url: "http://127.0.0.1:8016", description: An edge}
+security: [{bearer: []}, {apiKey: []}]
+
+paths:
+  /api/v1/admin/features:
+    get:
+      tags: [flags]
+      summary: List flags
+      parameters:
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/category"}
+        - {$ref: "#/components/parameters/owner"}
+        - {$ref: "#/components/parameters/stale"}
+        - {$ref: "#/components/parameters/killed"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/FlagSummary"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      tags: [flags]
+      summary: Create a flag
+      parameters:
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}:
+    get:
+      tags: [flags]
+      summary: Read a flag; the ETag is its version
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      tags: [flags]
+      summary: Change a flag by JSON merge patch
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [flags]
+      summary: Delete a flag; 409 while another requires it
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/overrides:
+    get:
+      tags: [flags]
+      summary: List overrides
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/levelFilter"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/ListedOverride"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      tags: [flags]
+      summary: Set an override
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OverrideWrite"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/overrides/{level}/{id}:
+    delete:
+      tags: [flags]
+      summary: Remove an override
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/level"}
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/kill:
+    post:
+      tags: [flags]
+      summary: Set the kill switch; never needs approval
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [flags]
+      summary: Lift the kill switch
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/rollback:
+    post:
+      tags: [flags]
+      summary: Roll back to 0%; never needs approval. The answer adds stillApplies
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/revert:
+    post:
+      tags: [flags]
+      summary: Go back to an earlier version, as a new change
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Revert"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/preview:
+    post:
+      tags: [flags]
+      summary: Replay recent traffic through a patch, without applying it
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/analytics:
+    get:
+      tags: [flags]
+      summary: Counts, estimated users and error rates
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/range"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/segments:
+    get:
+      tags: [segments]
+      summary: List segments; the ETag is the revision
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Segment"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/segments/{key}:
+    put:
+      tags: [segments]
+      summary: Create or replace a segment
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Segment"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [segments]
+      summary: Delete a segment
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/plans:
+    get:
+      tags: [plans]
+      summary: List plans; the ETag is the revision
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Plan"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/plans/{key}:
+    put:
+      tags: [plans]
+      summary: Create or replace a plan
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [plans]
+      summary: Delete a plan
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/tenants/{id}/features:
+    get:
+      tags: [registry]
+      summary: Which features a tenant has, and why
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/plan"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/TenantFeature"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/graph:
+    get:
+      tags: [registry]
+      summary: The dependency graph; an edge goes from a flag to one that it requires
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Graph"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/edges:
+    get:
+      tags: [registry]
+      summary: The edges heard from in the last day
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Edge"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/export:
+    get:
+      tags: [registry]
+      summary: The whole document
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/import:
+    post:
+      tags: [registry]
+      summary: Replace the whole document with JSON or YAML, all or nothing
+      parameters:
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/audit:
+    get:
+      tags: [audit]
+      summary: The audit log, newest first
+      parameters:
+        - {$ref: "#/components/parameters/flag"}
+        - {$ref: "#/components/parameters/actor"}
+        - {$ref: "#/components/parameters/action"}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/audit/verify:
+    get:
+      tags: [audit]
+      summary: Check the hash chain
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Verdict"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/openapi.yaml:
+    get:
+      tags: [registry]
+      summary: This file
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/approvals:
+    get:
+      tags: [approvals]
+      summary: List requests
+      parameters:
+        - {$ref: "#/components/parameters/status"}
+        - {$ref: "#/components/parameters/flag"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Approval"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      tags: [approvals]
+      summary: Ask for one exact write to be allowed
+      parameters:
+        - {$ref: "#/components/parameters/ifMatch"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/ApprovalRequest"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/approvals/{ref}:
+    get:
+      tags: [approvals]
+      summary: Read a request, with its changes
+      parameters:
+        - {$ref: "#/components/parameters/ref"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/approvals/{ref}/approve:
+    post:
+      tags: [approvals]
+      summary: Approve, or as a tenant-admin sign off
+      parameters:
+        - {$ref: "#/components/parameters/ref"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/approvals/{ref}/reject:
+    post:
+      tags: [approvals]
+      summary: Reject or withdraw
+      parameters:
+        - {$ref: "#/components/parameters/ref"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/approvals/{ref}/apply:
+    post:
+      tags: [approvals]
+      summary: Make the approved write; the answer is that of the write
+      parameters:
+        - {$ref: "#/components/parameters/ref"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/tokens:
+    get:
+      tags: [tokens]
+      summary: List tokens
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Token"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      tags: [tokens]
+      summary: Issue a token, which is shown only now
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/tokens/{id}:
+    delete:
+      tags: [tokens]
+      summary: Revoke a token by id or name
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/reason"}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /admin/flags:
+    post:
+      tags: [older]
+      summary: Create a flag; takes enabled too
+      parameters:
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /admin/flags/{key}:
+    patch:
+      tags: [older]
+      summary: Change a flag by key or id; takes enabled too
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /admin/flags/{key}/tenant-override:
+    post:
+      tags: [older]
+      summary: Set a tenant override
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderOverride"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/admin/flags/{key}:
+    patch:
+      tags: [older]
+      summary: Change the percentage and rules
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderPatch"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/admin/flags/{key}/rollback:
+    post:
+      tags: [older]
+      summary: Roll back
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/snapshot:
+    get:
+      tags: [edge, feed]
+      summary: The document, with an ETag and gzip
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/events:
+    get:
+      tags: [edge, feed]
+      summary: Server-sent events, whenever answers may have changed
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/analytics:
+    post:
+      tags: [edge, feed]
+      summary: Take a batch of analytics, as JSON Lines
+      responses:
+        "204": {description: Done}
+        default: {$ref: "#/components/responses/Error"}
+  /healthz:
+    get:
+      tags: [edge, feed]
+      summary: The process runs
+      security: []
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /readyz:
+    get:
+      tags: [edge, feed]
+      summary: A document is being served
+      security: []
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/features:
+    get:
+      tags: [edge]
+      summary: Every result; each query parameter is an attribute
+      parameters:
+        - {$ref: "#/components/parameters/flagContext"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/features/{key}:
+    get:
+      tags: [edge]
+      summary: One result
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/flagContext"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Result"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/features/evaluate:
+    post:
+      tags: [edge]
+      summary: A batch; with contexts, a list of such answers
+      parameters:
+        - {$ref: "#/components/parameters/flagContext"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Evaluation"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /ofrep/v1/evaluate/flags:
+    post:
+      tags: [edge]
+      summary: OFREP bulk evaluation
+      parameters:
+        - {$ref: "#/components/parameters/flagContext"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Evaluation"}}}}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/OFREPError"}
+  /ofrep/v1/evaluate/flags/{key}:
+    post:
+      tags: [edge]
+      summary: OFREP evaluation
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/flagContext"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Evaluation"}}}}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/OFREPError"}
+  /api/v1/gate/{key}:
+    get:
+      tags: [edge]
+      summary: 200 if the flag is on, else 403; any method, and any path after the key
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/outcomes:
+    post:
+      tags: [edge]
+      summary: Report how guarded code fared; a list works too
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+      responses:
+        "202": {description: Accepted}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/explain/{key}:
+    post:
+      tags: [edge]
+      summary: The result, the bucket and every step
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/flagContext"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Evaluation"}}}}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/status:
+    get:
+      tags: [edge]
+      summary: Revision, upstreams, cache and analytics
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      tags: [edge]
+      summary: Prometheus metrics
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /flags:
+    get:
+      tags: [edge, older]
+      summary: As /api/v1/features
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /flags/{key}:
+    get:
+      tags: [edge, older]
+      summary: As /api/v1/features/{key}
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Result"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/flags/eval:
+    get:
+      tags: [edge, older]
+      summary: The flag ?key= for ?user= and ?tenant=
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/flags/sensitive-eval:
+    post:
+      tags: [edge, older]
+      summary: One result, for the claims of a JWT
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Result"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/feature-flags/evaluate:
+    post:
+      tags: [edge, older]
+      summary: Whether flagKey is enabled
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/feature-flags/evaluate-batch:
+    post:
+      tags: [edge, older]
+      summary: Whether each of flagKeys is enabled
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer}
+    apiKey: {type: apiKey, in: header, name: X-API-Key}
+
+  parameters:
+    key: {name: key, in: path, required: true, schema: {type: string}}
+    id: {name: id, in: path, required: true, schema: {type: string}}
+    ref: {name: ref, in: path, required: true, schema: {type: string}}
+    level: {name: level, in: path, required: true, schema: {$ref: "#/components/schemas/Level"}}
+    ifMatch: {name: If-Match, in: header, description: "A flag's version; for anything else, the revision", schema: {type: string}}
+    flagContext: {name: X-Flag-Context, in: header, description: "A JSON object, plain or base64url", schema: {type: string}}
+    reason: {name: reason, in: query, description: May be in the body instead, schema: {type: string}}
+    approvalRef: {name: approvalRef, in: query, description: May be in the body instead, schema: {type: string}}
+    dryRun: {name: dryRun, in: query, description: Answer with a Preview and write nothing, schema: {type: boolean}}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+    offset: {name: offset, in: query, schema: {type: integer, minimum: 0}}
+    q: {name: q, in: query, description: Text to look for, schema: {type: string}}
+    category: {name: category, in: query, schema: {type: string}}
+    owner: {name: owner, in: query, schema: {type: string}}
+    stale: {name: stale, in: query, schema: {type: boolean}}
+    killed: {name: killed, in: query, schema: {type: boolean}}
+    levelFilter: {name: level, in: query, schema: {$ref: "#/components/schemas/Level"}}
+    range: {name: range, in: query, schema: {type: string, default: 7d}}
+    plan: {name: plan, in: query, description: For a tenant that no plan lists, schema: {type: string}}
+    flag: {name: flag, in: query, schema: {type: string}}
+    actor: {name: actor, in: query, schema: {type: string}}
+    action: {name: action, in: query, schema: {type: string}}
+    since: {name: since, in: query, schema: {type: string}}
+    until: {name: until, in: query, schema: {type: string}}
+    format: {name: format, in: query, description: CSV is not paged, schema: {type: string, enum: [csv]}}
+    status: {name: status, in: query, description: "A status, or open", schema: {type: string}}
+
+  responses:
+    Error:
+      description: A refusal. Nothing was written
+      content:
+        application/json:
+          schema:
+            required: [error, message]
+            properties:
+              error: {type: string}
+              message: {type: string}
+              problems: {type: array, items: {properties: {field: {type: string}, line: {type: integer}, cause: {type: string}}}}
+              needs: {$ref: "#/components/schemas/Needs"}
+    OFREPError:
+      description: A refusal
+      content: {application/json: {schema: {properties: {key: {type: string}, errorCode: {type: string}, errorDetails: {type: string}}}}}
+
+  schemas:
+    Page: {required: [data, total], properties: {total: {type: integer}, limit: {type: integer}, offset: {type: integer}}}
+    Time: {type: string, format: date-time, nullable: true}
+    Level: {type: string, enum: [user, tenant, plan]}
+    Choice: {description: "On, off, or a variant's name", oneOf: [{type: boolean}, {type: string}]}
+    Percentage: {type: number, minimum: 0, maximum: 100}
+    Reason: {properties: {reason: {type: string}, approvalRef: {type: string}}}
+    Condition: {required: [operator], properties: {attribute: {type: string}, operator: {type: string}, value: {}, ignoreCase: {type: boolean}}}
+    Segment:
+      properties: {name: {type: string}, description: {type: string}, match: {type: string, enum: [all, any]}, conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}}
+    Plan: {properties: {name: {type: string}, description: {type: string}, features: {type: array, items: {type: string}}, tenants: {type: array, items: {type: string}}}}
+    Override:
+      properties: {level: {$ref: "#/components/schemas/Level"}, id: {type: string}, value: {$ref: "#/components/schemas/Choice"}, expiresAt: {$ref: "#/components/schemas/Time"}, active: {type: boolean}, reason: {type: string}}
+    OverrideWrite:
+      allOf: [{$ref: "#/components/schemas/Override"}, {$ref: "#/components/schemas/Reason"}, {required: [level, levelId, value], properties: {levelId: {type: string}}}]
+    ListedOverride:
+      allOf: [{$ref: "#/components/schemas/Override"}, {properties: {levelId: {type: string}, expired: {type: boolean}, setBy: {type: string}, setAt: {$ref: "#/components/schemas/Time"}}}]
+    FlagFields:
+      description: A flag as a document has it, less its overrides
+      properties:
+        name: {type: string}
+        description: {type: string}
+        category: {type: string}
+        owner: {type: string}
+        type: {type: string}
+        default: {$ref: "#/components/schemas/Choice"}
+        variants: {type: array, items: {required: [name], properties: {name: {type: string}, weight: {type: integer}, value: {}}}}
+        active: {type: boolean}
+        killSwitch: {type: boolean}
+        minVersion: {type: string}
+        entitlement: {type: boolean}
+        requires: {type: array, items: {properties: {flag: {type: string}, value: {$ref: "#/components/schemas/Choice"}}}}
+        expiresAt: {$ref: "#/components/schemas/Time"}
+        overrideOrder: {type: string, enum: [user-first, tenant-first]}
+        userOptIn: {type: boolean}
+        stage: {type: string, enum: [development, internal, beta, general]}
+        rules:
+          type: array
+          items:
+            properties:
+              id: {type: string}
+              name: {type: string}
+              enabled: {type: boolean}
+              match: {type: string, enum: [all, any]}
+              conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
+              percentage: {$ref: "#/components/schemas/Percentage"}
+              value: {$ref: "#/components/schemas/Choice"}
+        rollout:
+          properties:
+            percentage: {$ref: "#/components/schemas/Percentage"}
+            by: {type: string}
+            seed: {type: string}
+            sticky: {type: boolean}
+            hash: {type: string, enum: [xxh64, java31]}
+            includeTenants: {type: array, items: {type: string}}
+            excludeTenants: {type: array, items: {type: string}}
+            schedule: {type: array, items: {properties: {at: {$ref: "#/components/schemas/Time"}, percentage: {$ref: "#/components/schemas/Percentage"}, name: {type: string}}}}
+        clientVisible: {type: boolean}
+        metadata: {type: object}
+        requiresApproval: {type: boolean}
+        sensitive: {type: boolean}
+        autoRollback: {properties: {errorRate: {$ref: "#/components/schemas/Percentage"}, minSamples: {type: integer}, window: {type: string}}}
+    FlagSpec:
+      allOf: [{$ref: "#/components/schemas/FlagFields"}, {properties: {overrides: {type: array, items: {$ref: "#/components/schemas/Override"}}}}]
+    FlagRecord: {properties: {key: {type: string}, id: {type: string}, version: {type: integer}, createdAt: {$ref: "#/components/schemas/Time"}, updatedAt: {$ref: "#/components/schemas/Time"}}}
+    Flag: {allOf: [{$ref: "#/components/schemas/FlagRecord"}, {$ref: "#/components/schemas/FlagSpec"}]}
+    FlagWrite:
+      allOf: [{$ref: "#/components/schemas/FlagSpec"}, {$ref: "#/components/schemas/Reason"}, {properties: {key: {type: string}, percentage: {$ref: "#/components/schemas/Percentage"}}}]
+    FlagSummary:
+      allOf:
+        - {$ref: "#/components/schemas/FlagRecord"}
+        - {$ref: "#/components/schemas/FlagFields"}
+        - properties:
+            globalValue: {$ref: "#/components/schemas/Choice"}
+            overrides: {type: array, items: {properties: {level: {$ref: "#/components/schemas/Level"}, count: {type: integer}}}}
+            percentage: {$ref: "#/components/schemas/Percentage"}
+            stale: {type: boolean}
+            staleReasons: {type: array, items: {type: string}}
+            lastEvaluated: {$ref: "#/components/schemas/Time"}
+    Document:
+      required: [flags]
+      properties:
+        version: {type: integer}
+        revision: {type: integer}
+        plans: {additionalProperties: {$ref: "#/components/schemas/Plan"}}
+        segments: {additionalProperties: {$ref: "#/components/schemas/Segment"}}
+        flags: {additionalProperties: {$ref: "#/components/schemas/FlagSpec"}}
+    Revert: {allOf: [{$ref: "#/components/schemas/Reason"}, {required: [version], properties: {version: {type: integer}}}]}
+    Changes:
+      properties:
+        revision: {type: integer}
+        changes: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, effect: {type: string, enum: [added, changed, removed]}}}}
+    Deltas: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, before: {nullable: true}, after: {nullable: true}}}}
+    Needs: {nullable: true, properties: {approvals: {type: integer}, evidence: {type: boolean}, tenants: {type: array, items: {type: string}}, flags: {type: array, items: {type: string}}}}
+    Preview:
+      properties:
+        contexts: {type: integer}
+        users: {type: integer}
+        changed: {type: integer}
+        percent: {type: number}
+        tooFew: {type: boolean}
+        since: {$ref: "#/components/schemas/Time"}
+        flags:
+          type: array
+          items:
+            properties:
+              flag: {type: string}
+              changed: {type: integer}
+              moves: {type: array, items: {properties: {from: {type: string}, to: {type: string}, contexts: {type: integer}, examples: {type: array, items: {type: object}}}}}
+        missingAttributes: {type: array, items: {type: string}}
+        changes: {$ref: "#/components/schemas/Deltas"}
+        needs: {$ref: "#/components/schemas/Needs"}
+        refusal: {type: string}
+    Counts: {additionalProperties: {type: integer}}
+    ErrorRate: {properties: {total: {type: integer}, errors: {type: integer}, errorRate: {type: number}}}
+    Usage:
+      properties:
+        evaluations: {type: integer}
+        byVariant: {$ref: "#/components/schemas/Counts"}
+        bySource: {$ref: "#/components/schemas/Counts"}
+        stepSeconds: {type: integer}
+        series: {type: array, items: {properties: {time: {$ref: "#/components/schemas/Time"}, byVariant: {$ref: "#/components/schemas/Counts"}, bySource: {$ref: "#/components/schemas/Counts"}}}}
+        estimatedUsers: {$ref: "#/components/schemas/Counts"}
+        estimatedUsersByStep: {type: array, items: {properties: {step: {type: string}, variant: {type: string}, users: {type: integer}}}}
+        outcomesEnabled: {$ref: "#/components/schemas/ErrorRate"}
+        outcomesDisabled: {$ref: "#/components/schemas/ErrorRate"}
+        lastEvaluated: {$ref: "#/components/schemas/Time"}
+    TenantFeature: {properties: {key: {type: string}, enabled: {type: boolean}, value: {}, variant: {type: string}, source: {type: string}, why: {type: string}}}
+    Graph:
+      properties:
+        nodes: {type: array, items: {properties: {key: {type: string}, killSwitch: {type: boolean}}}}
+        edges: {type: array, items: {properties: {from: {type: string}, to: {type: string}, value: {$ref: "#/components/schemas/Choice"}}}}
+    Edge:
+      properties: {edge: {type: string}, version: {type: string}, revision: {type: integer}, behind: {type: boolean}, stale: {type: boolean}, requests: {type: integer}, cacheHitRate: {type: number}, p50Micros: {type: number}, p99Micros: {type: number}, lastContact: {$ref: "#/components/schemas/Time"}}
+    AuditEntry:
+      properties:
+        sequence: {type: integer}
+        time: {$ref: "#/components/schemas/Time"}
+        action: {type: string}
+        kind: {type: string}
+        name: {type: string}
+        flag: {type: string}
+        version: {type: integer}
+        actor: {type: string}
+        before: {nullable: true}
+        after: {nullable: true}
+        reason: {type: string}
+        approvalRef: {type: string}
+        hash: {type: string}
+    Verdict: {properties: {ok: {type: boolean}, entries: {type: integer}, hash: {type: string}, problem: {type: string}}}
+    ApprovalRequest:
+      required: [method, path]
+      properties: {flag: {type: string}, method: {type: string}, path: {type: string}, body: {}, reason: {type: string}, evidence: {}}
+    Approval:
+      allOf:
+        - {$ref: "#/components/schemas/ApprovalRequest"}
+        - properties:
+            ref: {type: string}
+            status: {type: string, enum: [pending, approved, rejected, used, expired, outdated]}
+            lacks: {type: string}
+            needs: {$ref: "#/components/schemas/Needs"}
+            requestedBy: {type: string}
+            createdAt: {$ref: "#/components/schemas/Time"}
+            expiresAt: {$ref: "#/components/schemas/Time"}
+            signatures: {type: array, items: {properties: {name: {type: string}, role: {type: string}, time: {$ref: "#/components/schemas/Time"}, comment: {type: string}}}}
+            changes: {$ref: "#/components/schemas/Deltas"}
+    Token:
+      required: [name, role]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        role: {type: string, enum: [edge, viewer, tenant-admin, admin, owner]}
+        tenant: {type: string}
+        token: {type: string}
+        createdBy: {type: string}
+        createdAt: {$ref: "#/components/schemas/Time"}
+        revokedAt: {$ref: "#/components/schemas/Time"}
+    OlderOverride: {required: [tenantId, enabled], properties: {tenantId: {type: string}, enabled: {type: boolean}}}
+    OlderPatch: {properties: {rollout_pct: {$ref: "#/components/schemas/Percentage"}, cohort_rules: {}, approval_ref: {type: string}, rationale: {type: string}}}
+    Evaluation: {properties: {keys: {type: array, items: {type: string}}, context: {type: object}, contexts: {type: array, items: {type: object}}}}
+    Result:
+      required: [enabled, value, variant, source]
+      properties: {key: {type: string}, enabled: {type: boolean}, value: {nullable: true}, variant: {type: string, nullable: true}, source: {type: string}, ruleId: {type: string}}
+    Results: {additionalProperties: {$ref: "#/components/schemas/Result"}}
+    Outcome: {required: [flag, enabled, total], properties: {flag: {type: string}, enabled: {type: boolean}, total: {type: integer}, errors: {type: integer}}}

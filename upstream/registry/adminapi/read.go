@@ -1,0 +1,156 @@
+package adminapi
+
+import (
+	"cmp"
+	_ "embed"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+func (c *call) flag() (*registry.Flag, error) { return c.state.Flag(c.r.PathValue("key")) }
+
+func (c *call) search() string {
+	query := c.r.URL.Query()
+	return cmp.Or(query.Get("q"), query.Get("text"))
+}
+
+func (c *call) listFlags() error {
+	paging, badPaging := c.paging()
+	stale, badStale := c.boolean("stale")
+	killed, badKilled := c.boolean("killed")
+	if err := cmp.Or(badPaging, badStale, badKilled); err != nil {
+		return err
+	}
+	query := c.r.URL.Query()
+	filter := registry.Filter{Text: c.search(), Category: query.Get("category"), Owner: query.Get("owner"), Stale: stale, Killed: killed}
+	return c.reply(c.service.Flags(c.r.Context(), c.state, filter, paging))
+}
+
+func (c *call) showFlag() error {
+	f, err := c.flag()
+	if err == nil {
+		c.tag(f.Version)
+	}
+	return c.reply(f, err)
+}
+
+func (c *call) listOverrides() error {
+	f, missing := c.flag()
+	paging, badPaging := c.paging()
+	if err := cmp.Or(missing, badPaging); err != nil {
+		return err
+	}
+	c.tag(f.Version)
+	return c.ok(f.ListOverrides(flagset.Level(c.r.URL.Query().Get("level")), c.search(), paging, c.service.Now()))
+}
+
+func (c *call) usage() error {
+	f, err := c.flag()
+	if err != nil {
+		return err
+	}
+	span, err := registry.ParseSpan(cmp.Or(c.r.URL.Query().Get("range"), "7d"))
+	if err != nil {
+		return badRequest("range must be like 1h or 7d")
+	}
+	return c.reply(c.service.Usage(c.r.Context(), f.Key, span))
+}
+
+func (c *call) listSegments() error {
+	type named struct {
+		Name string `json:"name"`
+		*flagset.Segment
+	}
+	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) named { return named{name, s} })
+}
+
+func (c *call) listPlans() error {
+	type named struct {
+		Name string `json:"name"`
+		*flagset.Plan
+	}
+	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) named { return named{name, p} })
+}
+
+func listParts[Part, Named any](c *call, parts map[string]*Part, withName func(string, *Part) Named) error {
+	var all []Named
+	for _, name := range slices.Sorted(maps.Keys(parts)) {
+		all = append(all, withName(name, parts[name]))
+	}
+	c.tag(c.state.Document.Revision)
+	return list(c, all, nil)
+}
+
+func (c *call) tenantFeatures() error {
+	type feature struct {
+		Key     string          `json:"key"`
+		Enabled bool            `json:"enabled"`
+		Value   json.RawMessage `json:"value"`
+		Variant string          `json:"variant,omitzero"`
+		Source  table.Source    `json:"source"`
+		Why     string          `json:"why"`
+	}
+	context := map[string]string{"tenantId": c.r.PathValue("id")}
+	if plan := c.r.URL.Query().Get("plan"); plan != "" {
+		context["plan"] = plan
+	}
+	explanations, err := c.state.Explain(encode(context), c.service.Now())
+	features := make([]feature, len(explanations))
+	for i, x := range explanations {
+		features[i] = feature{x.Key, x.Result.Enabled, x.Result.Value, x.Result.Variant, x.Result.Source, x.Steps[len(x.Steps)-1].Detail}
+	}
+	return list(c, features, err)
+}
+
+func (c *call) graph() error {
+	type node struct {
+		Key        string `json:"key"`
+		KillSwitch bool   `json:"killSwitch"`
+	}
+	type link struct {
+		From  string         `json:"from"`
+		To    string         `json:"to"`
+		Value flagset.Choice `json:"value"`
+	}
+	graph := struct {
+		Nodes []node `json:"nodes"`
+		Edges []link `json:"edges"`
+	}{[]node{}, []link{}}
+	for _, key := range c.state.Keys() {
+		f := c.state.Document.Flags[key]
+		graph.Nodes = append(graph.Nodes, node{key, f.KillSwitch})
+		for _, r := range f.Requires {
+			graph.Edges = append(graph.Edges, link{key, r.Flag, r.Value})
+		}
+	}
+	return c.ok(graph)
+}
+
+func (c *call) edges() error {
+	edges, err := c.service.Edges(c.r.Context(), c.state)
+	return list(c, edges, err)
+}
+
+func (c *call) export() error {
+	c.tag(c.state.Document.Revision)
+	return c.send("application/json", c.state.Snapshot.JSON())
+}
+
+//go:embed openapi.yaml
+var openAPI []byte
+
+func (c *call) openAPI() error { return c.send("application/yaml", openAPI) }
+
+func (c *call) send(contentType string, body []byte) error {
+	c.w.Header().Set("Content-Type", contentType)
+	c.w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	// The only failure is a client that has left.
+	_, _ = c.w.Write(body)
+	return nil
+}

@@ -1,0 +1,117 @@
+// Package adminapi is the registry over HTTP: the admin API, and the routes that feed edges.
+package adminapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// Server serves a registry.
+type Server struct {
+	service *registry.Service
+	mux     *http.ServeMux
+	// writes finds the change that a method and path stand for.
+	writes   *http.ServeMux
+	stopping chan struct{}
+}
+
+// New serves the API, and hands every other path to pages.
+func New(service *registry.Service, pages http.Handler) *Server {
+	s := &Server{service: service, mux: http.NewServeMux(), writes: http.NewServeMux(), stopping: make(chan struct{})}
+	methods := map[string][]string{}
+	for _, r := range allRoutes() {
+		s.mux.Handle(r.method+" "+r.path, s.handler(r))
+		if methods[r.path] = append(methods[r.path], r.method); r.change != nil {
+			s.writes.HandleFunc(r.method+" "+r.path, func(w http.ResponseWriter, matched *http.Request) { *w.(*match) = match{route: r, request: matched} })
+		}
+	}
+	for path, allowed := range methods {
+		s.mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Allow", strings.Join(allowed, ", "))
+			s.refuse(w, registry.Refusal(http.StatusMethodNotAllowed, "this route takes %s", strings.Join(allowed, ", ")))
+		})
+	}
+	s.mux.HandleFunc("/api/", func(w http.ResponseWriter, r *http.Request) {
+		s.refuse(w, registry.Refusal(http.StatusNotFound, "there is no route %.120q", r.URL.Path))
+	})
+	s.mux.Handle("/", pages)
+	return s
+}
+
+// ServeHTTP answers one request.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	s.mux.ServeHTTP(w, r)
+}
+
+func (s *Server) handler(route route) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c := &call{server: s, service: s.service, w: w, r: r}
+		err := c.authorise(route.needs)
+		if err == nil {
+			err = route.handle(c)
+		}
+		if err != nil {
+			s.refuse(w, err)
+		}
+	}
+}
+
+func (s *Server) refuse(w http.ResponseWriter, err error) {
+	refusal := s.service.AsRefusal(err)
+	switch refusal.Status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	writeJSON(w, refusal.Status, refusal)
+}
+
+func writeJSON(w http.ResponseWriter, status int, value any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	// The only failure is a client that has left.
+	_ = json.NewEncoder(w).Encode(value)
+}
+
+// Serve answers on the listeners until ctx ends, then ends the event streams and finishes the requests under way.
+func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
+	errorLog, _ := zap.NewStdLogAt(s.service.Logger(), zap.WarnLevel)
+	server := &http.Server{
+		Handler: s, ErrorLog: errorLog, MaxHeaderBytes: 32 << 10,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute,
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	failures := make([]error, len(listeners))
+	var serving sync.WaitGroup
+	for i, listener := range listeners {
+		serving.Go(func() {
+			if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+				failures[i] = err
+			}
+			stop()
+		})
+	}
+	<-ctx.Done()
+	close(s.stopping)
+	draining, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	if server.Shutdown(draining) != nil {
+		_ = server.Close()
+	}
+	serving.Wait()
+	return errors.Join(failures...)
+}

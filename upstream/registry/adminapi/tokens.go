@@ -1,0 +1,33 @@
+package adminapi
+
+import (
+	"net/http"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+func (c *call) listTokens() error { return list(c, c.state.Tokens(), nil) }
+
+func (c *call) createToken() error {
+	f, err := c.fields()
+	if err != nil {
+		return err
+	}
+	request := registry.NewToken{Name: f.text("name"), Role: registry.Role(f.text("role")), Tenant: f.text("tenant"), Reason: f.reason}
+	if err := f.done(); err != nil {
+		return err
+	}
+	issued, err := c.service.CreateToken(c.r.Context(), c.actor, request)
+	if err == nil {
+		writeJSON(c.w, http.StatusCreated, issued)
+	}
+	return err
+}
+
+func (c *call) revokeToken() error {
+	reason, err := c.reasonAlone()
+	if err == nil {
+		err = c.service.RevokeToken(c.r.Context(), c.actor, c.r.PathValue("id"), reason)
+	}
+	return c.reply(map[string]bool{"revoked": true}, err)
+}

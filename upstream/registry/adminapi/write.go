@@ -1,0 +1,167 @@
+package adminapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+func (c *call) named(body []byte) registry.Change {
+	return registry.Change{Name: c.r.PathValue("key"), Body: body}
+}
+
+func (c *call) bare(f *fields) (registry.Change, error)  { return c.named(nil), f.done() }
+func (c *call) whole(f *fields) (registry.Change, error) { return c.named(f.rest()), f.err }
+
+func (c *call) creation(f *fields) (registry.Change, error) {
+	key := f.text("key")
+	return registry.Change{Name: key, Body: f.rest()}, f.err
+}
+
+// sameName lets what was read be sent back, but not under another name.
+func (c *call) sameName(f *fields, field string) (registry.Change, error) {
+	if name := f.text(field); name != "" && name != c.r.PathValue("key") {
+		return registry.Change{}, registry.Invalid(field, "cannot be changed")
+	}
+	return c.whole(f)
+}
+
+func (c *call) update(f *fields) (registry.Change, error) { return c.sameName(f, "key") }
+func (c *call) part(f *fields) (registry.Change, error)   { return c.sameName(f, "name") }
+
+func (c *call) override(f *fields) (registry.Change, error) {
+	if f.rename("levelId", "id"); f.reason != "" {
+		f.members["reason"] = encode(f.reason)
+	}
+	return c.whole(f)
+}
+
+func (c *call) overrideRemoval(f *fields) (registry.Change, error) {
+	return c.named(encode(map[string]string{"level": strings.ToLower(c.r.PathValue("level")), "id": c.r.PathValue("id")})), f.done()
+}
+
+// request is what a write route and a body ask for.
+func (c *call) request(route route, body []byte) (r registry.Request, dryRun bool, err error) {
+	// A document is passed on as it is, so that its problems have their lines. Only JSON can have more beside it.
+	f, err := c.fieldsOf(body)
+	asItIs := route.action == registry.Import && (err != nil || !hasAny(body, "reason", "approvalRef", "dryRun"))
+	if asItIs {
+		f, err = c.fieldsOf(nil)
+	}
+	asked, badFlag := c.boolean("dryRun")
+	if err = cmp.Or(err, badFlag); err != nil {
+		return r, false, err
+	}
+	if dryRun = asked != nil && *asked; f.members["dryRun"] != nil && json.Unmarshal(f.take("dryRun"), &dryRun) != nil {
+		return r, false, registry.Invalid("dryRun", "must be true or false")
+	}
+	if r.Change, err = route.change(c, f); asItIs {
+		r.Body = body
+	}
+	r.Action, r.Reason, r.ApprovalRef = route.action, f.reason, f.approvalRef
+	return r, dryRun, err
+}
+
+func hasAny(body []byte, names ...string) bool {
+	var members map[string]json.RawMessage
+	_ = json.Unmarshal(body, &members)
+	return slices.ContainsFunc(names, func(name string) bool { return members[name] != nil })
+}
+
+// ifMatch gives -1, which is no version, for a tag that is not ours.
+func (c *call) ifMatch() (versions []int64) {
+	for tag := range strings.SplitSeq(strings.Join(c.r.Header.Values("If-Match"), ","), ",") {
+		if tag = strings.Trim(strings.TrimPrefix(strings.TrimSpace(tag), "W/"), `"`); tag == "*" {
+			return nil
+		} else if version, err := strconv.ParseInt(tag, 10, 64); err == nil {
+			versions = append(versions, version)
+		} else if tag != "" {
+			versions = append(versions, -1)
+		}
+	}
+	return versions
+}
+
+func (c *call) write(route route) error {
+	body, err := c.read(flagset.MaxBytes)
+	if err != nil {
+		return err
+	}
+	// A misspelt ?dryRun must not make the change for real.
+	for name := range c.r.URL.Query() {
+		if name != "reason" && name != "approvalRef" && name != "dryRun" {
+			return badRequest("unknown query parameter %.120q; a write takes reason, approvalRef and dryRun", name)
+		}
+	}
+	request, dryRun, err := c.request(route, body)
+	if err != nil {
+		return err
+	}
+	if dryRun {
+		preview, err := c.service.Preview(c.r.Context(), c.state, request.Change)
+		return c.reply(struct {
+			DryRun bool `json:"dryRun"`
+			*registry.Preview
+		}{true, preview}, err)
+	}
+	request.IfVersion = c.ifMatch()
+	return c.apply(request)
+}
+
+type change struct {
+	Kind   string `json:"kind"`
+	Name   string `json:"name"`
+	Effect string `json:"effect"`
+}
+
+func (c *call) apply(request registry.Request) error {
+	applied, err := c.service.Apply(c.r.Context(), c.actor, request)
+	if err != nil {
+		return err
+	}
+	revision := applied.State.Document.Revision
+	c.w.Header().Set("X-Flagedge-Revision", strconv.FormatInt(revision, 10))
+	f, gone := applied.State.Flag(request.Name)
+	if request.Kind() != registry.KindFlag || gone != nil {
+		changes := []change{}
+		for _, d := range applied.Deltas {
+			changes = append(changes, change{d.Kind, d.Name, d.Effect()})
+		}
+		c.tag(revision)
+		return c.ok(struct {
+			Revision int64    `json:"revision"`
+			Changes  []change `json:"changes"`
+		}{revision, changes})
+	}
+	c.tag(f.Version)
+	switch request.Action {
+	case registry.Create:
+		c.w.Header().Set("Location", base+"/features/"+f.Key)
+		writeJSON(c.w, http.StatusCreated, f)
+		return nil
+	case registry.Rollback:
+		return c.ok(struct {
+			*registry.Flag
+			StillApplies registry.Remainder `json:"stillApplies"`
+		}{f, f.Remainder(c.service.Now())})
+	}
+	return c.ok(f)
+}
+
+func (c *call) preview() error {
+	f, err := c.fields()
+	if err != nil {
+		return err
+	}
+	change, err := c.update(f)
+	if change.Action = registry.Update; err != nil {
+		return err
+	}
+	return c.reply(c.service.Preview(c.r.Context(), c.state, change))
+}

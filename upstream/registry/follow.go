@@ -1,0 +1,161 @@
+package registry
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/internal/store"
+)
+
+// A follower keeps a replica's State up with the database.
+type follower struct {
+	running, failing atomic.Bool
+	// succeeded is when the database was last read, in Unix milliseconds.
+	succeeded atomic.Int64
+	woken     chan struct{}
+
+	mu sync.Mutex
+	// refreshed is closed when the next refresh to begin has ended; changed, when the State or failing has changed.
+	refreshed, changed chan struct{}
+}
+
+func (f *follower) init() {
+	f.woken, f.refreshed, f.changed = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
+}
+
+func (f *follower) wake() {
+	select {
+	case f.woken <- struct{}{}:
+	default:
+	}
+}
+
+// renew replaces a channel, and returns the old one for closing.
+func (f *follower) renew(channel *chan struct{}) chan struct{} {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	old := *channel
+	*channel = make(chan struct{})
+	return old
+}
+
+func (f *follower) await(channel *chan struct{}) <-chan struct{} {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return *channel
+}
+
+// Changed is closed at the next change of State, or of Stale.
+func (s *Service) Changed() <-chan struct{} { return s.follower.await(&s.follower.changed) }
+
+// Stale reports whether the database cannot be read, so that another replica may know better.
+func (s *Service) Stale() bool { return s.follower.failing.Load() }
+
+// State includes every change acknowledged before the call, by any replica. While the database is
+// down or slow, it is the last one known. Callers at the same time share one query.
+func (s *Service) State() *State {
+	if f := &s.follower; f.running.Load() && !s.Stale() {
+		refreshed := f.await(&f.refreshed)
+		f.wake()
+		select {
+		case <-refreshed:
+		case <-time.After(2 * time.Second):
+		}
+	}
+	return s.current.Load()
+}
+
+// Known is the State as this replica last knew it.
+func (s *Service) Known() *State { return s.current.Load() }
+
+func (s *Service) follow(ctx context.Context) {
+	f := &s.follower
+	defer f.running.Store(false)
+	s.repeat(ctx, "reading the database", time.Second, func() <-chan struct{} { return f.woken }, func(ctx context.Context) error {
+		defer close(f.renew(&f.refreshed))
+		err := s.refresh(ctx)
+		if f.failing.Swap(err != nil) != (err != nil) {
+			close(f.renew(&f.changed))
+		}
+		return err
+	})
+}
+
+func (s *Service) refresh(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for {
+		// A frozen database should show soon, but a large one may take long to read.
+		unanswered := time.AfterFunc(5*time.Second, cancel)
+		known := s.current.Load()
+		next := known
+		err := s.store.Read(ctx, func(tx *store.Tx) (err error) {
+			if tx.Head() != known.head {
+				unanswered.Reset(databaseTimeout)
+				next, err = load(tx, known)
+			}
+			return err
+		})
+		if unanswered.Stop(); err != nil {
+			return err
+		}
+		if s.install(known, next) {
+			s.follower.succeeded.Store(time.Now().UnixMilli())
+			return nil
+		}
+	}
+}
+
+// install fails if the State has moved on meanwhile, since next may then be the older one.
+func (s *Service) install(known, next *State) bool {
+	if next == known {
+		return true
+	}
+	installed := s.current.CompareAndSwap(known, next)
+	if installed {
+		close(s.follower.renew(&s.follower.changed))
+	}
+	return installed
+}
+
+// A txn is a write under way, on the latest State.
+type txn struct {
+	*store.Tx
+	service *Service
+	state   *State
+	now     store.Time
+	entries []store.Entry
+}
+
+// transact runs a write. Whatever it logs is in the same transaction, so a change and its entry stand or fall together.
+func (s *Service) transact(ctx context.Context, work func(*txn) error) error {
+	var known *State
+	var t *txn
+	err := s.locked(ctx, store.Changes, func(tx *store.Tx) error {
+		known = s.current.Load()
+		latest, err := load(tx, known)
+		if err != nil {
+			return err
+		}
+		t = &txn{Tx: tx, service: s, state: latest, now: store.At(s.Now())}
+		if err := work(t); err != nil || len(t.entries) == 0 {
+			return err
+		}
+		next := *t.state
+		next.head.Revision = next.Document.Revision
+		next.head, t.state = tx.Append(next.head, t.entries), &next
+		tx.Announce()
+		return nil
+	})
+	if err == nil && !s.install(known, t.state) {
+		s.follower.wake()
+	}
+	return err
+}
+
+func (t *txn) log(e store.Entry) {
+	e.Time = t.now
+	t.entries = append(t.entries, e)
+}

@@ -1,0 +1,40 @@
+package registry
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// A sketch counts distinct users by keeping only the smallest of their hashes. It is exact up to
+// sketchSize users and within about 3% beyond, in at most 4 KiB, and sketches merge. It is stored as
+// big-endian words.
+type sketch []uint32
+
+const sketchSize = 1024
+
+func sketchHash(user string) uint32 { return uint32(xxhash.Sum64String(user) >> 32) }
+
+func (s sketch) with(stored []byte) sketch {
+	for ; len(stored) >= 4; stored = stored[4:] {
+		s = append(s, binary.BigEndian.Uint32(stored))
+	}
+	slices.Sort(s)
+	s = slices.Compact(s)
+	return s[:min(len(s), sketchSize)]
+}
+
+func (s sketch) bytes() (stored []byte) {
+	for _, hash := range s {
+		stored = binary.BigEndian.AppendUint32(stored, hash)
+	}
+	return stored
+}
+
+func (s sketch) estimate() float64 {
+	if len(s) < sketchSize {
+		return float64(len(s))
+	}
+	return (sketchSize - 1) * (1 << 32) / float64(s[sketchSize-1])
+}
