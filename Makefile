@@ -13,7 +13,7 @@ build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/flagedge ./cmd/flagedge
 
 run: build
-	bin/flagedge serve --upstream examples/flags.yaml
+	bin/flagedge serve --embedded --data-dir data --import examples/flags.yaml --sample-rate 1
 
 test:
 	$(if $(RACE),,@echo 'skipped the race detector: no C compiler')

@@ -15,7 +15,7 @@ type tlsOptions struct {
 	TLSKey  string `group:"Access" name:"tls-key" and:"tls" placeholder:"FILE" help:"Its PEM key."`
 }
 
-func (o *tlsOptions) listen(addresses []string, log *zap.Logger) (listeners []net.Listener, err error) {
+func (o *tlsOptions) listen(addresses []string, message string, log *zap.Logger) (listeners []net.Listener, err error) {
 	var secure *tls.Config
 	if o.TLSCert != "" || o.TLSKey != "" {
 		if secure, err = httpapi.TLSConfig(o.TLSCert, o.TLSKey); err != nil {
@@ -36,7 +36,18 @@ func (o *tlsOptions) listen(addresses []string, log *zap.Logger) (listeners []ne
 		listeners = append(listeners, listener)
 	}
 	for _, listener := range listeners {
-		log.Info("listening", zap.Stringer("address", listener.Addr()))
+		log.Info(message, zap.Stringer("address", listener.Addr()))
 	}
 	return listeners, nil
+}
+
+// url is how a client on this machine reaches a listener.
+func (o *tlsOptions) url(listener net.Listener) string {
+	if listener.Addr().Network() == "unix" {
+		return "unix:" + listener.Addr().String()
+	}
+	if o.TLSCert != "" {
+		return "https://" + listener.Addr().String()
+	}
+	return "http://" + listener.Addr().String()
 }

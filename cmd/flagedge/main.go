@@ -21,13 +21,18 @@ func main() {
 }
 
 type commands struct {
-	Serve    serveCommand    `cmd:"" help:"Serve flags over HTTP: the sidecar."`
-	Validate validateCommand `cmd:"" help:"Check flag files, and list every problem."`
-	Eval     evalCommand     `cmd:"" help:"Evaluate flags offline."`
-	Diff     diffCommand     `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
-	Publish  publishCommand  `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
-	Gen      genCommand      `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
-	Version  versionCommand  `cmd:"" help:"Print the version."`
+	Serve     serveCommand     `cmd:"" help:"Serve flags over HTTP: the sidecar."`
+	Registry  registryCommand  `cmd:"" help:"Run the registry, where flags are changed."`
+	Validate  validateCommand  `cmd:"" help:"Check flag files, and list every problem."`
+	Eval      evalCommand      `cmd:"" help:"Evaluate flags offline."`
+	Diff      diffCommand      `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
+	Publish   publishCommand   `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
+	Gen       genCommand       `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
+	Flags     flagsCommand     `cmd:"" help:"List and change the flags of a registry."`
+	Approvals approvalsCommand `cmd:"" help:"Ask for, give and apply approvals."`
+	Tokens    tokensCommand    `cmd:"" help:"Issue and revoke a registry's tokens."`
+	Audit     auditCommand     `cmd:"" help:"Read and verify a registry's audit log."`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 
 const description = `Feature flags, answered in microseconds.
@@ -67,7 +72,7 @@ func run(term *terminal, args []string) int {
 		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
 		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
-		kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
+		kong.Bind(term), kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
 	if len(args) == 0 {
 		parser.Stdout = term.err
 		_, _ = parser.Parse([]string{"--help"})
@@ -86,7 +91,7 @@ func run(term *terminal, args []string) int {
 	if err != nil {
 		return exitCode(term, misuse("%s", secrets.ReplaceAllString(err.Error(), "$1$2***")))
 	}
-	return exitCode(term, command.Run(term))
+	return exitCode(term, command.Run())
 }
 
 func exitCode(term *terminal, err error) int {

@@ -12,20 +12,24 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream"
 )
 
 type serveCommand struct {
 	Upstream      []string      `sep:"none" placeholder:"SRC" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
+	Embedded      bool          `help:"Run a registry in this process, and serve its flags."`
 	UpstreamToken string        `placeholder:"TOKEN" help:"The token for HTTP upstreams."`
 	Poll          time.Duration `default:"30s" placeholder:"DURATION" help:"How often to ask the upstream even without a notice (default: ${default})."`
-	DataDir       string        `default:"${dataDir}" placeholder:"DIR" help:"Where the last-known-good copy is kept (default: ${default})."`
+	DataDir       string        `default:"${dataDir}" placeholder:"DIR" help:"Where the last-known-good copy and the registry's SQLite database are kept (default: ${default})."`
 	Listen        []string      `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
 	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
 	accessOptions
 	tlsOptions
 	contextOptions
 	analyticsOptions
+	AdminListen []string `group:"Registry" default:"127.0.0.1:8017" placeholder:"ADDRESS" help:"With --embedded, the address of the admin API and console (default: ${default})."`
+	registryOptions
 	forceOptions
 	logOptions
 }
@@ -50,8 +54,11 @@ func (o *accessOptions) access() httpapi.Access {
 }
 
 func (c *serveCommand) check() error {
-	if len(c.Upstream) == 0 {
-		return misuse("serve needs flags to serve: give --upstream FILE or URL")
+	switch {
+	case len(c.Upstream) == 0 && !c.Embedded:
+		return misuse("serve needs flags to serve: give --upstream FILE or URL, or --embedded to run a registry too")
+	case len(c.Upstream) > 0 && c.Embedded:
+		return misuse("give --upstream or --embedded, not both; --import FILE fills an embedded registry")
 	}
 	if c.Poll < 10*time.Millisecond {
 		return misuse("--poll must be at least 10ms")
@@ -69,7 +76,8 @@ func (c *serveCommand) check() error {
 func (c *serveCommand) Run(term *terminal) error {
 	forced, badForce := c.forced()
 	context, jwt, badContext := c.sources()
-	if err := cmp.Or(c.check(), badForce, badContext); err != nil {
+	err := cmp.Or(c.check(), badForce, badContext)
+	if err != nil {
 		return err
 	}
 	ctx, stop := untilSignalled()
@@ -77,8 +85,14 @@ func (c *serveCommand) Run(term *terminal) error {
 	log := c.logger(term.err)
 	// Otherwise a reader of --analytics stdout that goes away would end the process.
 	signal.Ignore(syscall.SIGPIPE)
-	upstreams := c.upstreams(log)
-	recorder, flush, err := upstream.NewRecorder(upstreams)
+	var feed feed = &upstreamFeed{options: c.upstreams(log)}
+	if c.Embedded {
+		if feed, err = c.embed(ctx, term, log); err != nil {
+			return err
+		}
+	}
+	defer feed.close()
+	recorder, flush, err := upstream.NewRecorder(c.upstreams(log), feed.sinks()...)
 	if err != nil {
 		return usageError{err}
 	}
@@ -87,26 +101,34 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
-	var follower *upstream.Follower
 	server, err := httpapi.New(e, httpapi.Options{
-		Access: c.access(), Context: context, JWT: jwt,
-		Sync: func() edge.Sync { return follower.Status() }, Name: c.EdgeName, Version: currentVersion(), Logger: log,
+		Access: c.access(), Context: context, JWT: jwt, Sync: feed.sync, Name: c.EdgeName, Version: currentVersion(), Logger: log,
 	})
 	if err != nil {
 		return usageError{err}
 	}
-	if follower, err = follow(e, upstreams); err != nil {
+	if err := feed.start(ctx, e); err != nil {
 		return err
 	}
-	defer follower.Close()
-	if len(forced) > 0 {
-		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
+	if err := checkForced(e, forced, log); err != nil {
+		return err
 	}
-	listeners, err := c.listen(c.Listen, log)
+	listeners, err := c.listen(c.Listen, "listening", log)
 	if err != nil {
 		return err
 	}
-	return server.Serve(ctx, listeners...)
+	return feed.serve(ctx, server, listeners)
+}
+
+// checkForced stops the start on a mistyped --force. In a later document that is only a warning.
+func checkForced(e *edge.Edge, forced table.Forced, log *zap.Logger) error {
+	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
+		return misuse("%s", strings.Join(served.Warnings(), "; "))
+	}
+	if len(forced) > 0 {
+		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
+	}
+	return nil
 }
 
 func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
@@ -114,20 +136,4 @@ func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
 		Sources: splitAddresses(c.Upstream), Token: c.UpstreamToken, DataDir: c.DataDir, Poll: c.Poll, Logger: log,
 		Analytics: splitAddresses(c.Analytics), SampleRate: c.SampleRate, PrivateAttributes: c.PrivateAttribute,
 	}
-}
-
-func follow(e *edge.Edge, options upstream.Options) (*upstream.Follower, error) {
-	if options.DataDir == "" {
-		options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
-	}
-	follower, err := upstream.Follow(e, options)
-	if err != nil {
-		return nil, err
-	}
-	// A mistyped --force stops the start. In a later document it is only a warning.
-	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
-		follower.Close()
-		return nil, misuse("%s", strings.Join(served.Warnings(), "; "))
-	}
-	return follower, nil
 }

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/flagedge/flagedge/cmd/internal/admin"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+type clientOptions struct {
+	Registry string `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
+	Token    string `env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
+	JSON     bool   `help:"Print JSON instead of tables."`
+}
+
+// AfterApply hands the client to whichever subcommand runs.
+func (o *clientOptions) AfterApply(ctx *kong.Context, term *terminal) error {
+	ctx.Bind(&admin.Client{URL: o.Registry, Token: o.Token, JSON: o.JSON, Out: term.out})
+	return nil
+}
+
+type writeOptions struct {
+	Reason      string `placeholder:"TEXT" help:"Why, for the audit log."`
+	ApprovalRef string `placeholder:"REF" help:"The approval that allows this change."`
+	Ask         bool   `help:"Ask for this change to be approved, instead of making it."`
+	Evidence    string `placeholder:"TEXT" help:"With --ask: what a sensitive flag's approvers should see."`
+	DryRun      bool   `help:"Show what would change, and for how much of recent traffic, and write nothing."`
+}
+
+func (o writeOptions) manner() admin.Manner { return admin.Manner(o) }
+
+// databaseOptions let a command work with no registry running, and no token.
+type databaseOptions struct {
+	DataDir  string `placeholder:"DIR" help:"Open the SQLite database in this folder, instead of calling a registry."`
+	Database string `placeholder:"URL" help:"Open this PostgreSQL database, instead of calling a registry."`
+}
+
+// direct lets a token beat a database that only the environment names, as a server's does.
+func (o *databaseOptions) direct(ctx *kong.Context, client *admin.Client) bool {
+	typed := slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, "--data") })
+	return (o.DataDir != "" || o.Database != "") && (typed || client.Token == "")
+}
+
+// onDatabase gives the answer of a use of the database as JSON, as the API would.
+func onDatabase[T any](o *databaseOptions, use func(context.Context, *registry.Service) (T, error)) ([]byte, error) {
+	ctx := context.Background()
+	service, err := registry.Open(ctx, registry.Options{Database: o.Database, DataDir: o.DataDir, MustExist: true})
+	if err != nil {
+		return nil, err
+	}
+	defer service.Close()
+	value, err := use(ctx, service)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(value)
+}

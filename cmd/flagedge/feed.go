@@ -1,0 +1,92 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/upstream"
+)
+
+// A feed is where `serve` gets its flags: upstreams, or a registry of its own.
+type feed interface {
+	sinks() []analytics.Sink
+	start(context.Context, *edge.Edge) error
+	sync() edge.Sync
+	serve(context.Context, *httpapi.Server, []net.Listener) error
+	close()
+}
+
+type upstreamFeed struct {
+	options  upstream.Options
+	follower *upstream.Follower
+}
+
+func (*upstreamFeed) sinks() []analytics.Sink { return nil }
+func (f *upstreamFeed) sync() edge.Sync       { return f.follower.Status() }
+
+func (f *upstreamFeed) start(_ context.Context, e *edge.Edge) (err error) {
+	if f.options.DataDir == "" {
+		f.options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
+	}
+	f.follower, err = upstream.Follow(e, f.options)
+	return err
+}
+
+func (*upstreamFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
+	return server.Serve(ctx, listeners...)
+}
+
+func (f *upstreamFeed) close() {
+	if f.follower != nil {
+		f.follower.Close()
+	}
+}
+
+type embeddedFeed struct {
+	*runningRegistry
+	command *serveCommand
+	term    *terminal
+}
+
+func (c *serveCommand) embed(ctx context.Context, term *terminal, log *zap.Logger) (feed, error) {
+	running, err := c.registryOptions.start(ctx, c.DataDir, c.AdminListen, &c.tlsOptions, c.identity(), log)
+	return embeddedFeed{running, c, term}, err
+}
+
+func (f embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.service.Sink()} }
+func (f embeddedFeed) sync() edge.Sync         { return f.service.Sync() }
+
+func (f embeddedFeed) start(ctx context.Context, e *edge.Edge) error {
+	f.service.Feed(ctx, e)
+	return nil
+}
+
+func (f embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
+	edgeURL := f.command.url(listeners[0])
+	out := f.term.out
+	if slices.Contains(f.command.Analytics, "stdout") {
+		out = f.term.err
+	}
+	if err := f.greet(ctx, out, fmt.Sprintf("  Edge      %s\n", edgeURL), fmt.Sprintf("curl '%s/api/v1/features?user=u1&tenant=acme'", edgeURL)); err != nil {
+		return err
+	}
+	// If either stops, so does the other.
+	ctx, stop := context.WithCancel(ctx)
+	admin := make(chan error)
+	go func() {
+		err := f.runningRegistry.serve(ctx)
+		stop()
+		admin <- err
+	}()
+	err := server.Serve(ctx, listeners...)
+	stop()
+	return errors.Join(err, <-admin)
+}

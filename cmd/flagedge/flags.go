@@ -1,0 +1,168 @@
+package main
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+
+	"github.com/flagedge/flagedge/cmd/internal/admin"
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+type flagsCommand struct {
+	List     flagsList     `cmd:"" help:"List flags."`
+	Show     flagsShow     `cmd:"" help:"Show one flag."`
+	Create   flagsCreate   `cmd:"" help:"Create a flag."`
+	Set      flagsSet      `cmd:"" help:"Change a flag's fields."`
+	Override flagsOverride `cmd:"" help:"Set or remove an override."`
+	Kill     flagsKill     `cmd:"" help:"Switch a flag off for everyone, now."`
+	Rollback flagsRollback `cmd:"" help:"Take a flag back to 0%; overrides stay."`
+	Revert   flagsRevert   `cmd:"" help:"Go back to an earlier version."`
+	Delete   flagsDelete   `cmd:"" help:"Delete a flag."`
+	Metrics  flagsMetrics  `cmd:"" help:"Show a flag's evaluations, users and errors."`
+	Export   flagsExport   `cmd:"" help:"Print the whole document."`
+	Import   flagsImport   `cmd:"" help:"Replace the whole document with a file."`
+	clientOptions
+}
+
+type oneFlag struct {
+	Key string `arg:"" help:"The flag."`
+}
+
+func (f oneFlag) path(rest ...string) string {
+	return admin.Path("features", f.Key) + admin.Path(rest...)
+}
+
+type flagsList struct {
+	Text     string `arg:"" optional:"" help:"Text to look for in keys, names, descriptions and owners."`
+	Category string `placeholder:"NAME" help:"Only this category."`
+	Owner    string `placeholder:"NAME" help:"Only this owner's."`
+	Stale    bool   `help:"Only stale flags."`
+}
+
+func (c *flagsList) Run(client *admin.Client) error {
+	filter := url.Values{"q": {c.Text}, "category": {c.Category}, "owner": {c.Owner}}
+	if c.Stale {
+		filter.Set("stale", "true")
+	}
+	return client.ListFlags(filter)
+}
+
+type flagsShow struct{ oneFlag }
+
+func (c *flagsShow) Run(client *admin.Client) error { return client.Print(c.path()) }
+
+type flagFields struct {
+	oneFlag
+	Fields []string `arg:"" optional:"" sep:"none" name:"field=value" help:"Such as percentage=25, owner=web or rollout.by=tenantId. A value is JSON or text; null removes a field."`
+	writeOptions
+}
+
+func (c *flagFields) send(client *admin.Client, method, path string) error {
+	patch, err := admin.Fields(c.Fields)
+	if err != nil {
+		return usageError{err}
+	}
+	patch["key"] = c.Key
+	return client.Send(method, path, patch, c.manner())
+}
+
+type flagsCreate struct{ flagFields }
+
+func (c *flagsCreate) Run(client *admin.Client) error {
+	return c.send(client, http.MethodPost, "/features")
+}
+
+type flagsSet struct{ flagFields }
+
+func (c *flagsSet) Run(client *admin.Client) error {
+	if len(c.Fields) == 0 {
+		return misuse("name at least one FIELD=VALUE")
+	}
+	return c.send(client, http.MethodPatch, c.path())
+}
+
+type flagsOverride struct {
+	oneFlag
+	Level   string `arg:"" enum:"user,tenant,plan" help:"user, tenant or plan."`
+	ID      string `arg:"" help:"Whose override it is."`
+	Value   string `arg:"" optional:"" help:"on (the default), off, or a variant."`
+	Expires string `placeholder:"TIME" help:"When it ends, such as 2027-01-31."`
+	Remove  bool   `help:"Remove the override."`
+	writeOptions
+}
+
+func (c *flagsOverride) Run(client *admin.Client) error {
+	if c.Remove {
+		return client.Write(http.MethodDelete, c.path("overrides", c.Level, c.ID), nil, c.manner())
+	}
+	override := map[string]any{"level": c.Level, "levelId": c.ID, "value": cmp.Or(c.Value, "on"), "reason": c.Reason}
+	if c.Expires != "" {
+		override["expiresAt"] = c.Expires
+	}
+	return client.Send(http.MethodPost, c.path("overrides"), override, c.manner())
+}
+
+type flagWrite struct {
+	oneFlag
+	writeOptions
+}
+
+type flagsKill struct {
+	flagWrite
+	Lift bool `help:"Lift the kill switch instead."`
+}
+
+func (c *flagsKill) Run(client *admin.Client) error {
+	if c.Lift {
+		return client.Write(http.MethodDelete, c.path("kill"), nil, c.manner())
+	}
+	return client.Write(http.MethodPost, c.path("kill"), nil, c.manner())
+}
+
+type flagsRollback struct{ flagWrite }
+
+func (c *flagsRollback) Run(client *admin.Client) error {
+	return client.Write(http.MethodPost, c.path("rollback"), nil, c.manner())
+}
+
+type flagsRevert struct {
+	flagWrite
+	Version int64 `arg:"" help:"The version, as the audit log has it."`
+}
+
+func (c *flagsRevert) Run(client *admin.Client) error {
+	return client.Send(http.MethodPost, c.path("revert"), map[string]any{"version": c.Version}, c.manner())
+}
+
+type flagsDelete struct{ flagWrite }
+
+func (c *flagsDelete) Run(client *admin.Client) error {
+	return client.Write(http.MethodDelete, c.path(), nil, c.manner())
+}
+
+type flagsMetrics struct {
+	oneFlag
+	Range string `default:"7d" placeholder:"DURATION" help:"How far back (default: ${default})."`
+}
+
+func (c *flagsMetrics) Run(client *admin.Client) error { return client.Metrics(c.Key, c.Range) }
+
+type flagsExport struct{}
+
+func (flagsExport) Run(client *admin.Client) error { return client.Print("/export") }
+
+type flagsImport struct {
+	File string `arg:"" help:"A flag file. Flags that it lacks are deleted."`
+	writeOptions
+}
+
+func (c *flagsImport) Run(client *admin.Client) error {
+	// Checked here first, so that problems come with the file's name.
+	doc, err := flagset.ReadFile(c.File)
+	if err != nil {
+		return err
+	}
+	return client.Write(http.MethodPost, "/import", edge.NewSnapshot(doc).JSON(), c.manner())
+}

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/flagedge/flagedge/cmd/internal/admin"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+type tokensCommand struct {
+	List   tokensList   `cmd:"" help:"List tokens."`
+	Create tokensCreate `cmd:"" help:"Issue a token, and print it once."`
+	Revoke tokensRevoke `cmd:"" help:"Revoke a token."`
+	clientOptions
+}
+
+type tokensList struct{}
+
+func (tokensList) Run(client *admin.Client) error { return client.ListTokens() }
+
+type tokensCreate struct {
+	Name   string `arg:"" help:"Whose it is, as the audit log will show."`
+	Role   string `required:"" placeholder:"ROLE" help:"edge, viewer, tenant-admin, admin or owner."`
+	Tenant string `placeholder:"ID" help:"A tenant-admin's tenant."`
+	Reason string `placeholder:"TEXT" help:"Why, for the audit log."`
+	databaseOptions
+}
+
+func (c *tokensCreate) Run(client *admin.Client, ctx *kong.Context) error {
+	request := registry.NewToken{Name: c.Name, Role: registry.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
+	if c.direct(ctx, client) {
+		return client.ShowToken(onDatabase(&c.databaseOptions, func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
+			return s.CreateToken(ctx, registry.Operator(), request)
+		}))
+	}
+	body, err := json.Marshal(request)
+	if err != nil {
+		return err
+	}
+	return client.ShowToken(client.Raw(http.MethodPost, "/tokens", nil, body))
+}
+
+type tokensRevoke struct {
+	Name   string `arg:"" help:"Its name or id."`
+	Reason string `placeholder:"TEXT" help:"Why, for the audit log."`
+}
+
+func (c *tokensRevoke) Run(client *admin.Client) error { return client.RevokeToken(c.Name, c.Reason) }

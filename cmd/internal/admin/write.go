@@ -1,0 +1,130 @@
+package admin
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/flagedge/flagedge/cmd/internal/cell"
+	"github.com/flagedge/flagedge/cmd/internal/offline"
+	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// Manner is how a write is to be made.
+type Manner struct {
+	Reason, ApprovalRef string
+	// Ask asks for an approval instead, with the Evidence.
+	Ask      bool
+	Evidence string
+	DryRun   bool
+}
+
+// Write makes a change, or previews it, or asks for it to be approved.
+func (c *Client) Write(method, path string, body []byte, m Manner) error {
+	if m.Ask && !m.DryRun {
+		return c.Ask(method, base+path, body, m)
+	}
+	query := url.Values{"reason": {m.Reason}, "approvalRef": {m.ApprovalRef}}
+	if m.DryRun {
+		query.Set("dryRun", "true")
+	}
+	answer, err := c.Raw(method, path, query, body)
+	if refusal, ok := errors.AsType[*registry.Error](err); ok && refusal.Needs != nil && m.ApprovalRef == "" {
+		return fmt.Errorf("%w; run this again with --ask to ask for that", err)
+	}
+	if m.DryRun {
+		return Show(c, answer, err, c.showPreview)
+	}
+	return Show(c, answer, err, c.showWritten)
+}
+
+type written struct {
+	Key          string
+	Version      int64
+	KillSwitch   bool
+	Revision     int64
+	Changes      []struct{ Kind, Name, Effect string }
+	StillApplies *struct {
+		OverrideCount             int
+		Rules                     []string
+		UserOptIn, ExpiredDefault bool
+	}
+}
+
+func (c *Client) showWritten(w written) {
+	for _, change := range w.Changes {
+		c.say("%s %s %s", change.Effect, change.Kind, cell.Text(change.Name))
+	}
+	switch {
+	case w.Key == "":
+		c.say("The document is at revision %d.", w.Revision)
+	case w.KillSwitch:
+		c.say("%s is at version %d, and its kill switch is set.", w.Key, w.Version)
+	default:
+		c.say("%s is at version %d.", w.Key, w.Version)
+	}
+	if still := w.StillApplies; still != nil {
+		c.say("Still applying: %d overrides that turn it on, and %d rules that turn it off.", still.OverrideCount, len(still.Rules))
+		if still.OverrideCount > 0 || still.UserOptIn || still.ExpiredDefault {
+			c.say("Some may still have it on. To switch it off for everyone, kill it.")
+		}
+	}
+}
+
+type preview struct {
+	table.Diff
+	Changes []registry.Delta
+	Needs   *registry.Needs
+	TooFew  bool
+	Refusal string
+}
+
+func (c *Client) showPreview(p preview) {
+	for _, d := range p.Changes {
+		c.say("would be %s: %s %s", d.Effect(), d.Kind, cell.Text(d.Name))
+	}
+	_ = offline.WriteDiff(c.Out, &p.Diff)
+	if p.TooFew {
+		c.say("Warning: too few users have been sampled for that share to be trusted.")
+	}
+	if p.Needs != nil {
+		c.say("It would need %s.", p.Needs)
+	}
+	c.say("%s", cmp.Or(p.Refusal, "Nothing was written."))
+}
+
+// Fields makes a patch of FIELD=VALUE pairs. A value is JSON, or else text; a field may be a dotted path.
+func Fields(pairs []string) (map[string]any, error) {
+	patch := map[string]any{}
+	for _, pair := range pairs {
+		path, text, found := strings.Cut(pair, "=")
+		if !found || path == "" {
+			return nil, fmt.Errorf("%q is not FIELD=VALUE", pair)
+		}
+		into, names := patch, strings.Split(path, ".")
+		for _, name := range names[:len(names)-1] {
+			inner, ok := into[name].(map[string]any)
+			if !ok {
+				inner = map[string]any{}
+			}
+			into[name], into = inner, inner
+		}
+		if into[names[len(names)-1]] = text; json.Valid([]byte(text)) {
+			into[names[len(names)-1]] = json.RawMessage(text)
+		}
+	}
+	return patch, nil
+}
+
+// Send is Write with a body to encode.
+func (c *Client) Send(method, path string, body map[string]any, m Manner) error {
+	text, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	return c.Write(method, path, text, m)
+}
