@@ -7,13 +7,16 @@ FUZZTIME ?= 30s
 # The race detector needs a C compiler. Without one the tests still run, except in CI.
 RACE := $(if $(or $(filter true,$(CI)),$(filter 1,$(shell go env CGO_ENABLED))),-race)
 
-.PHONY: build run test lint bench fuzz
+.PHONY: build run demo test lint bench fuzz
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/flagedge ./cmd/flagedge
 
 run: build
 	bin/flagedge serve --embedded --data-dir data --import examples/flags.yaml --sample-rate 1
+
+demo: build
+	go run ./loadtest/internal/demo
 
 test:
 	$(if $(RACE),,@echo 'skipped the race detector: no C compiler')

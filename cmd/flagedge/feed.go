@@ -57,7 +57,7 @@ type embeddedFeed struct {
 }
 
 func (c *serveCommand) embed(ctx context.Context, term *terminal, log *zap.Logger) (feed, error) {
-	running, err := c.registryOptions.start(ctx, c.DataDir, c.AdminListen, &c.tlsOptions, c.identity(), log)
+	running, err := c.start(ctx, c.DataDir, c.AdminListen, &c.tlsOptions, c.identity(), log)
 	return embeddedFeed{running, c, term}, err
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"os"
 	"strings"
 	"time"
@@ -16,6 +15,7 @@ import (
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/adminapi"
+	"github.com/flagedge/flagedge/upstream/registry/console"
 )
 
 type registryCommand struct {
@@ -133,7 +133,7 @@ func (r *runningRegistry) greet(ctx context.Context, out io.Writer, addresses st
 }
 
 func (r *runningRegistry) serve(ctx context.Context) error {
-	return adminapi.New(r.service, http.NotFoundHandler()).Serve(ctx, r.listeners...)
+	return adminapi.New(r.service, console.New(r.service)).Serve(ctx, r.listeners...)
 }
 
 func (r *runningRegistry) close() { r.service.Close() }

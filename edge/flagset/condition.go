@@ -117,8 +117,8 @@ func (o Operator) Positive() (partner Operator, negated bool) {
 	return Operator(name), negated
 }
 
-// takesText reports whether only text can stand as the operator's value.
-func (o Operator) takesText() bool {
+// TakesText reports whether only text can stand as the operator's value.
+func (o Operator) TakesText() bool {
 	switch o {
 	case Contains, StartsWith, EndsWith, MatchesRegex, VersionEquals, VersionAtLeast, VersionLessThan, InSegment, NotInSegment:
 		return true

@@ -332,7 +332,7 @@ func (d *decoder) condition(v node) (c Condition) {
 		// What value fits is unknown; validation reports the operator.
 	case value.Kind() == jsontape.Array:
 		d.fail(value, string(c.Operator)+" takes one value; only in and not_in take a list")
-	case operator.takesText():
+	case operator.TakesText():
 		c.Values = []Literal{{Text, d.text(value)}}
 	default:
 		c.Values = []Literal{d.literal(value)}

@@ -24,9 +24,11 @@ type Explanation struct {
 // ExplainedStep is one step of an Explanation.
 type ExplainedStep struct {
 	// Step is the part of the flag that was consulted, such as "rule" or "user_override".
-	Step       string               `json:"step"`
-	Decided    bool                 `json:"decided"`
-	Detail     string               `json:"detail"`
+	Step    string `json:"step"`
+	Decided bool   `json:"decided"`
+	Detail  string `json:"detail"`
+	// Requires is the other flag of a dependency.
+	Requires   string               `json:"requires,omitzero"`
 	Conditions []ExplainedCondition `json:"conditions,omitempty"`
 }
 
@@ -96,7 +98,8 @@ func (x explainer) step(s *step, from *origin, decided bool) ExplainedStep {
 	case Dependency:
 		required := x.spec.Requires[from.index]
 		actual := x.table.results[x.Evaluate(s.subject)]
-		out.Detail = fmt.Sprintf("needs %s to be %s, and it is %s by %s", required.Flag, required.Value, actual, actual.Source)
+		out.Requires = required.Flag
+		out.Detail = fmt.Sprintf("this flag needs %s to be %s, and it is %s (source: %s)", required.Flag, required.Value, actual, actual.Source)
 	case Expired:
 		out.Detail = either("the flag expired at ", "the flag runs until ") + formatInstant(s.limit)
 	case UserPreference:

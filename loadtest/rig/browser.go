@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"strings"
 	"sync"
@@ -53,8 +54,8 @@ func (b *Browser) Errors() []string {
 	return b.errors
 }
 
-// Run runs an action, and fails the test if it cannot.
-func Run[T any](b *Browser, action chromedp.Action[T]) T {
+// run runs an action, and fails the test if it cannot.
+func run[T any](b *Browser, action chromedp.Action[T]) T {
 	b.tb.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, Patience)
 	defer cancel()
@@ -64,12 +65,12 @@ func Run[T any](b *Browser, action chromedp.Action[T]) T {
 }
 
 // Open goes to a page.
-func (b *Browser) Open(url string) { b.tb.Helper(); Run(b, chromedp.Navigate(url)) }
+func (b *Browser) Open(url string) { b.tb.Helper(); run(b, chromedp.Navigate(url)) }
 
 // Click clicks what a CSS selector finds.
 func (b *Browser) Click(selector string) {
 	b.tb.Helper()
-	Run(b, chromedp.Click(chromedp.CSS(selector)))
+	run(b, chromedp.Click(chromedp.CSS(selector)))
 }
 
 // Text is what the page shows, or empty while it is being replaced.
@@ -93,4 +94,37 @@ func (b *Browser) Sees(texts ...string) {
 		Eventually(b.tb, "the page to show "+text, func() bool { return strings.Contains(b.Text(), text) })
 	}
 	seen = true
+}
+
+// Fill types over what an input holds, or picks a select's option, as a person would.
+func (b *Browser) Fill(selector, text string) {
+	b.tb.Helper()
+	run(b, chromedp.WaitVisible(chromedp.CSS(selector)))
+	// Keys cannot be sent to a select, a slider or a date picker in any portable way.
+	typable := run(b, chromedp.Evaluate[bool](fmt.Sprintf(`(input => {
+		const typable = ["text", "search", "password", "textarea"].includes(input.type) && %[2]q !== "";
+		input.value = typable ? "" : %[2]q;
+		input.dispatchEvent(new Event("input", { bubbles: true }));
+		return typable;
+	})(document.querySelector(%[1]q))`, selector, text)))
+	if typable {
+		run(b, chromedp.SendKeys(chromedp.CSS(selector), text))
+	}
+}
+
+// Submit clicks something that leads to another page, and waits for that page.
+func (b *Browser) Submit(selector string) {
+	b.tb.Helper()
+	run(b, chromedp.Evaluate[bool](`window.leaving = true`))
+	b.Click(selector)
+	Eventually(b.tb, "the page after "+selector, func() bool {
+		arrived, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.leaving && document.readyState === "complete"`))
+		return arrived
+	})
+}
+
+// Evaluate gives the value of a JavaScript expression, as text.
+func (b *Browser) Evaluate(expression string) string {
+	b.tb.Helper()
+	return run(b, chromedp.Evaluate[string]("String("+expression+")"))
 }

@@ -27,6 +27,9 @@ const (
 	Outdated Status = "outdated"
 )
 
+// ApprovalPrefix starts every ref that the registry makes.
+const ApprovalPrefix = "apr_"
+
 const approvalsLast = 7 * store.Day
 
 // Approval is a request to allow one exact change.
@@ -165,16 +168,12 @@ func tenantsPart(flag store.JSON, tenant string) store.JSON {
 	if err != nil {
 		return "{}"
 	}
-	part := object{}
-	for name, has := range map[string]bool{"included": slices.Contains(rolloutOf(f).IncludeTenants, tenant), "excluded": slices.Contains(rolloutOf(f).ExcludeTenants, tenant)} {
-		if has {
-			part[name] = encode(true)
-		}
+	others := func(id string) bool { return id != tenant }
+	part := &flagset.Flag{Overrides: slices.DeleteFunc(f.Overrides, func(o flagset.Override) bool { return o.Level != flagset.LevelTenant || others(o.ID) })}
+	if r := f.Rollout; r != nil {
+		part.Rollout = &flagset.Rollout{Percentage: r.Percentage, IncludeTenants: slices.DeleteFunc(r.IncludeTenants, others), ExcludeTenants: slices.DeleteFunc(r.ExcludeTenants, others)}
 	}
-	if i := slices.IndexFunc(f.Overrides, func(o flagset.Override) bool { return o.Level == flagset.LevelTenant && o.ID == tenant }); i >= 0 {
-		part["overrides"] = encode(f.Overrides[i : i+1])
-	}
-	return store.JSON(encode(part))
+	return jsonOf(part)
 }
 
 // RequestApproval asks for a change to be allowed. The change is checked as if it were being made.
@@ -188,7 +187,7 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 			return err
 		}
 		a = &Approval{
-			Ref: "apr_" + newID()[:12], Change: r.Change, Reason: r.Reason, Evidence: strings.TrimSpace(evidence), RequestedBy: actor.Name,
+			Ref: ApprovalPrefix + newID()[:12], Change: r.Change, Reason: r.Reason, Evidence: strings.TrimSpace(evidence), RequestedBy: actor.Name,
 			CreatedAt: t.now, ExpiresAt: store.At(t.now.Time().Add(approvalsLast)), Needs: *cmp.Or(e.Needs, &Needs{Approvals: 1}),
 			Tenants: e.tenants(), Signatures: []Signature{}, Versions: e.versions(t.state), Fingerprint: e.fingerprint(t.state), Deltas: e.Deltas,
 		}

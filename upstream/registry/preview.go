@@ -33,6 +33,12 @@ type Preview struct {
 	Refusal string `json:"refusal,omitzero"`
 }
 
+// Check says why a change is not valid, if it is not.
+func (s *Service) Check(ctx context.Context, state *State, c Change) (invalid error) {
+	err := s.read(ctx, func(tx *store.Tx) { _, invalid = c.edit(tx, state) })
+	return cmp.Or(err, invalid)
+}
+
 // Preview replays the latest sampled contexts through a change that is not made.
 func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview, error) {
 	p, now := &Preview{}, s.Now()

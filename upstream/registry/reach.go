@@ -73,8 +73,13 @@ func reach(before, after *flagset.Document, deltas []Delta) []string {
 			reached[key] = true
 		}
 	}
-	dependents := Dependents(before)
-	return closure(slices.Collect(maps.Keys(reached)), func(key string) []string { return dependents[key] })
+	return AllDependents(slices.Collect(maps.Keys(reached)), before)
+}
+
+// AllDependents lists the keys and every flag that requires them, directly or not.
+func AllDependents(keys []string, doc *flagset.Document) []string {
+	dependents := Dependents(doc)
+	return closure(keys, func(key string) []string { return dependents[key] })
 }
 
 // closure is keys and all that next leads to from them, in order.

@@ -32,7 +32,8 @@ func events(from, to int, rate float64) (lines []string) {
 }
 
 func TestAnalyticsAreTakenOnceAndRolledUp(t *testing.T) {
-	both(t, "flags: {f: {rollout: {schedule: [{at: 2020-01-01, percentage: 50, name: beta}]}}}", func(t *testing.T, f *fixture) {
+	both(t, "flags: {f: {rollout: {schedule: [{at: 2020-01-01, percentage: 50, name: beta}]}}}", func(f *fixture) {
+		t := f.t
 		batch := f.report(append(events(0, 30, 0.1), count("f", 5), count("gone", 1), `{"type":"future"}`,
 			`{"type":"outcome","flag":"f","enabled":true,"total":10,"errors":1}`, `{"type":"health","edge":"web-1","revision":3,"cacheHitRate":0.5}`)...)
 		f.must("POST //api/v1/analytics", batch)
@@ -64,7 +65,7 @@ func TestAnalyticsAreTakenOnceAndRolledUp(t *testing.T) {
 
 func TestPreview(t *testing.T) {
 	const rule = `{"rules":[{"conditions":[{"attribute":"seats","operator":"less_than","value":50},{"attribute":"country","operator":"not_exists"}]}]}`
-	both(t, "flags: {f: {}, child: {default: true, requires: [f], requiresApproval: true}, other: {rollout: {percentage: 50}}}", func(_ *testing.T, f *fixture) {
+	both(t, "flags: {f: {}, child: {default: true, requires: [f], requiresApproval: true}, other: {rollout: {percentage: 50}}}", func(f *fixture) {
 		f.refused("POST /features/f/preview", rule, 200, `"contexts":0`, `"tooFew":true`)
 		f.report(events(0, 200, 1)...)
 		f.refused("POST /features/f/preview", rule, 200, `"contexts":200,"changed":50`, `{"flag":"child","changed":50,"moves":[{"from":"off","to":"on"`,

@@ -30,7 +30,7 @@ flags:
 
 func TestEverySideDoorIsShutAndAnApprovalOpensIt(t *testing.T) {
 	const segment = `{"conditions":[{"attribute":"y","operator":"exists"}]}`
-	both(t, guarded, func(t *testing.T, f *fixture) {
+	both(t, guarded, func(f *fixture) {
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")
 		// Emergencies never wait; what undoes them, below, does.
 		f.must("POST /features/gated/rollback", "")
@@ -72,7 +72,7 @@ func TestEverySideDoorIsShutAndAnApprovalOpensIt(t *testing.T) {
 }
 
 func TestWhatNeedsNoApproval(t *testing.T) {
-	both(t, guarded, func(_ *testing.T, f *fixture) {
+	both(t, guarded, func(f *fixture) {
 		f.must("PUT /segments/other", `{"conditions":[{"attribute":"y","operator":"exists"}]}`)
 		f.must("PUT /plans/free", `{"features":["free"]}`)
 		f.must("PATCH /features/free", `{"requires":["gated"],"requiresApproval":true}`)
@@ -84,7 +84,7 @@ func TestWhatNeedsNoApproval(t *testing.T) {
 
 func TestAnApprovalFitsOneChangeOnce(t *testing.T) {
 	const route, change = "PATCH /features/gated", `{"percentage":10}`
-	both(t, guarded, func(t *testing.T, f *fixture) {
+	both(t, guarded, func(f *fixture) {
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")
 		approved := func() string {
 			ref := ann.ask(route, change, "")
@@ -119,7 +119,8 @@ func TestAnApprovalFitsOneChangeOnce(t *testing.T) {
 }
 
 func TestASensitiveFlagNeedsTwoApproversEvidenceAndTheTenant(t *testing.T) {
-	both(t, guarded, func(t *testing.T, f *fixture) {
+	both(t, guarded, func(f *fixture) {
+		t := f.t
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")
 		acme, globex := f.as("acme-it", "tenant-admin", "acme"), f.as("globex-it", "tenant-admin", "globex")
 		ann.refused("POST /approvals", `{"flag":"secret","method":"PATCH","path":"/features/secret","body":{"percentage":60}}`, 422, `"field":"evidence"`)

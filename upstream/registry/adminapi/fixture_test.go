@@ -46,9 +46,9 @@ func start(t *testing.T, db rig.Database, options registry.Options, document str
 	return f
 }
 
-func both(t *testing.T, document string, test func(*testing.T, *fixture)) {
+func both(t *testing.T, document string, test func(*fixture)) {
 	t.Helper()
-	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) { test(t, start(t, db, registry.Options{}, document)) })
+	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) { test(start(t, db, registry.Options{}, document)) })
 }
 
 func (f *fixture) pass(d time.Duration) { f.ahead.Add(int64(d)) }

@@ -20,7 +20,8 @@ flags:
 `
 
 func TestEveryWriteChangesTheSnapshotAndIsAudited(t *testing.T) {
-	both(t, small, func(t *testing.T, f *fixture) {
+	both(t, small, func(f *fixture) {
+		t := f.t
 		seen := map[string]bool{f.must("GET //api/v1/snapshot", "").Header.Get("ETag"): true}
 		for _, step := range [][4]string{
 			{"POST /features", `{"key":"new","type":"percentage","percentage":"10%","metadata":{"n":12345678901234567890}}`, "create", `"rollout":{"percentage":10}`},
@@ -62,7 +63,7 @@ func TestEveryWriteChangesTheSnapshotAndIsAudited(t *testing.T) {
 }
 
 func TestBadInputNamesItsFieldAndWritesNothing(t *testing.T) {
-	both(t, small, func(t *testing.T, f *fixture) {
+	both(t, small, func(f *fixture) {
 		for _, c := range []struct {
 			route, body string
 			status      int
@@ -116,7 +117,8 @@ func TestBadInputNamesItsFieldAndWritesNothing(t *testing.T) {
 }
 
 func TestIfMatch(t *testing.T) {
-	both(t, small, func(t *testing.T, f *fixture) {
+	both(t, small, func(f *fixture) {
+		t := f.t
 		etag := f.must("GET /features/base", "").Header.Get("ETag")
 		f.send("PATCH /features/base", `{"owner":"a"}`, "If-Match", etag).Expect(t, 200, `"version":2`)
 		for _, route := range []string{"PATCH /features/base", "POST /features/base/kill", "DELETE /features/base", "PUT /plans/p", "PATCH //admin/flags/base"} {
@@ -132,7 +134,8 @@ func TestIfMatch(t *testing.T) {
 }
 
 func TestLists(t *testing.T) {
-	both(t, small, func(t *testing.T, f *fixture) {
+	both(t, small, func(f *fixture) {
+		t := f.t
 		ann := f.as("ann", "admin", "")
 		for i := range 3 {
 			ann.must("POST /features/base/overrides", fmt.Sprintf(`{"level":"user","levelId":"u%d","value":false,"reason":"=cmd|\"x\",\ny"}`, i))
@@ -161,7 +164,7 @@ func TestLists(t *testing.T) {
 
 func TestAFlagCannotGoUpWhileWhatItRequiresIsOff(t *testing.T) {
 	both(t, "flags: {root: {}, mid: {default: true, requires: [root]}, leaf: {requires: [mid], rollout: {percentage: 10}}, unless: {requires: [{flag: root, value: false}]}}",
-		func(t *testing.T, f *fixture) {
+		func(f *fixture) {
 			ups := [][2]string{
 				{"PATCH /features/leaf", `{"percentage":20}`},
 				{"PATCH /features/leaf", `{"rules":[{"conditions":[{"attribute":"a","operator":"exists"}]}]}`},

@@ -44,7 +44,8 @@ func served() (names []string) {
 }
 
 func TestEveryRouteAgainstEveryRole(t *testing.T) {
-	both(t, small, func(t *testing.T, f *fixture) {
+	both(t, small, func(f *fixture) {
+		t := f.t
 		clients := map[string]rig.Client{"nobody": {TB: t, URL: f.URL}, "owner": f.Client, "tenant-admin": f.As("t", "tenant-admin", "acme")}
 		for _, role := range []string{"edge", "viewer", "admin"} {
 			clients[role] = f.As(role, role, "")

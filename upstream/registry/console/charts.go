@@ -1,0 +1,164 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// The style sheet has this many colours for series, c0 and on, and then the grey of "off".
+const colours, offColour = 6, 6
+
+// Charts are drawn in a box of 100 by 100 and stretched, so their labels are HTML beside them.
+
+func sparkline(counts []int64) string {
+	var points strings.Builder
+	highest := float64(max(slices.Max(counts), 1))
+	for i, n := range counts {
+		fmt.Fprintf(&points, "%.1f,%.1f ", 100*float64(i)/float64(len(counts)-1), 95-90*float64(n)/highest)
+	}
+	return points.String()
+}
+
+type chart struct {
+	Bars   []bar
+	Legend []barSegment
+	// Top and Middle label the scale; Start and End, the time.
+	Top, Middle, Start, End string
+	// Limit is the height of a line across, or 0.
+	Limit float64
+}
+
+type bar struct {
+	X, Y, Width, Height float64
+	Colour              int
+	Title               string
+}
+
+// roundUp gives a scale's top, whose half is a round number too.
+func roundUp(highest float64) float64 {
+	unit := math.Pow(10, math.Floor(math.Log10(max(highest, 2))))
+	for _, multiple := range []float64{1, 2, 4, 6, 8} {
+		if multiple*unit >= highest && multiple*unit >= 2 {
+			return multiple * unit
+		}
+	}
+	return 10 * unit
+}
+
+func timeLabel(u *registry.Usage, p registry.Point) string {
+	if u.StepSeconds >= int64(24*time.Hour/time.Second) {
+		return p.Time.Time().Format("2 Jan")
+	}
+	return p.Time.Time().Format("2 Jan 15:04")
+}
+
+func newChart(u *registry.Usage) *chart {
+	return &chart{Start: timeLabel(u, u.Series[0]), End: "now (UTC)"}
+}
+
+// add draws a bar in the part of a step's width that starts at from.
+func (c *chart) add(step, steps int, from, part, bottom, height float64, colour int, title string) {
+	width := 100 / float64(steps)
+	round := func(x float64) float64 { return math.Round(x*100) / 100 }
+	c.Bars = append(c.Bars, bar{round(width * (float64(step) + 0.1 + 0.8*from)), round(100 - bottom - height), round(0.8 * width * part), round(height), colour, title})
+}
+
+func evaluationsChart(u *registry.Usage, variants []barSegment) *chart {
+	var highest int64
+	for _, p := range u.Series {
+		var total int64
+		for _, n := range p.ByVariant {
+			total += n
+		}
+		highest = max(highest, total)
+	}
+	c, top := newChart(u), roundUp(float64(highest))
+	c.Top, c.Middle, c.Legend = compact(int64(top)), compact(int64(top/2)), variants
+	for i, p := range u.Series {
+		bottom := 0.0
+		for _, variant := range variants {
+			if n := p.ByVariant[variant.Name]; n > 0 {
+				height := 100 * float64(n) / top
+				c.add(i, len(u.Series), 0, 1, bottom, height, variant.Colour, fmt.Sprintf("%s, %s: %d", timeLabel(u, p), variant.Name, n))
+				bottom += height
+			}
+		}
+	}
+	return c
+}
+
+func errorsChart(u *registry.Usage, limit float64) *chart {
+	highest := 1.1 * limit
+	for _, p := range u.Series {
+		highest = max(highest, p.Enabled.Percent, p.Disabled.Percent)
+	}
+	c, top := newChart(u), min(roundUp(highest), 100)
+	c.Top, c.Middle, c.Legend = percent(top), percent(top/2), []barSegment{{Name: "flag on"}, {Name: "flag off", Colour: offColour}}
+	if limit > 0 {
+		c.Limit = 100 - 100*limit/top + 0.001
+	}
+	for i, p := range u.Series {
+		for side, rate := range []registry.ErrorRate{p.Enabled, p.Disabled} {
+			if rate.Total > 0 {
+				title := fmt.Sprintf("%s, %s: %d of %d", timeLabel(u, p), c.Legend[side].Name, rate.Errors, rate.Total)
+				c.add(i, len(u.Series), float64(side)/2, 0.5, 0, max(100*rate.Percent/top, 0.5), c.Legend[side].Colour, title)
+			}
+		}
+	}
+	return c
+}
+
+// legendOf keeps each variant's colour the same on every page, with "off" last.
+func legendOf(f *registry.Flag, counts map[string]int64) (legend []barSegment) {
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		colour := max(f.VariantIndex(name), 0) % colours
+		if name == "off" {
+			colour = offColour
+		}
+		legend = append(legend, barSegment{Name: name, Colour: colour})
+	}
+	slices.SortStableFunc(legend, func(a, b barSegment) int { return a.Colour - b.Colour })
+	return legend
+}
+
+func (v *visit) analytics() error {
+	head, err := v.head()
+	if err != nil {
+		return err
+	}
+	page := struct {
+		Head *flagHead
+		*registry.Usage
+		Range              string
+		Ranges, Sources    []string
+		Variants           []barSegment
+		Chart, ErrorsChart *chart
+	}{Head: head, Range: v.query("range"), Ranges: []string{"1h", "24h", "7d", "30d"}}
+	if !slices.Contains(page.Ranges, page.Range) {
+		// A flag of this hour would be one thin bar in a week.
+		page.Range = cmp.Or(when(v.service.Now().Sub(head.CreatedAt.Time()) < time.Hour, "1h"), "7d")
+	}
+	span, _ := registry.ParseSpan(page.Range)
+	if page.Usage, err = v.service.Usage(v.r.Context(), head.Key, span); err != nil {
+		return err
+	}
+	page.Variants = legendOf(head.Flag, page.ByVariant)
+	page.Sources = slices.SortedFunc(maps.Keys(page.BySource), func(a, b string) int {
+		return cmp.Or(cmp.Compare(page.BySource[b], page.BySource[a]), cmp.Compare(a, b))
+	})
+	page.Chart = evaluationsChart(page.Usage, page.Variants)
+	if limit := 0.0; page.Enabled.Total+page.Disabled.Total > 0 {
+		if head.AutoRollback != nil {
+			limit = float64(head.AutoRollback.ErrorRate) / 1000
+		}
+		page.ErrorsChart = errorsChart(page.Usage, limit)
+	}
+	return v.render("analytics", head.Key+": analytics", page)
+}

@@ -1,0 +1,144 @@
+package console
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// A form is what was typed, kept as text. Its inputs are named by their paths in the document, such
+// as rules[0].conditions[1].value, so a problem finds its field by name. Each row of a list also has
+// a hidden input under the row's own path.
+type form struct {
+	values   url.Values
+	problems flagset.Problems
+}
+
+// A field is one input of a form, or a row of inputs.
+type field struct {
+	form *form
+	Name string
+}
+
+func newForm() field { return field{form: &form{values: url.Values{}}} }
+
+func formOf(values url.Values) field { return field{form: &form{values: values}} }
+
+// At is a field inside this one.
+func (f field) At(name string) field { return field{f.form, when(f.Name != "", f.Name+".") + name} }
+
+// Value is what was typed.
+func (f field) Value() string {
+	return strings.TrimSpace(strings.ReplaceAll(f.form.values.Get(f.Name), "\r\n", "\n"))
+}
+
+// Checked is for a checkbox.
+func (f field) Checked() bool { return f.Value() != "" }
+
+// Has is for one of several checkboxes with one name.
+func (f field) Has(value string) bool { return slices.Contains(f.form.values[f.Name], value) }
+
+// Error is the cause of a problem with this field, or with an item of the list typed in it.
+func (f field) Error() string {
+	for _, p := range f.form.problems {
+		if item, within := strings.CutPrefix(p.Field, f.Name); within && (item == "" || item[0] == '[' && !strings.Contains(item, ".")) {
+			return sentence(p.Cause)
+		}
+	}
+	return ""
+}
+
+func (f field) row(i int) field { return field{f.form, fmt.Sprintf("%s[%d]", f.Name, i)} }
+
+// Rows lists the rows of a list.
+func (f field) Rows() (rows []field) {
+	for f.form.values.Has(f.row(len(rows)).Name) {
+		rows = append(rows, f.row(len(rows)))
+	}
+	return rows
+}
+
+// set takes names inside this field, and their values, in turn.
+func (f field) set(pairs ...string) field {
+	for i := 0; i < len(pairs); i += 2 {
+		f.form.values.Set(f.At(pairs[i]).Name, pairs[i+1])
+	}
+	return f
+}
+
+func (f field) setRow(i int, pairs ...string) field {
+	f.form.values.Set(f.row(i).Name, "")
+	return f.row(i).set(pairs...)
+}
+
+func (f field) get(name string) string { return f.At(name).Value() }
+
+// optional is nil where nothing was typed, which JSON reads as absent.
+func (f field) optional(name string) any {
+	if text := f.get(name); text != "" {
+		return text
+	}
+	return nil
+}
+
+func checkbox(set bool) string { return when(set, "on") }
+
+func rowsOf(list field, read func(row field) object) any {
+	var rows []object
+	for _, row := range list.Rows() {
+		rows = append(rows, read(row))
+	}
+	return rows
+}
+
+func within(name, path string) (rest string, ok bool) {
+	rest, ok = strings.CutPrefix(name, path)
+	return rest, ok && (rest == "" || rest[0] == '.' || rest[0] == '[')
+}
+
+// cut takes out a field and all inside it, named from the field on.
+func (f field) cut() url.Values {
+	taken := url.Values{}
+	for name, values := range f.form.values {
+		if rest, ok := within(name, f.Name); ok {
+			taken[rest] = values
+			delete(f.form.values, name)
+		}
+	}
+	return taken
+}
+
+func (f field) paste(taken url.Values) {
+	for rest, values := range taken {
+		f.form.values[f.Name+rest] = values
+	}
+}
+
+// rearrange does what a row's button asks: "add LIST", "remove ROW" or "up ROW".
+func (f field) rearrange(command string) {
+	verb, path, _ := strings.Cut(command, " ")
+	if list := (field{f.form, path}); verb == "add" {
+		if row := list.setRow(len(list.Rows())); path == "rules" {
+			row.set("enabled", "on").At("conditions").setRow(0)
+		}
+		return
+	}
+	open := strings.LastIndexByte(path, '[')
+	i, err := strconv.Atoi(strings.TrimSuffix(path[open+1:], "]"))
+	rows := field{f.form, path[:max(open, 0)]}.Rows()
+	switch {
+	case err != nil || i < 0 || i >= len(rows):
+	case verb == "up" && i > 0:
+		above, moved := rows[i-1].cut(), rows[i].cut()
+		rows[i-1].paste(moved)
+		rows[i].paste(above)
+	case verb == "remove":
+		for rows[i].cut(); i+1 < len(rows); i++ {
+			rows[i].paste(rows[i+1].cut())
+		}
+	}
+}

@@ -1,0 +1,90 @@
+package console
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+const cookieName = "flagedge_session"
+
+var sameOrigin = http.NewCrossOriginProtection()
+
+// admit lets a visit proceed, or has answered it, or gives the refusal.
+func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
+	if sameOrigin.Check(v.r) != nil {
+		return false, registry.Refusal(http.StatusForbidden, "That form came from another site, so it was refused.")
+	}
+	v.state = v.service.State()
+	if cookie, err := v.r.Cookie(cookieName); err == nil {
+		if actor, ok := v.service.Resume(v.state, cookie.Value); ok {
+			v.actor, v.csrf = actor, fmt.Sprintf("%x", sha256.Sum256([]byte("csrf "+cookie.Value)))
+		}
+	}
+	limit := int64(64 << 10)
+	if v.actor.May(registry.Write) {
+		limit = 32 << 20
+	}
+	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, limit)
+	switch {
+	case needs == "":
+		return true, nil
+	case v.actor.Name == "" && v.posted():
+		return false, registry.Refusal(http.StatusUnauthorized, "Your session has ended, and nothing was saved. Sign in again in another tab, then go back to keep what you typed.")
+	case v.actor.Name == "":
+		http.Redirect(v.w, v.r, signInURL+"?next="+url.QueryEscape(v.r.URL.RequestURI()), http.StatusSeeOther)
+		return false, nil
+	case v.r.URL.Path == home && v.actor.Role == registry.RoleTenantAdmin:
+		http.Redirect(v.w, v.r, "/admin/approvals", http.StatusSeeOther)
+		return false, nil
+	case !v.actor.May(needs):
+		return false, v.actor.Check(needs)
+	case v.r.ParseForm() != nil:
+		return false, registry.Refusal(http.StatusBadRequest, "The form is too large, or cannot be read.")
+	// A browser that says where a form came from has been believed above. The token is for the rest.
+	case v.posted() && v.r.Header.Get("Sec-Fetch-Site") != "same-origin" && subtle.ConstantTimeCompare([]byte(v.r.PostFormValue("csrf")), []byte(v.csrf)) != 1:
+		return false, registry.Refusal(http.StatusForbidden, "That form is not from this session. Reload its page and try again.")
+	}
+	return true, nil
+}
+
+func (v *visit) signInPage() error { return v.render("sign-in", "Sign in", "") }
+
+func (v *visit) signIn() error {
+	actor, err := v.service.Authenticate(v.state, strings.TrimSpace(v.r.PostFormValue("token")))
+	if err == nil && !actor.May(registry.SeeApprovals) {
+		err = fmt.Errorf("the role %s cannot use the console", cmp.Or(actor.Role, "none"))
+	}
+	if err != nil {
+		return v.render("sign-in", "Sign in", err.Error())
+	}
+	v.setCookie(v.service.NewSession(actor), int(registry.SessionLength.Seconds()))
+	return v.finish(ourPage(v.query("next"), home), "")
+}
+
+func (v *visit) signOut() error {
+	v.setCookie("", -1)
+	return v.finish(signInURL, "")
+}
+
+// setCookie is Lax and not Strict, so that a link from a chat opens signed in; no GET changes anything.
+func (v *visit) setCookie(value string, seconds int) {
+	http.SetCookie(v.w, &http.Cookie{
+		Name: cookieName, Value: value, Path: "/admin", MaxAge: seconds, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Secure: v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https",
+	})
+}
+
+// ourPage keeps a redirect inside the console.
+func ourPage(address, fallback string) string {
+	if u, err := url.Parse(address); err != nil || !strings.HasPrefix(address, "/admin/") || strings.Contains(u.Path, "/../") {
+		return fallback
+	}
+	return address
+}

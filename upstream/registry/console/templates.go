@@ -1,0 +1,124 @@
+package console
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"html/template"
+	"io/fs"
+	"net/url"
+	"path"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// parsePages gives each page the layout, and the parts whose files start with "_".
+func parsePages() map[string]*template.Template {
+	shared := template.Must(template.New("_layout.html").Funcs(helpers).ParseFS(files, "templates/_*.html"))
+	names, _ := fs.Glob(files, "templates/[a-z]*.html")
+	pages := map[string]*template.Template{}
+	for _, name := range names {
+		pages[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(shared.Clone()).ParseFS(files, name))
+	}
+	return pages
+}
+
+var helpers = template.FuncMap{
+	"static":  staticURL,
+	"flagURL": flagURL,
+	"partURL": partURL,
+	"tryURL":  tryURL,
+	"comma":   func(n any) string { return humanize.Comma(whole(n)) },
+	"compact": compact,
+	"plural": func(n int, word string) string {
+		return humanize.Comma(int64(n)) + " " + english.PluralWord(n, word, "")
+	},
+	"percent":    percent,
+	"share":      func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
+	"hundred":    func(ratio float64) float64 { return 100 * ratio },
+	"ago":        func(at store.Time, now time.Time) string { return humanize.RelTime(at.Time(), now, "ago", "from now") },
+	"utc":        utc,
+	"words":      func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
+	"sentence":   sentence,
+	"condition":  describeCondition,
+	"compare":    compareJSON,
+	"who":        who,
+	"quoted":     quoted,
+	"isApproval": func(ref string) bool { return strings.HasPrefix(ref, registry.ApprovalPrefix) },
+	"join":       strings.Join,
+	"list":       func(items ...any) []any { return items },
+	"sparkline":  sparkline,
+	"operators":  flagset.Operators,
+	"operator":   func(o flagset.Operator) string { return operatorWords[o] },
+}
+
+// whole takes any of the integer types that templates meet.
+func whole(n any) int64 { return reflect.ValueOf(n).Convert(reflect.TypeFor[int64]()).Int() }
+
+var staticURL = func() func(string) string {
+	sum := sha256.New()
+	entries, _ := files.ReadDir("static")
+	for _, entry := range entries {
+		content, _ := files.ReadFile("static/" + entry.Name())
+		sum.Write(content)
+	}
+	edition := fmt.Sprintf("?%x", sum.Sum(nil)[:6])
+	return func(name string) string { return "/admin/static/" + name + edition }
+}()
+
+// partURL has the name in its query, since a segment or a plan may be called anything.
+func partURL(kind, name string) string { return "/admin/" + kind + "?name=" + url.QueryEscape(name) }
+
+func compact(n int64) string {
+	if n < 10_000 {
+		return humanize.Comma(n)
+	}
+	value, unit := humanize.ComputeSI(float64(n))
+	return humanize.FtoaWithDigits(value, 1) + strings.Replace(unit, "G", "B", 1)
+}
+
+// percent never rounds somebody to nobody, or nearly all to all.
+func percent(p float64) string {
+	switch {
+	case p > 0 && p < 0.1:
+		return "<0.1%"
+	case p > 99.9 && p < 100:
+		return ">99.9%"
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%.1f", p), ".0") + "%"
+}
+
+func utc(t time.Time) string {
+	return t.UTC().Format("2 Jan 2006, 15:04") + strings.TrimPrefix(t.UTC().Format(":05"), ":00") + " UTC"
+}
+
+// sentence gives one of the service's messages its full stop. Its first word may be a flag's key, so keeps its case.
+func sentence(text string) string {
+	for _, start := range []string{"the ", "there ", "this ", "that ", "a ", "an ", "must ", "is ", "at ", "unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone "} {
+		if strings.HasPrefix(text, start) {
+			text = strings.ToUpper(text[:1]) + text[1:]
+		}
+	}
+	if strings.HasSuffix(text, ".") || strings.HasSuffix(text, "?") {
+		return text
+	}
+	return text + "."
+}
+
+// who is a context's id, for a link's text.
+func who(context json.RawMessage) string {
+	var attributes map[string]json.RawMessage
+	_ = json.Unmarshal(context, &attributes)
+	id := cmp.Or(string(attributes["userId"]), string(attributes["targetingKey"]), string(attributes["tenantId"]), "anonymous")
+	_ = json.Unmarshal([]byte(id), &id)
+	return id
+}
