@@ -29,8 +29,8 @@ const (
 	RoleOwner       Role = "owner"
 )
 
-// Roles lists the roles, the weakest first.
-func Roles() []Role { return []Role{RoleEdge, RoleTenantAdmin, RoleViewer, RoleAdmin, RoleOwner} }
+// roles lists the roles, the weakest first.
+func roles() []Role { return []Role{RoleEdge, RoleTenantAdmin, RoleViewer, RoleAdmin, RoleOwner} }
 
 // Permission is something that some roles may do.
 type Permission string
@@ -107,7 +107,7 @@ func (s *Service) actorOfClaims(claims identity.Claims) (actor Actor, err error)
 	actor.Name, actor.Expires = "sso:"+subject, store.Time(min(seconds*1000, 1<<47))
 	claimed := claims.Find(cmp.Or(s.options.RoleClaim, "flagedge_role"))
 	list, _ := claimed.([]any)
-	for _, role := range Roles() {
+	for _, role := range roles() {
 		if slices.ContainsFunc(append(list, claimed), func(c any) bool { text, _ := c.(string); return text == string(role) }) {
 			actor.Role = role
 		}

@@ -46,8 +46,8 @@ func (s *Service) CreateToken(ctx context.Context, actor Actor, request NewToken
 		return issued, Invalid("name", "a name is 1 to 100 letters, digits, spaces and . _ @ + -")
 	case request.Name == Operator().Name || request.Name == string(AutoRollback):
 		return issued, Invalid("name", "that name is the registry's own")
-	case !slices.Contains(Roles(), request.Role):
-		return issued, Invalid("role", "a role is one of %v", Roles())
+	case !slices.Contains(roles(), request.Role):
+		return issued, Invalid("role", "a role is one of %v", roles())
 	case (request.Role == RoleTenantAdmin) != (request.Tenant != ""):
 		return issued, Invalid("tenant", "a tenant-admin needs a tenant, and no other role has one")
 	}

@@ -62,9 +62,8 @@ func (v *visit) renderTokens(form field, issued *registry.IssuedToken) error {
 	return v.render("tokens", "Tokens", struct {
 		Form   field
 		Issued *registry.IssuedToken
-		Roles  []registry.Role
 		Page   registry.Page[registry.Token]
-	}{form, issued, registry.Roles(), registry.Paged(tokens, v.paging())})
+	}{form, issued, registry.Paged(tokens, v.paging())})
 }
 
 func (v *visit) changeTokens() error {

@@ -48,6 +48,7 @@ var helpers = template.FuncMap{
 	"ago":        func(at store.Time, now time.Time) string { return humanize.RelTime(at.Time(), now, "ago", "from now") },
 	"utc":        utc,
 	"words":      func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
+	"action":     actionWords,
 	"sentence":   sentence,
 	"condition":  describeCondition,
 	"compare":    compareJSON,
@@ -79,11 +80,16 @@ var staticURL = func() func(string) string {
 func partURL(kind, name string) string { return "/admin/" + kind + "?name=" + url.QueryEscape(name) }
 
 func compact(n int64) string {
-	if n < 10_000 {
+	if n < 1000 {
 		return humanize.Comma(n)
 	}
 	value, unit := humanize.ComputeSI(float64(n))
 	return humanize.FtoaWithDigits(value, 1) + strings.Replace(unit, "G", "B", 1)
+}
+
+// actionWords says an action as a person would.
+func actionWords(action any) string {
+	return strings.NewReplacer("put-", "change ", "lift-kill", "lift the kill", "-", " ").Replace(fmt.Sprint(action))
 }
 
 // percent never rounds somebody to nobody, or nearly all to all.
