@@ -70,11 +70,3 @@ func BenchmarkDiff(b *testing.B) {
 		})
 	}
 }
-
-// residentMiB is 0 for a process that has ended.
-func residentMiB(pid int) float64 {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
-	var size, pages int
-	_, _ = fmt.Sscan(string(text), &size, &pages)
-	return float64(pages*os.Getpagesize()) / (1 << 20)
-}

@@ -1,18 +1,68 @@
 package bench
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
+// serveAsShipped has the cache, metrics and 1% sampling on, with a collector to take the events.
+func serveAsShipped(b *testing.B, args ...string) *rig.Server {
+	if len(args) == 0 || args[0] != "--upstream" {
+		args = append(args, "--upstream", standardFile(b))
+	}
+	return servePinned(b, append(args, "--analytics", collector(b, false))...)
+}
+
 // BenchmarkFloor sets the built binary against bare fasthttp, in requests per CPU-second.
 func BenchmarkFloor(b *testing.B) {
-	b.Run("bulk-uncached", func(b *testing.B) {
-		server := servePinned(b, "--upstream", standardFile(b), "--cache-size", "0")
-		requests := inTurn(workload.Users, postTo(bulkPath))
-		rig.Contains(b, exchange(b, server, requests[0]), staffAnswer)
-		race(b, floorFor(b, server, requests), newRunner(b, "flagedge", server, requests))
-	})
+	against := func(name string, requests traffic) {
+		b.Run(name, func(b *testing.B) {
+			server := serveAsShipped(b)
+			rig.Contains(b, exchange(b, server, requests[0]), `"key":"rules_0004"`)
+			race(b, floorFor(b, server, requests), newRunner(b, "flagedge", server, requests))
+		})
+	}
+	for _, order := range orders {
+		against("bulk-"+order.name, order.traffic(workload.Users, postTo(bulkPath)))
+	}
+	against("one-flag", inTurn(workload.Users, postTo(bulkPath+"/rules_0004")))
+}
+
+// withRegexes gives each flag that has rules a regex of its own.
+func withRegexes(doc *flagset.Document) *flagset.Document {
+	for key, f := range doc.Flags {
+		if f.Rules != nil {
+			f.Rules[0].Conditions[0] = flagset.Condition{Attribute: "email", Operator: flagset.MatchesRegex, Values: []flagset.Literal{
+				{Kind: flagset.Text, Text: fmt.Sprintf(`^[a-z]+-\d+@(staff|%s)\.example$`, key)},
+			}}
+		}
+	}
+	return doc
+}
+
+// BenchmarkCacheServed sets the built binary against itself with no cache.
+func BenchmarkCacheServed(b *testing.B) {
+	standard, regexes := standardFile(b), rig.WriteFile(b, "flags.json", workload.JSON(withRegexes(workload.Document(workload.Flags, workload.Overrides))))
+	for _, c := range []struct {
+		name, flags string
+		requests    traffic
+	}{
+		{"1000-users", standard, inTurn(1000, postTo(bulkPath))},
+		{"10000-users", standard, inTurn(10_000, postTo(bulkPath))},
+		{"100000-users", standard, inTurn(workload.Users, postTo(bulkPath))},
+		{"zipf", standard, zipf(workload.Users, postTo(bulkPath))},
+		{"1000-users-30-regexes", regexes, inTurn(1000, postTo(bulkPath))},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			off, on := serveAsShipped(b, "--upstream", c.flags, "--cache-size", "0"), serveAsShipped(b, "--upstream", c.flags)
+			rig.Contains(b, exchange(b, on, postTo(bulkPath)(0)), staffAnswer)
+			race(b, newRunner(b, "off", off, c.requests), newRunner(b, "on", on, c.requests))
+			b.ReportMetric(100*on.Metrics()["flagedge_cache_hit_ratio"], "%hits")
+			b.ReportMetric(residentMiB(on.PID()), "MiB")
+		})
+	}
 }

@@ -72,10 +72,6 @@ func (p *pipe) measure(b *testing.B, requests traffic) {
 	b.ReportMetric(100*float64(hits)/float64(b.N), "%hits")
 }
 
-func get(path string, headers ...string) string {
-	return "GET " + path + " HTTP/1.1\r\nHost: localhost\r\n" + strings.Join(append(headers, ""), "\r\n") + "\r\n"
-}
-
 func query(n int) string {
 	u := workload.NewUser(n)
 	return "?" + url.Values{

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"runtime"
 	"testing"
 	"time"
 
@@ -54,4 +55,57 @@ func BenchmarkOverrides(b *testing.B) {
 			})
 		}
 	}
+}
+
+// BenchmarkScale loads ten times the flags, and ten times the overrides, in turns with the size below.
+func BenchmarkScale(b *testing.B) {
+	users := contexts(b, 1000)
+	for _, sizes := range [][2][2]int{{{100, 50}, {1000, 50}}, {{1000, 50}, {10_000, 50}}, {{100, 50}, {100, 500}}, {{100, 500}, {100, 5000}}} {
+		b.Run(fmt.Sprintf("%dx%d-to-%dx%d", sizes[0][0], sizes[0][1], sizes[1][0], sizes[1][1]), func(b *testing.B) {
+			var texts [2][]byte
+			for i, size := range sizes {
+				texts[i] = workload.JSON(workload.Document(size[0], size[1]))
+			}
+			figures := map[string][]float64{}
+			for range 2*rounds(b) + 1 {
+				small, large := loadAndAsk(b, texts[0], users), loadAndAsk(b, texts[1], users)
+				for unit := range small {
+					figures[unit], figures["x-"+unit] = append(figures[unit], large[unit]), append(figures["x-"+unit], large[unit]/small[unit])
+				}
+			}
+			b.ReportMetric(0, "ns/op")
+			for unit, values := range figures {
+				b.ReportMetric(median(values), unit)
+			}
+		})
+	}
+}
+
+func liveHeap() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc) / (1 << 20)
+}
+
+func loadAndAsk(b *testing.B, text []byte, users []table.Context) map[string]float64 {
+	before, start := liveHeap(), time.Now()
+	doc, err := flagset.Parse("flags.json", text)
+	rig.Must(b, err)
+	compiled := compile(b, doc)
+	figures := map[string]float64{"load-ms": time.Since(start).Seconds() * 1000}
+	figures["MiB"] = liveHeap() - before
+	const requests = 100_000
+	var e table.Evaluator
+	staff := 0
+	start = time.Now()
+	for i := range requests {
+		one, _ := compiled.Find("rules_0004", false)
+		if e.Bind(compiled, &users[i%len(users)], start); compiled.Results()[e.Evaluate(one)].RuleID == "staff" {
+			staff++
+		}
+	}
+	figures["one-flag-ns"] = float64(time.Since(start)) / requests
+	rig.Equal(b, "staff", staff, requests/50)
+	return figures
 }

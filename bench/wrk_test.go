@@ -31,34 +31,17 @@ const (
 	serverCore, loadCore = "0", "1"
 )
 
-// traffic is raw HTTP requests, sent in turn.
-type traffic []string
-
-func post(path, body string, headers ...string) string {
-	return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n%sContent-Length: %d\r\n\r\n%s",
-		path, strings.Join(append(headers, ""), "\r\n"), len(body), body)
-}
-
-func inTurn(users int, request func(user int) string) (t traffic) {
-	for n := range users {
-		t = append(t, request(n))
-	}
-	return t
-}
-
-func postTo(path string) func(int) string {
-	return func(user int) string { return post(path, workload.Body(user)) }
-}
-
 // A runner is one server under one traffic.
 type runner struct {
 	name   string
 	server *rig.Server
 	file   string
+	// slow servers get longer turns, so that the requests in flight at the end hardly count.
+	slow bool
 }
 
 func newRunner(b *testing.B, name string, server *rig.Server, t traffic) runner {
-	return runner{name, server, rig.WriteFile(b, "requests", strings.Join(t, "\x01")+"\x01")}
+	return runner{name: name, server: server, file: rig.WriteFile(b, "requests", strings.Join(t, "\x01")+"\x01")}
 }
 
 func pinned(b *testing.B, core string, cmd *exec.Cmd) *exec.Cmd {
@@ -132,10 +115,14 @@ func costs(b *testing.B, runners []runner) []time.Duration {
 		loads[i].Signal(syscall.SIGSTOP)
 	}
 	for range turns {
-		for _, load := range loads {
+		for i, load := range loads {
 			load.Signal(syscall.SIGCONT)
-			time.Sleep(turn)
-			load.Signal(syscall.SIGSTOP)
+			if time.Sleep(turn); runners[i].slow {
+				time.Sleep(turn)
+			}
+			if load.Signal(syscall.SIGSTOP); runners[i].slow {
+				awaitRest(b, runners[i].server)
+			}
 		}
 	}
 	for i, load := range loads {
@@ -151,6 +138,13 @@ func costs(b *testing.B, runners []runner) []time.Duration {
 		spent[i] = (spent[i] + cpuTime(b, runners[i].server.PID())) / time.Duration(requests)
 	}
 	return spent
+}
+
+// awaitRest lets a server finish what it has been sent, so that it takes nothing from the next turn.
+func awaitRest(b *testing.B, server *rig.Server) {
+	for before := time.Duration(0); cpuTime(b, server.PID())-before > time.Millisecond; time.Sleep(5 * time.Millisecond) {
+		before = cpuTime(b, server.PID())
+	}
 }
 
 func cpuTime(b *testing.B, pid int) (total time.Duration) {
@@ -169,12 +163,16 @@ func cpuTime(b *testing.B, pid int) (total time.Duration) {
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
+func rounds(b *testing.B) int {
+	n, err := strconv.Atoi(cmp.Or(os.Getenv("ROUNDS"), "5"))
+	rig.Must(b, err)
+	return n
+}
+
 // race reports each server's median cost over some rounds, and its median share of the first one's rate.
 func race(b *testing.B, runners ...runner) {
-	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("ROUNDS"), "5"))
-	rig.Must(b, err)
 	perRequest, shares := make([][]time.Duration, len(runners)), make([][]float64, len(runners))
-	for range rounds {
+	for range rounds(b) {
 		round := costs(b, runners)
 		for i, cost := range round {
 			perRequest[i] = append(perRequest[i], cost)
@@ -186,7 +184,7 @@ func race(b *testing.B, runners ...runner) {
 		b.ReportMetric(float64(median(perRequest[i]))/1000, r.name+"-µs")
 		if i > 0 {
 			b.ReportMetric(median(shares[i]), r.name+"-%of-"+runners[0].name)
-			b.Logf("%s: from %.1f%% to %.1f%% of %s over %d rounds", r.name, slices.Min(shares[i]), slices.Max(shares[i]), runners[0].name, rounds)
+			b.Logf("%s: from %.3g%% to %.3g%% of %s over %d rounds", r.name, slices.Min(shares[i]), slices.Max(shares[i]), runners[0].name, rounds(b))
 		}
 	}
 }

@@ -129,5 +129,14 @@ func Context(n int) string {
 	return string(data)
 }
 
+// Contexts is the first users.
+func Contexts(users int) []string {
+	all := make([]string, users)
+	for n := range all {
+		all[n] = Context(n)
+	}
+	return all
+}
+
 // Body is the OFREP request of user n.
 func Body(n int) string { return `{"context":` + Context(n) + `}` }

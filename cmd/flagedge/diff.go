@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/flagedge/flagedge/cmd/internal/offline"
@@ -46,20 +47,17 @@ func (c *diffCommand) Run(term *terminal) error {
 }
 
 func (c *diffCommand) replay(term *terminal, before, after *table.Table) (*table.Diff, error) {
-	contexts, size := term.in, int64(0)
-	if c.Contexts != "-" {
-		file, err := os.Open(c.Contexts)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		if info, err := file.Stat(); err == nil {
-			size = info.Size()
-		}
-		contexts = file
+	input, err := term.open(c.Contexts)
+	if err != nil {
+		return nil, err
 	}
+	defer input.Close()
+	var contexts io.Reader = input
 	if isTerminal(term.err) {
-		progress := &offline.Progress{From: contexts, Terminal: term.err, Size: size}
+		progress := &offline.Progress{From: contexts, Terminal: term.err}
+		if info, err := os.Stat(c.Contexts); err == nil {
+			progress.Size = info.Size()
+		}
 		defer progress.Clear()
 		contexts = progress
 	}

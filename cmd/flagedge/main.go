@@ -21,18 +21,20 @@ func main() {
 }
 
 type commands struct {
-	Serve     serveCommand     `cmd:"" help:"Serve flags over HTTP: the sidecar."`
-	Registry  registryCommand  `cmd:"" help:"Run the registry, where flags are changed."`
-	Validate  validateCommand  `cmd:"" help:"Check flag files, and list every problem."`
-	Eval      evalCommand      `cmd:"" help:"Evaluate flags offline."`
-	Diff      diffCommand      `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
-	Publish   publishCommand   `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
-	Gen       genCommand       `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
-	Flags     flagsCommand     `cmd:"" help:"List and change the flags of a registry."`
-	Approvals approvalsCommand `cmd:"" help:"Ask for, give and apply approvals."`
-	Tokens    tokensCommand    `cmd:"" help:"Issue and revoke a registry's tokens."`
-	Audit     auditCommand     `cmd:"" help:"Read and verify a registry's audit log."`
-	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Serve       serveCommand       `cmd:"" help:"Serve flags over HTTP: the sidecar."`
+	Registry    registryCommand    `cmd:"" help:"Run the registry, where flags are changed."`
+	Validate    validateCommand    `cmd:"" help:"Check flag files, and list every problem."`
+	Eval        evalCommand        `cmd:"" help:"Evaluate flags offline."`
+	Diff        diffCommand        `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
+	Publish     publishCommand     `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
+	Gen         genCommand         `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
+	Flags       flagsCommand       `cmd:"" help:"List and change the flags of a registry."`
+	Approvals   approvalsCommand   `cmd:"" help:"Ask for, give and apply approvals."`
+	Tokens      tokensCommand      `cmd:"" help:"Issue and revoke a registry's tokens."`
+	Audit       auditCommand       `cmd:"" help:"Read and verify a registry's audit log."`
+	Loadtest    loadtestCommand    `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
+	Healthcheck healthcheckCommand `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
+	Version     versionCommand     `cmd:"" help:"Print the version."`
 }
 
 const description = `Feature flags, answered in microseconds.
@@ -45,6 +47,14 @@ Every option can also be set as FLAGEDGE_<OPTION>. Exit codes: 0, 1 for a failur
 type terminal struct {
 	in       io.Reader
 	out, err io.Writer
+}
+
+// open takes - for standard input.
+func (t *terminal) open(path string) (io.ReadCloser, error) {
+	if path == "-" {
+		return io.NopCloser(t.in), nil
+	}
+	return os.Open(path)
 }
 
 // untilSignalled ends on SIGINT or SIGTERM, for commands that have something to finish first.

@@ -48,17 +48,18 @@ func (c *Context) AddJSON(object []byte) error {
 	return err
 }
 
-// AddRecorded is AddJSON for a line of a log, which may also be a sampled event or a request's body.
-func (c *Context) AddRecorded(line []byte) error {
+// AddRecorded is AddJSON for a line of a log, which may also be a sampled event or a request's
+// body. Those are wrapped: the context is their member "context".
+func (c *Context) AddRecorded(line []byte) (wrapped bool, err error) {
 	value, err := c.parse(line)
 	if err != nil {
-		return err
+		return false, err
 	}
 	if inner := value.Member("context"); inner.Kind() == jsontape.Object && (value.Member("results") != nil || len(value) == len(inner)+2) {
-		value = inner
+		value, wrapped = inner, true
 	}
 	c.AddParsed(value)
-	return nil
+	return wrapped, nil
 }
 
 func (c *Context) parse(object []byte) (jsontape.Value, error) {

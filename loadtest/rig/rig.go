@@ -60,6 +60,9 @@ func Build(tb testing.TB, folder string) string {
 	build := exec.Command("go", "build", "-o", path)
 	if Racing() {
 		build.Args = append(build.Args, "-race")
+	} else {
+		// As it is shipped.
+		build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	}
 	build.Dir = Root(folder)
 	if output, err := build.CombinedOutput(); err != nil {

@@ -36,5 +36,7 @@ func bodyFor(size int) []byte {
 	var response fasthttp.Response
 	response.SetBodyRaw(make([]byte, size))
 	headers := len(response.String()) - size
-	return bytes.Repeat([]byte{'x'}, max(size-headers, 0))
+	// OFREP with no flags, so that the load tester takes it.
+	const empty = `{"flags":[]}`
+	return append([]byte(empty), bytes.Repeat([]byte{' '}, max(size-headers-len(empty), 0))...)
 }

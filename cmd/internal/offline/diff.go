@@ -21,7 +21,7 @@ func Replay(before, after *table.Table, contexts io.Reader, now time.Time) (*tab
 	var context table.Context
 	err := eachLine(contexts, func(line []byte) error {
 		context.Reset()
-		if err := context.AddRecorded(line); err != nil {
+		if _, err := context.AddRecorded(line); err != nil {
 			return err
 		}
 		differ.Add(&context)

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+)
+
+// healthcheckCommand's options are named as the server's are, so that in a container both read
+// the same environment.
+type healthcheckCommand struct {
+	Listen  []string `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"Where the edge or registry listens: HOST:PORT or unix:PATH. The first is asked (default: ${default})."`
+	TLSCert string   `name:"tls-cert" placeholder:"FILE" help:"The server's certificate file. If it is set, ask by HTTPS."`
+	Live    bool     `help:"Ask whether it is running, and not whether it is ready."`
+}
+
+func (c *healthcheckCommand) Run(term *terminal) error {
+	if len(c.Listen) == 0 {
+		return misuse("--listen is empty")
+	}
+	network, scheme, path := "tcp", "http", "/readyz"
+	address, isSocket := strings.CutPrefix(c.Listen[0], "unix:")
+	if isSocket {
+		network = "unix"
+	} else if c.TLSCert != "" {
+		scheme = "https"
+	}
+	if c.Live {
+		path = "/healthz"
+	}
+	client := &http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{
+		// Dialling 0.0.0.0 or :PORT reaches this machine.
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, address)
+		},
+		// The certificate names the public host, and nothing secret is sent.
+		TLSClientConfig: &tls.Config{InsecureSkipVerify: true},
+	}}
+	response, err := client.Get(scheme + "://localhost" + path)
+	if err != nil {
+		return fmt.Errorf("%s does not answer: %w", c.Listen[0], err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s%s answered %s", c.Listen[0], path, response.Status)
+	}
+	_, err = fmt.Fprintln(term.out, "ok")
+	return err
+}

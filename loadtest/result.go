@@ -1,0 +1,135 @@
+package loadtest
+
+import (
+	"fmt"
+	"maps"
+	"runtime"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/HdrHistogram/hdrhistogram-go"
+)
+
+// Result is what one rate gave.
+type Result struct {
+	// Rate was asked for, and Achieved is the good answers a second.
+	Rate     int     `json:"rate"`
+	Achieved float64 `json:"achieved"`
+	Seconds  float64 `json:"seconds"`
+	Requests int64   `json:"requests"`
+	Failed   int64   `json:"failed"`
+	// Failures counts each cause.
+	Failures map[string]int64 `json:"failures"`
+	// Latency includes the failed requests.
+	Latency Latency `json:"latencyMs"`
+	// CacheHitRate is nil for a server that does not send X-Flagedge-Cache.
+	CacheHitRate *float64  `json:"cacheHitRate"`
+	Generator    Generator `json:"generator"`
+}
+
+// Latency is in milliseconds, to three digits.
+type Latency struct {
+	P50  float64 `json:"p50"`
+	P90  float64 `json:"p90"`
+	P99  float64 `json:"p99"`
+	P999 float64 `json:"p999"`
+	Max  float64 `json:"max"`
+}
+
+// Generator is how the load tester itself coped.
+type Generator struct {
+	// Lag is how late it noticed that a request was due. It is part of the latency.
+	Lag Latency `json:"lagMs"`
+	// CPU is the share of its cores that it used, from 0 to 1.
+	CPU float64 `json:"cpu"`
+	// Bottleneck says why the figures may be the generator's and not the server's, or is empty.
+	Bottleneck string `json:"bottleneck"`
+}
+
+func (r *Result) bottleneck() string {
+	// Below this, lag is the time that any idle core takes to wake.
+	const noticeableLagMs = 0.5
+	switch g := r.Generator; {
+	case g.CPU > 0.9:
+		return fmt.Sprintf("it used %.0f%% of its CPU", 100*g.CPU)
+	case g.Lag.P99 > noticeableLagMs && g.Lag.P99 > r.Latency.P99/2:
+		return fmt.Sprintf("it was itself %.2f ms late at P99", g.Lag.P99)
+	}
+	return ""
+}
+
+// A tally gathers a run's figures.
+type tally struct {
+	mu           sync.Mutex
+	rate         int
+	start        time.Time
+	startCPU     time.Duration
+	latency, lag *hdrhistogram.Histogram
+	failures     map[string]int64
+	hits, misses int64
+}
+
+const longest = time.Hour
+
+func newTally(rate int) *tally {
+	histogram := func() *hdrhistogram.Histogram { return hdrhistogram.New(1, longest.Microseconds(), 3) }
+	return &tally{rate: rate, latency: histogram(), lag: histogram(), failures: map[string]int64{}}
+}
+
+func (t *tally) begin() time.Time {
+	t.startCPU, t.start = cpuTime(), time.Now()
+	return t.start
+}
+
+func (t *tally) noteLag(lag time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_ = t.lag.RecordValue(min(lag, longest).Microseconds())
+}
+
+func (t *tally) note(took time.Duration, cache []byte, err error) {
+	const mostCauses = 20
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_ = t.latency.RecordValue(min(took, longest).Microseconds())
+	switch {
+	case err != nil && len(t.failures) >= mostCauses && t.failures[err.Error()] == 0:
+		t.failures["other"]++
+	case err != nil:
+		t.failures[err.Error()]++
+	case string(cache) == "hit":
+		t.hits++
+	case len(cache) > 0:
+		t.misses++
+	}
+}
+
+func (t *tally) result() Result {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	r := Result{Rate: t.rate, Requests: t.latency.TotalCount(), Failures: maps.Clone(t.failures), Latency: percentiles(t.latency)}
+	// The last request is due one interval before the run's end.
+	r.Seconds = max(time.Since(t.start).Seconds(), float64(r.Requests)/float64(t.rate))
+	for _, count := range r.Failures {
+		r.Failed += count
+	}
+	if r.Achieved = float64(r.Requests-r.Failed) / r.Seconds; t.hits+t.misses > 0 {
+		r.CacheHitRate = new(float64(t.hits) / float64(t.hits+t.misses))
+	}
+	r.Generator = Generator{Lag: percentiles(t.lag), CPU: (cpuTime() - t.startCPU).Seconds() / r.Seconds / float64(min(runtime.GOMAXPROCS(0), runtime.NumCPU()))}
+	r.Generator.Bottleneck = r.bottleneck()
+	return r
+}
+
+func percentiles(h *hdrhistogram.Histogram) Latency {
+	at := h.ValueAtPercentilesSlice([]float64{50, 90, 99, 99.9, 100})
+	ms := func(i int) float64 { return float64(at[i]) / 1000 }
+	return Latency{ms(0), ms(1), ms(2), ms(3), ms(4)}
+}
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}

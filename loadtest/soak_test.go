@@ -1,0 +1,214 @@
+package loadtest_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/loadtest"
+	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/loadtest/rig/oracle"
+)
+
+// A system is PostgreSQL, a registry, Redis, and an edge that follows the registry and falls back to Redis.
+type system struct {
+	t              *testing.T
+	oracle         *oracle.Oracle
+	serial         int
+	db             rig.Database
+	redis          *rig.Redis
+	registry, edge *rig.Server
+	address, saved string
+	// hold is how long a fault lasts once it has shown.
+	hold time.Duration
+}
+
+func startSystem(t *testing.T, users int) *system {
+	s := &system{t: t, oracle: oracle.New(t, users), db: rig.NewPostgresDatabase(t), redis: rig.StartRedis(t), address: rig.FreeAddress(t), saved: t.TempDir(), hold: 300 * time.Millisecond}
+	s.startRegistry()
+	s.startEdge()
+	return s
+}
+
+func (s *system) startRegistry() {
+	s.registry = rig.StartRegistry(s.t, s.db, "--listen", s.address, "--redis", s.redis.URL(), "--import", rig.WriteFile(s.t, "flags.json", s.oracle.Document(0)))
+}
+
+func (s *system) startEdge() {
+	s.edge = rig.Serve(s.t, "--upstream", s.registry.URL, "--upstream", s.redis.URL(), "--upstream-token", rig.OwnerToken, "--data-dir", s.saved)
+	s.edge.Sees("/readyz", "ok")
+}
+
+// change waits until the load has been answered from a new document.
+func (s *system) change() {
+	s.serial++
+	rig.Eventually(s.t, "the registry to take a change", func() bool {
+		reply, err := s.registry.Try("POST", rig.Admin+"/import", string(s.oracle.Document(s.serial)))
+		return err == nil && reply.Status == 200
+	})
+	rig.Eventually(s.t, "the change to be served", func() bool { return s.oracle.Latest() == s.serial })
+}
+
+func (s *system) awaitStale(stale bool) {
+	s.edge.Sees("/api/v1/status", fmt.Sprintf(`"stale":%t`, stale))
+}
+
+var faults = []struct {
+	name   string
+	strike func(*system)
+}{
+	{"the registry is killed", func(s *system) {
+		s.registry.Kill()
+		time.Sleep(s.hold)
+		s.startRegistry()
+	}},
+	{"Redis comes back empty", func(s *system) {
+		s.redis.Restart()
+		s.change()
+	}},
+	{"PostgreSQL crashes", func(s *system) {
+		s.db.Postgres.Crash()
+		time.Sleep(s.hold)
+		s.db.Postgres.Start()
+	}},
+	{"both upstreams are killed", func(s *system) {
+		s.registry.Kill()
+		s.redis.Kill()
+		s.awaitStale(true)
+		time.Sleep(s.hold)
+		s.redis.Restart()
+		s.startRegistry()
+	}},
+	{"both upstreams freeze", func(s *system) {
+		s.registry.Signal(syscall.SIGSTOP)
+		s.redis.Signal(syscall.SIGSTOP)
+		time.Sleep(4 * s.hold)
+		s.registry.Signal(syscall.SIGCONT)
+		s.redis.Signal(syscall.SIGCONT)
+	}},
+	{"clients misbehave and vanish", func(s *system) {
+		const post = "POST /ofrep/v1/evaluate/flags HTTP/1.1\r\nHost: localhost\r\nContent-Length: "
+		for _, text := range slices.Repeat([]string{"GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n", post + "900\r\n\r\n{", post + "99999999\r\n\r\n", "\x00\xff\r\n\r\n"}, 25) {
+			conn, err := net.Dial("tcp", strings.TrimPrefix(s.edge.URL, "http://"))
+			rig.Must(s.t, err)
+			defer conn.Close()
+			_, _ = io.WriteString(conn, text)
+		}
+		s.change()
+	}},
+	{"changes come back to back", func(s *system) {
+		for range 5 {
+			s.change()
+		}
+	}},
+}
+
+// load runs until the function that it returns is called, which fails the test on any bad answer.
+func (s *system) load(rate int) (finish func()) {
+	test := open(s.t, loadtest.Options{URL: s.edge.URL, Contexts: s.oracle.Contexts, Order: loadtest.Zipf, Connections: 16, Check: s.oracle.Check})
+	ctx, stop := context.WithCancel(s.t.Context())
+	done := make(chan loadtest.Result, 1)
+	go func() {
+		result, _ := test.Run(ctx, rate, 1000*time.Hour)
+		done <- result
+	}()
+	return func() {
+		stop()
+		r := <-done
+		if r.Failed > 0 || r.Requests == 0 {
+			s.t.Fatalf("of %d requests these failed: %v", r.Requests, r.Failures)
+		}
+		s.t.Logf("%d requests in %.0f s over %d documents; none failed or was wrong", r.Requests, r.Seconds, s.serial+1)
+	}
+}
+
+// TestSoak goes through the faults under load, and checks every answer. With SOAK=30m it goes
+// round for that long, with more load and longer faults, and also checks that nothing grows.
+func TestSoak(t *testing.T) {
+	length, err := time.ParseDuration(os.Getenv("SOAK"))
+	users, rate := 1000, 200
+	if length > 0 {
+		users, rate = workload.Users, 2000
+	} else if os.Getenv("SOAK") != "" {
+		t.Fatal("SOAK must be a duration such as 30m:", err)
+	}
+	s := startSystem(t, users)
+	if length > 0 {
+		// Four of these outlast the edge's 12 s of patience with a silent stream.
+		s.hold = 4 * time.Second
+	}
+	finish := s.load(rate)
+	var resident, goroutines, files []float64
+	for start := time.Now(); len(resident) == 0 || time.Since(start) < length; {
+		for _, fault := range faults {
+			if length == 0 {
+				t.Log(fault.name)
+			}
+			fault.strike(s)
+			s.change()
+			s.awaitStale(false)
+		}
+		time.Sleep(3 * s.hold)
+		m := s.edge.Metrics()
+		resident, goroutines, files = append(resident, m["process_resident_memory_bytes"]/(1<<20)), append(goroutines, m["go_goroutines"]), append(files, m["process_open_fds"])
+		t.Logf("%v: %.0f MiB resident, %.0f goroutines, %.0f files", time.Since(start).Round(time.Second), resident[len(resident)-1], m["go_goroutines"], m["process_open_fds"])
+	}
+	finish()
+	for what, values := range map[string][]float64{"resident memory": resident, "goroutines": goroutines, "open files": files} {
+		// The first quarter is for the cache to fill.
+		if quarter := len(values) / 4; quarter > 1 && mean(values[len(values)-quarter:]) > 1.1*mean(values[quarter:2*quarter]) {
+			t.Errorf("%s grew by over a tenth from the second quarter to the last: %.0f", what, values)
+		}
+	}
+}
+
+func mean(values []float64) (mean float64) {
+	for _, value := range values {
+		mean += value / float64(len(values))
+	}
+	return mean
+}
+
+func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
+	s := startSystem(t, 1000)
+	finish := s.load(200)
+	s.change()
+	finish()
+	s.registry.Kill()
+	s.redis.Kill()
+	rig.Eventually(t, "the copy to be saved", func() bool {
+		names, _ := os.ReadDir(s.saved)
+		text, _ := os.ReadFile(s.saved + "/" + names[0].Name())
+		return len(names) == 1 && strings.Contains(string(text), `"killSwitch":true`)
+	})
+	s.edge.Kill()
+	s.startEdge()
+	finish = s.load(200)
+	s.awaitStale(true)
+	time.Sleep(s.hold)
+	s.redis.Restart()
+	s.startRegistry()
+	s.change()
+	finish()
+}
+
+func TestTheOracleCatchesWrongAndReplacedAnswers(t *testing.T) {
+	o := oracle.New(t, 2)
+	answer := func(serial int) []byte {
+		return []byte(rig.Serve(t, "--upstream", rig.WriteFile(t, "flags.json", o.Document(serial))).Post("/ofrep/v1/evaluate/flags", workload.Body(0)).Body)
+	}
+	first, second, early := answer(0), answer(1), time.Now()
+	rig.Must(t, o.Check(0, early, second))
+	rig.Must(t, o.Check(0, early, first))
+	rig.Contains(t, fmt.Sprint(o.Check(0, time.Now(), first)), "replaced")
+	rig.Contains(t, fmt.Sprint(o.Check(1, early, second)), "wrong")
+	rig.Contains(t, fmt.Sprint(o.Check(0, early, []byte(`{"flags":[]}`))), "lacks")
+}
