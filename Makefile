@@ -1,6 +1,8 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LINTER_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINTER_VERSION)
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 BENCH ?= .
 SOAK ?= 30m
 FUZZTIME ?= 30s
@@ -11,7 +13,17 @@ RACE := $(if $(or $(filter true,$(CI)),$(filter 1,$(shell go env CGO_ENABLED))),
 .PHONY: build run demo test lint bench peers soak dist fuzz
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/flagedge ./cmd/flagedge
+	$(BUILD) -o bin/flagedge ./cmd/flagedge
+
+dist:
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+	  name=flagedge-$(VERSION)-$$platform; \
+	  GOOS=$${platform%-*} GOARCH=$${platform#*-} $(BUILD) -o dist/$$name/flagedge ./cmd/flagedge; \
+	  mkdir dist/$$name/examples; cp -R LICENSE README.md docs dist/$$name; cp examples/flags.yaml dist/$$name/examples; \
+	  tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
+	done
+	cd dist && $$(command -v sha256sum || echo shasum -a 256) *.tar.gz > SHA256SUMS
 
 run: build
 	bin/flagedge serve --embedded --data-dir data --import examples/flags.yaml --sample-rate 1

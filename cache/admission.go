@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"math/bits"
 	"sync/atomic"
 	"time"
 )
@@ -8,15 +9,25 @@ import (
 // Storing an answer costs several times what computing it does, so two guards stand before the
 // store: the key must recur, and the store takes in only so much a second.
 
-// A doorkeeper remembers about the last 16,000 keys that missed, four fingerprints to a word.
-// A race can lose a fingerprint, which only delays that key.
-type doorkeeper [4096]atomic.Uint64
+// A doorkeeper remembers the keys that were asked for lately, four fingerprints to a word with
+// the latest lowest. A race can lose a fingerprint, which costs that key one miss.
+type doorkeeper []atomic.Uint64
 
-func (d *doorkeeper) sawBefore(hash uint64) bool {
-	word, fingerprint := &d[hash%uint64(len(d))], hash>>48|1
+// newDoorkeeper remembers about as many keys as there are entries.
+func newDoorkeeper(entries int64) doorkeeper {
+	return make(doorkeeper, 1<<bits.Len64(uint64(max(entries, 16<<10)/4-1)))
+}
+
+func (d doorkeeper) sawBefore(hash uint64) bool {
+	word, fingerprint := &d[hash&uint64(len(d)-1)], hash>>48|1
 	held := word.Load()
-	for rest := held; rest != 0; rest >>= 16 {
-		if rest&0xFFFF == fingerprint {
+	if held&0xFFFF == fingerprint {
+		return true
+	}
+	for shift := 16; shift < 64; shift += 16 {
+		if held>>shift&0xFFFF == fingerprint {
+			later := held & (1<<shift - 1)
+			word.Store(held>>shift>>16<<16<<shift | later<<16 | fingerprint)
 			return true
 		}
 	}

@@ -31,9 +31,10 @@ const entryOverhead = 256
 // New makes a cache that holds at most maxBytes, which must be above zero.
 func New[V any](maxBytes int64) (*Cache[V], error) {
 	const typicalEntry, countersPerEntry = 4 << 10, 10
+	entries := min(max(maxBytes/typicalEntry, 100), 1<<20)
 	store, err := ristretto.NewCache(&ristretto.Config[uint64, *entry[V]]{
 		MaxCost:     maxBytes,
-		NumCounters: min(max(maxBytes/typicalEntry, 100), 1<<20) * countersPerEntry,
+		NumCounters: entries * countersPerEntry,
 		// ristretto allocates, and wakes its goroutine, once for each this many look-ups.
 		BufferItems:        1024,
 		IgnoreInternalCost: true,
@@ -42,16 +43,20 @@ func New[V any](maxBytes int64) (*Cache[V], error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache[V]{store: store, seed: maphash.MakeSeed(), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
+	return &Cache[V]{store: store, seed: maphash.MakeSeed(), recent: newDoorkeeper(entries), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
 }
 
 // Get returns the value, which must not be changed, or nil. On a miss, recurring says whether the
 // key was asked for lately; storing one that was not would cost more than it saves.
 func (c *Cache[V]) Get(generation uint64, key []byte) (value *V, recurring bool) {
 	hash := maphash.Bytes(c.seed, key)
+	// The doorkeeper is small enough for the CPU's cache, so a new key costs a fraction of a look-up.
+	if !c.recent.sawBefore(hash) {
+		return nil, false
+	}
 	found, ok := c.store.Get(hash)
 	if !ok || found.key != string(key) {
-		return nil, c.recent.sawBefore(hash)
+		return nil, true
 	}
 	if found.generation != generation {
 		return nil, found.generation < generation

@@ -19,6 +19,7 @@ func newCache(t *testing.T, maxBytes int64) *Cache[string] {
 var start = time.Unix(1_800_000_000, 0)
 
 func offer(c *Cache[string], generation uint64, key, value string, size int, now time.Time) (built bool) {
+	c.Get(generation, []byte(key))
 	c.Offer(generation, []byte(key), size, now, func() string { built = true; return value })
 	c.store.Wait()
 	return built
@@ -71,5 +72,16 @@ func TestIntakeAndSizeAreBounded(t *testing.T) {
 	}
 	if offer(c, 1, "huge", "v", 3*size, start.Add(time.Hour)) {
 		t.Error("one value may take a large part of the cache")
+	}
+}
+
+func TestABusyKeyIsNotCrowdedOut(t *testing.T) {
+	c := newCache(t, 1<<20)
+	offer(c, 1, "busy", "v", 10, start)
+	for i := range 200_000 {
+		c.Get(1, []byte(strconv.Itoa(i)))
+		if value, _ := c.Get(1, []byte("busy")); value == nil {
+			t.Fatalf("it missed after %d other keys", i)
+		}
 	}
 }

@@ -64,8 +64,7 @@ func (b *broadcast) start(ctx context.Context, e *engine.Engine, interval time.D
 	})
 }
 
-// events takes the connection from fasthttp, whose write time-out would cut a stream and whose
-// buffers would cost 64 KiB for each.
+// events takes the connection from fasthttp, whose buffers would cost 64 KiB for each stream.
 func (r *request) events() error {
 	r.ctx.SetContentType("text/event-stream")
 	r.header("X-Accel-Buffering", "no")
@@ -78,7 +77,7 @@ func (r *request) events() error {
 	for name, value := range r.ctx.Response.Header.All() {
 		head = fmt.Appendf(head, "%s: %s\r\n", name, value)
 	}
-	server, conn := r.server, r.ctx.Conn()
+	server, conn := r.server, unwatched(r.ctx.Conn())
 	r.ctx.HijackSetNoResponse(true)
 	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, append(head, "\r\n"...)) })
 	return nil

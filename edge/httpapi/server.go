@@ -109,11 +109,13 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	if len(listeners) > 0 {
 		s.reportHealth(listeners[0].Addr())
 	}
+	dog := &watchdog{timeout: s.options.Timeout}
+	running.Go(func() { dog.run(ctx) })
 	failures := make([]error, len(listeners))
 	for i, listener := range listeners {
 		server := s.serverFor(listener.Addr())
 		running.Go(func() {
-			failures[i] = server.Serve(listener)
+			failures[i] = server.Serve(watchedListener{listener, dog})
 			stop()
 		})
 		running.Go(func() {
@@ -129,15 +131,14 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 
 func (s *Server) serverFor(address net.Addr) *fasthttp.Server {
 	return &fasthttp.Server{
-		Handler:                      s.Handler(address),
-		ErrorHandler:                 s.refuseUnread,
-		Logger:                       debugLog{s.log.Sugar()},
-		MaxRequestBodySize:           maxBodyBytes,
-		ReadBufferSize:               maxHeaderBytes,
-		WriteBufferSize:              writeBufferBytes,
-		ReadTimeout:                  s.options.Timeout,
-		WriteTimeout:                 s.options.Timeout,
-		IdleTimeout:                  idleTimeout,
+		Handler:            s.Handler(address),
+		ErrorHandler:       s.refuseUnread,
+		Logger:             debugLog{s.log.Sugar()},
+		MaxRequestBodySize: maxBodyBytes,
+		ReadBufferSize:     maxHeaderBytes,
+		WriteBufferSize:    writeBufferBytes,
+		// Connections then share a few buffers, which stay in the CPU's cache.
+		ReduceMemoryUsage:            true,
 		NoDefaultServerHeader:        true,
 		DisablePreParseMultipartForm: true,
 		SecureErrorLogMessage:        true,

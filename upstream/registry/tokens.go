@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/upstream/internal/store"
 )
@@ -30,7 +31,8 @@ type IssuedToken struct {
 }
 
 // A name has no colon, so no token can pass for a JWT's subject.
-var tokenName = regexp.MustCompile(`^[\pL\pN][\pL\pN ._@+-]{0,99}$`)
+// A counted repeat of these classes would compile to megabytes, so the length is checked apart.
+var tokenName = regexp.MustCompile(`^[\pL\pN][\pL\pN ._@+-]*$`)
 
 func newID() string { return strings.ToLower(rand.Text()) }
 
@@ -42,7 +44,7 @@ func (s *Service) CreateToken(ctx context.Context, actor Actor, request NewToken
 	switch {
 	case !actor.May(ManageTokens):
 		return issued, actor.Check(ManageTokens)
-	case !tokenName.MatchString(request.Name):
+	case !tokenName.MatchString(request.Name) || utf8.RuneCountInString(request.Name) > 100:
 		return issued, Invalid("name", "a name is 1 to 100 letters, digits, spaces and . _ @ + -")
 	case request.Name == Operator().Name || request.Name == string(AutoRollback):
 		return issued, Invalid("name", "that name is the registry's own")

@@ -1,0 +1,20 @@
+FROM --platform=$BUILDPLATFORM golang:1.26 AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG TARGETOS TARGETARCH VERSION=dev
+RUN GOOS=$TARGETOS GOARCH=$TARGETARCH make build VERSION=$VERSION && mkdir /data
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /src/bin/flagedge /flagedge
+# A new volume takes its owner from this folder.
+COPY --from=build --chown=65532:65532 /data /data
+USER 65532:65532
+ENV FLAGEDGE_DATA_DIR=/data FLAGEDGE_LISTEN=0.0.0.0:8016
+VOLUME /data
+EXPOSE 8016
+HEALTHCHECK --interval=5s --timeout=3s --start-period=10s CMD ["/flagedge", "healthcheck"]
+ENTRYPOINT ["/flagedge"]
+CMD ["serve"]
