@@ -51,6 +51,7 @@ linters:
             - github.com/dustin/go-humanize
             - github.com/flagedge/flagedge/edge/flagset
             - github.com/flagedge/flagedge/edge/internal/jsontape
+            - github.com/flagedge/flagedge/edge/internal/pause
             - github.com/flagedge/flagedge/edge/internal/scalar
             - go.yaml.in/yaml/v3
             - golang.org/x/text

@@ -62,7 +62,12 @@ func BenchmarkLatency(b *testing.B) {
 	for _, scenario := range []string{"steady", "reloads", "outage"} {
 		b.Run(scenario, func(b *testing.B) {
 			o, serial := oracle.New(b, workload.Users), 0
-			path := rig.WriteFile(b, "flags.json", o.Document(0))
+			// On a disk, replacing the file would stall the generator. The edge's own copy does go to disk.
+			dir, err := os.MkdirTemp("/dev/shm", "flagedge")
+			rig.Must(b, err)
+			defer os.RemoveAll(dir)
+			path := dir + "/flags.json"
+			rig.Replace(b, path, o.Document(0))
 			source, outage := path, func() {}
 			if scenario == "outage" {
 				upstream := rig.Serve(b, "--upstream", path)
@@ -86,7 +91,7 @@ func BenchmarkLatency(b *testing.B) {
 					if stop(); r.Failed > 0 {
 						b.Fatalf("%s: %v", name, r.Failures)
 					}
-					for unit, ms := range map[string]float64{"-p50-ms": r.Latency.P50, "-p99-ms": r.Latency.P99, "-p99.9-ms": r.Latency.P999} {
+					for unit, ms := range map[string]float64{"-p50-ms": r.Latency.P50, "-p99-ms": r.Latency.P99, "-p99.9-ms": r.Latency.P999, "-lag-p99-ms": r.Generator.Lag.P99} {
 						figures[name+unit] = append(figures[name+unit], ms)
 					}
 				}

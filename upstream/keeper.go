@@ -52,6 +52,11 @@ func (k *keeper) run(ctx context.Context) {
 		case <-retry.C:
 		}
 		k.save()
+		// A burst of changes costs one write and its syncs a second.
+		select {
+		case <-ctx.Done():
+		case <-time.After(k.follower.options.pace):
+		}
 	}
 }
 

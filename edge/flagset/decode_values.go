@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
@@ -111,6 +112,7 @@ func (d *decoder) entries(v node, read func(name string, v node)) {
 func named[T any](d *decoder, v node, read func(node) *T) map[string]*T {
 	entries := map[string]*T{}
 	d.entries(v, func(name string, v node) {
+		pause.Point()
 		if entries[name] = new(T); v.Kind() != jsontape.Null {
 			entries[name] = read(v)
 		}

@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Parse reads a JSON or YAML document, whole or not at all. The name appears in the error, which
@@ -81,11 +82,13 @@ func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
 	if len(data) > MaxBytes {
 		return nil, &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
-	data, err := io.ReadAll(AsUTF8(bytes.NewReader(data)))
-	if err != nil {
+	pause.Point()
+	var decoded strings.Builder
+	decoded.Grow(len(data))
+	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {
 		return nil, &Problem{Cause: err.Error()}
 	}
-	text := jsontape.View(data)
+	text := decoded.String()
 	if !utf8.ValidString(text) {
 		return nil, &Problem{Line: firstInvalidLine(text), Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8"}
 	}

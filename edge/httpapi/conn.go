@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"errors"
+	"io"
 	"math"
 	"net"
 	"sync"
@@ -50,7 +51,7 @@ func (l watchedListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &watchedConn{Conn: conn, watchdog: l.watchdog}
+	c := &watchedConn{Conn: conn, watchdog: l.watchdog, stream: quickStream(conn)}
 	c.allow(l.watchdog.timeout)
 	l.watchdog.conns.Store(c, nil)
 	return c, nil
@@ -63,6 +64,8 @@ type watchedConn struct {
 	watchdog *watchdog
 	expires  atomic.Int64
 	idle     bool
+	// stream is the connection, or a quicker way to its socket.
+	stream io.ReadWriter
 	// Between requests fasthttp holds no buffer, and waits by reading one byte. Reading ahead
 	// saves it a second system call.
 	unread []byte
@@ -88,7 +91,7 @@ func (c *watchedConn) Read(p []byte) (n int, err error) {
 }
 
 func (c *watchedConn) receive(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
+	n, err := c.stream.Read(p)
 	if c.idle && n > 0 {
 		c.idle = false
 		c.allow(c.watchdog.timeout)
@@ -98,7 +101,7 @@ func (c *watchedConn) receive(p []byte) (int, error) {
 
 func (c *watchedConn) Write(p []byte) (int, error) {
 	c.allow(c.watchdog.timeout)
-	n, err := c.Conn.Write(p)
+	n, err := c.stream.Write(p)
 	c.idle = true
 	c.allow(idleTimeout)
 	return n, err

@@ -111,6 +111,7 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	}
 	dog := &watchdog{timeout: s.options.Timeout}
 	running.Go(func() { dog.run(ctx) })
+	running.Go(func() { giveWayOnOneCore(ctx) })
 	failures := make([]error, len(listeners))
 	for i, listener := range listeners {
 		server := s.serverFor(listener.Addr())

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Compile validates a document and builds its table. The table keeps the document, which must not
@@ -37,6 +38,7 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 		}
 	}
 	for _, number := range t.all {
+		pause.Point()
 		c.compileFlag(number)
 	}
 	c.compilePlans()
@@ -76,6 +78,7 @@ func (c *compiler) boundary(at instant) instant {
 
 func (c *compiler) finish() {
 	for at, byID := range c.listings {
+		pause.Point()
 		c.indexes[at] = newIDIndex(byID)
 	}
 	slices.Sort(c.boundaries)

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // A listing is one mention of an id in one flag.
@@ -45,6 +47,9 @@ func newIDIndex(byID map[string][]listing) (x idIndex) {
 	x.cells = make([]idCell, 2<<bits.Len(uint(len(byID))))
 	var ids []byte
 	for id, entries := range byID {
+		if len(x.listings)%128 == 0 {
+			pause.Point()
+		}
 		// Stable, because a tenant's inclusion is listed before its exclusion and must win.
 		slices.SortStableFunc(entries, func(a, b listing) int { return cmp.Compare(a.key, b.key) })
 		hash, mask := uint32(xxhash.Sum64String(id)), uint32(len(x.cells)-1)

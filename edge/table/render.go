@@ -6,6 +6,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Form is a way to write a result as JSON.
@@ -57,8 +58,10 @@ func (f Form) append(dst []byte, r *Result) []byte {
 // render lays each form's pieces side by side, so that an answer reads memory in order.
 func (t *Table) render() {
 	ends := make([]int, len(t.results))
+	var buffer []byte
 	for form := range formCount {
-		var buffer []byte
+		pause.Point()
+		buffer = buffer[:0]
 		for id := range t.results {
 			buffer = form.append(buffer, &t.results[id])
 			ends[id] = len(buffer)

@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/cache"
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -79,10 +80,12 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	if err != nil {
 		return err
 	}
+	pause.Point()
 	next := &State{Table: compiled, Snapshot: NewSnapshot(doc), Revision: strconv.AppendInt(nil, doc.Revision, 10), Stale: stale}
 	if e.config.Recorder != nil {
 		next.index = e.config.Recorder.Index(compiled)
 	}
+	pause.Point()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if previous := e.State(); previous != nil {

@@ -6,6 +6,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
@@ -30,10 +31,11 @@ type Tape struct {
 	tokens  []Token
 	decoded []byte
 
-	input string
-	pos   int
-	line  int32
-	err   *SyntaxError
+	input   string
+	pos     int
+	line    int32
+	err     *SyntaxError
+	checkAt int
 }
 
 // Reset forgets every value and keeps the buffers.
@@ -63,7 +65,7 @@ func (t *Tape) List(texts []string) Value {
 // Parse adds the one JSON value in input. A failure is a *SyntaxError.
 func (t *Tape) Parse(input string) (Value, error) {
 	start := len(t.tokens)
-	t.input, t.pos, t.line = input, 0, 1
+	t.input, t.pos, t.line, t.checkAt = input, 0, 1, min(start+tokensBetweenCheckpoints, MaxTokens)
 	if !t.value(0) {
 		return nil, t.err
 	}
@@ -153,8 +155,8 @@ func (t *Tape) container(kind Kind, closer byte, depth int) bool {
 		if kind == Object && !t.name() || !t.value(depth+1) {
 			return false
 		}
-		if len(t.tokens) > MaxTokens {
-			return t.fail("there are more values than the limit of " + strconv.Itoa(MaxTokens))
+		if len(t.tokens) > t.checkAt && !t.checkpoint() {
+			return false
 		}
 		switch t.peek() {
 		case closer:
@@ -170,6 +172,17 @@ func (t *Tape) container(kind Kind, closer byte, depth int) bool {
 	}
 	t.pos++
 	t.tokens[head].Size = int32(len(t.tokens) - head)
+	return true
+}
+
+const tokensBetweenCheckpoints = 512
+
+func (t *Tape) checkpoint() bool {
+	if len(t.tokens) > MaxTokens {
+		return t.fail("there are more values than the limit of " + strconv.Itoa(MaxTokens))
+	}
+	pause.Point()
+	t.checkAt = min(len(t.tokens)+tokensBetweenCheckpoints, MaxTokens)
 	return true
 }
 

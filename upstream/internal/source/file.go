@@ -69,7 +69,10 @@ func (f *file) Fetch(ctx context.Context, _ string) (Fetched, error) {
 			if read, changed = info, time.Now(); info.ModTime().Before(changed) {
 				changed = info.ModTime()
 			}
-			if data, err = flagset.ReadAll(io.NewSectionReader(handle, 0, info.Size())); err != nil {
+			// One byte past the limit is enough for the parser to refuse.
+			data = make([]byte, min(info.Size(), flagset.MaxBytes+1))
+			n, err := handle.ReadAt(data, 0)
+			if data = data[:n]; err != nil && !errors.Is(err, io.EOF) {
 				return Fetched{}, err
 			}
 			continue
@@ -93,7 +96,8 @@ func (f *file) isWhole(data []byte, rested time.Duration, wasGrown, writing bool
 	last := lastLine(data)
 	looksCut := len(last) == 0 || len(data) < f.size && !bytes.Equal(last, f.lastLine)
 	switch {
-	case isBraced(data) && json.Valid(data):
+	// Counting is far quicker than reading. If braces in strings fool it, the parser refuses the part.
+	case isBraced(data) && bytes.HasSuffix(last, []byte("}")) && (bytes.Count(data, []byte("{")) == bytes.Count(data, []byte("}")) || json.Valid(data)):
 		return true
 	case writing:
 		// Some programs keep a file open long after they have written it.
@@ -104,8 +108,10 @@ func (f *file) isWhole(data []byte, rested time.Duration, wasGrown, writing bool
 	return rested >= rest
 }
 
+// lastLine gives no more than the end of a long line.
 func lastLine(data []byte) []byte {
 	data = bytes.TrimSpace(data)
+	data = data[max(len(data)-1024, 0):]
 	return data[bytes.LastIndexByte(data, '\n')+1:]
 }
 

@@ -1,0 +1,82 @@
+//go:build amd64 || arm64
+
+package httpapi
+
+import (
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"unsafe"
+)
+
+// A socket calls recv and send directly. net.Conn's read and write pass through the kernel's file
+// layer, and tell the scheduler that they may block, which wakes its monitor thread. These cannot
+// block: waiting, deadlines and closing are still the runtime's. It takes one call at a time.
+type socket struct {
+	raw        syscall.RawConn
+	recv, send func(fd uintptr) (done bool)
+	buffer     []byte
+	count      int
+	errno      syscall.Errno
+}
+
+func quickStream(conn net.Conn) io.ReadWriter {
+	// A type that wraps a socket may change its bytes.
+	var raw syscall.RawConn
+	switch plain := conn.(type) {
+	case *net.TCPConn:
+		raw, _ = plain.SyscallConn()
+	case *net.UnixConn:
+		raw, _ = plain.SyscallConn()
+	}
+	if raw == nil {
+		return conn
+	}
+	s := &socket{raw: raw}
+	s.recv = func(fd uintptr) bool { return s.call(syscall.SYS_RECVFROM, fd, 0) }
+	s.send = func(fd uintptr) bool { return s.call(syscall.SYS_SENDTO, fd, syscall.MSG_NOSIGNAL) }
+	return s
+}
+
+func (s *socket) call(number, fd, flags uintptr) (done bool) {
+	for {
+		n, _, errno := syscall.RawSyscall6(number, fd, uintptr(unsafe.Pointer(&s.buffer[0])), uintptr(len(s.buffer)), flags, 0, 0)
+		if errno != syscall.EINTR {
+			s.count, s.errno = int(n), errno
+			return errno != syscall.EAGAIN
+		}
+	}
+}
+
+func (s *socket) failure(op string) error {
+	return &net.OpError{Op: op, Err: os.NewSyscallError(op, s.errno)}
+}
+
+// Read needs room for a byte.
+func (s *socket) Read(p []byte) (int, error) {
+	s.buffer = p
+	err := s.raw.Read(s.recv)
+	switch s.buffer = nil; {
+	case err != nil:
+		return 0, err
+	case s.errno != 0:
+		return 0, s.failure("read")
+	case s.count == 0:
+		return 0, io.EOF
+	}
+	return s.count, nil
+}
+
+func (s *socket) Write(p []byte) (written int, err error) {
+	for written < len(p) && err == nil {
+		s.buffer = p[written:]
+		if err = s.raw.Write(s.send); err == nil && s.errno != 0 {
+			err = s.failure("write")
+		} else if err == nil {
+			written += s.count
+		}
+	}
+	s.buffer = nil
+	return written, err
+}
