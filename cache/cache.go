@@ -1,4 +1,4 @@
-// Package cache keeps rendered answers in ristretto. It knows nothing of flags.
+// Package cache keeps answers in ristretto. It knows nothing of flags.
 package cache
 
 import (
@@ -28,10 +28,14 @@ type entry[V any] struct {
 // entryOverhead is about what an entry costs beside its key and value.
 const entryOverhead = 256
 
+// leastCost is charged for any smaller entry. It bounds their number, since fetching one of very
+// many from main memory is no quicker than evaluating.
+const leastCost = 4 << 10
+
 // New makes a cache that holds at most maxBytes, which must be above zero.
 func New[V any](maxBytes int64) (*Cache[V], error) {
-	const typicalEntry, countersPerEntry = 4 << 10, 10
-	entries := min(max(maxBytes/typicalEntry, 100), 1<<20)
+	const countersPerEntry = 10
+	entries := min(max(maxBytes/leastCost, 100), 1<<20)
 	store, err := ristretto.NewCache(&ristretto.Config[uint64, *entry[V]]{
 		MaxCost:     maxBytes,
 		NumCounters: entries * countersPerEntry,
@@ -67,7 +71,7 @@ func (c *Cache[V]) Get(generation uint64, key []byte) (value *V, recurring bool)
 // Offer may store the value that build makes, which will hold size bytes. It is not called when
 // the cache has taken in too much lately. A stored value may take a moment to show.
 func (c *Cache[V]) Offer(generation uint64, key []byte, size int, now time.Time, build func() V) {
-	cost := size + len(key) + entryOverhead
+	cost := max(size+len(key)+entryOverhead, leastCost)
 	if cost <= c.maxEntry && c.allowance.spend(cost, now) {
 		c.store.Set(maphash.Bytes(c.seed, key), &entry[V]{generation, string(key), build()}, int64(cost))
 	}

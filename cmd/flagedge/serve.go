@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -117,6 +118,8 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
+	// An idle edge would keep what starting left behind for minutes.
+	debug.FreeOSMemory()
 	return feed.serve(ctx, server, listeners)
 }
 

@@ -24,7 +24,7 @@ func (r *request) noteCache(hit bool) {
 func (r *request) takeBuffer() []byte { return r.ctx.Response.SwapBody(nil)[:0] }
 
 func (r *request) send(body []byte) {
-	// A buffer given back stays with the connection, which a huge one should not.
+	// A buffer given back is kept for later requests, which a huge one should not.
 	if cap(body) > 4<<20 {
 		r.ctx.Response.SetBodyRaw(body)
 	} else {
@@ -40,14 +40,9 @@ func (r *request) sendJSON(value any) error {
 
 // answer sends the selected flags' results, and returns their hash.
 func (r *request) answer(in *table.Envelope) uint64 {
-	buffer := r.takeBuffer()
-	answer := r.call.Answer(buffer, in)
-	if r.noteCache(answer.Hit); answer.Hit {
-		r.ctx.Response.SwapBody(buffer)
-		r.ctx.Response.SetBodyRaw(answer.Body)
-	} else {
-		r.send(answer.Body)
-	}
+	answer := r.call.Answer(r.takeBuffer(), in)
+	r.noteCache(answer.Hit)
+	r.send(answer.Body)
 	return answer.Sum
 }
 

@@ -46,6 +46,7 @@ func newIDIndex(byID map[string][]listing) (x idIndex) {
 	}
 	x.cells = make([]idCell, 2<<bits.Len(uint(len(byID))))
 	var ids []byte
+	x.listings = make([]listing, 0, len(byID))
 	for id, entries := range byID {
 		if len(x.listings)%128 == 0 {
 			pause.Point()

@@ -27,9 +27,16 @@ const (
 
 // A piece is a result rendered ahead, with a trailing comma.
 type piece struct {
-	text string
+	// text has room for a whole block.
+	text []byte
 	hash uint64
 }
+
+// A block is copied in a few instructions, where a piece's own length would need a call. What it
+// brings beyond the piece is overwritten or cut off.
+type block [blockBytes]byte
+
+const blockBytes = 128
 
 // append renders a result with a trailing comma.
 func (f Form) append(dst []byte, r *Result) []byte {
@@ -66,10 +73,10 @@ func (t *Table) render() {
 			buffer = form.append(buffer, &t.results[id])
 			ends[id] = len(buffer)
 		}
-		text, start := string(buffer), 0
+		text, start := append(make([]byte, 0, len(buffer)+blockBytes), buffer...), 0
 		t.rendered[form] = make([]piece, len(ends))
 		for id, end := range ends {
-			t.rendered[form][id] = piece{text[start:end], xxhash.Sum64String(text[start:end])}
+			t.rendered[form][id] = piece{text[start:end], xxhash.Sum64(text[start:end])}
 			start = end
 		}
 	}
@@ -91,7 +98,12 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 	pieces := t.rendered[in.Form]
 	for _, id := range ids {
 		p := &pieces[id]
-		dst = append(dst, p.text...)
+		if at := len(dst); len(p.text) <= blockBytes && cap(dst)-at >= blockBytes {
+			*(*block)(dst[at : at+blockBytes]) = *(*block)(p.text[:blockBytes])
+			dst = dst[:at+len(p.text)]
+		} else {
+			dst = append(dst, p.text...)
+		}
 		sum += p.hash
 	}
 	for _, key := range unknown {

@@ -33,18 +33,10 @@ type Call struct {
 
 // Answer is a rendered answer.
 type Answer struct {
-	// Body extends the caller's buffer or, on a Hit, belongs to the cache and must not be changed.
 	Body []byte
 	// Sum is a hash of the results.
 	Sum uint64
 	Hit bool
-}
-
-type cachedAnswer struct {
-	body []byte
-	sum  uint64
-	// ids are for counting a hit.
-	ids []table.ResultID
 }
 
 // Begin fixes the document and the time of a call. It is false before the first document.
@@ -103,24 +95,27 @@ func (c *Call) Append(dst []byte, in *table.Envelope) []byte {
 	return dst
 }
 
-// Answer gives the whole answer, from the cache or else rendered into buffer.
+// Answer renders the whole answer into buffer. The cache holds results and not their text, because
+// copying a hundred pieces that are in the CPU's cache beats copying one answer that is not.
 func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
-	c.bind()
-	recurring := false
-	if c.makeCacheKey(in) {
-		var cached *cachedAnswer
-		if cached, recurring = c.engine.cache.Get(c.State.generation, c.key); cached != nil {
-			c.record(cached.ids)
-			return Answer{Body: cached.body, Sum: cached.sum, Hit: true}
-		}
+	ids, hit := c.results()
+	body, sum := c.State.Table.Render(buffer[:0], in, ids, c.unknown)
+	return Answer{Body: body, Sum: sum, Hit: hit}
+}
+
+func (c *Call) results() (ids []table.ResultID, hit bool) {
+	if c.bind(); !c.makeCacheKey() {
+		return c.evaluate(), false
 	}
-	body, sum := c.State.Table.Render(buffer[:0], in, c.evaluate(), c.unknown)
-	if recurring && !c.evaluator.Random() {
-		c.engine.cache.Offer(c.State.generation, c.key, len(body), c.now, func() cachedAnswer {
-			return cachedAnswer{body: slices.Clone(body), sum: sum, ids: slices.Clone(c.ids)}
-		})
+	cached, recurring := c.engine.cache.Get(c.State.generation, c.key)
+	if cached != nil {
+		c.record(*cached)
+		return *cached, true
 	}
-	return Answer{Body: body, Sum: sum}
+	if ids = c.evaluate(); recurring && !c.evaluator.Random() {
+		c.engine.cache.Offer(c.State.generation, c.key, 4*len(ids), c.now, func() []table.ResultID { return slices.Clone(ids) })
+	}
+	return ids, false
 }
 
 func (c *Call) bind() { c.evaluator.Bind(c.State.Table, &c.Context, c.now) }
@@ -147,15 +142,13 @@ func (c *Call) record(ids []table.ResultID) {
 const fewFlags = 8
 
 // makeCacheKey is false where the cache cannot pay for itself.
-func (c *Call) makeCacheKey(in *table.Envelope) bool {
+func (c *Call) makeCacheKey() bool {
 	if c.engine.cache == nil || len(c.unknown) > 0 ||
 		!c.all && len(c.flags) <= fewFlags && !slices.ContainsFunc(c.flags, c.State.Table.Costly) {
 		return false
 	}
-	key := append(c.key[:0], byte(in.Form), byte(len(in.Open)))
-	key = append(binary.AppendUvarint(append(key, in.Open...), uint64(len(in.Close))), in.Close...)
 	// Within one table, all flags and all public flags differ in number or are the same.
-	key = binary.AppendUvarint(key, uint64(len(c.flags)))
+	key := binary.AppendUvarint(c.key[:0], uint64(len(c.flags)))
 	if c.all {
 		key = append(key, 'a')
 	} else {

@@ -29,7 +29,7 @@ type Config struct {
 // Engine serves one document at a time.
 type Engine struct {
 	state  atomic.Pointer[State]
-	cache  *cache.Cache[cachedAnswer]
+	cache  *cache.Cache[[]table.ResultID]
 	config Config
 
 	// mu orders swaps, and guards what follows. No evaluation takes it.
@@ -55,7 +55,7 @@ type State struct {
 func New(config Config) (e *Engine, err error) {
 	e = &Engine{config: config, changed: make(chan struct{})}
 	if config.CacheBytes > 0 {
-		e.cache, err = cache.New[cachedAnswer](config.CacheBytes)
+		e.cache, err = cache.New[[]table.ResultID](config.CacheBytes)
 	}
 	return e, err
 }
