@@ -52,6 +52,7 @@ func BenchmarkCacheServed(b *testing.B) {
 		requests    traffic
 	}{
 		{"1000-users", standard, inTurn(1000, postTo(bulkPath))},
+		{"2000-users", standard, inTurn(2000, postTo(bulkPath))},
 		{"10000-users", standard, inTurn(10_000, postTo(bulkPath))},
 		{"100000-users", standard, inTurn(workload.Users, postTo(bulkPath))},
 		{"zipf", standard, zipf(workload.Users, postTo(bulkPath))},

@@ -9,30 +9,36 @@ import (
 // Storing an answer costs several times what computing it does, so two guards stand before the
 // store: the key must recur, and the store takes in only so much a second.
 
-// A doorkeeper remembers the keys that were asked for lately, four fingerprints to a word with
-// the latest lowest. A race can lose a fingerprint, which costs that key one miss.
-type doorkeeper []atomic.Uint64
-
-// newDoorkeeper remembers about as many keys as there are entries.
-func newDoorkeeper(entries int64) doorkeeper {
-	return make(doorkeeper, 1<<bits.Len64(uint64(max(entries, 16<<10)/4-1)))
+// A doorkeeper remembers the keys that were asked for lately: two Bloom filters, for this epoch and
+// the last, where an epoch is so many distinct keys. A word's top bits name its epoch, so nothing is
+// ever cleared. A race can lose a key, which costs it one miss.
+type doorkeeper struct {
+	words    [][2]atomic.Uint64
+	perEpoch uint64
+	added    atomic.Uint64
 }
 
-func (d doorkeeper) sawBefore(hash uint64) bool {
-	word, fingerprint := &d[hash&uint64(len(d)-1)], hash>>48|1
-	held := word.Load()
-	if held&0xFFFF == fingerprint {
+func newDoorkeeper(perEpoch uint64) *doorkeeper {
+	return &doorkeeper{words: make([][2]atomic.Uint64, 1<<bits.Len64(perEpoch/3)), perEpoch: perEpoch}
+}
+
+func (d *doorkeeper) sawBefore(hash uint64) bool {
+	const filterBits = 48
+	bit := func(from int) uint64 { return 1 << (hash >> from & 0xFF * filterBits >> 8) }
+	mark, pair, epoch := bit(32)|bit(40)|bit(48)|bit(56), &d.words[hash&uint64(len(d.words)-1)], d.added.Load()/d.perEpoch
+	filterOf := func(epoch uint64) uint64 {
+		if word := pair[epoch%2].Load(); uint16(word>>filterBits) == uint16(epoch) {
+			return word
+		}
+		return epoch << filterBits
+	}
+	current := filterOf(epoch)
+	if current&mark == mark {
 		return true
 	}
-	for shift := 16; shift < 64; shift += 16 {
-		if held>>shift&0xFFFF == fingerprint {
-			later := held & (1<<shift - 1)
-			word.Store(held>>shift>>16<<16<<shift | later<<16 | fingerprint)
-			return true
-		}
-	}
-	word.Store(held<<16 | fingerprint)
-	return false
+	pair[epoch%2].Store(current | mark)
+	d.added.Add(1)
+	return filterOf(epoch-1)&mark == mark
 }
 
 const (

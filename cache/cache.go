@@ -10,11 +10,11 @@ import (
 
 // Cache maps a generation and a key to a value. It is safe for concurrent use.
 type Cache[V any] struct {
-	store     *ristretto.Cache[uint64, *entry[V]]
-	seed      maphash.Seed
-	recent    doorkeeper
-	allowance allowance
-	maxEntry  int
+	store       *ristretto.Cache[uint64, *entry[V]]
+	seed        maphash.Seed
+	hot, recent *doorkeeper
+	allowance   allowance
+	maxEntry    int
 }
 
 // An entry holds its whole key, since ristretto keeps only hashes. The generation is compared but
@@ -28,9 +28,12 @@ type entry[V any] struct {
 // entryOverhead is about what an entry costs beside its key and value.
 const entryOverhead = 256
 
-// leastCost is charged for any smaller entry. It bounds their number, since fetching one of very
-// many from main memory is no quicker than evaluating.
+// leastCost is charged for any smaller entry, so that there are no more than the doorkeeper remembers.
 const leastCost = 4 << 10
+
+// hotKeys entries fit a core's own cache. Fetching one from further away takes longer than
+// evaluating a hundred ordinary flags; BenchmarkCacheServed in bench/ shows it.
+const hotKeys = 1100
 
 // New makes a cache that holds at most maxBytes, which must be above zero.
 func New[V any](maxBytes int64) (*Cache[V], error) {
@@ -47,15 +50,20 @@ func New[V any](maxBytes int64) (*Cache[V], error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache[V]{store: store, seed: maphash.MakeSeed(), recent: newDoorkeeper(entries), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
+	return &Cache[V]{store: store, seed: maphash.MakeSeed(), hot: newDoorkeeper(hotKeys), recent: newDoorkeeper(uint64(max(entries, hotKeys))), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
 }
 
 // Get returns the value, which must not be changed, or nil. On a miss, recurring says whether the
-// key was asked for lately; storing one that was not would cost more than it saves.
-func (c *Cache[V]) Get(generation uint64, key []byte) (value *V, recurring bool) {
+// key was asked for lately; storing one that was not would cost more than it saves. For a value that is
+// cheap to make, lately is only as far back as the CPU's own cache reaches.
+func (c *Cache[V]) Get(generation uint64, key []byte, cheap bool) (value *V, recurring bool) {
 	hash := maphash.Bytes(c.seed, key)
-	// The doorkeeper is small enough for the CPU's cache, so a new key costs a fraction of a look-up.
-	if !c.recent.sawBefore(hash) {
+	door := c.recent
+	if cheap {
+		door = c.hot
+	}
+	// The doorkeeper is small, so a new key costs a fraction of a look-up.
+	if !door.sawBefore(hash) {
 		return nil, false
 	}
 	found, ok := c.store.Get(hash)

@@ -19,7 +19,7 @@ func newCache(t *testing.T, maxBytes int64) *Cache[string] {
 var start = time.Unix(1_800_000_000, 0)
 
 func offer(c *Cache[string], generation uint64, key, value string, size int, now time.Time) (built bool) {
-	c.Get(generation, []byte(key))
+	c.Get(generation, []byte(key), true)
 	c.Offer(generation, []byte(key), size, now, func() string { built = true; return value })
 	c.store.Wait()
 	return built
@@ -28,28 +28,32 @@ func offer(c *Cache[string], generation uint64, key, value string, size int, now
 func TestAValueBelongsToItsGeneration(t *testing.T) {
 	c := newCache(t, 1<<20)
 	offer(c, 1, "k", "old", 10, start)
-	if value, _ := c.Get(1, []byte("k")); value == nil || *value != "old" {
+	if value, _ := c.Get(1, []byte("k"), true); value == nil || *value != "old" {
 		t.Fatalf("got %v", value)
 	}
-	if value, recurring := c.Get(2, []byte("k")); value != nil || !recurring {
+	if value, recurring := c.Get(2, []byte("k"), true); value != nil || !recurring {
 		t.Fatalf("the next generation got %v, recurring %v", value, recurring)
 	}
 	offer(c, 2, "k", "new", 10, start)
-	if value, recurring := c.Get(1, []byte("k")); value != nil || recurring {
+	if value, recurring := c.Get(1, []byte("k"), true); value != nil || recurring {
 		t.Fatalf("a request still on the old generation got %v, recurring %v", value, recurring)
 	}
 }
 
 func TestOnlyKeysThatRecurSoonAreWorthStoring(t *testing.T) {
-	for keys, want := range map[int][2]int{1000: {995, 1000}, 100_000: {0, 100}} {
-		c, recurred := newCache(t, 1<<20), 0
+	for _, want := range []struct {
+		keys        int
+		cheap       bool
+		least, most int
+	}{{1000, true, 1000, 1010}, {10_000, true, 0, 200}, {10_000, false, 10_000, 10_050}, {100_000, false, 0, 2000}} {
+		c, keys, recurred := newCache(t, 64<<20), want.keys, 0
 		for i := range 2 * keys {
-			if _, recurring := c.Get(1, []byte(strconv.Itoa(i%keys))); recurring {
+			if _, recurring := c.Get(1, []byte(strconv.Itoa(i%keys)), want.cheap); recurring {
 				recurred++
 			}
 		}
-		if recurred < want[0] || recurred > want[1] {
-			t.Errorf("of %d keys asked twice in turn, %d recurred; want within %v", keys, recurred, want)
+		if recurred < want.least || recurred > want.most {
+			t.Errorf("of %d keys asked twice in turn, %d recurred; want %+v", keys, recurred, want)
 		}
 	}
 }
@@ -79,8 +83,8 @@ func TestABusyKeyIsNotCrowdedOut(t *testing.T) {
 	c := newCache(t, 1<<20)
 	offer(c, 1, "busy", "v", 10, start)
 	for i := range 200_000 {
-		c.Get(1, []byte(strconv.Itoa(i)))
-		if value, _ := c.Get(1, []byte("busy")); value == nil {
+		c.Get(1, []byte(strconv.Itoa(i)), true)
+		if value, _ := c.Get(1, []byte("busy"), true); value == nil {
 			t.Fatalf("it missed after %d other keys", i)
 		}
 	}

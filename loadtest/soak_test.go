@@ -43,7 +43,10 @@ func (s *system) startRegistry() {
 }
 
 func (s *system) startEdge() {
-	s.edge = rig.Serve(s.t, "--upstream", s.registry.URL, "--upstream", s.redis.URL(), "--upstream-token", rig.OwnerToken, "--data-dir", s.saved)
+	edge := rig.Flagedge(s.t, "serve", "--listen", "127.0.0.1:0", "--upstream", s.registry.URL, "--upstream", s.redis.URL(), "--upstream-token", rig.OwnerToken, "--data-dir", s.saved)
+	// On one core, requests run in the middle of loading a document.
+	edge.Env = append(edge.Env, "GOMAXPROCS=1")
+	s.edge = rig.StartServer(s.t, edge)
 	s.edge.Sees("/readyz", "ok")
 }
 

@@ -12,7 +12,7 @@ import (
 
 const (
 	// workSlice is how long other work keeps the only core before requests get it.
-	workSlice = 100 * time.Microsecond
+	workSlice = 60 * time.Microsecond
 	// mostOwed is how far the work may fall behind half of the core, however heavy the load. A stale
 	// answer is worse than a slow one.
 	mostOwed = 10 * time.Millisecond

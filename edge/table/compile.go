@@ -84,6 +84,7 @@ func (c *compiler) finish() {
 	slices.Sort(c.boundaries)
 	c.boundaries = slices.Clone(slices.Compact(c.boundaries))
 	c.inputs = slices.Sorted(maps.Keys(c.isInput))
+	c.anyCostly = slices.ContainsFunc(c.all, c.Costly)
 	c.planSweep()
 	c.render()
 }

@@ -24,6 +24,7 @@ type Table struct {
 	steps      []step
 	conditions []condition
 	sweep      sweep
+	anyCostly  bool
 	// origins and segments are for Explain alone.
 	origins  []origin
 	segments map[string][]conditionRef
@@ -103,3 +104,6 @@ func (t *Table) NextBoundary(now time.Time) (at time.Time, exists bool) {
 	}
 	return time.Time{}, false
 }
+
+// AnyCostly reports whether any flag is Costly.
+func (t *Table) AnyCostly() bool { return t.anyCostly }

@@ -107,7 +107,7 @@ func (c *Call) results() (ids []table.ResultID, hit bool) {
 	if c.bind(); !c.makeCacheKey() {
 		return c.evaluate(), false
 	}
-	cached, recurring := c.engine.cache.Get(c.State.generation, c.key)
+	cached, recurring := c.engine.cache.Get(c.State.generation, c.key, len(c.flags) <= cheapFlags && !c.State.Table.AnyCostly())
 	if cached != nil {
 		c.record(*cached)
 		return *cached, true
@@ -140,6 +140,9 @@ func (c *Call) record(ids []table.ResultID) {
 // fewFlags is the longest list of keys that is quicker to evaluate than to look up;
 // BenchmarkCache in bench/ shows it.
 const fewFlags = 8
+
+// cheapFlags is the most flags with no regex that are quicker to evaluate than to fetch from main memory.
+const cheapFlags = 200
 
 // makeCacheKey is false where the cache cannot pay for itself.
 func (c *Call) makeCacheKey() bool {
