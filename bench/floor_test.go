@@ -63,7 +63,6 @@ func BenchmarkCacheServed(b *testing.B) {
 			rig.Contains(b, exchange(b, on, postTo(bulkPath)(0)), staffAnswer)
 			race(b, newRunner(b, "off", off, c.requests), newRunner(b, "on", on, c.requests))
 			b.ReportMetric(100*on.Metrics()["flagedge_cache_hit_ratio"], "%hits")
-			b.ReportMetric(residentMiB(on.PID()), "MiB")
 		})
 	}
 }

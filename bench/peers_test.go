@@ -69,12 +69,13 @@ func BenchmarkPeers(b *testing.B) {
 		}
 	}
 	memory := func(b *testing.B) {
+		time.Sleep(settling)
 		b.ReportMetric(0, "ns/op")
 		for name, server := range servers {
 			b.ReportMetric(residentMiB(server.PID()), name+"-MiB")
 		}
 	}
-	b.Run("idle", func(b *testing.B) { time.Sleep(settling); memory(b) })
+	b.Run("idle", memory)
 	for _, p := range present[1:] {
 		p.mustAgree(b, servers[p.program], ours)
 	}

@@ -36,6 +36,9 @@ type piece struct {
 // brings beyond the piece is overwritten or cut off.
 type block [blockBytes]byte
 
+// A part is the most that the compiler copies in line between slices that may overlap.
+type part [16]byte
+
 const blockBytes = 128
 
 // append renders a result with a trailing comma.
@@ -99,7 +102,15 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 	for _, id := range ids {
 		p := &pieces[id]
 		if at := len(dst); len(p.text) <= blockBytes && cap(dst)-at >= blockBytes {
-			*(*block)(dst[at : at+blockBytes]) = *(*block)(p.text[:blockBytes])
+			to, from := (*block)(dst[at:at+blockBytes]), (*block)(p.text[:blockBytes])
+			*(*part)(to[0:]) = *(*part)(from[0:])
+			*(*part)(to[16:]) = *(*part)(from[16:])
+			*(*part)(to[32:]) = *(*part)(from[32:])
+			*(*part)(to[48:]) = *(*part)(from[48:])
+			*(*part)(to[64:]) = *(*part)(from[64:])
+			*(*part)(to[80:]) = *(*part)(from[80:])
+			*(*part)(to[96:]) = *(*part)(from[96:])
+			*(*part)(to[112:]) = *(*part)(from[112:])
 			dst = dst[:at+len(p.text)]
 		} else {
 			dst = append(dst, p.text...)
