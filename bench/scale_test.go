@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"runtime"
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -83,7 +84,8 @@ func BenchmarkScale(b *testing.B) {
 
 func liveHeap() float64 {
 	var stats runtime.MemStats
-	runtime.GC()
+	// Each size then starts as a new process would, with no memory to reuse.
+	debug.FreeOSMemory()
 	runtime.ReadMemStats(&stats)
 	return float64(stats.HeapAlloc) / (1 << 20)
 }

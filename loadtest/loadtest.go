@@ -25,7 +25,7 @@ type Options struct {
 	Order    Order
 	// Connections is also the most requests under way. The default is 64.
 	Connections int
-	// Timeout counts from when a request was due. The default is 5 s.
+	// Timeout is how long a request waits for a connection, and then for its answer. The default is 5 s.
 	Timeout time.Duration
 	// Check may find an answer wrong. It is called from many goroutines, and must not keep body.
 	Check func(context int, sent time.Time, body []byte) error
@@ -132,8 +132,9 @@ func (r *run) send(c *client) {
 	for range r.due {
 		due, context, sent := r.dueAt(r.taken.Add(1)-1), c.pick(), time.Now()
 		err := errUnsent
-		if deadline := due.Add(r.options.Timeout); sent.Before(deadline) {
-			err = c.exchange(r.options.Contexts[context], deadline)
+		// One that is sent gets its full time. Else, past the server's limit, all would be cut off in flight.
+		if sent.Sub(due) < r.options.Timeout {
+			err = c.exchange(r.options.Contexts[context], sent.Add(r.options.Timeout))
 		}
 		took := time.Since(due)
 		if err == nil && r.options.Check != nil {

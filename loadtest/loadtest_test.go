@@ -99,6 +99,14 @@ func TestASilentServerEndsTheRun(t *testing.T) {
 	}
 }
 
+func TestAnOverloadedServerStillGetsToAnswer(t *testing.T) {
+	url := mock(t, func(int64, http.ResponseWriter, *http.Request) { time.Sleep(50 * time.Millisecond) })
+	r := run(t, loadtest.Options{URL: url, Connections: 1, Timeout: 2 * time.Second}, 1000, 500*time.Millisecond)
+	if r.Failed == 0 || r.Failed != r.Failures["timed out waiting for a free connection"] {
+		t.Fatalf("%+v", r)
+	}
+}
+
 func TestAConnectionClosedWhileIdleIsNoFailure(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, `{"key":"a"}`) }))
 	defer server.Close()

@@ -26,7 +26,7 @@ type loadtestCommand struct {
 	Duration    time.Duration `default:"10s" placeholder:"DURATION" help:"How long to hold each rate (default: ${default})."`
 	Warmup      time.Duration `default:"1s" placeholder:"DURATION" help:"Uncounted load before the first rate (default: ${default})."`
 	Connections int           `default:"64" placeholder:"N" help:"Also the most requests under way at once (default: ${default})."`
-	Timeout     time.Duration `default:"5s" placeholder:"DURATION" help:"A request fails this long after it was due (default: ${default})."`
+	Timeout     time.Duration `default:"5s" placeholder:"DURATION" help:"How long a request waits for a connection, and then for its answer (default: ${default})."`
 	Flag        string        `group:"Requests" placeholder:"KEY" help:"Ask for one flag. The default is all of them."`
 	Contexts    string        `group:"Requests" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
 	Users       int           `group:"Requests" default:"100000" placeholder:"N" help:"How many contexts to generate, or at most to read (default: ${default})."`

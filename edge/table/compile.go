@@ -26,7 +26,12 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 		warnings:     forced.misfits(doc),
 	}
 	c := &compiler{Table: t, forced: forced, shared: map[string]conditionRef{}, isInput: map[int32]bool{}}
-	c.listings = [levelCount]map[string][]listing{{}, {}, {}}
+	overrides := 0
+	for _, f := range doc.Flags {
+		overrides += len(f.Overrides)
+	}
+	// Most are users'.
+	c.mentions[userLevel] = make([]mention, 0, overrides)
 	for _, name := range fixedSlotNames {
 		c.slot(name)
 	}
@@ -51,7 +56,7 @@ type compiler struct {
 	forced   Forced
 	shared   map[string]conditionRef
 	isInput  map[int32]bool
-	listings [levelCount]map[string][]listing
+	mentions [levelCount][]mention
 }
 
 func (c *compiler) compilePlans() {
@@ -66,7 +71,7 @@ func (c *compiler) compilePlans() {
 }
 
 func (c *compiler) list(at level, id string, entry listing) {
-	c.listings[at][id] = append(c.listings[at][id], entry)
+	c.mentions[at] = append(c.mentions[at], mention{id, entry})
 }
 
 func (c *compiler) boundary(at instant) instant {
@@ -77,9 +82,8 @@ func (c *compiler) boundary(at instant) instant {
 }
 
 func (c *compiler) finish() {
-	for at, byID := range c.listings {
-		pause.Point()
-		c.indexes[at] = newIDIndex(byID)
+	for at, mentions := range c.mentions {
+		c.indexes[at] = newIDIndex(mentions)
 	}
 	slices.Sort(c.boundaries)
 	c.boundaries = slices.Clone(slices.Compact(c.boundaries))

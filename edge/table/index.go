@@ -40,29 +40,72 @@ type idCell struct {
 	listStart, listEnd uint32
 }
 
-func newIDIndex(byID map[string][]listing) (x idIndex) {
-	if len(byID) == 0 {
+// A mention is a listing before it is indexed.
+type mention struct {
+	id string
+	listing
+}
+
+// newIDIndex counts each id's listings and then files them, which a map of slices does in
+// several times as long.
+func newIDIndex(mentions []mention) (x idIndex) {
+	if len(mentions) == 0 {
 		return x
 	}
-	x.cells = make([]idCell, 2<<bits.Len(uint(len(byID))))
-	var ids []byte
-	x.listings = make([]listing, 0, len(byID))
-	for id, entries := range byID {
-		if len(x.listings)%128 == 0 {
-			pause.Point()
-		}
+	var cells []idCell
+	var owners []uint32
+	cells, owners, x.ids = distinctIDs(mentions)
+	start := uint32(0)
+	for i := range cells {
+		count := cells[i].listEnd
+		cells[i].listStart, cells[i].listEnd = start, start
+		start += count
+	}
+	x.listings, x.cells = make([]listing, len(mentions)), make([]idCell, 2<<bits.Len(uint(len(cells))))
+	for i, owner := range owners {
+		x.listings[cells[owner].listEnd] = mentions[i].listing
+		cells[owner].listEnd++
+	}
+	pause.Point()
+	mask := uint32(len(x.cells) - 1)
+	for _, cell := range cells {
 		// Stable, because a tenant's inclusion is listed before its exclusion and must win.
-		slices.SortStableFunc(entries, func(a, b listing) int { return cmp.Compare(a.key, b.key) })
-		hash, mask := uint32(xxhash.Sum64String(id)), uint32(len(x.cells)-1)
-		at := hash & mask
+		slices.SortStableFunc(x.listings[cell.listStart:cell.listEnd], func(a, b listing) int { return cmp.Compare(a.key, b.key) })
+		at := cell.hash & mask
 		for x.cells[at].listEnd != 0 {
 			at = (at + 1) & mask
 		}
-		x.cells[at] = idCell{hash, uint32(len(ids)), uint32(len(ids) + len(id)), uint32(len(x.listings)), uint32(len(x.listings) + len(entries))}
-		ids, x.listings = append(ids, id...), append(x.listings, entries...)
+		x.cells[at] = cell
 	}
-	x.ids = string(ids)
 	return x
+}
+
+// distinctIDs gives a cell for each id, with its count in listEnd, and the cell of each mention.
+func distinctIDs(mentions []mention) (cells []idCell, owners []uint32, ids string) {
+	var text []byte
+	// A place holds a cell's number plus one.
+	places := make([]uint32, 2<<bits.Len(uint(len(mentions))))
+	mask := uint32(len(places) - 1)
+	cells, owners = make([]idCell, 0, len(mentions)), make([]uint32, len(mentions))
+	for i, m := range mentions {
+		if i%512 == 0 {
+			pause.Point()
+		}
+		hash := uint32(xxhash.Sum64String(m.id))
+		at := hash & mask
+		for ; places[at] != 0; at = (at + 1) & mask {
+			if cell := &cells[places[at]-1]; cell.hash == hash && string(text[cell.idStart:cell.idEnd]) == m.id {
+				break
+			}
+		}
+		if places[at] == 0 {
+			cells = append(cells, idCell{hash: hash, idStart: uint32(len(text)), idEnd: uint32(len(text) + len(m.id))})
+			text, places[at] = append(text, m.id...), uint32(len(cells))
+		}
+		owners[i] = places[at] - 1
+		cells[owners[i]].listEnd++
+	}
+	return cells, owners, string(text)
 }
 
 // find gives the id's listings, sorted by key.
