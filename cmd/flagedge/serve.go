@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -81,6 +82,9 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
+	// Never touched, so never resident. Without it the collector would run at nearly every reload
+	// of a small document, and hold up requests on one core.
+	defer runtime.KeepAlive(make([]byte, 12<<20))
 	ctx, stop := untilSignalled()
 	defer stop()
 	log := c.logger(term.err)

@@ -15,7 +15,7 @@ const (
 	workSlice = 60 * time.Microsecond
 	// mostOwed is how far the work may fall behind half of the core, however heavy the load. A stale
 	// answer is worse than a slow one.
-	mostOwed = 10 * time.Millisecond
+	mostOwed = 50 * time.Millisecond
 )
 
 // A wayGiver makes the scheduler poll the network, by waiting on a pipe. runtime.Gosched would come
