@@ -25,7 +25,7 @@ const placeholder = "987654321"
 
 var serialStart = []byte(`,{"key":"` + SerialFlag + `","value":`)
 
-// Oracle's documents are the standard workload; in every other one a third of the flags are killed.
+// An Oracle has the standard workload as its documents; in every other one a third of the flags are killed.
 type Oracle struct {
 	Contexts  []string
 	templates [2][]byte

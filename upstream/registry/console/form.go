@@ -42,8 +42,8 @@ func (f field) Checked() bool { return f.Value() != "" }
 // Has is for one of several checkboxes with one name.
 func (f field) Has(value string) bool { return slices.Contains(f.form.values[f.Name], value) }
 
-// Error is the cause of a problem with this field, or with an item of the list typed in it.
-func (f field) Error() string {
+// Problem says what is wrong with this field, or with an item of the list typed in it.
+func (f field) Problem() string {
 	for _, p := range f.form.problems {
 		if item, within := strings.CutPrefix(p.Field, f.Name); within && (item == "" || item[0] == '[' && !strings.Contains(item, ".")) {
 			return sentence(p.Cause)
