@@ -12,7 +12,7 @@ COPY --from=build /src/bin/flagedge /flagedge
 # A new volume takes its owner from this folder.
 COPY --from=build --chown=65532:65532 /data /data
 USER 65532:65532
-ENV FLAGEDGE_DATA_DIR=/data FLAGEDGE_LISTEN=0.0.0.0:8016
+ENV FLAGEDGE_DATA_DIR=/data FLAGEDGE_LISTEN=0.0.0.0:8016 TMPDIR=/data
 VOLUME /data
 EXPOSE 8016
 HEALTHCHECK --interval=5s --timeout=3s --start-period=10s CMD ["/flagedge", "healthcheck"]

@@ -7,6 +7,7 @@ import (
 	"html"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/dustin/go-humanize"
 )
@@ -78,7 +79,7 @@ func (d *drawing) axes(x, y logScale) {
 		d.add(`<path d="M%.1[1]f %dV%d" stroke="#e1e4ea"/><text x="%.1[1]f" y="%[4]d" text-anchor="middle">%s</text>`, x.at(rate), plotTop, plotBottom, plotBottom+20, humanize.Commaf(rate))
 	}
 	for _, ms := range y.ticks() {
-		d.add(`<path d="M%d %.1fH%d" stroke="#e1e4ea"/><text x="%d" y="%.1f" text-anchor="end">%s ms</text>`, plotLeft, y.at(ms), plotRight, plotLeft-8, y.at(ms)+4, humanize.Ftoa(ms))
+		d.add(`<path d="M%d %.1fH%d" stroke="#e1e4ea"/><text x="%d" y="%.1f" text-anchor="end">%v</text>`, plotLeft, y.at(ms), plotRight, plotLeft-8, y.at(ms)+4, time.Duration(math.Round(ms*1000))*time.Microsecond)
 	}
 	d.add(`<text x="%d" y="%d" text-anchor="middle" fill="#5d6677">Requests a second. A hollow point had failures, or the generator was the bottleneck.</text>`, (plotLeft+plotRight)/2, plotBottom+46)
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -166,18 +167,11 @@ func TestSoak(t *testing.T) {
 	}
 	finish()
 	for what, values := range map[string][]float64{"resident memory": resident, "goroutines": goroutines, "open files": files} {
-		// The first quarter is for the cache to fill.
-		if quarter := len(values) / 4; quarter > 1 && mean(values[len(values)-quarter:]) > 1.1*mean(values[quarter:2*quarter]) {
+		// The first quarter is for the cache to fill. Peaks are compared, since idle workers come and go.
+		if quarter := len(values) / 4; quarter > 1 && slices.Max(values[len(values)-quarter:]) > 1.1*slices.Max(values[quarter:2*quarter]) {
 			t.Errorf("%s grew by over a tenth from the second quarter to the last: %.0f", what, values)
 		}
 	}
-}
-
-func mean(values []float64) (mean float64) {
-	for _, value := range values {
-		mean += value / float64(len(values))
-	}
-	return mean
 }
 
 func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
@@ -188,9 +182,13 @@ func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
 	s.registry.Kill()
 	s.redis.Kill()
 	rig.Eventually(t, "the copy to be saved", func() bool {
-		names, _ := os.ReadDir(s.saved)
-		text, _ := os.ReadFile(s.saved + "/" + names[0].Name())
-		return len(names) == 1 && strings.Contains(string(text), `"killSwitch":true`)
+		// A name that starts with a dot is still being written.
+		copies, _ := filepath.Glob(filepath.Join(s.saved, "[^.]*"))
+		if len(copies) == 0 {
+			return false
+		}
+		text, _ := os.ReadFile(copies[0])
+		return strings.Contains(string(text), `"killSwitch":true`)
 	})
 	s.edge.Kill()
 	s.startEdge()

@@ -148,13 +148,17 @@ func TestASensitiveChangeInTheConsole(t *testing.T) {
 	c.Sees("Still needs 2 approvals", "cannot approve")
 
 	for _, approver := range []string{bob.Token, rig.OwnerToken} {
-		c.edge.Get("/api/v1/features/eu_data_residency").Expect(t, 200, `"enabled":false`)
 		c.signIn(approver)
 		c.visit("/admin/approvals")
 		c.Submit(`td a[href^="/admin/approvals/"]`)
 		c.Sees("off → on", "This changes 75% of recent traffic", "legal review 42", "residency for all")
+		// Asking the edge any sooner would add to the sample behind that share.
+		if approver == rig.OwnerToken {
+			c.edge.Get("/api/v1/features/eu_data_residency").Expect(t, 200, `"enabled":false`)
+		}
 		c.Submit("[value=approved]")
 	}
+	c.edge.Get("/api/v1/features/eu_data_residency").Expect(t, 200, `"enabled":false`)
 	c.Submit("[value=applied]")
 	c.edge.Sees("/api/v1/features/eu_data_residency", `"enabled":true`)
 

@@ -21,7 +21,7 @@ type watchdog struct {
 }
 
 func (w *watchdog) run(ctx context.Context) {
-	tick := w.timeout / 10
+	tick := max(w.timeout/10, time.Millisecond)
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for {
