@@ -167,7 +167,7 @@ func TestASensitiveChangeInTheConsole(t *testing.T) {
 	c.Submit("[value=lift-kill]")
 	c.fill("evidence", "fixed")
 	c.Submit("button.ask")
-	c.Sees("Lift kill", "Pending")
+	c.Sees("Lift the kill", "Pending")
 	c.visit("/admin/segment?name=eu")
 	c.fill("conditions[0].value", "DE")
 	c.Sees("This affects eu_data_residency")
