@@ -166,12 +166,24 @@ func TestSoak(t *testing.T) {
 		t.Logf("%v: %.0f MiB resident, %.0f goroutines, %.0f files", time.Since(start).Round(time.Second), resident[len(resident)-1], m["go_goroutines"], m["process_open_fds"])
 	}
 	finish()
-	for what, values := range map[string][]float64{"resident memory": resident, "goroutines": goroutines, "open files": files} {
-		// The first quarter is for the cache to fill. Peaks are compared, since idle workers come and go.
-		if quarter := len(values) / 4; quarter > 1 && slices.Max(values[len(values)-quarter:]) > 1.1*slices.Max(values[quarter:2*quarter]) {
-			t.Errorf("%s grew by over a tenth from the second quarter to the last: %.0f", what, values)
-		}
+	mustNotGrow(t, "resident memory", resident, mean)
+	// Idle workers come and go, so these are judged by their peaks.
+	mustNotGrow(t, "goroutines", goroutines, slices.Max[[]float64])
+	mustNotGrow(t, "open files", files, slices.Max[[]float64])
+}
+
+// mustNotGrow leaves the first quarter for the cache to fill.
+func mustNotGrow(t *testing.T, what string, values []float64, level func([]float64) float64) {
+	if quarter := len(values) / 4; quarter > 1 && level(values[len(values)-quarter:]) > 1.1*level(values[quarter:2*quarter]) {
+		t.Errorf("%s grew by over a tenth from the second quarter to the last: %.0f", what, values)
 	}
+}
+
+func mean(values []float64) (mean float64) {
+	for _, value := range values {
+		mean += value / float64(len(values))
+	}
+	return mean
 }
 
 func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
