@@ -45,6 +45,7 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 		doc.Flags[key] = flag
 	}
 	const awkward = `{"context":{"userId":4.2e1,"seats":1.0,"email":"Zo\u00eb@x","roles":["a",1.5],"org":{"joined":"2020-01-01T10:00:00+02:00"},"preferences":{"gated":true}}}`
+	streamed := workload.Batch(20)
 	key := rig.NewSigningKey(t, "k")
 	options := httpapi.Options{
 		Access:  httpapi.Access{NoAuth: true, Tokens: []string{"token"}, CORSOrigins: []string{"https://app.example"}},
@@ -63,14 +64,15 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 			return get("/flags", "X-Flag-Context: eyJ1c2VySWQiOiJ1MSJ9", "CloudFront-Viewer-City: S%C3%A3o", "CloudFront-Is-Mobile-Viewer: true",
 				"Baggage: a=1,email=a%40b", "X-Team: red", "Cookie: a=b; c=d", "Origin: https://app.example", "X-API-Key: token")
 		},
-		"awkward": func(int) string { return post(bulkPath, awkward) },
+		"awkward":  func(int) string { return post(bulkPath, awkward) },
+		"streamed": func(int) string { return post("/api/v1/features/evaluate", streamed) },
 		"contexts": func(int) string {
 			return post("/api/v1/features/evaluate", `{"keys":["deep","no"],"contexts":[{"userId":1},{}]}`)
 		},
 	}
 	for name, request := range routes {
 		for state, cacheBytes := range map[string]int64{"uncached": 0, "hit": 64 << 20} {
-			if name == "contexts" && state == "hit" {
+			if (name == "contexts" || name == "streamed") && state == "hit" {
 				continue
 			}
 			t.Run(name+"/"+state, func(t *testing.T) {

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"os"
 	"testing"
 
 	"github.com/flagedge/flagedge/bench/workload"
@@ -17,13 +18,19 @@ func serveAsShipped(b *testing.B, args ...string) *rig.Server {
 	return servePinned(b, append(args, "--analytics", collector(b, false))...)
 }
 
-// BenchmarkFloor sets the built binary against bare fasthttp, in requests per CPU-second.
+// BenchmarkFloor sets the built binary against bare fasthttp, in requests per CPU-second. With
+// AGAINST=COMMIT, that commit's binary runs beside them.
 func BenchmarkFloor(b *testing.B) {
 	against := func(name string, requests traffic) {
 		b.Run(name, func(b *testing.B) {
 			server := serveAsShipped(b)
 			rig.Contains(b, exchange(b, server, requests[0]), `"key":"rules_0004"`)
-			race(b, floorFor(b, server, requests), newRunner(b, "flagedge", server, requests))
+			runners := []runner{floorFor(b, server, requests), newRunner(b, "flagedge", server, requests)}
+			if commit := os.Getenv("AGAINST"); commit != "" {
+				earlier := rig.AtCommit(b, commit, rig.ServeArgs("--upstream", standardFile(b), "--analytics", collector(b, false))...)
+				runners = append(runners, newRunner(b, commit, rig.StartServer(b, pinned(b, serverCore, earlier)), requests))
+			}
+			race(b, runners...)
 		})
 	}
 	for _, order := range orders {

@@ -21,4 +21,6 @@ type Upstream struct {
 	Failures  uint64 `json:"failures"`
 	// Watching is set while notices of change are arriving.
 	Watching bool `json:"watching"`
+	// WatchError is why they are not.
+	WatchError string `json:"watchError,omitzero"`
 }

@@ -28,12 +28,15 @@ type system struct {
 	redis          *rig.Redis
 	registry, edge *rig.Server
 	address, saved string
+	// wire carries the edge's connections to the registry.
+	wire *rig.Wire
 	// hold is how long a fault lasts once it has shown.
 	hold time.Duration
 }
 
 func startSystem(t *testing.T, users int) *system {
 	s := &system{t: t, oracle: oracle.New(t, users), db: rig.NewPostgresDatabase(t), redis: rig.StartRedis(t), address: rig.FreeAddress(t), saved: t.TempDir(), hold: 300 * time.Millisecond}
+	s.wire = rig.StartWire(t, s.address)
 	s.startRegistry()
 	s.startEdge()
 	return s
@@ -44,10 +47,10 @@ func (s *system) startRegistry() {
 }
 
 func (s *system) startEdge() {
-	edge := rig.Flagedge(s.t, "serve", "--listen", "127.0.0.1:0", "--upstream", s.registry.URL, "--upstream", s.redis.URL(), "--upstream-token", rig.OwnerToken, "--data-dir", s.saved)
+	edge := rig.Flagedge(s.t, "serve", "--listen", "127.0.0.1:0", "--upstream", "http://"+s.wire.Address, "--upstream", s.redis.URL(), "--upstream-token", rig.OwnerToken, "--data-dir", s.saved)
 	// On one core, requests run in the middle of loading a document.
 	edge.Env = append(edge.Env, "GOMAXPROCS=1")
-	s.edge = rig.StartServer(s.t, edge)
+	s.edge = rig.StartServer(s.t, rig.WithOpenFiles(s.t, 256, edge))
 	s.edge.Sees("/readyz", "ok")
 }
 
@@ -63,6 +66,13 @@ func (s *system) change() {
 
 func (s *system) awaitStale(stale bool) {
 	s.edge.Sees("/api/v1/status", fmt.Sprintf(`"stale":%t`, stale))
+}
+
+func (s *system) send(text string) net.Conn {
+	conn, err := net.Dial("tcp", s.edge.Address())
+	rig.Must(s.t, err)
+	_, _ = io.WriteString(conn, text)
+	return conn
 }
 
 var faults = []struct {
@@ -101,10 +111,40 @@ var faults = []struct {
 	{"clients misbehave and vanish", func(s *system) {
 		const post = "POST /ofrep/v1/evaluate/flags HTTP/1.1\r\nHost: localhost\r\nContent-Length: "
 		for _, text := range slices.Repeat([]string{"GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n", post + "900\r\n\r\n{", post + "99999999\r\n\r\n", "\x00\xff\r\n\r\n"}, 25) {
-			conn, err := net.Dial("tcp", strings.TrimPrefix(s.edge.URL, "http://"))
-			rig.Must(s.t, err)
-			defer conn.Close()
-			_, _ = io.WriteString(conn, text)
+			defer s.send(text).Close()
+		}
+		s.change()
+	}},
+	{"the edge's connections to the registry die silently", func(s *system) {
+		s.wire.Drop()
+		s.change()
+	}},
+	{"the registry starts on an empty database", func(s *system) {
+		s.registry.Kill()
+		s.registry = rig.StartRegistry(s.t, rig.Database{Dir: s.t.TempDir()}, "--listen", s.address, "--redis", s.redis.URL())
+		s.edge.Sees("/api/v1/status", "the registry is empty")
+		s.awaitStale(true)
+		time.Sleep(s.hold)
+		s.registry.Kill()
+		s.startRegistry()
+	}},
+	{"Redis refuses notices", func(s *system) {
+		rig.Must(s.t, s.redis.Client.Do(s.t.Context(), "acl", "setuser", "default", "resetchannels").Err())
+		s.edge.Sees("/api/v1/status", "NOPERM")
+		s.change()
+		rig.Must(s.t, s.redis.Client.Do(s.t.Context(), "acl", "setuser", "default", "allchannels").Err())
+	}},
+	{"more event streams come than there are descriptors", func(s *system) {
+		for range 300 {
+			defer s.send("GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n").Close()
+		}
+		s.edge.Logs("event streams are being refused")
+		s.change()
+	}},
+	{"large batches are asked for and never read", func(s *system) {
+		body := workload.Batch(1000)
+		for range 8 {
+			defer s.send(fmt.Sprintf("POST /api/v1/features/evaluate HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(body), body)).Close()
 		}
 		s.change()
 	}},
@@ -161,6 +201,9 @@ func TestSoak(t *testing.T) {
 			s.awaitStale(false)
 		}
 		time.Sleep(3 * s.hold)
+		if length > 0 {
+			s.edge.Sees("/api/v1/status", `"eventStreams":0`)
+		}
 		m := s.edge.Metrics()
 		resident, goroutines, files = append(resident, m["process_resident_memory_bytes"]/(1<<20)), append(goroutines, m["go_goroutines"]), append(files, m["process_open_fds"])
 		t.Logf("%v: %.0f MiB resident, %.0f goroutines, %.0f files", time.Since(start).Round(time.Second), resident[len(resident)-1], m["go_goroutines"], m["process_open_fds"])

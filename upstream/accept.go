@@ -31,6 +31,7 @@ func (f *Follower) needs(l *link) bool {
 }
 
 func (f *Follower) before(l *link) []*link { return f.links[:slices.Index(f.links, l)] }
+func (f *Follower) after(l *link) []*link  { return f.links[slices.Index(f.links, l)+1:] }
 
 func (f *Follower) pokeBefore(l *link) {
 	for _, earlier := range f.before(l) {
@@ -61,7 +62,31 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 			return false, err
 		}
 	}
-	return f.accept(l, fetched, doc, sum)
+	if doc != nil && isUnused(l, doc) {
+		// The saved copy must have its say before an empty document can overwrite it.
+		f.restore()
+	}
+	fresh, err = f.accept(l, fetched, doc, sum)
+	return fresh, cmp.Or(err, fetched.Doubt)
+}
+
+// isUnused recognises the document of a registry that has never held a flag. One whose last flag
+// has been deleted has a revision.
+func isUnused(l *link, doc *flagset.Document) bool {
+	return doc.Revision == 0 && len(doc.Flags) == 0 && source.MayLeadToRegistry(l.source)
+}
+
+// knowsBetter reports whether flags are served, or may yet be, that an unused registry at l must not replace.
+func (f *Follower) knowsBetter(l *link) bool {
+	served := f.edge.Table()
+	if served == nil {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		return slices.ContainsFunc(f.after(l), func(later *link) bool { return !later.tried })
+	}
+	// Flags with no revision came from a file. If they came by way of l, that file has been emptied.
+	fromThisFile := served.Document().Revision == 0 && (f.serving.from == l || len(f.links) == 1)
+	return len(served.Keys()) > 0 && !fromThisFile
 }
 
 func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error) {
@@ -87,6 +112,8 @@ func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document
 		// Another upstream's document was swapped in meanwhile.
 		l.poked.send()
 		return false, nil
+	case isUnused(l, doc) && f.knowsBetter(l):
+		return false, source.ErrEmptyRegistry
 	case served != nil && !believed(l == f.links[0], fetched.Stale, doc.Revision, served.Document().Revision):
 		return !fetched.Stale && doc.Revision > 0 && doc.Revision == served.Document().Revision, nil
 	default:
@@ -149,7 +176,7 @@ func (f *Follower) record(l *link, fresh bool, err error) {
 	if l.tried, l.fresh, l.lastError = true, fresh, err; err != nil {
 		l.failures++
 	}
-	for _, later := range f.links[len(f.before(l))+1:] {
+	for _, later := range f.after(l) {
 		if fresh {
 			// What it last said will be out of date by the time it is needed again.
 			later.fresh = false

@@ -22,7 +22,8 @@ import (
 type Options struct {
 	// Sources are paths and URLs: the upstream, then its fallbacks in order.
 	Sources []string
-	// Token is sent to HTTP upstreams.
+	// Token is sent to upstreams that are registries or edges, and to plain URLs on their origins. If
+	// there are none of those, it is sent to every URL.
 	Token string
 	// DataDir is where the last-known-good document is kept. If it is empty, only memory holds it.
 	DataDir string
@@ -105,8 +106,11 @@ func (f *Follower) open() error {
 	if len(f.options.Sources) == 0 {
 		return fmt.Errorf("%w: none was given", ErrBadSource)
 	}
-	config := source.Config{Token: f.options.Token, Timeout: 5 * f.options.pace, Silence: 12 * f.options.pace}
 	for i, text := range f.options.Sources {
+		config := source.Config{Timeout: 5 * f.options.pace, Silence: 12 * f.options.pace}
+		if source.GetsToken(text, f.options.Sources) {
+			config.Token = f.options.Token
+		}
 		opened, err := source.Open(text, config)
 		if err != nil {
 			for _, l := range f.links {
@@ -142,6 +146,9 @@ func (f *Follower) Status() edge.Sync {
 		u := edge.Upstream{URL: l.source.Name(), Breaker: l.breaker.Load().State().String(), Failures: l.failures, Watching: l.watching.Load()}
 		if l.lastError != nil {
 			u.LastError = summary(l.lastError)
+		}
+		if err := l.watchError.Load(); err != nil {
+			u.WatchError = (*err).Error()
 		}
 		status.Upstreams = append(status.Upstreams, u)
 	}

@@ -20,6 +20,8 @@ type link struct {
 	log      *zap.Logger
 	breaker  atomic.Pointer[gobreaker.CircuitBreaker[bool]]
 	watching atomic.Bool
+	// watchError is why notices stopped, until they arrive again.
+	watchError atomic.Pointer[error]
 	// noticed means that the upstream has announced a change; poked, that it is worth asking anyway.
 	noticed, poked signal
 	// refused spares parsing the same bad document on every retry.
@@ -66,10 +68,23 @@ func (l *link) resetBreaker() {
 // jittered spreads a fleet's calls over the last fifth of a wait.
 func jittered(d time.Duration) time.Duration { return d - rand.N(d/5+1) }
 
+// pollEvery is short for Redis. There an edge cannot tell that the publisher's notices are being
+// refused, and a look costs one small command.
+func (l *link) pollEvery() time.Duration {
+	options := l.follower.options
+	switch {
+	case !source.IsRedis(l.source):
+		return options.Poll
+	case l.watching.Load():
+		return min(options.Poll, 2*options.pace)
+	}
+	return min(options.Poll, options.pace/2)
+}
+
 func (l *link) follow(ctx context.Context) {
 	options := l.follower.options
 	for noticed := false; ; {
-		wait := options.Poll
+		wait := l.pollEvery()
 		if !l.follower.needs(l) {
 			if noticed {
 				// News here may mean that an earlier upstream has failed without a word.
@@ -115,18 +130,28 @@ func (l *link) attempt(ctx context.Context, noticed bool) (err error) {
 // document, so changes still arrive within seconds.
 func (l *link) watch(ctx context.Context) {
 	pace := l.follower.options.pace
+	var warnAt time.Time
 	for wait := time.Duration(0); ; {
 		started := time.Now()
 		err := l.source.Watch(ctx, func() {
+			l.watchError.Store(nil)
 			l.watching.Store(true)
 			l.noticed.send()
 		})
 		if ctx.Err() != nil || errors.Is(err, source.ErrNoNotices) {
 			return
 		}
-		if wasUp := l.watching.Swap(false); wait == 0 || wasUp && time.Since(started) > pace {
+		l.watchError.Store(&err)
+		wasUp := l.watching.Swap(false)
+		switch {
+		case wait == 0 || wasUp && time.Since(started) > pace:
 			l.log.Info("notices are not arriving; polling until they do", zap.Error(err))
 			wait = pace / 16
+			// A restart of the upstream is over before the first warning.
+			warnAt = time.Now().Add(5 * pace)
+		case time.Now().After(warnAt):
+			l.log.Warn("notices are still not arriving; polling until they do", zap.Error(err))
+			warnAt = time.Now().Add(60 * pace)
 		}
 		l.poked.send()
 		wait = min(2*wait, 2*pace)

@@ -10,6 +10,10 @@ import (
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
 
+// ErrUnannounced is wrapped by Publish's error when the document did go live, under the revision
+// returned, and only the notice failed. Edges then find it by polling.
+var ErrUnannounced = redisconn.ErrUnannounced
+
 // Publish validates a document, puts it in Redis under a new revision, and tells the edges there.
 func Publish(ctx context.Context, redisURL string, doc *flagset.Document) (revision int64, err error) {
 	if err := doc.Validate(); err != nil {
@@ -29,5 +33,5 @@ func Publish(ctx context.Context, redisURL string, doc *flagset.Document) (revis
 	if err != nil {
 		return 0, fmt.Errorf("publishing to %s: %w", client.Name, err)
 	}
-	return published.Revision, nil
+	return published.Revision, client.Announce(ctx)
 }

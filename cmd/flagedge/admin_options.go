@@ -14,7 +14,7 @@ import (
 
 type clientOptions struct {
 	Registry string `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
-	Token    string `env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
+	Token    string `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
 	JSON     bool   `help:"Print JSON instead of tables."`
 }
 
@@ -37,7 +37,7 @@ func (o writeOptions) manner() admin.Manner { return admin.Manner(o) }
 // databaseOptions let a command work with no registry running, and no token.
 type databaseOptions struct {
 	DataDir  string `placeholder:"DIR" help:"Open the SQLite database in this folder, instead of calling a registry."`
-	Database string `placeholder:"URL" help:"Open this PostgreSQL database, instead of calling a registry."`
+	Database string `secret:"" placeholder:"URL" help:"Open this PostgreSQL database, instead of calling a registry."`
 }
 
 // direct lets a token beat a database that only the environment names, as a server's does.

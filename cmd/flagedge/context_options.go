@@ -10,8 +10,8 @@ import (
 
 // identityOptions are shared by the edge and the registry.
 type identityOptions struct {
-	JWKSURL     string `group:"JWT" name:"jwks-url" placeholder:"URL" help:"Verify Bearer JWTs with the keys at this URL."`
-	JWTSecret   string `group:"JWT" name:"jwt-secret" placeholder:"SECRET" help:"Verify Bearer JWTs with this HMAC secret."`
+	JWKSURL     string `secret:"" group:"JWT" name:"jwks-url" placeholder:"URL" help:"Verify Bearer JWTs with the keys at this URL."`
+	JWTSecret   string `secret:"untrimmed" group:"JWT" name:"jwt-secret" placeholder:"SECRET" help:"Verify Bearer JWTs with this HMAC secret."`
 	JWTIssuer   string `group:"JWT" name:"jwt-issuer" placeholder:"ISSUER" help:"The iss that a JWT must have."`
 	JWTAudience string `group:"JWT" name:"jwt-audience" placeholder:"AUDIENCE" help:"The aud that a JWT must have."`
 }

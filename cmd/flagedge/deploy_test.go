@@ -88,5 +88,7 @@ func TestKubernetesSidecar(t *testing.T) {
 			env[variable.Name] = registry.As("edges", "edge", "").Token
 		}
 	}
-	asContainer(t, sidecar.Args, env, "http://flagedge-registry:8017", registry.URL).Get("/api/v1/features/sso?tenant=acme").Expect(t, 200, `"enabled":true`)
+	metrics := rig.FreeAddress(t)
+	asContainer(t, sidecar.Args, env, "http://flagedge-registry:8017", registry.URL, "0.0.0.0:8018", metrics).Get("/api/v1/features/sso?tenant=acme").Expect(t, 200, `"enabled":true`)
+	rig.Equal(t, "flagedge_ready", rig.Client{TB: t, URL: "http://" + metrics}.Metrics()["flagedge_ready"], 1)
 }

@@ -27,15 +27,6 @@ func npmTool(t *testing.T, name string) string {
 	return path
 }
 
-func succeed(t *testing.T, cmd *exec.Cmd) string {
-	t.Helper()
-	output, err := cmd.CombinedOutput()
-	if err != nil {
-		t.Fatalf("%v: %v\n%s", cmd.Args, err, output)
-	}
-	return string(output)
-}
-
 func read(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(path)
@@ -73,17 +64,73 @@ func TestTheNodeService(t *testing.T) {
 	service.Sees("/saml?user=u1&tenant=acme", "not available")
 }
 
-func TestTheReactPage(t *testing.T) {
-	dir := t.TempDir()
-	succeed(t, exec.Command(npmTool(t, "esbuild"), rig.Root("examples", "react", "app.jsx"), "--bundle", "--jsx=automatic", "--outdir="+filepath.Join(dir, "dist")))
-	site := httptest.NewServer(http.FileServerFS(os.DirFS(dir)))
-	defer site.Close()
-	// With no rollout, who sees the new dashboard does not depend on today's date.
-	document := strings.NewReplacer("percentage: 10\n", "percentage: 0\n", "2027-", "2999-").Replace(read(t, exampleFlags))
-	flags := rig.WriteFile(t, "flags.yaml", document)
-	edge := rig.Serve(t, "--upstream", flags, "--public-token", "example-public-token", "--ops-token", "ops", "--cors-origin", site.URL)
-	rig.Replace(t, filepath.Join(dir, "index.html"), strings.Replace(read(t, rig.Root("examples", "react", "index.html")), "http://127.0.0.1:8016", edge.URL, 1))
+// A reactSite is the React example, served from an origin of its own.
+type reactSite struct {
+	*httptest.Server
+	t                    *testing.T
+	dir, flags, document string
+}
 
+func newReactSite(t *testing.T) *reactSite {
+	s := &reactSite{t: t, dir: t.TempDir()}
+	rig.Succeed(t, exec.Command(npmTool(t, "esbuild"), rig.Root("examples", "react", "app.jsx"), "--bundle", "--jsx=automatic", "--outdir="+filepath.Join(s.dir, "dist")))
+	s.Server = httptest.NewServer(http.FileServerFS(os.DirFS(s.dir)))
+	t.Cleanup(s.Close)
+	// With no rollout, who sees the new dashboard does not depend on today's date.
+	s.document = strings.NewReplacer("percentage: 10\n", "percentage: 0\n", "2027-", "2999-").Replace(read(t, exampleFlags))
+	s.flags = rig.WriteFile(t, "flags.yaml", s.document)
+	return s
+}
+
+func (s *reactSite) startEdge(args ...string) *rig.Server {
+	edge := rig.Serve(s.t, append(args, "--upstream", s.flags, "--public-token", "example-public-token", "--ops-token", "ops", "--cors-origin", s.URL)...)
+	s.pointAt(edge.URL)
+	return edge
+}
+
+func (s *reactSite) pointAt(url string) {
+	rig.Replace(s.t, filepath.Join(s.dir, "index.html"), strings.Replace(read(s.t, rig.Root("examples", "react", "index.html")), "http://127.0.0.1:8016", url, 1))
+}
+
+// killReaches kills a flag. The provider does not poll, so only the event stream can bring that.
+func (s *reactSite) killReaches(page *rig.Browser) {
+	page.Sees("Export to Excel")
+	changed := time.Now()
+	rig.Replace(s.t, s.flags, strings.Replace(s.document, "  feature.export_excel:\n", "  feature.export_excel:\n    killSwitch: true\n", 1))
+	s.seesKill(page)
+	s.t.Log("from the file's change to the page's:", time.Since(changed))
+}
+
+func (s *reactSite) seesKill(page *rig.Browser) {
+	rig.Eventually(s.t, "the button to go", func() bool {
+		text := page.Text()
+		return strings.Contains(text, "Classic dashboard") && strings.Contains(text, "Checkout: variant") && !strings.Contains(text, "Export to Excel")
+	})
+}
+
+func TestAKillReachesTheVisibleOneOfEightTabs(t *testing.T) {
+	for name, background := range map[string]bool{"opened in turn": false, "opened behind": true} {
+		t.Run(name, func(t *testing.T) {
+			site := newReactSite(t)
+			site.startEdge()
+			browser := rig.StartBrowser(t)
+			first := browser.OpenTab(site.URL, background)
+			for range 6 {
+				if tab := browser.OpenTab(site.URL, background); !background {
+					browser.Show(tab).Sees("Export to Excel")
+				}
+			}
+			last := browser.Show(browser.OpenTab(site.URL, false))
+			rig.Equal(t, "the last tab", last.Evaluate("document.visibilityState"), "visible")
+			site.killReaches(last)
+			site.seesKill(browser.Show(first))
+		})
+	}
+}
+
+func TestTheReactPage(t *testing.T) {
+	site := newReactSite(t)
+	edge := site.startEdge()
 	browser := rig.StartBrowser(t)
 	browser.Open(site.URL)
 	browser.Sees("Classic dashboard", "Export to Excel")
@@ -92,13 +139,8 @@ func TestTheReactPage(t *testing.T) {
 	browser.Click("#customer")
 	browser.Sees("Classic dashboard")
 
-	// The provider does not poll, so only the event stream can bring this.
 	withToken(edge, "ops").Sees("/api/v1/status", `"eventStreams":1`)
-	changed := time.Now()
-	rig.Replace(t, flags, strings.Replace(document, "  feature.export_excel:\n", "  feature.export_excel:\n    killSwitch: true\n", 1))
-	rig.Eventually(t, "the button to go", func() bool { return !strings.Contains(browser.Text(), "Export to Excel") })
-	t.Log("from the file's change to the page's:", time.Since(changed))
-	browser.Sees("Classic dashboard")
+	site.killReaches(browser)
 	rig.Equal(t, "console errors", browser.Errors(), nil)
 }
 
@@ -129,7 +171,7 @@ func TestNginxBeforeTheGate(t *testing.T) {
 func TestTheWorker(t *testing.T) {
 	edge, origin := rig.Serve(t, "--upstream", exampleFlags, "--token", "worker"), echo(t)
 	visit := func(country string) string {
-		return succeed(t, exec.Command(rig.Need(t, "node"), "--input-type=module", "-e", fmt.Sprintf(`
+		return rig.Succeed(t, exec.Command(rig.Need(t, "node"), "--input-type=module", "-e", fmt.Sprintf(`
 			import worker from %q;
 			const request = new Request(%q, { headers: {
 				"Cookie": "a=b; visitor=v1", "X-Plan": "forged", "X-Tenant-Id": "forged", "X-Flags": "forged", "X-Flag-Context": '{"plan":"enterprise"}',

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +19,7 @@ import (
 // A feed is where `serve` gets its flags: upstreams, or a registry of its own.
 type feed interface {
 	sinks() []analytics.Sink
-	start(context.Context, *edge.Edge) error
+	start(*edge.Edge) error
 	sync() edge.Sync
 	serve(context.Context, *httpapi.Server, []net.Listener) error
 	close()
@@ -32,7 +33,7 @@ type upstreamFeed struct {
 func (*upstreamFeed) sinks() []analytics.Sink { return nil }
 func (f *upstreamFeed) sync() edge.Sync       { return f.follower.Status() }
 
-func (f *upstreamFeed) start(_ context.Context, e *edge.Edge) (err error) {
+func (f *upstreamFeed) start(e *edge.Edge) (err error) {
 	if f.options.DataDir == "" {
 		f.options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
 	}
@@ -54,22 +55,39 @@ type embeddedFeed struct {
 	*runningRegistry
 	command *serveCommand
 	term    *terminal
+	// stopFeeding comes after the drain, so that a kill still arrives during it.
+	stopFeeding context.CancelFunc
 }
 
 func (c *serveCommand) embed(ctx context.Context, term *terminal, log *zap.Logger) (feed, error) {
-	running, err := c.start(ctx, c.DataDir, c.AdminListen, &c.tlsOptions, c.identity(), log)
-	return embeddedFeed{running, c, term}, err
+	running, err := c.start(ctx, registrySetting{
+		dataDir:   c.DataDir,
+		addresses: c.AdminListen,
+		basePath:  *cmp.Or(c.AdminBasePath, &c.BasePath),
+		drain:     c.drain(term),
+		tls:       &c.tlsOptions,
+		jwt:       c.identity(),
+		log:       log,
+	})
+	return &embeddedFeed{runningRegistry: running, command: c, term: term, stopFeeding: func() {}}, err
 }
 
-func (f embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.service.Sink()} }
-func (f embeddedFeed) sync() edge.Sync         { return f.service.Sync() }
+func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.service.Sink()} }
+func (f *embeddedFeed) sync() edge.Sync         { return f.service.Sync() }
 
-func (f embeddedFeed) start(ctx context.Context, e *edge.Edge) error {
-	f.service.Feed(ctx, e)
+func (f *embeddedFeed) start(e *edge.Edge) error {
+	var feeding context.Context
+	feeding, f.stopFeeding = context.WithCancel(context.Background())
+	f.service.Feed(feeding, e)
 	return nil
 }
 
-func (f embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
+func (f *embeddedFeed) close() {
+	f.stopFeeding()
+	f.runningRegistry.close()
+}
+
+func (f *embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
 	edgeURL := f.command.url(listeners[0])
 	out := f.term.out
 	if slices.Contains(f.command.Analytics, "stdout") {

@@ -26,7 +26,7 @@ flags:
 // compiles checks a right use of generated code, and then the same use with each misspelling.
 func compiles(t *testing.T, check func(use string) *exec.Cmd, use string, misspellings ...[2]string) {
 	t.Helper()
-	succeed(t, check(use))
+	rig.Succeed(t, check(use))
 	for _, typo := range misspellings {
 		output, err := check(strings.Replace(use, typo[0], typo[1], 1)).CombinedOutput()
 		if err == nil || !strings.Contains(string(output), typo[1]) {

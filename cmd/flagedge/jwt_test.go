@@ -1,7 +1,17 @@
 package main
 
 import (
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha1"
+	"crypto/x509"
+	"encoding/base64"
+	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -63,4 +73,71 @@ func TestKeysRotateAndOutlastAnOutage(t *testing.T) {
 		withToken(server, next.Sign(nil)).Get(ssoPath).Expect(t, 200)
 	}
 	rig.Contains(t, server.Output(), "known keys go on working")
+}
+
+func TestNoKeysYetIsNoVerdict(t *testing.T) {
+	t.Parallel()
+	key, rotated := rig.NewSigningKey(t, "k"), rig.NewSigningKey(t, "rotated")
+	issuer, data := rig.StartIssuer(t), t.TempDir()
+	start := func() *rig.Server {
+		return rig.Serve(t, "--upstream", exampleFlags, "--jwks-url", issuer.URL, "--data-dir", data)
+	}
+	edge, valid := start(), key.Sign(jwt.MapClaims{"sub": "ann", "flagedge_role": "viewer"})
+	early := withToken(edge, valid).Post(bulkPath, "").Expect(t, 503, "JWKS has not been fetched")
+	rig.Equal(t, "Retry-After", early.Header.Get("Retry-After"), "1")
+	withToken(edge, "no.jwt.at-all").Get(ssoPath).Expect(t, 401)
+	withToken(exampleRegistry(t, "--jwks-url", issuer.URL), valid).Get(rig.Admin+"/features").Expect(t, 503, "JWKS")
+
+	issuer.Publish(key)
+	withToken(edge, valid).Sees(ssoPath, `"key":"sso"`)
+	edge.Stop()
+
+	issuer.Publish()
+	edge = start()
+	withToken(edge, valid).Get(ssoPath).Expect(t, 200)
+	withToken(edge, rig.NewSigningKey(t, "k").Sign(nil)).Get(ssoPath).Expect(t, 401)
+	withToken(edge, rotated.Sign(nil)).Get(ssoPath).Expect(t, 503)
+	edge.Stop()
+
+	issuer.Publish(rotated)
+	edge = start()
+	withToken(edge, valid).Get(ssoPath).Expect(t, 401)
+	edge.Stop()
+
+	issuer.Publish()
+	saved, _ := filepath.Glob(filepath.Join(data, "jwks-*"))
+	rig.Replace(t, saved[0], strings.Replace(read(t, saved[0]), `"format":1`, `"format":2`, 1))
+	edge = start()
+	withToken(edge, rotated.Sign(nil)).Get(ssoPath).Expect(t, 503)
+	edge.Logs("it has format 2")
+}
+
+func TestOddKeysAreUsedOrLogged(t *testing.T) {
+	private, err := rsa.GenerateKey(rand.Reader, 2048)
+	rig.Must(t, err)
+	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour)}
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, private.Public(), private)
+	rig.Must(t, err)
+	chain := fmt.Sprintf(`"x5c":[%q]`, base64.StdEncoding.EncodeToString(certificate))
+	odd := map[string]string{
+		// Auth0 encoded the thumbprint's hex digits, and not its bytes.
+		"auth0":     fmt.Sprintf(`%s,"x5t":%q`, chain, base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%X", sha1.Sum(certificate)))),
+		"not-text":  chain + `,"x5t":7,"x5t#S256":"***"`,
+		"bad-chain": `"x5c":["AAAA"],"x5u":"nowhere"`,
+	}
+	keys := []string{`{"kid":"future","kty":"PQC"}`, `{"kid":"broken","kty":"RSA","n":5}`}
+	for id, fields := range odd {
+		keys = append(keys, fmt.Sprintf(`{"kid":%q,"kty":"RSA","use":"sig","e":"AQAB","n":%q,%s}`, id, base64.RawURLEncoding.EncodeToString(private.N.Bytes()), fields))
+	}
+	issuer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `{"keys":[%s]}`, strings.Join(keys, ","))
+	}))
+	defer issuer.Close()
+	edge := rig.Serve(t, "--upstream", exampleFlags, "--jwks-url", issuer.URL)
+	for id := range odd {
+		withToken(edge, rig.Sign(jwt.SigningMethodRS256, private, id, nil)).Get(ssoPath).Expect(t, 200)
+	}
+	edge.Logs(`"kid":"future"`)
+	edge.Logs(`"kid":"broken"`)
+	rig.Equal(t, "keys skipped", strings.Count(edge.Output(), "is skipped"), 2)
 }

@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flagedge/flagedge/cmd/internal/socket"
 	"github.com/flagedge/flagedge/edge/httpapi"
 )
 
@@ -23,11 +24,9 @@ func (o *tlsOptions) listen(addresses []string, message string, log *zap.Logger)
 		}
 	}
 	for _, address := range addresses {
-		listener, err := httpapi.Listen(address)
+		listener, err := socket.Listen(address)
 		if err != nil {
-			for _, opened := range listeners {
-				_ = opened.Close()
-			}
+			closeAll(listeners)
 			return nil, err
 		}
 		if secure != nil && listener.Addr().Network() == "tcp" {
@@ -39,6 +38,12 @@ func (o *tlsOptions) listen(addresses []string, message string, log *zap.Logger)
 		log.Info(message, zap.Stringer("address", listener.Addr()))
 	}
 	return listeners, nil
+}
+
+func closeAll(listeners []net.Listener) {
+	for _, listener := range listeners {
+		_ = listener.Close()
+	}
 }
 
 // url is how a client on this machine reaches a listener.

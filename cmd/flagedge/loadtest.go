@@ -31,7 +31,7 @@ type loadtestCommand struct {
 	Contexts    string        `group:"Requests" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
 	Users       int           `group:"Requests" default:"100000" placeholder:"N" help:"How many contexts to generate, or at most to read (default: ${default})."`
 	Order       string        `group:"Requests" default:"uniform" enum:"uniform,zipf,in-turn" placeholder:"ORDER" help:"How contexts are chosen: uniform, zipf or in-turn (default: ${default})."`
-	Token       string        `group:"Requests" placeholder:"TOKEN" help:"Sent as a Bearer token."`
+	Token       string        `secret:"" group:"Requests" placeholder:"TOKEN" help:"Sent as a Bearer token."`
 	Header      []string      `group:"Requests" sep:"none" placeholder:"NAME:VALUE" help:"A header to send. Repeatable."`
 	JSON        bool          `group:"Results" help:"Print JSON instead of a table."`
 	SVG         string        `group:"Results" placeholder:"FILE" help:"Write a plot of latency against rate."`

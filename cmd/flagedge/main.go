@@ -41,7 +41,8 @@ const description = `Feature flags, answered in microseconds.
 
 Start with: flagedge serve --upstream flags.yaml
 
-Every option can also be set as FLAGEDGE_<OPTION>. Exit codes: 0, 1 for a failure, 2 for wrong usage.`
+Every option can also be set as FLAGEDGE_<OPTION>, and a secret read from the file that FLAGEDGE_<OPTION>_FILE names.
+Exit codes: 0, 1 for a failure, 2 for wrong usage.`
 
 // A terminal is what a command has of its process.
 type terminal struct {
@@ -77,9 +78,11 @@ var errReported = errors.New("failed")
 var secrets = regexp.MustCompile(`(://)\S*@|(?i)(password=)\S*`)
 
 func run(term *terminal, args []string) int {
+	unsetEmptyVariables()
 	helped := false
 	parser := kong.Must(&commands{},
 		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
+		kong.Resolvers(kong.ResolverFunc(secretFromFile)),
 		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
 		kong.Bind(term), kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))

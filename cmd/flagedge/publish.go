@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -13,7 +14,7 @@ import (
 
 type publishCommand struct {
 	File string `arg:"" help:"The flag file."`
-	To   string `required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
+	To   string `secret:"" required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
 }
 
 func (c *publishCommand) Run(term *terminal) error {
@@ -24,7 +25,9 @@ func (c *publishCommand) Run(term *terminal) error {
 	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
 	defer cancel()
 	revision, err := upstream.Publish(ctx, c.To, doc)
-	if err != nil {
+	if errors.Is(err, upstream.ErrUnannounced) {
+		fmt.Fprintln(term.err, "flagedge: warning:", err)
+	} else if err != nil {
 		return err
 	}
 	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", english.Plural(len(doc.Flags), "flag", ""), revision)

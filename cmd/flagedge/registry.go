@@ -22,18 +22,19 @@ type registryCommand struct {
 	Listen  []string `default:"127.0.0.1:8017" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
 	DataDir string   `default:"${dataDir}" placeholder:"DIR" help:"Where the SQLite database is kept (default: ${default})."`
 	registryOptions
+	proxyOptions
 	identityOptions
 	tlsOptions
 	logOptions
 }
 
 type registryOptions struct {
-	Database        string   `group:"Registry" placeholder:"URL" help:"A postgres:// URL, for several replicas. The default is SQLite in --data-dir."`
+	Database        string   `secret:"" group:"Registry" placeholder:"URL" help:"A postgres:// URL, for several replicas. The default is SQLite in --data-dir."`
 	Import          string   `group:"Registry" placeholder:"FILE" help:"Fill an empty registry from this flag file. A used one is left alone."`
-	OwnerToken      string   `group:"Registry" placeholder:"TOKEN" help:"The owner's token, on the first start. The default is to make and print one."`
-	Redis           string   `group:"Registry" placeholder:"URL" help:"Also publish each revision to this Redis, and read the edges' analytics there."`
-	Webhook         []string `group:"Registry" sep:"none" placeholder:"URL" help:"Post kills, rollbacks, approval requests and stale flags here; Slack takes them as they are. Repeatable."`
-	WebhookSecret   string   `group:"Registry" placeholder:"SECRET" help:"The key that signs them. The default is to make and print one."`
+	OwnerToken      string   `secret:"" group:"Registry" placeholder:"TOKEN" help:"The owner's token, on the first start. The default is to make and print one."`
+	Redis           string   `secret:"" group:"Registry" placeholder:"URL" help:"Also publish each revision to this Redis, and read the edges' analytics there."`
+	Webhook         []string `secret:"" group:"Registry" sep:"none" placeholder:"URL" help:"Post kills, rollbacks, approval requests and stale flags here; Slack takes them as they are. Repeatable."`
+	WebhookSecret   string   `secret:"" group:"Registry" placeholder:"SECRET" help:"The key that signs them. The default is to make and print one."`
 	SampleRetention span     `group:"Registry" default:"7d" placeholder:"DURATION" help:"How long sampled contexts are kept (default: ${default})."`
 	RoleClaim       string   `group:"Registry" default:"flagedge_role" placeholder:"CLAIM" help:"The claim that gives a JWT its role in the registry (default: ${default})."`
 }
@@ -51,7 +52,15 @@ func (s *span) UnmarshalText(text []byte) error {
 func (c *registryCommand) Run(term *terminal) error {
 	ctx, stop := untilSignalled()
 	defer stop()
-	running, err := c.start(ctx, c.DataDir, c.Listen, &c.tlsOptions, c.identity(), c.logger(term.err))
+	running, err := c.start(ctx, registrySetting{
+		dataDir:   c.DataDir,
+		addresses: c.Listen,
+		basePath:  c.BasePath,
+		drain:     c.drain(term),
+		tls:       &c.tlsOptions,
+		jwt:       c.identity(),
+		log:       c.logger(term.err),
+	})
 	if err != nil {
 		return err
 	}
@@ -62,31 +71,59 @@ func (c *registryCommand) Run(term *terminal) error {
 	return running.serve(ctx)
 }
 
-type runningRegistry struct {
-	options      *registryOptions
-	service      *registry.Service
-	listeners    []net.Listener
-	url, dataDir string
+// A registrySetting is what `registry` and `serve --embedded` take from options of their own.
+type registrySetting struct {
+	dataDir   string
+	addresses []string
+	basePath  basePath
+	drain     time.Duration
+	tls       *tlsOptions
+	jwt       identity.Options
+	log       *zap.Logger
 }
 
-func (o *registryOptions) start(ctx context.Context, dataDir string, addresses []string, secure *tlsOptions, jwt identity.Options, log *zap.Logger) (r *runningRegistry, err error) {
-	r = &runningRegistry{options: o, dataDir: dataDir}
-	r.service, err = registry.Open(ctx, registry.Options{
-		Database: o.Database, DataDir: dataDir, Redis: o.Redis, Webhooks: splitAddresses(o.Webhook), WebhookSecret: o.WebhookSecret,
-		JWT: jwt, RoleClaim: o.RoleClaim, SampleRetention: time.Duration(o.SampleRetention), Logger: log,
+type runningRegistry struct {
+	registrySetting
+	options   *registryOptions
+	service   *registry.Service
+	listeners []net.Listener
+	url       string
+}
+
+func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*runningRegistry, error) {
+	setting.jwt.DataDir = setting.dataDir
+	service, err := registry.Open(ctx, registry.Options{
+		Database:        o.Database,
+		DataDir:         setting.dataDir,
+		Redis:           o.Redis,
+		Webhooks:        splitAddresses(o.Webhook),
+		WebhookSecret:   o.WebhookSecret,
+		JWT:             setting.jwt,
+		RoleClaim:       o.RoleClaim,
+		SampleRetention: time.Duration(o.SampleRetention),
+		BasePath:        string(setting.basePath),
+		Logger:          setting.log,
 	})
 	if err != nil {
 		return nil, err
 	}
-	if err = o.importIfUnused(ctx, r.service, log); err == nil {
-		r.listeners, err = secure.listen(addresses, "the registry is listening", log)
+	r := &runningRegistry{registrySetting: setting, options: o, service: service}
+	err = o.importIfUnused(ctx, service, r.log)
+	if err == nil {
+		r.listeners, err = r.tls.listen(r.addresses, "the registry is listening", r.log)
 	}
 	if err != nil {
 		r.close()
 		return nil, err
 	}
-	r.url = secure.url(r.listeners[0])
-	r.service.Start()
+	if service.Known().Document.Revision == 0 {
+		r.log.Warn("this registry is empty; if it is not new, check --data-dir or --database")
+	}
+	r.url = r.tls.url(r.listeners[0])
+	if r.listeners[0].Addr().Network() == "tcp" {
+		r.url += service.BasePath()
+	}
+	service.Start()
 	return r, nil
 }
 
@@ -133,7 +170,14 @@ func (r *runningRegistry) greet(ctx context.Context, out io.Writer, addresses st
 }
 
 func (r *runningRegistry) serve(ctx context.Context) error {
-	return adminapi.New(r.service, console.New(r.service)).Serve(ctx, r.listeners...)
+	server := adminapi.New(r.service, console.New(r.service))
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	defer context.AfterFunc(ctx, func() {
+		server.Drain()
+		time.AfterFunc(r.drain, stop)
+	})()
+	return server.Serve(serving, r.listeners...)
 }
 
 func (r *runningRegistry) close() { r.service.Close() }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os/signal"
 	"runtime"
 	"runtime/debug"
@@ -19,33 +20,37 @@ import (
 )
 
 type serveCommand struct {
-	Upstream      []string      `sep:"none" placeholder:"SRC" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
+	Upstream      []string      `secret:"" sep:"none" placeholder:"SRC" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
 	Embedded      bool          `help:"Run a registry in this process, and serve its flags."`
-	UpstreamToken string        `placeholder:"TOKEN" help:"The token for HTTP upstreams."`
+	UpstreamToken string        `secret:"" placeholder:"TOKEN" help:"The token for upstreams that are registries or edges; if none is, for plain URLs."`
 	Poll          time.Duration `default:"30s" placeholder:"DURATION" help:"How often to ask the upstream even without a notice (default: ${default})."`
 	DataDir       string        `default:"${dataDir}" placeholder:"DIR" help:"Where the last-known-good copy and the registry's SQLite database are kept (default: ${default})."`
 	Listen        []string      `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
 	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
+	MetricsListen []string      `placeholder:"ADDRESS" help:"Also serve /healthz, /readyz and /metrics alone here, with no token. Repeatable."`
+	EventStreams  bool          `default:"true" negatable:"" help:"Send OFREP providers to the event stream. Without it, they must poll."`
+	proxyOptions
 	accessOptions
 	tlsOptions
 	contextOptions
 	analyticsOptions
-	AdminListen []string `group:"Registry" default:"127.0.0.1:8017" placeholder:"ADDRESS" help:"With --embedded, the address of the admin API and console (default: ${default})."`
+	AdminListen   []string  `group:"Registry" default:"127.0.0.1:8017" placeholder:"ADDRESS" help:"With --embedded, the address of the admin API and console (default: ${default})."`
+	AdminBasePath *basePath `group:"Registry" placeholder:"PATH" help:"With --embedded, the registry's own --base-path, if it differs."`
 	registryOptions
 	forceOptions
 	logOptions
 }
 
 type accessOptions struct {
-	Token       []string `group:"Access" placeholder:"TOKEN" help:"For services: opens the evaluation routes. Each token option repeats, for rotation."`
-	PublicToken []string `group:"Access" placeholder:"TOKEN" help:"For browsers: opens clientVisible flags and events."`
-	OpsToken    []string `group:"Access" placeholder:"TOKEN" help:"For operators and other edges: opens status, metrics, explain and the snapshot too."`
+	Token       []string `secret:"" group:"Access" placeholder:"TOKEN" help:"For services: opens the evaluation routes. Each token option repeats, for rotation."`
+	PublicToken []string `secret:"" group:"Access" placeholder:"TOKEN" help:"For browsers: opens clientVisible flags and events."`
+	OpsToken    []string `secret:"" group:"Access" placeholder:"TOKEN" help:"For operators and other edges: opens status, metrics, explain and the snapshot too."`
 	NoAuth      bool     `group:"Access" help:"Open evaluation to anyone, on any address."`
 	CORSOrigin  []string `group:"Access" name:"cors-origin" placeholder:"ORIGIN" help:"An origin whose pages may call, such as https://app.example.com. Repeatable."`
 }
 
 type analyticsOptions struct {
-	Analytics        []string `group:"Analytics" sep:"none" placeholder:"SINK" help:"Where analytics go: file:PATH, stdout, an http(s):// or redis:// URL, or off. Repeatable. The default is the registry, if there is one."`
+	Analytics        []string `secret:"" group:"Analytics" sep:"none" placeholder:"SINK" help:"Where analytics go: file:PATH, stdout, an http(s):// or redis:// URL, or off. Repeatable. The default is the registry, if there is one."`
 	SampleRate       float64  `group:"Analytics" default:"0.01" placeholder:"RATE" help:"The share of users whose evaluations become events, from 0 to 1 (default: ${default})."`
 	PrivateAttribute []string `group:"Analytics" placeholder:"NAME" help:"An attribute to leave out of events. Repeatable."`
 	EdgeName         string   `group:"Analytics" placeholder:"NAME" help:"This edge's name in the registry. The default is its host and address."`
@@ -106,13 +111,29 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
+	monitors, err := c.listen(c.MetricsListen, "listening for health and metrics", log)
+	if err != nil {
+		return fmt.Errorf("--metrics-listen: %w", err)
+	}
+	defer closeAll(monitors)
+	jwt.DataDir = c.DataDir
 	server, err := httpapi.New(e, httpapi.Options{
-		Access: c.access(), Context: context, JWT: jwt, Sync: feed.sync, Name: c.EdgeName, Version: currentVersion(), Logger: log,
+		Access:           c.access(),
+		Context:          context,
+		JWT:              jwt,
+		Sync:             feed.sync,
+		BasePath:         string(c.BasePath),
+		NoEventStreams:   !c.EventStreams,
+		MetricsListeners: monitors,
+		Drain:            c.drain(term),
+		Name:             c.EdgeName,
+		Version:          currentVersion(),
+		Logger:           log,
 	})
 	if err != nil {
 		return usageError{err}
 	}
-	if err := feed.start(ctx, e); err != nil {
+	if err := feed.start(e); err != nil {
 		return err
 	}
 	if err := checkForced(e, forced, log); err != nil {

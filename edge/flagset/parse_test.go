@@ -171,6 +171,19 @@ func TestLimits(t *testing.T) {
 	}
 }
 
+func TestEveryFlagMayNameOneLongList(t *testing.T) {
+	var text strings.Builder
+	text.WriteString("flags:\n  first:\n    rollout: &shared\n      includeTenants: [")
+	for i := range 1000 {
+		fmt.Fprintf(&text, "tenant-%d,", i)
+	}
+	text.WriteString("]\n")
+	for i := range 500 {
+		fmt.Fprintf(&text, "  f%d: {rollout: *shared}\n", i)
+	}
+	flagtest.Equal(t, "tenants", len(flagtest.Parse(t, text.String()).Flags["f499"].Rollout.IncludeTenants), 1000)
+}
+
 func TestWarnings(t *testing.T) {
 	_, warnings, err := flagset.Check("x", []byte(`flags:
   a: {expiresAt: 2020-01-01}

@@ -41,11 +41,14 @@ type validator struct {
 	reporter
 	doc       *Document
 	keys      []string
+	segments  []string
 	overrides int
+	// patterns holds each regex's error or nil, since compiling is slow and one may be used many times.
+	patterns map[string]error
 }
 
 func (doc *Document) check() Problems {
-	v := validator{doc: doc, keys: sortedKeys(doc.Flags)}
+	v := validator{doc: doc, keys: sortedKeys(doc.Flags), segments: sortedKeys(doc.Segments), patterns: map[string]error{}}
 	if doc.Flags == nil {
 		v.reportField("flags", `is missing; write "flags: {}" to say that there are no flags`)
 	}
@@ -77,6 +80,15 @@ func optionalWord[T ~string](v *validator, field string, word T, known []T) {
 	}
 }
 
+// unknownName suggests a name only for the first problems, since each suggestion reads every name.
+func (v *validator) unknownName(what, name string, known []string) string {
+	const mostSuggestions = 20
+	if len(v.problems) >= mostSuggestions && len(known) > 100 {
+		known = nil
+	}
+	return unknown(what, name, known)
+}
+
 func (v *validator) present(field, text string) bool {
 	if text == "" {
 		v.reportField(field, "is missing")
@@ -106,7 +118,7 @@ func (v *validator) plans() {
 		}
 		each(&v.reporter, "features", p.Features, func(_ int, key *string) {
 			if v.doc.Flags[*key] == nil {
-				v.report(unknown("flag", *key, v.keys))
+				v.report(v.unknownName("flag", *key, v.keys))
 			}
 		})
 		v.ids("tenants", p.Tenants)
@@ -137,7 +149,7 @@ func (v *validator) flag(key string, f *Flag) {
 		if other := v.doc.Flags[r.Flag]; other != nil {
 			v.choice("value", r.Value, other)
 		} else if v.present("flag", r.Flag) {
-			v.reportField("flag", unknown("flag", r.Flag, v.keys))
+			v.reportField("flag", v.unknownName("flag", r.Flag, v.keys))
 		}
 	})
 	v.flagOverrides(f)
@@ -156,7 +168,9 @@ func (v *validator) flag(key string, f *Flag) {
 }
 
 func kindOfJSON(data []byte) (jsontape.Kind, bool) {
-	value, err := new(jsontape.Tape).Parse(jsontape.View(data))
+	var tape jsontape.Tape
+	tape.Grow(jsontape.MostTokens(jsontape.View(data)))
+	value, err := tape.Parse(jsontape.View(data))
 	return value.Kind(), err == nil
 }
 
@@ -201,7 +215,7 @@ func (v *validator) choice(field string, c Choice, of *Flag) {
 	for i, variant := range of.Variants {
 		names[i] = variant.Name
 	}
-	v.reportField(field, unknown("variant", c.Variant, names))
+	v.reportField(field, v.unknownName("variant", c.Variant, names))
 }
 
 func (v *validator) version(field, text string) {
@@ -286,7 +300,12 @@ func (v *validator) conditionValue(c *Condition) {
 	}
 	switch text := c.Values[0].Text; operator {
 	case MatchesRegex:
-		if _, err := regexp.Compile(text); err != nil {
+		err, seen := v.patterns[text]
+		if !seen {
+			_, err = regexp.Compile(text)
+			v.patterns[text] = err
+		}
+		if err != nil {
 			v.reportField("value", "bad regex: "+strings.TrimPrefix(err.Error(), "error parsing regexp: "))
 		}
 	case GreaterThan, LessThan, AtLeast, AtMost:
@@ -297,7 +316,7 @@ func (v *validator) conditionValue(c *Condition) {
 		v.version("value", text)
 	case InSegment:
 		if v.doc.Segments[text] == nil {
-			v.reportField("value", unknown("segment", text, sortedKeys(v.doc.Segments)))
+			v.reportField("value", v.unknownName("segment", text, v.segments))
 		}
 	}
 }

@@ -41,8 +41,12 @@ func (doc *Document) Warnings(now time.Time) Problems {
 			each(&r, "excludeTenants", f.Rollout.ExcludeTenants, padded)
 			r.leave()
 		}
+		rules := indexRules(f)
 		each(&r, "rules", f.Rules, func(i int, rule *Rule) {
-			if cause := unreachable(f, i); cause != "" && !rule.Disabled {
+			if rule.Disabled {
+				return
+			}
+			if cause := rules.unreachable(i); cause != "" {
 				r.report("the rule can never be reached: " + cause)
 			}
 		})
@@ -59,71 +63,4 @@ func skewsSplit(f *Flag) bool {
 		(partial(f.Rollout.Percentage) ||
 			slices.ContainsFunc(f.Rollout.Schedule, func(s ScheduleStep) bool { return partial(s.Percentage) }) ||
 			slices.ContainsFunc(f.Rules, func(r Rule) bool { return r.Percentage != nil && partial(*r.Percentage) }))
-}
-
-// unreachable says why rule i can decide nothing, where its conditions alone show that.
-func unreachable(f *Flag, i int) string {
-	rule := &f.Rules[i]
-	if rule.share() == 0 {
-		return "its percentage is 0"
-	}
-	for _, c := range rule.Conditions {
-		if rule.Match != MatchAny && slices.ContainsFunc(rule.Conditions, c.opposes) {
-			return "it needs both " + c.String() + " and its opposite"
-		}
-	}
-	for j := range f.Rules[:i] {
-		if earlier := &f.Rules[j]; !bool(earlier.Disabled) && earlier.share() >= rule.share() && rule.implies(earlier) {
-			return "the earlier rule " + quote(f.RuleID(j)) + " takes every context that it matches"
-		}
-	}
-	return ""
-}
-
-func (r *Rule) share() Percentage {
-	if r.Percentage == nil {
-		return Everyone
-	}
-	return *r.Percentage
-}
-
-// implies reports whether every context that r matches is sure to match other.
-func (r *Rule) implies(other *Rule) bool {
-	satisfies := func(known []Condition) bool {
-		count := 0
-		for _, wanted := range other.Conditions {
-			if slices.ContainsFunc(known, wanted.follows) {
-				count++
-			}
-		}
-		return count == len(other.Conditions) || other.Match == MatchAny && count > 0
-	}
-	if r.Match != MatchAny {
-		return satisfies(r.Conditions)
-	}
-	return !slices.ContainsFunc(r.Conditions, func(c Condition) bool { return !satisfies([]Condition{c}) })
-}
-
-// follows reports whether c is sure to hold when known does.
-func (c Condition) follows(known Condition) bool {
-	if c.Attribute != known.Attribute {
-		return false
-	}
-	if _, negated := known.Operator.Positive(); c.Operator == Exists && !negated {
-		return true
-	}
-	if c.IgnoreCase != known.IgnoreCase {
-		return false
-	}
-	isMembership := func(o Operator) bool { return o == Equals || o == In }
-	if isMembership(c.Operator) && isMembership(known.Operator) {
-		return !slices.ContainsFunc(known.Values, func(l Literal) bool { return !slices.Contains(c.Values, l) })
-	}
-	return c.Operator == known.Operator && slices.Equal(c.Values, known.Values)
-}
-
-func (c Condition) opposes(other Condition) bool {
-	partner, negated := other.Operator.Positive()
-	other.Operator = partner
-	return negated && other.follows(c)
 }

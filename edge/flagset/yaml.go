@@ -37,7 +37,7 @@ func readYAML(text string) (jsontape.Value, *Problem) {
 	if root == nil {
 		return nil, &Problem{Cause: emptyDocument}
 	}
-	f := flattener{anchors: map[*yaml.Node]extent{}}
+	f := flattener{anchors: map[*yaml.Node]extent{}, mostBytes: mostExpanded(len(text))}
 	size := f.measure(root, 0)
 	if f.problem != nil {
 		return nil, f.problem
@@ -72,7 +72,16 @@ type flattener struct {
 	tokens  jsontape.Value
 	anchors map[*yaml.Node]extent
 	aliased bool
-	problem *Problem
+	// mostBytes bounds the document with its aliases expanded.
+	mostBytes int
+	problem   *Problem
+}
+
+// mostExpanded lets every flag name one long list, which multiplies a file's size by hundreds. Only
+// aliases of aliases go much further.
+func mostExpanded(fileBytes int) int {
+	const least, factor = 4 << 20, 2000
+	return min(max(min(fileBytes, MaxBytes/factor+1)*factor, least), MaxBytes)
 }
 
 // An extent is the size of a node with its aliases expanded.
@@ -105,8 +114,8 @@ func (f *flattener) measure(n *yaml.Node, depth int) extent {
 	if depth+size.depth > jsontape.MaxDepth {
 		f.fail(n, tooDeep)
 	}
-	if f.aliased && size.bytes > MaxBytes {
-		f.fail(n, fmt.Sprintf("YAML aliases expand past the limit of %d MiB", MaxBytes>>20))
+	if f.aliased && size.bytes > f.mostBytes {
+		f.fail(n, fmt.Sprintf("YAML aliases expand past the limit of %d MiB for a file of this size", f.mostBytes>>20))
 	}
 	if n.Anchor != "" {
 		f.anchors[n] = size

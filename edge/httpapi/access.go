@@ -45,32 +45,32 @@ const (
 	operator
 )
 
-// A caller is the holder of one token, or of none.
+// A caller is the holder of one token, or whoever comes to one listener with none.
 type caller struct {
 	token     []byte
 	clearance clearance
+	// monitor is whoever comes to a metrics listener.
+	monitor bool
 	// bulk is OFREP's envelope, which tells the caller how to reach the event stream.
 	bulk table.Envelope
+	// memory is this caller's share of what large requests may hold.
+	memory *memoryPool
 }
 
-func newCaller(token string, has clearance) *caller {
-	stream := "/api/v1/events"
-	if token != "" {
-		// The web provider sends no headers on the stream.
-		stream += "?token=" + url.QueryEscape(token)
+func (s *Server) newCaller(token string, has clearance) *caller {
+	return &caller{
+		token:     []byte(token),
+		clearance: has,
+		bulk:      s.bulkEnvelope(token),
+		memory:    newMemoryPool(callerWorkingBytes, callerWaitingBytes),
 	}
-	return &caller{[]byte(token), has, table.Envelope{
-		Form: table.OFREP, Open: `{"flags":[`, Close: `],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"` + stream + `"}}]}`,
-	}}
 }
 
-var (
-	stranger  = newCaller("", nobody)
-	guest     = newCaller("", anonymous)
-	neighbour = newCaller("", operator)
-)
+// isNeighbour reports whether the caller is a local program at an edge that has no tokens.
+func (c *caller) isNeighbour() bool { return c.clearance == operator && len(c.token) == 0 }
 
-func (a Access) callers() (callers []*caller, err error) {
+func (s *Server) tokenHolders() (callers []*caller, err error) {
+	a := s.options.Access
 	for has, tokens := range map[clearance][]string{public: a.PublicTokens, service: a.Tokens, operator: a.OpsTokens} {
 		for _, token := range tokens {
 			if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
@@ -79,7 +79,7 @@ func (a Access) callers() (callers []*caller, err error) {
 			if slices.ContainsFunc(callers, func(c *caller) bool { return string(c.token) == token && c.clearance != has }) {
 				return nil, errors.New("one token is given as two kinds")
 			}
-			callers = append(callers, newCaller(token, has))
+			callers = append(callers, s.newCaller(token, has))
 		}
 	}
 	return callers, nil
@@ -104,15 +104,15 @@ func isLocal(address net.Addr) bool {
 	return isTCP && tcp.IP.IsLoopback() || address.Network() == "unix"
 }
 
-// tokenless is who a caller with no token is on this listener.
-func (a Access) tokenless(address net.Addr) *caller {
+// tokenless is what a caller with no token has on this listener.
+func (a Access) tokenless(address net.Addr) clearance {
 	switch {
 	case isLocal(address) && !a.hasTokens():
-		return neighbour
+		return operator
 	case a.NoAuth:
-		return guest
+		return anonymous
 	}
-	return stranger
+	return nobody
 }
 
 func (s *Server) holderOf(token string) *caller {
@@ -127,18 +127,24 @@ func (s *Server) holderOf(token string) *caller {
 }
 
 func (r *request) authorise() error {
+	if r.caller.monitor {
+		if !r.route.monitoring {
+			return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "this address has only /healthz, /readyz and /metrics")
+		}
+		return nil
+	}
 	if s := r.server; len(s.callers) > 0 {
 		r.caller = cmp.Or(s.holderOf(r.headers.apiKey), r.otherHolder(), r.caller)
 	}
 	switch needs := r.route.needs; {
-	case r.caller == stranger && needs > nobody:
+	case r.caller.clearance == nobody && needs > nobody:
 		r.header("Www-Authenticate", "Bearer")
 		return refusal(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "send a valid token as Authorization: Bearer or X-API-Key")
 	case r.caller.clearance < needs && needs == operator:
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs an ops token")
 	case r.caller.clearance < needs:
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs a service token")
-	case r.caller == neighbour && needs >= service && r.mayBeFromAPage():
+	case r.caller.isNeighbour() && needs >= service && r.mayBeFromAPage():
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "web pages cannot use this route; call it as localhost with no Origin header, or set a token")
 	}
 	return nil

@@ -50,7 +50,7 @@ func TestAPublicTokenSeesOnlyClientVisibleFlags(t *testing.T) {
 			t.Errorf("%s shows %s", route, r.body)
 		}
 	}
-	f.post(bulkPath, "", "X-API-Key", "pub+lic").expect(t, 200, `"eventStreams":[{"type":"sse","endpoint":{"requestUri":"/api/v1/events?token=pub%2Blic"}}]`)
+	f.post(bulkPath, "", "X-API-Key", "pub+lic").expect(t, 200, `"eventStreams":[{"type":"sse","inactivityDelaySec":1,"endpoint":{"requestUri":"/api/v1/events?token=pub%2Blic"}}]`)
 	f.post(batchPath, `{"keys":["limits"]}`, "X-API-Key", "pub+lic").expect(t, 200, "not_found")
 	f.get("/api/v1/features/limits", "X-API-Key", "pub+lic").expect(t, 404)
 }

@@ -15,6 +15,13 @@ func (r *request) parseBody() (jsontape.Value, error) {
 		text = "{}"
 	}
 	r.body.Reset()
+	if len(text) > smallBodyBytes {
+		tokens := jsontape.MostTokens(text)
+		if err := r.reserve(len(text) + tokens*tokenBytes + r.mostResultBytes(text)); err != nil {
+			return nil, err
+		}
+		r.body.Grow(tokens)
+	}
 	body, err := r.body.Parse(text)
 	if err == nil {
 		return body, nil
@@ -59,6 +66,9 @@ func (r *request) selectKeys(body jsontape.Value, field string) error {
 	for key := range keys.Elements() {
 		if key.Kind() != jsontape.String {
 			return badRequest(invalidRequest, "%s[%d] must be text, not %s", field, len(r.texts), key.Kind())
+		}
+		if len(r.texts) == maxKeys {
+			return badRequest("TOO_MANY_KEYS", "%s has more than the limit of 20,000 keys a request", field)
 		}
 		r.texts = append(r.texts, key.Text())
 	}

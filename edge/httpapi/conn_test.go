@@ -10,16 +10,19 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/valyala/fasthttp"
+	"go.uber.org/zap"
 )
 
-func watchedPair(t *testing.T, address string, dog *watchdog) (server, client net.Conn) {
+func watchedPair(t *testing.T, address string, d *door) (server, client net.Conn) {
 	listener, err := Listen(address)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer listener.Close()
 	if client, err = net.Dial(listener.Addr().Network(), listener.Addr().String()); err == nil {
-		server, err = watchedListener{listener, dog}.Accept()
+		server, err = doorway{listener, d, t.Context()}.Accept()
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -30,8 +33,8 @@ func watchedPair(t *testing.T, address string, dog *watchdog) (server, client ne
 
 func TestAConnectionKeepsEveryByteAtAnySizeOfRead(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "unix:" + filepath.Join(t.TempDir(), "s")} {
-		dog := &watchdog{timeout: time.Minute}
-		server, client := watchedPair(t, address, dog)
+		d := newDoor(time.Minute, zap.NewNop())
+		server, client := watchedPair(t, address, d)
 		// More than a socket holds, so writes come back short.
 		sent, random := make([]byte, 12<<20), rand.New(rand.NewPCG(1, 1))
 		_, _ = rand.NewChaCha8([32]byte{}).Read(sent)
@@ -55,18 +58,19 @@ func TestAConnectionKeepsEveryByteAtAnySizeOfRead(t *testing.T) {
 		if server.Close(); err != nil || n != len(sent) || !bytes.Equal(<-echoed, sent) {
 			t.Fatalf("%s: wrote %d bytes, %v, and they differ", address, n, err)
 		}
-		for range dog.conns.Range {
+		for range d.watchdog.conns.Range {
 			t.Error("a closed connection is still watched")
 		}
 	}
 }
 
 func TestTheWatchdogCutsAStuckClientAndSparesAnIdleOne(t *testing.T) {
-	dog := &watchdog{timeout: 50 * time.Millisecond}
-	idle, idleClient := watchedPair(t, "127.0.0.1:0", dog)
+	d := newDoor(50*time.Millisecond, zap.NewNop())
+	idle, idleClient := watchedPair(t, "127.0.0.1:0", d)
 	_, _ = idle.Write([]byte("answer"))
-	go dog.run(t.Context())
-	stuck, _ := watchedPair(t, "127.0.0.1:0", dog)
+	notePhase(idle, fasthttp.StateIdle)
+	go d.watchdog.run(t.Context())
+	stuck, _ := watchedPair(t, "127.0.0.1:0", d)
 	if _, err := stuck.Write(make([]byte, 64<<20)); !os.IsTimeout(err) {
 		t.Fatalf("writing to a client that reads nothing: %v", err)
 	}
@@ -74,6 +78,7 @@ func TestTheWatchdogCutsAStuckClientAndSparesAnIdleOne(t *testing.T) {
 	if _, err := idle.Read(make([]byte, 1)); err != nil {
 		t.Fatalf("the next request after a pause: %v", err)
 	}
+	notePhase(idle, fasthttp.StateActive)
 	if _, err := idle.Read(make([]byte, 1)); !os.IsTimeout(err) {
 		t.Fatalf("a request that stops after one byte: %v", err)
 	}

@@ -31,6 +31,11 @@ func badRequest(code, format string, args ...any) *apiError {
 	return refusal(fasthttp.StatusBadRequest, code, format, args...)
 }
 
+// unavailable is a refusal that is worth trying again.
+func unavailable(code, format string, args ...any) *apiError {
+	return refusal(fasthttp.StatusServiceUnavailable, code, format, args...)
+}
+
 // The codes that OFREP defines too. On its routes, any other is GENERAL.
 const (
 	parseError     = "PARSE_ERROR"
@@ -71,6 +76,9 @@ func (r *request) writeError(err error) {
 	}
 	if r.ending = refused; e.status >= fasthttp.StatusInternalServerError {
 		r.ending = failed
+	}
+	if e.status == fasthttp.StatusServiceUnavailable {
+		r.header("Retry-After", "1")
 	}
 	r.ctx.SetStatusCode(e.status)
 	r.ctx.SetContentType("application/json")

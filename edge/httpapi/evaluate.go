@@ -34,7 +34,8 @@ func (r *request) ofrepBulk() error {
 		return err
 	}
 	r.call.SelectAll()
-	r.answerTagged(&r.caller.bulk)
+	// Providers keep eventStreams for as long as they get 304, so the tag covers that too.
+	r.notModified(r.etag(r.answer(&r.caller.bulk) + r.server.streamsSum))
 	return nil
 }
 
@@ -87,48 +88,6 @@ func (r *request) batch() error {
 		r.answerTagged(&batchEnvelope)
 	} else {
 		r.answer(&batchEnvelope)
-	}
-	return nil
-}
-
-// answerEach steps around the cache, since batch jobs do not ask about one context twice.
-func (r *request) answerEach(contexts jsontape.Value) error {
-	if err := r.checkContexts(contexts); err != nil {
-		return err
-	}
-	if err := r.addHeaders(); err != nil {
-		return err
-	}
-	shared := r.call.Context.Mark()
-	body := append(r.takeBuffer(), '[')
-	for context := range contexts.Elements() {
-		r.call.Context.Rewind(shared)
-		if err := r.finishContext(context); err != nil {
-			return err
-		}
-		body = append(r.call.Append(body, &batchEnvelope), ',')
-	}
-	r.noteCache(false)
-	r.send(jsontape.Close(body, ']'))
-	return nil
-}
-
-func (r *request) checkContexts(contexts jsontape.Value) error {
-	if contexts.Kind() != jsontape.Array {
-		return badRequest(invalidContext, "contexts must be a list of objects, not %s", contexts.Kind())
-	}
-	count := 0
-	for context := range contexts.Elements() {
-		if context.Kind() != jsontape.Object {
-			return badRequest(invalidContext, "contexts[%d] must be a JSON object, not %s", count, context.Kind())
-		}
-		count++
-	}
-	if count > maxContexts {
-		return badRequest("TOO_MANY_CONTEXTS", "%d contexts are more than the limit of 1,000 a request", count)
-	}
-	if known, unknown := r.call.Selected(); count*(known+unknown) > maxResults {
-		return badRequest("TOO_MANY_RESULTS", "%d contexts by %d flags are more than the limit of 200,000 results a request", count, known+unknown)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/url"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,13 +12,32 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/table"
 )
+
+const eventsPath = "/api/v1/events"
+
+// bulkEnvelope is OFREP's, which sends the token's holder to the event stream.
+func (s *Server) bulkEnvelope(token string) table.Envelope {
+	envelope := table.Envelope{Form: table.OFREP, Open: `{"flags":[`, Close: "]}"}
+	if s.options.NoEventStreams {
+		return envelope
+	}
+	stream := s.options.BasePath + eventsPath
+	if token != "" {
+		// The web provider sends no headers on the stream.
+		stream += "?token=" + url.QueryEscape(token)
+	}
+	// Over HTTP/1.1 a browser has six connections to a host for all of its tabs. So a hidden
+	// tab gives its stream up after a second, and asks again when it is shown.
+	envelope.Close = `],"eventStreams":[{"type":"sse","inactivityDelaySec":1,"endpoint":{"requestUri":"` + stream + `"}}]}`
+	return envelope
+}
 
 // A broadcast tells every event stream of each change. A stream is one small goroutine and holds
 // no buffer, since an edge may have ten thousand.
 type broadcast struct {
-	latest  atomic.Pointer[beat]
-	streams atomic.Int64
+	latest atomic.Pointer[beat]
 }
 
 // A beat is a change or a heartbeat. A stream that misses some still sees that the event differs.
@@ -66,6 +86,10 @@ func (b *broadcast) start(ctx context.Context, e *engine.Engine, interval time.D
 
 // events takes the connection from fasthttp, whose buffers would cost 64 KiB for each stream.
 func (r *request) events() error {
+	if !r.ctx.IsHead() && !r.server.door.admitStream() {
+		r.ctx.SetConnectionClose()
+		return unavailable("TOO_MANY_STREAMS", "this edge has no file descriptors to spare for another event stream")
+	}
 	r.ctx.SetContentType("text/event-stream")
 	r.header("X-Accel-Buffering", "no")
 	r.header("Cache-Control", "private, no-cache, no-transform")
@@ -84,8 +108,7 @@ func (r *request) events() error {
 }
 
 func (s *Server) stream(conn net.Conn, head []byte) {
-	s.broadcast.streams.Add(1)
-	defer s.broadcast.streams.Add(-1)
+	defer s.door.streams.Add(-1)
 	defer conn.Close()
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -77,6 +77,10 @@ func (r *request) verifyJWT(now time.Time) error {
 			r.claims = *claims
 			return nil
 		}
+		// Providers take a 401 as final.
+		if errors.Is(err, identity.ErrNoKeys) {
+			return unavailable("NOT_READY", "%v", identity.ErrNoKeys)
+		}
 		problem = "the JWT was refused: " + err.Error()
 	case needs >= jwtIfConfigured || needs == jwtIfRequired && s.options.JWT.Required:
 		problem = "send a JWT as Authorization: Bearer"

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"net"
@@ -13,7 +14,10 @@ import (
 func Listen(address string) (net.Listener, error) {
 	path, isSocket := strings.CutPrefix(address, "unix:")
 	if !isSocket {
-		return net.Listen("tcp", address)
+		// Go's default, a Multipath TCP socket, takes no filter, and a listener needs one to close gently.
+		var config net.ListenConfig
+		config.SetMultipathTCP(false)
+		return config.Listen(context.Background(), "tcp", address)
 	}
 	if isAbandonedSocket(path) {
 		if err := os.Remove(path); err != nil {

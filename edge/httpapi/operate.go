@@ -1,11 +1,24 @@
 package httpapi
 
+import "github.com/valyala/fasthttp"
+
 func (r *request) healthy() error {
 	r.ctx.SetBodyString(`{"status":"ok"}`)
 	return nil
 }
 
+func (r *request) ready() error {
+	if r.server.draining.Load() {
+		return unavailable("DRAINING", "this edge is shutting down")
+	}
+	return r.healthy()
+}
+
 func (r *request) explain() error {
+	// An explanation quotes the context for each condition.
+	if len(r.ctx.Request.Body()) > maxExplainBytes {
+		return refusal(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE", "the body is larger than this route's limit of 64 KiB")
+	}
 	if err := r.contextFromBody("context"); err != nil {
 		return err
 	}

@@ -23,15 +23,17 @@ func (r *request) outcomes() error {
 	if err != nil {
 		return err
 	}
-	items := []jsontape.Value{body}
+	items := slices.Values([]jsontape.Value{body})
 	if body.Kind() == jsontape.Array {
-		items = slices.Collect(body.Elements())
+		items = body.Elements()
 	}
-	outcomes := make([]analytics.Outcome, len(items))
-	for i, item := range items {
-		if outcomes[i], err = readOutcome(item); err != nil {
-			return badRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
+	var outcomes []analytics.Outcome
+	for item := range items {
+		outcome, err := readOutcome(item)
+		if err != nil {
+			return badRequest("INVALID_OUTCOME", "outcome %d: %v", len(outcomes)+1, err)
 		}
+		outcomes = append(outcomes, outcome)
 	}
 	if err := r.server.engine.Report(outcomes); err != nil {
 		return badRequest("INVALID_OUTCOME", "%v", err)
@@ -87,8 +89,7 @@ func (r *request) relay() error {
 	case errors.Is(err, analytics.ErrBadBatch):
 		return badRequest(invalidRequest, "%v", err)
 	case err != nil:
-		r.header("Retry-After", "1")
-		return refusal(fasthttp.StatusServiceUnavailable, "UNAVAILABLE", "the batch could not be passed on: %v", err)
+		return unavailable("UNAVAILABLE", "the batch could not be passed on: %v", err)
 	}
 	r.ctx.SetStatusCode(fasthttp.StatusNoContent)
 	return nil

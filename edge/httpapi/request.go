@@ -23,6 +23,7 @@ type request struct {
 	caller *caller
 	ending ending
 	stripe stripe
+	work   work
 
 	headers    headers
 	mapped     []mappedHeader
@@ -34,18 +35,33 @@ type request struct {
 	decoded    []byte
 }
 
+func (s *Server) newRequest() *request {
+	r := &request{server: s, stripe: s.traffic.deal()}
+	r.call.SetPause(r.pause)
+	return r
+}
+
 // Handler answers the requests of a listener at the address, which decides what needs a token.
 // Serve uses it; it is exported for benchmarks that leave out the network.
 func (s *Server) Handler(address net.Addr) fasthttp.RequestHandler {
-	tokenless := s.options.Access.tokenless(address)
+	return s.handlerFor(s.newCaller("", s.options.Access.tokenless(address)))
+}
+
+func (s *Server) handlerFor(tokenless *caller) fasthttp.RequestHandler {
 	return func(ctx *fasthttp.RequestCtx) {
 		started := time.Now()
 		r := s.requests.Get().(*request)
 		r.ctx, r.caller, r.ending, r.decoded = ctx, tokenless, succeeded, r.decoded[:0]
-		finished := r.run(started)
-		r.stripe.count(r.route.number, r.ending, time.Since(started))
+		r.work.resumed, r.work.spent = started, 0
 		// The buffers of an unusually large request are not worth keeping.
-		if finished && len(ctx.Request.Body()) < 64<<10 {
+		reusable := len(ctx.Request.Body()) < 64<<10
+		finished := r.run(started)
+		r.endWork()
+		r.stripe.count(r.route.number, r.ending, time.Since(started))
+		if s.draining.Load() || s.door.crowded() {
+			ctx.SetConnectionClose()
+		}
+		if finished && reusable {
 			r.ctx = nil
 			s.requests.Put(r)
 		}
@@ -83,15 +99,18 @@ func (r *request) serve(now time.Time) error {
 			r.header("X-Flagedge-Stale", "true")
 		}
 	} else if !r.route.anyTime {
-		r.header("Retry-After", "1")
-		return refusal(fasthttp.StatusServiceUnavailable, "NOT_READY", "no flag document has been loaded yet")
+		return unavailable("NOT_READY", "no flag document has been loaded yet")
 	}
 	return r.route.handle(r)
 }
 
 // recoverPanic makes a panic cost one request; fasthttp would let it end the process.
 func (r *request) recoverPanic() {
-	if cause := recover(); cause != nil {
+	switch cause := recover().(type) {
+	case nil:
+	case abandoned:
+		r.writeError(cause.refusal)
+	default:
 		r.server.log.Error("a request panicked", zap.Any("cause", cause), zap.StackSkip("stack", 1))
 		r.writeError(errInternal)
 	}

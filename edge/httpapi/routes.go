@@ -23,7 +23,9 @@ type route struct {
 	// anyTime routes answer before the first document too.
 	anyTime      bool
 	tokenInQuery bool
-	number       int
+	// monitoring routes are the only ones on a metrics listener, where they need no token.
+	monitoring bool
+	number     int
 }
 
 const get, post = fasthttp.MethodGet, fasthttp.MethodPost
@@ -42,14 +44,14 @@ func allRoutes() []route {
 		evaluation(get, "/api/v1/features", (*request).allFeatures),
 		evaluation(get, "/api/v1/features/", (*request).oneFeature),
 		{path: "/api/v1/gate/", gate: true, needs: public, jwt: jwtIfConfigured, handle: (*request).gate},
-		{method: get, path: "/api/v1/events", needs: public, handle: (*request).events, anyTime: true, tokenInQuery: true},
+		{method: get, path: eventsPath, needs: public, handle: (*request).events, anyTime: true, tokenInQuery: true},
 		{method: post, path: "/api/v1/outcomes", needs: service, handle: (*request).outcomes},
 		{method: post, path: "/api/v1/analytics", needs: operator, handle: (*request).relay, anyTime: true},
-		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true},
-		{method: get, path: "/readyz", needs: nobody, handle: (*request).healthy},
+		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true, monitoring: true},
+		{method: get, path: "/readyz", needs: nobody, handle: (*request).ready, monitoring: true},
 		{method: get, path: "/api/v1/snapshot", needs: operator, handle: (*request).snapshot},
 		{method: get, path: "/api/v1/status", needs: operator, handle: (*request).status, anyTime: true},
-		{method: get, path: "/metrics", needs: operator, handle: (*request).metrics, anyTime: true},
+		{method: get, path: "/metrics", needs: operator, handle: (*request).metrics, anyTime: true, monitoring: true},
 		{method: post, path: "/api/v1/explain/", needs: operator, jwt: jwtOptional, handle: (*request).explain},
 	}, legacyRoutes(), []route{{path: "other"}})
 	for i := range routes {
@@ -72,6 +74,9 @@ func (r *request) findRoute() error {
 	path, method := r.rawPath(), jsontape.View(r.ctx.Method())
 	if method == fasthttp.MethodHead {
 		method = get
+	}
+	if r.server.options.BasePath != "" {
+		path = r.server.withoutBasePath(path)
 	}
 	var allowed string
 	routes := r.server.routes
@@ -110,10 +115,7 @@ func (r *request) rawPath() string {
 	if !strings.HasPrefix(path, "/") {
 		path = jsontape.View(r.ctx.URI().PathOriginal())
 	}
-	// Clients join a base URL that ends in a slash to a path that starts with one.
-	for strings.HasPrefix(path, "//") {
-		path = path[1:]
-	}
+	path = withOneLeadingSlash(path)
 	if len(path) > 1 {
 		path = strings.TrimSuffix(path, "/")
 	}

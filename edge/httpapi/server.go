@@ -3,35 +3,30 @@ package httpapi
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/valyala/fasthttp"
 	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/engine"
 )
 
 // The limits of a request.
 const (
-	maxBodyBytes   = 1 << 20
-	maxHeaderBytes = 32 << 10
-	maxContexts    = 1000
-	maxResults     = 200_000
-)
-
-const (
-	// writeBufferBytes lets an answer of a few hundred flags leave in one system call.
-	writeBufferBytes = 32 << 10
-	// idleTimeout is longer than common clients keep a connection, so that they close first.
-	idleTimeout = 2 * time.Minute
-	// drainTimeout is how long a shutdown waits for requests.
-	drainTimeout = 5 * time.Second
+	maxBodyBytes    = 1 << 20
+	maxExplainBytes = 64 << 10
+	maxHeaderBytes  = 32 << 10
+	maxKeys         = flagset.MaxFlags
+	maxContexts     = 1000
+	maxResults      = 200_000
+	maxAnswerBytes  = 256 << 20
+	maxWork         = 500 * time.Millisecond
 )
 
 // Options configures a Server. The zero value is fine.
@@ -45,6 +40,14 @@ type Options struct {
 	Timeout time.Duration
 	// Heartbeat is the pause between heartbeats on event streams. The default is 5 s, which edges rely on.
 	Heartbeat time.Duration
+	// BasePath is where a proxy shows this edge, such as "/flags". Routes answer with it and without.
+	BasePath string
+	// NoEventStreams keeps OFREP's bulk answer from sending providers to the event stream.
+	NoEventStreams bool
+	// MetricsListeners answer /healthz, /readyz and /metrics alone, with no token. Serve closes them.
+	MetricsListeners []net.Listener
+	// Drain is how long Serve goes on answering once its context has ended, while it sends callers elsewhere.
+	Drain time.Duration
 	// Name tells this edge from others in a registry. The default is its host and first address.
 	Name string
 	// Version is shown in the status and metrics.
@@ -66,15 +69,32 @@ type Server struct {
 	requests  sync.Pool
 	traffic   *traffic
 	broadcast broadcast
-	registry  func() *prometheus.Registry
-	started   time.Time
+	// streamsSum is a hash of what the bulk answer says of the event stream.
+	streamsSum uint64
+	door       *door
+	workshop   workshop
+	batches    sync.Pool
+	draining   atomic.Bool
+	registry   func() *prometheus.Registry
+	started    time.Time
 }
 
 // New makes a server over e.
 func New(e *edge.Edge, options Options) (s *Server, err error) {
-	options.Timeout, options.Heartbeat = cmp.Or(options.Timeout, 10*time.Second), cmp.Or(options.Heartbeat, 5*time.Second)
-	s = &Server{engine: (*engine.Engine)(e), options: options, log: cmp.Or(options.Logger, zap.NewNop()), routes: allRoutes(), started: time.Now()}
-	if s.callers, err = options.Access.callers(); err != nil {
+	options.Timeout = cmp.Or(options.Timeout, 10*time.Second)
+	options.Heartbeat = cmp.Or(options.Heartbeat, 5*time.Second)
+	if options.BasePath, err = ParseBasePath(options.BasePath); err != nil {
+		return nil, err
+	}
+	s = &Server{
+		engine:   (*engine.Engine)(e),
+		options:  options,
+		log:      cmp.Or(options.Logger, zap.NewNop()),
+		routes:   allRoutes(),
+		workshop: newWorkshop(),
+		started:  time.Now(),
+	}
+	if s.callers, err = s.tokenHolders(); err != nil {
 		return nil, err
 	}
 	if s.origins, err = normalOrigins(options.Access.CORSOrigins); err != nil {
@@ -87,8 +107,12 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 	if s.claims, err = newClaimSource(options.JWT); err != nil {
 		return nil, err
 	}
-	s.traffic, s.registry = newTraffic(len(s.routes)), sync.OnceValue(s.newRegistry)
-	s.requests.New = func() any { return &request{server: s, stripe: s.traffic.deal()} }
+	s.streamsSum = xxhash.Sum64String(s.bulkEnvelope("").Close)
+	s.door = newDoor(options.Timeout, s.log)
+	s.traffic = newTraffic(len(s.routes))
+	s.registry = sync.OnceValue(s.newRegistry)
+	s.requests.New = func() any { return s.newRequest() }
+	s.batches.New = func() any { return &batch{server: s} }
 	return s, nil
 }
 
@@ -98,66 +122,3 @@ func (s *Server) Close() {
 		s.claims.verifier.Close()
 	}
 }
-
-// Serve answers on the listeners until ctx ends. It then ends the event streams, finishes the
-// requests under way, and closes the listeners.
-func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	var running sync.WaitGroup
-	s.broadcast.start(ctx, s.engine, s.options.Heartbeat, &running)
-	if len(listeners) > 0 {
-		s.reportHealth(listeners[0].Addr())
-	}
-	dog := &watchdog{timeout: s.options.Timeout}
-	running.Go(func() { dog.run(ctx) })
-	running.Go(func() { giveWayOnOneCore(ctx) })
-	failures := make([]error, len(listeners))
-	for i, listener := range listeners {
-		server := s.serverFor(listener.Addr())
-		running.Go(func() {
-			failures[i] = server.Serve(watchedListener{listener, dog})
-			stop()
-		})
-		running.Go(func() {
-			<-ctx.Done()
-			s.drain(server)
-			// Shutdown misses a listener that Serve had not taken yet.
-			_ = listener.Close()
-		})
-	}
-	running.Wait()
-	return errors.Join(failures...)
-}
-
-func (s *Server) serverFor(address net.Addr) *fasthttp.Server {
-	return &fasthttp.Server{
-		Handler:            s.Handler(address),
-		ErrorHandler:       s.refuseUnread,
-		Logger:             debugLog{s.log.Sugar()},
-		MaxRequestBodySize: maxBodyBytes,
-		ReadBufferSize:     maxHeaderBytes,
-		WriteBufferSize:    writeBufferBytes,
-		// Connections then share a few buffers, which stay in the CPU's cache.
-		ReduceMemoryUsage:            true,
-		NoDefaultServerHeader:        true,
-		DisablePreParseMultipartForm: true,
-		SecureErrorLogMessage:        true,
-		CloseOnShutdown:              true,
-		KeepHijackedConns:            true,
-		LazyRequestTime:              true,
-	}
-}
-
-func (s *Server) drain(server *fasthttp.Server) {
-	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
-	defer cancel()
-	if err := server.ShutdownWithContext(ctx); errors.Is(err, context.DeadlineExceeded) {
-		s.log.Warn("shutting down with requests unfinished", zap.Duration("waited", drainTimeout))
-	}
-}
-
-// debugLog takes fasthttp's lines, which are about single misbehaving clients.
-type debugLog struct{ log *zap.SugaredLogger }
-
-func (d debugLog) Printf(format string, args ...any) { d.log.Debugf(format, args...) }

@@ -3,11 +3,14 @@
 package httpapi
 
 import (
+	"crypto/tls"
 	"io"
 	"net"
 	"os"
 	"syscall"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // A socket calls recv and send directly. net.Conn's read and write pass through the kernel's file
@@ -21,15 +24,33 @@ type socket struct {
 	errno      syscall.Errno
 }
 
-func quickStream(conn net.Conn) io.ReadWriter {
-	// A type that wraps a socket may change its bytes.
-	var raw syscall.RawConn
+// plainSocket is nil for a type that wraps a socket, since that may change its bytes.
+func plainSocket(conn net.Conn) (raw syscall.RawConn) {
 	switch plain := conn.(type) {
 	case *net.TCPConn:
 		raw, _ = plain.SyscallConn()
 	case *net.UnixConn:
 		raw, _ = plain.SyscallConn()
 	}
+	return raw
+}
+
+// hasHungUp reports whether the client has closed its side.
+func hasHungUp(conn net.Conn) (hungUp bool) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if raw := plainSocket(conn); raw != nil {
+		_ = raw.Control(func(fd uintptr) {
+			ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}, 0)
+			hungUp = ready > 0
+		})
+	}
+	return hungUp
+}
+
+func quickStream(conn net.Conn) io.ReadWriter {
+	raw := plainSocket(conn)
 	if raw == nil {
 		return conn
 	}

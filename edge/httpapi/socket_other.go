@@ -8,3 +8,5 @@ import (
 )
 
 func quickStream(conn net.Conn) io.ReadWriter { return conn }
+
+func hasHungUp(net.Conn) bool { return false }

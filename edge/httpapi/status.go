@@ -33,7 +33,7 @@ type cacheStatus struct {
 func (s *Server) status() status {
 	config, sum := s.engine.Config(), s.traffic.tally(everyRoute)
 	out := status{
-		Version: s.options.Version, Upstreams: []edge.Upstream{}, EventStreams: s.broadcast.streams.Load(), Forced: config.Forced,
+		Version: s.options.Version, Upstreams: []edge.Upstream{}, EventStreams: s.door.streams.Load(), Forced: config.Forced,
 		Cache: cacheStatus{config.CacheBytes, sum.byEnding[cacheHit], sum.byEnding[cacheMiss], sum.hitRate()},
 	}
 	if state := s.engine.State(); state != nil {

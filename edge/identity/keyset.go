@@ -3,16 +3,11 @@ package identity
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
-	"net/http"
-	"net/url"
+	"io/fs"
 	"sync/atomic"
 	"time"
 
-	"github.com/MicahParks/jwkset"
 	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
 	"go.uber.org/zap"
@@ -21,8 +16,7 @@ import (
 const (
 	refreshEvery = 5 * time.Minute
 	// refreshGap keeps tokens with made-up key ids from flooding the issuer.
-	refreshGap   = time.Second
-	fetchTimeout = 3 * time.Second
+	refreshGap = time.Second
 )
 
 // A keySet follows a JWKS. Only a usable set replaces the last, so known keys outlast any outage.
@@ -34,6 +28,11 @@ type keySet struct {
 	wanted  chan struct{}
 	stop    context.CancelFunc
 	stopped chan struct{}
+
+	// These belong to follow. saved is nil with no data folder.
+	saved *savedKeys
+	// refused is the last text with no usable key, so that its keys are not logged at every try.
+	refused []byte
 }
 
 type keys struct {
@@ -41,13 +40,18 @@ type keys struct {
 	lookup  keyfunc.Keyfunc
 	edition uint64
 	failed  bool
+	// fetched is false until the issuer has answered; any keys before that are the saved ones.
+	fetched bool
 	// outdated is closed when the next fetch has ended, however it went.
 	outdated chan struct{}
 }
 
-func followKeySet(address string, log *zap.Logger) *keySet {
+func followKeySet(address, dataDir string, log *zap.Logger) *keySet {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &keySet{url: address, log: log, wanted: make(chan struct{}, 1), stop: stop, stopped: make(chan struct{})}
+	if dataDir != "" {
+		s.saved = savedKeysIn(dataDir, address)
+	}
 	s.current.Store(&keys{outdated: make(chan struct{})})
 	go s.follow(ctx)
 	return s
@@ -75,57 +79,72 @@ func (s *keySet) follow(ctx context.Context) {
 func (s *keySet) refresh(ctx context.Context) (ok bool) {
 	last := s.current.Load()
 	next := *last
-	text, err := s.fetch(ctx)
-	if err == nil && !bytes.Equal(text, last.text) {
-		var lookup keyfunc.Keyfunc
-		if lookup, err = readKeys(ctx, text); err == nil {
-			next = keys{text: text, lookup: lookup, edition: last.edition + 1}
-		}
+	text, err := fetchKeys(ctx, s.url)
+	if err == nil {
+		err = s.take(ctx, &next, text)
 	}
-	if next.failed, next.outdated = err != nil, make(chan struct{}); next.failed && !last.failed && ctx.Err() == nil {
+	firstFailure := err != nil && !last.failed && ctx.Err() == nil
+	// Saved keys come second, so that one that the issuer has withdrawn is not trusted while it can say so.
+	if firstFailure && next.lookup == nil {
+		s.restore(ctx, &next)
+	}
+	switch {
+	case firstFailure && next.lookup == nil:
+		s.log.Warn("the JWKS cannot be fetched; JWTs get 503 until it can", zap.Error(err))
+	case firstFailure:
 		s.log.Warn("the JWKS cannot be fetched; known keys go on working", zap.Error(err))
 	}
+	next.failed = err != nil
+	next.fetched = next.fetched || err == nil
+	next.outdated = make(chan struct{})
 	s.current.Store(&next)
 	close(last.outdated)
+	if err == nil {
+		s.save(text)
+	}
 	return err == nil
 }
 
-func (s *keySet) fetch(ctx context.Context) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
+var errNoUsableKey = errors.New("it holds no usable key")
+
+// take puts a JWKS's keys into next, if it has any.
+func (s *keySet) take(ctx context.Context, next *keys, text []byte) error {
+	if next.lookup != nil && bytes.Equal(text, next.text) {
+		return nil
+	}
+	if bytes.Equal(text, s.refused) {
+		return errNoUsableKey
+	}
+	lookup, err := readKeys(ctx, text, s.log)
 	if err != nil {
-		return nil, err
+		s.refused = text
+		return err
 	}
-	request.Close = true
-	response, err := http.DefaultClient.Do(request)
-	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		return nil, withURL.Err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("answered %d", response.StatusCode)
-	}
-	return io.ReadAll(io.LimitReader(response.Body, 1<<20))
+	next.text, next.lookup = text, lookup
+	next.edition++
+	return nil
 }
 
-// readKeys passes over keys of kinds that it does not know, as RFC 7517 asks.
-func readKeys(ctx context.Context, text []byte) (keyfunc.Keyfunc, error) {
-	var set jwkset.JWKSMarshal
-	if err := json.Unmarshal(text, &set); err != nil {
-		return nil, err
+func (s *keySet) restore(ctx context.Context, next *keys) {
+	if s.saved == nil {
+		return
 	}
-	storage, usable := jwkset.NewMemoryStorage(), false
-	for _, marshalled := range set.Keys {
-		key, err := jwkset.NewJWKFromMarshal(marshalled, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{})
-		if err == nil && marshalled.USE != jwkset.UseEnc && storage.KeyWrite(ctx, key) == nil {
-			usable = true
-		}
+	text, err := s.saved.read()
+	if err == nil {
+		err = s.take(ctx, next, text)
 	}
-	if !usable {
-		return nil, errors.New("it holds no usable key")
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		s.log.Warn("the saved JWKS cannot be used", zap.String("path", s.saved.path), zap.Error(err))
 	}
-	return keyfunc.New(keyfunc.Options{Storage: storage})
+}
+
+func (s *keySet) save(text []byte) {
+	if s.saved == nil {
+		return
+	}
+	if err := s.saved.write(text); err != nil {
+		s.log.Warn("the JWKS cannot be saved, so a restart would need the issuer", zap.Error(err))
+	}
 }
 
 // find waits for one refresh when the key is unknown, since the issuer may just have rotated.
@@ -142,8 +161,12 @@ func (s *keySet) find(token *jwt.Token) (any, error) {
 	case <-current.outdated:
 	case <-s.stopped:
 	}
-	if key, known := s.current.Load().find(token); known {
+	current = s.current.Load()
+	if key, known := current.find(token); known {
 		return key, nil
+	}
+	if !current.fetched {
+		return nil, ErrNoKeys
 	}
 	return nil, errors.New("its key is not in the JWKS")
 }

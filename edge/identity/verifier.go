@@ -18,12 +18,17 @@ import (
 type Options struct {
 	// JWKSURL serves the public keys of RS, PS, ES and EdDSA signatures.
 	JWKSURL string
-	// Secret is the key of HS signatures.
+	// DataDir keeps a copy of those keys, for a start while the URL is down. It may be empty.
+	DataDir string
+	// Secret is the key of HS signatures. Space around it, such as a file's last newline, may or may not be part of it.
 	Secret string
 	// Issuer and Audience are checked if they are set.
 	Issuer, Audience string
 	Logger           *zap.Logger
 }
+
+// ErrNoKeys is wrapped by Verify's error when the JWT may well be valid, but there is no telling yet.
+var ErrNoKeys = errors.New("the JWT cannot be verified yet, because the JWKS has not been fetched")
 
 // Enabled reports whether any key is configured.
 func (o Options) Enabled() bool { return o.JWKSURL != "" || o.Secret != "" }
@@ -46,7 +51,7 @@ func (c Claims) Find(name string) any {
 
 // Verifier turns a JWT into a T, which it makes from the claims once for each token.
 type Verifier[T any] struct {
-	secret  []byte
+	secrets jwt.VerificationKeySet
 	keys    *keySet
 	parser  *jwt.Parser
 	extract func(Claims) (T, error)
@@ -59,7 +64,7 @@ const skew = 30 * time.Second
 
 // New starts to fetch the key set, if there is one, and keeps it fresh until Close.
 func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T], error) {
-	v := &Verifier[T]{secret: []byte(options.Secret), extract: extract, seed: maphash.MakeSeed()}
+	v := &Verifier[T]{secrets: secretsOf(options.Secret), extract: extract, seed: maphash.MakeSeed()}
 	// Each family of algorithms has its own keys, so a public key can never pass for a secret.
 	methods := []string{}
 	if options.Secret != "" {
@@ -77,9 +82,18 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 	}
 	v.parser = jwt.NewParser(checks...)
 	if options.JWKSURL != "" {
-		v.keys = followKeySet(options.JWKSURL, cmp.Or(options.Logger, zap.NewNop()))
+		v.keys = followKeySet(options.JWKSURL, options.DataDir, cmp.Or(options.Logger, zap.NewNop()))
 	}
 	return v, nil
+}
+
+// secretsOf keeps the untrimmed secret too, since the issuer may read the same file and not trim it.
+func secretsOf(secret string) jwt.VerificationKeySet {
+	keys := []jwt.VerificationKey{[]byte(secret)}
+	if trimmed := strings.TrimSpace(secret); trimmed != secret && trimmed != "" {
+		keys = append(keys, []byte(trimmed))
+	}
+	return jwt.VerificationKeySet{Keys: keys}
 }
 
 // Verify allocates nothing for a token that it has seen. The value must not be changed. The error
@@ -104,7 +118,7 @@ func (v *Verifier[T]) check(token string) (*verdict[T], error) {
 	result, claims := &verdict[T]{token: token, keys: v.keys.edition()}, jwt.MapClaims{}
 	_, err := v.parser.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
 		if _, symmetric := t.Method.(*jwt.SigningMethodHMAC); symmetric {
-			return v.secret, nil
+			return v.secrets, nil
 		}
 		return v.keys.find(t)
 	})

@@ -72,6 +72,11 @@ func (p *Provider) Shutdown() {
 	p.stop()
 }
 
+// staleAtStart is when to say that the first document is last-known-good. The SDK announces "ready"
+// once Init has returned and tells us nothing, so an event can only follow that by waiting. The
+// second one is for a process that was held up.
+var staleAtStart = [...]time.Duration{10 * time.Millisecond, time.Second}
+
 func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bool) {
 	send := func(kind openfeature.EventType) {
 		select {
@@ -79,21 +84,35 @@ func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bo
 		case <-ctx.Done():
 		}
 	}
+	reminders := make(chan struct{}, len(staleAtStart))
+	if p.edge.Stale() {
+		for _, delay := range staleAtStart {
+			defer time.AfterFunc(delay, func() { reminders <- struct{}{} }).Stop()
+		}
+	}
 	for {
 		select {
 		case <-ctx.Done():
 			return
+		case <-reminders:
+			if p.edge.Stale() {
+				send(openfeature.ProviderStale)
+				ready = false
+			}
+			continue
 		case <-changed:
 		}
 		changed = p.edge.Changed()
-		if !ready {
+		stale := p.edge.Stale()
+		if !ready && !stale {
 			send(openfeature.ProviderReady)
 		}
-		// The SDK takes a change to mean ready, so staleness is said after it.
+		// Older SDKs take a change to mean ready, so staleness is said after it.
 		send(openfeature.ProviderConfigChange)
-		if ready = !p.edge.Stale(); !ready {
+		if stale {
 			send(openfeature.ProviderStale)
 		}
+		ready = !stale
 	}
 }
 

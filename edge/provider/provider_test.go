@@ -1,6 +1,7 @@
 package provider_test
 
 import (
+	"os"
 	"testing"
 
 	"github.com/open-feature/go-sdk/openfeature"
@@ -9,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/edge/provider"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream"
 )
 
 func TestTypesErrorsAndEvents(t *testing.T) {
@@ -46,5 +48,27 @@ flags:
 	e.SetStale(true)
 	rig.Eventually(t, "stale", func() bool { return client.State() == openfeature.StaleState })
 	e.SetStale(false)
+	rig.Eventually(t, "ready", func() bool { return client.State() == openfeature.ReadyState })
+}
+
+func TestAStartFromTheSavedCopyIsStale(t *testing.T) {
+	path := rig.WriteFile(t, "flags.yaml", "flags: {a: {default: true}}")
+	options := upstream.Options{Sources: []string{path}, DataDir: t.TempDir()}
+	open := func() *upstream.Flags {
+		flags, err := upstream.Open(t.Context(), options)
+		rig.Must(t, err)
+		return flags
+	}
+	open().Close()
+	rig.Must(t, os.Remove(path))
+	flags := open()
+	defer flags.Close()
+
+	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New(flags.Edge)))
+	defer openfeature.Shutdown()
+	client := openfeature.NewClient(t.Name())
+	rig.Eventually(t, "stale", func() bool { return client.State() == openfeature.StaleState })
+	rig.Equal(t, "the flag", client.Boolean(t.Context(), "a", false, openfeature.EvaluationContext{}), true)
+	rig.Replace(t, path, "flags: {a: {}}")
 	rig.Eventually(t, "ready", func() bool { return client.State() == openfeature.ReadyState })
 }

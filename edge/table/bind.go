@@ -35,6 +35,10 @@ type Evaluator struct {
 	latest         [1]ResultID
 	// lastStep is the step that decided the latest result, for Explain.
 	lastStep int32
+
+	pause  func()
+	steps  int
+	reader pausingReader
 }
 
 type slot struct {

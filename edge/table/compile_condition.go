@@ -48,11 +48,12 @@ func (c *compiler) condition(spec flagset.Condition) conditionRef {
 	}
 	if operator == flagset.InSegment {
 		name := spec.Values[0].Text
-		segment := c.doc.Segments[name]
 		if c.segments[name] == nil {
+			segment := c.doc.Segments[name]
 			c.segments[name] = c.eachCondition(segment.Conditions)
+			c.shared["segment "+name] = c.group(segment.Match, c.segments[name])
 		}
-		return c.group(segment.Match, c.segments[name])
+		return c.shared["segment "+name]
 	}
 	slot := c.attribute(spec.Attribute)
 	if spec.Attribute = ""; operator == flagset.Equals {
@@ -84,6 +85,7 @@ func comparison(slot int32, spec flagset.Condition) condition {
 			pattern = "(?i)" + pattern
 		}
 		c.test, c.regex, c.costly = matchesRegex, regexp.MustCompile(pattern), true
+		c.instructions = instructionsOf(pattern)
 	case flagset.VersionEquals, flagset.VersionAtLeast, flagset.VersionLessThan:
 		c.test = versionOrder
 		c.version, _ = scalar.ParseVersion(spec.Values[0].Text)

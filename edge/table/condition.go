@@ -53,6 +53,8 @@ type condition struct {
 	number     scalar.Number
 	version    scalar.Version
 	time       time.Time
+	// instructions is the size of the regex's program.
+	instructions int
 }
 
 type literalSet struct {
@@ -97,11 +99,20 @@ func (e *Evaluator) compute(index uint32) uint32 {
 
 func (e *Evaluator) anyMatches(c *condition, s *slot) bool {
 	if s.kind != jsontape.Array {
+		if len(s.raw) > longText {
+			e.spend(len(s.raw))
+		}
 		return e.matches(c, &s.reading)
 	}
+	digits := len(e.digits)
 	for element := range s.value.Elements() {
 		var r reading
-		if r.start(element); e.matches(c, &r) {
+		r.start(element)
+		e.spend(stepsPerValue + len(r.raw))
+		matched := e.matches(c, &r)
+		// An element's reading is not kept, so neither are its digits.
+		e.digits = e.digits[:digits]
+		if matched {
 			return true
 		}
 	}
@@ -127,7 +138,7 @@ func (e *Evaluator) matches(c *condition, r *reading) bool {
 	case versionOrder:
 		return r.asVersion(text) && c.accepted.has(r.version.Compare(&c.version))
 	case matchesRegex:
-		return c.regex.MatchString(text)
+		return e.matchesRegex(c, text)
 	}
 	if c.ignoreCase {
 		// The folded text is needed only here, so the next comparison writes over it.

@@ -173,7 +173,9 @@ func (e *Evaluator) bucket(b *bucketer, row int) (bucket int32, hasID bool) {
 		return 0, false
 	}
 	if b.kind == byJava31 {
-		return java31Bucket(e.textOf(b.slot), b.javaSeed), true
+		id := e.textOf(b.slot)
+		e.spend(len(id))
+		return java31Bucket(id, b.javaSeed), true
 	}
 	return spread(s.hash ^ b.seeds[row]), true
 }

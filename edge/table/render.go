@@ -125,3 +125,12 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 	}
 	return append(dst, in.Close...), sum
 }
+
+// Size is how many bytes the results take in a form, each with a comma.
+func (t *Table) Size(form Form, ids []ResultID) (size int) {
+	pieces := t.rendered[form]
+	for _, id := range ids {
+		size += len(pieces[id].text)
+	}
+	return size
+}

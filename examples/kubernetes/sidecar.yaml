@@ -10,6 +10,7 @@ spec:
   template:
     metadata:
       labels: {app: shop}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8018"}
     spec:
       # As a restartable init container, the edge has flags before the application starts, and stops after it.
       initContainers:
@@ -24,7 +25,13 @@ spec:
               valueFrom:
                 secretKeyRef: {name: flagedge, key: edge-token}
             - {name: FLAGEDGE_CACHE_SIZE, value: 16MiB}
-          # The kubelet cannot reach the pod's loopback, so the probes run inside.
+            # Health and metrics alone, for Prometheus. Flags stay on the pod's loopback.
+            - {name: FLAGEDGE_METRICS_LISTEN, value: "0.0.0.0:8018"}
+            # The application has stopped by the time that the edge does, so there is nobody to send elsewhere.
+            - {name: FLAGEDGE_DRAIN, value: 0s}
+          ports:
+            - {name: flag-metrics, containerPort: 8018}
+          # These run inside, so they ask the address that the application uses.
           startupProbe:
             exec:
               command: [/flagedge, healthcheck]

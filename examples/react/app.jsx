@@ -11,13 +11,21 @@ const users = {
   staff: { targetingKey: "u3", email: "staff@example.com" },
 };
 
-OpenFeature.setProvider(
-  new OFREPWebProvider({
-    baseUrl: root.dataset.flagedgeUrl ?? "",
-    headers: [["Authorization", `Bearer ${root.dataset.publicToken}`]],
-  }),
-  users.customer,
-);
+// A browser has six HTTP/1.1 connections to a host, for all of its tabs. The provider gives up its event
+// stream when its tab becomes hidden, but not if the tab starts hidden, so it starts when it is first shown.
+function startWhenShown() {
+  if (document.hidden) return;
+  document.removeEventListener("visibilitychange", startWhenShown);
+  OpenFeature.setProvider(
+    new OFREPWebProvider({
+      baseUrl: root.dataset.flagedgeUrl ?? "",
+      headers: [["Authorization", `Bearer ${root.dataset.publicToken}`]],
+    }),
+    users.customer,
+  );
+}
+document.addEventListener("visibilitychange", startWhenShown);
+startWhenShown();
 
 function Page() {
   const newDashboard = useBooleanFlagValue("feature.new_dashboard", false);

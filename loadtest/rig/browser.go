@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
 )
 
@@ -45,6 +46,25 @@ func StartBrowser(tb testing.TB) *Browser {
 		}
 	}()
 	return b
+}
+
+// OpenTab opens a page in a new tab of the same window: before this one, or with background behind it.
+func (b *Browser) OpenTab(url string, background bool) target.ID {
+	b.tb.Helper()
+	created, err := chromedp.CallBrowser(b.ctx, target.CreateTarget, target.CreateTargetParams{URL: url, Background: &background})
+	Must(b.tb, err)
+	return created.TargetID
+}
+
+// Show brings a tab to the front.
+func (b *Browser) Show(id target.ID) *Browser {
+	b.tb.Helper()
+	_, err := chromedp.CallBrowser(b.ctx, target.ActivateTarget, target.ActivateTargetParams{TargetID: id})
+	Must(b.tb, err)
+	ctx, closeTab := chromedp.NewContext(b.ctx, chromedp.WithTargetID(id))
+	b.tb.Cleanup(closeTab)
+	Must(b.tb, chromedp.Do(ctx))
+	return &Browser{tb: b.tb, ctx: ctx}
 }
 
 // Errors lists the console's errors so far, which include violations of a content security policy.

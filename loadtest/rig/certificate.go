@@ -13,19 +13,30 @@ import (
 	"time"
 )
 
-// Certificate is a self-signed certificate for 127.0.0.1.
+// Certificate is a self-signed certificate.
 type Certificate struct {
 	CertFile, KeyFile string
 	// Client trusts it alone.
 	Client *http.Client
 }
 
-// NewCertificate makes one that lasts an hour.
+// NewCertificate makes one for 127.0.0.1 that lasts an hour.
 func NewCertificate(tb testing.TB) Certificate {
+	tb.Helper()
+	return NewCertificateFor(tb, "127.0.0.1")
+}
+
+// NewCertificateFor makes one for another name or address.
+func NewCertificateFor(tb testing.TB, host string) Certificate {
 	tb.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	Must(tb, err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour)}
+	if ip := net.ParseIP(host); ip != nil {
+		template.IPAddresses = []net.IP{ip}
+	} else {
+		template.DNSNames = []string{host}
+	}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	Must(tb, err)
 	secret, err := x509.MarshalPKCS8PrivateKey(key)

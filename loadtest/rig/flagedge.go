@@ -2,6 +2,7 @@ package rig
 
 import (
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -10,15 +11,21 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // Flagedge is a command line of the built binary, with a home folder of its own.
 func Flagedge(tb testing.TB, args ...string) *exec.Cmd {
 	tb.Helper()
-	cmd := exec.Command(Build(tb, "cmd/flagedge"), args...)
+	return commandLine(tb, Build(tb, "cmd/flagedge"), args)
+}
+
+func commandLine(tb testing.TB, binary string, args []string) *exec.Cmd {
+	cmd := exec.Command(binary, args...)
 	cmd.Dir = tb.TempDir()
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLAGEDGE_") || strings.HasPrefix(v, "XDG_") })
-	cmd.Env = append(cmd.Env, "HOME="+cmd.Dir, "GORACE=atexit_sleep_ms=0")
+	// A test of draining empties FLAGEDGE_DRAIN again.
+	cmd.Env = append(cmd.Env, "HOME="+cmd.Dir, "GORACE=atexit_sleep_ms=0", "FLAGEDGE_DRAIN=0s")
 	return cmd
 }
 
@@ -31,10 +38,30 @@ type Server struct {
 // Serve runs `flagedge serve`, on a free port unless args name one, and waits until it listens.
 func Serve(tb testing.TB, args ...string) *Server {
 	tb.Helper()
+	return StartServer(tb, Flagedge(tb, ServeArgs(args...)...))
+}
+
+// ServeArgs is the command line that Serve runs.
+func ServeArgs(args ...string) []string {
+	args = append([]string{"serve"}, args...)
 	if !slices.Contains(args, "--listen") {
-		args = append(slices.Clone(args), "--listen", "127.0.0.1:0")
+		args = append(args, "--listen", "127.0.0.1:0")
 	}
-	return StartServer(tb, Flagedge(tb, append([]string{"serve"}, args...)...))
+	return args
+}
+
+// With adds variables, each as NAME=VALUE, to a command's environment.
+func With(cmd *exec.Cmd, variables ...string) *exec.Cmd {
+	cmd.Env = append(cmd.Env, variables...)
+	return cmd
+}
+
+// WithOpenFiles limits how many files a command may have open.
+func WithOpenFiles(tb testing.TB, most int, cmd *exec.Cmd) *exec.Cmd {
+	tb.Helper()
+	cmd.Args = append([]string{"prlimit", "--nofile=" + strconv.Itoa(most), cmd.Path}, cmd.Args[1:]...)
+	cmd.Path = Need(tb, "prlimit")
+	return cmd
 }
 
 var listening = regexp.MustCompile(`"msg":"listening","address":"(127[^"]+)"`)
@@ -55,6 +82,25 @@ type Client struct {
 	Token string
 	// HTTP is nil for a plain client.
 	HTTP *http.Client
+}
+
+// Address is the HOST:PORT of the URL.
+func (c Client) Address() string {
+	_, rest, _ := strings.Cut(c.URL, "://")
+	address, _, _ := strings.Cut(rest, "/")
+	return address
+}
+
+// Send opens a connection that lasts as long as the test, and writes text to it.
+func (c Client) Send(text string) net.Conn {
+	c.TB.Helper()
+	conn, err := net.Dial("tcp", c.Address())
+	Must(c.TB, err)
+	c.TB.Cleanup(func() { _ = conn.Close() })
+	Must(c.TB, conn.SetDeadline(time.Now().Add(Patience)))
+	_, err = io.WriteString(conn, text)
+	Must(c.TB, err)
+	return conn
 }
 
 // Reply is an HTTP answer.

@@ -104,6 +104,12 @@ func (p *Process) Await(what string, holds func() bool) {
 	})
 }
 
+// Logs waits until the output holds the text.
+func (p *Process) Logs(text string) {
+	p.tb.Helper()
+	p.Await("the log to show "+text, func() bool { return strings.Contains(p.Output(), text) })
+}
+
 // Unprivileged makes a command run as nobody if the test runs as root, whom no permission stops.
 func Unprivileged(cmd *exec.Cmd) *exec.Cmd {
 	if os.Geteuid() == 0 {

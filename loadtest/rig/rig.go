@@ -45,31 +45,50 @@ func Root(elements ...string) string {
 // Build builds the command in a folder of the checkout, once, with -race if the test has it.
 func Build(tb testing.TB, folder string) string {
 	tb.Helper()
+	return buildOnce(tb, filepath.Base(folder), func(path string) { goBuild(tb, Root(folder), path, Racing()) })
+}
+
+// buildOnce gives the path of a program, which build has made.
+func buildOnce(tb testing.TB, name string, build func(path string)) string {
+	tb.Helper()
 	built.Lock()
 	defer built.Unlock()
-	if path := built.paths[folder]; path != "" {
-		return path
-	}
 	if built.dir == "" {
 		dir, err := os.MkdirTemp("", "flagedge-build")
 		Must(tb, err)
 		Must(tb, os.Chmod(dir, 0o755))
 		built.dir = dir
 	}
-	path := filepath.Join(built.dir, filepath.Base(folder))
+	if built.paths[name] == "" {
+		path := filepath.Join(built.dir, name)
+		build(path)
+		built.paths[name] = path
+	}
+	return built.paths[name]
+}
+
+func goBuild(tb testing.TB, folder, path string, racing bool) {
+	tb.Helper()
 	build := exec.Command("go", "build", "-o", path)
-	if Racing() {
+	if racing {
 		build.Args = append(build.Args, "-race")
 	} else {
 		// As it is shipped.
+		build.Args = append(build.Args, "-trimpath", "-ldflags=-s -w")
 		build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	}
-	build.Dir = Root(folder)
-	if output, err := build.CombinedOutput(); err != nil {
-		tb.Fatalf("building %s: %v\n%s", folder, err, output)
+	build.Dir = folder
+	Succeed(tb, build)
+}
+
+// Succeed runs a command to its end, and gives its output.
+func Succeed(tb testing.TB, cmd *exec.Cmd) string {
+	tb.Helper()
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		tb.Fatalf("%v: %v\n%s", cmd.Args, err, output)
 	}
-	built.paths[folder] = path
-	return path
+	return string(output)
 }
 
 // Racing reports whether the race detector is on.

@@ -83,17 +83,33 @@ func hashOf(secret string) string { return fmt.Sprintf("%x", sha256.Sum256([]byt
 
 // Authenticate takes a token or a JWT. It works from memory, so edges are fed while the database is down.
 func (s *Service) Authenticate(state *State, secret string) (Actor, error) {
-	if t := state.tokenByHash[hashOf(secret)]; t != nil {
+	if t := state.tokenOf(secret); t != nil {
 		return Actor{Name: t.Name, Role: Role(t.Role), Tenant: t.Tenant, TokenID: t.ID}, nil
 	}
 	if s.people == nil || strings.Count(secret, ".") != 2 {
 		return Actor{}, Refusal(http.StatusUnauthorized, "the token is missing, unknown or revoked")
 	}
 	actor, err := s.people.Verify(secret, s.Now())
+	if errors.Is(err, identity.ErrNoKeys) {
+		return Actor{}, Refusal(http.StatusServiceUnavailable, "%v", identity.ErrNoKeys)
+	}
 	if err != nil {
 		return Actor{}, Refusal(http.StatusUnauthorized, "the JWT was refused: %v", err)
 	}
 	return *actor, nil
+}
+
+// tokenOf also finds an owner's token that the first release stored with its line ending, which no header can carry.
+func (s *State) tokenOf(secret string) *store.Token {
+	if secret == "" {
+		return nil
+	}
+	for _, ending := range [...]string{"", "\n", "\r\n", "\r", " "} {
+		if token := s.tokenByHash[hashOf(secret+ending)]; token != nil {
+			return token
+		}
+	}
+	return nil
 }
 
 // actorOfClaims takes the strongest of the roles in the claim.

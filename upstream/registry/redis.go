@@ -10,35 +10,9 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/analytics"
-	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
 
 const redisTimeout = 5 * time.Second
-
-// publish runs apart from writes, so a write succeeds while Redis is down. It also looks each
-// second, in case Redis has come back empty or holds someone else's document.
-func (s *Service) publish(ctx context.Context) {
-	s.repeat(ctx, "publishing to "+s.redis.Name, time.Second, s.Changed, func(ctx context.Context) error {
-		ctx, cancel := context.WithTimeout(ctx, redisTimeout)
-		defer cancel()
-		return s.redis.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {
-			state := s.current.Load()
-			if held.ETag == state.Snapshot.ETag() {
-				return nil, nil
-			}
-			// Redis may be ahead of this replica. Only the database can say that going back is right.
-			if held.Revision >= state.head.Revision {
-				if err := s.refresh(ctx); err != nil {
-					return nil, err
-				}
-				if state = s.current.Load(); held.ETag == state.Snapshot.ETag() {
-					return nil, nil
-				}
-			}
-			return &redisconn.Snapshot{Revision: state.head.Revision, ETag: state.Snapshot.ETag(), Document: state.Snapshot.JSON()}, nil
-		})
-	})
-}
 
 // consume reads the edges' analytics. All replicas are one consumer, so any takes up what another
 // has left unacknowledged; a batch's id makes a second reading harmless.

@@ -13,6 +13,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/internal/store"
@@ -36,6 +37,8 @@ type Options struct {
 	RoleClaim string
 	// SampleRetention is how long sampled contexts are kept. The default is 7 days.
 	SampleRetention time.Duration
+	// BasePath is where a proxy shows the registry, such as "/flags". Routes answer with it and without.
+	BasePath string
 	// Now is the clock. The default is time.Now.
 	Now    func() time.Time
 	Logger *zap.Logger
@@ -70,6 +73,9 @@ func Open(ctx context.Context, options Options) (_ *Service, err error) {
 		options.Now = time.Now
 	}
 	options.SampleRetention = cmp.Or(options.SampleRetention, 7*store.Day)
+	if options.BasePath, err = httpapi.ParseBasePath(options.BasePath); err != nil {
+		return nil, err
+	}
 	s := &Service{options: options, log: cmp.Or(options.Logger, zap.NewNop()), writing: make(turnstile, 1), ingesting: make(turnstile, 1), stop: func() {}}
 	s.follower.init()
 	s.current.Store(emptyState())
@@ -157,6 +163,9 @@ func (s *Service) Close() {
 // Now is the registry's time.
 func (s *Service) Now() time.Time { return s.options.Now() }
 
+// BasePath is "/flags" or the like behind a proxy, and else empty.
+func (s *Service) BasePath() string { return s.options.BasePath }
+
 // Logger is the registry's log, for the layers over it.
 func (s *Service) Logger() *zap.Logger { return s.log }
 
@@ -199,16 +208,19 @@ func (s *Service) read(ctx context.Context, work func(*store.Tx)) error {
 	return s.store.Read(ctx, func(tx *store.Tx) error { work(tx); return nil })
 }
 
-// repeat runs a job after each pause, or sooner when woken. Of a run of failures it logs the first.
+// repeat runs a job after each pause, or sooner when woken. Of a run of failures it logs the first,
+// and then one every half minute.
 func (s *Service) repeat(ctx context.Context, what string, pause time.Duration, woken func() <-chan struct{}, job func(context.Context) error) {
+	var warned time.Time
 	for failing := false; ctx.Err() == nil; {
 		var wake <-chan struct{}
 		if woken != nil {
 			wake = woken()
 		}
 		err := job(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
+		if err != nil && ctx.Err() == nil && (!failing || time.Since(warned) > 30*time.Second) {
 			s.log.Warn(what+" failed", zap.Error(err))
+			warned = time.Now()
 		} else if err == nil && failing {
 			s.log.Info(what + " works again")
 		}

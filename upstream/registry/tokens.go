@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/upstream/internal/store"
@@ -103,11 +105,16 @@ func (s *Service) RevokeToken(ctx context.Context, actor Actor, idOrName, reason
 // FirstOwner makes the owner's token if there has never been a token: the given secret, or a random
 // one. It returns the secret, or nothing if there was nothing to do.
 func (s *Service) FirstOwner(ctx context.Context, secret string) (string, error) {
+	secret = strings.TrimSpace(secret)
 	var issued IssuedToken
 	err := s.transact(ctx, func(t *txn) (err error) {
-		if len(t.state.tokens) == 0 {
-			issued, err = t.createToken(Operator(), NewToken{Name: "owner", Role: RoleOwner, Reason: "first start"}, secret)
+		if len(t.state.tokens) > 0 {
+			return nil
 		}
+		if strings.ContainsFunc(secret, unicode.IsControl) {
+			return errors.New("the owner's token has a line break or another control character inside, so it could never be sent")
+		}
+		issued, err = t.createToken(Operator(), NewToken{Name: "owner", Role: RoleOwner, Reason: "first start"}, secret)
 		return err
 	})
 	return issued.Secret, err

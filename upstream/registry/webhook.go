@@ -51,7 +51,7 @@ const (
 
 func newWebhook(text string) (*webhook, error) {
 	u, err := address.Parse(text)
-	if err != nil || u == nil || u.Scheme != "http" && u.Scheme != "https" {
+	if err != nil || !address.IsHTTP(u) {
 		return nil, errors.New("it must be an http:// or https:// URL")
 	}
 	client := address.NewPostClient()

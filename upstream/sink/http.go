@@ -14,6 +14,7 @@ import (
 
 type httpSink struct {
 	url    *url.URL
+	name   string
 	token  string
 	ours   bool
 	client *http.Client
@@ -24,10 +25,15 @@ func newHTTP(u *url.URL, token string) *httpSink {
 	if base := address.APIBase(u); base != nil {
 		s.url, s.token, s.ours = base.JoinPath("analytics"), token, true
 	}
+	// Collectors often take their key in the path.
+	s.name = address.Origin(u)
+	if s.url.Path == "/api/v1/analytics" {
+		s.name = address.Display(s.url)
+	}
 	return s
 }
 
-func (s *httpSink) Name() string   { return address.Display(s.url) }
+func (s *httpSink) Name() string   { return s.name }
 func (*httpSink) EventsOnly() bool { return false }
 func (s *httpSink) Close()         { s.client.CloseIdleConnections() }
 

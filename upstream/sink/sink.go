@@ -27,7 +27,7 @@ func Open(text, token string) (analytics.Sink, error) {
 		return stream{os.Stdout}, nil
 	case u == nil:
 		return nil, errors.New("a sink is " + options)
-	case u.Scheme == "http" || u.Scheme == "https":
+	case address.IsHTTP(u):
 		return newHTTP(u, token), nil
 	case redisconn.Handles(u):
 		return newRedis(u, true)
@@ -43,7 +43,7 @@ func Behind(upstreams []string, token string) analytics.Sink {
 			// Following the upstream reports a bad URL.
 			sink, _ := newRedis(u, false)
 			return sink
-		case u != nil && strings.HasPrefix(u.Scheme, "http") && address.APIBase(u) != nil:
+		case address.IsHTTP(u) && address.APIBase(u) != nil:
 			return newHTTP(u, token)
 		}
 	}

@@ -89,10 +89,27 @@ func (c *Call) Explain() table.Explanation {
 	return c.evaluator.Explain(c.flags[0])
 }
 
-// Append evaluates and appends the answer, without the cache.
-func (c *Call) Append(dst []byte, in *table.Envelope) []byte {
-	dst, _ = c.State.Table.Render(dst, in, c.Evaluate(), c.unknown)
-	return dst
+// SetPause is the evaluator's.
+func (c *Call) SetPause(f func()) { c.evaluator.SetPause(f) }
+
+// Unknown lists the selected keys that name no flag.
+func (c *Call) Unknown() []string { return c.unknown }
+
+// EvaluateUncounted is Evaluate for one context of a batch, which may yet be refused as a whole.
+func (c *Call) EvaluateUncounted() []table.ResultID {
+	c.bind()
+	ids := c.decide()
+	if recorder := c.engine.config.Recorder; recorder != nil {
+		recorder.Sample(c.State.index, &c.evaluator, ids, c.now, c.AlwaysSample)
+	}
+	return ids
+}
+
+// Count counts all the results of a batch of so many contexts.
+func (c *Call) Count(ids []table.ResultID, contexts int) {
+	if recorder := c.engine.config.Recorder; recorder != nil {
+		recorder.Count(&c.lane, c.State.index, ids, contexts*len(c.unknown))
+	}
 }
 
 // Answer renders the whole answer into buffer. The cache holds results and not their text, because
@@ -121,12 +138,17 @@ func (c *Call) results() (ids []table.ResultID, hit bool) {
 func (c *Call) bind() { c.evaluator.Bind(c.State.Table, &c.Context, c.now) }
 
 func (c *Call) evaluate() []table.ResultID {
+	ids := c.decide()
+	c.record(ids)
+	return ids
+}
+
+func (c *Call) decide() []table.ResultID {
 	if len(c.flags) == len(c.State.Table.Keys()) {
 		c.ids = c.evaluator.EvaluateAll(c.ids)
 	} else {
 		c.ids = c.evaluator.EvaluateEach(c.ids[:0], c.flags)
 	}
-	c.record(c.ids)
 	return c.ids
 }
 
@@ -143,6 +165,9 @@ const fewFlags = 8
 
 // cheapFlags is the most flags with no regex that are quicker to evaluate than to fetch from main memory.
 const cheapFlags = 200
+
+// largestCachedContext keeps callers from filling the cache with their own bytes.
+const largestCachedContext = 2 << 10
 
 // makeCacheKey is false where the cache cannot pay for itself.
 func (c *Call) makeCacheKey() bool {
@@ -161,5 +186,5 @@ func (c *Call) makeCacheKey() bool {
 		}
 	}
 	c.key = c.evaluator.AppendInputs(key)
-	return true
+	return len(c.key)-len(key) <= largestCachedContext
 }

@@ -3,6 +3,7 @@ package jsontape
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -45,6 +46,15 @@ func (t *Tape) Reset() {
 
 // Grow makes room for n tokens, which spares a large input repeated copying.
 func (t *Tape) Grow(n int) { t.tokens = append(make([]Token, 0, len(t.tokens)+n), t.tokens...) }
+
+// MostTokens is how many tokens the text can give: each but the first follows one of four marks.
+func MostTokens(text string) int {
+	marks := 0
+	for _, mark := range [...]string{",", ":", "[", "{"} {
+		marks += strings.Count(text, mark)
+	}
+	return min(marks, len(text)/2+MaxDepth, MaxTokens) + 1
+}
 
 // Scalar adds a value that did not come from JSON text.
 func (t *Tape) Scalar(kind Kind, text string) Value {

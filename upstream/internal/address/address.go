@@ -50,6 +50,9 @@ func Display(u *url.URL) string {
 	return rebuild(u, func(name string) bool { return slices.Contains(harmless, name) })
 }
 
+// Origin is Display for a URL whose path may be its secret, as a webhook's is.
+func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
+
 // Identity tells upstreams apart, and stays the same when a password changes. It is not for showing.
 func Identity(u *url.URL) string {
 	return rebuild(u, func(name string) bool { return name != "password" && name != "username" })

@@ -1,12 +1,10 @@
 package address
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 )
 
 // APIBase is .../api/v1 if the URL names a registry or an edge, and nil if it names a plain document.
@@ -21,33 +19,27 @@ func APIBase(u *url.URL) *url.URL {
 	return &base
 }
 
-// NewHTTPClient has connections of its own, so that closing them disturbs nobody else.
-func NewHTTPClient() *http.Client {
-	return &http.Client{
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: time.Minute},
-		CheckRedirect: func(next *http.Request, earlier []*http.Request) error {
-			if len(earlier) >= 10 {
-				return errors.New("too many redirects")
-			}
-			// Neither the token nor a query that may hold one goes to another host.
-			if next.Header.Del("Referer"); next.URL.Host != earlier[0].URL.Host {
-				next.Header.Del("X-Api-Key")
-				next.Header.Del("Authorization")
-			}
-			return nil
-		},
-	}
+// SameOrigin reports whether the URLs have one scheme, host and port.
+func SameOrigin(a, b *url.URL) bool {
+	return a.Scheme == b.Scheme && strings.EqualFold(a.Hostname(), b.Hostname()) && portOf(a) == portOf(b)
 }
 
-// NewPostClient follows no redirect, which would turn a POST into a GET whose 200 passes for delivery.
-func NewPostClient() *http.Client {
-	client := NewHTTPClient()
-	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return client
+func portOf(u *url.URL) string {
+	switch {
+	case u.Port() != "":
+		return u.Port()
+	case u.Scheme == "https":
+		return "443"
+	}
+	return "80"
 }
+
+// IsHTTP takes nil for a file's path.
+func IsHTTP(u *url.URL) bool { return u != nil && (u.Scheme == "http" || u.Scheme == "https") }
 
 // Authorize adds the token, if there is one.
 func Authorize(request *http.Request, token string) {
+	token = strings.TrimSpace(token)
 	switch {
 	case token == "":
 	case request.URL.User != nil:
@@ -63,6 +55,9 @@ func StatusError(response *http.Response) error {
 	status, hint := response.StatusCode, ""
 	if status == http.StatusUnauthorized || status == http.StatusForbidden {
 		hint = "; check the token"
+		if response.Request != nil && response.Request.Response != nil {
+			hint += ", which does not follow a redirect to another origin"
+		}
 	}
 	return fmt.Errorf("answered %d %s%s", status, http.StatusText(status), hint)
 }

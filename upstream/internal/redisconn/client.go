@@ -78,6 +78,7 @@ func Open(original *url.URL) (*Client, error) {
 		if options.MasterName == "" {
 			return nil, errors.New("a Sentinel URL needs ?master_name=NAME")
 		}
+		options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
 		return c.connect(options.TLSConfig, authorities, func() redis.UniversalClient { return redis.NewFailoverClient(options) })
 	case form == "cluster" || query.Has("addr"):
 		options, err := redis.ParseClusterURL(u.String())
@@ -85,6 +86,7 @@ func Open(original *url.URL) (*Client, error) {
 			return nil, explain(err)
 		}
 		options.MaintNotificationsConfig = noMaintenance
+		options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
 		return c.connect(options.TLSConfig, authorities, func() redis.UniversalClient { return redis.NewClusterClient(options) })
 	}
 	options, err := redis.ParseURL(u.String())

@@ -1,6 +1,7 @@
 package redisconn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,15 +11,22 @@ import (
 )
 
 // format versions the hash PREFIX:snapshot, whose fields are format, revision, etag and document.
+// A withheld snapshot has its ETag in the field withheld instead, which older readers take for no snapshot.
 const format = "1"
 
 // Snapshot is a published document.
 type Snapshot struct {
 	Revision int64
 	// ETag is empty when nothing is published.
-	ETag     string
+	ETag string
+	// Document may be nil in a replacement, to keep the one that is there.
 	Document []byte
+	// Withheld is set by an empty registry, which can neither replace a document nor vouch for it.
+	Withheld bool
 }
+
+// ErrUnannounced is wrapped by the error of a notice that could not be sent.
+var ErrUnannounced = errors.New("the document is in Redis, but edges cannot be told of it and must poll")
 
 // NoticeChannel is where each publication is announced.
 func (c *Client) NoticeChannel() string { return c.Key("changes") }
@@ -36,7 +44,7 @@ func (c *Client) ReadSnapshot(ctx context.Context, knownETag string) (Snapshot, 
 }
 
 func (c *Client) read(ctx context.Context, from redis.HashCmdable, withDocument bool) (s Snapshot, err error) {
-	names := []string{"format", "revision", "etag"}
+	names := []string{"format", "revision", "etag", "withheld"}
 	if withDocument {
 		names = append(names, "document")
 	}
@@ -44,7 +52,7 @@ func (c *Client) read(ctx context.Context, from redis.HashCmdable, withDocument 
 	if err != nil {
 		return s, err
 	}
-	var fields [4]string
+	var fields [5]string
 	for i, value := range values {
 		fields[i], _ = value.(string)
 	}
@@ -52,37 +60,62 @@ func (c *Client) read(ctx context.Context, from redis.HashCmdable, withDocument 
 		return s, fmt.Errorf("the snapshot in Redis has format %q, and this flagedge reads %s; upgrade flagedge", fields[0], format)
 	}
 	s.Revision, _ = strconv.ParseInt(fields[1], 10, 64)
-	if s.ETag = fields[2]; withDocument {
-		s.Document = []byte(fields[3])
+	s.ETag = cmp.Or(fields[2], fields[3])
+	s.Withheld = fields[2] == "" && fields[3] != ""
+	if withDocument {
+		s.Document = []byte(fields[4])
 	}
 	return s, nil
 }
 
-// ReplaceSnapshot publishes what next returns, if anything, given what Redis holds (without its
-// Document). It starts over when another publisher gets in between.
+// ReplaceSnapshot stores what next returns, if anything, given what Redis holds (without its
+// Document). It starts over when another publisher gets in between. Announce should follow.
 func (c *Client) ReplaceSnapshot(ctx context.Context, next func(held Snapshot) (*Snapshot, error)) error {
-	for {
-		published := false
-		err := c.Watch(ctx, func(tx *redis.Tx) error {
-			held, err := c.read(ctx, tx, false)
-			if err != nil {
-				return err
-			}
-			s, err := next(held)
-			if err != nil || s == nil {
-				return err
-			}
-			_, err = tx.TxPipelined(ctx, func(pipe redis.Pipeliner) error {
-				return pipe.HSet(ctx, c.Key("snapshot"), "format", format, "revision", s.Revision, "etag", s.ETag, "document", s.Document).Err()
-			})
-			published = true
+	replace := func(tx *redis.Tx) error {
+		held, err := c.read(ctx, tx, false)
+		if err != nil {
 			return err
-		}, c.Key("snapshot"))
-		if err == nil && published {
-			return c.Publish(ctx, c.NoticeChannel(), "changed").Err()
 		}
-		if !errors.Is(err, redis.TxFailedErr) {
+		s, err := next(held)
+		if err != nil || s == nil {
+			return err
+		}
+		_, err = tx.TxPipelined(ctx, func(pipe redis.Pipeliner) error {
+			return pipe.HSet(ctx, c.Key("snapshot"), s.fields()...).Err()
+		})
+		return err
+	}
+	for {
+		if err := c.Watch(ctx, replace, c.Key("snapshot")); !errors.Is(err, redis.TxFailedErr) {
 			return err
 		}
 	}
+}
+
+func (s *Snapshot) fields() []any {
+	etag, withheld := s.ETag, ""
+	if s.Withheld {
+		etag, withheld = "", s.ETag
+	}
+	fields := []any{"format", format, "revision", s.Revision, "etag", etag, "withheld", withheld}
+	if s.Document != nil {
+		fields = append(fields, "document", s.Document)
+	}
+	return fields
+}
+
+// Announce tells edges to look at the snapshot.
+func (c *Client) Announce(ctx context.Context) error {
+	if err := c.Publish(ctx, c.NoticeChannel(), "changed").Err(); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnannounced, c.ExplainChannel(err))
+	}
+	return nil
+}
+
+// ExplainChannel adds the remedy to a refusal of the channel. Since Redis 7 a new user has no channels.
+func (c *Client) ExplainChannel(err error) error {
+	if redis.HasErrorPrefix(err, "NOPERM") {
+		return fmt.Errorf("%w; the Redis user needs the ACL rules &%s and +@pubsub", err, c.NoticeChannel())
+	}
+	return err
 }

@@ -68,6 +68,8 @@ func (b *watchedBody) Close() error {
 func (s *httpSource) get(ctx context.Context, u *url.URL, silence time.Duration, header http.Header) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	timer := time.AfterFunc(s.config.Timeout, func() { cancel(errors.New("timed out: the upstream is silent")) })
+	// A registry tells edges of the first release by their lack of this.
+	header.Set("User-Agent", "flagedge")
 	request := (&http.Request{Method: http.MethodGet, URL: u, Header: header}).WithContext(ctx)
 	address.Authorize(request, s.config.Token)
 	response, err := s.client.Do(request)
@@ -96,6 +98,9 @@ func (s *httpSource) Fetch(ctx context.Context, knownTag string) (Fetched, error
 	if response.StatusCode == http.StatusNotModified && knownTag != "" {
 		fetched.Unchanged = true
 		return fetched, nil
+	}
+	if response.StatusCode == http.StatusConflict && response.Header.Get("X-Flagedge-Revision") == "0" {
+		return Fetched{}, ErrEmptyRegistry
 	}
 	if response.StatusCode != http.StatusOK {
 		return Fetched{}, address.StatusError(response)
@@ -129,6 +134,8 @@ func (s *httpSource) Watch(ctx context.Context, notify func()) error {
 	if response.StatusCode != http.StatusOK {
 		return address.StatusError(response)
 	}
+	// Whatever ends the stream may have taken the idle connections too.
+	defer s.client.CloseIdleConnections()
 	lines := bufio.NewScanner(response.Body)
 	for lines.Scan() {
 		if strings.HasPrefix(lines.Text(), "data:") {

@@ -34,7 +34,11 @@ func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, erro
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
 	snapshot, err := s.client.ReadSnapshot(ctx, knownTag)
-	return Fetched{Unchanged: snapshot.ETag == knownTag, Data: snapshot.Document, Tag: snapshot.ETag}, err
+	fetched := Fetched{Unchanged: snapshot.ETag == knownTag, Data: snapshot.Document, Tag: snapshot.ETag}
+	if snapshot.Withheld && snapshot.Revision > 0 {
+		fetched.Stale, fetched.Doubt = true, ErrEmptyRegistry
+	}
+	return fetched, err
 }
 
 // Watch reads the subscription itself: go-redis's Channel hides reconnections, in which notices
@@ -60,7 +64,7 @@ func (s *redisSource) Watch(ctx context.Context, notify func()) error {
 			notify()
 		}
 		if awaitingReply = quiet; err != nil {
-			return err
+			return s.client.ExplainChannel(err)
 		}
 	}
 }

@@ -32,7 +32,13 @@ type Fetched struct {
 	Tag       string
 	// Stale is set by an edge that has lost its own upstream.
 	Stale bool
+	// Doubt is why the upstream does not vouch for a stale document, if it says.
+	Doubt error
 }
+
+// ErrEmptyRegistry is from a registry that has never held a flag, to an edge that holds some.
+var ErrEmptyRegistry = errors.New(
+	"the registry is empty (revision 0), so the flags known before are kept; check its --data-dir or --database")
 
 // ErrNoNotices is from a source that can only be polled.
 var ErrNoNotices = errors.New("this upstream sends no notices")
@@ -59,7 +65,7 @@ func Open(text string, config Config) (Source, error) {
 		return newFile(text, config)
 	case u.Scheme == "file":
 		return newFile(u.Host+u.Path, config)
-	case u.Scheme == "http" || u.Scheme == "https":
+	case address.IsHTTP(u):
 		return newHTTP(u, config), nil
 	case redisconn.Handles(u):
 		return newRedis(u, config)
@@ -71,6 +77,43 @@ func Open(text string, config Config) (Source, error) {
 func IsLocal(s Source) bool {
 	_, local := s.(*file)
 	return local
+}
+
+// MayLeadToRegistry is false for a file and a plain URL, which hold just what someone has put there.
+func MayLeadToRegistry(s Source) bool {
+	switch s := s.(type) {
+	case *httpSource:
+		return s.events != nil
+	case *redisSource:
+		return true
+	}
+	return false
+}
+
+// IsRedis reports whether the source is Redis.
+func IsRedis(s Source) bool {
+	_, is := s.(*redisSource)
+	return is
+}
+
+// GetsToken reports whether the token is meant for this one of all the upstreams. Where any is a
+// registry or an edge the token is theirs, and no plain URL on another origin may see it.
+func GetsToken(upstream string, all []string) bool {
+	u, _ := address.Parse(upstream)
+	if !address.IsHTTP(u) {
+		return false
+	}
+	theirs := false
+	for _, text := range all {
+		other, _ := address.Parse(text)
+		if address.IsHTTP(other) && address.APIBase(other) != nil {
+			if address.SameOrigin(u, other) {
+				return true
+			}
+			theirs = true
+		}
+	}
+	return !theirs
 }
 
 func silentFor(d time.Duration) error { return fmt.Errorf("no answer for %v", d) }

@@ -54,6 +54,7 @@ func (c *call) changeAt(method, path string, body []byte) (registry.Change, erro
 	var found match
 	for _, prefix := range []string{"", base} {
 		if u, err := url.ParseRequestURI(prefix + path); err == nil && found.request == nil {
+			removeBasePath(u, c.service.BasePath())
 			c.server.writes.ServeHTTP(&found, &http.Request{Method: strings.ToUpper(method), URL: u})
 		}
 	}

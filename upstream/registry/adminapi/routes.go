@@ -82,6 +82,6 @@ func allRoutes() []route {
 		{method: get, path: "/api/v1/events", needs: registry.Follow, handle: (*call).events},
 		{method: post, path: "/api/v1/analytics", needs: registry.Report, handle: (*call).ingest},
 		{method: get, path: "/healthz", handle: (*call).healthy},
-		{method: get, path: "/readyz", handle: (*call).healthy},
+		{method: get, path: "/readyz", handle: (*call).ready},
 	})
 }

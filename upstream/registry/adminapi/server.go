@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,6 +24,8 @@ type Server struct {
 	// writes finds the change that a method and path stand for.
 	writes   *http.ServeMux
 	stopping chan struct{}
+	draining atomic.Bool
+	streams  atomic.Int64
 }
 
 // New serves the API, and hands every other path to pages.
@@ -52,8 +55,19 @@ func New(service *registry.Service, pages http.Handler) *Server {
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
+	if s.draining.Load() {
+		w.Header().Set("Connection", "close")
+	}
+	if prefix := s.service.BasePath(); prefix != "" {
+		w = prefixedRedirects{ResponseWriter: w, prefix: prefix}
+		r = r.Clone(r.Context())
+		removeBasePath(r.URL, prefix)
+	}
 	s.mux.ServeHTTP(w, r)
 }
+
+// Drain sends callers elsewhere ahead of a shutdown: /readyz fails, and every answer closes its connection.
+func (s *Server) Drain() { s.draining.Store(true) }
 
 func (s *Server) handler(route route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -91,7 +105,9 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	errorLog, _ := zap.NewStdLogAt(s.service.Logger(), zap.WarnLevel)
 	server := &http.Server{
 		Handler: s, ErrorLog: errorLog, MaxHeaderBytes: 32 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, WriteTimeout: 5 * time.Minute,
+		// Longer than load balancers keep a connection, so that they close first.
+		IdleTimeout: 11 * time.Minute,
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -99,7 +115,7 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	var serving sync.WaitGroup
 	for i, listener := range listeners {
 		serving.Go(func() {
-			if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			if err := server.Serve(listener); ctx.Err() == nil {
 				failures[i] = err
 			}
 			stop()
@@ -107,11 +123,17 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	}
 	<-ctx.Done()
 	close(s.stopping)
+	// net/http drops a request that it reads once Shutdown has begun, so the last clients get a moment.
+	s.Drain()
+	for _, listener := range listeners {
+		_ = listener.Close()
+	}
+	serving.Wait()
+	time.Sleep(50 * time.Millisecond)
 	draining, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
 	if server.Shutdown(draining) != nil {
 		_ = server.Close()
 	}
-	serving.Wait()
 	return errors.Join(failures...)
 }

@@ -67,7 +67,7 @@ func routes() []route {
 
 // New serves the console of a registry.
 func New(service *registry.Service) http.Handler {
-	mux, pages := http.NewServeMux(), parsePages()
+	mux, pages := http.NewServeMux(), parsePages(service.BasePath())
 	for _, route := range routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
 			v := &visit{service: service, pages: pages, w: w, r: r}

@@ -76,7 +76,7 @@ func (v *visit) signOut() error {
 // setCookie is Lax and not Strict, so that a link from a chat opens signed in; no GET changes anything.
 func (v *visit) setCookie(value string, seconds int) {
 	http.SetCookie(v.w, &http.Cookie{
-		Name: cookieName, Value: value, Path: "/admin", MaxAge: seconds, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Name: cookieName, Value: value, Path: v.service.BasePath() + "/admin", MaxAge: seconds, HttpOnly: true, SameSite: http.SameSiteLaxMode,
 		Secure: v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https",
 	})
 }

@@ -21,9 +21,11 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
-// parsePages gives each page the layout, and the parts whose files start with "_".
-func parsePages() map[string]*template.Template {
-	shared := template.Must(template.New("_layout.html").Funcs(helpers).ParseFS(files, "templates/_*.html"))
+// parsePages gives each page the layout, and the parts whose files start with "_". The code knows
+// paths without the base path, so a template puts {{base}} before each.
+func parsePages(basePath string) map[string]*template.Template {
+	base := template.FuncMap{"base": func() string { return basePath }}
+	shared := template.Must(template.New("_layout.html").Funcs(helpers).Funcs(base).ParseFS(files, "templates/_*.html"))
 	names, _ := fs.Glob(files, "templates/[a-z]*.html")
 	pages := map[string]*template.Template{}
 	for _, name := range names {

@@ -1,0 +1,212 @@
+package httpapi
+
+import (
+	"errors"
+	"io"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/pause"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+const (
+	// chunkBytes is the largest answer that is made whole, and how much of a larger one is made at a time.
+	chunkBytes = 64 << 10
+	// resultBytes is the size of a table.ResultID.
+	resultBytes = 4
+)
+
+// A batch is the answer for a list of contexts. All of it is decided before any is sent, so it is
+// refused or answered whole. It is kept as numbers, a twentieth of its text, and written out as it is read.
+type batch struct {
+	server   *Server
+	table    *table.Table
+	contexts int
+	// ids holds each context's results in turn, for the flags that exist.
+	ids []table.ResultID
+	// tail ends every context's answer: the unknown keys and the closing brace.
+	tail   []byte
+	chunk  []byte
+	memory lease
+}
+
+var (
+	knownEnvelope   = table.Envelope{Form: table.Member, Open: "{"}
+	unknownEnvelope = table.Envelope{Form: table.Member, Close: "}"}
+)
+
+// answerEach steps around the cache, since batch jobs do not ask about one context twice.
+func (r *request) answerEach(contexts jsontape.Value) error {
+	count, err := r.checkContexts(contexts)
+	if err != nil {
+		return err
+	}
+	known, _ := r.call.Selected()
+	if count*known*resultBytes > chunkBytes {
+		if err := r.reserve(count * known * resultBytes); err != nil {
+			return err
+		}
+	}
+	b := r.server.batches.Get().(*batch)
+	b.table, b.contexts, b.ids = r.call.State.Table, count, slices.Grow(b.ids[:0], count*known)
+	if err := r.evaluateEach(contexts, b); err != nil {
+		return err
+	}
+	b.setUnknown(r.call.Unknown())
+	size := b.size()
+	if size > maxAnswerBytes {
+		return badRequest("ANSWER_TOO_LARGE",
+			"the answer would be %d MiB, more than the limit of 256 MiB; send fewer contexts or keys", size>>20)
+	}
+	if held := b.held(size); held > chunkBytes {
+		if err := r.reserve(held); err != nil {
+			return err
+		}
+	}
+	r.call.Count(b.ids, count)
+	r.noteCache(false)
+	r.sendBatch(b, size)
+	return nil
+}
+
+func (r *request) checkContexts(contexts jsontape.Value) (count int, err error) {
+	if contexts.Kind() != jsontape.Array {
+		return 0, badRequest(invalidContext, "contexts must be a list of objects, not %s", contexts.Kind())
+	}
+	for context := range contexts.Elements() {
+		if context.Kind() != jsontape.Object {
+			return 0, badRequest(invalidContext, "contexts[%d] must be a JSON object, not %s", count, context.Kind())
+		}
+		count++
+	}
+	if count > maxContexts {
+		return 0, badRequest("TOO_MANY_CONTEXTS", "%d contexts are more than the limit of 1,000 a request", count)
+	}
+	if known, unknown := r.call.Selected(); count*(known+unknown) > maxResults {
+		return 0, badRequest("TOO_MANY_RESULTS",
+			"%d contexts by %d flags are more than the limit of 200,000 results a request", count, known+unknown)
+	}
+	return count, nil
+}
+
+// mostResultBytes is the most that a batch with this body can hold in results.
+func (r *request) mostResultBytes(body string) int {
+	contexts := min(strings.Count(body, "{"), maxContexts)
+	return min(contexts*len(r.call.State.Table.Keys()), maxResults) * resultBytes
+}
+
+func (r *request) evaluateEach(contexts jsontape.Value, b *batch) error {
+	if err := r.addHeaders(); err != nil {
+		return err
+	}
+	shared := r.call.Context.Mark()
+	for context := range contexts.Elements() {
+		r.call.Context.Rewind(shared)
+		if err := r.finishContext(context); err != nil {
+			return err
+		}
+		b.ids = append(b.ids, r.call.EvaluateUncounted()...)
+		r.pause()
+	}
+	return nil
+}
+
+func (r *request) sendBatch(b *batch, size int) {
+	if size <= chunkBytes {
+		body, _ := b.appendFrom(r.takeBuffer(), 0)
+		r.send(body)
+		_ = b.Close()
+		return
+	}
+	// The batch outlives the request, and keeps its part of the memory until it has been sent.
+	b.memory, r.work.memory = r.work.memory, lease{}
+	r.ctx.Request.ResetBody()
+	b.memory.shrink(int64(b.held(size) + connectionBytes))
+	r.ctx.Response.SetBodyStream(b, size)
+}
+
+// held is the memory that a batch of this size needs while it is sent.
+func (b *batch) held(size int) int {
+	return len(b.ids)*resultBytes + len(b.tail) + size/max(b.contexts, 1)
+}
+
+func (b *batch) setUnknown(keys []string) {
+	b.tail = b.tail[:0]
+	if len(b.ids) > 0 && len(keys) > 0 {
+		b.tail = append(b.tail, ',')
+	}
+	b.tail, _ = b.table.Render(b.tail, &unknownEnvelope, nil, keys)
+}
+
+func (b *batch) size() int {
+	if b.contexts == 0 {
+		return len("[]")
+	}
+	// Beside its results, a context has a brace before them, its tail, and a comma or the last bracket.
+	each := len("{") + len(b.tail) + len(",")
+	if len(b.ids) > 0 {
+		// The last result has no comma.
+		each--
+	}
+	return len("[") + b.table.Size(table.Member, b.ids) + b.contexts*each
+}
+
+// appendFrom appends the answer from one context on, until it has a chunk, and says where it stopped.
+func (b *batch) appendFrom(dst []byte, context int) (_ []byte, next int) {
+	if context == 0 {
+		dst = append(dst, '[')
+	}
+	width := len(b.ids) / max(b.contexts, 1)
+	for ; context < b.contexts && len(dst) <= chunkBytes; context++ {
+		if context > 0 {
+			dst = append(dst, ',')
+		}
+		dst, _ = b.table.Render(dst, &knownEnvelope, b.ids[context*width:][:width], nil)
+		dst = append(dst, b.tail...)
+	}
+	if context == b.contexts {
+		dst = append(dst, ']')
+	}
+	return dst, context
+}
+
+var errSlowReader = errors.New("the client took too long to read its answer")
+
+// WriteTo is how fasthttp sends a batch.
+func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
+	patience := b.server.options.Timeout
+	for next := 0; next < b.contexts; {
+		if patience < 0 {
+			return written, errSlowReader
+		}
+		b.chunk, next = b.appendFrom(b.chunk[:0], next)
+		started := time.Now()
+		n, err := w.Write(b.chunk)
+		written += int64(n)
+		if err != nil {
+			return written, err
+		}
+		patience -= time.Since(started)
+		// A quick reader never makes a write wait, so other requests are let in here.
+		pause.Point()
+		runtime.Gosched()
+	}
+	return written, nil
+}
+
+// Read makes a batch the io.Reader that fasthttp asks for. It uses WriteTo.
+func (*batch) Read([]byte) (int, error) { return 0, errors.ErrUnsupported }
+
+// Close is called by fasthttp, however the sending ends.
+func (b *batch) Close() error {
+	b.memory.shrink(0)
+	b.table = nil
+	if cap(b.tail)+cap(b.chunk) < 4*chunkBytes {
+		b.server.batches.Put(b)
+	}
+	return nil
+}

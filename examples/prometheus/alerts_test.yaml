@@ -1,0 +1,40 @@
+# promtool test rules examples/prometheus/alerts_test.yaml
+rule_files: [alerts.yaml]
+tests:
+  - name: a healthy edge raises nothing, even after it has drained
+    interval: 1m
+    input_series:
+      - {series: 'flagedge_ready{job="a",instance="1"}', values: 1x15}
+      - {series: 'flagedge_stale{job="a",instance="1"}', values: 0 1 0x13}
+      - {series: 'flagedge_seconds_since_sync{job="a",instance="1"}', values: 20x15}
+      - {series: 'flagedge_revision{job="a",instance="1"}', values: 7x15}
+      - {series: 'flagedge_revision{job="b",instance="2"}', values: 9x15}
+      - {series: 'flagedge_upstream_breaker_state{job="a",instance="1",position="1",state="closed"}', values: 1x15}
+      - {series: 'flagedge_save_failing{job="a",instance="1"}', values: 0x15}
+      - {series: 'flagedge_analytics_dropped_total{job="a",instance="1"}', values: 5x15}
+      - {series: 'flagedge_requests_total{job="a",instance="1",outcome="server_error",route="/readyz"}', values: 0+1x15}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 15m, exp_samples: []}
+  - name: every alert fires
+    interval: 1m
+    input_series:
+      - {series: 'flagedge_ready{job="a",instance="1"}', values: 0x15}
+      - {series: 'flagedge_stale{job="a",instance="1"}', values: 1x15}
+      - {series: 'flagedge_seconds_since_sync{job="a",instance="2"}', values: 0+60x15}
+      - {series: 'flagedge_revision{job="a",instance="1"}', values: 7x15}
+      - {series: 'flagedge_revision{job="a",instance="2"}', values: 9x15}
+      - {series: 'flagedge_upstream_breaker_state{job="a",instance="1",position="1",state="closed"}', values: 0x15}
+      - {series: 'flagedge_save_failing{job="a",instance="1"}', values: 1x15}
+      - {series: 'flagedge_analytics_dropped_total{job="a",instance="1"}', values: 0+1x15}
+      - {series: 'flagedge_requests_total{job="a",instance="1",outcome="server_error",route="/flags"}', values: 0+1x15}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="FlagedgeNotReady"}', value: 1}
+          - {labels: '{alertname="FlagedgeStale"}', value: 2}
+          - {labels: '{alertname="FlagedgeEdgesDisagree"}', value: 1}
+          - {labels: '{alertname="FlagedgeOnFallback"}', value: 1}
+          - {labels: '{alertname="FlagedgeCannotSave"}', value: 1}
+          - {labels: '{alertname="FlagedgeAnalyticsDropped"}', value: 1}
+          - {labels: '{alertname="FlagedgeRequestsFailing"}', value: 1}

@@ -1,0 +1,38 @@
+package rig
+
+import (
+	"net/url"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// ReleasedCommit is the release that today's code must keep working with.
+const ReleasedCommit = "6106e59"
+
+// Released is Flagedge for the released binary.
+func Released(tb testing.TB, args ...string) *exec.Cmd {
+	tb.Helper()
+	return AtCommit(tb, ReleasedCommit, args...)
+}
+
+// AtCommit is Flagedge for the binary of a commit in the checkout's history.
+func AtCommit(tb testing.TB, commit string, args ...string) *exec.Cmd {
+	tb.Helper()
+	binary := buildOnce(tb, "flagedge-"+url.PathEscape(commit), func(path string) {
+		goBuild(tb, filepath.Join(SourceAt(tb, commit), "cmd", "flagedge"), path, false)
+	})
+	return commandLine(tb, binary, args)
+}
+
+// SourceAt unpacks a commit into a new folder.
+func SourceAt(tb testing.TB, commit string) string {
+	tb.Helper()
+	dir := tb.TempDir()
+	archive := filepath.Join(tb.TempDir(), "source.tar")
+	if exec.Command(Need(tb, "git"), "-C", Root(), "archive", "--output", archive, commit).Run() != nil {
+		Skip(tb, "the checkout's history lacks the commit "+commit)
+	}
+	Succeed(tb, exec.Command(Need(tb, "tar"), "-C", dir, "-xf", archive))
+	return dir
+}

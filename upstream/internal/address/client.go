@@ -1,0 +1,66 @@
+package address
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+const connectTimeout = 10 * time.Second
+
+// NewHTTPClient has connections of its own, so that closing them disturbs nobody else.
+func NewHTTPClient() *http.Client {
+	return &http.Client{
+		CheckRedirect: keepSecretsHome,
+		Transport: waryTransport{Transport: &http.Transport{
+			Proxy: http.ProxyFromEnvironment,
+			// A dial outlives its request, so it needs limits of its own.
+			DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+			TLSHandshakeTimeout: connectTimeout,
+			IdleConnTimeout:     time.Minute,
+			ForceAttemptHTTP2:   true,
+			// A request's time-out leaves an HTTP/2 connection open for the next. Only a ping finds it dead.
+			// Heartbeats come every 5 s, so a healthy stream needs none.
+			HTTP2: &http.HTTP2Config{SendPingTimeout: 6 * time.Second, PingTimeout: 4 * time.Second},
+		}},
+	}
+}
+
+// NewPostClient follows no redirect, which would turn a POST into a GET whose 200 passes for delivery.
+func NewPostClient() *http.Client {
+	client := NewHTTPClient()
+	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return client
+}
+
+// A waryTransport drops its idle connections after a failure. If one has been cut off without a
+// word, so have the others, and each would cost a time-out of its own.
+type waryTransport struct{ *http.Transport }
+
+func (t waryTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := t.Transport.RoundTrip(request)
+	if err != nil {
+		t.CloseIdleConnections()
+	}
+	return response, err
+}
+
+// keepSecretsHome lets neither the token nor a query that may hold one go to another origin.
+func keepSecretsHome(next *http.Request, earlier []*http.Request) error {
+	if len(earlier) >= 10 {
+		return errors.New("too many redirects")
+	}
+	next.Header.Del("Referer")
+	if home := earlier[0].URL; !SameOrigin(home, next.URL) && !isUpgrade(home, next.URL) {
+		next.Header.Del("X-Api-Key")
+		next.Header.Del("Authorization")
+	}
+	return nil
+}
+
+func isUpgrade(from, to *url.URL) bool {
+	return from.Scheme == "http" && to.Scheme == "https" && strings.EqualFold(from.Host, to.Host)
+}
