@@ -57,6 +57,7 @@ func BenchmarkLimits(b *testing.B) {
 				want = 400
 			}
 			server := serveAsShipped(b, "--upstream", flags)
+			time.Sleep(settling)
 			before := cpuTime(b, server.PID())
 			rig.Equal(b, "status", discard(server.URL, r), want)
 			b.ReportMetric(0, "ns/op")

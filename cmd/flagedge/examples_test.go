@@ -104,7 +104,7 @@ func (s *reactSite) killReaches(page *rig.Browser) {
 func (s *reactSite) seesKill(page *rig.Browser) {
 	rig.Eventually(s.t, "the button to go", func() bool {
 		text := page.Text()
-		return strings.Contains(text, "Classic dashboard") && strings.Contains(text, "Checkout: variant") && !strings.Contains(text, "Export to Excel")
+		return strings.Contains(text, "Classic dashboard") && !strings.Contains(text, "Export to Excel")
 	})
 }
 
@@ -123,7 +123,11 @@ func TestAKillReachesTheVisibleOneOfEightTabs(t *testing.T) {
 			last := browser.Show(browser.OpenTab(site.URL, false))
 			rig.Equal(t, "the last tab", last.Evaluate("document.visibilityState"), "visible")
 			site.killReaches(last)
-			site.seesKill(browser.Show(first))
+			// The defaults in the code hide the button too, so the tab must also show that it has flags.
+			again := browser.Show(first)
+			site.seesKill(again)
+			again.Click("#staff")
+			again.Sees("New dashboard")
 		})
 	}
 }

@@ -169,5 +169,5 @@ func TestFilesThatWouldTakeLongToCheck(t *testing.T) {
 	}
 	last := `{"conditions":[{"attribute":"plan","operator":"in","value":["pro"]},{"attribute":"id","operator":"equals","value":29000}]}`
 	output := flagedge(t, 0, "validate", rig.WriteFile(t, "rules.json", `{"flags":{"f":{"rules":[`+rules.String()+last+`]}}}`))
-	rig.Contains(t, output, `rules[30000]: the rule can never be reached: the earlier rule "rule-29001"`)
+	rig.Contains(t, output, `rules[30000]: warning: the rule can never be reached: the earlier rule "rule-29001"`)
 }

@@ -3,13 +3,11 @@ package httpapi
 import (
 	"errors"
 	"io"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -178,7 +176,7 @@ var errSlowReader = errors.New("the client took too long to read its answer")
 
 // WriteTo is how fasthttp sends a batch.
 func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
-	patience := b.server.options.Timeout
+	patience, resumed := b.server.options.Timeout, time.Now()
 	for next := 0; next < b.contexts; {
 		if patience < 0 {
 			return written, errSlowReader
@@ -192,8 +190,10 @@ func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
 		}
 		patience -= time.Since(started)
 		// A quick reader never makes a write wait, so other requests are let in here.
-		pause.Point()
-		runtime.Gosched()
+		if time.Since(resumed) > turnLength {
+			b.server.workshop.standAside()
+			resumed = time.Now()
+		}
 	}
 	return written, nil
 }

@@ -14,15 +14,11 @@ func (r *request) parseBody() (jsontape.Value, error) {
 	if text = strings.TrimPrefix(text, "\uFEFF"); text == "" {
 		text = "{}"
 	}
-	r.body.Reset()
-	if len(text) > smallBodyBytes {
-		tokens := jsontape.MostTokens(text)
-		if err := r.reserve(len(text) + tokens*tokenBytes + r.mostResultBytes(text)); err != nil {
-			return nil, err
-		}
-		r.body.Grow(tokens)
+	tape, err := r.tapeFor(text)
+	if err != nil {
+		return nil, err
 	}
-	body, err := r.body.Parse(text)
+	body, err := tape.Parse(text)
 	if err == nil {
 		return body, nil
 	}
@@ -30,6 +26,26 @@ func (r *request) parseBody() (jsontape.Value, error) {
 		return nil, badRequest(parseError, "the body's %v", err)
 	}
 	return nil, badRequest(parseError, "the body is not valid JSON: %v", err)
+}
+
+// tapeFor gives an empty tape, once there is memory for a large body.
+func (r *request) tapeFor(text string) (*jsontape.Tape, error) {
+	tape := &r.body
+	tape.Reset()
+	if len(text) <= smallBodyBytes {
+		return tape, nil
+	}
+	tokens := jsontape.MostTokens(text)
+	if err := r.reserve(len(text) + tokens*tokenBytes + r.mostResultBytes(text)); err != nil {
+		return nil, err
+	}
+	if tokens*tokenBytes > sharedTapeBytes {
+		tape = r.server.workshop.tapes.Get().(*jsontape.Tape)
+		tape.Reset()
+		r.work.tape = tape
+	}
+	tape.Grow(tokens)
+	return tape, nil
 }
 
 // parseObject refuses fields other than the known ones, if any are given, because a misspelt

@@ -23,6 +23,8 @@ const (
 const (
 	// smallBodyBytes needs no reserving.
 	smallBodyBytes = 16 << 10
+	// sharedTapeBytes is so large that only a few such tapes are ever in use at once.
+	sharedTapeBytes = workingBytes / 4
 	// connectionBytes is about what a request holds in buffers and stack, whatever its size.
 	connectionBytes = 128 << 10
 	tokenBytes      = int(unsafe.Sizeof(jsontape.Token{}))

@@ -2,8 +2,10 @@ package httpapi
 
 import (
 	"runtime"
+	"sync"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
@@ -22,13 +24,24 @@ const (
 type workshop struct {
 	turns  chan struct{}
 	memory *memoryPool
+	// tapes keeps the largest, which as garbage would double the heap.
+	tapes *sync.Pool
 }
 
 func newWorkshop() workshop {
 	return workshop{
 		turns:  make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1)),
 		memory: newMemoryPool(workingBytes, waitingBytes),
+		tapes:  &sync.Pool{New: func() any { return new(jsontape.Tape) }},
 	}
+}
+
+// standAside waits for a turn and gives it up again, for work that must hold none while it blocks.
+func (w *workshop) standAside() {
+	w.turns <- struct{}{}
+	pause.Point()
+	runtime.Gosched()
+	<-w.turns
 }
 
 // work is what one request has had of the workshop.
@@ -37,6 +50,8 @@ type work struct {
 	spent   time.Duration
 	hasTurn bool
 	memory  lease
+	// tape is borrowed from the workshop.
+	tape *jsontape.Tape
 }
 
 // abandoned is the panic that ends an evaluation, so that no part of its answer is sent, cached or counted.
@@ -61,8 +76,11 @@ func (r *request) pause() {
 	if conn := r.conn(); conn != nil && r.work.spent > hangUpAfter && hasHungUp(conn.Conn) {
 		panic(abandoned{refusal: errHungUp})
 	}
+	// The turn is kept for this, so that only ordinary requests are let in.
+	if r.work.hasTurn {
+		pause.Point()
+	}
 	r.endTurn()
-	pause.Point()
 	r.awaitTurn()
 }
 
@@ -81,6 +99,10 @@ func (r *request) endTurn() {
 
 func (r *request) endWork() {
 	r.endTurn()
+	if r.work.tape != nil {
+		r.server.workshop.tapes.Put(r.work.tape)
+		r.work.tape = nil
+	}
 	r.work.memory.shrink(0)
 }
 

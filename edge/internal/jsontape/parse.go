@@ -45,7 +45,12 @@ func (t *Tape) Reset() {
 }
 
 // Grow makes room for n tokens, which spares a large input repeated copying.
-func (t *Tape) Grow(n int) { t.tokens = append(make([]Token, 0, len(t.tokens)+n), t.tokens...) }
+func (t *Tape) Grow(n int) {
+	// slices.Grow would clear the room, and so make all of it resident.
+	if cap(t.tokens)-len(t.tokens) < n {
+		t.tokens = append(make([]Token, 0, len(t.tokens)+n), t.tokens...)
+	}
+}
 
 // MostTokens is how many tokens the text can give: each but the first follows one of four marks.
 func MostTokens(text string) int {
