@@ -56,4 +56,9 @@ func TestEachRedisNodeIsCheckedByItsOwnName(t *testing.T) {
 		edge.Sees("/api/v1/status", `"watching":true`)
 	}
 	rig.Contains(t, flagedge(t, 1, "publish", exampleFlags, "--to", through(stranger)), "certificate")
+
+	node, port := start(byAddress, "--cluster-enabled", "yes", "--tls-cluster", "yes", "--cluster-port", rig.Port(rig.FreeAddress(t)))
+	rig.Must(t, node.Client.ClusterAddSlotsRange(t.Context(), 0, 16383).Err())
+	node.AwaitReply("cluster_state:ok", "cluster", "info")
+	flagedge(t, 0, "publish", exampleFlags, "--to", "rediss+cluster://127.0.0.1:"+port+"?ca="+authorities)
 }
