@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/identity"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Role is what an actor may do.
@@ -61,8 +62,8 @@ type Actor struct {
 	Role   Role   `json:"role"`
 	Tenant string `json:"tenant,omitzero"`
 	// TokenID is empty for a JWT, and Expires is zero for a token.
-	TokenID string     `json:"tokenId,omitzero"`
-	Expires store.Time `json:"expires,omitzero"`
+	TokenID string    `json:"tokenId,omitzero"`
+	Expires wire.Time `json:"expires,omitzero"`
 }
 
 // Operator is whoever can open the database, and so could do anything with it.
@@ -120,7 +121,7 @@ func (s *Service) actorOfClaims(claims identity.Claims) (actor Actor, err error)
 	}
 	expiry, _ := claims["exp"].(json.Number)
 	seconds, _ := expiry.Float64()
-	actor.Name, actor.Expires = "sso:"+subject, store.Time(min(seconds*1000, 1<<47))
+	actor.Name, actor.Expires = "sso:"+subject, wire.Time(min(seconds*1000, 1<<47))
 	claimed := claims.Find(cmp.Or(s.options.RoleClaim, "flagedge_role"))
 	list, _ := claimed.([]any)
 	for _, role := range roles() {
@@ -139,7 +140,7 @@ const SessionLength = 12 * time.Hour
 
 // NewSession stands for the actor in a cookie, so that the token itself is never kept in a browser.
 func (s *Service) NewSession(actor Actor) string {
-	latest := store.At(s.Now().Add(SessionLength))
+	latest := wire.At(s.Now().Add(SessionLength))
 	actor.Expires = min(cmp.Or(actor.Expires, latest), latest)
 	payload := base64.RawURLEncoding.EncodeToString(encode(actor))
 	return payload + "." + sign(s.secrets.session, payload)
@@ -150,7 +151,7 @@ func (s *Service) Resume(state *State, session string) (actor Actor, ok bool) {
 	payload, signature, _ := strings.Cut(session, ".")
 	text, err := base64.RawURLEncoding.DecodeString(payload)
 	ok = err == nil && hmac.Equal([]byte(signature), []byte(sign(s.secrets.session, payload))) && json.Unmarshal(text, &actor) == nil
-	return actor, ok && store.At(s.Now()) < actor.Expires && state.Stands(actor)
+	return actor, ok && wire.At(s.Now()) < actor.Expires && state.Stands(actor)
 }
 
 // Stands reports whether the actor's token, if it has one, has not been revoked.

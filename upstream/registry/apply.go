@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Request is a Change with what goes along with it.
@@ -88,7 +89,7 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 const maxTextBytes = 10_000
 
 func checkText(field, text string) error {
-	if len(text) > maxTextBytes || !store.IsText(text) {
+	if len(text) > maxTextBytes || !wire.IsText(text) {
 		return Invalid(field, "must be UTF-8 text of at most 10,000 bytes, with no NUL")
 	}
 	return nil
@@ -169,10 +170,10 @@ func (t *txn) save(actor Actor, r Request, e *Effect) error {
 // checkNames holds names to what both databases can index.
 func checkNames(d Delta) error {
 	const longest = 1000
-	if len(d.Name) > longest || !store.IsText(d.Name) {
+	if len(d.Name) > longest || !wire.IsText(d.Name) {
 		return Invalid("name", "a name is at most 1,000 bytes of UTF-8, with no NUL")
 	}
-	if d.after != nil && slices.ContainsFunc(d.after.Overrides, func(o flagset.Override) bool { return len(o.ID) > longest || !store.IsText(o.ID) }) {
+	if d.after != nil && slices.ContainsFunc(d.after.Overrides, func(o flagset.Override) bool { return len(o.ID) > longest || !wire.IsText(o.ID) }) {
 		return Invalid("levelId", "an override's id in %s is more than 1,000 bytes, or has a NUL", d.Name)
 	}
 	return nil

@@ -10,7 +10,8 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Status is where an approval request stands.
@@ -30,19 +31,19 @@ const (
 // ApprovalPrefix starts every ref that the registry makes.
 const ApprovalPrefix = "apr_"
 
-const approvalsLast = 7 * store.Day
+const approvalsLast = 7 * wire.Day
 
 // Approval is a request to allow one exact change.
 type Approval struct {
 	Ref string `json:"ref"`
 	Change
-	Flag        string     `json:"flag"`
-	Reason      string     `json:"reason"`
-	Evidence    string     `json:"evidence"`
-	RequestedBy string     `json:"requestedBy"`
-	CreatedAt   store.Time `json:"createdAt"`
-	ExpiresAt   store.Time `json:"expiresAt"`
-	Needs       Needs      `json:"needs"`
+	Flag        string    `json:"flag"`
+	Reason      string    `json:"reason"`
+	Evidence    string    `json:"evidence"`
+	RequestedBy string    `json:"requestedBy"`
+	CreatedAt   wire.Time `json:"createdAt"`
+	ExpiresAt   wire.Time `json:"expiresAt"`
+	Needs       Needs     `json:"needs"`
 	// Tenants are all that the change names, with a tenant-admin or not.
 	Tenants    []string    `json:"tenants,omitempty"`
 	Signatures []Signature `json:"signatures"`
@@ -61,9 +62,9 @@ type Approval struct {
 // Signature is one person's decision.
 type Signature struct {
 	Actor
-	Verdict Status     `json:"verdict"`
-	Time    store.Time `json:"time"`
-	Comment string     `json:"comment,omitzero"`
+	Verdict Status    `json:"verdict"`
+	Time    wire.Time `json:"time"`
+	Comment string    `json:"comment,omitzero"`
 }
 
 // Open reports whether the request can still be decided on or used.
@@ -98,7 +99,7 @@ func (a *Approval) lacks(state *State, needs *Needs) string {
 	return strings.Join(parts, " and ")
 }
 
-func readApproval(row store.Approval, state *State, now store.Time) (*Approval, error) {
+func readApproval(row store.Approval, state *State, now wire.Time) (*Approval, error) {
 	a := &Approval{}
 	if err := cmp.Or(json.Unmarshal([]byte(row.Summary), a), json.Unmarshal([]byte(row.Deltas), &a.Deltas)); err != nil {
 		return nil, fmt.Errorf("approval %s: %w", row.Ref, err)
@@ -108,7 +109,7 @@ func readApproval(row store.Approval, state *State, now store.Time) (*Approval, 
 	return a, nil
 }
 
-func (a *Approval) judge(state *State, now store.Time) {
+func (a *Approval) judge(state *State, now wire.Time) {
 	a.Status, a.Lacks = Approved, ""
 	for key, version := range a.Versions {
 		if cmp.Or(state.flags[key], &Flag{}).Version != version {
@@ -163,7 +164,7 @@ func (a *Approval) seenBy(actor Actor) *Approval {
 	return &seen
 }
 
-func tenantsPart(flag store.JSON, tenant string) store.JSON {
+func tenantsPart(flag wire.JSON, tenant string) wire.JSON {
 	f, err := flagset.ParseFlag([]byte(flag), nil)
 	if err != nil {
 		return "{}"
@@ -188,7 +189,7 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 		}
 		a = &Approval{
 			Ref: ApprovalPrefix + newID()[:12], Change: r.Change, Reason: r.Reason, Evidence: strings.TrimSpace(evidence), RequestedBy: actor.Name,
-			CreatedAt: t.now, ExpiresAt: store.At(t.now.Time().Add(approvalsLast)), Needs: *cmp.Or(e.Needs, &Needs{Approvals: 1}),
+			CreatedAt: t.now, ExpiresAt: wire.At(t.now.Time().Add(approvalsLast)), Needs: *cmp.Or(e.Needs, &Needs{Approvals: 1}),
 			Tenants: e.tenants(), Signatures: []Signature{}, Versions: e.versions(t.state), Fingerprint: e.fingerprint(t.state), Deltas: e.Deltas,
 		}
 		switch {
@@ -216,7 +217,7 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 }
 
 func (t *txn) logApproval(action string, actor Actor, a *Approval, reason string) {
-	t.log(store.Entry{Action: action, Kind: "approval", Name: a.Ref, Actor: actor.Name, After: store.JSON(a.summary()), Reason: reason, ApprovalRef: a.Ref})
+	t.log(store.Entry{Action: action, Kind: "approval", Name: a.Ref, Actor: actor.Name, After: wire.JSON(a.summary()), Reason: reason, ApprovalRef: a.Ref})
 }
 
 // MayApprove says why the actor cannot approve the request, if it cannot.
@@ -267,7 +268,7 @@ func (s *Service) Approval(ctx context.Context, state *State, actor Actor, ref s
 		return nil, err
 	}
 	if row.Ref != "" {
-		a, err = readApproval(row, state, store.At(s.Now()))
+		a, err = readApproval(row, state, wire.At(s.Now()))
 	}
 	if a = a.seenBy(actor); a == nil {
 		return nil, cmp.Or(err, notFound("approval", ref))
@@ -278,15 +279,15 @@ func (s *Service) Approval(ctx context.Context, state *State, actor Actor, ref s
 // Approvals lists the newest requests that the actor may see, without their deltas.
 func (s *Service) Approvals(ctx context.Context, state *State, actor Actor, openOnly bool) (all []*Approval, err error) {
 	var rows []store.Approval
-	var since store.Time
+	var since wire.Time
 	if openOnly {
-		since = store.At(s.Now().Add(-approvalsLast))
+		since = wire.At(s.Now().Add(-approvalsLast))
 	}
 	if err := s.read(ctx, func(tx *store.Tx) { rows = tx.Approvals(since) }); err != nil {
 		return nil, err
 	}
 	for _, row := range rows {
-		a, err := readApproval(row, state, store.At(s.Now()))
+		a, err := readApproval(row, state, wire.At(s.Now()))
 		if err != nil {
 			return nil, err
 		}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 // The audit log's types.

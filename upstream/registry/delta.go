@@ -9,15 +9,15 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Delta is what a change does to one flag, segment or plan. Of a flag's overrides it has only those that differ.
 type Delta struct {
-	Kind   string     `json:"kind"`
-	Name   string     `json:"name"`
-	Before store.JSON `json:"before"`
-	After  store.JSON `json:"after"`
+	Kind   string    `json:"kind"`
+	Name   string    `json:"name"`
+	Before wire.JSON `json:"before"`
+	After  wire.JSON `json:"after"`
 
 	// before and after are a flag's Before and After, or nil.
 	before, after *flagset.Flag
@@ -40,15 +40,15 @@ func unionOfKeys[T any](a, b map[string]T) []string {
 	return slices.Compact(keys)
 }
 
-func jsonOf[T any](part *T) store.JSON {
+func jsonOf[T any](part *T) wire.JSON {
 	if part == nil {
 		return ""
 	}
-	return store.JSON(encode(part))
+	return wire.JSON(encode(part))
 }
 
 // normal puts an object's members in order, which a merge patch does not keep.
-func normal(text store.JSON) []byte {
+func normal(text wire.JSON) []byte {
 	var value any
 	decoder := json.NewDecoder(strings.NewReader(string(text)))
 	decoder.UseNumber()
@@ -56,7 +56,7 @@ func normal(text store.JSON) []byte {
 	return encode(value)
 }
 
-func same(a, b store.JSON) bool {
+func same(a, b wire.JSON) bool {
 	return a == b || len(a) == len(b) && bytes.Equal(normal(a), normal(b))
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 // Error is a refusal that is fit to show. Nothing was written.

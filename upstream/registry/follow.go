@@ -6,7 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A follower keeps a replica's State up with the database.
@@ -125,7 +126,7 @@ type txn struct {
 	*store.Tx
 	service *Service
 	state   *State
-	now     store.Time
+	now     wire.Time
 	entries []store.Entry
 }
 
@@ -139,7 +140,7 @@ func (s *Service) transact(ctx context.Context, work func(*txn) error) error {
 		if err != nil {
 			return err
 		}
-		t = &txn{Tx: tx, service: s, state: latest, now: store.At(s.Now())}
+		t = &txn{Tx: tx, service: s, state: latest, now: wire.At(s.Now())}
 		if err := work(t); err != nil || len(t.entries) == 0 {
 			return err
 		}

@@ -12,7 +12,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Ingest takes in a batch of analytics, once however often it comes, and rolls back any flag whose
@@ -22,7 +23,7 @@ func (s *Service) Ingest(ctx context.Context, lines []byte) error {
 	if err != nil {
 		return err
 	}
-	in := intake{batch, s.current.Load(), store.At(s.Now())}
+	in := intake{batch, s.current.Load(), wire.At(s.Now())}
 	err = s.locked(ctx, store.Analytics, func(tx *store.Tx) error {
 		if tx.AddBatch(batch.ID, in.now) {
 			in.counts(tx)
@@ -47,11 +48,11 @@ func (s *Service) Ingest(ctx context.Context, lines []byte) error {
 type intake struct {
 	batch *analytics.Batch
 	state *State
-	now   store.Time
+	now   wire.Time
 }
 
 // at distrusts a clock that is ahead.
-func (in intake) at(t time.Time) store.Time { return max(min(store.At(t), in.now), 0) }
+func (in intake) at(t time.Time) wire.Time { return max(min(wire.At(t), in.now), 0) }
 
 // storable bends a label to what both databases can index.
 func storable(text string) string {
@@ -97,14 +98,14 @@ func (in intake) events(tx *store.Tx) {
 		hash := sketchHash(user)
 		for key, result := range event.Results {
 			if f := in.state.flags[key]; f != nil {
-				group := store.SketchKey{Flag: key, Day: at.Floor(store.Day), Variant: label(result.Variant, result.Enabled), Step: stepAt(f.Flag, at.Time()), Rate: event.SampleRate}
+				group := store.SketchKey{Flag: key, Day: at.Floor(wire.Day), Variant: label(result.Variant, result.Enabled), Step: stepAt(f.Flag, at.Time()), Rate: event.SampleRate}
 				added[group], flags[key] = append(added[group], hash), true
 			}
 		}
 	}
 	tx.AddSamples(samples)
 	stored := map[store.SketchKey][]byte{}
-	for _, s := range tx.Sketches(slices.Collect(maps.Keys(flags)), earliest.Floor(store.Day)) {
+	for _, s := range tx.Sketches(slices.Collect(maps.Keys(flags)), earliest.Floor(wire.Day)) {
 		stored[s.SketchKey] = s.Hashes
 	}
 	var changed []store.Sketch
@@ -163,7 +164,7 @@ func failure(tx *store.Tx, f *Flag, now time.Time) string {
 	}
 	rule, window := f.AutoRollback, time.Duration(f.AutoRollback.Window)
 	var total, failed int64
-	for _, o := range tx.Outcomes(f.Key, store.At(now.Add(-window)).Floor(time.Second)) {
+	for _, o := range tx.Outcomes(f.Key, wire.At(now.Add(-window)).Floor(time.Second)) {
 		// Errors from before the kill switch was lifted are old news. Revisions say so without trusting a clock.
 		if o.Enabled && (o.Revision >= f.row.LiftedRevision || o.Revision == 0 && o.At > f.row.LiftedAt) {
 			total, failed = total+o.Total, failed+o.Errors

@@ -8,19 +8,20 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // staleness lists why a flag is ready to be cleaned up.
-func (f *Flag) staleness(lastEvaluated store.Time, now time.Time) (reasons []string) {
-	monthAgo := store.At(now.AddDate(0, 0, -30))
+func (f *Flag) staleness(lastEvaluated wire.Time, now time.Time) (reasons []string) {
+	monthAgo := wire.At(now.AddDate(0, 0, -30))
 	if expired(f.ExpiresAt, now) {
 		reasons = append(reasons, "expired")
 	}
-	if step := rolloutOf(f.Flag).InForce(now); step.Percentage == flagset.Everyone && max(f.row.PercentageAt, store.At(step.At)) <= monthAgo {
+	if step := rolloutOf(f.Flag).InForce(now); step.Percentage == flagset.Everyone && max(f.row.PercentageAt, wire.At(step.At)) <= monthAgo {
 		reasons = append(reasons, "at 100% for 30 days")
 	}
-	if f.UpdatedAt <= store.At(now.AddDate(0, -6, 0)) {
+	if f.UpdatedAt <= wire.At(now.AddDate(0, -6, 0)) {
 		reasons = append(reasons, "unchanged for 6 months")
 	}
 	if max(f.CreatedAt, lastEvaluated) <= monthAgo {
@@ -45,7 +46,7 @@ func (s *Service) Tidy(ctx context.Context) error {
 				}
 			}
 		}
-		if lost := t.ForgetNotices(store.At(s.Now().Add(-noticesLast))); lost > 0 {
+		if lost := t.ForgetNotices(wire.At(s.Now().Add(-noticesLast))); lost > 0 {
 			s.log.Warn("webhook notices were given up after a day", zap.Int64("notices", lost))
 		}
 		return nil

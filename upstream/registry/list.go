@@ -10,7 +10,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Paging selects a part of a list.
@@ -42,7 +43,7 @@ type Summary struct {
 	Overrides     []OverrideCount     `json:"overrides"`
 	Stale         bool                `json:"stale"`
 	StaleReasons  []string            `json:"staleReasons,omitempty"`
-	LastEvaluated store.Time          `json:"lastEvaluated"`
+	LastEvaluated wire.Time           `json:"lastEvaluated"`
 }
 
 // OverrideCount is how many overrides a flag has at a level.
@@ -71,7 +72,7 @@ func contains(wanted string, texts ...string) bool {
 
 // Flags lists flags by key.
 func (s *Service) Flags(ctx context.Context, state *State, filter Filter, paging Paging) (Page[Summary], error) {
-	var evaluated map[string]store.Time
+	var evaluated map[string]wire.Time
 	err := s.read(ctx, func(tx *store.Tx) { evaluated = tx.Evaluated() })
 	var all []Summary
 	for _, key := range state.Keys() {
@@ -83,7 +84,7 @@ func (s *Service) Flags(ctx context.Context, state *State, filter Filter, paging
 }
 
 // Summary summarises the flag as of now.
-func (f *Flag) Summary(lastEvaluated store.Time, now time.Time) Summary {
+func (f *Flag) Summary(lastEvaluated wire.Time, now time.Time) Summary {
 	s := Summary{Flag: f, Overrides: []OverrideCount{}, StaleReasons: f.staleness(lastEvaluated, now), LastEvaluated: lastEvaluated}
 	if s.Stale = len(s.StaleReasons) > 0; f.Rollout != nil {
 		s.Percentage = new(Share(f.Flag, now))
@@ -110,10 +111,10 @@ func (f *Flag) Summary(lastEvaluated store.Time, now time.Time) Summary {
 // Override is an override, with who set it.
 type Override struct {
 	flagset.Override
-	LevelID string     `json:"levelId"`
-	Expired bool       `json:"expired"`
-	SetBy   string     `json:"setBy"`
-	SetAt   store.Time `json:"setAt"`
+	LevelID string    `json:"levelId"`
+	Expired bool      `json:"expired"`
+	SetBy   string    `json:"setBy"`
+	SetAt   wire.Time `json:"setAt"`
 }
 
 // ListOverrides lists those at a level, or at any, whose id or reason holds the text.
@@ -167,7 +168,7 @@ func (f *Flag) Remainder(now time.Time) Remainder {
 // Edge is an edge's last report.
 type Edge struct {
 	analytics.Health
-	LastContact store.Time `json:"lastContact"`
+	LastContact wire.Time `json:"lastContact"`
 	// Behind is set if it then had another revision than the registry has now.
 	Behind bool `json:"behind"`
 }

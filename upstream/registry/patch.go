@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 func withOverrides(f *flagset.Flag, overrides []flagset.Override) *flagset.Flag {

@@ -9,7 +9,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 const (
@@ -27,8 +28,8 @@ type Preview struct {
 	// Users counts the distinct ones among the contexts.
 	Users int `json:"users"`
 	// Since is the time of the oldest context.
-	Since  store.Time `json:"since"`
-	TooFew bool       `json:"tooFew"`
+	Since  wire.Time `json:"since"`
+	TooFew bool      `json:"tooFew"`
 	// Refusal is why the change cannot be made as things stand, whatever approvals it has.
 	Refusal string `json:"refusal,omitzero"`
 }
@@ -46,7 +47,7 @@ func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview
 	var refusal error
 	err := s.read(ctx, func(tx *store.Tx) {
 		p.Effect, refusal = admissible(tx, state, c, now)
-		samples = tx.Samples(store.At(now.Add(-s.options.SampleRetention)), previewSamples)
+		samples = tx.Samples(wire.At(now.Add(-s.options.SampleRetention)), previewSamples)
 	})
 	if err != nil || p.Effect == nil {
 		return nil, cmp.Or(err, refusal)
@@ -130,7 +131,7 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 // RecentContexts gives a few of the latest sampled contexts, no two alike.
 func (s *Service) RecentContexts(ctx context.Context, most int) (contexts []string, err error) {
 	err = s.read(ctx, func(tx *store.Tx) {
-		for _, sample := range tx.Samples(store.At(s.Now().Add(-s.options.SampleRetention)), 20*most) {
+		for _, sample := range tx.Samples(wire.At(s.Now().Add(-s.options.SampleRetention)), 20*most) {
 			if len(contexts) < most && !slices.Contains(contexts, sample.Context) {
 				contexts = append(contexts, sample.Context)
 			}

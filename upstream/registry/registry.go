@@ -16,7 +16,8 @@ import (
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Options configures a Service.
@@ -72,7 +73,7 @@ func Open(ctx context.Context, options Options) (_ *Service, err error) {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	options.SampleRetention = cmp.Or(options.SampleRetention, 7*store.Day)
+	options.SampleRetention = cmp.Or(options.SampleRetention, 7*wire.Day)
 	if options.BasePath, err = httpapi.ParseBasePath(options.BasePath); err != nil {
 		return nil, err
 	}

@@ -14,7 +14,8 @@ import (
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // State is the registry at one moment, held in memory. Nothing in it may be changed.
@@ -42,11 +43,11 @@ func publish(doc *flagset.Document) *published {
 
 // Flag is a flag of the document, with what the registry knows of it.
 type Flag struct {
-	Key       string     `json:"key"`
-	ID        string     `json:"id"`
-	Version   int64      `json:"version"`
-	CreatedAt store.Time `json:"createdAt"`
-	UpdatedAt store.Time `json:"updatedAt"`
+	Key       string    `json:"key"`
+	ID        string    `json:"id"`
+	Version   int64     `json:"version"`
+	CreatedAt wire.Time `json:"createdAt"`
+	UpdatedAt wire.Time `json:"updatedAt"`
 	// Type is "boolean" or "variant".
 	Type string `json:"type"`
 	// A document leaves these out when they have their defaults; a client of the API need not know those.
@@ -62,7 +63,7 @@ type Flag struct {
 
 type stamp struct {
 	by string
-	at store.Time
+	at wire.Time
 }
 
 func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {

@@ -12,7 +12,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Token is what is known of a token, which is never the token itself.
@@ -75,7 +76,7 @@ func (t *txn) createToken(actor Actor, request NewToken, secret string) (IssuedT
 
 func (t *txn) putToken(token Token, e store.Entry) {
 	t.PutToken(token)
-	e.Kind, e.Name, e.After = "token", token.Name, store.JSON(encode(token))
+	e.Kind, e.Name, e.After = "token", token.Name, wire.JSON(encode(token))
 	t.log(e)
 	next := *t.state
 	next.setTokens(t.Tokens())
@@ -97,7 +98,7 @@ func (s *Service) RevokeToken(ctx context.Context, actor Actor, idOrName, reason
 		token := t.state.tokens[i]
 		before := encode(token)
 		token.RevokedAt = t.now
-		t.putToken(token, store.Entry{Action: "revoke-token", Actor: actor.Name, Before: store.JSON(before), Reason: reason})
+		t.putToken(token, store.Entry{Action: "revoke-token", Actor: actor.Name, Before: wire.JSON(before), Reason: reason})
 		return nil
 	})
 }

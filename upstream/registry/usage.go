@@ -9,15 +9,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Usage is a flag's analytics over a span of time.
 type Usage struct {
-	Flag        string     `json:"flag"`
-	Since       store.Time `json:"since"`
-	StepSeconds int64      `json:"stepSeconds"`
-	Evaluations int64      `json:"evaluations"`
+	Flag        string    `json:"flag"`
+	Since       wire.Time `json:"since"`
+	StepSeconds int64     `json:"stepSeconds"`
+	Evaluations int64     `json:"evaluations"`
 	// ByVariant has "off" for all that were not enabled, and "on" for a boolean flag that was.
 	ByVariant map[string]int64 `json:"byVariant"`
 	BySource  map[string]int64 `json:"bySource"`
@@ -28,12 +29,12 @@ type Usage struct {
 	UsersByStep    []StepUsers      `json:"estimatedUsersByStep"`
 	Enabled        ErrorRate        `json:"outcomesEnabled"`
 	Disabled       ErrorRate        `json:"outcomesDisabled"`
-	LastEvaluated  store.Time       `json:"lastEvaluated"`
+	LastEvaluated  wire.Time        `json:"lastEvaluated"`
 }
 
 // Point is one step of a Usage.
 type Point struct {
-	Time      store.Time       `json:"time"`
+	Time      wire.Time        `json:"time"`
 	ByVariant map[string]int64 `json:"byVariant,omitempty"`
 	BySource  map[string]int64 `json:"bySource,omitempty"`
 	Enabled   ErrorRate        `json:"outcomesEnabled,omitzero"`
@@ -60,30 +61,30 @@ func (r *ErrorRate) add(o store.Outcome) {
 }
 
 // timeline divides a span that ends now into steps no finer than the counts are kept in.
-func timeline(now time.Time, span time.Duration) (since store.Time, step time.Duration, steps int) {
-	switch step = store.Day; {
+func timeline(now time.Time, span time.Duration) (since wire.Time, step time.Duration, steps int) {
+	switch step = wire.Day; {
 	case span <= store.MinutesFor:
 		step = time.Minute
-	case span <= 2*store.Day:
+	case span <= 2*wire.Day:
 		step = time.Hour
 	case span <= store.HoursFor:
 		step = 6 * time.Hour
 	}
 	steps = int((span + step - 1) / step)
-	return store.At(now.Add(-time.Duration(steps-1) * step)).Floor(step), step, steps
+	return wire.At(now.Add(-time.Duration(steps-1) * step)).Floor(step), step, steps
 }
 
 // Usage gives a flag's analytics over the span up to now.
 func (s *Service) Usage(ctx context.Context, key string, span time.Duration) (*Usage, error) {
-	if span < time.Minute || span > 400*store.Day {
+	if span < time.Minute || span > 400*wire.Day {
 		return nil, Invalid("range", "must be from 1m to 400d")
 	}
 	since, step, steps := timeline(s.Now(), span)
 	u := &Usage{Flag: key, Since: since, StepSeconds: int64(step.Seconds()), ByVariant: map[string]int64{}, BySource: map[string]int64{}, Series: make([]Point, steps)}
 	for i := range u.Series {
-		u.Series[i] = Point{Time: since + store.Time(int64(i)*step.Milliseconds()), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
+		u.Series[i] = Point{Time: since + wire.Time(int64(i)*step.Milliseconds()), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
 	}
-	pointAt := func(at store.Time) *Point { return &u.Series[min(int(int64(at-since)/step.Milliseconds()), steps-1)] }
+	pointAt := func(at wire.Time) *Point { return &u.Series[min(int(int64(at-since)/step.Milliseconds()), steps-1)] }
 	return u, s.read(ctx, func(tx *store.Tx) {
 		for _, c := range tx.Counts([]string{key}, since) {
 			variant, point := label(c.Variant, c.Enabled), pointAt(c.At)
@@ -102,7 +103,7 @@ func (s *Service) Usage(ctx context.Context, key string, span time.Duration) (*U
 				pointAt(o.At).Disabled.add(o)
 			}
 		}
-		u.estimateUsers(tx.Sketches([]string{key}, since.Floor(store.Day)))
+		u.estimateUsers(tx.Sketches([]string{key}, since.Floor(wire.Day)))
 		u.LastEvaluated = tx.Evaluated()[key]
 	})
 }
@@ -138,7 +139,7 @@ func (u *Usage) estimateUsers(sketches []store.Sketch) {
 
 // Week gives each flag's evaluations over the last 7 days, in steps of 6 hours.
 func (s *Service) Week(ctx context.Context, keys []string) (map[string][]int64, error) {
-	since, step, steps := timeline(s.Now(), 7*store.Day)
+	since, step, steps := timeline(s.Now(), 7*wire.Day)
 	weeks := map[string][]int64{}
 	for _, key := range keys {
 		weeks[key] = make([]int64, steps)

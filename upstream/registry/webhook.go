@@ -9,19 +9,20 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
-	"github.com/flagedge/flagedge/upstream/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A notice is a webhook's body. Slack shows its text, and ignores the rest.
 type notice struct {
-	Text        string     `json:"text"`
-	Markdown    bool       `json:"mrkdwn"`
-	Event       string     `json:"event"`
-	Flag        string     `json:"flag"`
-	Actor       string     `json:"actor,omitzero"`
-	Reason      string     `json:"reason,omitzero"`
-	ApprovalRef string     `json:"approvalRef,omitzero"`
-	Time        store.Time `json:"time"`
+	Text        string    `json:"text"`
+	Markdown    bool      `json:"mrkdwn"`
+	Event       string    `json:"event"`
+	Flag        string    `json:"flag"`
+	Actor       string    `json:"actor,omitzero"`
+	Reason      string    `json:"reason,omitzero"`
+	ApprovalRef string    `json:"approvalRef,omitzero"`
+	Time        wire.Time `json:"time"`
 }
 
 // slackText keeps a reason from becoming a link or an <!everyone>.
@@ -46,7 +47,7 @@ type webhook struct {
 
 const (
 	webhookTimeout = 10 * time.Second
-	noticesLast    = store.Day
+	noticesLast    = wire.Day
 )
 
 func newWebhook(text string) (*webhook, error) {
@@ -69,7 +70,7 @@ func (s *Service) deliver(ctx context.Context, hook *webhook) {
 			}
 			failure := hook.post(ctx, n, s.secrets.webhook, s.Now())
 			err = s.locked(ctx, store.Changes, func(tx *store.Tx) error {
-				if n.DueAt = store.At(s.Now().Add(time.Second << min(n.Attempts-1, 9))); failure == nil {
+				if n.DueAt = wire.At(s.Now().Add(time.Second << min(n.Attempts-1, 9))); failure == nil {
 					tx.DeleteNotice(n.ID)
 				} else {
 					tx.PutNotice(n)
@@ -85,12 +86,12 @@ func (s *Service) deliver(ctx context.Context, hook *webhook) {
 
 // claimNotice puts a due notice out of other replicas' reach for as long as a call can take.
 func (s *Service) claimNotice(ctx context.Context, hook *webhook) (n store.Notice, err error) {
-	if err := s.read(ctx, func(tx *store.Tx) { n = tx.DueNotice(hook.id, store.At(s.Now())) }); err != nil || n.ID == "" {
+	if err := s.read(ctx, func(tx *store.Tx) { n = tx.DueNotice(hook.id, wire.At(s.Now())) }); err != nil || n.ID == "" {
 		return n, err
 	}
 	err = s.locked(ctx, store.Changes, func(tx *store.Tx) error {
-		if n = tx.DueNotice(hook.id, store.At(s.Now())); n.ID != "" {
-			n.DueAt, n.Attempts = store.At(s.Now().Add(2*webhookTimeout)), n.Attempts+1
+		if n = tx.DueNotice(hook.id, wire.At(s.Now())); n.ID != "" {
+			n.DueAt, n.Attempts = wire.At(s.Now().Add(2*webhookTimeout)), n.Attempts+1
 			tx.PutNotice(n)
 		}
 		return nil

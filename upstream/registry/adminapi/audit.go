@@ -5,11 +5,11 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-func (c *call) instant(name string) (store.Time, error) {
+func (c *call) instant(name string) (wire.Time, error) {
 	text := c.r.URL.Query().Get(name)
 	if text == "" {
 		return 0, nil
@@ -18,7 +18,7 @@ func (c *call) instant(name string) (store.Time, error) {
 	if err != nil {
 		return 0, badRequest("%s: %v", name, err)
 	}
-	return store.At(at), nil
+	return wire.At(at), nil
 }
 
 func (c *call) audit() error {

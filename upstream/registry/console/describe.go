@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 var operatorWords = map[flagset.Operator]string{
@@ -142,7 +142,7 @@ func planFacts(p *flagset.Plan) (fs facts) {
 	return fs
 }
 
-func factsOf(kind string, text store.JSON) (fs facts) {
+func factsOf(kind string, text wire.JSON) (fs facts) {
 	data := []byte(text)
 	switch kind {
 	case registry.KindFlag:
@@ -177,10 +177,10 @@ type comparison struct {
 
 type comparedFact struct{ Label, Before, After string }
 
-func compareJSON(kind string, before, after store.JSON) (c comparison) {
+func compareJSON(kind string, before, after wire.JSON) (c comparison) {
 	const most = 40
 	places := map[string]int{}
-	for side, text := range []store.JSON{after, before} {
+	for side, text := range []wire.JSON{after, before} {
 		for _, f := range factsOf(kind, text) {
 			if _, known := places[f.Label]; !known {
 				places[f.Label] = len(c.Rows)

@@ -17,8 +17,8 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // parsePages gives each page the layout, and the parts whose files start with "_". The code knows
@@ -47,7 +47,7 @@ var helpers = template.FuncMap{
 	"percent":    percent,
 	"share":      func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
 	"hundred":    func(ratio float64) float64 { return 100 * ratio },
-	"ago":        func(at store.Time, now time.Time) string { return humanize.RelTime(at.Time(), now, "ago", "from now") },
+	"ago":        func(at wire.Time, now time.Time) string { return humanize.RelTime(at.Time(), now, "ago", "from now") },
 	"utc":        utc,
 	"words":      func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
 	"action":     actionWords,

@@ -3,17 +3,19 @@ package store
 import (
 	"slices"
 	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // AddBatch is false for a batch that has been taken in before.
-func (tx *Tx) AddBatch(id string, now Time) bool {
+func (tx *Tx) AddBatch(id string, now wire.Time) bool {
 	return tx.exec("INSERT INTO batches (id, at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now) > 0
 }
 
 // CountKey is a series in a span of time that starts At.
 type CountKey struct {
 	Flag            string
-	At              Time
+	At              wire.Time
 	Variant, Source string
 	Enabled         bool
 }
@@ -44,7 +46,7 @@ func (tx *Tx) AddCounts(counts []Count, step time.Duration) {
 }
 
 // Counts reads the flags' counts since a time, the oldest first.
-func (tx *Tx) Counts(keys []string, since Time) []Count {
+func (tx *Tx) Counts(keys []string, since wire.Time) []Count {
 	if len(keys) == 0 {
 		return nil
 	}
@@ -54,7 +56,7 @@ func (tx *Tx) Counts(keys []string, since Time) []Count {
 // Evaluation is when a flag was last evaluated.
 type Evaluation struct {
 	Flag string
-	At   Time
+	At   wire.Time
 }
 
 func (e *Evaluation) fields() []any { return []any{&e.Flag, &e.At} }
@@ -65,8 +67,8 @@ func (tx *Tx) SetEvaluated(evaluations []Evaluation) {
 }
 
 // Evaluated gives when each flag was last evaluated.
-func (tx *Tx) Evaluated() map[string]Time {
-	times := map[string]Time{}
+func (tx *Tx) Evaluated() map[string]wire.Time {
+	times := map[string]wire.Time{}
 	for _, e := range rows(tx, (*Evaluation).fields, "SELECT flag, at FROM evaluated") {
 		times[e.Flag] = e.At
 	}
@@ -76,7 +78,7 @@ func (tx *Tx) Evaluated() map[string]Time {
 // Outcome is reported runs of guarded code.
 type Outcome struct {
 	Flag                    string
-	At                      Time
+	At                      wire.Time
 	Enabled                 bool
 	Revision, Total, Errors int64
 }
@@ -104,13 +106,13 @@ func (tx *Tx) AddOutcomes(outcomes []Outcome, step time.Duration) {
 }
 
 // Outcomes reads a flag's outcomes since a time, the oldest first.
-func (tx *Tx) Outcomes(key string, since Time) []Outcome {
+func (tx *Tx) Outcomes(key string, since wire.Time) []Outcome {
 	return rows(tx, (*Outcome).fields, "SELECT "+outcomeColumns+" FROM outcomes WHERE flag = ? AND at >= ? ORDER BY at", key, since)
 }
 
 // Sample is a sampled context.
 type Sample struct {
-	At      Time
+	At      wire.Time
 	Context string
 }
 
@@ -122,14 +124,14 @@ func (tx *Tx) AddSamples(samples []Sample) {
 }
 
 // Samples reads the newest samples since a time.
-func (tx *Tx) Samples(since Time, limit int) []Sample {
+func (tx *Tx) Samples(since wire.Time, limit int) []Sample {
 	return rows(tx, (*Sample).fields, "SELECT at, context FROM samples WHERE at >= ? ORDER BY at DESC LIMIT ?", since, limit)
 }
 
 // SketchKey is a group of users on one day.
 type SketchKey struct {
 	Flag          string
-	Day           Time
+	Day           wire.Time
 	Variant, Step string
 	Rate          float64
 }
@@ -147,7 +149,7 @@ func (s *Sketch) fields() []any {
 const sketchColumns = "flag, day, variant, step, rate, hashes"
 
 // Sketches reads the flags' sketches from a day on.
-func (tx *Tx) Sketches(keys []string, since Time) (all []Sketch) {
+func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 	for part := range slices.Chunk(keys, 500) {
 		all = append(all, rows(tx, (*Sketch).fields, "SELECT "+sketchColumns+" FROM sketches WHERE flag IN ("+placeholders(len(part))+") AND day >= ?", append(anys(part), since)...)...)
 	}
@@ -162,7 +164,7 @@ func (tx *Tx) PutSketches(sketches []Sketch) {
 // Edge is an edge's last report.
 type Edge struct {
 	Name, Health string
-	At           Time
+	At           wire.Time
 }
 
 func (e *Edge) fields() []any { return []any{&e.Name, &e.Health, &e.At} }

@@ -1,5 +1,7 @@
 package store
 
+import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+
 // Head is where the database stands. Every change adds to the audit log, so Hash tells any two states apart.
 type Head struct {
 	Revision int64
@@ -21,11 +23,11 @@ func (tx *Tx) Follows(earlier Head) bool {
 type Flag struct {
 	Key, ID              string
 	Version              int64
-	CreatedAt, UpdatedAt Time
+	CreatedAt, UpdatedAt wire.Time
 	// PercentageAt is when a write last changed the rollout's percentage.
-	PercentageAt Time
+	PercentageAt wire.Time
 	// LiftedAt and LiftedRevision are of the last lifting of the kill switch.
-	LiftedAt       Time
+	LiftedAt       wire.Time
 	LiftedRevision int64
 	Spec           string
 }
@@ -52,7 +54,7 @@ func (tx *Tx) DeleteFlag(key string) { tx.exec("DELETE FROM flags WHERE flag = ?
 // Override is an override's row.
 type Override struct {
 	Flag, Level, ID, Spec, SetBy string
-	SetAt                        Time
+	SetAt                        wire.Time
 }
 
 func (o *Override) fields() []any {

@@ -3,14 +3,13 @@ package store
 import (
 	"context"
 	"database/sql"
-	"encoding/json"
 	"errors"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
-	"unicode/utf8"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Tx is a transaction. After its first failure every query does nothing and finds nothing, and the
@@ -28,13 +27,10 @@ func (tx *Tx) Failed() bool { return tx.err != nil }
 // ErrBadText refuses on both databases what PostgreSQL cannot hold.
 var ErrBadText = errors.New("text must be UTF-8 with no NUL character")
 
-// IsText reports whether the database can hold s.
-func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
-
 // prepare numbers the placeholders for PostgreSQL. It is false after a failure.
 func (tx *Tx) prepare(query *string, args []any) bool {
 	for _, arg := range args {
-		if text, ok := arg.(string); ok && tx.err == nil && !IsText(text) {
+		if text, ok := arg.(string); ok && tx.err == nil && !wire.IsText(text) {
 			tx.err = ErrBadText
 		}
 	}
@@ -116,56 +112,4 @@ func anys(texts []string) []any {
 		args[i] = text
 	}
 	return args
-}
-
-// Time is Unix milliseconds. Zero is none.
-type Time int64
-
-// At converts t.
-func At(t time.Time) Time { return Time(t.UnixMilli()) }
-
-// Time converts back.
-func (t Time) Time() time.Time { return time.UnixMilli(int64(t)).UTC() }
-
-// Floor rounds down to a whole number of steps.
-func (t Time) Floor(step time.Duration) Time { return t - t%Time(step.Milliseconds()) }
-
-// MarshalJSON writes RFC 3339, or null.
-func (t Time) MarshalJSON() ([]byte, error) {
-	if t == 0 {
-		return []byte("null"), nil
-	}
-	return json.Marshal(t.Time())
-}
-
-// UnmarshalJSON reads what MarshalJSON writes.
-func (t *Time) UnmarshalJSON(data []byte) error {
-	var parsed *time.Time
-	err := json.Unmarshal(data, &parsed)
-	if *t = 0; parsed != nil {
-		*t = At(*parsed)
-	}
-	return err
-}
-
-// JSON is JSON text. Empty is null.
-type JSON string
-
-// MarshalJSON writes the text itself, or if it has been damaged, a string that holds it.
-func (j JSON) MarshalJSON() ([]byte, error) {
-	if j == "" {
-		return []byte("null"), nil
-	}
-	if !json.Valid([]byte(j)) {
-		return json.Marshal(string(j))
-	}
-	return []byte(j), nil
-}
-
-// UnmarshalJSON keeps the text.
-func (j *JSON) UnmarshalJSON(data []byte) error {
-	if *j = JSON(data); *j == "null" {
-		*j = ""
-	}
-	return nil
 }

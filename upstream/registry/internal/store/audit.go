@@ -4,13 +4,15 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Entry is one line of the audit log.
 type Entry struct {
-	Sequence int64  `json:"sequence"`
-	Time     Time   `json:"time"`
-	Action   string `json:"action"`
+	Sequence int64     `json:"sequence"`
+	Time     wire.Time `json:"time"`
+	Action   string    `json:"action"`
 	// Kind is "flag", "segment", "plan", "token" or "approval", and Name is which.
 	Kind string `json:"kind"`
 	Name string `json:"name"`
@@ -20,11 +22,11 @@ type Entry struct {
 	Version int64  `json:"version,omitzero"`
 	Actor   string `json:"actor"`
 	// Before and After hold, of a flag's overrides, only those that changed.
-	Before      JSON   `json:"before"`
-	After       JSON   `json:"after"`
-	Reason      string `json:"reason"`
-	ApprovalRef string `json:"approvalRef"`
-	Hash        string `json:"hash"`
+	Before      wire.JSON `json:"before"`
+	After       wire.JSON `json:"after"`
+	Reason      string    `json:"reason"`
+	ApprovalRef string    `json:"approvalRef"`
+	Hash        string    `json:"hash"`
 }
 
 // KindFlag is the Kind of a flag's entries.
@@ -64,7 +66,7 @@ func (tx *Tx) Append(head Head, entries []Entry) Head {
 // EntryFilter selects entries. A zero field selects all.
 type EntryFilter struct {
 	Flag, Actor, Action string
-	Since, Until        Time
+	Since, Until        wire.Time
 	// Before is a sequence number, to page by while the log grows.
 	Before int64
 	// FromVersion is the lowest version of the flag.

@@ -1,10 +1,12 @@
 package store
 
+import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+
 // Notice is a webhook call that has yet to succeed.
 type Notice struct {
 	// Hook is a hash of the URL, which is itself a secret.
 	ID, Hook, Body   string
-	CreatedAt, DueAt Time
+	CreatedAt, DueAt wire.Time
 	Attempts         int64
 }
 
@@ -21,7 +23,7 @@ func (tx *Tx) PutNotice(n Notice) {
 }
 
 // DueNotice is a hook's oldest notice that is due. It has no ID if there is none.
-func (tx *Tx) DueNotice(hook string, now Time) Notice {
+func (tx *Tx) DueNotice(hook string, now wire.Time) Notice {
 	return first(rows(tx, (*Notice).fields, "SELECT "+noticeColumns+" FROM notices WHERE hook = ? AND due_at <= ? ORDER BY created_at LIMIT 1", hook, now))
 }
 
@@ -29,7 +31,7 @@ func (tx *Tx) DueNotice(hook string, now Time) Notice {
 func (tx *Tx) DeleteNotice(id string) { tx.exec("DELETE FROM notices WHERE id = ?", id) }
 
 // ForgetNotices gives up on the notices from before a time, and counts them.
-func (tx *Tx) ForgetNotices(before Time) int64 {
+func (tx *Tx) ForgetNotices(before wire.Time) int64 {
 	return tx.exec("DELETE FROM notices WHERE created_at < ?", before)
 }
 

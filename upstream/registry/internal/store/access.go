@@ -1,17 +1,21 @@
 package store
 
-import "crypto/rand"
+import (
+	"crypto/rand"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
 
 // Token is a token's row. Only its hash is kept.
 type Token struct {
-	ID        string `json:"id"`
-	Name      string `json:"name"`
-	Role      string `json:"role"`
-	Tenant    string `json:"tenant,omitzero"`
-	Hash      string `json:"-"`
-	CreatedBy string `json:"createdBy"`
-	CreatedAt Time   `json:"createdAt"`
-	RevokedAt Time   `json:"revokedAt"`
+	ID        string    `json:"id"`
+	Name      string    `json:"name"`
+	Role      string    `json:"role"`
+	Tenant    string    `json:"tenant,omitzero"`
+	Hash      string    `json:"-"`
+	CreatedBy string    `json:"createdBy"`
+	CreatedAt wire.Time `json:"createdAt"`
+	RevokedAt wire.Time `json:"revokedAt"`
 }
 
 func (t *Token) fields() []any {
@@ -39,7 +43,7 @@ func (tx *Tx) Secret(name string) (secret string, isNew bool) {
 // Approval is an approval request's row. Only Summary changes.
 type Approval struct {
 	Ref                   string
-	CreatedAt             Time
+	CreatedAt             wire.Time
 	Summary, Body, Deltas string
 }
 
@@ -51,7 +55,7 @@ func (tx *Tx) Approval(ref string) Approval {
 }
 
 // Approvals reads the newest requests since a time, without their deltas, or a body that is large.
-func (tx *Tx) Approvals(since Time) []Approval {
+func (tx *Tx) Approvals(since wire.Time) []Approval {
 	return rows(tx, (*Approval).fields, `SELECT ref, created_at, summary, CASE WHEN LENGTH(body) < 16384 THEN body ELSE '' END, '[]'
 		FROM approvals WHERE created_at >= ? ORDER BY created_at DESC, ref LIMIT 5000`, since)
 }
