@@ -1,16 +1,14 @@
 package registry
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -24,41 +22,6 @@ type Request struct {
 	IfVersion []int64
 }
 
-// Effect is what a change would do.
-type Effect struct {
-	Deltas []Delta `json:"changes"`
-	// Needs is nil if the change needs no approval.
-	Needs *Needs `json:"needs"`
-
-	before, after *flagset.Document
-	reached       []string
-	emergency     bool
-}
-
-func effectOf(tx *store.Tx, state *State, c Change) (*Effect, error) {
-	after, err := c.edit(tx, state)
-	if err != nil {
-		return nil, err
-	}
-	e := &Effect{before: state.Document, after: after, Deltas: append([]Delta{}, deltasBetween(state.Document, after)...)}
-	e.reached = reach(e.before, e.after, e.Deltas)
-	e.emergency = c.Action == Kill || c.Action == Rollback || c.Action == AutoRollback || len(e.Deltas) == 1 && e.Deltas[0].onlyKills()
-	if !e.emergency {
-		e.Needs = needsOf(state, e)
-	}
-	return e, nil
-}
-
-// admissible is effectOf, with the rules that no approval can lift.
-func admissible(tx *store.Tx, state *State, c Change, now time.Time) (*Effect, error) {
-	e, err := effectOf(tx, state, c)
-	// An import describes a whole state, in which a flag may well be waiting for another.
-	if err == nil && !e.emergency && c.Action != Import {
-		err = checkDependencies(e.before, e.after, e.Deltas, now)
-	}
-	return e, err
-}
-
 // Applied is a change that has been made. One that changes nothing has no Deltas and writes nothing.
 type Applied struct {
 	*Effect
@@ -68,7 +31,10 @@ type Applied struct {
 
 // Apply makes a change, if every rule allows it.
 func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, error) {
-	if err := cmp.Or(actor.Check(Write), checkText("reason", r.Reason), checkText("approvalRef", r.ApprovalRef)); err != nil {
+	if err := checkWriter(actor, Write, r.Reason); err != nil {
+		return nil, err
+	}
+	if err := checkText("approvalRef", r.ApprovalRef); err != nil {
 		return nil, err
 	}
 	if r.Action == AutoRollback {
@@ -86,50 +52,58 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 	return &applied, nil
 }
 
-const maxTextBytes = 10_000
-
-func checkText(field, text string) error {
-	if len(text) > maxTextBytes || !wire.IsText(text) {
-		return Invalid(field, "must be UTF-8 text of at most 10,000 bytes, with no NUL")
-	}
-	return nil
-}
-
 // ImportIfUnused fills a registry that has never held a document, and reports whether it did.
 func (s *Service) ImportIfUnused(ctx context.Context, doc *flagset.Document) (imported bool, err error) {
-	err = s.transact(ctx, func(t *txn) (err error) {
-		if imported = t.state.head.Revision == 0; imported {
-			_, err = t.apply(Operator(), Request{Change: Change{Action: Import, Body: encode(doc)}, Reason: "first start"})
+	err = s.transact(ctx, func(t *txn) error {
+		if t.state.head.Revision > 0 {
+			return nil
 		}
+		imported = true
+		first := Request{Change: Change{Action: Import, Body: wire.Encode(doc)}, Reason: "first start"}
+		_, err := t.apply(Operator(), first)
 		return err
 	})
 	return imported, err
 }
 
+// apply is the one path of a change: check, gate, store, announce.
 func (t *txn) apply(actor Actor, r Request) (*Effect, error) {
-	if err := t.checkVersion(r); err != nil {
-		return nil, err
-	}
-	e, err := admissible(t.Tx, t.state, r.Change, t.now.Time())
+	p, err := t.propose(r)
 	if err != nil {
 		return nil, err
 	}
-	if r.ApprovalRef, err = t.spendApproval(actor, r.ApprovalRef, e); err != nil || len(e.Deltas) == 0 {
-		return e, err
+	r.ApprovalRef, err = t.spendApproval(actor, r.ApprovalRef, p)
+	if err != nil || len(p.Deltas) == 0 {
+		return p.Effect, err
 	}
-	return e, t.save(actor, r, e)
+	if err := t.save(actor, r, p); err != nil {
+		return nil, err
+	}
+	for _, d := range p.Deltas {
+		t.announceEmergency(actor, r, d)
+	}
+	return p.Effect, nil
+}
+
+// propose holds a request to every rule that no approval can lift.
+func (t *txn) propose(r Request) (*change.Proposal, error) {
+	if err := t.checkVersion(r); err != nil {
+		return nil, err
+	}
+	p, err := change.Propose(r.Change, t.state.setting(t.Tx, t.now.Time()))
+	if err != nil {
+		return nil, err
+	}
+	return p, p.Obstacle
 }
 
 func (t *txn) checkVersion(r Request) error {
 	what, version := "the document is at revision", t.state.head.Revision
 	if r.Kind() == KindFlag {
-		f, err := t.state.Flag(r.Name)
-		if err != nil && r.Action != Create {
+		if _, err := t.state.Flag(r.Name); err != nil && r.Action != Create {
 			return err
 		}
-		if what, version = r.Name+" is at version", 0; f != nil {
-			version = f.Version
-		}
+		what, version = r.Name+" is at version", t.state.versionOf(r.Name)
 	}
 	if len(r.IfVersion) > 0 && !slices.Contains(r.IfVersion, version) {
 		return Refusal(http.StatusPreconditionFailed, "someone else has changed it: %s %d", what, version)
@@ -137,89 +111,34 @@ func (t *txn) checkVersion(r Request) error {
 	return nil
 }
 
-func (t *txn) save(actor Actor, r Request, e *Effect) error {
-	doc, next := *e.after, *t.state
-	doc.Revision = flagset.NextRevision(next.head.Revision, t.now.Time())
-	// Only what the deltas name is stored, so only that may differ in memory.
-	doc.Flags, next.flags = maps.Clone(e.before.Flags), maps.Clone(next.flags)
-	for _, d := range e.Deltas {
-		entry := store.Entry{Action: string(r.Action), Kind: d.Kind, Name: d.Name, Actor: actor.Name, Before: d.Before, After: d.After, Reason: r.Reason, ApprovalRef: r.ApprovalRef}
-		if err := checkNames(d); err != nil {
-			return err
-		}
-		switch was := next.flags[d.Name]; {
-		case d.Kind != KindFlag:
-			t.PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
-		case d.after == nil:
-			t.DeleteFlag(d.Name)
-			entry.Version = was.Version + 1
-			delete(next.flags, d.Name)
-			delete(doc.Flags, d.Name)
-		default:
-			f := t.saveFlag(was, e.after.Flags[d.Name], d, actor, doc.Revision)
-			entry.Version, next.flags[d.Name], doc.Flags[d.Name] = f.Version, f, f.Flag
-		}
-		t.log(entry)
-		t.announceEmergency(entry, d)
-	}
-	next.published = publish(&doc)
-	t.state = &next
-	return nil
-}
-
-// checkNames holds names to what both databases can index.
-func checkNames(d Delta) error {
-	const longest = 1000
-	if len(d.Name) > longest || !wire.IsText(d.Name) {
-		return Invalid("name", "a name is at most 1,000 bytes of UTF-8, with no NUL")
-	}
-	if d.after != nil && slices.ContainsFunc(d.after.Overrides, func(o flagset.Override) bool { return len(o.ID) > longest || !wire.IsText(o.ID) }) {
-		return Invalid("levelId", "an override's id in %s is more than 1,000 bytes, or has a NUL", d.Name)
-	}
-	return nil
-}
-
-func (t *txn) saveFlag(was *Flag, spec *flagset.Flag, d Delta, actor Actor, revision int64) *Flag {
-	if was == nil {
-		// Versions go on from a deleted flag's, so that a version names one state for ever.
-		was = newFlag(store.Flag{Key: d.Name, ID: newID(), Version: t.LastVersion(d.Name), CreatedAt: t.now, PercentageAt: t.now, LiftedAt: t.now, LiftedRevision: revision}, &flagset.Flag{}, nil)
-	}
-	row := was.row
-	row.Version, row.UpdatedAt, row.Spec = row.Version+1, t.now, string(encode(withOverrides(spec, nil)))
-	if rolloutOf(was.Flag).InForce(t.now.Time()).Percentage != rolloutOf(spec).InForce(t.now.Time()).Percentage {
-		row.PercentageAt = t.now
-	}
-	if was.KillSwitch && !spec.KillSwitch {
-		row.LiftedAt, row.LiftedRevision = t.now, revision
-	}
-	t.PutFlag(row)
-	rowsOf := func(f *flagset.Flag) (rows []store.Override) {
-		for _, o := range cmp.Or(f, &flagset.Flag{}).Overrides {
-			rows = append(rows, store.Override{Flag: d.Name, Level: string(o.Level), ID: o.ID, Spec: string(encode(o)), SetBy: actor.Name, SetAt: t.now})
-		}
-		return rows
-	}
-	t.ReplaceOverrides(rowsOf(d.before), rowsOf(d.after))
-	stamps := make([]stamp, len(spec.Overrides))
-	match(spec.Overrides, was.Overrides, func(i, j int) {
-		if stamps[i] = (stamp{actor.Name, t.now}); j >= 0 {
-			stamps[i] = was.stamps[j]
-		}
-	})
-	return newFlag(row, spec, stamps)
-}
-
-func (t *txn) announceEmergency(e store.Entry, d Delta) {
-	n := notice{Event: e.Action, Flag: e.Name, Actor: e.Actor, Reason: e.Reason}
+func (t *txn) announceEmergency(actor Actor, r Request, d Delta) {
+	n := notify.Notice{Event: string(r.Action), Flag: d.Name, Actor: actor.Name, Reason: r.Reason}
 	switch {
-	case e.Action == string(AutoRollback):
-		n.Text = fmt.Sprintf("%s was switched off automatically", e.Name)
-	case e.Action == string(Rollback):
-		n.Text = fmt.Sprintf("%s rolled back %s", e.Actor, e.Name)
-	case d.kills():
-		n.Event, n.Text = string(Kill), fmt.Sprintf("%s switched off %s", e.Actor, e.Name)
+	case r.Action == AutoRollback:
+		n.Text = fmt.Sprintf("%s was switched off automatically", d.Name)
+	case r.Action == Rollback:
+		n.Text = fmt.Sprintf("%s rolled back %s", actor.Name, d.Name)
+	case change.Kills(d):
+		n.Event = string(Kill)
+		n.Text = fmt.Sprintf("%s switched off %s", actor.Name, d.Name)
 	default:
 		return
 	}
 	t.notify(n)
+}
+
+// checkWriter is the first check of any write that comes with a reason.
+func checkWriter(actor Actor, needs Permission, reason string) error {
+	if err := actor.Check(needs); err != nil {
+		return err
+	}
+	return checkText("reason", reason)
+}
+
+func checkText(field, text string) error {
+	const maxTextBytes = 10_000
+	if len(text) > maxTextBytes || !wire.IsText(text) {
+		return Invalid(field, "must be UTF-8 text of at most 10,000 bytes, with no NUL")
+	}
+	return nil
 }

@@ -40,13 +40,14 @@ func (s *Service) Feed(ctx context.Context, e *edge.Edge) {
 func (s *Service) Sync() edge.Sync {
 	upstream := edge.Upstream{URL: "embedded", Breaker: "closed", Watching: true}
 	if s.Stale() {
-		upstream.Breaker, upstream.LastError = "open", "the database cannot be read"
+		upstream.Breaker = "open"
+		upstream.LastError = "the database cannot be read"
 	}
 	return edge.Sync{LastSync: time.UnixMilli(s.follower.succeeded.Load()), Upstreams: []edge.Upstream{upstream}}
 }
 
 // Sink takes the analytics of an Edge in this process.
-func (s *Service) Sink() analytics.Sink { return ownSink{s} }
+func (s *Service) Sink() analytics.Sink { return ownSink{service: s} }
 
 type ownSink struct{ service *Service }
 

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A follower keeps a replica's State up with the database.
@@ -23,7 +22,9 @@ type follower struct {
 }
 
 func (f *follower) init() {
-	f.woken, f.refreshed, f.changed = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
+	f.woken = make(chan struct{}, 1)
+	f.refreshed = make(chan struct{})
+	f.changed = make(chan struct{})
 }
 
 func (f *follower) wake() {
@@ -57,7 +58,8 @@ func (s *Service) Stale() bool { return s.follower.failing.Load() }
 // State includes every change acknowledged before the call, by any replica. While the database is
 // down or slow, it is the last one known. Callers at the same time share one query.
 func (s *Service) State() *State {
-	if f := &s.follower; f.running.Load() && !s.Stale() {
+	f := &s.follower
+	if f.running.Load() && !s.Stale() {
 		refreshed := f.await(&f.refreshed)
 		f.wake()
 		select {
@@ -74,32 +76,27 @@ func (s *Service) Known() *State { return s.current.Load() }
 func (s *Service) follow(ctx context.Context) {
 	f := &s.follower
 	defer f.running.Store(false)
-	s.repeat(ctx, "reading the database", time.Second, func() <-chan struct{} { return f.woken }, func(ctx context.Context) error {
-		defer close(f.renew(&f.refreshed))
-		err := s.refresh(ctx)
-		if f.failing.Swap(err != nil) != (err != nil) {
-			close(f.renew(&f.changed))
-		}
-		return err
+	s.repeat(ctx, job{
+		name:  "reading the database",
+		every: time.Second,
+		woken: func() <-chan struct{} { return f.woken },
+		run: func(ctx context.Context) error {
+			defer close(f.renew(&f.refreshed))
+			err := s.refresh(ctx)
+			failing := err != nil
+			if wasFailing := f.failing.Swap(failing); wasFailing != failing {
+				close(f.renew(&f.changed))
+			}
+			return err
+		},
 	})
 }
 
 func (s *Service) refresh(ctx context.Context) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	for {
-		// A frozen database should show soon, but a large one may take long to read.
-		unanswered := time.AfterFunc(5*time.Second, cancel)
 		known := s.current.Load()
-		next := known
-		err := s.store.Read(ctx, func(tx *store.Tx) (err error) {
-			if tx.Head() != known.head {
-				unanswered.Reset(databaseTimeout)
-				next, err = load(tx, known)
-			}
-			return err
-		})
-		if unanswered.Stop(); err != nil {
+		next, err := s.readState(ctx, known)
+		if err != nil {
 			return err
 		}
 		if s.install(known, next) {
@@ -107,6 +104,23 @@ func (s *Service) refresh(ctx context.Context) error {
 			return nil
 		}
 	}
+}
+
+func (s *Service) readState(ctx context.Context, known *State) (*State, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	// A frozen database should show soon, but a large one may take long to read.
+	unanswered := time.AfterFunc(5*time.Second, cancel)
+	defer unanswered.Stop()
+	next := known
+	err := s.store.Read(ctx, func(tx *store.Tx) (err error) {
+		if tx.Head() != known.head {
+			unanswered.Reset(databaseTimeout)
+			next, err = load(tx, known)
+		}
+		return err
+	})
+	return next, err
 }
 
 // install fails if the State has moved on meanwhile, since next may then be the older one.
@@ -119,44 +133,4 @@ func (s *Service) install(known, next *State) bool {
 		close(s.follower.renew(&s.follower.changed))
 	}
 	return installed
-}
-
-// A txn is a write under way, on the latest State.
-type txn struct {
-	*store.Tx
-	service *Service
-	state   *State
-	now     wire.Time
-	entries []store.Entry
-}
-
-// transact runs a write. Whatever it logs is in the same transaction, so a change and its entry stand or fall together.
-func (s *Service) transact(ctx context.Context, work func(*txn) error) error {
-	var known *State
-	var t *txn
-	err := s.locked(ctx, store.Changes, func(tx *store.Tx) error {
-		known = s.current.Load()
-		latest, err := load(tx, known)
-		if err != nil {
-			return err
-		}
-		t = &txn{Tx: tx, service: s, state: latest, now: wire.At(s.Now())}
-		if err := work(t); err != nil || len(t.entries) == 0 {
-			return err
-		}
-		next := *t.state
-		next.head.Revision = next.Document.Revision
-		next.head, t.state = tx.Append(next.head, t.entries), &next
-		tx.Announce()
-		return nil
-	})
-	if err == nil && !s.install(known, t.state) {
-		s.follower.wake()
-	}
-	return err
-}
-
-func (t *txn) log(e store.Entry) {
-	e.Time = t.now
-	t.entries = append(t.entries, e)
 }

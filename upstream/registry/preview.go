@@ -1,15 +1,16 @@
 package registry
 
 import (
-	"cmp"
 	"context"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -36,70 +37,95 @@ type Preview struct {
 
 // Check says why a change is not valid, if it is not.
 func (s *Service) Check(ctx context.Context, state *State, c Change) (invalid error) {
-	err := s.read(ctx, func(tx *store.Tx) { _, invalid = c.edit(tx, state) })
-	return cmp.Or(err, invalid)
+	err := s.read(ctx, func(tx *store.Tx) {
+		_, invalid = change.Edit(state.Document, c, state.setting(tx, s.Now()).History)
+	})
+	if err != nil {
+		return err
+	}
+	return invalid
 }
 
 // Preview replays the latest sampled contexts through a change that is not made.
 func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview, error) {
-	p, now := &Preview{}, s.Now()
+	now := s.Now()
+	var proposal *change.Proposal
+	var invalid error
 	var samples []store.Sample
-	var refusal error
 	err := s.read(ctx, func(tx *store.Tx) {
-		p.Effect, refusal = admissible(tx, state, c, now)
+		proposal, invalid = change.Propose(c, state.setting(tx, now))
 		samples = tx.Samples(wire.At(now.Add(-s.options.SampleRetention)), previewSamples)
 	})
-	if err != nil || p.Effect == nil {
-		return nil, cmp.Or(err, refusal)
-	}
-	if refusal != nil {
-		p.Refusal = refusal.Error()
-	}
-	keys := Requirements(p.reached, p.before, p.after)
-	before, badBefore := table.Compile(excerpt(p.before, keys), nil)
-	after, badAfter := table.Compile(excerpt(p.after, keys), nil)
-	if err := cmp.Or(badBefore, badAfter); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	differ, users := table.NewDiffer(before, after, now), map[string]bool{}
+	if invalid != nil {
+		return nil, invalid
+	}
+	differ, err := differOf(proposal, now)
+	if err != nil {
+		return nil, err
+	}
+	p := &Preview{Effect: proposal.Effect}
+	if proposal.Obstacle != nil {
+		p.Refusal = proposal.Obstacle.Error()
+	}
+	p.replay(differ, samples)
+	return p, nil
+}
+
+// differOf compiles only the flags that the change reaches, and what they require.
+func differOf(p *change.Proposal, now time.Time) (*table.Differ, error) {
+	keys := Requirements(p.Reached, p.Before, p.After)
+	before, err := table.Compile(excerpt(p.Before, keys), nil)
+	if err != nil {
+		return nil, err
+	}
+	after, err := table.Compile(excerpt(p.After, keys), nil)
+	if err != nil {
+		return nil, err
+	}
+	return table.NewDiffer(before, after, now), nil
+}
+
+// replay takes the samples with the newest first.
+func (p *Preview) replay(differ *table.Differ, samples []store.Sample) {
+	users := map[string]bool{}
 	var context table.Context
 	for _, sample := range samples {
-		if context.Reset(); context.AddJSON([]byte(sample.Context)) == nil {
-			differ.Add(&context)
-			// A context with no id is sampled by itself, so it counts as a user of its own.
-			users[cmp.Or(userOf([]byte(sample.Context)), "\x00"+strconv.Itoa(len(users)))], p.Since = true, sample.At
+		context.Reset()
+		if context.AddJSON([]byte(sample.Context)) != nil {
+			continue
 		}
+		differ.Add(&context)
+		p.Since = sample.At
+		// A context with no id is sampled by itself, so it counts as a user of its own.
+		user := usage.UserOf([]byte(sample.Context))
+		if user == "" || !users[user] {
+			p.Users++
+		}
+		users[user] = true
 	}
-	p.Diff, p.Users = differ.Diff(), len(users)
-	p.Percent, p.TooFew = p.Diff.Percent(p.Changed), p.Users < fewSamples
-	return p, nil
+	p.Diff = differ.Diff()
+	p.Percent = p.Diff.Percent(p.Changed)
+	p.TooFew = p.Users < fewSamples
 }
 
 // excerpt is a valid document with only the keys, which must include all that they require.
 func excerpt(doc *flagset.Document, keys []string) *flagset.Document {
-	part := emptyDocument()
+	part := change.EmptyDocument()
 	part.Segments = doc.Segments
 	for _, key := range keys {
 		if f := doc.Flags[key]; f != nil {
 			part.Flags[key] = f
 		}
 	}
+	isLeftOut := func(key string) bool { return part.Flags[key] == nil }
 	for name, plan := range doc.Plans {
-		part.Plans[name] = &flagset.Plan{Tenants: plan.Tenants, Features: slices.DeleteFunc(slices.Clone(plan.Features), func(key string) bool { return part.Flags[key] == nil })}
+		features := slices.DeleteFunc(slices.Clone(plan.Features), isLeftOut)
+		part.Plans[name] = &flagset.Plan{Tenants: plan.Tenants, Features: features}
 	}
 	return part
-}
-
-// Requirements lists the keys and every flag that they require, directly or not, in any of the documents.
-func Requirements(keys []string, docs ...*flagset.Document) []string {
-	return closure(keys, func(key string) (required []string) {
-		for _, doc := range docs {
-			for _, r := range cmp.Or(doc.Flags[key], &flagset.Flag{}).Requires {
-				required = append(required, r.Flag)
-			}
-		}
-		return required
-	})
 }
 
 // Explain explains the flags, or all of them if none is named, for a JSON context.
@@ -121,7 +147,7 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 	for i, key := range keys {
 		number, found := compiled.Find(key, false)
 		if !found {
-			return nil, notFound("flag", key)
+			return nil, refusal.NotFound("flag", key)
 		}
 		explanations[i] = e.Explain(number)
 	}

@@ -35,7 +35,7 @@ type publisher struct {
 func (s *Service) publish(ctx context.Context) {
 	// The first notice finds out, before any kill depends on it, whether notices are allowed.
 	p := &publisher{service: s, owesNotice: true, listeningSince: time.Now()}
-	s.repeat(ctx, "publishing to "+s.redis.Name, time.Second, s.Changed, p.publish)
+	s.repeat(ctx, job{name: "publishing to " + s.redis.Name, every: time.Second, woken: s.Changed, run: p.publish})
 }
 
 func (p *publisher) publish(ctx context.Context) error {
@@ -72,7 +72,11 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 	if isHeld() {
 		return nil, nil
 	}
-	own := &redisconn.Snapshot{Revision: state.head.Revision, ETag: state.Snapshot.ETag(), Document: state.Snapshot.JSON()}
+	own := &redisconn.Snapshot{
+		Revision: state.head.Revision,
+		ETag:     state.Snapshot.ETag(),
+		Document: state.Snapshot.JSON(),
+	}
 	switch {
 	case own.Revision > 0:
 		return own, nil

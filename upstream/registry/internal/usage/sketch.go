@@ -1,4 +1,4 @@
-package registry
+package usage
 
 import (
 	"encoding/binary"

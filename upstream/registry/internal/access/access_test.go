@@ -1,0 +1,77 @@
+package access
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+)
+
+func issue(t *testing.T, tokens Tokens, request NewToken) (Tokens, IssuedToken) {
+	t.Helper()
+	rig.Must(t, CheckRequest(request))
+	issued, err := tokens.Issue(Operator(), request, "", 1)
+	rig.Must(t, err)
+	return IndexTokens(append(slices.Clone(tokens.All), issued.Token)), issued
+}
+
+func TestATokenAndItsSessionsEndWithItsRevocation(t *testing.T) {
+	tokens, ann := issue(t, Tokens{}, NewToken{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme"})
+	now, sessions := time.Now(), Sessions{Secret: "secret"}
+	actor, err := SignIn{}.Authenticate(tokens, ann.Secret, now)
+	rig.Must(t, err)
+	rig.Equal(t, "actor", actor, Actor{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme", TokenID: ann.ID})
+	rig.Equal(t, "tenants with admins", tokens.WithAdmins([]string{"acme", "globex"}), []string{"acme"})
+	_, err = tokens.Issue(Operator(), NewToken{Name: "ANN", Role: RoleAdmin}, "", 1)
+	rig.Contains(t, fmt.Sprint(err), "already a token")
+
+	session := sessions.Start(actor, now)
+	resumes := func(s Sessions, tokens Tokens, after time.Duration) bool {
+		_, ok := s.Resume(tokens, session, now.Add(after))
+		return ok
+	}
+	rig.Equal(t, "in time", resumes(sessions, tokens, SessionLength-time.Second), true)
+	rig.Equal(t, "too late", resumes(sessions, tokens, SessionLength), false)
+	rig.Equal(t, "under another secret", resumes(Sessions{Secret: "other"}, tokens, 0), false)
+
+	ann.RevokedAt = 2
+	revoked := IndexTokens([]store.Token{ann.Token})
+	rig.Equal(t, "after the revocation", resumes(sessions, revoked, 0), false)
+	_, err = SignIn{}.Authenticate(revoked, ann.Secret, now)
+	rig.Contains(t, fmt.Sprint(err), "revoked")
+	issue(t, revoked, NewToken{Name: "ann", Role: RoleAdmin})
+}
+
+func TestRequestsThatAreRefused(t *testing.T) {
+	for request, field := range map[NewToken]string{
+		{Name: "sso:ann", Role: RoleAdmin}:              "name",
+		{Name: AutoRollbackName, Role: RoleAdmin}:       "name",
+		{Name: "ann", Role: "king"}:                     "role",
+		{Name: "ann", Role: RoleTenantAdmin}:            "tenant",
+		{Name: "ann", Role: RoleViewer, Tenant: "acme"}: "tenant",
+	} {
+		rig.Contains(t, fmt.Sprint(CheckRequest(request)), field+": ")
+	}
+}
+
+func TestAJWTGetsItsStrongestRole(t *testing.T) {
+	signIn, err := NewSignIn(identity.Options{Secret: "secret"}, "app.roles")
+	rig.Must(t, err)
+	defer signIn.Close()
+	for want, claim := range map[Role]any{
+		RoleViewer: "viewer",
+		RoleAdmin:  []any{"edge", map[string]any{}, "admin", "viewer"},
+		"":         map[string]any{"owner": true},
+	} {
+		token := rig.Sign(jwt.SigningMethodHS256, []byte("secret"), "", jwt.MapClaims{"sub": "ann", "app": map[string]any{"roles": claim}})
+		actor, err := signIn.Authenticate(Tokens{}, token, time.Now())
+		rig.Must(t, err)
+		rig.Equal(t, "actor", []any{actor.Name, actor.Role, actor.May(Write)}, []any{"sso:ann", want, want == RoleAdmin})
+	}
+}

@@ -1,0 +1,92 @@
+package access
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// SignIn turns a token or a JWT into an Actor.
+type SignIn struct {
+	// people is nil unless JWTs are configured.
+	people *identity.Verifier[Actor]
+}
+
+// NewSignIn takes JWTs if the options enable them. roleClaim may be empty for the usual one.
+func NewSignIn(jwt identity.Options, roleClaim string) (SignIn, error) {
+	if !jwt.Enabled() {
+		return SignIn{}, nil
+	}
+	people, err := identity.New(jwt, func(claims identity.Claims) (Actor, error) {
+		return actorOfClaims(claims, cmp.Or(roleClaim, "flagedge_role"))
+	})
+	return SignIn{people: people}, err
+}
+
+// Close stops following the JWKS.
+func (s SignIn) Close() {
+	if s.people != nil {
+		s.people.Close()
+	}
+}
+
+// Authenticate takes a token or a JWT.
+func (s SignIn) Authenticate(tokens Tokens, secret string, now time.Time) (Actor, error) {
+	if actor, known := tokens.holder(secret); known {
+		return actor, nil
+	}
+	if s.people == nil || strings.Count(secret, ".") != 2 {
+		return Actor{}, refusal.New(http.StatusUnauthorized, "the token is missing, unknown or revoked")
+	}
+	actor, err := s.people.Verify(secret, now)
+	switch {
+	case errors.Is(err, identity.ErrNoKeys):
+		return Actor{}, refusal.New(http.StatusServiceUnavailable, "%v", identity.ErrNoKeys)
+	case err != nil:
+		return Actor{}, refusal.New(http.StatusUnauthorized, "the JWT was refused: %v", err)
+	}
+	return *actor, nil
+}
+
+func actorOfClaims(claims identity.Claims, roleClaim string) (Actor, error) {
+	subject, _ := claims["sub"].(string)
+	if subject == "" {
+		return Actor{}, errors.New("it has no sub")
+	}
+	// A far-off expiry must still be a time that JSON can write.
+	const latest = 1 << 47
+	expiry, _ := claims["exp"].(json.Number)
+	seconds, _ := expiry.Float64()
+	actor := Actor{
+		Name:    "sso:" + subject,
+		Role:    strongestRole(claims.Find(roleClaim)),
+		Expires: wire.Time(min(seconds*1000, latest)),
+	}
+	if tenant := claims["tenant_id"]; actor.Role == RoleTenantAdmin && tenant != nil {
+		actor.Tenant = fmt.Sprint(tenant)
+	}
+	return actor, nil
+}
+
+// strongestRole takes a claim that is one name or a list.
+func strongestRole(claim any) (strongest Role) {
+	names, isList := claim.([]any)
+	if !isList {
+		names = []any{claim}
+	}
+	for _, role := range roles() {
+		if slices.Contains(names, any(string(role))) {
+			strongest = role
+		}
+	}
+	return strongest
+}

@@ -1,0 +1,73 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Tokens is every token at one moment. The zero value has none.
+type Tokens struct {
+	// All has the revoked ones too, the oldest first.
+	All []store.Token
+	// standing has the others, by hash.
+	standing map[string]*store.Token
+}
+
+// IndexTokens keeps the list, which must not change afterwards.
+func IndexTokens(all []store.Token) Tokens {
+	t := Tokens{All: all, standing: map[string]*store.Token{}}
+	for i := range all {
+		if all[i].RevokedAt == 0 {
+			t.standing[all[i].Hash] = &all[i]
+		}
+	}
+	return t
+}
+
+// holder also finds an owner's token that the first release stored with its line ending, which no header can carry.
+func (t Tokens) holder(secret string) (Actor, bool) {
+	if secret == "" {
+		return Actor{}, false
+	}
+	for _, ending := range [...]string{"", "\n", "\r\n", "\r", " "} {
+		if token := t.standing[wire.Hash(secret+ending)]; token != nil {
+			return Actor{Name: token.Name, Role: Role(token.Role), Tenant: token.Tenant, TokenID: token.ID}, true
+		}
+	}
+	return Actor{}, false
+}
+
+// firstStanding is the oldest token that matches and is not revoked.
+func (t Tokens) firstStanding(matches func(store.Token) bool) (store.Token, bool) {
+	for _, token := range t.All {
+		if token.RevokedAt == 0 && matches(token) {
+			return token, true
+		}
+	}
+	return store.Token{}, false
+}
+
+// Find takes the id or the name of a token that is not revoked.
+func (t Tokens) Find(idOrName string) (store.Token, bool) {
+	return t.firstStanding(func(token store.Token) bool { return token.ID == idOrName || token.Name == idOrName })
+}
+
+// Stands reports whether the actor's token, if it has one, has not been revoked.
+func (t Tokens) Stands(actor Actor) bool {
+	if actor.TokenID == "" {
+		return true
+	}
+	_, found := t.firstStanding(func(token store.Token) bool { return token.ID == actor.TokenID })
+	return found
+}
+
+// WithAdmins lists those of the tenants that have a tenant-admin token.
+func (t Tokens) WithAdmins(tenants []string) []string {
+	hasAdmin := map[string]bool{}
+	for _, token := range t.standing {
+		hasAdmin[token.Tenant] = true
+	}
+	return slices.DeleteFunc(slices.Clone(tenants), func(tenant string) bool { return !hasAdmin[tenant] })
+}

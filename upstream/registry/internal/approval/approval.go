@@ -1,0 +1,107 @@
+// Package approval is the life of a request to allow one exact change: asked for, signed, and then
+// used, rejected or outdated. Only its signatures are stored; its Status is judged at each reading.
+package approval
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Status is where an approval request stands.
+type Status string
+
+// The statuses. Only Pending and Approved are open.
+const (
+	Pending  Status = "pending"
+	Approved Status = "approved"
+	Rejected Status = "rejected"
+	Used     Status = "used"
+	Lapsed   Status = "expired"
+	// Outdated means that a flag has changed since the request.
+	Outdated Status = "outdated"
+)
+
+// Prefix starts every ref that the registry makes.
+const Prefix = "apr_"
+
+// Lasts is how long a request stays open.
+const Lasts = 7 * wire.Day
+
+// Approval is a request to allow one exact change.
+type Approval struct {
+	Ref string `json:"ref"`
+	change.Change
+	Flag        string        `json:"flag"`
+	Reason      string        `json:"reason"`
+	Evidence    string        `json:"evidence"`
+	RequestedBy string        `json:"requestedBy"`
+	CreatedAt   wire.Time     `json:"createdAt"`
+	ExpiresAt   wire.Time     `json:"expiresAt"`
+	Needs       refusal.Needs `json:"needs"`
+	// Tenants are all that the change names, with a tenant-admin or not.
+	Tenants    []string    `json:"tenants,omitempty"`
+	Signatures []Signature `json:"signatures"`
+	// Closed is who rejected or used it.
+	Closed      *Signature       `json:"closed,omitzero"`
+	Versions    map[string]int64 `json:"versions"`
+	Fingerprint string           `json:"fingerprint"`
+
+	// What follows is worked out on reading.
+	Status Status `json:"status,omitzero"`
+	// Lacks is what is still needed, in words.
+	Lacks  string         `json:"lacks,omitzero"`
+	Deltas []change.Delta `json:"changes,omitempty"`
+}
+
+// Signature is one person's decision.
+type Signature struct {
+	access.Actor
+	Verdict Status    `json:"verdict"`
+	Time    wire.Time `json:"time"`
+	Comment string    `json:"comment,omitzero"`
+}
+
+// Open reports whether the request can still be decided on or used.
+func (a *Approval) Open() bool { return a.Status == Pending || a.Status == Approved }
+
+// MayApprove says why the actor cannot approve the request, if it cannot.
+func (a *Approval) MayApprove(actor access.Actor) error {
+	isActor := func(s Signature) bool { return strings.EqualFold(s.Name, actor.Name) }
+	switch {
+	case !actor.May(access.Decide):
+		return actor.Check(access.Decide)
+	case !a.Open():
+		return refusal.Conflict("approval %s is %s", a.Ref, a.Status)
+	case strings.EqualFold(actor.Name, a.RequestedBy):
+		return refusal.Forbidden("whoever asks for a change cannot approve it")
+	case slices.ContainsFunc(a.Signatures, isActor):
+		return refusal.Conflict("%s has already approved it", actor.Name)
+	}
+	return nil
+}
+
+// Summary is the part of a request that is stored apart from its body and deltas, and logged.
+func Summary(a *Approval) string {
+	stored := *a
+	stored.Status = ""
+	stored.Lacks = ""
+	stored.Deltas = nil
+	return string(wire.Encode(stored))
+}
+
+// Row is a new request as it is stored.
+func Row(a *Approval) store.Approval {
+	return store.Approval{
+		Ref:       a.Ref,
+		CreatedAt: a.CreatedAt,
+		Summary:   Summary(a),
+		Body:      string(a.Body),
+		Deltas:    string(wire.Encode(a.Deltas)),
+	}
+}

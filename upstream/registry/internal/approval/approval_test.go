@@ -1,0 +1,83 @@
+package approval
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+func person(name string) access.Actor {
+	return access.Actor{Name: name, Role: access.RoleAdmin, TokenID: name}
+}
+
+var (
+	ann, bob, cy = person("ann"), person("bob"), person("cy")
+	acmeAdmin    = access.Actor{Name: "ada", Role: access.RoleTenantAdmin, Tenant: "acme", TokenID: "ada"}
+)
+
+func judgeOf(world *changetest.World, revoked string) Judge {
+	var tokens []store.Token
+	for _, actor := range []access.Actor{ann, bob, cy, acmeAdmin} {
+		if actor.Name != revoked {
+			tokens = append(tokens, store.Token{ID: actor.TokenID, Hash: actor.Name, Tenant: actor.Tenant})
+		}
+	}
+	return Judge{Tokens: access.IndexTokens(tokens), VersionOf: world.VersionOf, Now: wire.At(changetest.Now)}
+}
+
+func ask(t *testing.T, world *changetest.World, c change.Change) *Approval {
+	t.Helper()
+	a, err := judgeOf(world, "").Ask(Request{By: ann, Change: c, Evidence: "tested"}, world.MustPropose(t, c))
+	rig.Must(t, err)
+	return a
+}
+
+func reread(t *testing.T, judge Judge, a *Approval) *Approval {
+	t.Helper()
+	again, err := judge.Read(Row(a))
+	rig.Must(t, err)
+	return again
+}
+
+func TestTheLifeOfARequest(t *testing.T) {
+	world := changetest.NewWorld(t, "flags: {f: {sensitive: true}}")
+	c := changetest.Parse(`set-override f {"level":"tenant","id":"acme","value":true}`)
+	judge, a, p := judgeOf(world, ""), ask(t, world, c), world.MustPropose(t, c)
+	rig.Equal(t, "lacks", a.Lacks, "2 approvals and a sign-off from acme")
+	rig.Contains(t, fmt.Sprint(judge.Approve(a, ann, "")), "cannot approve")
+	rig.Must(t, judge.Approve(a, bob, ""))
+	rig.Contains(t, fmt.Sprint(judge.Approve(a, bob, "")), "already approved")
+	rig.Must(t, judge.Approve(a, acmeAdmin, ""))
+	rig.Contains(t, fmt.Sprint(judge.Spend(a, a.Ref, ann, p)), "still needs 1 approval")
+	rig.Must(t, judge.Approve(a, cy, ""))
+	rig.Equal(t, "status", reread(t, judge, a).Status, Approved)
+
+	rig.Equal(t, "with an approver revoked", reread(t, judgeOf(world, "bob"), a).Status, Pending)
+	later := judge
+	later.Now += wire.Time(Lasts.Milliseconds())
+	rig.Equal(t, "a week on", reread(t, later, a).Status, Lapsed)
+	other := world.MustPropose(t, changetest.Parse(`update f {"owner":"web"}`))
+	rig.Contains(t, fmt.Sprint(judge.Spend(a, a.Ref, ann, other)), "for another change")
+
+	used := reread(t, judge, a)
+	rig.Must(t, judge.Spend(used, a.Ref, ann, p))
+	rig.Contains(t, fmt.Sprint(judge.Spend(reread(t, judge, used), a.Ref, ann, p)), "is used")
+	world.Commit(other)
+	rig.Equal(t, "after another change", reread(t, judgeOf(world, ""), a).Status, Outdated)
+}
+
+func TestATenantAdminSeesOnlyItsOwnTenant(t *testing.T) {
+	world := changetest.NewWorld(t, "flags: {f: {requiresApproval: true}}")
+	both := ask(t, world, changetest.Parse(`update f {"description":"globex deal","rollout":{"percentage":0,"includeTenants":["acme","globex"]}}`))
+	seen := string(wire.Encode(SeenBy(both, acmeAdmin)))
+	rig.Contains(t, seen, `"includeTenants":["acme"]`)
+	rig.Equal(t, "globex in "+seen, strings.Contains(seen, "globex"), false)
+	rig.Equal(t, "a request that does not name it", SeenBy(ask(t, world, changetest.Parse(`update f {"default":true}`)), acmeAdmin), nil)
+}

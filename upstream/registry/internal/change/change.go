@@ -1,0 +1,58 @@
+// Package change is the rules of change, and is pure: a document and a Change give a new document,
+// its Deltas, the flags that they reach, and what approval they need. It reads no database and no
+// clock, so the same rules serve a write, a dry run and a request for approval.
+//
+// Documents are never modified. A new one shares with the old all that stays the same, and keeps
+// each flag's overrides sorted by level and id.
+package change
+
+// Action is a kind of change, as the audit log names it.
+type Action string
+
+// The actions, and what a Change's Body holds for each.
+const (
+	Create         Action = "create" // the flag
+	Update         Action = "update" // a JSON merge patch
+	Delete         Action = "delete"
+	SetOverride    Action = "set-override"    // the override
+	RemoveOverride Action = "remove-override" // {level, id}
+	Kill           Action = "kill"
+	LiftKill       Action = "lift-kill"
+	Rollback       Action = "rollback"
+	Revert         Action = "revert"      // {version}
+	PutSegment     Action = "put-segment" // the segment
+	DeleteSegment  Action = "delete-segment"
+	PutPlan        Action = "put-plan" // the plan
+	DeletePlan     Action = "delete-plan"
+	Import         Action = "import" // the document, JSON or YAML
+	// AutoRollback is the registry's own.
+	AutoRollback Action = "auto-rollback"
+)
+
+// Change is a change to the document that has yet to be made.
+type Change struct {
+	Action Action `json:"action"`
+	// Name is the flag, segment or plan. An import has none.
+	Name string `json:"name"`
+	Body []byte `json:"-"`
+}
+
+// The kinds of thing that a change touches.
+const (
+	KindFlag    = "flag"
+	KindSegment = "segment"
+	KindPlan    = "plan"
+)
+
+// Kind is what Name names, or empty for an import.
+func (c Change) Kind() string {
+	switch c.Action {
+	case PutSegment, DeleteSegment:
+		return KindSegment
+	case PutPlan, DeletePlan:
+		return KindPlan
+	case Import:
+		return ""
+	}
+	return KindFlag
+}

@@ -1,0 +1,80 @@
+package change
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+func isGuarded(f *flagset.Flag) bool { return f != nil && (f.RequiresApproval || f.Sensitive) }
+
+// needs looks at what a change does and not at how it was asked for, which is why no route is a
+// side door. The markers are those before the change, so clearing one is gated too.
+func (p *Proposal) needs(in Setting) *refusal.Needs {
+	n := &refusal.Needs{Approvals: 1}
+	for _, key := range p.Reached {
+		f := p.Before.Flags[key]
+		if !isGuarded(f) {
+			continue
+		}
+		n.Flags = append(n.Flags, key)
+		if f.Sensitive {
+			n.Approvals = 2
+			n.Evidence = true
+		}
+	}
+	if len(n.Flags) == 0 {
+		return nil
+	}
+	n.Tenants = in.WithAdmins(p.Tenants())
+	return n
+}
+
+// Tenants lists those whom the change names on a guarded flag.
+func (p *Proposal) Tenants() (tenants []string) {
+	for _, d := range p.Deltas {
+		if isGuarded(d.before) {
+			tenants = append(tenants, d.tenants()...)
+		}
+	}
+	slices.Sort(tenants)
+	return slices.Compact(tenants)
+}
+
+// Versions are of the flags that the change edits, and the guarded ones that it reaches.
+func (p *Proposal) Versions() map[string]int64 {
+	versions := map[string]int64{}
+	if p.Needs != nil {
+		for _, key := range p.Needs.Flags {
+			versions[key] = p.versionOf(key)
+		}
+	}
+	for _, d := range p.Deltas {
+		if d.Kind == KindFlag {
+			versions[d.Name] = p.versionOf(d.Name)
+		}
+	}
+	return versions
+}
+
+// Fingerprint is the same for the same change by any route, and is stored with approvals. An
+// override's reason is left out, since it is also the write's, which is given anew when the change is made.
+func (p *Proposal) Fingerprint() string {
+	var text strings.Builder
+	text.Write(wire.Encode(p.Versions()))
+	for _, d := range p.Deltas {
+		if d.after != nil {
+			overrides := slices.Clone(d.after.Overrides)
+			for i := range overrides {
+				overrides[i].Reason = ""
+			}
+			d.After = wire.JSONOf(WithOverrides(d.after, overrides))
+		}
+		fmt.Fprintf(&text, "%q %q %q %q\n", d.Kind, d.Name, normal(d.Before), normal(d.After))
+	}
+	return wire.Hash(text.String())
+}

@@ -1,0 +1,59 @@
+package change
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// History lists what has happened to a flag, from the newest version back to the given one.
+type History func(key string, fromVersion int64) []Past
+
+// Past is one entry of a flag's history. Of its overrides it has only those that changed.
+type Past struct {
+	// Sequence is its number in the audit log.
+	Sequence      int64
+	Version       int64
+	Before, After wire.JSON
+}
+
+type overrideTarget struct {
+	level flagset.Level
+	id    string
+}
+
+func targetOf(o flagset.Override) overrideTarget { return overrideTarget{level: o.Level, id: o.ID} }
+
+// reverted rebuilds an earlier version, by undoing the overrides' changes since.
+func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, error) {
+	var wanted struct{ Version int64 }
+	if json.Unmarshal(c.Body, &wanted) != nil || wanted.Version < 1 {
+		return nil, refusal.Invalid("version", "must be the number of an earlier version")
+	}
+	overrides := map[overrideTarget]flagset.Override{}
+	for _, o := range present.Overrides {
+		overrides[targetOf(o)] = o
+	}
+	for _, past := range history(c.Name, wanted.Version) {
+		before, badBefore := flagset.ParseFlag([]byte(cmp.Or(past.Before, "{}")), nil)
+		after, badAfter := flagset.ParseFlag([]byte(cmp.Or(past.After, "{}")), nil)
+		if badBefore != nil || badAfter != nil {
+			return nil, refusal.Invalid("version", "audit entry %d cannot be read", past.Sequence)
+		}
+		if past.Version == wanted.Version && past.After != "" {
+			return WithOverrides(after, slices.SortedFunc(maps.Values(overrides), CompareOverrides)), nil
+		}
+		for _, o := range after.Overrides {
+			delete(overrides, targetOf(o))
+		}
+		for _, o := range before.Overrides {
+			overrides[targetOf(o)] = o
+		}
+	}
+	return nil, refusal.Invalid("version", "%s has no version %d to go back to", c.Name, wanted.Version)
+}

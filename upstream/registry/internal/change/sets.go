@@ -1,0 +1,47 @@
+package change
+
+import (
+	"maps"
+	"slices"
+)
+
+func setOf(items []string) map[string]bool {
+	set := make(map[string]bool, len(items))
+	for _, item := range items {
+		set[item] = true
+	}
+	return set
+}
+
+// differingKeys lists, in order, the keys that one map lacks or holds another value for.
+func differingKeys[T comparable](a, b map[string]T) (keys []string) {
+	for key, value := range a {
+		if b[key] != value {
+			keys = append(keys, key)
+		}
+	}
+	for key := range b {
+		if _, shared := a[key]; !shared {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+func inOneOnly(a, b []string) []string { return differingKeys(setOf(a), setOf(b)) }
+
+// closure is keys and all that next leads to from them, in order.
+func closure(keys []string, next func(key string) []string) []string {
+	found := setOf(keys)
+	queue := slices.Clone(keys)
+	for i := 0; i < len(queue); i++ {
+		for _, key := range next(queue[i]) {
+			if !found[key] {
+				found[key] = true
+				queue = append(queue, key)
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(found))
+}

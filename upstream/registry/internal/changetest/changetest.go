@@ -1,0 +1,113 @@
+// Package changetest is what tests of the rules share: a registry in memory, and random changes to it.
+package changetest
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+)
+
+// Now is when tests take place.
+var Now = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// World is a registry's document and history, with no database.
+type World struct {
+	Document *flagset.Document
+	Versions map[string]int64
+	past     map[string][]change.Past
+}
+
+// NewWorld starts with a document in JSON or YAML.
+func NewWorld(tb testing.TB, document string) *World {
+	tb.Helper()
+	w := &World{Document: change.EmptyDocument(), Versions: map[string]int64{}, past: map[string][]change.Past{}}
+	w.Commit(w.MustPropose(tb, change.Change{Action: change.Import, Body: []byte(document)}))
+	return w
+}
+
+// VersionOf is 0 for a flag that does not exist.
+func (w *World) VersionOf(key string) int64 {
+	if w.Document.Flags[key] == nil {
+		return 0
+	}
+	return w.Versions[key]
+}
+
+// Setting has a tenant-admin for the tenant acme alone.
+func (w *World) Setting() change.Setting {
+	return change.Setting{
+		Document:  w.Document,
+		Now:       Now,
+		VersionOf: w.VersionOf,
+		History:   func(key string, _ int64) []change.Past { return w.past[key] },
+		WithAdmins: func(tenants []string) []string {
+			return slices.DeleteFunc(tenants, func(tenant string) bool { return tenant != "acme" })
+		},
+	}
+}
+
+// Propose changes nothing.
+func (w *World) Propose(c change.Change) (*change.Proposal, error) {
+	return change.Propose(c, w.Setting())
+}
+
+// MustPropose fails the test on a change that is not valid.
+func (w *World) MustPropose(tb testing.TB, c change.Change) *change.Proposal {
+	tb.Helper()
+	p, err := w.Propose(c)
+	if err != nil {
+		tb.Fatalf("%s %s %s: %v", c.Action, c.Name, c.Body, err)
+	}
+	return p
+}
+
+// Commit makes a change, whatever it needs.
+func (w *World) Commit(p *change.Proposal) {
+	w.Document = p.After
+	for _, d := range p.Deltas {
+		if d.Kind == change.KindFlag {
+			w.Versions[d.Name]++
+			entry := change.Past{Version: w.Versions[d.Name], Before: d.Before, After: d.After}
+			w.past[d.Name] = slices.Insert(w.past[d.Name], 0, entry)
+		}
+	}
+}
+
+// Parse reads "ACTION NAME BODY".
+func Parse(text string) change.Change {
+	action, rest, _ := strings.Cut(text, " ")
+	if change.Action(action) == change.Import {
+		return change.Change{Action: change.Import, Body: []byte(rest)}
+	}
+	name, body, _ := strings.Cut(rest, " ")
+	return change.Change{Action: change.Action(action), Name: name, Body: []byte(body)}
+}
+
+// Answers gives each flag's results for the same 72 contexts, as text to compare.
+func Answers(tb testing.TB, doc *flagset.Document) map[string]string {
+	tb.Helper()
+	compiled, err := table.Compile(doc, nil)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	answers := map[string]string{}
+	var evaluator table.Evaluator
+	for n := range 72 {
+		var context table.Context
+		context.AddText("userId", fmt.Sprint("u", n%8))
+		context.AddText("tenantId", tenants[n%3])
+		context.AddText("plan", plans[n/24])
+		evaluator.Bind(compiled, &context, Now)
+		for number, key := range compiled.Keys() {
+			result := compiled.Results()[evaluator.Evaluate(int32(number))]
+			answers[key] += fmt.Sprint(result.Enabled, string(result.Value), " ")
+		}
+	}
+	return answers
+}

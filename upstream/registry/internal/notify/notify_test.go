@@ -1,0 +1,76 @@
+package notify
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// A fixture is one hook on SQLite, with a clock that the test moves.
+type fixture struct {
+	t       *testing.T
+	courier *Courier
+	now     time.Time
+	answer  func(http.ResponseWriter)
+	calls   []call
+}
+
+type call struct {
+	header http.Header
+	body   string
+}
+
+func start(t *testing.T) *fixture {
+	f := &fixture{t: t, now: time.Unix(1_800_000_000, 0), answer: func(http.ResponseWriter) {}}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		f.calls = append(f.calls, call{r.Header, string(body)})
+		f.answer(w)
+	}))
+	t.Cleanup(server.Close)
+	s, err := store.Open(t.Context(), "", t.TempDir())
+	rig.Must(t, err)
+	t.Cleanup(s.Close)
+	transact := func(ctx context.Context, work func(*store.Tx)) error {
+		return s.Write(ctx, store.Changes, func(tx *store.Tx) error { work(tx); return nil })
+	}
+	hook, err := NewHook(server.URL + "/secret-path")
+	rig.Must(t, err)
+	f.courier = &Courier{Hook: hook, Secret: "key", Read: transact, Write: transact, Now: func() time.Time { return f.now }}
+	return f
+}
+
+func (f *fixture) queue(n Notice) {
+	rig.Must(f.t, f.courier.Write(f.t.Context(), func(tx *store.Tx) { Queue(tx, []*Hook{f.courier.Hook}, n, wire.At(f.now)) }))
+}
+
+func (f *fixture) deliverAfter(pause time.Duration) error {
+	f.now = f.now.Add(pause)
+	return f.courier.Deliver(f.t.Context())
+}
+
+func TestANoticeIsSignedAndTriedUntilItArrives(t *testing.T) {
+	f := start(t)
+	f.queue(Notice{Event: "kill", Text: "off", Reason: "<!everyone>"})
+	f.answer = func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) }
+	rig.Contains(t, fmt.Sprint(f.deliverAfter(0)), "502")
+	f.answer = func(http.ResponseWriter) {}
+	rig.Must(t, f.deliverAfter(0))
+	rig.Equal(t, "calls before the pause is over", len(f.calls), 1)
+	rig.Must(t, f.deliverAfter(time.Second))
+	rig.Must(t, f.deliverAfter(time.Hour))
+	rig.Equal(t, "calls", len(f.calls), 2)
+
+	first, second := f.calls[0], f.calls[1]
+	rig.Equal(t, "the delivery's id", second.header.Get("X-Flagedge-Delivery"), first.header.Get("X-Flagedge-Delivery"))
+	rig.Equal(t, "signature", second.header.Get("X-Flagedge-Signature"), "sha256="+wire.Sign("key", "1800000001."+second.body))
+	rig.Contains(t, second.body, `"text":"off: &lt;!everyone&gt;"`)
+}

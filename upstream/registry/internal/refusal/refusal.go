@@ -1,0 +1,72 @@
+// Package refusal is how any part of the registry says no, in words that are fit to show the caller.
+package refusal
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// Error is a refusal that is fit to show. Nothing was written.
+type Error struct {
+	Status   int              `json:"-"`
+	Code     string           `json:"error"`
+	Message  string           `json:"message"`
+	Problems flagset.Problems `json:"problems,omitempty"`
+	// Needs is set when the change lacks an approval.
+	Needs *Needs `json:"needs,omitzero"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+var codes = map[int]string{
+	http.StatusBadRequest:            "INVALID_REQUEST",
+	http.StatusUnauthorized:          "UNAUTHORIZED",
+	http.StatusForbidden:             "FORBIDDEN",
+	http.StatusNotFound:              "NOT_FOUND",
+	http.StatusMethodNotAllowed:      "METHOD_NOT_ALLOWED",
+	http.StatusConflict:              "CONFLICT",
+	http.StatusPreconditionFailed:    "VERSION_CHANGED",
+	http.StatusRequestEntityTooLarge: "BODY_TOO_LARGE",
+	http.StatusUnprocessableEntity:   "INVALID",
+	http.StatusPreconditionRequired:  "APPROVAL_REQUIRED",
+	http.StatusInternalServerError:   "INTERNAL",
+	http.StatusServiceUnavailable:    "UNAVAILABLE",
+}
+
+// New makes an Error with the usual code for its HTTP status.
+func New(status int, format string, args ...any) *Error {
+	return &Error{Status: status, Code: codes[status], Message: fmt.Sprintf(format, args...)}
+}
+
+// Invalid is the refusal of one field.
+func Invalid(field, format string, args ...any) error {
+	return flagset.Problems{{Field: field, Cause: fmt.Sprintf(format, args...)}}
+}
+
+// NotFound is for a flag, segment or the like that does not exist.
+func NotFound(what, name string) error {
+	return New(http.StatusNotFound, "there is no %s %.120q", what, name)
+}
+
+// Conflict is for a request that does not fit how things stand.
+func Conflict(format string, args ...any) error { return New(http.StatusConflict, format, args...) }
+
+// Forbidden is for an actor who may not.
+func Forbidden(format string, args ...any) error { return New(http.StatusForbidden, format, args...) }
+
+// Unapproved is for a change that lacks its approval.
+func Unapproved(needs *Needs, problem string) error {
+	refused := New(http.StatusPreconditionRequired, "%s", problem)
+	refused.Needs = needs
+	return refused
+}
+
+// DependencyOff is for turning a flag on while one that it requires is off.
+func DependencyOff(flag, required string) error {
+	refused := New(http.StatusPreconditionRequired,
+		"%s requires %s, which is off for everyone; turn that on first", flag, required)
+	refused.Code = "DEPENDENCY_OFF"
+	return refused
+}

@@ -1,0 +1,137 @@
+package usage
+
+import (
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Usage is a flag's analytics over a span of time.
+type Usage struct {
+	Flag        string    `json:"flag"`
+	Since       wire.Time `json:"since"`
+	StepSeconds int64     `json:"stepSeconds"`
+	Evaluations int64     `json:"evaluations"`
+	// ByVariant has "off" for all that were not enabled, and "on" for a boolean flag that was.
+	ByVariant map[string]int64 `json:"byVariant"`
+	BySource  map[string]int64 `json:"bySource"`
+	// Series has a point for every step, the oldest first.
+	Series []Point `json:"series"`
+	// Users are estimated from the samples, for whole days, and for no longer than samples are kept.
+	UsersByVariant map[string]int64 `json:"estimatedUsers"`
+	UsersByStep    []StepUsers      `json:"estimatedUsersByStep"`
+	Enabled        ErrorRate        `json:"outcomesEnabled"`
+	Disabled       ErrorRate        `json:"outcomesDisabled"`
+	LastEvaluated  wire.Time        `json:"lastEvaluated"`
+}
+
+// Point is one step of a Usage.
+type Point struct {
+	Time      wire.Time        `json:"time"`
+	ByVariant map[string]int64 `json:"byVariant,omitempty"`
+	BySource  map[string]int64 `json:"bySource,omitempty"`
+	Enabled   ErrorRate        `json:"outcomesEnabled,omitzero"`
+	Disabled  ErrorRate        `json:"outcomesDisabled,omitzero"`
+}
+
+// StepUsers is the users who got a variant during one stage of a rollout.
+type StepUsers struct {
+	Step    string `json:"step"`
+	Variant string `json:"variant"`
+	Users   int64  `json:"users"`
+}
+
+// ErrorRate sums reported outcomes.
+type ErrorRate struct {
+	Total   int64   `json:"total"`
+	Errors  int64   `json:"errors"`
+	Percent float64 `json:"errorRate"`
+}
+
+func (r *ErrorRate) add(o store.Outcome) {
+	r.Total += o.Total
+	r.Errors += o.Errors
+	r.Percent = 100 * float64(r.Errors) / float64(max(r.Total, 1))
+}
+
+// A timeline divides a span that ends now into steps no finer than the counts are kept in.
+type timeline struct {
+	since wire.Time
+	step  time.Duration
+	steps int
+}
+
+func newTimeline(now time.Time, span time.Duration) timeline {
+	step := wire.Day
+	switch {
+	case span <= store.MinutesFor:
+		step = time.Minute
+	case span <= 2*wire.Day:
+		step = time.Hour
+	case span <= store.HoursFor:
+		step = 6 * time.Hour
+	}
+	steps := int((span + step - 1) / step)
+	since := wire.At(now.Add(-time.Duration(steps-1) * step)).Floor(step)
+	return timeline{since: since, step: step, steps: steps}
+}
+
+func (t timeline) start(step int) wire.Time {
+	return t.since + wire.Time(int64(step)*t.step.Milliseconds())
+}
+
+func (t timeline) stepOf(at wire.Time) int {
+	return min(int(int64(at-t.since)/t.step.Milliseconds()), t.steps-1)
+}
+
+// Of gives a flag's analytics over the span up to now.
+func Of(tx *store.Tx, key string, span time.Duration, now time.Time) *Usage {
+	line := newTimeline(now, span)
+	u := &Usage{
+		Flag:          key,
+		Since:         line.since,
+		StepSeconds:   int64(line.step.Seconds()),
+		ByVariant:     map[string]int64{},
+		BySource:      map[string]int64{},
+		Series:        make([]Point, line.steps),
+		LastEvaluated: tx.Evaluated()[key],
+	}
+	for i := range u.Series {
+		u.Series[i] = Point{Time: line.start(i), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
+	}
+	for _, c := range tx.Counts([]string{key}, line.since) {
+		variant := label(c.Variant, c.Enabled)
+		point := &u.Series[line.stepOf(c.At)]
+		u.Evaluations += c.N
+		u.ByVariant[variant] += c.N
+		u.BySource[c.Source] += c.N
+		point.ByVariant[variant] += c.N
+		point.BySource[c.Source] += c.N
+	}
+	for _, o := range tx.Outcomes(key, line.since) {
+		point := &u.Series[line.stepOf(o.At)]
+		if o.Enabled {
+			u.Enabled.add(o)
+			point.Enabled.add(o)
+		} else {
+			u.Disabled.add(o)
+			point.Disabled.add(o)
+		}
+	}
+	u.estimateUsers(tx.Sketches([]string{key}, line.since.Floor(wire.Day)))
+	return u
+}
+
+// Week gives each flag's evaluations over the last 7 days, in steps of 6 hours.
+func Week(tx *store.Tx, keys []string, now time.Time) map[string][]int64 {
+	line := newTimeline(now, 7*wire.Day)
+	weeks := map[string][]int64{}
+	for _, key := range keys {
+		weeks[key] = make([]int64, line.steps)
+	}
+	for _, c := range tx.Counts(keys, line.since) {
+		weeks[c.Flag][line.stepOf(c.At)] += c.N
+	}
+	return weeks
+}

@@ -1,0 +1,104 @@
+package registry
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// A turnstile is a mutex that a context can give up on.
+type turnstile chan struct{}
+
+const databaseTimeout = 2 * time.Minute
+
+// locked runs a write. A change outlives a caller who hangs up, as one may who has just pressed a kill switch.
+func (s *Service) locked(ctx context.Context, lock store.Lock, work func(*store.Tx) error) error {
+	turn := s.ingesting
+	if lock == store.Changes {
+		turn = s.writing
+		ctx = context.WithoutCancel(ctx)
+	}
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	select {
+	case turn <- struct{}{}:
+		defer func() { <-turn }()
+	case <-ctx.Done():
+		return fmt.Errorf("%w: %w", store.ErrUnavailable, ctx.Err())
+	}
+	return s.store.Write(ctx, lock, work)
+}
+
+// write is locked for work that cannot fail by itself, and that leaves the State alone.
+func (s *Service) write(ctx context.Context, lock store.Lock, work func(*store.Tx)) error {
+	return s.locked(ctx, lock, infallible(work))
+}
+
+// read is Store.Read for work that cannot fail by itself.
+func (s *Service) read(ctx context.Context, work func(*store.Tx)) error {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	return s.store.Read(ctx, infallible(work))
+}
+
+func infallible(work func(*store.Tx)) func(*store.Tx) error {
+	return func(tx *store.Tx) error {
+		work(tx)
+		return nil
+	}
+}
+
+// A txn is a write under way, on the latest State.
+type txn struct {
+	*store.Tx
+	hooks   []*notify.Hook
+	state   *State
+	now     wire.Time
+	entries []store.Entry
+}
+
+// transact runs a write. Whatever it logs is in the same transaction, so a change and its entry stand or fall together.
+func (s *Service) transact(ctx context.Context, work func(*txn) error) error {
+	var known *State
+	var t *txn
+	err := s.locked(ctx, store.Changes, func(tx *store.Tx) error {
+		known = s.current.Load()
+		latest, err := load(tx, known)
+		if err != nil {
+			return err
+		}
+		t = &txn{Tx: tx, hooks: s.hooks, state: latest, now: wire.At(s.Now())}
+		if err := work(t); err != nil {
+			return err
+		}
+		t.appendEntries()
+		return nil
+	})
+	if err == nil && !s.install(known, t.state) {
+		s.follower.wake()
+	}
+	return err
+}
+
+// appendEntries chains what has been logged onto the audit log, and tells the other replicas.
+func (t *txn) appendEntries() {
+	if len(t.entries) == 0 {
+		return
+	}
+	next := *t.state
+	next.head.Revision = next.Document.Revision
+	next.head = t.Append(next.head, t.entries)
+	t.state = &next
+	t.Announce()
+}
+
+func (t *txn) log(e store.Entry) {
+	e.Time = t.now
+	t.entries = append(t.entries, e)
+}
+
+func (t *txn) notify(n notify.Notice) { notify.Queue(t.Tx, t.hooks, n, t.now) }
