@@ -12,12 +12,15 @@ issues:
 
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, depguard, errorlint, misspell, nolintlint, revive, rowserrcheck, unconvert, usestdlibvars]
+  enable: [bodyclose, copyloopvar, depguard, errorlint, lll, misspell, nolintlint, revive, rowserrcheck, unconvert, usestdlibvars]
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {path: _test\.go, linters: [misspell, usestdlibvars]}
+      - {path: _test\.go, linters: [lll, misspell, usestdlibvars]}
+      # A struct tag cannot be broken.
+      - {source: '`.*help:"', linters: [lll]}
   settings:
+    lll: {line-length: 120, tab-width: 4}
     # Imports run one way: cmd > upstream > edge > cache.
     depguard:
       rules:
@@ -61,3 +64,10 @@ linters:
             - {pkg: net, desc: no network here}
             - {pkg: database, desc: no database here}
             - {pkg: log, desc: no logging here}
+        rules-of-change:
+          files: ["${base-path}/upstream/registry/internal/change/**", "!$test"]
+          deny:
+            - {pkg: net, desc: the rules of change are pure}
+            - {pkg: os, desc: the rules of change are pure}
+            - {pkg: database, desc: the rules of change are pure}
+            - {pkg: github.com/flagedge/flagedge/upstream/registry/internal/store, desc: the rules of change are pure}

@@ -7,8 +7,8 @@ BENCH ?= .
 SOAK ?= 30m
 FUZZTIME ?= 30s
 
-# The race detector needs a C compiler. Without one the tests still run, except in CI.
-RACE := $(if $(or $(filter true,$(CI)),$(filter 1,$(shell go env CGO_ENABLED))),-race)
+# The race detector triples the time, so it is on in CI, or with RACE=-race.
+RACE ?= $(if $(filter true,$(CI)),-race)
 
 .PHONY: build run demo test lint bench peers soak dist fuzz
 
@@ -31,11 +31,12 @@ run: build
 demo: build
 	go run ./loadtest/internal/demo
 
+# Most tests wait on other processes, so more run at once than there are cores.
 test:
-	$(if $(RACE),,@echo 'skipped the race detector: no C compiler')
-	@export SKIP_LOG=$$(mktemp); trap 'cat $$SKIP_LOG; rm $$SKIP_LOG' EXIT; set -ex; \
-	go test $(RACE) -count=1 -timeout 30m ./...; \
-	go test -count=1 -run Allocation ./bench
+	@export RIG_DIR=$$(mktemp -d); export SKIP_LOG=$$RIG_DIR/skipped; touch $$SKIP_LOG; \
+	trap 'cat $$SKIP_LOG; rm -r $$RIG_DIR' EXIT; set -ex; \
+	go test $(RACE) -count=1 -timeout 30m -parallel $(if $(RACE),3,6) ./...; \
+	$(if $(RACE),go test -count=1 -run Allocation ./bench)
 
 lint: $(LINTER) examples/node_modules
 	go vet ./...

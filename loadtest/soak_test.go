@@ -177,6 +177,7 @@ func (s *system) load(rate int) (finish func()) {
 // TestSoak goes through the faults under load, and checks every answer. With SOAK=30m it goes
 // round for that long, with more load and longer faults, and also checks that nothing grows.
 func TestSoak(t *testing.T) {
+	t.Parallel()
 	length, err := time.ParseDuration(os.Getenv("SOAK"))
 	users, rate := 1000, 200
 	if length > 0 {
@@ -230,6 +231,7 @@ func mean(values []float64) (mean float64) {
 }
 
 func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
+	t.Parallel()
 	s := startSystem(t, 1000)
 	finish := s.load(200)
 	s.change()
@@ -257,6 +259,7 @@ func TestAnEdgeKilledDuringAnOutageComesBackRight(t *testing.T) {
 }
 
 func TestTheOracleCatchesWrongAndReplacedAnswers(t *testing.T) {
+	t.Parallel()
 	o := oracle.New(t, 2)
 	answer := func(serial int) []byte {
 		return []byte(rig.Serve(t, "--upstream", rig.WriteFile(t, "flags.json", o.Document(serial))).Post("/ofrep/v1/evaluate/flags", workload.Body(0)).Body)

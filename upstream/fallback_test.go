@@ -18,6 +18,7 @@ import (
 )
 
 func TestAFallbackMustBeNewerAndTheFirstUpstreamNeedNot(t *testing.T) {
+	t.Parallel()
 	first, f := edgeBackend(t)
 	second := fileBackend(t)
 	first.put(numbered(5))
@@ -43,6 +44,7 @@ func TestAFallbackMustBeNewerAndTheFirstUpstreamNeedNot(t *testing.T) {
 }
 
 func TestAnOlderFallbackLosesToTheSavedCopy(t *testing.T) {
+	t.Parallel()
 	first, second := fileBackend(t), fileBackend(t)
 	first.put(numbered(5))
 	second.put(numbered(3))
@@ -58,6 +60,7 @@ func TestAnOlderFallbackLosesToTheSavedCopy(t *testing.T) {
 }
 
 func TestTheStaleMarkPassesDownAChain(t *testing.T) {
+	t.Parallel()
 	b := fileBackend(t)
 	b.put(numbered(1))
 	last := follow(t, Options{Sources: []string{follow(t, b.options).URL}})
@@ -79,6 +82,7 @@ func savedCopy(t *testing.T, b backend) string {
 }
 
 func TestABadSavedCopyIsNeverServed(t *testing.T) {
+	t.Parallel()
 	other, b := fileBackend(t), fileBackend(t)
 	other.options.DataDir, b.options.DataDir = t.TempDir(), t.TempDir()
 	foreign, err := os.ReadFile(savedCopy(t, other))

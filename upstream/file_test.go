@@ -53,6 +53,7 @@ func TestAFileWrittenSlowlyIsNeverServedInPart(t *testing.T) {
 }
 
 func TestRenamesWithTheSameSizeAndTime(t *testing.T) {
+	t.Parallel()
 	path := rig.WriteFile(t, "flags.yaml", numbered(1))
 	stamp := time.Unix(1_000_000_000, 0)
 	rig.Must(t, os.Chtimes(path, stamp, stamp))
@@ -66,6 +67,7 @@ func TestRenamesWithTheSameSizeAndTime(t *testing.T) {
 }
 
 func TestAConfigMapSwapsItsLink(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	swap := func(edition int) {
 		folder := fmt.Sprint("..v", edition)
@@ -85,6 +87,7 @@ func TestAConfigMapSwapsItsLink(t *testing.T) {
 }
 
 func TestTheFolderIsDeletedAndPutBack(t *testing.T) {
+	t.Parallel()
 	path := rig.WriteFile(t, "flags.yaml", numbered(1))
 	n := followFile(t, path)
 	rig.Must(t, os.RemoveAll(filepath.Dir(path)))

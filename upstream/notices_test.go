@@ -43,6 +43,7 @@ func byteByByte(w http.ResponseWriter) bentWriter {
 }
 
 func TestChangesArriveThroughABadStream(t *testing.T) {
+	t.Parallel()
 	for name, bent := range map[string]func(http.ResponseWriter, *http.Request, http.Handler){
 		"silent after its first event": func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
 			_, _ = io.WriteString(byteByByte(w), "data: {\"note\":\"Zoë 😀\"}\r\n\r\n")
@@ -69,6 +70,7 @@ func TestChangesArriveThroughABadStream(t *testing.T) {
 }
 
 func TestACharacterSplitAcrossReads(t *testing.T) {
+	t.Parallel()
 	b, f := edgeBackend(t)
 	origin := *f.handler.Load()
 	var streams atomic.Int32
@@ -90,6 +92,7 @@ func TestACharacterSplitAcrossReads(t *testing.T) {
 }
 
 func TestALostNoticeIsCaughtByThePoll(t *testing.T) {
+	t.Parallel()
 	server := rig.StartRedis(t)
 	b := redisBackend(t, server.URL()+"/3?prefix=prod")
 	b.put(numbered(1))
@@ -104,6 +107,7 @@ func TestALostNoticeIsCaughtByThePoll(t *testing.T) {
 }
 
 func TestANoticeLostWhileResubscribing(t *testing.T) {
+	t.Parallel()
 	server := rig.StartRedis(t)
 	b := redisBackend(t, server.URL())
 	b.put(numbered(1))
@@ -115,6 +119,7 @@ func TestANoticeLostWhileResubscribing(t *testing.T) {
 }
 
 func TestAnETagIsKeptOnlyForWhatIsServed(t *testing.T) {
+	t.Parallel()
 	var body atomic.Pointer[string]
 	var unchanged atomic.Int32
 	body.Store(new(`{"flags": {"edi`))

@@ -12,6 +12,7 @@ import (
 
 // TestEverySource is the one suite that each kind of upstream must pass.
 func TestEverySource(t *testing.T) {
+	t.Parallel()
 	for name, start := range backends {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

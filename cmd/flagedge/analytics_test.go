@@ -23,6 +23,7 @@ import (
 )
 
 func TestFiveHundredRequestsGiveFiveHundredEventsOfTheirOwn(t *testing.T) {
+	t.Parallel()
 	path := filepath.Join(t.TempDir(), "events.jsonl")
 	cmd := rig.Flagedge(t, "serve", "--listen", "127.0.0.1:0", "--upstream", exampleFlags, "--sample-rate", "1", "--analytics", "file:"+path, "--analytics", "stdout")
 	var stdout strings.Builder
@@ -81,6 +82,7 @@ func flood(t *testing.T, server *rig.Server, from, to int) {
 }
 
 func TestAMillionRequestsWithASinkHung(t *testing.T) {
+	t.Parallel()
 	var (
 		mu      sync.Mutex
 		batches = map[string]*analytics.Batch{}

@@ -26,6 +26,7 @@ func behindAPrefix(t *testing.T, test func(t *testing.T, proxyTo func(*rig.Serve
 }
 
 func TestAnEdgeBehindAPrefix(t *testing.T) {
+	t.Parallel()
 	behindAPrefix(t, func(t *testing.T, proxyTo func(*rig.Server) rig.Client) {
 		site := newReactSite(t)
 		edge := site.startEdge("--base-path", "flags/")
@@ -50,6 +51,7 @@ func TestAnEdgeBehindAPrefix(t *testing.T) {
 var link = regexp.MustCompile(`(href|src|action)="([^"#][^"]*)"`)
 
 func TestARegistryBehindAPrefix(t *testing.T) {
+	t.Parallel()
 	behindAPrefix(t, func(t *testing.T, proxyTo func(*rig.Server) rig.Client) {
 		registry := exampleRegistry(t, "--base-path", "/flags")
 		registry.Logs(registry.URL + "/flags/admin/feature-flags")
@@ -106,6 +108,7 @@ func everyLinkStaysUnder(t *testing.T, proxy rig.Client, prefix string) {
 }
 
 func TestAnEmbeddedRegistryMayHaveItsOwnPrefix(t *testing.T) {
+	t.Parallel()
 	edge := rig.Serve(t, "--embedded", "--admin-listen", "127.0.0.1:0", "--owner-token", rig.OwnerToken, "--base-path", "/api", "--admin-base-path", "/admin")
 	registry := rig.RegistryOf(edge.Process)
 	for _, prefix := range []string{"", "/admin"} {
@@ -122,6 +125,7 @@ func TestAnEmbeddedRegistryMayHaveItsOwnPrefix(t *testing.T) {
 
 // A provider keeps eventStreams in the browser's storage, and replaces them only on a 200.
 func TestAChangeOfEventStreamsChangesTheETag(t *testing.T) {
+	t.Parallel()
 	plain := rig.Serve(t, "--upstream", exampleFlags).Post(bulkPath, "").Expect(t, 200, `"inactivityDelaySec":1`)
 	ask := func(args ...string) rig.Reply {
 		return rig.Serve(t, append(args, "--upstream", exampleFlags)...).Post(bulkPath, "", "If-None-Match", plain.Header.Get("ETag"))

@@ -64,6 +64,7 @@ func (c *consoleUser) traffic() {
 }
 
 func TestTheLifeOfAFlagInTheConsole(t *testing.T) {
+	t.Parallel()
 	const page, served = flagsPage + "/search", "/api/v1/features/search?"
 	c := startConsole(t)
 	c.visit("/")
@@ -133,6 +134,7 @@ func TestTheLifeOfAFlagInTheConsole(t *testing.T) {
 }
 
 func TestASensitiveChangeInTheConsole(t *testing.T) {
+	t.Parallel()
 	c := startConsole(t)
 	c.traffic()
 	ann, bob := c.registry.As("ann", "admin", ""), c.registry.As("bob", "admin", "")
@@ -174,6 +176,7 @@ func TestASensitiveChangeInTheConsole(t *testing.T) {
 }
 
 func TestTheSecondOfTwoEditorsIsToldAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	const flag = rig.Admin + "/features/feature.new_dashboard"
 	c := startConsole(t)
 	c.signIn(rig.OwnerToken)
@@ -191,6 +194,7 @@ func TestTheSecondOfTwoEditorsIsToldAndLosesNothing(t *testing.T) {
 }
 
 func TestSegmentsPlansAndTokensInTheConsole(t *testing.T) {
+	t.Parallel()
 	c := startConsole(t)
 	c.signIn(rig.OwnerToken)
 	c.visit("/admin/segment")
@@ -239,6 +243,7 @@ func (c *consoleUser) session(token string) (client rig.Client, csrf string) {
 const formType = "application/x-www-form-urlencoded"
 
 func TestAViewerCannotWrite(t *testing.T) {
+	t.Parallel()
 	c := startConsole(t)
 	viewer := c.registry.As("vera", "viewer", "")
 	ref := rig.Decode[struct{ Ref string }](t, c.registry.Post(rig.Admin+"/approvals", `{"method":"DELETE","path":"/features/sso"}`).Body).Ref
@@ -260,6 +265,7 @@ func TestAViewerCannotWrite(t *testing.T) {
 }
 
 func TestAFormFromAnotherOriginIsRefused(t *testing.T) {
+	t.Parallel()
 	c := startConsole(t)
 	act := c.registry.URL + flagsPage + "/sso/act"
 	// Another port is the same site, so the browser does send the cookie.
@@ -282,6 +288,7 @@ func TestAFormFromAnotherOriginIsRefused(t *testing.T) {
 }
 
 func TestMarkupStaysText(t *testing.T) {
+	t.Parallel()
 	const markup = `"'></textarea></title></svg><img src=x onerror=alert(1) class=injected>`
 	c := startConsole(t)
 	with := func(text string) string { return strings.ReplaceAll(text, "M", fmt.Sprintf("%q", markup)) }

@@ -21,7 +21,7 @@ const drainsByDefault = "FLAGEDGE_DRAIN="
 func TestBothServersDrainBeforeTheyExit(t *testing.T) {
 	t.Parallel()
 	edge := rig.StartServer(t, rig.With(rig.Flagedge(t, rig.ServeArgs("--embedded", "--admin-listen", "127.0.0.1:0",
-		"--owner-token", rig.OwnerToken, "--import", exampleFlags)...), drainsByDefault))
+		"--owner-token", rig.OwnerToken, "--import", exampleFlags)...), "FLAGEDGE_DRAIN=1h"))
 	registry := rig.RegistryOf(edge.Process)
 	edge.Logs("Try:")
 	edge.Signal(syscall.SIGTERM)
@@ -35,7 +35,7 @@ func TestBothServersDrainBeforeTheyExit(t *testing.T) {
 		rig.Must(t, err)
 		rig.Contains(t, string(answer), "200 OK", "Connection: close")
 	}
-	rig.Equal(t, "exit code", edge.Wait(), 0)
+	rig.Equal(t, "exit code on a second signal", edge.Stop(), -1)
 }
 
 // TestRestartsBehindNginxFailNoRequest takes RESTARTS and RATE from the environment, for longer runs.
@@ -63,7 +63,10 @@ func TestRestartsBehindNginxFailNoRequest(t *testing.T) {
 		time.Sleep(300 * time.Millisecond)
 		signalled := time.Now()
 		rig.Equal(t, "exit code", edges[i%2].Stop(), 0)
-		t.Log("exited after", time.Since(signalled))
+		// The limit is the contract with process supervisors, and no measure of speed.
+		if took := time.Since(signalled); took < 3*time.Second || took > 10*time.Second {
+			t.Errorf("the exit took %v", took)
+		}
 		edges[i%2] = start(edges[i%2].Address())
 	}
 	stop()

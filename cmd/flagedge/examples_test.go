@@ -51,6 +51,7 @@ func echo(t *testing.T) *httptest.Server {
 }
 
 func TestTheNodeService(t *testing.T) {
+	t.Parallel()
 	npmTool(t, "tsc")
 	flags := rig.WriteFile(t, "flags.yaml", read(t, exampleFlags))
 	edge, address := rig.Serve(t, "--upstream", flags), rig.FreeAddress(t)
@@ -109,6 +110,7 @@ func (s *reactSite) seesKill(page *rig.Browser) {
 }
 
 func TestAKillReachesTheVisibleOneOfEightTabs(t *testing.T) {
+	t.Parallel()
 	for name, background := range map[string]bool{"opened in turn": false, "opened behind": true} {
 		t.Run(name, func(t *testing.T) {
 			site := newReactSite(t)
@@ -133,6 +135,7 @@ func TestAKillReachesTheVisibleOneOfEightTabs(t *testing.T) {
 }
 
 func TestTheReactPage(t *testing.T) {
+	t.Parallel()
 	site := newReactSite(t)
 	edge := site.startEdge()
 	browser := rig.StartBrowser(t)
@@ -149,6 +152,7 @@ func TestTheReactPage(t *testing.T) {
 }
 
 func TestNginxBeforeTheGate(t *testing.T) {
+	t.Parallel()
 	const secret = "example-secret"
 	nginx := func(edgeArgs ...string) rig.Client {
 		edge, address := rig.Serve(t, append(edgeArgs, "--upstream", exampleFlags, "--token", "example-token")...), rig.FreeAddress(t)
@@ -173,6 +177,7 @@ func TestNginxBeforeTheGate(t *testing.T) {
 }
 
 func TestTheWorker(t *testing.T) {
+	t.Parallel()
 	edge, origin := rig.Serve(t, "--upstream", exampleFlags, "--token", "worker"), echo(t)
 	visit := func(country string) string {
 		return rig.Succeed(t, exec.Command(rig.Need(t, "node"), "--input-type=module", "-e", fmt.Sprintf(`

@@ -36,6 +36,7 @@ func compiles(t *testing.T, check func(use string) *exec.Cmd, use string, misspe
 }
 
 func TestGeneratedGo(t *testing.T) {
+	t.Parallel()
 	dir := filepath.Dir(rig.WriteFile(t, "go.mod", "module app\n\ngo 1.22\n"))
 	rig.Replace(t, filepath.Join(dir, "flags.go"), flagedge(t, 0, "gen", "--lang", "go", "--package", "app", "--flags", rig.WriteFile(t, "f.yaml", awkwardFlags)))
 	compiles(t, func(use string) *exec.Cmd {
@@ -47,6 +48,7 @@ func TestGeneratedGo(t *testing.T) {
 }
 
 func TestGeneratedTypeScript(t *testing.T) {
+	t.Parallel()
 	tsc, dir := npmTool(t, "tsc"), t.TempDir()
 	rig.Replace(t, filepath.Join(dir, "flags.ts"), flagedge(t, 0, "gen", "--lang", "ts", "--flags", rig.WriteFile(t, "f.yaml", awkwardFlags)))
 	rig.Replace(t, filepath.Join(dir, "none.ts"), flagedge(t, 0, "gen", "--lang", "ts", "--flags", rig.WriteFile(t, "f.yaml", "flags: {}")))

@@ -29,6 +29,7 @@ func withToken(server *rig.Server, token string) rig.Client {
 }
 
 func TestBadJWTs(t *testing.T) {
+	t.Parallel()
 	key := rig.NewSigningKey(t, "k1")
 	issuer := rig.StartIssuer(t, key)
 	server := rig.Serve(t, "--upstream", exampleFlags, "--jwks-url", issuer.URL, "--jwt-issuer", "idp", "--jwt-audience", "app", "--jwt-claim", "tier=plan", "--require-jwt")
@@ -56,6 +57,7 @@ func TestBadJWTs(t *testing.T) {
 }
 
 func TestKeysRotateAndOutlastAnOutage(t *testing.T) {
+	t.Parallel()
 	old, next, stranger := rig.NewSigningKey(t, "old"), rig.NewSigningKey(t, "next"), rig.NewSigningKey(t, "stranger")
 	issuer := rig.StartIssuer(t, old)
 	server := rig.Serve(t, "--upstream", exampleFlags, "--jwks-url", issuer.URL)
@@ -113,6 +115,7 @@ func TestNoKeysYetIsNoVerdict(t *testing.T) {
 }
 
 func TestOddKeysAreUsedOrLogged(t *testing.T) {
+	t.Parallel()
 	private, err := rsa.GenerateKey(rand.Reader, 2048)
 	rig.Must(t, err)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour)}

@@ -19,6 +19,7 @@ var exampleFlags = rig.Root("examples", "flags.yaml")
 
 // TestScripts runs testdata/*.txtar against the built binary. `exits N ARGS` runs flagedge.
 func TestScripts(t *testing.T) {
+	t.Parallel()
 	binary := rig.Build(t, "cmd/flagedge")
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",

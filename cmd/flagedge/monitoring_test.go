@@ -9,6 +9,7 @@ import (
 )
 
 func TestTheMetricsListenerAndTheAlerts(t *testing.T) {
+	t.Parallel()
 	monitor := rig.Client{TB: t, URL: "http://" + rig.FreeAddress(t)}
 	edge := rig.Serve(t, "--upstream", exampleFlags, "--ops-token", "ops", "--metrics-listen", monitor.Address(), "--analytics", newCollector(t).URL+"/events")
 	edge.Get("/metrics").Expect(t, 401)

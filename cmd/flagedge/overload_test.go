@@ -86,6 +86,7 @@ func TestStreamsLeaveARegistryRoomForAKill(t *testing.T) {
 }
 
 func TestCostlyRequestsAreRefusedAndLargeAnswersStreamed(t *testing.T) {
+	t.Parallel()
 	edge := rig.Serve(t, "--upstream", rig.WriteFile(t, "flags.json", workload.JSON(workload.Costly())), "--public-token", "page", "--ops-token", "ops")
 	page, ops := withToken(edge, "page"), withToken(edge, "ops")
 	for _, r := range workload.CostlyRequests() {
@@ -103,6 +104,7 @@ func TestCostlyRequestsAreRefusedAndLargeAnswersStreamed(t *testing.T) {
 }
 
 func TestManyBatchesAtOnceAllGetTheirAnswers(t *testing.T) {
+	t.Parallel()
 	edge := rig.Serve(t, "--upstream", rig.WriteFile(t, "flags.json", workload.JSON(workload.Document(workload.Flags, workload.Overrides))))
 	var each []string
 	for user := range 1000 {
@@ -132,6 +134,7 @@ func TestManyBatchesAtOnceAllGetTheirAnswers(t *testing.T) {
 }
 
 func TestWorkStopsWhenItsClientLeaves(t *testing.T) {
+	t.Parallel()
 	if runtime.GOOS != "linux" {
 		rig.Skip(t, "only Linux tells of a client that has left")
 	}
@@ -157,6 +160,7 @@ func TestABodyThatStallsAfter100ContinueGets408(t *testing.T) {
 }
 
 func TestFilesThatWouldTakeLongToCheck(t *testing.T) {
+	t.Parallel()
 	bomb := "flags:\n  f:\n    metadata:\n      a0: &a0 [0,0,0,0,0,0,0,0,0,0]\n"
 	for i := 1; i < 7; i++ {
 		bomb += fmt.Sprintf("      a%d: &a%d [%s]\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 10))

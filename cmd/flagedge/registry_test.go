@@ -44,6 +44,7 @@ func allSee(edges []*rig.Server, text string) {
 }
 
 func TestChangesGoOutAndAnalyticsComeBack(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		redis := rig.StartRedis(t)
 		registry := rig.StartRegistry(t, db, "--import", exampleFlags, "--redis", redis.URL())
@@ -76,6 +77,7 @@ func TestChangesGoOutAndAnalyticsComeBack(t *testing.T) {
 }
 
 func TestEdgesOutlastOutagesAndFollowARestore(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		redis := rig.StartRedis(t)
 		args := []string{"--listen", rig.FreeAddress(t), "--import", exampleFlags, "--redis", redis.URL()}
@@ -137,6 +139,7 @@ func overrideFor(user string) string {
 }
 
 func TestTwoReplicasLoseNoWrite(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		replicas := []*rig.Server{rig.StartRegistry(t, db, "--import", exampleFlags), rig.StartRegistry(t, db, "--import", exampleFlags)}
 		edge := rig.Serve(t, "--upstream", replicas[1].URL, "--upstream-token", rig.OwnerToken, "--poll", "1h")
@@ -164,6 +167,7 @@ func TestTwoReplicasLoseNoWrite(t *testing.T) {
 }
 
 func TestAKillDuringWritesSplitsNoChangeFromItsEntry(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		var acknowledged sync.Map
 		var count atomic.Int32
@@ -205,6 +209,7 @@ func TestAKillDuringWritesSplitsNoChangeFromItsEntry(t *testing.T) {
 }
 
 func TestTheEmbeddedSetUpFromATerminal(t *testing.T) {
+	t.Parallel()
 	data := t.TempDir()
 	serve := func() (edge, registry *rig.Server) {
 		edge = rig.Serve(t, "--embedded", "--data-dir", data, "--import", exampleFlags, "--admin-listen", "127.0.0.1:0", "--sample-rate", "1")

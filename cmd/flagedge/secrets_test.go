@@ -16,6 +16,7 @@ import (
 )
 
 func TestSecretsAreTrimmedAndReadFromFiles(t *testing.T) {
+	t.Parallel()
 	fromFile := func(variable, content string) string {
 		return variable + "_FILE=" + rig.WriteFile(t, "secret", content)
 	}
@@ -70,6 +71,7 @@ func TestSecretsThatTheFirstReleaseTookWithTheirNewline(t *testing.T) {
 }
 
 func TestAnEmptyVariableIsUnset(t *testing.T) {
+	t.Parallel()
 	cmd := rig.Flagedge(t, "serve")
 	for _, found := range regexp.MustCompile(`\$(FLAGEDGE_\w+)`).FindAllStringSubmatch(flagedge(t, 0, "serve", "--help"), -1) {
 		rig.With(cmd, found[1]+"=", found[1]+"_FILE=")
@@ -100,6 +102,7 @@ func bucket(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestTheUpstreamTokenGoesOnlyWhereItIsMeantTo(t *testing.T) {
+	t.Parallel()
 	s3 := httptest.NewServer(http.HandlerFunc(bucket))
 	defer s3.Close()
 	private := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -129,6 +132,7 @@ func TestTheUpstreamTokenGoesOnlyWhereItIsMeantTo(t *testing.T) {
 
 // Only the scheme differs here, as it does between a host's default ports.
 func TestARedirectFromHTTPSToHTTPCarriesNoSecret(t *testing.T) {
+	t.Parallel()
 	certificate := rig.NewCertificate(t)
 	var plainJWKS atomic.Bool
 	plain := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

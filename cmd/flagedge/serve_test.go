@@ -15,6 +15,7 @@ import (
 )
 
 func TestTheStockGoProvider(t *testing.T) {
+	t.Parallel()
 	server := rig.Serve(t, "--upstream", exampleFlags)
 	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), ofrep.NewProvider(server.URL)))
 	client, ctx := openfeature.NewClient(t.Name()), t.Context()
@@ -39,6 +40,7 @@ func TestTheStockGoProvider(t *testing.T) {
 }
 
 func TestSocketForceAndShutdown(t *testing.T) {
+	t.Parallel()
 	// A socket's path is limited to about 100 bytes, which t.TempDir can exceed.
 	dir, err := os.MkdirTemp("", "socket")
 	rig.Must(t, err)

@@ -24,6 +24,7 @@ func flagedge(t *testing.T, code int, args ...string) string {
 }
 
 func TestFromGitThroughRedisToAChainOfEdges(t *testing.T) {
+	t.Parallel()
 	redis := rig.StartRedis(t)
 	first := rig.Serve(t, "--upstream", redis.URL(), "--ops-token", "ops")
 	second := rig.Serve(t, "--upstream", first.URL, "--upstream-token", "ops")
@@ -45,6 +46,7 @@ func TestFromGitThroughRedisToAChainOfEdges(t *testing.T) {
 }
 
 func TestReadyMeansTheLastOfManyFlagsAnswers(t *testing.T) {
+	t.Parallel()
 	const flags = 5000
 	origin := rig.Serve(t, "--upstream", rig.WriteFile(t, "flags.json", workload.JSON(workload.Document(flags, 5))))
 	origin.Signal(syscall.SIGSTOP)
@@ -83,6 +85,7 @@ func TestKilledWhileSaving(t *testing.T) {
 }
 
 func TestAReadOnlyDataFolderIsAWarning(t *testing.T) {
+	t.Parallel()
 	dir, err := os.MkdirTemp("", "read-only")
 	rig.Must(t, err)
 	defer os.RemoveAll(dir)
@@ -98,6 +101,7 @@ func TestAReadOnlyDataFolderIsAWarning(t *testing.T) {
 }
 
 func TestAPasswordAppearsNowhere(t *testing.T) {
+	t.Parallel()
 	const secret = "hunter2"
 	check := func(text string) {
 		t.Helper()
@@ -134,6 +138,7 @@ func TestAPasswordAppearsNowhere(t *testing.T) {
 }
 
 func TestTLSAndItsRenewal(t *testing.T) {
+	t.Parallel()
 	first, second := rig.NewCertificate(t), rig.NewCertificate(t)
 	server := rig.Serve(t, "--upstream", exampleFlags, "--tls-cert", first.CertFile, "--tls-key", first.KeyFile)
 	server.URL, server.HTTP = strings.Replace(server.URL, "http", "https", 1), first.Client

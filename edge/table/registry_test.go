@@ -63,3 +63,5 @@ func forContexts(t *testing.T, g flagtest.Generator, a, b *table.Table, keys []s
 		}
 	}
 }
+
+func TestMain(m *testing.M) { rig.Main(m) }

@@ -24,10 +24,15 @@ type Browser struct {
 // StartBrowser starts one that reaches loopback alone.
 func StartBrowser(tb testing.TB) *Browser {
 	tb.Helper()
+	chromium := Need(tb, "chromium", "chromium-browser", "google-chrome",
+		"/Applications/Google Chrome.app/Contents/MacOS/*")
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(Need(tb, "chromium", "chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/*")),
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
+		chromedp.ExecPath(chromium),
+		chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
 		// Chromium will not start as root with its sandbox.
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0))
 	allocator, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
@@ -51,7 +56,8 @@ func StartBrowser(tb testing.TB) *Browser {
 // OpenTab opens a page in a new tab of the same window: before this one, or with background behind it.
 func (b *Browser) OpenTab(url string, background bool) target.ID {
 	b.tb.Helper()
-	created, err := chromedp.CallBrowser(b.ctx, target.CreateTarget, target.CreateTargetParams{URL: url, Background: &background})
+	tab := target.CreateTargetParams{URL: url, Background: &background}
+	created, err := chromedp.CallBrowser(b.ctx, target.CreateTarget, tab)
 	Must(b.tb, err)
 	return created.TargetID
 }
@@ -97,7 +103,8 @@ func (b *Browser) Click(selector string) {
 func (b *Browser) Text() string {
 	ctx, cancel := context.WithTimeout(b.ctx, Patience)
 	defer cancel()
-	text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`document.readyState === "complete" ? document.body.innerText : ""`))
+	const shown = `document.readyState === "complete" ? document.body.innerText : ""`
+	text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](shown))
 	return text
 }
 
@@ -138,7 +145,8 @@ func (b *Browser) Submit(selector string) {
 	run(b, chromedp.Evaluate[bool](`window.leaving = true`))
 	b.Click(selector)
 	Eventually(b.tb, "the page after "+selector, func() bool {
-		arrived, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.leaving && document.readyState === "complete"`))
+		const isNext = `!window.leaving && document.readyState === "complete"`
+		arrived, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](isNext))
 		return arrived
 	})
 }

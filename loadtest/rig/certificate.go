@@ -43,9 +43,10 @@ func NewCertificateFor(tb testing.TB, host string) Certificate {
 	Must(tb, err)
 	text, roots := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), x509.NewCertPool()
 	roots.AppendCertsFromPEM(text)
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}
 	return Certificate{
 		CertFile: WriteFile(tb, "cert.pem", text),
 		KeyFile:  WriteFile(tb, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret})),
-		Client:   &http.Client{Timeout: Patience, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}},
+		Client:   &http.Client{Timeout: Patience, Transport: transport},
 	}
 }

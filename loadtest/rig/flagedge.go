@@ -23,7 +23,9 @@ func Flagedge(tb testing.TB, args ...string) *exec.Cmd {
 func commandLine(tb testing.TB, binary string, args []string) *exec.Cmd {
 	cmd := exec.Command(binary, args...)
 	cmd.Dir = tb.TempDir()
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLAGEDGE_") || strings.HasPrefix(v, "XDG_") })
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
+		return strings.HasPrefix(v, "FLAGEDGE_") || strings.HasPrefix(v, "XDG_")
+	})
 	// A test of draining empties FLAGEDGE_DRAIN again.
 	cmd.Env = append(cmd.Env, "HOME="+cmd.Dir, "GORACE=atexit_sleep_ms=0", "FLAGEDGE_DRAIN=0s")
 	return cmd
@@ -71,7 +73,8 @@ func StartServer(tb testing.TB, cmd *exec.Cmd) *Server {
 	tb.Helper()
 	p := Start(tb, cmd)
 	p.Await("it to listen", func() bool { return listening.MatchString(p.Output()) })
-	return &Server{p, Client{TB: tb, URL: "http://" + listening.FindStringSubmatch(p.Output())[1]}}
+	address := listening.FindStringSubmatch(p.Output())[1]
+	return &Server{Process: p, Client: Client{TB: tb, URL: "http://" + address}}
 }
 
 // Client makes requests that must get some answer.
@@ -132,8 +135,10 @@ func (c Client) Try(method, path, body string, headers ...string) (Reply, error)
 		return Reply{}, err
 	}
 	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	return Reply{response.StatusCode, response.Header, string(text)}, err
+	var text strings.Builder
+	text.Grow(int(max(response.ContentLength, 0)))
+	_, err = io.Copy(&text, response.Body)
+	return Reply{Status: response.StatusCode, Header: response.Header, Body: text.String()}, err
 }
 
 // Do is Try, and fails the test if there is no answer.

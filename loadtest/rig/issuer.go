@@ -27,7 +27,7 @@ func NewSigningKey(tb testing.TB, id string) SigningKey {
 	tb.Helper()
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	Must(tb, err)
-	return SigningKey{id, private}
+	return SigningKey{ID: id, private: private}
 }
 
 // Sign gives a JWT that lasts an hour, unless the claims say otherwise.
@@ -74,7 +74,8 @@ func (i *Issuer) Publish(keys ...SigningKey) {
 	i.tb.Helper()
 	storage := jwkset.NewMemoryStorage()
 	for _, key := range keys {
-		public, err := jwkset.NewJWKFromKey(key.private.Public(), jwkset.JWKOptions{Metadata: jwkset.JWKMetadataOptions{KID: key.ID}})
+		options := jwkset.JWKOptions{Metadata: jwkset.JWKMetadataOptions{KID: key.ID}}
+		public, err := jwkset.NewJWKFromKey(key.private.Public(), options)
 		Must(i.tb, err)
 		Must(i.tb, storage.KeyWrite(context.Background(), public))
 	}

@@ -19,8 +19,24 @@ type Postgres struct {
 	bin, dir, address string
 }
 
-// StartPostgres makes a new cluster and starts it.
+// StartPostgres starts a new cluster.
 func StartPostgres(tb testing.TB) *Postgres {
+	tb.Helper()
+	p := newPostgres(tb)
+	// Copying a cluster is ten times as quick as making one.
+	template := once(tb, "postgres", func(path string) {
+		p.Run("initdb", "--no-sync", "--auth=trust", "--username=flagedge", "--encoding=UTF8", "--locale=C",
+			"--wal-segsize=1", "template")
+		Must(tb, os.RemoveAll(path+".new"))
+		Succeed(tb, exec.Command("cp", "-Rp", filepath.Join(p.dir, "template"), path+".new"))
+		Must(tb, os.Rename(path+".new", path))
+	})
+	Succeed(tb, exec.Command("cp", "-Rp", template, filepath.Join(p.dir, "data")))
+	p.Start()
+	return p
+}
+
+func newPostgres(tb testing.TB) *Postgres {
 	tb.Helper()
 	initdb, err := filepath.EvalSymlinks(Need(tb, "initdb", "/usr/lib/postgresql/*/bin/initdb"))
 	Must(tb, err)
@@ -31,11 +47,14 @@ func StartPostgres(tb testing.TB) *Postgres {
 	if os.Geteuid() == 0 {
 		Must(tb, os.Chown(dir, nobody, nobody))
 	}
-	p := &Postgres{tb: tb, bin: filepath.Dir(initdb), dir: dir, address: FreeAddress(tb)}
-	p.URL = "postgres://flagedge@" + p.address + "/postgres?sslmode=disable"
-	p.Run("initdb", "--no-sync", "--auth=trust", "--username=flagedge", "--encoding=UTF8", "--locale=C", "data")
-	p.Start()
-	return p
+	address := FreeAddress(tb)
+	return &Postgres{
+		URL:     "postgres://flagedge@" + address + "/postgres?sslmode=disable",
+		tb:      tb,
+		bin:     filepath.Dir(initdb),
+		dir:     dir,
+		address: address,
+	}
 }
 
 func (p *Postgres) command(name string, args ...string) *exec.Cmd {
@@ -47,15 +66,18 @@ func (p *Postgres) command(name string, args ...string) *exec.Cmd {
 // Run runs one of PostgreSQL's programs in the cluster's folder.
 func (p *Postgres) Run(name string, args ...string) {
 	p.tb.Helper()
-	if output, err := p.command(name, args...).CombinedOutput(); err != nil {
-		p.tb.Fatalf("%s: %v\n%s", name, err, output)
-	}
+	Succeed(p.tb, p.command(name, args...))
 }
 
 // Start starts the server again after Crash.
 func (p *Postgres) Start() {
 	p.tb.Helper()
-	p.Process = Start(p.tb, p.command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", Port(p.address), "-k", "", "-c", "shared_buffers=16MB"))
+	args := []string{"-D", "data", "-h", "127.0.0.1", "-p", Port(p.address), "-k", "", "-c", "shared_buffers=16MB"}
+	// No test crashes the machine. A benchmark pays for the disk as a user does.
+	if _, isTest := p.tb.(*testing.T); isTest {
+		args = append(args, "-c", "fsync=off")
+	}
+	p.Process = Start(p.tb, p.command("postgres", args...))
 	p.tb.Cleanup(p.Crash)
 	p.Await("PostgreSQL to take connections", func() bool {
 		conn, err := pgx.Connect(context.Background(), p.URL)

@@ -34,7 +34,9 @@ func (b *syncBuffer) Write(p []byte) (int, error) {
 func Start(tb testing.TB, cmd *exec.Cmd) *Process {
 	tb.Helper()
 	p := &Process{tb: tb, cmd: cmd, exited: make(chan struct{})}
-	if cmd.Stderr, cmd.WaitDelay = &p.output, time.Second; cmd.Stdout == nil {
+	cmd.WaitDelay = time.Second
+	cmd.Stderr = &p.output
+	if cmd.Stdout == nil {
 		cmd.Stdout = &p.output
 	}
 	Must(tb, cmd.Start())

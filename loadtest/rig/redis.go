@@ -70,7 +70,9 @@ func StartSentinel(tb testing.TB) (url string, master, sentinel *Redis) {
 	master = StartRedis(tb)
 	replica := StartRedis(tb, "--replicaof", "127.0.0.1", Port(master.Address))
 	replica.AwaitReply("master_link_status:up", "info", "replication")
-	config := fmt.Sprintf("sentinel monitor main 127.0.0.1 %s 1\nsentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 3000\n", Port(master.Address))
+	config := "sentinel monitor main 127.0.0.1 " + Port(master.Address) + " 1\n" +
+		"sentinel down-after-milliseconds main 1000\n" +
+		"sentinel failover-timeout main 3000\n"
 	sentinel = StartRedis(tb, WriteFile(tb, "sentinel.conf", config), "--sentinel")
 	sentinel.AwaitReply("master-link-status:ok", "sentinel", "replicas", "main")
 	return "redis+sentinel://" + sentinel.Address + "?master_name=main", master, sentinel
@@ -84,7 +86,8 @@ func StartCluster(tb testing.TB) (url string, nodes []*Redis) {
 		bus := Port(FreeAddress(tb))
 		node := StartRedis(tb, "--cluster-enabled", "yes", "--cluster-port", bus)
 		Must(tb, node.Client.ClusterAddSlotsRange(ctx, i*16384/3, (i+1)*16384/3-1).Err())
-		if nodes = append(nodes, node); i == 0 {
+		nodes = append(nodes, node)
+		if i == 0 {
 			firstBus = bus
 		} else {
 			Must(tb, node.Client.Do(ctx, "cluster", "meet", "127.0.0.1", Port(nodes[0].Address), firstBus).Err())

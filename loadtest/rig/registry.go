@@ -31,7 +31,7 @@ func OnBothDatabases(t *testing.T, test func(*testing.T, Database)) {
 func NewPostgresDatabase(tb testing.TB) Database {
 	tb.Helper()
 	p := StartPostgres(tb)
-	return Database{p, p.URL, tb.TempDir()}
+	return Database{Postgres: p, URL: p.URL, Dir: tb.TempDir()}
 }
 
 // Args names the database to a command.
@@ -67,7 +67,8 @@ var registryListening = regexp.MustCompile(`"msg":"the registry is listening","a
 // StartRegistry runs `flagedge registry`, on a free port unless args name one. Its client is the owner.
 func StartRegistry(tb testing.TB, db Database, args ...string) *Server {
 	tb.Helper()
-	if args = slices.Concat([]string{"registry", "--owner-token", OwnerToken}, db.Args(), args); !slices.Contains(args, "--listen") {
+	args = slices.Concat([]string{"registry", "--owner-token", OwnerToken}, db.Args(), args)
+	if !slices.Contains(args, "--listen") {
 		args = append(args, "--listen", "127.0.0.1:0")
 	}
 	return RegistryOf(Start(tb, Flagedge(tb, args...)))
@@ -77,13 +78,15 @@ func StartRegistry(tb testing.TB, db Database, args ...string) *Server {
 func RegistryOf(p *Process) *Server {
 	p.tb.Helper()
 	p.Await("the registry to listen", func() bool { return registryListening.MatchString(p.Output()) })
-	return &Server{p, Client{TB: p.tb, URL: "http://" + registryListening.FindStringSubmatch(p.Output())[1], Token: OwnerToken}}
+	address := registryListening.FindStringSubmatch(p.Output())[1]
+	return &Server{Process: p, Client: Client{TB: p.tb, URL: "http://" + address, Token: OwnerToken}}
 }
 
 // As issues a token on a registry, and gives a client with it.
 func (c Client) As(name, role, tenant string) Client {
 	c.TB.Helper()
-	issued := c.Post(Admin+"/tokens", fmt.Sprintf(`{"name":%q,"role":%q,"tenant":%q}`, name, role, tenant)).Expect(c.TB, http.StatusCreated)
+	request := fmt.Sprintf(`{"name":%q,"role":%q,"tenant":%q}`, name, role, tenant)
+	issued := c.Post(Admin+"/tokens", request).Expect(c.TB, http.StatusCreated)
 	c.Token = Decode[struct{ Token string }](c.TB, issued.Body).Token
 	return c
 }

@@ -19,7 +19,7 @@ func Released(tb testing.TB, args ...string) *exec.Cmd {
 // AtCommit is Flagedge for the binary of a commit in the checkout's history.
 func AtCommit(tb testing.TB, commit string, args ...string) *exec.Cmd {
 	tb.Helper()
-	binary := buildOnce(tb, "flagedge-"+url.PathEscape(commit), func(path string) {
+	binary := once(tb, "flagedge-"+url.PathEscape(commit), func(path string) {
 		goBuild(tb, filepath.Join(SourceAt(tb, commit), "cmd", "flagedge"), path, false)
 	})
 	return commandLine(tb, binary, args)

@@ -6,15 +6,12 @@ package rig
 import (
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"reflect"
 	"runtime"
-	"runtime/debug"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 )
@@ -22,63 +19,10 @@ import (
 // Patience is how long a test waits for what should happen at once. It is no speed target.
 const Patience = 30 * time.Second
 
-var built = struct {
-	sync.Mutex
-	dir   string
-	paths map[string]string
-}{paths: map[string]string{}}
-
-// Main runs a package's tests, and then removes what they built.
-func Main(m *testing.M) {
-	m.Run()
-	if built.dir != "" {
-		_ = os.RemoveAll(built.dir)
-	}
-}
-
 // Root is the path of a file in the checkout.
 func Root(elements ...string) string {
 	_, file, _, _ := runtime.Caller(0)
 	return filepath.Join(filepath.Dir(file), "..", "..", filepath.Join(elements...))
-}
-
-// Build builds the command in a folder of the checkout, once, with -race if the test has it.
-func Build(tb testing.TB, folder string) string {
-	tb.Helper()
-	return buildOnce(tb, filepath.Base(folder), func(path string) { goBuild(tb, Root(folder), path, Racing()) })
-}
-
-// buildOnce gives the path of a program, which build has made.
-func buildOnce(tb testing.TB, name string, build func(path string)) string {
-	tb.Helper()
-	built.Lock()
-	defer built.Unlock()
-	if built.dir == "" {
-		dir, err := os.MkdirTemp("", "flagedge-build")
-		Must(tb, err)
-		Must(tb, os.Chmod(dir, 0o755))
-		built.dir = dir
-	}
-	if built.paths[name] == "" {
-		path := filepath.Join(built.dir, name)
-		build(path)
-		built.paths[name] = path
-	}
-	return built.paths[name]
-}
-
-func goBuild(tb testing.TB, folder, path string, racing bool) {
-	tb.Helper()
-	build := exec.Command("go", "build", "-o", path)
-	if racing {
-		build.Args = append(build.Args, "-race")
-	} else {
-		// As it is shipped.
-		build.Args = append(build.Args, "-trimpath", "-ldflags=-s -w")
-		build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	}
-	build.Dir = folder
-	Succeed(tb, build)
 }
 
 // Succeed runs a command to its end, and gives its output.
@@ -89,12 +33,6 @@ func Succeed(tb testing.TB, cmd *exec.Cmd) string {
 		tb.Fatalf("%v: %v\n%s", cmd.Args, err, output)
 	}
 	return string(output)
-}
-
-// Racing reports whether the race detector is on.
-func Racing() bool {
-	info, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 // Need finds a program by any of its names or path patterns.
@@ -138,26 +76,14 @@ func Must(tb testing.TB, err error) {
 // Eventually waits until the condition holds.
 func Eventually(tb testing.TB, what string, holds func() bool) {
 	tb.Helper()
-	for start := time.Now(); !holds(); time.Sleep(min(time.Since(start)/20+200*time.Microsecond, 25*time.Millisecond)) {
+	start := time.Now()
+	for !holds() {
 		if time.Since(start) > Patience {
 			tb.Fatalf("waited %v for %s", Patience, what)
 		}
+		// Quick at first, so that benchmarks can time the wait.
+		time.Sleep(min(time.Since(start)/20+200*time.Microsecond, 25*time.Millisecond))
 	}
-}
-
-// FreeAddress is a loopback address that nothing listens on.
-func FreeAddress(tb testing.TB) string {
-	tb.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	Must(tb, err)
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
-// Accepts reports whether something listens at the address.
-func Accepts(address string) bool {
-	conn, err := net.DialTimeout("tcp", address, time.Second)
-	return err == nil && conn.Close() == nil
 }
 
 // WriteFile writes a file in a new temporary folder, and returns its path.

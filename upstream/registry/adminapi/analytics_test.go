@@ -32,6 +32,7 @@ func events(from, to int, rate float64) (lines []string) {
 }
 
 func TestAnalyticsAreTakenOnceAndRolledUp(t *testing.T) {
+	t.Parallel()
 	both(t, "flags: {f: {rollout: {schedule: [{at: 2020-01-01, percentage: 50, name: beta}]}}}", func(f *fixture) {
 		t := f.t
 		batch := f.report(append(events(0, 30, 0.1), count("f", 5), count("gone", 1), `{"type":"future"}`,
@@ -64,6 +65,7 @@ func TestAnalyticsAreTakenOnceAndRolledUp(t *testing.T) {
 }
 
 func TestPreview(t *testing.T) {
+	t.Parallel()
 	const rule = `{"rules":[{"conditions":[{"attribute":"seats","operator":"less_than","value":50},{"attribute":"country","operator":"not_exists"}]}]}`
 	both(t, "flags: {f: {}, child: {default: true, requires: [f], requiresApproval: true}, other: {rollout: {percentage: 50}}}", func(f *fixture) {
 		f.refused("POST /features/f/preview", rule, 200, `"contexts":0`, `"tooFew":true`)
@@ -120,6 +122,7 @@ func (h *hook) all(f *fixture) []string {
 }
 
 func TestAutomaticRollback(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		h := newHook(t)
 		f := start(t, db, h.options(), "flags: {f: {default: true, sensitive: false, autoRollback: {errorRate: 5, minSamples: 100, window: 5m}}}")
@@ -158,6 +161,7 @@ func TestAutomaticRollback(t *testing.T) {
 }
 
 func TestStaleFlagsAndOtherNotices(t *testing.T) {
+	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		h := newHook(t)
 		f := start(t, db, h.options(), "flags: {busy: {}, idle: {}, full: {rollout: {percentage: 100}}, over: {expiresAt: 2020-01-01}}")

@@ -29,6 +29,7 @@ flags:
 `
 
 func TestEverySideDoorIsShutAndAnApprovalOpensIt(t *testing.T) {
+	t.Parallel()
 	const segment = `{"conditions":[{"attribute":"y","operator":"exists"}]}`
 	both(t, guarded, func(f *fixture) {
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")
@@ -72,6 +73,7 @@ func TestEverySideDoorIsShutAndAnApprovalOpensIt(t *testing.T) {
 }
 
 func TestWhatNeedsNoApproval(t *testing.T) {
+	t.Parallel()
 	both(t, guarded, func(f *fixture) {
 		f.must("PUT /segments/other", `{"conditions":[{"attribute":"y","operator":"exists"}]}`)
 		f.must("PUT /plans/free", `{"features":["free"]}`)
@@ -83,6 +85,7 @@ func TestWhatNeedsNoApproval(t *testing.T) {
 }
 
 func TestAnApprovalFitsOneChangeOnce(t *testing.T) {
+	t.Parallel()
 	const route, change = "PATCH /features/gated", `{"percentage":10}`
 	both(t, guarded, func(f *fixture) {
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")
@@ -119,6 +122,7 @@ func TestAnApprovalFitsOneChangeOnce(t *testing.T) {
 }
 
 func TestASensitiveFlagNeedsTwoApproversEvidenceAndTheTenant(t *testing.T) {
+	t.Parallel()
 	both(t, guarded, func(f *fixture) {
 		t := f.t
 		ann, bob := f.as("ann", "admin", ""), f.as("bob", "admin", "")

@@ -118,3 +118,5 @@ func (f *fixture) report(lines ...string) string {
 	f.must("POST //api/v1/analytics", batch)
 	return batch
 }
+
+func TestMain(m *testing.M) { rig.Main(m) }

@@ -20,6 +20,7 @@ flags:
 `
 
 func TestEveryWriteChangesTheSnapshotAndIsAudited(t *testing.T) {
+	t.Parallel()
 	both(t, small, func(f *fixture) {
 		t := f.t
 		seen := map[string]bool{f.must("GET //api/v1/snapshot", "").Header.Get("ETag"): true}
@@ -63,6 +64,7 @@ func TestEveryWriteChangesTheSnapshotAndIsAudited(t *testing.T) {
 }
 
 func TestBadInputNamesItsFieldAndWritesNothing(t *testing.T) {
+	t.Parallel()
 	both(t, small, func(f *fixture) {
 		for _, c := range []struct {
 			route, body string
@@ -117,6 +119,7 @@ func TestBadInputNamesItsFieldAndWritesNothing(t *testing.T) {
 }
 
 func TestIfMatch(t *testing.T) {
+	t.Parallel()
 	both(t, small, func(f *fixture) {
 		t := f.t
 		etag := f.must("GET /features/base", "").Header.Get("ETag")
@@ -134,6 +137,7 @@ func TestIfMatch(t *testing.T) {
 }
 
 func TestLists(t *testing.T) {
+	t.Parallel()
 	both(t, small, func(f *fixture) {
 		t := f.t
 		ann := f.as("ann", "admin", "")
@@ -163,6 +167,7 @@ func TestLists(t *testing.T) {
 }
 
 func TestAFlagCannotGoUpWhileWhatItRequiresIsOff(t *testing.T) {
+	t.Parallel()
 	both(t, "flags: {root: {}, mid: {default: true, requires: [root]}, leaf: {requires: [mid], rollout: {percentage: 10}}, unless: {requires: [{flag: root, value: false}]}}",
 		func(f *fixture) {
 			ups := [][2]string{

@@ -44,6 +44,7 @@ func served() (names []string) {
 }
 
 func TestEveryRouteAgainstEveryRole(t *testing.T) {
+	t.Parallel()
 	both(t, small, func(f *fixture) {
 		t := f.t
 		clients := map[string]rig.Client{"nobody": {TB: t, URL: f.URL}, "owner": f.Client, "tenant-admin": f.As("t", "tenant-admin", "acme")}
@@ -71,6 +72,7 @@ func TestEveryRouteAgainstEveryRole(t *testing.T) {
 }
 
 func TestTheOpenAPIFileMatchesTheRoutesAndTheirAnswers(t *testing.T) {
+	t.Parallel()
 	spec, err := openapi3.NewLoader().LoadFromData(openAPI)
 	rig.Must(t, err)
 	rig.Must(t, spec.Validate(t.Context()))
@@ -96,6 +98,7 @@ func TestTheOpenAPIFileMatchesTheRoutesAndTheirAnswers(t *testing.T) {
 }
 
 func TestPeopleSignInWithJWTs(t *testing.T) {
+	t.Parallel()
 	key := rig.NewSigningKey(t, "k")
 	options := registry.Options{JWT: identity.Options{JWKSURL: rig.StartIssuer(t, key).URL, Audience: "flagedge"}, RoleClaim: "realm.roles"}
 	f := start(t, rig.Database{Dir: t.TempDir()}, options, small)

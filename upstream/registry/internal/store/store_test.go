@@ -83,3 +83,5 @@ func TestSQLitesSettingsHold(t *testing.T) {
 	rig.Must(t, err)
 	rig.Equal(t, "mode, and holding data", []any{info.Mode(), info.Size() > 0}, []any{os.FileMode(0o600), true})
 }
+
+func TestMain(m *testing.M) { rig.Main(m) }

@@ -78,3 +78,5 @@ func TestSketchesMergeAndEstimate(t *testing.T) {
 		}
 	}
 }
+
+func TestMain(m *testing.M) { rig.Main(m) }
