@@ -22,10 +22,14 @@ func newDoorkeeper(perEpoch uint64) *doorkeeper {
 	return &doorkeeper{words: make([][2]atomic.Uint64, 1<<bits.Len64(perEpoch/3)), perEpoch: perEpoch}
 }
 
+// sawBefore reports whether the key was asked for in this epoch or the last, and remembers it.
 func (d *doorkeeper) sawBefore(hash uint64) bool {
 	const filterBits = 48
+	// The hash's low bits pick the words, and each of its four high bytes picks one bit of a filter.
 	bit := func(from int) uint64 { return 1 << (hash >> from & 0xFF * filterBits >> 8) }
-	mark, pair, epoch := bit(32)|bit(40)|bit(48)|bit(56), &d.words[hash&uint64(len(d.words)-1)], d.added.Load()/d.perEpoch
+	mark := bit(32) | bit(40) | bit(48) | bit(56)
+	pair := &d.words[hash&uint64(len(d.words)-1)]
+	epoch := d.added.Load() / d.perEpoch
 	filterOf := func(epoch uint64) uint64 {
 		if word := pair[epoch%2].Load(); uint16(word>>filterBits) == uint16(epoch) {
 			return word
@@ -49,9 +53,11 @@ const (
 // An allowance is a token bucket, kept as the instant at which it will be full again.
 type allowance struct{ fullAt atomic.Int64 }
 
+// spend takes the bytes if there is room. Losing a race counts as no room.
 func (a *allowance) spend(bytes int, now time.Time) bool {
 	const burst = burstBytes / bytesPerSecond * int64(time.Second)
-	at, fullAt := now.UnixNano(), a.fullAt.Load()
+	at := now.UnixNano()
+	fullAt := a.fullAt.Load()
 	owed := max(fullAt-at, 0)
 	if owed > 2*burst {
 		// The clock was set back.

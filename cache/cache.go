@@ -1,4 +1,7 @@
 // Package cache keeps answers in ristretto. It knows nothing of flags.
+//
+// Call Get first. On a miss, compute the answer, and Offer it if Get said that the key recurs.
+// Nothing is ever invalidated: the caller moves to a higher generation, and older answers stop matching.
 package cache
 
 import (
@@ -50,7 +53,13 @@ func New[V any](maxBytes int64) (*Cache[V], error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache[V]{store: store, seed: maphash.MakeSeed(), hot: newDoorkeeper(hotKeys), recent: newDoorkeeper(uint64(max(entries, hotKeys))), maxEntry: int(min(maxBytes/8, burstBytes/8))}, nil
+	return &Cache[V]{
+		store:    store,
+		seed:     maphash.MakeSeed(),
+		hot:      newDoorkeeper(hotKeys),
+		recent:   newDoorkeeper(uint64(max(entries, hotKeys))),
+		maxEntry: int(min(maxBytes/8, burstBytes/8)),
+	}, nil
 }
 
 // Get returns the value, which must not be changed, or nil. On a miss, recurring says whether the
@@ -80,9 +89,11 @@ func (c *Cache[V]) Get(generation uint64, key []byte, cheap bool) (value *V, rec
 // the cache has taken in too much lately. A stored value may take a moment to show.
 func (c *Cache[V]) Offer(generation uint64, key []byte, size int, now time.Time, build func() V) {
 	cost := max(size+len(key)+entryOverhead, leastCost)
-	if cost <= c.maxEntry && c.allowance.spend(cost, now) {
-		c.store.Set(maphash.Bytes(c.seed, key), &entry[V]{generation, string(key), build()}, int64(cost))
+	if cost > c.maxEntry || !c.allowance.spend(cost, now) {
+		return
 	}
+	hash := maphash.Bytes(c.seed, key)
+	c.store.Set(hash, &entry[V]{generation: generation, key: string(key), value: build()}, int64(cost))
 }
 
 // Close stops the cache's goroutines. Nothing else may be using it.
