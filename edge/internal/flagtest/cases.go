@@ -47,7 +47,8 @@ type BucketVector struct {
 
 // Document has one flag, "f", that buckets as the vector says.
 func (v BucketVector) Document() []byte {
-	return JSON(Object{"flags": Object{"f": Object{"rollout": Object{"percentage": 50, "hash": v.Hash, "seed": v.Seed}}}})
+	rollout := Object{"percentage": 50, "hash": v.Hash, "seed": v.Seed}
+	return JSON(Object{"flags": Object{"f": Object{"rollout": rollout}}})
 }
 
 // Cases loads the suite.

@@ -13,7 +13,9 @@ import (
 type Generator struct{ *rand.Rand }
 
 // NewGenerator is repeatable: a seed always gives the same documents.
-func NewGenerator(seed int) Generator { return Generator{rand.New(rand.NewPCG(uint64(seed), 1))} }
+func NewGenerator(seed int) Generator {
+	return Generator{Rand: rand.New(rand.NewPCG(uint64(seed), 1))}
+}
 
 func pick[T any](g Generator, from ...T) T { return from[g.IntN(len(from))] }
 
@@ -35,9 +37,13 @@ var (
 	plans      = []any{"free", "pro", "team"}
 	attributes = []string{"x", "y", "org.plan", "org.size.seats", "plan", "userId", "targetingKey", "organizationId"}
 	texts      = []any{"", "pro", "PRO", "straße", "ſTRAßE", "42", "42.0", "true", "u1", "acme", "a b&c=d"}
-	numbers    = []any{number("42"), number("42.0"), number("4.2e1"), number("-3"), number("0.5"), number("9007199254740993"), number("9007199254740992")}
 	versions   = []any{"1.2.3", "v1.2", "2", "1.10.0-rc.2", "1.10.0-rc.10", "1.10.0-beta", "1.10.0+b5"}
 	times      = []any{"2026-01-01", "2026-01-01T00:30:00+01:00", "2026-01-01 00:00", "2026-03-01T10:00:00.123Z"}
+	numbers    = []any{
+		number("42"), number("42.0"), number("4.2e1"), number("-3"), number("0.5"),
+		// These two are equal as floats.
+		number("9007199254740993"), number("9007199254740992"),
+	}
 )
 
 // Time is on, or just before, one of the instants at which random documents change.
@@ -55,8 +61,11 @@ func (g Generator) Document() []byte {
 	}
 	features := func() []any { return g.some(4, func(int) any { return pick(g, keys...) }) }
 	return JSON(Object{
-		"flags":    flags,
-		"plans":    Object{"pro": Object{"features": features(), "tenants": tenants[:g.IntN(2)]}, "team": Object{"features": features()}},
+		"flags": flags,
+		"plans": Object{
+			"pro":  Object{"features": features(), "tenants": tenants[:g.IntN(2)]},
+			"team": Object{"features": features()},
+		},
 		"segments": Object{"s0": g.group(false), "s1": g.group(false)},
 	})
 }
@@ -72,8 +81,13 @@ func (g Generator) percentage() any { return pick[any](g, 0, 100, 50, 12.345, 80
 
 func (g Generator) flag(earlier Object, keys []string) Object {
 	f := Object{
-		"default": g.oneIn(2), "killSwitch": g.oneIn(20), "active": !g.oneIn(20), "entitlement": g.oneIn(8),
-		"userOptIn": g.oneIn(6), "overrideOrder": pick(g, "user-first", "user-first", "tenant-first"), "clientVisible": g.oneIn(2),
+		"default":       g.oneIn(2),
+		"killSwitch":    g.oneIn(20),
+		"active":        !g.oneIn(20),
+		"entitlement":   g.oneIn(8),
+		"userOptIn":     g.oneIn(6),
+		"overrideOrder": pick(g, "user-first", "user-first", "tenant-first"),
+		"clientVisible": g.oneIn(2),
 	}
 	maybe := func(odds int, field string, build func() any) {
 		if g.oneIn(odds) {
@@ -93,7 +107,8 @@ func (g Generator) flag(earlier Object, keys []string) Object {
 	maybe(2, "rules", func() any {
 		return g.some(3, func(int) any {
 			rule := g.group(true)
-			rule["enabled"], rule["value"] = !g.oneIn(8), g.choice(f)
+			rule["enabled"] = !g.oneIn(8)
+			rule["value"] = g.choice(f)
 			rule["percentage"] = pick(g, nil, nil, nil, g.percentage())
 			return rule
 		})
@@ -114,8 +129,11 @@ func (g Generator) overrides(of Object) (overrides []any) {
 		for _, id := range ids {
 			if g.oneIn(6) {
 				overrides = append(overrides, Object{
-					"level": flagset.Levels()[i], "id": id, "value": g.choice(of),
-					"active": !g.oneIn(6), "expiresAt": pick[any](g, nil, g.boundary()),
+					"level":     flagset.Levels()[i],
+					"id":        id,
+					"value":     g.choice(of),
+					"active":    !g.oneIn(6),
+					"expiresAt": pick[any](g, nil, g.boundary()),
 				})
 			}
 		}
@@ -127,9 +145,12 @@ func (g Generator) rollout() any {
 	someTenants := func() any { return pick[any](g, nil, nil, g.some(2, func(int) any { return pick(g, tenants...) })) }
 	hours := g.Perm(4)
 	return Object{
-		"percentage": g.percentage(), "by": pick[any](g, nil, nil, "tenantId", "x", "org.plan"),
-		"seed": pick[any](g, nil, "", "wave"), "hash": pick(g, "xxh64", "xxh64", "java31"),
-		"includeTenants": someTenants(), "excludeTenants": someTenants(),
+		"percentage":     g.percentage(),
+		"by":             pick[any](g, nil, nil, "tenantId", "x", "org.plan"),
+		"seed":           pick[any](g, nil, "", "wave"),
+		"hash":           pick(g, "xxh64", "xxh64", "java31"),
+		"includeTenants": someTenants(),
+		"excludeTenants": someTenants(),
 		"schedule": pick[any](g, nil, nil, g.some(3, func(i int) any {
 			return Object{"at": Now.Add(time.Duration(hours[i]) * time.Hour), "percentage": g.percentage()}
 		})),
@@ -137,13 +158,17 @@ func (g Generator) rollout() any {
 }
 
 func (g Generator) group(withSegments bool) Object {
-	return Object{"match": pick(g, "all", "any"), "conditions": g.some(3, func(int) any { return g.condition(withSegments) })}
+	return Object{
+		"match":      pick(g, "all", "any"),
+		"conditions": g.some(3, func(int) any { return g.condition(withSegments) }),
+	}
 }
 
 func (g Generator) condition(withSegments bool) Object {
 	operator := pick(g, flagset.Operators()...)
 	c := Object{"operator": operator, "attribute": pick(g, attributes...), "ignoreCase": g.oneIn(3)}
-	switch positive, _ := operator.Positive(); positive {
+	positive, _ := operator.Positive()
+	switch positive {
 	case flagset.InSegment:
 		if !withSegments {
 			return g.condition(false)
@@ -152,7 +177,7 @@ func (g Generator) condition(withSegments bool) Object {
 	case flagset.Equals:
 		c["value"] = g.scalar()
 	case flagset.In:
-		c["value"] = g.some(20, func(int) any { return g.scalar() })
+		c["value"] = g.scalars(20)
 	case flagset.Contains, flagset.StartsWith, flagset.EndsWith:
 		c["value"] = pick(g, "", "p", "O", "4", "ß", "s", "e")
 	case flagset.MatchesRegex:
@@ -167,13 +192,22 @@ func (g Generator) condition(withSegments bool) Object {
 }
 
 func (g Generator) scalar() any {
-	return pick(g, pick(g, texts...), pick(g, texts...), pick(g, numbers...), pick(g, versions...), pick(g, times...), any(g.oneIn(2)))
+	return pick[any](g,
+		pick(g, texts...),
+		pick(g, texts...),
+		pick(g, numbers...),
+		pick(g, versions...),
+		pick(g, times...),
+		g.oneIn(2),
+	)
 }
+
+func (g Generator) scalars(most int) []any { return g.some(most, func(int) any { return g.scalar() }) }
 
 // Context has missing, null, empty, numeric, nested and list attributes.
 func (g Generator) Context() Object {
 	value := func() any {
-		return pick(g, g.scalar(), g.scalar(), g.scalar(), nil, any(g.some(3, func(int) any { return g.scalar() })), any(Object{"k": 1}))
+		return pick[any](g, g.scalar(), g.scalar(), g.scalar(), nil, g.scalars(3), Object{"k": 1})
 	}
 	preferences := Object{}
 	for range 6 {
@@ -183,16 +217,18 @@ func (g Generator) Context() Object {
 		name  string
 		value any
 	}{
-		{"targetingKey", pick(g, pick(g, users...), "", any(fmt.Sprint("user-", g.IntN(1000))))},
-		{"userId", pick(g, pick(g, users...), "", any(number("42.0")))},
-		{"tenantId", pick(g, pick(g, tenants...), "", any(number("7")))},
-		{"organizationId", pick(g, tenants...)},
-		{"plan", pick(g, plans...)},
-		{"appVersion", pick(g, pick(g, versions...), "latest")},
-		{"audience", pick(g, "development", "INTERNAL", "beta", "nobody")},
-		{"preferences", preferences},
-		{"x", value()}, {"y", value()}, {"org.plan", value()},
-		{"org", pick(g, any(Object{"plan": value(), "size": Object{"seats": value()}}), value())},
+		{name: "targetingKey", value: pick[any](g, pick(g, users...), "", fmt.Sprint("user-", g.IntN(1000)))},
+		{name: "userId", value: pick[any](g, pick(g, users...), "", number("42.0"))},
+		{name: "tenantId", value: pick[any](g, pick(g, tenants...), "", number("7"))},
+		{name: "organizationId", value: pick(g, tenants...)},
+		{name: "plan", value: pick(g, plans...)},
+		{name: "appVersion", value: pick(g, pick(g, versions...), "latest")},
+		{name: "audience", value: pick(g, "development", "INTERNAL", "beta", "nobody")},
+		{name: "preferences", value: preferences},
+		{name: "x", value: value()},
+		{name: "y", value: value()},
+		{name: "org.plan", value: value()},
+		{name: "org", value: pick[any](g, Object{"plan": value(), "size": Object{"seats": value()}}, value())},
 	}
 	context := Object{}
 	for _, attribute := range all {

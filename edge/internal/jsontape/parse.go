@@ -32,16 +32,20 @@ type Tape struct {
 	tokens  []Token
 	decoded []byte
 
-	input   string
-	pos     int
-	line    int32
-	err     *SyntaxError
+	// The state of the current Parse. Its methods return false on failure and leave the reason in err.
+	input string
+	pos   int
+	line  int32
+	err   *SyntaxError
+	// checkAt is the number of tokens past which the next checkpoint is due.
 	checkAt int
 }
 
 // Reset forgets every value and keeps the buffers.
 func (t *Tape) Reset() {
-	t.tokens, t.decoded, t.input = t.tokens[:0], t.decoded[:0], ""
+	t.tokens = t.tokens[:0]
+	t.decoded = t.decoded[:0]
+	t.input = ""
 }
 
 // Grow makes room for n tokens, which spares a large input repeated copying.
@@ -80,11 +84,15 @@ func (t *Tape) List(texts []string) Value {
 // Parse adds the one JSON value in input. A failure is a *SyntaxError.
 func (t *Tape) Parse(input string) (Value, error) {
 	start := len(t.tokens)
-	t.input, t.pos, t.line, t.checkAt = input, 0, 1, min(start+tokensBetweenCheckpoints, MaxTokens)
+	t.input = input
+	t.pos = 0
+	t.line = 1
+	t.checkAt = min(start+tokensBetweenCheckpoints, MaxTokens)
 	if !t.value(0) {
 		return nil, t.err
 	}
-	if t.peek(); t.pos < len(input) {
+	t.peek() // Skips trailing white space.
+	if t.pos < len(input) {
 		t.expected("the end of the input")
 		return nil, t.err
 	}
@@ -166,8 +174,12 @@ func (t *Tape) container(kind Kind, closer byte, depth int) bool {
 	head := len(t.tokens)
 	t.push(kind, "")
 	t.pos++
-	for more := t.peek() != closer; more; {
-		if kind == Object && !t.name() || !t.value(depth+1) {
+	more := t.peek() != closer
+	for more {
+		if kind == Object && !t.name() {
+			return false
+		}
+		if !t.value(depth + 1) {
 			return false
 		}
 		if len(t.tokens) > t.checkAt && !t.checkpoint() {
@@ -192,6 +204,7 @@ func (t *Tape) container(kind Kind, closer byte, depth int) bool {
 
 const tokensBetweenCheckpoints = 512
 
+// checkpoint does what would cost too much for every token: it holds the limit, and lets requests in.
 func (t *Tape) checkpoint() bool {
 	if len(t.tokens) > MaxTokens {
 		return t.fail("there are more values than the limit of " + strconv.Itoa(MaxTokens))
@@ -223,6 +236,7 @@ var plain = func() (table [256]bool) {
 	return table
 }()
 
+// string points into the input when every byte is plain, as in most strings, and so copies nothing.
 func (t *Tape) string() bool {
 	input, start := t.input, t.pos+1
 	end := start
@@ -238,14 +252,16 @@ func (t *Tape) string() bool {
 
 func (t *Tape) decodeString(start int) bool {
 	from := len(t.decoded)
-	for t.pos = start; t.pos < len(t.input); {
+	t.pos = start
+	for t.pos < len(t.input) {
 		r, size := utf8.DecodeRuneInString(t.input[t.pos:])
 		switch {
 		case r == '"':
 			t.pos++
 			return t.push(String, View(t.decoded[from:]))
 		case r == '\\':
-			if r, size = unescape(t.input[t.pos:]); size == 0 {
+			r, size = unescape(t.input[t.pos:])
+			if size == 0 {
 				return t.fail(`a string has a bad escape (a backslash is written \\)`)
 			}
 		case r < ' ':

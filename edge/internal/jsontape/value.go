@@ -1,5 +1,10 @@
 // Package jsontape reads JSON into a flat run of tokens. It is strict, bounded and, once its
 // buffers have grown, free of allocation: no general JSON library is all three.
+//
+// A Tape owns the tokens, and Tape.Parse gives a Value, which is a slice of them. Each token knows
+// how many it contains, so a reader steps over a value without looking inside. {"a":[1,2]} is:
+//
+//	Object(size 5)  String "a"  Array(size 3)  Number 1  Number 2
 package jsontape
 
 import (
@@ -62,8 +67,10 @@ func (v Value) At(i int) Value { return v[i : i+int(v[i].Size)] }
 // Elements yields an array's values.
 func (v Value) Elements() iter.Seq[Value] {
 	return func(yield func(Value) bool) {
-		for i := 1; i < len(v) && yield(v.At(i)); {
-			i += int(v[i].Size)
+		for i := 1; i < len(v); i += int(v[i].Size) {
+			if !yield(v.At(i)) {
+				return
+			}
 		}
 	}
 }
@@ -71,8 +78,10 @@ func (v Value) Elements() iter.Seq[Value] {
 // Members yields an object's names and values.
 func (v Value) Members() iter.Seq2[*Token, Value] {
 	return func(yield func(*Token, Value) bool) {
-		for i := 1; i < len(v) && yield(&v[i], v.At(i+1)); {
-			i += 1 + int(v[i+1].Size)
+		for i := 1; i < len(v); i += 1 + int(v[i+1].Size) {
+			if !yield(&v[i], v.At(i+1)) {
+				return
+			}
 		}
 	}
 }

@@ -23,12 +23,14 @@ func NumberLength(s string) int {
 		sign = 1
 	}
 	end := skipDigits(s, sign)
-	if end == sign || s[sign] == '0' && end > sign+1 {
+	// There must be a digit, and no leading zero.
+	if end == sign || (s[sign] == '0' && end > sign+1) {
 		return 0
 	}
 	if end < len(s) && s[end] == '.' {
 		fraction := end + 1
-		if end = skipDigits(s, fraction); end == fraction {
+		end = skipDigits(s, fraction)
+		if end == fraction {
 			return 0
 		}
 	}
@@ -37,7 +39,8 @@ func NumberLength(s string) int {
 		if exponent < len(s) && (s[exponent] == '+' || s[exponent] == '-') {
 			exponent++
 		}
-		if end = skipDigits(s, exponent); end == exponent {
+		end = skipDigits(s, exponent)
+		if end == exponent {
 			return 0
 		}
 	}
@@ -47,8 +50,12 @@ func NumberLength(s string) int {
 // IsNumber reports whether all of s is a JSON number.
 func IsNumber(s string) bool { return s != "" && NumberLength(s) == len(s) }
 
+// A byte below the range wraps around, so one comparison checks both ends. 0x20 lowers a letter's case.
+func isDigit(c byte) bool  { return c-'0' <= 9 }
+func isLetter(c byte) bool { return (c|0x20)-'a' <= 'z'-'a' }
+
 func skipDigits(s string, i int) int {
-	for i < len(s) && s[i]-'0' <= 9 {
+	for i < len(s) && isDigit(s[i]) {
 		i++
 	}
 	return i
@@ -76,7 +83,8 @@ func ParseNumber(s string) (Number, bool) {
 func exact(digits []byte) (Number, bool) {
 	sign := 1.0
 	if digits[0] == '-' {
-		sign, digits = -1, digits[1:]
+		sign = -1
+		digits = digits[1:]
 	}
 	var magnitude uint64
 	for _, c := range digits {
@@ -111,6 +119,7 @@ const maxWholeDigits = 64
 // AppendWhole appends the digits of the JSON number s if it is whole: 42.0 and 4.2e1 give 42.
 func AppendWhole(dst []byte, s string) ([]byte, bool) {
 	unsigned, negative := strings.CutPrefix(s, "-")
+	// point is how many of the mantissa's digits stand before the decimal point.
 	point := skipDigits(unsigned, 0)
 	if point == len(unsigned) && unsigned != "0" {
 		return append(dst, s...), true
@@ -119,7 +128,8 @@ func AppendWhole(dst []byte, s string) ([]byte, bool) {
 	if e := strings.IndexAny(unsigned, "eE"); e >= 0 {
 		// Out of range, this gives the nearest bound, which is refused below.
 		exponent, _ := strconv.ParseInt(unsigned[e+1:], 10, 24)
-		mantissa, point = unsigned[:e], point+int(exponent)
+		mantissa = unsigned[:e]
+		point += int(exponent)
 	}
 	for mantissa != "" && (mantissa[0] == '0' || mantissa[0] == '.') {
 		if mantissa[0] == '0' {
@@ -138,7 +148,8 @@ func AppendWhole(dst []byte, s string) ([]byte, bool) {
 	if negative {
 		dst = append(dst, '-')
 	}
-	dst = append(append(dst, before...), after...)
+	dst = append(dst, before...)
+	dst = append(dst, after...)
 	for range zeros {
 		dst = append(dst, '0')
 	}

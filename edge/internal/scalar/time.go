@@ -17,11 +17,13 @@ func ParseTime(s string) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	if r.skip('T') || r.skip('t') || r.skip(' ') {
-		date = date.Add(r.clock()).Add(-r.offset())
+		date = date.Add(r.clock())
+		date = date.Add(-r.offset())
 	}
 	return date, r.ok && r.rest == ""
 }
 
+// A timeReader carries on after a mistake, which clears ok for good.
 type timeReader struct {
 	rest string
 	ok   bool
@@ -43,12 +45,16 @@ func (r *timeReader) digits(count, highest int) (n int) {
 	for i := range count {
 		n = n*10 + int(r.rest[i]-'0')
 	}
-	r.rest, r.ok = r.rest[count:], r.ok && n <= highest
+	r.rest = r.rest[count:]
+	r.ok = r.ok && n <= highest
 	return n
 }
 
+// after reads a separator and the two digits that follow it.
 func (r *timeReader) after(separator byte, highest int) int {
-	r.ok = r.skip(separator) && r.ok
+	if !r.skip(separator) {
+		r.ok = false
+	}
 	return r.digits(2, highest)
 }
 
@@ -62,7 +68,7 @@ func (r *timeReader) clock() time.Duration {
 	if r.skip('.') {
 		for unit := time.Second / 10; ; unit /= 10 {
 			d += time.Duration(r.digits(1, 9)) * unit
-			if r.rest == "" || r.rest[0]-'0' > 9 {
+			if r.rest == "" || !isDigit(r.rest[0]) {
 				break
 			}
 		}

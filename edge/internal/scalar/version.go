@@ -24,7 +24,8 @@ func ParseVersion(s string) (v Version, ok bool) {
 		for i := range end {
 			v.core[part] = v.core[part]*10 + uint64(s[i]-'0')
 		}
-		if s = s[end:]; s == "" {
+		s = s[end:]
+		if s == "" {
 			return v, true
 		}
 		if s[0] != '.' || part == len(v.core)-1 {
@@ -37,14 +38,18 @@ func ParseVersion(s string) (v Version, ok bool) {
 		return v, false
 	}
 	v.prerelease, ok = strings.CutPrefix(s, "-")
-	return v, s == "" || ok && areIdentifiers(v.prerelease)
+	return v, s == "" || (ok && areIdentifiers(v.prerelease))
 }
 
+// areIdentifiers reports whether s is runs of letters, digits and hyphens, with single dots between them.
 func areIdentifiers(s string) bool {
 	previous := byte('.')
 	for i := range len(s) {
 		c := s[i]
-		if c == '.' && previous == '.' || c != '.' && c != '-' && c-'0' > 9 && c|0x20-'a' > 25 {
+		if c == '.' && previous == '.' {
+			return false
+		}
+		if c != '.' && c != '-' && !isDigit(c) && !isLetter(c) {
 			return false
 		}
 		previous = c
