@@ -33,7 +33,7 @@ func (c Condition) MarshalJSON() ([]byte, error) {
 		Operator   Operator        `json:"operator"`
 		Value      json.RawMessage `json:"value,omitempty"`
 		IgnoreCase bool            `json:"ignoreCase,omitzero"`
-	}{c.Attribute, c.Operator, value, c.IgnoreCase})
+	}{Attribute: c.Attribute, Operator: c.Operator, Value: value, IgnoreCase: c.IgnoreCase})
 }
 
 // String is the condition for people, such as `country in ["DE", "FR"]`.
@@ -120,7 +120,9 @@ func (o Operator) Positive() (partner Operator, negated bool) {
 // TakesText reports whether only text can stand as the operator's value.
 func (o Operator) TakesText() bool {
 	switch o {
-	case Contains, StartsWith, EndsWith, MatchesRegex, VersionEquals, VersionAtLeast, VersionLessThan, InSegment, NotInSegment:
+	case Contains, StartsWith, EndsWith, MatchesRegex,
+		VersionEquals, VersionAtLeast, VersionLessThan,
+		InSegment, NotInSegment:
 		return true
 	}
 	return false

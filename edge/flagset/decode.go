@@ -25,9 +25,11 @@ var (
 	overrideFields     = []string{"level", "id", "value", "expiresAt", "active", "reason"}
 	ruleFields         = []string{"id", "name", "enabled", "match", "conditions", "percentage", "value"}
 	conditionFields    = []string{"attribute", "operator", "value", "ignoreCase"}
-	rolloutFields      = []string{"percentage", "by", "seed", "sticky", "hash", "includeTenants", "excludeTenants", "schedule"}
 	scheduleFields     = []string{"at", "percentage", "name"}
 	autoRollbackFields = []string{"errorRate", "minSamples", "window"}
+	rolloutFields      = []string{
+		"percentage", "by", "seed", "sticky", "hash", "includeTenants", "excludeTenants", "schedule",
+	}
 )
 
 func overLimit(what string, limit int64) string {
@@ -43,9 +45,11 @@ func (d *decoder) document(root node) *Document {
 	}
 	// A newer format's other fields would only give misleading problems, so its version is read first.
 	for key, v := range root.Members() {
-		if version, _ := strconv.ParseFloat(v.Text(), 64); sameWord(key.Text, "version") && version > FormatVersion {
+		version, _ := strconv.ParseFloat(v.Text(), 64)
+		if sameWord(key.Text, "version") && version > FormatVersion {
+			const tooNew = "format version %s is newer than this flagedge reads (%d); upgrade flagedge"
 			d.enter("version")
-			d.fail(v, fmt.Sprintf("format version %s is newer than this flagedge reads (%d); upgrade flagedge", v.Text(), FormatVersion))
+			d.fail(v, fmt.Sprintf(tooNew, v.Text(), FormatVersion))
 			d.abandoned = true
 			return doc
 		}
@@ -63,7 +67,9 @@ func (d *decoder) document(root node) *Document {
 		case "segments":
 			doc.Segments = named(d, v, d.segment)
 		case "flags":
-			if d.abandoned = v.Len()/2 > MaxFlags; d.abandoned {
+			// Len counts an object's names as well as its values.
+			d.abandoned = v.Len()/2 > MaxFlags
+			if d.abandoned {
 				d.fail(v, overLimit("flags", MaxFlags))
 				return
 			}
@@ -151,7 +157,8 @@ func (d *decoder) flag(v node) *Flag {
 		case "type":
 			flagType = v
 		case "default":
-			defaultValue, f.Default = v, d.choice(v)
+			defaultValue = v
+			f.Default = d.choice(v)
 		default:
 			d.flagField(f, name, v)
 		}
@@ -161,18 +168,24 @@ func (d *decoder) flag(v node) *Flag {
 		f.Default = Choice{Variant: defaultValue.Text()}
 	}
 	if flagType != nil {
-		d.enter("type")
-		switch declared := word(d, flagType, flagTypes); {
-		case findWord(declared, flagTypes) < 0:
-			d.fail(flagType, unknown("type", declared, flagTypes))
-		case declared == "variant" && len(f.Variants) == 0:
-			d.fail(flagType, "a variant flag needs variants")
-		case declared != "variant" && len(f.Variants) > 0:
-			d.fail(flagType, "a boolean flag cannot have variants")
-		}
-		d.leave()
+		d.checkType(f, flagType)
 	}
 	return f
+}
+
+// checkType holds a flag to its declared type, which is not kept: the variants say the same.
+func (d *decoder) checkType(f *Flag, v node) {
+	d.enter("type")
+	defer d.leave()
+	declared := word(d, v, flagTypes)
+	switch {
+	case findWord(declared, flagTypes) < 0:
+		d.fail(v, unknown("type", declared, flagTypes))
+	case declared == "variant" && len(f.Variants) == 0:
+		d.fail(v, "a variant flag needs variants")
+	case declared != "variant" && len(f.Variants) > 0:
+		d.fail(v, "a boolean flag cannot have variants")
+	}
 }
 
 func (d *decoder) flagField(f *Flag, name string, v node) {
@@ -192,7 +205,8 @@ func (d *decoder) flagField(f *Flag, name string, v node) {
 	case "expiresAt":
 		f.ExpiresAt = d.time(v)
 	case "overrides":
-		if d.overrides += v.Len(); d.overrides > MaxOverrides {
+		d.overrides += v.Len()
+		if d.overrides > MaxOverrides {
 			d.fail(v, overLimit("overrides", MaxOverrides))
 			d.abandoned = true
 			return
@@ -268,7 +282,8 @@ func (d *decoder) override(v node) (o Override) {
 		case "id":
 			o.ID = d.id(v)
 		case "value":
-			o.Value, hasValue = d.choice(v), true
+			o.Value = d.choice(v)
+			hasValue = true
 		case "expiresAt":
 			o.ExpiresAt = d.time(v)
 		case "active":
@@ -333,7 +348,7 @@ func (d *decoder) condition(v node) (c Condition) {
 	case value.Kind() == jsontape.Array:
 		d.fail(value, string(c.Operator)+" takes one value; only in and not_in take a list")
 	case operator.TakesText():
-		c.Values = []Literal{{Text, d.text(value)}}
+		c.Values = []Literal{{Kind: Text, Text: d.text(value)}}
 	default:
 		c.Values = []Literal{d.literal(value)}
 	}
@@ -343,11 +358,11 @@ func (d *decoder) condition(v node) (c Condition) {
 func (d *decoder) literal(v node) Literal {
 	switch v.Kind() {
 	case jsontape.Number:
-		return Literal{Number, v.Text()}
+		return Literal{Kind: Number, Text: v.Text()}
 	case jsontape.Bool:
-		return Literal{Boolean, strconv.FormatBool(d.boolean(v))}
+		return Literal{Kind: Boolean, Text: strconv.FormatBool(d.boolean(v))}
 	}
-	return Literal{Text, d.text(v)}
+	return Literal{Kind: Text, Text: d.text(v)}
 }
 
 func (d *decoder) rollout(v node) *Rollout {
@@ -386,7 +401,8 @@ func (d *decoder) scheduleStep(v node) (s ScheduleStep) {
 		case "at":
 			s.At = d.time(v)
 		case "percentage":
-			s.Percentage, hasPercentage = d.percentage(v), true
+			s.Percentage = d.percentage(v)
+			hasPercentage = true
 		case "name":
 			s.Name = d.text(v)
 		}

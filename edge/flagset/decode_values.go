@@ -62,6 +62,7 @@ func (d *decoder) fields(v node, known []string, read func(name string, v node))
 		d.expected(v, "an object")
 		return
 	}
+	// lines holds where each known field was first seen. No object has more fields than this.
 	var lines [32]int32
 	for key, value := range v.Members() {
 		i := findWord(key.Text, known)
@@ -74,8 +75,11 @@ func (d *decoder) fields(v node, known []string, read func(name string, v node))
 		d.enter(known[i])
 		if lines[i] != 0 {
 			d.duplicate(key, lines[i])
-		} else if lines[i] = key.Line; value.Kind() != jsontape.Null {
-			read(known[i], value)
+		} else {
+			lines[i] = key.Line
+			if value.Kind() != jsontape.Null {
+				read(known[i], value)
+			}
 		}
 		d.leave()
 	}
@@ -113,7 +117,9 @@ func named[T any](d *decoder, v node, read func(node) *T) map[string]*T {
 	entries := map[string]*T{}
 	d.entries(v, func(name string, v node) {
 		pause.Point()
-		if entries[name] = new(T); v.Kind() != jsontape.Null {
+		if v.Kind() == jsontape.Null {
+			entries[name] = new(T)
+		} else {
 			entries[name] = read(v)
 		}
 	})
@@ -150,7 +156,7 @@ func (d *decoder) text(v node) string {
 
 // id is text, or a whole number's digits. Unquoted YAML such as 12e3 is more likely a hash than a number.
 func (d *decoder) id(v node) string {
-	if v.Kind() != jsontape.Number || v[0].Bare && strings.ContainsAny(v.Text(), "eE") {
+	if v.Kind() != jsontape.Number || (v[0].Bare && strings.ContainsAny(v.Text(), "eE")) {
 		return d.text(v)
 	}
 	if digits, whole := scalar.AppendWhole(nil, v.Text()); whole {

@@ -1,6 +1,11 @@
 // Package flagset is the flag document: its types, how it is read, and what makes it valid.
 //
-// Parse reads JSON or YAML. encoding/json writes a Document in a form that Parse reads back equal.
+// Parse reads JSON or YAML in three passes: text becomes tokens, the same for both; the decoder
+// turns those into a Document; and the validator checks what the fields mean. A refusal is Problems,
+// each with its line and field. Check also warns of what is legal but probably not meant, and
+// Document.Validate checks a document that was built in code.
+//
+// encoding/json writes a Document in a form that Parse reads back equal.
 package flagset
 
 import (

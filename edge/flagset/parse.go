@@ -71,26 +71,18 @@ func parse(name string, data []byte) (*Document, jsontape.Value, error) {
 func withoutEchoes(problems, unreadable Problems) Problems {
 	return slices.DeleteFunc(problems, func(p Problem) bool {
 		return slices.ContainsFunc(unreadable, func(u Problem) bool {
-			return len(u.path) > 0 && len(u.path) <= len(p.path) && slices.Equal(u.path, p.path[:len(u.path)])
+			return len(u.path) > 0 && p.path.startsWith(u.path)
 		})
 	})
 }
 
 const emptyDocument = `the document is empty; write "flags: {}" to say that there are no flags`
 
+// readSyntax chooses JSON or YAML, by the file's name and by how its text starts.
 func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
-	if len(data) > MaxBytes {
-		return nil, &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
-	}
-	pause.Point()
-	var decoded strings.Builder
-	decoded.Grow(len(data))
-	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {
-		return nil, &Problem{Cause: err.Error()}
-	}
-	text := decoded.String()
-	if !utf8.ValidString(text) {
-		return nil, &Problem{Line: firstInvalidLine(text), Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8"}
+	text, problem := readText(data)
+	if problem != nil {
+		return nil, problem
 	}
 	start := strings.TrimSpace(text)
 	if start == "" {
@@ -98,7 +90,8 @@ func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
 	}
 	extension := strings.ToLower(filepath.Ext(name))
 	afterBrace, braced := strings.CutPrefix(start, "{")
-	if looksLikeJSON := braced && strings.HasPrefix(strings.TrimSpace(afterBrace), `"`); !looksLikeJSON && extension != ".json" {
+	looksLikeJSON := braced && strings.HasPrefix(strings.TrimSpace(afterBrace), `"`)
+	if !looksLikeJSON && extension != ".json" {
 		return readYAML(text)
 	}
 	root, problem := readJSON(text)
@@ -108,9 +101,31 @@ func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
 	return root, problem
 }
 
+// readText gives a document's bytes as valid UTF-8.
+func readText(data []byte) (string, *Problem) {
+	if len(data) > MaxBytes {
+		return "", &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
+	}
+	pause.Point()
+	var decoded strings.Builder
+	decoded.Grow(len(data))
+	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {
+		return "", &Problem{Cause: err.Error()}
+	}
+	text := decoded.String()
+	if !utf8.ValidString(text) {
+		return "", &Problem{
+			Line:  firstInvalidLine(text),
+			Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8",
+		}
+	}
+	return text, nil
+}
+
 func firstInvalidLine(text string) (number int) {
 	for line := range strings.Lines(text) {
-		if number++; !utf8.ValidString(line) {
+		number++
+		if !utf8.ValidString(line) {
 			break
 		}
 	}

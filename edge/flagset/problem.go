@@ -57,6 +57,12 @@ type pathStep struct {
 	index int
 }
 
+func nameStep(name string) pathStep { return pathStep{name: name, index: -1} }
+
+func (p path) startsWith(prefix path) bool {
+	return len(prefix) <= len(p) && slices.Equal(prefix, p[:len(prefix)])
+}
+
 func (p path) String() string {
 	var b strings.Builder
 	for _, step := range p {
@@ -83,10 +89,11 @@ func (p path) line(v jsontape.Value) int {
 		case jsontape.Array:
 			i := 0
 			for element := range v.Elements() {
-				if i++; i > step.index {
+				if i >= step.index {
 					next, line = element, element[0].Line
 					break
 				}
+				i++
 			}
 		case jsontape.Object:
 			for key, value := range v.Members() {
@@ -113,7 +120,7 @@ type reporter struct {
 	problems Problems
 }
 
-func (r *reporter) enter(name string) { r.at = append(r.at, pathStep{name, -1}) }
+func (r *reporter) enter(name string) { r.at = append(r.at, nameStep(name)) }
 func (r *reporter) enterIndex(i int)  { r.at = append(r.at, pathStep{index: i}) }
 func (r *reporter) leave()            { r.at = r.at[:len(r.at)-1] }
 func (r *reporter) full() bool        { return len(r.problems) > maxProblems }
@@ -124,7 +131,8 @@ func (r *reporter) reportLine(line int32, cause string) {
 	case len(r.problems) == maxProblems:
 		r.problems = append(r.problems, Problem{Cause: fmt.Sprintf("stopped after %d problems", maxProblems)})
 	default:
-		r.problems = append(r.problems, Problem{Line: int(line), Field: r.at.String(), Cause: cause, path: slices.Clone(r.at)})
+		problem := Problem{Line: int(line), Field: r.at.String(), Cause: cause, path: slices.Clone(r.at)}
+		r.problems = append(r.problems, problem)
 	}
 }
 
@@ -176,7 +184,8 @@ func sortedKeys[T any](entries map[string]T) []string {
 func locate(problems Problems, file string, root jsontape.Value) Problems {
 	for i := range problems {
 		p := &problems[i]
-		if p.File = file; p.Line == 0 && p.path != nil {
+		p.File = file
+		if p.Line == 0 && p.path != nil {
 			p.Line = p.path.line(root)
 		}
 	}
@@ -196,19 +205,11 @@ func quote(s string) string {
 // unknown says that a word is not among the known ones, and suggests the nearest.
 func unknown[T ~string](what string, word T, known []T) string {
 	message := "unknown " + what + " " + quote(string(word))
-	nearest, least := T(""), 2+len(word)/3
-	for _, candidate := range known {
-		if max(len(candidate)-len(word), len(word)-len(candidate)) >= least || len(word) > maxKeyLength {
-			continue
-		}
-		if distance := levenshtein.ComputeDistance(strings.ToLower(string(word)), strings.ToLower(string(candidate))); distance < least {
-			nearest, least = candidate, distance
-		}
+	if nearest := nearestWord(string(word), known); nearest != "" {
+		return message + "; did you mean " + quote(nearest) + "?"
 	}
-	if nearest != "" {
-		return message + "; did you mean " + quote(string(nearest)) + "?"
-	}
-	if len(known) == 0 || len(known) > 25 {
+	const mostListed = 25
+	if len(known) == 0 || len(known) > mostListed {
 		return message
 	}
 	words := make([]string, len(known))
@@ -216,4 +217,23 @@ func unknown[T ~string](what string, word T, known []T) string {
 		words[i] = string(candidate)
 	}
 	return message + "; expected one of " + strings.Join(words, ", ")
+}
+
+// nearestWord is the known word that word is most likely a slip for, or empty.
+func nearestWord[T ~string](word string, known []T) (nearest string) {
+	if len(word) > maxKeyLength {
+		return ""
+	}
+	least := 2 + len(word)/3
+	for _, candidate := range known {
+		lengthGap := max(len(candidate)-len(word), len(word)-len(candidate))
+		if lengthGap >= least {
+			continue
+		}
+		distance := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(string(candidate)))
+		if distance < least {
+			nearest, least = string(candidate), distance
+		}
+	}
+	return nearest
 }

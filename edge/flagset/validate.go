@@ -22,7 +22,11 @@ const (
 // ValidKey reports whether key can name a flag.
 func ValidKey(key string) bool {
 	for i, c := range []byte(key) {
-		if alphanumeric := c-'0' <= 9 || c|0x20-'a' <= 25; !alphanumeric && (i == 0 || strings.IndexByte("_.-:", c) < 0) {
+		alphanumeric := ('0' <= c && c <= '9') || ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z')
+		if alphanumeric {
+			continue
+		}
+		if i == 0 || strings.IndexByte("_.-:", c) < 0 {
 			return false
 		}
 	}
@@ -48,7 +52,12 @@ type validator struct {
 }
 
 func (doc *Document) check() Problems {
-	v := validator{doc: doc, keys: sortedKeys(doc.Flags), segments: sortedKeys(doc.Segments), patterns: map[string]error{}}
+	v := validator{
+		doc:      doc,
+		keys:     sortedKeys(doc.Flags),
+		segments: sortedKeys(doc.Segments),
+		patterns: map[string]error{},
+	}
 	if doc.Flags == nil {
 		v.reportField("flags", `is missing; write "flags: {}" to say that there are no flags`)
 	}
@@ -89,6 +98,7 @@ func (v *validator) unknownName(what, name string, known []string) string {
 	return unknown(what, name, known)
 }
 
+// present reports the field as missing if its text is empty, and says whether it was there.
 func (v *validator) present(field, text string) bool {
 	if text == "" {
 		v.reportField(field, "is missing")
@@ -136,7 +146,8 @@ func (v *validator) flag(key string, f *Flag) {
 		v.report("a flag's key is 1 to 100 of A-Z a-z 0-9 _ . - : and starts with a letter or digit")
 	}
 	v.variants(f.Variants)
-	if v.choice("default", f.Default, f); f.Default.On && len(f.Variants) > 0 {
+	v.choice("default", f.Default, f)
+	if f.Default.On && len(f.Variants) > 0 {
 		v.reportField("default", "a variant flag's default is a variant's name")
 	}
 	if f.MinVersion != "" {
@@ -198,7 +209,8 @@ func (v *validator) variants(variants []Variant) {
 		case firstKind == jsontape.Null:
 			firstKind = kind
 		case kind != firstKind:
-			v.reportField("value", fmt.Sprintf("is %s, but the first variant's is %s; a flag's values have one type", kind, firstKind))
+			const mixed = "is %s, but the first variant's is %s; a flag's values have one type"
+			v.reportField("value", fmt.Sprintf(mixed, kind, firstKind))
 		}
 	})
 }
@@ -235,9 +247,11 @@ func (v *validator) flagOverrides(f *Flag) {
 		v.present("level", string(o.Level))
 		optionalWord(v, "level", o.Level, levels)
 		v.choice("value", o.Value, f)
+		// The map's size tells a duplicate with one look-up, and there may be a million.
 		before := len(seen)
-		seen[target{o.Level, o.ID}] = struct{}{}
-		if v.present("id", o.ID) && len(seen) == before {
+		seen[target{level: o.Level, id: o.ID}] = struct{}{}
+		duplicate := len(seen) == before
+		if v.present("id", o.ID) && duplicate {
 			v.reportField("id", fmt.Sprintf("duplicate override for %s %s", o.Level, quote(o.ID)))
 		}
 	})
@@ -268,7 +282,8 @@ func (v *validator) conditions(match Match, conditions []Condition, segmentsAllo
 		if !v.present("operator", string(c.Operator)) || !slices.Contains(operators, c.Operator) {
 			return
 		}
-		switch operator, _ := c.Operator.Positive(); {
+		operator, _ := c.Operator.Positive()
+		switch {
 		case operator != InSegment:
 			v.present("attribute", c.Attribute)
 		case !segmentsAllowed:
@@ -281,9 +296,19 @@ func (v *validator) conditions(match Match, conditions []Condition, segmentsAllo
 	})
 }
 
+func (l Literal) fitsKind() bool {
+	switch l.Kind {
+	case Number:
+		return scalar.IsNumber(l.Text)
+	case Boolean:
+		return l.Text == "true" || l.Text == "false"
+	}
+	return true
+}
+
 func (v *validator) conditionValue(c *Condition) {
 	for _, l := range c.Values {
-		if l.Kind == Number && !scalar.IsNumber(l.Text) || l.Kind == Boolean && l.Text != "true" && l.Text != "false" {
+		if !l.fitsKind() {
 			v.reportField("value", quote(l.Text)+" is not of its stated kind")
 		}
 	}
@@ -298,7 +323,8 @@ func (v *validator) conditionValue(c *Condition) {
 		v.reportField("value", string(c.Operator)+" needs one value")
 		return
 	}
-	switch text := c.Values[0].Text; operator {
+	text := c.Values[0].Text
+	switch operator {
 	case MatchesRegex:
 		err, seen := v.patterns[text]
 		if !seen {
@@ -363,17 +389,19 @@ func (v *validator) cycles() {
 		f := v.doc.Flags[key]
 		if state[key] == open && !v.full() {
 			cycle := strings.Join(chain[slices.Index(chain, key):], " -> ")
-			v.at = path{{"flags", -1}, {key, -1}}
+			v.at = path{nameStep("flags"), nameStep(key)}
 			v.reportField("requires", "dependency cycle: "+cycle+" -> "+key)
 		}
 		if f == nil || state[key] != unseen {
 			return
 		}
-		state[key], chain = open, append(chain, key)
+		state[key] = open
+		chain = append(chain, key)
 		for _, r := range f.Requires {
 			visit(r.Flag)
 		}
-		state[key], chain = done, chain[:len(chain)-1]
+		state[key] = done
+		chain = chain[:len(chain)-1]
 	}
 	for _, key := range v.keys {
 		visit(key)

@@ -15,52 +15,69 @@ func (doc *Document) Warnings(now time.Time) Problems {
 		}
 	}
 	var r reporter
-	padded := func(_ int, id *string) {
-		if *id != strings.TrimSpace(*id) {
-			r.report("the id " + quote(*id) + " has space around it, and matches only a context that has the same")
-		}
-	}
-	eachNamed(&r, "plans", doc.Plans, func(_ string, p *Plan) { each(&r, "tenants", p.Tenants, padded) })
+	eachNamed(&r, "plans", doc.Plans, func(_ string, p *Plan) { each(&r, "tenants", p.Tenants, r.warnIfPadded) })
 	eachNamed(&r, "flags", doc.Flags, func(key string, f *Flag) {
 		if !f.ExpiresAt.IsZero() && !now.Before(f.ExpiresAt) {
-			r.reportField("expiresAt", "the flag expired at "+f.ExpiresAt.Format(time.RFC3339)+" and serves only its default")
+			at := f.ExpiresAt.Format(time.RFC3339)
+			r.reportField("expiresAt", "the flag expired at "+at+" and serves only its default")
 		}
 		if f.Rollout != nil && f.Default.On {
-			r.reportField("default", "default: true does not apply beside a rollout; those outside the percentage get off")
+			r.reportField("default", unusedDefault)
 		}
 		if f.Entitlement && !entitled[key] {
 			r.reportField("entitlement", "no plan lists this flag, so it is off for everyone")
 		}
 		if skewsSplit(f) {
-			r.reportField("rollout", "java31 uses one bucket for the rollout and the split, so a partial rollout skews the variants")
+			r.reportField("rollout", skewedSplit)
 		}
-		each(&r, "overrides", f.Overrides, func(i int, o *Override) { padded(i, &o.ID) })
-		if f.Rollout != nil {
-			r.enter("rollout")
-			each(&r, "includeTenants", f.Rollout.IncludeTenants, padded)
-			each(&r, "excludeTenants", f.Rollout.ExcludeTenants, padded)
-			r.leave()
-		}
-		rules := indexRules(f)
-		each(&r, "rules", f.Rules, func(i int, rule *Rule) {
-			if rule.Disabled {
-				return
-			}
-			if cause := rules.unreachable(i); cause != "" {
-				r.report("the rule can never be reached: " + cause)
-			}
-		})
+		r.warnOfPaddedIDs(f)
+		r.warnOfUnreachableRules(f)
 	})
 	return r.problems
+}
+
+const (
+	unusedDefault = "default: true does not apply beside a rollout; those outside the percentage get off"
+	skewedSplit   = "java31 uses one bucket for the rollout and the split, so a partial rollout skews the variants"
+)
+
+func (r *reporter) warnIfPadded(_ int, id *string) {
+	if *id != strings.TrimSpace(*id) {
+		r.report("the id " + quote(*id) + " has space around it, and matches only a context that has the same")
+	}
+}
+
+func (r *reporter) warnOfPaddedIDs(f *Flag) {
+	each(r, "overrides", f.Overrides, func(i int, o *Override) { r.warnIfPadded(i, &o.ID) })
+	if f.Rollout != nil {
+		r.enter("rollout")
+		each(r, "includeTenants", f.Rollout.IncludeTenants, r.warnIfPadded)
+		each(r, "excludeTenants", f.Rollout.ExcludeTenants, r.warnIfPadded)
+		r.leave()
+	}
+}
+
+func (r *reporter) warnOfUnreachableRules(f *Flag) {
+	rules := indexRules(f)
+	each(r, "rules", f.Rules, func(i int, rule *Rule) {
+		if rule.Disabled {
+			return
+		}
+		if cause := rules.unreachable(i); cause != "" {
+			r.report("the rule can never be reached: " + cause)
+		}
+	})
 }
 
 func skewsSplit(f *Flag) bool {
 	if f.Rollout == nil || f.Rollout.Hash != HashJava31 || f.Rollout.Random {
 		return false
 	}
+	if !slices.ContainsFunc(f.Variants, func(v Variant) bool { return v.Weight > 0 }) {
+		return false
+	}
 	partial := func(p Percentage) bool { return p > 0 && p < Everyone }
-	return slices.ContainsFunc(f.Variants, func(v Variant) bool { return v.Weight > 0 }) &&
-		(partial(f.Rollout.Percentage) ||
-			slices.ContainsFunc(f.Rollout.Schedule, func(s ScheduleStep) bool { return partial(s.Percentage) }) ||
-			slices.ContainsFunc(f.Rules, func(r Rule) bool { return r.Percentage != nil && partial(*r.Percentage) }))
+	partialStep := slices.ContainsFunc(f.Rollout.Schedule, func(s ScheduleStep) bool { return partial(s.Percentage) })
+	partialRule := slices.ContainsFunc(f.Rules, func(r Rule) bool { return partial(r.share()) })
+	return partial(f.Rollout.Percentage) || partialStep || partialRule
 }

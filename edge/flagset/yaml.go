@@ -16,8 +16,26 @@ import (
 
 // readYAML gives a YAML document the same form as a JSON one, with aliases and merges resolved.
 func readYAML(text string) (jsontape.Value, *Problem) {
+	root, problem := onlyYAMLDocument(text)
+	if problem != nil {
+		return nil, problem
+	}
+	f := flattener{anchors: map[*yaml.Node]extent{}, mostBytes: mostExpanded(len(text))}
+	size := f.measure(root, 0)
+	if f.problem != nil {
+		return nil, f.problem
+	}
+	f.tokens = make(jsontape.Value, 0, size.nodes)
+	f.flatten(root)
+	return f.tokens, f.problem
+}
+
+// onlyYAMLDocument parses a stream that must hold one document, beside any that are empty.
+func onlyYAMLDocument(text string) (*yaml.Node, *Problem) {
+	const secondDocument = `a second YAML document starts here; remove the "---" to keep all flags in one`
 	var root *yaml.Node
-	for stream := yaml.NewDecoder(strings.NewReader(text)); ; {
+	stream := yaml.NewDecoder(strings.NewReader(text))
+	for {
 		var next yaml.Node
 		err := stream.Decode(&next)
 		if errors.Is(err, io.EOF) {
@@ -30,21 +48,14 @@ func readYAML(text string) (jsontape.Value, *Problem) {
 			continue
 		}
 		if root != nil {
-			return nil, &Problem{Line: next.Line, Cause: `a second YAML document starts here; remove the "---" to keep all flags in one`}
+			return nil, &Problem{Line: next.Line, Cause: secondDocument}
 		}
 		root = next.Content[0]
 	}
 	if root == nil {
 		return nil, &Problem{Cause: emptyDocument}
 	}
-	f := flattener{anchors: map[*yaml.Node]extent{}, mostBytes: mostExpanded(len(text))}
-	size := f.measure(root, 0)
-	if f.problem != nil {
-		return nil, f.problem
-	}
-	f.tokens = make(jsontape.Value, 0, size.nodes)
-	f.flatten(root)
-	return f.tokens, f.problem
+	return root, nil
 }
 
 var yamlMessage = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
@@ -68,6 +79,7 @@ func yamlProblem(err error) *Problem {
 
 var tooDeep = fmt.Sprintf("nesting is deeper than the limit of %d", jsontape.MaxDepth)
 
+// A flattener turns YAML nodes into tokens. It keeps only its first problem.
 type flattener struct {
 	tokens  jsontape.Value
 	anchors map[*yaml.Node]extent
@@ -81,7 +93,9 @@ type flattener struct {
 // aliases of aliases go much further.
 func mostExpanded(fileBytes int) int {
 	const least, factor = 4 << 20, 2000
-	return min(max(min(fileBytes, MaxBytes/factor+1)*factor, least), MaxBytes)
+	// Capping first keeps the product inside 32 bits.
+	expanded := min(fileBytes, MaxBytes/factor+1) * factor
+	return min(max(expanded, least), MaxBytes)
 }
 
 // An extent is the size of a node with its aliases expanded.
@@ -100,14 +114,20 @@ func (f *flattener) measure(n *yaml.Node, depth int) extent {
 	size := extent{nodes: 1, bytes: bytesPerNode + len(n.Value)}
 	if n.Kind == yaml.AliasNode {
 		var closed bool
-		if size, closed = f.anchors[n.Alias]; !closed {
+		size, closed = f.anchors[n.Alias]
+		if !closed {
 			f.fail(n, "the alias *"+n.Value+" is inside its own anchor")
 		}
 		f.aliased = true
 	} else if n.Kind != yaml.ScalarNode {
-		for i := 0; i < len(n.Content) && f.problem == nil && depth < jsontape.MaxDepth; i++ {
-			child := f.measure(n.Content[i], depth+1)
-			size = extent{size.nodes + child.nodes, size.bytes + child.bytes, max(size.depth, child.depth)}
+		for _, content := range n.Content {
+			if f.problem != nil || depth >= jsontape.MaxDepth {
+				break
+			}
+			child := f.measure(content, depth+1)
+			size.nodes += child.nodes
+			size.bytes += child.bytes
+			size.depth = max(size.depth, child.depth)
 		}
 		size.depth++
 	}
@@ -161,7 +181,8 @@ func (f *flattener) members(mapping *yaml.Node, taken map[string]bool) {
 		case key.Tag == "!!merge":
 			merged = append(merged, value)
 		case !taken[key.Value]:
-			f.tokens = append(f.tokens, jsontape.Token{Kind: jsontape.String, Text: key.Value, Size: 1, Line: int32(key.Line)})
+			name := jsontape.Token{Kind: jsontape.String, Text: key.Value, Size: 1, Line: int32(key.Line)}
+			f.tokens = append(f.tokens, name)
 			f.flatten(value)
 		}
 	}
@@ -175,7 +196,8 @@ func (f *flattener) members(mapping *yaml.Node, taken map[string]bool) {
 		taken[resolve(mapping.Content[i]).Value] = true
 	}
 	for _, source := range merged {
-		if source = resolve(source); source.Kind == yaml.MappingNode {
+		source = resolve(source)
+		if source.Kind == yaml.MappingNode {
 			f.members(source, taken)
 		} else {
 			f.fail(source, `"<<" can merge only mappings`)
@@ -190,7 +212,8 @@ func (f *flattener) scalar(n *yaml.Node) jsontape.Token {
 	if tagged && !strings.HasPrefix(n.Tag, "!!") {
 		f.fail(n, "unknown YAML tag "+quote(n.Tag)+"; quote text that starts with !")
 	}
-	if token.Bare = n.Style == 0 || tagged && n.Tag != "!!str"; !token.Bare {
+	token.Bare = n.Style == 0 || (tagged && n.Tag != "!!str")
+	if !token.Bare {
 		return token
 	}
 	switch n.Value {
