@@ -18,12 +18,16 @@ type Evaluator struct {
 	// one flag costs the same in a table of any size. It is even and never zero.
 	stamp uint32
 
-	slots    []slot
-	bound    []int32
+	slots []slot
+	// bound lists the slots that have a value.
+	bound []int32
+	// verdicts and results remember conditions and required flags, by number.
 	verdicts []uint32
 	results  []rememberedResult
 
-	listed  [levelCount][]listing
+	// listed holds the listings of the context's user, tenant and plan.
+	listed [levelCount][]listing
+	// planned is room for the tenant's plan as a value.
 	planned [1]jsontape.Token
 	// ownPlan is the context's plan, when the tenant's took its place.
 	ownPlan jsontape.Value
@@ -36,11 +40,13 @@ type Evaluator struct {
 	// lastStep is the step that decided the latest result, for Explain.
 	lastStep int32
 
-	pause  func()
+	pause func()
+	// steps counts the work done since the last pause.
 	steps  int
 	reader pausingReader
 }
 
+// A slot holds one attribute of the context, if its stamp is the evaluator's.
 type slot struct {
 	stamp uint32
 	// rank is twice the source's number, plus one for a whole name, which beats a dotted path.
@@ -61,7 +67,8 @@ func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 	e.prepare(t)
 	e.now = now.UnixMicro()
 	for i := range c.sources {
-		source, rank := &c.sources[i], int32(i<<1)
+		source := &c.sources[i]
+		rank := int32(i << 1)
 		if !source.members {
 			e.bindAttribute(source.name, source.value, rank)
 			continue
@@ -75,12 +82,15 @@ func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 	}
 	e.standIn(targetingKeySlot, userIDSlot)
 	e.standIn(tenantIDSlot, organizationIDSlot)
-	if e.ownPlan = nil; len(t.planOfTenant) > 0 {
+	e.ownPlan = nil
+	if len(t.planOfTenant) > 0 {
 		e.bindTenantsPlan()
 	}
 	for at := range t.indexes {
-		index, id := &t.indexes[at], &e.slots[slotOfLevel[at]]
-		if e.listed[at] = nil; index.cells != nil && id.stamp == e.stamp && e.asID(&id.reading) {
+		index := &t.indexes[at]
+		id := &e.slots[slotOfLevel[at]]
+		e.listed[at] = nil
+		if index.cells != nil && id.stamp == e.stamp && e.asID(&id.reading) {
 			e.listed[at] = index.find(e.textOf(slotOfLevel[at]), id.hash)
 		}
 	}
@@ -93,13 +103,17 @@ func (e *Evaluator) prepare(t *Table) {
 		e.verdicts = atLeast(e.verdicts, len(t.conditions))
 		e.results = atLeast(e.results, len(t.flags))
 	}
-	if e.stamp += 2; e.stamp == 0 {
+	e.stamp += 2
+	if e.stamp == 0 {
+		// The stamp has wrapped around, so old marks could pass for new ones.
 		clear(e.slots)
 		clear(e.verdicts)
 		clear(e.results)
 		e.stamp = 2
 	}
-	e.bound, e.digits, e.drew = e.bound[:0], e.digits[:0], false
+	e.bound = e.bound[:0]
+	e.digits = e.digits[:0]
+	e.drew = false
 }
 
 func atLeast[T any](s []T, n int) []T {
@@ -146,7 +160,10 @@ func (e *Evaluator) assign(number int32, value jsontape.Value, rank int32, paren
 	} else if s.rank > rank {
 		return
 	}
-	s.stamp, s.rank, s.value, s.parent = e.stamp, rank, value, parent
+	s.stamp = e.stamp
+	s.rank = rank
+	s.value = value
+	s.parent = parent
 	s.start(value)
 }
 
@@ -180,7 +197,8 @@ const derived = 1<<31 - 1
 
 // standIn gives an id's missing or empty name the value of its other name.
 func (e *Evaluator) standIn(a, b int32) {
-	switch hasA, hasB := e.filled(a), e.filled(b); {
+	hasA, hasB := e.filled(a), e.filled(b)
+	switch {
 	case hasA && !hasB:
 		e.assign(b, e.slots[a].value, derived, nil)
 	case hasB && !hasA:
@@ -227,7 +245,9 @@ func (e *Evaluator) AppendInputs(dst []byte) []byte {
 		dst = binary.AppendUvarint(dst, uint64(len(value)))
 		for i := range value {
 			token := &value[i]
-			dst = binary.AppendUvarint(dst, uint64(len(token.Text)+int(token.Size)-1)<<3|uint64(token.Kind))
+			// A scalar has only text and a container only contents, so one number serves for both.
+			length := len(token.Text) + int(token.Size) - 1
+			dst = binary.AppendUvarint(dst, uint64(length)<<3|uint64(token.Kind))
 			dst = append(dst, token.Text...)
 		}
 	}

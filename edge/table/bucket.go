@@ -8,7 +8,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 )
 
-// What this file computes decides what live users see. Vectors in testdata freeze it.
+// What this file computes decides what live users see. The vectors in flagtest's testdata freeze it.
 
 const buckets = uint64(flagset.Everyone)
 
@@ -38,7 +38,8 @@ func newBucketer(key string, r *flagset.Rollout) (b bucketer) {
 	case bool(r.Random):
 		b.kind = atRandom
 	case r.Hash == flagset.HashJava31:
-		if b.kind = byJava31; r.Seed != nil {
+		b.kind = byJava31
+		if r.Seed != nil {
 			b.javaSeed = *r.Seed
 		}
 	case r.Seed != nil:
@@ -48,19 +49,22 @@ func newBucketer(key string, r *flagset.Rollout) (b bucketer) {
 	return b
 }
 
+// spread mixes a seeded hash into a bucket, with SplitMix64's finalizer. So an id is hashed once for all flags.
 func spread(z uint64) int32 {
 	z = (z ^ z>>30) * 0xBF58476D1CE4E5B9
 	z = (z ^ z>>27) * 0x94D049BB133111EB
 	return int32((z ^ z>>31) % buckets)
 }
 
+// java31Bucket is Java's String.hashCode of id and seed, which reads UTF-16, as a whole percent.
 func java31Bucket(id, seed string) int32 {
 	var h int32
 	for _, text := range [...]string{id, seed} {
 		for _, r := range text {
 			if r > 0xFFFF {
 				high, low := utf16.EncodeRune(r)
-				h, r = h*31+high, low
+				h = h*31 + high
+				r = low
 			}
 			h = h*31 + r
 		}
@@ -69,14 +73,15 @@ func java31Bucket(id, seed string) int32 {
 	return max(h%100, -(h%100)) * 1000
 }
 
-// splitEnds gives, for each variant, the first split bucket past its share.
+// splitEnds gives, for each variant with a weight, the first split bucket past its share.
 func splitEnds(variants []flagset.Variant) (ends []int32) {
 	var total, cumulative int64
 	for _, v := range variants {
 		total += v.Weight
 	}
 	for _, v := range variants {
-		if cumulative += v.Weight; v.Weight > 0 {
+		cumulative += v.Weight
+		if v.Weight > 0 {
 			ends = append(ends, int32((cumulative*int64(buckets)+total-1)/total))
 		}
 	}

@@ -53,7 +53,8 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 
 type compiler struct {
 	*Table
-	forced   Forced
+	forced Forced
+	// shared finds a condition that is already compiled, by its identity.
 	shared   map[string]conditionRef
 	isInput  map[int32]bool
 	mentions [levelCount][]mention
@@ -71,9 +72,10 @@ func (c *compiler) compilePlans() {
 }
 
 func (c *compiler) list(at level, id string, entry listing) {
-	c.mentions[at] = append(c.mentions[at], mention{id, entry})
+	c.mentions[at] = append(c.mentions[at], mention{id: id, listing: entry})
 }
 
+// boundary notes that answers may change at the instant, and returns it.
 func (c *compiler) boundary(at instant) instant {
 	if at != never {
 		c.boundaries = append(c.boundaries, at)
@@ -122,7 +124,8 @@ func (c *compiler) slot(path ...string) int32 {
 	}
 	slot := int32(len(c.slotNames))
 	c.slotNames = append(c.slotNames, name)
-	if node.slots = []int32{slot}; node != whole {
+	node.slots = []int32{slot}
+	if node != whole {
 		whole.slots = append(whole.slots, slot)
 	}
 	return slot

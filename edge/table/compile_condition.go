@@ -43,31 +43,48 @@ func (c *compiler) group(match flagset.Match, parts []conditionRef) conditionRef
 
 func (c *compiler) condition(spec flagset.Condition) conditionRef {
 	operator, negated := spec.Operator.Positive()
-	if spec.Operator = operator; negated {
+	spec.Operator = operator
+	if negated {
 		return c.condition(spec).not()
 	}
 	if operator == flagset.InSegment {
-		name := spec.Values[0].Text
-		if c.segments[name] == nil {
-			segment := c.doc.Segments[name]
-			c.segments[name] = c.eachCondition(segment.Conditions)
-			c.shared["segment "+name] = c.group(segment.Match, c.segments[name])
-		}
-		return c.shared["segment "+name]
+		return c.segment(spec.Values[0].Text)
 	}
 	slot := c.attribute(spec.Attribute)
-	if spec.Attribute = ""; operator == flagset.Equals {
+	// The slot stands for the attribute, and equals is a list of one, so that more conditions are identical.
+	spec.Attribute = ""
+	if operator == flagset.Equals {
 		spec.Operator = flagset.In
 	}
 	return c.share(fmt.Sprint("slot ", slot, " ", spec), func() condition { return comparison(slot, spec) })
 }
 
-var acceptedOrders = map[flagset.Operator]orders{
-	flagset.GreaterThan: above, flagset.LessThan: below, flagset.AtLeast: equal | above, flagset.AtMost: equal | below,
-	flagset.VersionEquals: equal, flagset.VersionAtLeast: equal | above, flagset.VersionLessThan: below,
+// segment compiles a segment when it is first used.
+func (c *compiler) segment(name string) conditionRef {
+	identity := "segment " + name
+	if c.segments[name] == nil {
+		segment := c.doc.Segments[name]
+		c.segments[name] = c.eachCondition(segment.Conditions)
+		c.shared[identity] = c.group(segment.Match, c.segments[name])
+	}
+	return c.shared[identity]
 }
 
-var textTests = map[flagset.Operator]test{flagset.Contains: contains, flagset.StartsWith: startsWith, flagset.EndsWith: endsWith}
+var acceptedOrders = map[flagset.Operator]orders{
+	flagset.GreaterThan:     above,
+	flagset.LessThan:        below,
+	flagset.AtLeast:         equal | above,
+	flagset.AtMost:          equal | below,
+	flagset.VersionEquals:   equal,
+	flagset.VersionAtLeast:  equal | above,
+	flagset.VersionLessThan: below,
+}
+
+var textTests = map[flagset.Operator]test{
+	flagset.Contains:   contains,
+	flagset.StartsWith: startsWith,
+	flagset.EndsWith:   endsWith,
+}
 
 // comparison parses a validated condition's value ahead.
 func comparison(slot int32, spec flagset.Condition) condition {
@@ -76,23 +93,27 @@ func comparison(slot int32, spec flagset.Condition) condition {
 	case flagset.Exists:
 		c.test = exists
 	case flagset.In:
-		c.test, c.set = memberOf, newLiteralSet(spec.Values, spec.IgnoreCase)
+		c.test = memberOf
+		c.set = newLiteralSet(spec.Values, spec.IgnoreCase)
 	case flagset.Contains, flagset.StartsWith, flagset.EndsWith:
-		c.test, c.text = textTests[spec.Operator], foldedIf(spec.IgnoreCase, spec.Values[0].Text)
+		c.test = textTests[spec.Operator]
+		c.text = foldedIf(spec.IgnoreCase, spec.Values[0].Text)
 	case flagset.MatchesRegex:
 		pattern := spec.Values[0].Text
 		if spec.IgnoreCase {
 			pattern = "(?i)" + pattern
 		}
-		c.test, c.regex, c.costly = matchesRegex, regexp.MustCompile(pattern), true
+		c.test = matchesRegex
+		c.regex = regexp.MustCompile(pattern)
+		c.costly = true
 		c.instructions = instructionsOf(pattern)
 	case flagset.VersionEquals, flagset.VersionAtLeast, flagset.VersionLessThan:
 		c.test = versionOrder
 		c.version, _ = scalar.ParseVersion(spec.Values[0].Text)
 	default:
-		var isNumber bool
-		if c.number, isNumber = scalar.ParseNumber(spec.Values[0].Text); isNumber {
+		if number, isNumber := scalar.ParseNumber(spec.Values[0].Text); isNumber {
 			c.test = numberOrder
+			c.number = number
 		} else {
 			c.test = timeOrder
 			c.time, _ = scalar.ParseTime(spec.Values[0].Text)

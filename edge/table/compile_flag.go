@@ -31,7 +31,13 @@ var on, off = flagset.Choice{On: true}, flagset.Choice{}
 
 func (c *compiler) compileFlag(number int32) {
 	key := c.keys[number]
-	f := flagCompiler{compiler: c, spec: c.doc.Flags[key], flag: &c.flags[number], number: number, outcomes: map[outcomeKey]outcome{}}
+	f := flagCompiler{
+		compiler: c,
+		spec:     c.doc.Flags[key],
+		flag:     &c.flags[number],
+		number:   number,
+		outcomes: map[outcomeKey]outcome{},
+	}
 	f.flag.public = f.spec.ClientVisible
 	f.flag.bucketer = newBucketer(key, f.spec.Rollout)
 	f.flag.bucketer.slot = c.slot(strings.Split(bucketedBy(f.spec), ".")...)
@@ -55,18 +61,21 @@ func (c *compiler) compileFlag(number int32) {
 }
 
 func (f *flagCompiler) emit(s step, from origin) {
-	f.steps, f.origins = append(f.steps, s), append(f.origins, from)
+	f.steps = append(f.steps, s)
+	f.origins = append(f.origins, from)
 }
 
 func (f *flagCompiler) always(choice flagset.Choice, source Source) {
 	f.emit(step{op: opAlways, then: f.outcome(choice, source, "")}, origin{source: source})
 }
 
+// gates is the steps that come before any override: version, plan, required flags and expiry.
 func (f *flagCompiler) gates() {
 	f.targeted = f.spec.MinVersion != "" || f.spec.Entitlement || len(f.spec.Requires) > 0
 	if f.spec.MinVersion != "" {
 		newEnough := f.condition(minVersionCondition(f.spec))
-		f.emit(step{op: opIf, subject: int32(newEnough.not()), then: f.outcome(off, MinVersion, "")}, origin{source: MinVersion})
+		s := step{op: opIf, subject: int32(newEnough.not()), then: f.outcome(off, MinVersion, "")}
+		f.emit(s, origin{source: MinVersion})
 	}
 	if f.spec.Entitlement {
 		s := f.lookUp(opUnlisted, planLevel, listedByPlan)
@@ -74,24 +83,37 @@ func (f *flagCompiler) gates() {
 		f.emit(s, origin{source: NotEntitled})
 	}
 	for i, r := range f.spec.Requires {
-		other, want := f.numbers[r.Flag], wantOff
-		if r.Value.Variant != "" {
-			want = f.doc.Flags[r.Flag].VariantIndex(r.Value.Variant)
-		} else if r.Value.On {
-			want = wantOn
-		}
+		other := f.numbers[r.Flag]
 		f.flags[other].required = true
-		f.emit(step{op: opUnmet, subject: other, limit: int64(want), then: f.outcome(off, Dependency, "")}, origin{source: Dependency, index: i})
+		s := step{op: opUnmet, subject: other, limit: f.wanted(r), then: f.outcome(off, Dependency, "")}
+		f.emit(s, origin{source: Dependency, index: i})
 	}
 	if at := f.boundary(instantOf(f.spec.ExpiresAt)); at != never {
-		f.emit(step{op: opAfter, limit: at, then: f.outcome(flagset.Choice{On: f.spec.Default.On}, Expired, "")}, origin{source: Expired})
+		s := step{op: opAfter, limit: at, then: f.outcome(flagset.Choice{On: f.spec.Default.On}, Expired, "")}
+		f.emit(s, origin{source: Expired})
 	}
+}
+
+// wanted is a requirement as the limit of an opUnmet step.
+func (f *flagCompiler) wanted(r flagset.Requirement) int64 {
+	switch {
+	case r.Value.Variant != "":
+		return int64(f.doc.Flags[r.Flag].VariantIndex(r.Value.Variant))
+	case r.Value.On:
+		return wantOn
+	}
+	return wantOff
 }
 
 func minVersionCondition(spec *flagset.Flag) flagset.Condition {
-	return flagset.Condition{Attribute: "appVersion", Operator: flagset.VersionAtLeast, Values: []flagset.Literal{{Text: spec.MinVersion}}}
+	return flagset.Condition{
+		Attribute: "appVersion",
+		Operator:  flagset.VersionAtLeast,
+		Values:    []flagset.Literal{{Text: spec.MinVersion}},
+	}
 }
 
+// lookUp makes a step that reads this flag's listing for an id, and notes that the id is an input.
 func (f *flagCompiler) lookUp(op opcode, at level, kind int32) step {
 	f.isInput[slotOfLevel[at]] = true
 	return step{op: op, level: at, subject: f.number*listingKinds + kind}
@@ -104,7 +126,8 @@ func (f *flagCompiler) overrides() {
 	for i := range f.spec.Overrides {
 		if o := &f.spec.Overrides[i]; !o.Inactive {
 			at := levelOf[o.Level]
-			used[at], f.targeted = true, true
+			used[at] = true
+			f.targeted = true
 			f.list(at, o.ID, listing{
 				key:     f.number*listingKinds + listedByOverride,
 				expires: f.boundary(instantOf(o.ExpiresAt)),
@@ -127,14 +150,19 @@ func (f *flagCompiler) audience() {
 	if f.spec.UserOptIn {
 		f.targeted = true
 		f.emit(step{
-			op: opPreference, subject: f.input("preferences", f.keys[f.number]),
-			then: f.outcome(on, UserPreference, ""), otherwise: f.outcome(off, UserPreference, ""),
+			op:        opPreference,
+			subject:   f.input("preferences", f.keys[f.number]),
+			then:      f.outcome(on, UserPreference, ""),
+			otherwise: f.outcome(off, UserPreference, ""),
 		}, origin{source: UserPreference})
 	}
 	if stage := cmp.Or(f.spec.Stage, flagset.StageGeneral); stage != flagset.StageGeneral {
 		f.targeted = true
 		f.emit(step{
-			op: opAudience, subject: f.input("audience"), limit: int64(slices.Index(stages, stage)), then: f.outcome(off, Stage, ""),
+			op:      opAudience,
+			subject: f.input("audience"),
+			limit:   int64(slices.Index(stages, stage)),
+			then:    f.outcome(off, Stage, ""),
 		}, origin{source: Stage})
 	}
 }
@@ -150,7 +178,8 @@ func (f *flagCompiler) rules() {
 		f.flag.costly = f.flag.costly || f.conditions[whole.index()].costly
 		s := step{op: opIf, subject: int32(whole), then: f.outcome(rule.Value, Rule, f.spec.RuleID(i))}
 		if rule.Percentage != nil && *rule.Percentage < flagset.Everyone {
-			s.op, s.limit = opIfInside, int64(*rule.Percentage)
+			s.op = opIfInside
+			s.limit = int64(*rule.Percentage)
 			f.needsBucket()
 		}
 		f.emit(s, origin{source: Rule, index: i, conditions: parts})
@@ -172,6 +201,12 @@ func (f *flagCompiler) ending() {
 		return
 	}
 	f.targeted = true
+	f.tenantLists(rollout)
+	f.schedule(rollout)
+	f.rollout(rollout.Percentage, Rollout, NotInRollout)
+}
+
+func (f *flagCompiler) tenantLists(rollout *flagset.Rollout) {
 	key := f.number*listingKinds + listedByRollout
 	for _, tenant := range rollout.IncludeTenants {
 		f.list(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(on, TenantIncluded, "")})
@@ -182,18 +217,27 @@ func (f *flagCompiler) ending() {
 	if len(rollout.IncludeTenants)+len(rollout.ExcludeTenants) > 0 {
 		f.emit(f.lookUp(opListed, tenantLevel, listedByRollout), origin{source: TenantIncluded})
 	}
+}
+
+func (f *flagCompiler) schedule(rollout *flagset.Rollout) {
 	for _, s := range rollout.Schedule {
-		f.flag.schedule = append(f.flag.schedule, scheduleStep{f.boundary(instantOf(s.At)), int32(s.Percentage)})
+		at := f.boundary(instantOf(s.At))
+		f.flag.schedule = append(f.flag.schedule, scheduleStep{at: at, inside: int32(s.Percentage)})
 	}
 	slices.SortFunc(f.flag.schedule, func(a, b scheduleStep) int { return cmp.Compare(a.at, b.at) })
-	f.rollout(rollout.Percentage, Rollout, NotInRollout)
 }
 
 func (f *flagCompiler) rollout(percentage flagset.Percentage, inside, outside Source) {
-	if f.flag.schedule != nil || percentage > 0 && percentage < flagset.Everyone {
+	partial := percentage > 0 && percentage < flagset.Everyone
+	if partial || f.flag.schedule != nil {
 		f.needsBucket()
 	}
-	f.emit(step{op: opRollout, limit: int64(percentage), then: f.outcome(on, inside, ""), otherwise: f.outcome(off, outside, "")}, origin{source: inside})
+	f.emit(step{
+		op:        opRollout,
+		limit:     int64(percentage),
+		then:      f.outcome(on, inside, ""),
+		otherwise: f.outcome(off, outside, ""),
+	}, origin{source: inside})
 }
 
 func (f *flagCompiler) force(force force) {
@@ -229,8 +273,9 @@ func (f *flagCompiler) defaultVariant() int {
 	return max(f.spec.VariantIndex(f.spec.Default.Variant), 0)
 }
 
+// outcome adds the results that a choice can give to the table, unless this flag already has them.
 func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID string) outcome {
-	key := outcomeKey{choice, source, ruleID}
+	key := outcomeKey{choice: choice, source: source, ruleID: ruleID}
 	made, known := f.outcomes[key]
 	switch {
 	case known:
@@ -252,11 +297,21 @@ func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID stri
 }
 
 func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID string) ResultID {
-	r := Result{Key: f.keys[f.number], Enabled: enabled, Source: source, RuleID: ruleID, Reason: reasonFor(source, !f.targeted)}
+	r := Result{
+		Key:     f.keys[f.number],
+		Enabled: enabled,
+		Source:  source,
+		RuleID:  ruleID,
+		Reason:  reasonFor(source, !f.targeted),
+	}
 	if len(f.spec.Variants) == 0 {
 		r.Value = strconv.AppendBool(nil, enabled)
-	} else if r.Variant, r.Value = f.spec.Variants[variant].Name, f.spec.Variants[variant].Value; r.Value == nil {
-		r.Value = jsontape.AppendString(nil, r.Variant)
+	} else {
+		r.Variant = f.spec.Variants[variant].Name
+		r.Value = f.spec.Variants[variant].Value
+		if r.Value == nil {
+			r.Value = jsontape.AppendString(nil, r.Variant)
+		}
 	}
 	f.results = append(f.results, r)
 	return ResultID(len(f.results) - 1)

@@ -37,6 +37,7 @@ type orders uint8
 
 const below, equal, above orders = 1, 2, 4
 
+// has takes the -1, 0 or 1 of a Compare.
 func (o orders) has(comparison int) bool { return o>>uint(comparison+1)&1 != 0 }
 
 // A condition is a comparison or a group of conditions. Its test says which fields apply.
@@ -73,6 +74,7 @@ func (e *Evaluator) holds(ref conditionRef) bool {
 	return (memo^uint32(ref))&1 != 0
 }
 
+// compute decides a condition, and stores and returns its memo.
 func (e *Evaluator) compute(index uint32) uint32 {
 	c := &e.table.conditions[index]
 	var verdict bool
@@ -126,7 +128,10 @@ func (e *Evaluator) matches(c *condition, r *reading) bool {
 	case timeOrder:
 		return r.asTime() && c.accepted.has(r.time.Compare(c.time))
 	case memberOf:
-		if c.set.numbers != nil && r.asNumber() && c.set.numbers[r.number] || slices.Contains(c.set.booleans, r.raw) {
+		if c.set.numbers != nil && r.asNumber() && c.set.numbers[r.number] {
+			return true
+		}
+		if slices.Contains(c.set.booleans, r.raw) {
 			return true
 		}
 	}
@@ -153,5 +158,5 @@ func (e *Evaluator) matches(c *condition, r *reading) bool {
 	case endsWith:
 		return strings.HasSuffix(text, c.text)
 	}
-	return slices.Contains(c.set.few, text) || c.set.many != nil && c.set.many[text]
+	return slices.Contains(c.set.few, text) || (c.set.many != nil && c.set.many[text])
 }

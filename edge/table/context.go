@@ -27,7 +27,8 @@ type contextSource struct {
 // Reset empties the context and keeps its buffers.
 func (c *Context) Reset() {
 	c.tape.Reset()
-	c.sources, c.pinned = c.sources[:0], nil
+	c.sources = c.sources[:0]
+	c.pinned = nil
 }
 
 // AddText adds one attribute. Several texts make a list.
@@ -55,8 +56,13 @@ func (c *Context) AddRecorded(line []byte) (wrapped bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if inner := value.Member("context"); inner.Kind() == jsontape.Object && (value.Member("results") != nil || len(value) == len(inner)+2) {
-		value, wrapped = inner, true
+	inner := value.Member("context")
+	isEvent := value.Member("results") != nil
+	// A body has no other member: its only other tokens are its own head and the name "context".
+	isBody := len(value) == len(inner)+2
+	wrapped = inner.Kind() == jsontape.Object && (isEvent || isBody)
+	if wrapped {
+		value = inner
 	}
 	c.AddParsed(value)
 	return wrapped, nil
@@ -80,10 +86,16 @@ func (c *Context) AddParsed(object jsontape.Value) {
 
 // Pin makes the named attributes, and any nested under them, come only from sources added after
 // this call. It is for verified claims, which a request must not be able to supply.
-func (c *Context) Pin(names []string) { c.pinned, c.trusted = names, len(c.sources) }
+func (c *Context) Pin(names []string) {
+	c.pinned = names
+	c.trusted = len(c.sources)
+}
 
 // Mark notes the sources so far, for Rewind.
 func (c *Context) Mark() int { return len(c.sources) }
 
 // Rewind drops the sources added since Mark, so that a batch can share those before it.
-func (c *Context) Rewind(mark int) { c.sources, c.pinned = c.sources[:mark], nil }
+func (c *Context) Rewind(mark int) {
+	c.sources = c.sources[:mark]
+	c.pinned = nil
+}

@@ -69,38 +69,51 @@ type answer struct{ flag, label, value string }
 // A flagPair has -1 for the side that lacks the flag.
 type flagPair struct {
 	numbers [2]int32
-	absent  int32
-	off     int32
+	// absent and off are the places of those two answers for this flag.
+	absent, off int32
 }
 
+// A move is two places in Differ.answers.
 type move struct{ from, to int32 }
 
 // NewDiffer compares two tables as of now.
 func NewDiffer(before, after *Table, now time.Time) *Differ {
-	d := &Differ{sides: [2]side{{table: before}, {table: after}}, now: now, moves: map[move]*Move{}, present: make([]bool, len(after.slotNames))}
-	d.diff = Diff{Flags: []FlagDiff{}, Added: []string{}, Removed: []string{}, MissingAttributes: []string{}}
+	d := &Differ{
+		sides:   [2]side{{table: before}, {table: after}},
+		now:     now,
+		moves:   map[move]*Move{},
+		present: make([]bool, len(after.slotNames)),
+		diff:    Diff{Added: []string{}, Removed: []string{}},
+	}
 	places := map[answer]int32{}
 	place := func(a answer) int32 {
 		if _, known := places[a]; !known {
-			places[a], d.answers = int32(len(d.answers)), append(d.answers, a)
+			places[a] = int32(len(d.answers))
+			d.answers = append(d.answers, a)
 		}
 		return places[a]
 	}
 	for i := range d.sides {
-		for _, r := range d.sides[i].table.results {
-			d.sides[i].answers = append(d.sides[i].answers, place(answer{r.Key, r.String(), string(r.Value)}))
+		s := &d.sides[i]
+		for _, r := range s.table.results {
+			s.answers = append(s.answers, place(answer{flag: r.Key, label: r.String(), value: string(r.Value)}))
 		}
 	}
 	keys := slices.Concat(before.keys, after.keys)
 	slices.Sort(keys)
 	for _, key := range slices.Compact(keys) {
-		pair := flagPair{[2]int32{-1, -1}, place(answer{key, "absent", ""}), place(answer{key, "off", "false"})}
+		pair := flagPair{
+			numbers: [2]int32{-1, -1},
+			absent:  place(answer{flag: key, label: "absent"}),
+			off:     place(answer{flag: key, label: "off", value: "false"}),
+		}
 		for i := range d.sides {
 			if number, found := d.sides[i].table.numbers[key]; found {
 				pair.numbers[i] = number
 			}
 		}
-		if d.pairs = append(d.pairs, pair); pair.numbers[0] < 0 {
+		d.pairs = append(d.pairs, pair)
+		if pair.numbers[0] < 0 {
 			d.diff.Added = append(d.diff.Added, key)
 		} else if pair.numbers[1] < 0 {
 			d.diff.Removed = append(d.diff.Removed, key)
@@ -116,7 +129,8 @@ func (d *Differ) Add(c *Context) {
 		s := &d.sides[i]
 		s.evaluator.Bind(s.table, c, d.now)
 		// Both sides get the same draw, so that a rollout that is not sticky moves nobody by chance.
-		s.evaluator.random, s.evaluator.drew = uint64(d.diff.Contexts)*0x9E3779B97F4A7C15, true
+		s.evaluator.random = uint64(d.diff.Contexts) * 0x9E3779B97F4A7C15
+		s.evaluator.drew = true
 		s.ids = s.evaluator.EvaluateAll(s.ids)
 	}
 	for _, slot := range d.sides[1].evaluator.bound {
@@ -125,9 +139,11 @@ func (d *Differ) Add(c *Context) {
 	moved := false
 	for i := range d.pairs {
 		pair := &d.pairs[i]
-		m := move{d.sides[0].answerOf(pair.numbers[0], pair), d.sides[1].answerOf(pair.numbers[1], pair)}
-		// A flag that does not exist is off.
-		if m.from != m.to && m != (move{pair.absent, pair.off}) && m != (move{pair.off, pair.absent}) {
+		m := move{
+			from: d.sides[0].answerOf(pair.numbers[0], pair),
+			to:   d.sides[1].answerOf(pair.numbers[1], pair),
+		}
+		if pair.moves(m) {
 			moved = true
 			d.record(m)
 		}
@@ -135,6 +151,14 @@ func (d *Differ) Add(c *Context) {
 	if moved {
 		d.diff.Changed++
 	}
+}
+
+// moves reports whether a caller would notice. To one, a flag that does not exist is off.
+func (p *flagPair) moves(m move) bool {
+	if m.from == m.to {
+		return false
+	}
+	return m != move{from: p.absent, to: p.off} && m != move{from: p.off, to: p.absent}
 }
 
 func (s *side) answerOf(number int32, pair *flagPair) int32 {
@@ -148,14 +172,17 @@ func (d *Differ) record(m move) {
 	found := d.moves[m]
 	if found == nil {
 		from, to := d.answers[m.from], d.answers[m.to]
-		if found = (&Move{From: from.label, To: to.label}); from.label == to.label {
-			found.From, found.To = from.label+" "+from.value, to.label+" "+to.value
+		found = &Move{From: from.label, To: to.label}
+		if from.label == to.label {
+			found.From += " " + from.value
+			found.To += " " + to.value
 		}
 		d.moves[m] = found
 	}
-	// A busy user is in many samples, but makes one example.
-	if found.Contexts++; len(found.Examples) < examplesPerMove && found.Contexts < 1000 {
+	found.Contexts++
+	if len(found.Examples) < examplesPerMove && found.Contexts < 1000 {
 		example := d.sides[1].evaluator.AppendContext(nil, nil)
+		// A busy user is in many samples, but makes one example.
 		if !slices.ContainsFunc(found.Examples, func(e json.RawMessage) bool { return string(e) == string(example) }) {
 			found.Examples = append(found.Examples, example)
 		}
@@ -164,27 +191,46 @@ func (d *Differ) record(m move) {
 
 // Diff is the result so far, the flag that moves most first.
 func (d *Differ) Diff() *Diff {
-	diff, byFlag := d.diff, map[string]FlagDiff{}
+	diff := d.diff
+	diff.Flags = d.flagDiffs()
+	diff.MissingAttributes = d.missingAttributes()
+	return &diff
+}
+
+func (d *Differ) flagDiffs() []FlagDiff {
+	byFlag := map[string]FlagDiff{}
 	for m, moved := range d.moves {
 		key := d.answers[m.from].flag
-		byFlag[key] = FlagDiff{key, byFlag[key].Changed + moved.Contexts, append(byFlag[key].Moves, *moved)}
+		f := byFlag[key]
+		f.Flag = key
+		f.Changed += moved.Contexts
+		f.Moves = append(f.Moves, *moved)
+		byFlag[key] = f
 	}
-	diff.Flags = slices.AppendSeq(diff.Flags, maps.Values(byFlag))
-	slices.SortFunc(diff.Flags, func(a, b FlagDiff) int { return cmp.Or(b.Changed-a.Changed, cmp.Compare(a.Flag, b.Flag)) })
-	for _, f := range diff.Flags {
+	flags := slices.AppendSeq([]FlagDiff{}, maps.Values(byFlag))
+	slices.SortFunc(flags, func(a, b FlagDiff) int {
+		return cmp.Or(b.Changed-a.Changed, cmp.Compare(a.Flag, b.Flag))
+	})
+	for _, f := range flags {
 		slices.SortFunc(f.Moves, func(a, b Move) int {
 			return cmp.Or(b.Contexts-a.Contexts, cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To))
 		})
 	}
-	after, readBefore := d.sides[1].table, d.sides[0].table.Attributes()
+	return flags
+}
+
+func (d *Differ) missingAttributes() []string {
+	missing := []string{}
+	readBefore := d.sides[0].table.Attributes()
+	after := d.sides[1].table
 	for _, slot := range after.inputs {
 		// Most contexts have no preference or audience, so their absence is news only when they are newly read.
 		name := after.slotNames[slot]
 		usuallyAbsent := name == "audience" || strings.HasPrefix(name, "preferences.")
 		if !d.present[slot] && (!usuallyAbsent || !slices.Contains(readBefore, name)) {
-			diff.MissingAttributes = append(diff.MissingAttributes, name)
+			missing = append(missing, name)
 		}
 	}
-	slices.Sort(diff.MissingAttributes)
-	return &diff
+	slices.Sort(missing)
+	return missing
 }

@@ -26,6 +26,7 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 		}
 		var decided outcome
 		at := f.first
+		// A step that does not apply continues. The first that does reaches the break, as the last always will.
 		for ; ; at++ {
 			s := &steps[at]
 			decided = s.then
@@ -45,7 +46,8 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 				decided = e.rollout(f, s)
 			default:
 				var applies bool
-				if decided, applies = e.uncommonStep(f, s); !applies {
+				decided, applies = e.uncommonStep(f, s)
+				if !applies {
 					continue
 				}
 			}
@@ -56,7 +58,7 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 			id = e.split(f, decided)
 		}
 		if f.required {
-			e.results[number] = rememberedResult{e.stamp, id}
+			e.results[number] = rememberedResult{stamp: e.stamp, id: id}
 		}
 		e.lastStep = at
 		dst = append(dst, id)
@@ -67,6 +69,7 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 // Random reports whether chance has had a part in any result since Bind. Those must not be cached.
 func (e *Evaluator) Random() bool { return e.drew }
 
+// uncommonStep holds the rarer opcodes, to keep EvaluateEach's loop small.
 func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies bool) {
 	switch s.op {
 	case opIfInside:
@@ -87,7 +90,7 @@ func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies boo
 			return s.otherwise, true
 		}
 		return s.then, preference == "true"
-	default:
+	default: // opAudience
 		return s.then, int64(e.audience(s.subject)) > s.limit
 	}
 }
@@ -118,9 +121,11 @@ func (e *Evaluator) meets(number int32, want int64) bool {
 	return r.Enabled && r.Variant == t.doc.Flags[r.Key].Variants[want].Name
 }
 
+// audience is the context's place in stages. One that is missing or unknown is the widest.
 func (e *Evaluator) audience(slot int32) int {
 	text := e.textOf(slot)
-	if rank := slices.IndexFunc(stages, func(s flagset.Stage) bool { return strings.EqualFold(string(s), text) }); rank >= 0 {
+	rank := slices.IndexFunc(stages, func(s flagset.Stage) bool { return strings.EqualFold(string(s), text) })
+	if rank >= 0 {
 		return rank
 	}
 	return len(stages) - 1
@@ -140,12 +145,14 @@ func (e *Evaluator) rollout(f *flag, s *step) outcome {
 	var bucket int32
 	if inside > 0 && inside < int32(buckets) {
 		var ok bool
-		if bucket, ok = e.bucket(&f.bucketer, rolloutRow); !ok {
+		bucket, ok = e.bucket(&f.bucketer, rolloutRow)
+		if !ok {
 			return outcome(f.noIdentity)
 		}
 	}
 	// No predictor can guess a bucket, so the sign of the difference selects without a branch.
-	return s.otherwise ^ (s.otherwise^s.then)&outcome((bucket-inside)>>31)
+	onesIfInside := outcome((bucket - inside) >> 31)
+	return s.otherwise ^ (s.otherwise^s.then)&onesIfInside
 }
 
 func (e *Evaluator) split(f *flag, first outcome) ResultID {
@@ -154,6 +161,7 @@ func (e *Evaluator) split(f *flag, first outcome) ResultID {
 		return f.noIdentity
 	}
 	id := ResultID(first &^ split)
+	// Again without a branch: the sign bit adds one for each share that ends at or before the bucket.
 	for _, end := range f.splitEnds {
 		id += ResultID(uint32(end-1-bucket) >> 31)
 	}
@@ -164,12 +172,17 @@ func (e *Evaluator) bucket(b *bucketer, row int) (bucket int32, hasID bool) {
 	if b.kind == atRandom {
 		// One draw serves as this evaluation's id; the seeds keep flags and rows independent.
 		if !e.drew {
-			e.random, e.drew = rand.Uint64(), true
+			e.random = rand.Uint64()
+			e.drew = true
 		}
 		return spread(e.random ^ b.seeds[row]), true
 	}
 	s := &e.slots[b.slot]
-	if s.stamp != e.stamp || s.readable&readID == 0 && !e.asID(&s.reading) {
+	if s.stamp != e.stamp {
+		return 0, false
+	}
+	// Testing the bit here spares the call for every flag but the first.
+	if s.readable&readID == 0 && !e.asID(&s.reading) {
 		return 0, false
 	}
 	if b.kind == byJava31 {

@@ -45,6 +45,7 @@ type ExplainedCondition struct {
 // Explain evaluates a flag, and describes each step that the evaluation took.
 func (e *Evaluator) Explain(number int32) Explanation {
 	t := e.table
+	// A remembered result would leave lastStep unset.
 	e.results[number].stamp = 0
 	id := e.Evaluate(number)
 	last := e.lastStep
@@ -92,24 +93,28 @@ func (x explainer) step(s *step, from *origin, decided bool) ExplainedStep {
 		out.Detail = "the flag is not active"
 	case MinVersion:
 		out.Detail = either("the app is too old or has no readable version", "the app is new enough")
-		out.Conditions = x.conditions([]flagset.Condition{minVersionCondition(x.spec)}, []conditionRef{conditionRef(s.subject).not()})
+		newEnough := conditionRef(s.subject).not()
+		out.Conditions = x.conditions([]flagset.Condition{minVersionCondition(x.spec)}, []conditionRef{newEnough})
 	case NotEntitled:
 		out.Detail = x.describe(planSlot) + either(": not entitled to this flag", ": entitled to this flag")
 	case Dependency:
 		required := x.spec.Requires[from.index]
 		actual := x.table.results[x.Evaluate(s.subject)]
 		out.Requires = required.Flag
-		out.Detail = fmt.Sprintf("this flag needs %s to be %s, and it is %s (source: %s)", required.Flag, required.Value, actual, actual.Source)
+		const format = "this flag needs %s to be %s, and it is %s (source: %s)"
+		out.Detail = fmt.Sprintf(format, required.Flag, required.Value, actual, actual.Source)
 	case Expired:
 		out.Detail = either("the flag expired at ", "the flag runs until ") + formatInstant(s.limit)
 	case UserPreference:
 		out.Detail = x.describe(s.subject)
 	case Stage:
-		out.Detail = fmt.Sprintf("the audience is %s, and the flag is open up to %s", stages[x.audience(s.subject)], x.spec.Stage)
+		audience := stages[x.audience(s.subject)]
+		out.Detail = fmt.Sprintf("the audience is %s, and the flag is open up to %s", audience, x.spec.Stage)
 	case TenantIncluded:
 		out.Detail = x.describe(tenantIDSlot) + either(": it is in "+x.tenantList(), ": neither included nor excluded")
 	case Rule:
-		out.Detail, out.Conditions = x.rule(s, from), x.conditions(x.spec.Rules[from.index].Conditions, from.conditions)
+		out.Detail = x.rule(s, from)
+		out.Conditions = x.conditions(x.spec.Rules[from.index].Conditions, from.conditions)
 	case Rollout:
 		out.Detail = x.rolloutDetail(s)
 	case Default:

@@ -34,6 +34,7 @@ type idIndex struct {
 	listings []listing
 }
 
+// An idCell holds one id's ranges in ids and in listings. It is free while listEnd is zero.
 type idCell struct {
 	hash               uint32
 	idStart, idEnd     uint32
@@ -52,25 +53,27 @@ func newIDIndex(mentions []mention) (x idIndex) {
 	if len(mentions) == 0 {
 		return x
 	}
-	var cells []idCell
-	var owners []uint32
-	cells, owners, x.ids = distinctIDs(mentions)
+	cells, owners, ids := distinctIDs(mentions)
+	x.ids = ids
+	// Each id gets an empty range with room for its count, which grows as its listings are filed.
 	start := uint32(0)
 	for i := range cells {
 		count := cells[i].listEnd
 		cells[i].listStart, cells[i].listEnd = start, start
 		start += count
 	}
-	x.listings, x.cells = make([]listing, len(mentions)), make([]idCell, 2<<bits.Len(uint(len(cells))))
+	x.listings = make([]listing, len(mentions))
+	x.cells = make([]idCell, 2<<bits.Len(uint(len(cells))))
 	for i, owner := range owners {
 		x.listings[cells[owner].listEnd] = mentions[i].listing
 		cells[owner].listEnd++
 	}
 	pause.Point()
+	byKey := func(a, b listing) int { return cmp.Compare(a.key, b.key) }
 	mask := uint32(len(x.cells) - 1)
 	for _, cell := range cells {
 		// Stable, because a tenant's inclusion is listed before its exclusion and must win.
-		slices.SortStableFunc(x.listings[cell.listStart:cell.listEnd], func(a, b listing) int { return cmp.Compare(a.key, b.key) })
+		slices.SortStableFunc(x.listings[cell.listStart:cell.listEnd], byKey)
 		at := cell.hash & mask
 		for x.cells[at].listEnd != 0 {
 			at = (at + 1) & mask
@@ -86,21 +89,25 @@ func distinctIDs(mentions []mention) (cells []idCell, owners []uint32, ids strin
 	// A place holds a cell's number plus one.
 	places := make([]uint32, 2<<bits.Len(uint(len(mentions))))
 	mask := uint32(len(places) - 1)
-	cells, owners = make([]idCell, 0, len(mentions)), make([]uint32, len(mentions))
+	cells = make([]idCell, 0, len(mentions))
+	owners = make([]uint32, len(mentions))
 	for i, m := range mentions {
 		if i%512 == 0 {
 			pause.Point()
 		}
 		hash := uint32(xxhash.Sum64String(m.id))
 		at := hash & mask
-		for ; places[at] != 0; at = (at + 1) & mask {
-			if cell := &cells[places[at]-1]; cell.hash == hash && string(text[cell.idStart:cell.idEnd]) == m.id {
+		for places[at] != 0 {
+			cell := &cells[places[at]-1]
+			if cell.hash == hash && string(text[cell.idStart:cell.idEnd]) == m.id {
 				break
 			}
+			at = (at + 1) & mask
 		}
 		if places[at] == 0 {
 			cells = append(cells, idCell{hash: hash, idStart: uint32(len(text)), idEnd: uint32(len(text) + len(m.id))})
-			text, places[at] = append(text, m.id...), uint32(len(cells))
+			text = append(text, m.id...)
+			places[at] = uint32(len(cells))
 		}
 		owners[i] = places[at] - 1
 		cells[owners[i]].listEnd++

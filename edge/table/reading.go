@@ -33,11 +33,13 @@ const (
 )
 
 func (r *reading) start(v jsontape.Value) {
-	r.raw, r.kind, r.tried, r.readable = v[0].Text, v[0].Kind, 0, 0
+	r.raw, r.kind = v[0].Text, v[0].Kind
+	r.tried, r.readable = 0, 0
 }
 
 func (r *reading) record(as readAs, ok bool) {
-	if r.tried |= as; ok {
+	r.tried |= as
+	if ok {
 		r.readable |= as
 	}
 }
@@ -50,6 +52,7 @@ func (e *Evaluator) asText(r *reading) (string, bool) {
 	return e.spell(r)
 }
 
+// spell is asText for all but strings, kept apart so that the common case stays short.
 func (e *Evaluator) spell(r *reading) (string, bool) {
 	if r.kind != jsontape.Number {
 		return r.raw, r.kind == jsontape.Bool
@@ -58,7 +61,8 @@ func (e *Evaluator) spell(r *reading) (string, bool) {
 		return r.raw, true
 	}
 	if r.tried&readDigits == 0 {
-		from, whole := len(e.digits), false
+		from := len(e.digits)
+		var whole bool
 		e.digits, whole = scalar.AppendWhole(e.digits, r.raw)
 		r.digits = jsontape.View(e.digits[from:])
 		r.record(readDigits, whole)

@@ -49,18 +49,30 @@ func (f Form) append(dst []byte, r *Result) []byte {
 	dst = jsontape.AppendString(dst, r.Key)
 	switch f {
 	case Member:
-		return append(r.appendFields(append(dst, ":{"...)), "},"...)
+		dst = append(dst, ":{"...)
+		dst = r.appendFields(dst)
+		return append(dst, "},"...)
 	case Keyed:
-		return append(r.appendFields(append(dst, ',')), "},"...)
+		dst = append(dst, ',')
+		dst = r.appendFields(dst)
+		return append(dst, "},"...)
 	case Boolean:
-		return append(strconv.AppendBool(append(dst, ':'), r.Enabled), ',')
+		dst = append(dst, ':')
+		dst = strconv.AppendBool(dst, r.Enabled)
+		return append(dst, ',')
 	}
-	dst = append(append(dst, `,"value":`...), r.Value...)
-	dst = append(append(dst, `,"reason":"`...), r.Reason...)
-	dst = jsontape.AppendString(append(dst, `","variant":`...), r.VariantName())
-	dst = r.appendSource(append(dst, `,"metadata":{`...))
+	// The rest is OFREP.
+	dst = append(dst, `,"value":`...)
+	dst = append(dst, r.Value...)
+	dst = append(dst, `,"reason":"`...)
+	dst = append(dst, r.Reason...)
+	dst = append(dst, `","variant":`...)
+	dst = jsontape.AppendString(dst, r.VariantName())
+	dst = append(dst, `,"metadata":{`...)
+	dst = r.appendSource(dst)
 	if r.Variant != "" {
-		dst = strconv.AppendBool(append(dst, `,"enabled":`...), r.Enabled)
+		dst = append(dst, `,"enabled":`...)
+		dst = strconv.AppendBool(dst, r.Enabled)
 	}
 	return append(dst, "}},"...)
 }
@@ -76,10 +88,12 @@ func (t *Table) render() {
 			buffer = form.append(buffer, &t.results[id])
 			ends[id] = len(buffer)
 		}
-		text, start := append(make([]byte, 0, len(buffer)+blockBytes), buffer...), 0
+		// The spare room lets the last piece be read as a whole block too.
+		text := append(make([]byte, 0, len(buffer)+blockBytes), buffer...)
+		start := 0
 		t.rendered[form] = make([]piece, len(ends))
 		for id, end := range ends {
-			t.rendered[form][id] = piece{text[start:end], xxhash.Sum64(text[start:end])}
+			t.rendered[form][id] = piece{text: text[start:end], hash: xxhash.Sum64(text[start:end])}
 			start = end
 		}
 	}
@@ -92,7 +106,7 @@ type Envelope struct {
 }
 
 // Batch is the envelope of the batch route's answer.
-func Batch() Envelope { return Envelope{Member, "{", "}"} }
+func Batch() Envelope { return Envelope{Form: Member, Open: "{", Close: "}"} }
 
 // Render appends an answer: the results, then not_found for each unknown key. The sum is a hash of
 // the results, the same for equal answers in any table and any process.
@@ -121,7 +135,7 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 		dst = in.Form.append(dst, &Result{Key: key, Source: NotFound})
 	}
 	if len(ids)+len(unknown) > 0 {
-		dst = dst[:len(dst)-1]
+		dst = dst[:len(dst)-1] // The last comma.
 	}
 	return append(dst, in.Close...), sum
 }

@@ -53,7 +53,10 @@ type Result struct {
 type ResultID uint32
 
 // MarshalJSON writes the result as the API does, without its key.
-func (r Result) MarshalJSON() ([]byte, error) { return append(r.appendFields([]byte{'{'}), '}'), nil }
+func (r Result) MarshalJSON() ([]byte, error) {
+	object := r.appendFields([]byte{'{'})
+	return append(object, '}'), nil
+}
 
 // String is "on", "off" or the variant, for people.
 func (r Result) String() string {
@@ -77,22 +80,31 @@ func (r *Result) VariantName() string {
 }
 
 func (r *Result) appendFields(dst []byte) []byte {
-	dst = strconv.AppendBool(append(dst, `"enabled":`...), r.Enabled)
-	if dst = append(append(dst, `,"value":`...), r.Value...); len(r.Value) == 0 {
+	dst = append(dst, `"enabled":`...)
+	dst = strconv.AppendBool(dst, r.Enabled)
+	dst = append(dst, `,"value":`...)
+	if len(r.Value) == 0 {
 		dst = append(dst, "null"...)
+	} else {
+		dst = append(dst, r.Value...)
 	}
-	if dst = append(dst, `,"variant":`...); r.Variant == "" {
+	dst = append(dst, `,"variant":`...)
+	if r.Variant == "" {
 		dst = append(dst, "null"...)
 	} else {
 		dst = jsontape.AppendString(dst, r.Variant)
 	}
-	return r.appendSource(append(dst, ','))
+	dst = append(dst, ',')
+	return r.appendSource(dst)
 }
 
 func (r *Result) appendSource(dst []byte) []byte {
-	dst = append(append(append(dst, `"source":"`...), r.Source...), '"')
+	dst = append(dst, `"source":"`...)
+	dst = append(dst, r.Source...)
+	dst = append(dst, '"')
 	if r.RuleID != "" {
-		dst = jsontape.AppendString(append(dst, `,"ruleId":`...), r.RuleID)
+		dst = append(dst, `,"ruleId":`...)
+		dst = jsontape.AppendString(dst, r.RuleID)
 	}
 	return dst
 }

@@ -10,7 +10,8 @@ import (
 func WithOtherNames(names []string) []string {
 	all := slices.Clone(names)
 	for _, pair := range [][2]int32{{targetingKeySlot, userIDSlot}, {tenantIDSlot, organizationIDSlot}} {
-		if a, b := fixedSlotNames[pair[0]], fixedSlotNames[pair[1]]; slices.Contains(names, a) || slices.Contains(names, b) {
+		a, b := fixedSlotNames[pair[0]], fixedSlotNames[pair[1]]
+		if slices.Contains(names, a) || slices.Contains(names, b) {
 			all = append(all, a, b)
 		}
 	}
@@ -30,16 +31,23 @@ func (e *Evaluator) UserHash() (hash uint64, identified bool) {
 func (e *Evaluator) AppendContext(dst []byte, private []string) []byte {
 	dst = append(dst, '{')
 	for _, number := range e.bound {
-		s, name := &e.slots[number], e.table.slotNames[number]
+		s := &e.slots[number]
 		value := s.value
 		if s.rank == derived {
 			// A replay derives it again, from its own document.
-			if value = nil; number == planSlot {
+			value = nil
+			if number == planSlot {
 				value = e.ownPlan
 			}
 		}
-		if _, read := slices.BinarySearch(e.table.inputs, number); value != nil && (read || number < planSlot) && !isWithin(name, private) {
-			dst = append(appendReadable(append(jsontape.AppendString(dst, name), ':'), value, true), ',')
+		name := e.table.slotNames[number]
+		_, read := slices.BinarySearch(e.table.inputs, number)
+		isID := number < planSlot
+		if value != nil && (read || isID) && !isWithin(name, private) {
+			dst = jsontape.AppendString(dst, name)
+			dst = append(dst, ':')
+			dst = appendReadable(dst, value, true)
+			dst = append(dst, ',')
 		}
 	}
 	return jsontape.Close(dst, '}')

@@ -49,6 +49,7 @@ const (
 
 const wantOff, wantOn = -2, -1
 
+// A step is one instruction of a flag. Its opcode says what the other fields mean.
 type step struct {
 	limit     int64
 	subject   int32
@@ -79,7 +80,11 @@ const (
 	levelCount
 )
 
-var levelOf = map[flagset.Level]level{flagset.LevelUser: userLevel, flagset.LevelTenant: tenantLevel, flagset.LevelPlan: planLevel}
+var levelOf = map[flagset.Level]level{
+	flagset.LevelUser:   userLevel,
+	flagset.LevelTenant: tenantLevel,
+	flagset.LevelPlan:   planLevel,
+}
 
 // The slots that every table has.
 const (

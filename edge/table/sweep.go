@@ -63,18 +63,27 @@ func (t *Table) planSweep() {
 			s.splits = append(s.splits, number)
 		}
 		for _, step := range slices.Backward(steps) {
-			switch then := ResultID(step.then); {
+			then := ResultID(step.then)
+			switch {
 			case step.op == opIf:
-				t.planCondition(conditionRef(step.subject), planned)
-				s.rules = append(s.rules, sweptRule{number, conditionRef(step.subject), then})
+				when := conditionRef(step.subject)
+				t.planCondition(when, planned)
+				s.rules = append(s.rules, sweptRule{flag: number, when: when, then: then})
 			case step.op == opListed:
+				// sweepListings finds these from the context's ids.
 			case step.op == opAlways || step.limit == int64(buckets):
 				s.start[number] = then
 			case step.limit == 0:
 				s.start[number] = ResultID(step.otherwise)
 			default:
 				s.rollouts = append(s.rollouts, sweptRollout{
-					f.bucketer.seeds[rolloutRow], number, f.bucketer.slot, int32(step.limit), then, ResultID(step.otherwise), f.noIdentity,
+					seed:       f.bucketer.seeds[rolloutRow],
+					flag:       number,
+					slot:       f.bucketer.slot,
+					inside:     int32(step.limit),
+					then:       then,
+					otherwise:  ResultID(step.otherwise),
+					noIdentity: f.noIdentity,
 				})
 			}
 		}
@@ -90,7 +99,12 @@ func (t *Table) stepsOf(number int32) []step {
 
 // sweepable wants steps of the common kinds, in the order that EvaluateAll gives them.
 func sweepable(f *flag, steps []step) bool {
-	const rules, tenantLists, last = int(levelCount), int(levelCount) + 1, int(levelCount) + 2
+	// The first places are those of the overrides, one for each level.
+	const (
+		rules = int(levelCount) + iota
+		tenantLists
+		last
+	)
 	reached := 0
 	for _, s := range steps {
 		place := -1
@@ -113,36 +127,59 @@ func sweepable(f *flag, steps []step) bool {
 	return !f.costly && f.schedule == nil && f.bucketer.kind == byXXH64
 }
 
+// planCondition has sweepConditions decide the condition, and with it its opposite.
 func (t *Table) planCondition(ref conditionRef, planned []bool) {
-	if ref &^= 1; planned[ref.index()] {
+	ref &^= 1
+	if planned[ref.index()] {
 		return
 	}
 	planned[ref.index()] = true
-	s, c := &t.sweep, &t.conditions[ref.index()]
+	c := &t.conditions[ref.index()]
 	switch {
 	case c.test <= anyOf:
-		// "Any of these" is "not all of their opposites".
-		var flip conditionRef
-		if c.test == anyOf {
-			flip = 1
-		}
 		for _, part := range c.parts {
 			t.planCondition(part, planned)
 		}
-		sofar := c.parts[0] ^ flip
-		for _, part := range c.parts[1:] {
-			s.gates, sofar = append(s.gates, gate{ref ^ flip, sofar, part ^ flip}), ref^flip
-		}
-	case c.test == memberOf && !c.ignoreCase && c.set.many == nil && c.set.numbers == nil && c.set.booleans == nil:
-		i := slices.IndexFunc(s.memberships, func(m memberships) bool { return m.slot == c.slot })
-		if i < 0 {
-			i, s.memberships = len(s.memberships), append(s.memberships, memberships{c.slot, map[string][]conditionRef{}})
-		}
-		for _, text := range c.set.few {
-			s.memberships[i].holding[text] = append(s.memberships[i].holding[text], ref)
-		}
+		t.sweep.addGroup(ref, c)
+	case c.isPlainMembership():
+		t.sweep.addMembership(ref, c)
 	default:
-		s.comparisons = append(s.comparisons, ref)
+		t.sweep.comparisons = append(t.sweep.comparisons, ref)
+	}
+}
+
+// addGroup chains gates that fold the parts, one by one, into the group's own verdict.
+func (s *sweep) addGroup(ref conditionRef, c *condition) {
+	// "Any of these" is "not all of their opposites".
+	var flip conditionRef
+	if c.test == anyOf {
+		flip = 1
+	}
+	out := ref ^ flip
+	sofar := c.parts[0] ^ flip
+	for _, part := range c.parts[1:] {
+		s.gates = append(s.gates, gate{out: out, a: sofar, b: part ^ flip})
+		sofar = out
+	}
+}
+
+// isPlainMembership reports whether the condition only looks for a few exact texts.
+func (c *condition) isPlainMembership() bool {
+	if c.test != memberOf || c.ignoreCase {
+		return false
+	}
+	return c.set.many == nil && c.set.numbers == nil && c.set.booleans == nil
+}
+
+func (s *sweep) addMembership(ref conditionRef, c *condition) {
+	i := slices.IndexFunc(s.memberships, func(m memberships) bool { return m.slot == c.slot })
+	if i < 0 {
+		i = len(s.memberships)
+		s.memberships = append(s.memberships, memberships{slot: c.slot, holding: map[string][]conditionRef{}})
+	}
+	holding := s.memberships[i].holding
+	for _, text := range c.set.few {
+		holding[text] = append(holding[text], ref)
 	}
 }
 
@@ -153,14 +190,18 @@ func (e *Evaluator) EvaluateAll(buffer []ResultID) []ResultID {
 	for i := range s.rollouts {
 		r := &s.rollouts[i]
 		id := r.noIdentity
-		if by := &e.slots[r.slot]; by.stamp == e.stamp && (by.readable&readID != 0 || e.asID(&by.reading)) {
-			id = r.otherwise ^ (r.otherwise^r.then)&ResultID((spread(by.hash^r.seed)-r.inside)>>31)
+		// This is Evaluator.rollout written out, to spare each flag two calls.
+		by := &e.slots[r.slot]
+		if by.stamp == e.stamp && (by.readable&readID != 0 || e.asID(&by.reading)) {
+			onesIfInside := ResultID((spread(by.hash^r.seed) - r.inside) >> 31)
+			id = r.otherwise ^ (r.otherwise^r.then)&onesIfInside
 		}
 		ids[r.flag] = id
 	}
 	e.sweepListings(ids, tenantLevel, listedByRollout)
 	truth := e.sweepConditions()
 	for _, r := range s.rules {
+		// Negating a verdict of 1 gives all ones, so this takes r.then if the rule holds, without a branch.
 		id := &ids[r.flag]
 		*id ^= (*id ^ r.then) & -ResultID(truth[r.when])
 	}
@@ -187,6 +228,7 @@ func (e *Evaluator) sweepListings(ids []ResultID, at level, kind int32) {
 	}
 }
 
+// sweepConditions gives the verdict, 0 or 1, of each conditionRef that a swept rule reads.
 func (e *Evaluator) sweepConditions() []uint8 {
 	s := &e.table.sweep
 	e.truth = append(e.truth[:0], s.falsehood...)

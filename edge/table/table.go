@@ -1,5 +1,15 @@
 // Package table compiles a flag document into flat tables and evaluates contexts against them.
 // It does no I/O and has no clock: callers say what time it is.
+//
+// Compile turns each flag into a short run of steps, and makes every result that the flag can give
+// ahead, already rendered as JSON. A request then only picks result numbers:
+//
+//	evaluator.Bind(t, &context, now) // puts the attributes that t reads into numbered slots
+//	id := evaluator.Evaluate(number) // takes the flag's steps until one decides
+//	result := t.Results()[id]        // or Render, for the JSON of many
+//
+// A Table is shared. An Evaluator and a Context belong to one goroutine, and are reused so that
+// nothing is allocated. Explain and Differ run the same evaluator.
 package table
 
 import (
