@@ -1,4 +1,5 @@
 # The flags of a small project-management SaaS. docs/flags.md explains every field.
+# docs/editors.md shows how to have an editor complete and check them.
 version: 1
 
 plans:

@@ -36,7 +36,7 @@ func (o writeOptions) manner() admin.Manner { return admin.Manner(o) }
 
 // databaseOptions let a command work with no registry running, and no token.
 type databaseOptions struct {
-	DataDir  string `placeholder:"DIR" help:"Open the SQLite database in this folder, instead of calling a registry."`
+	DataDir  string `placeholder:"DIR" predictor:"folder" help:"Open the SQLite database in this folder, instead of calling a registry."`
 	Database string `secret:"" placeholder:"URL" help:"Open this PostgreSQL database, instead of calling a registry."`
 }
 

@@ -22,7 +22,7 @@ func (o *identityOptions) identity() identity.Options {
 
 type contextOptions struct {
 	Context        []string `group:"Context" placeholder:"KEY=VALUE" help:"A fixed attribute of every context. Repeatable."`
-	CDN            string   `group:"Context" name:"cdn" placeholder:"NAME" help:"Take country, region, city and device from the headers of cloudflare, cloudfront, vercel or akamai."`
+	CDN            string   `group:"Context" name:"cdn" placeholder:"NAME" predictor:"cdn" help:"Take country, region, city and device from the headers of cloudflare, cloudfront, vercel or akamai."`
 	ContextHeader  []string `group:"Context" placeholder:"HEADER=ATTRIBUTE" help:"Take an attribute from a header. Repeatable."`
 	ContextBaggage []string `group:"Context" placeholder:"KEY" help:"Take an attribute from a W3C baggage member. Repeatable."`
 	identityOptions

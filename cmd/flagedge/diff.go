@@ -13,9 +13,9 @@ import (
 )
 
 type diffCommand struct {
-	Old       string  `arg:"" help:"The flag file as it is."`
-	New       string  `arg:"" help:"The flag file as it would be."`
-	Contexts  string  `required:"" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
+	Old       string  `arg:"" predictor:"file" help:"The flag file as it is."`
+	New       string  `arg:"" predictor:"file" help:"The flag file as it would be."`
+	Contexts  string  `required:"" placeholder:"FILE" predictor:"file" help:"JSON Lines of contexts or of sampled events; - for standard input."`
 	At        instant `placeholder:"TIME" help:"Compare as of this time. The default is now."`
 	JSON      bool    `help:"Print JSON instead of a table."`
 	MaxChange string  `default:"100" placeholder:"PCT" help:"Exit 1 if more than this percentage of contexts gets another answer from any flag."`

@@ -9,7 +9,7 @@ import (
 )
 
 type evalCommand struct {
-	Flags   string   `required:"" placeholder:"FILE" help:"The flag file."`
+	Flags   string   `required:"" placeholder:"FILE" predictor:"file" help:"The flag file."`
 	Context *string  `placeholder:"JSON" help:"The context. Without it, one context a line is read from standard input."`
 	At      instant  `placeholder:"TIME" help:"Evaluate as of this time, such as 2027-01-31 or 2027-01-31T09:00:00Z. The default is now."`
 	Explain bool     `help:"Say step by step why, instead of printing JSON."`

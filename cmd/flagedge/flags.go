@@ -36,7 +36,7 @@ func (f oneFlag) path(rest ...string) string {
 
 type flagsList struct {
 	Text     string `arg:"" optional:"" help:"Text to look for in keys, names, descriptions and owners."`
-	Category string `placeholder:"NAME" help:"Only this category."`
+	Category string `placeholder:"NAME" predictor:"category" help:"Only this category."`
 	Owner    string `placeholder:"NAME" help:"Only this owner's."`
 	Stale    bool   `help:"Only stale flags."`
 }
@@ -154,7 +154,7 @@ type flagsExport struct{}
 func (flagsExport) Run(client *admin.Client) error { return client.Print("/export") }
 
 type flagsImport struct {
-	File string `arg:"" help:"A flag file. Flags that it lacks are deleted."`
+	File string `arg:"" predictor:"file" help:"A flag file. Flags that it lacks are deleted."`
 	writeOptions
 }
 

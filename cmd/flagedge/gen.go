@@ -8,7 +8,7 @@ import (
 )
 
 type genCommand struct {
-	Flags   string `required:"" placeholder:"FILE" help:"The flag file."`
+	Flags   string `required:"" placeholder:"FILE" predictor:"file" help:"The flag file."`
 	Lang    string `required:"" enum:"go,ts" placeholder:"go|ts" help:"The language to write, to standard output."`
 	Package string `default:"flags" placeholder:"NAME" help:"The Go package's name (default: ${default})."`
 }

@@ -14,7 +14,7 @@ import (
 // the same environment.
 type healthcheckCommand struct {
 	Listen  []string `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"Where the edge or registry listens: HOST:PORT or unix:PATH. The first is asked (default: ${default})."`
-	TLSCert string   `name:"tls-cert" placeholder:"FILE" help:"The server's certificate file. If it is set, ask by HTTPS."`
+	TLSCert string   `name:"tls-cert" placeholder:"FILE" predictor:"file" help:"The server's certificate file. If it is set, ask by HTTPS."`
 	Live    bool     `help:"Ask whether it is running, and not whether it is ready."`
 }
 

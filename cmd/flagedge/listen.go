@@ -12,8 +12,8 @@ import (
 )
 
 type tlsOptions struct {
-	TLSCert string `group:"Access" name:"tls-cert" and:"tls" placeholder:"FILE" help:"A PEM certificate: serve HTTPS on every TCP address. Renewals are picked up."`
-	TLSKey  string `group:"Access" name:"tls-key" and:"tls" placeholder:"FILE" help:"Its PEM key."`
+	TLSCert string `group:"Access" name:"tls-cert" and:"tls" placeholder:"FILE" predictor:"file" help:"A PEM certificate: serve HTTPS on every TCP address. Renewals are picked up."`
+	TLSKey  string `group:"Access" name:"tls-key" and:"tls" placeholder:"FILE" predictor:"file" help:"Its PEM key."`
 }
 
 func (o *tlsOptions) listen(addresses []string, message string, log *zap.Logger) (listeners []net.Listener, err error) {

@@ -28,13 +28,13 @@ type loadtestCommand struct {
 	Connections int           `default:"64" placeholder:"N" help:"Also the most requests under way at once (default: ${default})."`
 	Timeout     time.Duration `default:"5s" placeholder:"DURATION" help:"How long a request waits for a connection, and then for its answer (default: ${default})."`
 	Flag        string        `group:"Requests" placeholder:"KEY" help:"Ask for one flag. The default is all of them."`
-	Contexts    string        `group:"Requests" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
+	Contexts    string        `group:"Requests" placeholder:"FILE" predictor:"file" help:"JSON Lines of contexts or of sampled events; - for standard input."`
 	Users       int           `group:"Requests" default:"100000" placeholder:"N" help:"How many contexts to generate, or at most to read (default: ${default})."`
 	Order       string        `group:"Requests" default:"uniform" enum:"uniform,zipf,in-turn" placeholder:"ORDER" help:"How contexts are chosen: uniform, zipf or in-turn (default: ${default})."`
 	Token       string        `secret:"" group:"Requests" placeholder:"TOKEN" help:"Sent as a Bearer token."`
 	Header      []string      `group:"Requests" sep:"none" placeholder:"NAME:VALUE" help:"A header to send. Repeatable."`
 	JSON        bool          `group:"Results" help:"Print JSON instead of a table."`
-	SVG         string        `group:"Results" placeholder:"FILE" help:"Write a plot of latency against rate."`
+	SVG         string        `group:"Results" placeholder:"FILE" predictor:"file" help:"Write a plot of latency against rate."`
 	MaxP99      time.Duration `group:"Results" name:"max-p99" placeholder:"DURATION" help:"Exit 1 if any rate's P99 is above this. A failed request always exits 1."`
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 type logOptions struct {
-	LogLevel  zapcore.Level `group:"Logging" default:"info" placeholder:"LEVEL" help:"debug, info, warn or error (default: ${default})."`
+	LogLevel  zapcore.Level `group:"Logging" default:"info" placeholder:"LEVEL" predictor:"log-level" help:"debug, info, warn or error (default: ${default})."`
 	LogFormat string        `group:"Logging" default:"auto" enum:"auto,json,text" placeholder:"FORMAT" help:"json or text (default: text on a terminal, else json)."`
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/flagedge/flagedge/cmd/internal/completion"
 	"github.com/flagedge/flagedge/upstream"
 )
 
@@ -24,6 +25,7 @@ type commands struct {
 	Serve       serveCommand       `cmd:"" help:"Serve flags over HTTP: the sidecar."`
 	Registry    registryCommand    `cmd:"" help:"Run the registry, where flags are changed."`
 	Validate    validateCommand    `cmd:"" help:"Check flag files, and list every problem."`
+	Schema      schemaCommand      `cmd:"" help:"Print a JSON Schema of flag files, for editors."`
 	Eval        evalCommand        `cmd:"" help:"Evaluate flags offline."`
 	Diff        diffCommand        `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
 	Publish     publishCommand     `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
@@ -34,6 +36,7 @@ type commands struct {
 	Audit       auditCommand       `cmd:"" help:"Read and verify a registry's audit log."`
 	Loadtest    loadtestCommand    `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
 	Healthcheck healthcheckCommand `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
+	Completion  completionCommand  `cmd:"" help:"Print the script that makes a shell complete these commands."`
 	Version     versionCommand     `cmd:"" help:"Print the version."`
 }
 
@@ -77,21 +80,33 @@ var errReported = errors.New("failed")
 // secrets finds passwords in the arguments that the parser quotes back.
 var secrets = regexp.MustCompile(`(://)\S*@|(?i)(password=)\S*`)
 
-func run(term *terminal, args []string) int {
-	unsetEmptyVariables()
-	helped := false
-	parser := kong.Must(&commands{},
-		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
+func newParser(term *terminal, exit func(code int)) *kong.Kong {
+	return kong.Must(&commands{},
+		kong.Name("flagedge"),
+		kong.Description(description),
+		kong.DefaultEnvars("FLAGEDGE"),
 		kong.Resolvers(kong.ResolverFunc(secretFromFile)),
 		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
-		kong.Bind(term), kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
+		kong.Bind(term),
+		kong.Writers(term.out, term.err),
+		kong.Exit(exit),
+	)
+}
+
+func run(term *terminal, args []string) int {
+	unsetEmptyVariables()
+	// The parser asks to exit only once it has printed help.
+	helped := false
+	parser := newParser(term, func(int) { helped = true })
 	if len(args) == 0 {
 		parser.Stdout = term.err
 		_, _ = parser.Parse([]string{"--help"})
 		return 2
 	}
 	switch args[0] {
+	case completion.Request:
+		return exitCode(term, completion.Answer(parser))
 	case "help":
 		args = append(args[1:len(args):len(args)], "--help")
 	case "--version":

@@ -17,7 +17,7 @@ import (
 
 type forceOptions struct {
 	Force    []string `group:"For a developer's machine" placeholder:"KEY=VALUE" help:"Force a flag to on, off, a variant, or a share such as 50%. Only a kill switch beats it. Repeatable."`
-	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" help:"Force every other flag."`
+	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" predictor:"on-off" help:"Force every other flag."`
 }
 
 func (o *forceOptions) forced() (table.Forced, error) {

@@ -13,7 +13,7 @@ import (
 )
 
 type publishCommand struct {
-	File string `arg:"" help:"The flag file."`
+	File string `arg:"" predictor:"file" help:"The flag file."`
 	To   string `secret:"" required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
 }
 

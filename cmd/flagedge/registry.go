@@ -20,7 +20,7 @@ import (
 
 type registryCommand struct {
 	Listen  []string `default:"127.0.0.1:8017" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
-	DataDir string   `default:"${dataDir}" placeholder:"DIR" help:"Where the SQLite database is kept (default: ${default})."`
+	DataDir string   `default:"${dataDir}" placeholder:"DIR" predictor:"folder" help:"Where the SQLite database is kept (default: ${default})."`
 	registryOptions
 	proxyOptions
 	identityOptions
@@ -30,7 +30,7 @@ type registryCommand struct {
 
 type registryOptions struct {
 	Database        string   `secret:"" group:"Registry" placeholder:"URL" help:"A postgres:// URL, for several replicas. The default is SQLite in --data-dir."`
-	Import          string   `group:"Registry" placeholder:"FILE" help:"Fill an empty registry from this flag file. A used one is left alone."`
+	Import          string   `group:"Registry" placeholder:"FILE" predictor:"file" help:"Fill an empty registry from this flag file. A used one is left alone."`
 	OwnerToken      string   `secret:"" group:"Registry" placeholder:"TOKEN" help:"The owner's token, on the first start. The default is to make and print one."`
 	Redis           string   `secret:"" group:"Registry" placeholder:"URL" help:"Also publish each revision to this Redis, and read the edges' analytics there."`
 	Webhook         []string `secret:"" group:"Registry" sep:"none" placeholder:"URL" help:"Post kills, rollbacks, approval requests and stale flags here; Slack takes them as they are. Repeatable."`

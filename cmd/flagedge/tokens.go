@@ -24,7 +24,7 @@ func (tokensList) Run(client *admin.Client) error { return client.ListTokens() }
 
 type tokensCreate struct {
 	Name   string `arg:"" help:"Whose it is, as the audit log will show."`
-	Role   string `required:"" placeholder:"ROLE" help:"edge, viewer, tenant-admin, admin or owner."`
+	Role   string `required:"" placeholder:"ROLE" predictor:"role" help:"edge, viewer, tenant-admin, admin or owner."`
 	Tenant string `placeholder:"ID" help:"A tenant-admin's tenant."`
 	Reason string `placeholder:"TEXT" help:"Why, for the audit log."`
 	databaseOptions

@@ -7,7 +7,7 @@ import (
 )
 
 type validateCommand struct {
-	Files  []string `arg:"" name:"file" help:"Flag files, JSON or YAML."`
+	Files  []string `arg:"" name:"file" predictor:"file" help:"Flag files, JSON or YAML."`
 	Strict bool     `help:"Fail on warnings too."`
 }
 
