@@ -6,14 +6,15 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/loadtest"
 )
 
 // traffic is raw HTTP requests, sent in turn.
 type traffic []string
 
 func post(path, body string, headers ...string) string {
-	return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n%sContent-Length: %d\r\n\r\n%s",
-		path, strings.Join(append(headers, ""), "\r\n"), len(body), body)
+	const head = "POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n%sContent-Length: %d\r\n\r\n"
+	return fmt.Sprintf(head, path, strings.Join(append(headers, ""), "\r\n"), len(body)) + body
 }
 
 func inTurn(users int, request func(user int) string) (t traffic) {
@@ -31,9 +32,9 @@ func get(path string, headers ...string) string {
 	return "GET " + path + " HTTP/1.1\r\nHost: localhost\r\n" + strings.Join(append(headers, ""), "\r\n") + "\r\n"
 }
 
-// zipf draws as `flagedge loadtest --order zipf` does: of 100,000 users, the busiest 1,000 make three quarters of the requests.
+// zipf draws as `flagedge loadtest --order zipf` does.
 func zipf(users int, request func(user int) string) traffic {
-	draw := rand.NewZipf(rand.New(rand.NewPCG(4, 0)), 1.1, 1, uint64(users-1))
+	draw := rand.NewZipf(rand.New(rand.NewPCG(4, 0)), loadtest.ZipfExponent, 1, uint64(users-1))
 	return inTurn(2*users, func(int) string { return request(int(draw.Uint64())) })
 }
 

@@ -1,13 +1,12 @@
 package main
 
 import (
-	"context"
 	"crypto/tls"
 	"fmt"
-	"net"
 	"net/http"
-	"strings"
 	"time"
+
+	"github.com/flagedge/flagedge/cmd/internal/socket"
 )
 
 // healthcheckCommand's options are named as the server's are, so that in a container both read
@@ -22,24 +21,20 @@ func (c *healthcheckCommand) Run(term *terminal) error {
 	if len(c.Listen) == 0 {
 		return misuse("--listen is empty")
 	}
-	network, scheme, path := "tcp", "http", "/readyz"
-	address, isSocket := strings.CutPrefix(c.Listen[0], "unix:")
-	if isSocket {
-		network = "unix"
-	} else if c.TLSCert != "" {
+	network, address := socket.Split(c.Listen[0])
+	scheme := "http"
+	if network == "tcp" && c.TLSCert != "" {
 		scheme = "https"
 	}
+	path := "/readyz"
 	if c.Live {
 		path = "/healthz"
 	}
-	client := &http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{
-		// Dialling 0.0.0.0 or :PORT reaches this machine.
-		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, network, address)
-		},
-		// The certificate names the public host, and nothing secret is sent.
-		TLSClientConfig: &tls.Config{InsecureSkipVerify: true},
-	}}
+	// Dialling 0.0.0.0 or :PORT reaches this machine.
+	transport := socket.Transport(network, address)
+	// The certificate names the public host, and nothing secret is sent.
+	transport.TLSClientConfig = &tls.Config{InsecureSkipVerify: true}
+	client := &http.Client{Timeout: 2 * time.Second, Transport: transport}
 	response, err := client.Get(scheme + "://localhost" + path)
 	if err != nil {
 		return fmt.Errorf("%s does not answer: %w", c.Listen[0], err)

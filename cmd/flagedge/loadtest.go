@@ -15,6 +15,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/cmd/internal/loadreport"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/loadtest"
@@ -138,7 +139,7 @@ func (c *loadtestCommand) sweep(ctx context.Context, term *terminal, options loa
 			return nil, err
 		}
 		if results = append(results, result); live {
-			fmt.Fprint(term.err, loadreport.ClearLine)
+			fmt.Fprint(term.err, cell.ClearLine)
 		}
 		if !c.JSON {
 			loadreport.Row(term.out, result)

@@ -4,13 +4,11 @@ package admin
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
-	"net"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -19,6 +17,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
+	"github.com/flagedge/flagedge/cmd/internal/socket"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
@@ -40,17 +39,27 @@ func Path(segments ...string) (path string) {
 	return path
 }
 
-// Raw makes a request, and returns its body. A refusal is a *registry.Error.
-func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte, error) {
-	client, root := &http.Client{Timeout: 5 * time.Minute}, strings.TrimSuffix(c.URL, "/")
-	if socket, local := strings.CutPrefix(c.URL, "unix:"); local {
-		root = "http://registry"
-		client.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return net.Dial("unix", socket) }}
-	} else if !strings.Contains(root, "://") {
+// connect gives an HTTP client for the registry, and the URL that its paths follow.
+func (c *Client) connect() (client *http.Client, root string) {
+	client = &http.Client{
+		Timeout: 5 * time.Minute,
+		// A redirect would turn a write into a read that succeeds.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	if network, path := socket.Split(c.URL); network == "unix" {
+		client.Transport = socket.Transport(network, path)
+		return client, "http://registry"
+	}
+	root = strings.TrimSuffix(c.URL, "/")
+	if !strings.Contains(root, "://") {
 		root = "http://" + root
 	}
-	// A redirect would turn a write into a read that succeeds.
-	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return client, root
+}
+
+// Raw makes a request, and returns its body. A refusal is a *registry.Error.
+func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte, error) {
+	client, root := c.connect()
 	maps.DeleteFunc(query, func(_ string, values []string) bool { return len(values) == 0 || values[0] == "" })
 	request, err := http.NewRequest(method, root+base+path+"?"+query.Encode(), bytes.NewReader(body))
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package cell makes users' text fit for a table on a terminal.
+// Package cell helps to write to a terminal: it makes users' text fit for a table, and clears a line.
 package cell
 
 import (
@@ -6,6 +6,9 @@ import (
 	"strings"
 	"unicode"
 )
+
+// ClearLine takes a terminal back to an empty line.
+const ClearLine = "\r\x1b[K"
 
 const longest = 60
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/loadtest"
 )
 
@@ -42,12 +43,10 @@ func Warnings(w io.Writer, r loadtest.Result) {
 	}
 }
 
-// ClearLine takes a terminal back to an empty line.
-const ClearLine = "\r\x1b[K"
-
 // Progress redraws one line of a terminal.
 func Progress(w io.Writer, r loadtest.Result, stage string, length time.Duration) {
-	fmt.Fprintf(w, ClearLine+"%s %d a second: %.0fs of %v, P50 %.3f ms, P99 %.3f ms, %d failed", stage, r.Rate, r.Seconds, length, r.Latency.P50, r.Latency.P99, r.Failed)
+	fmt.Fprintf(w, cell.ClearLine+"%s %d a second: %.0fs of %v, P50 %.3f ms, P99 %.3f ms, %d failed",
+		stage, r.Rate, r.Seconds, length, r.Latency.P50, r.Latency.P99, r.Failed)
 }
 
 // Plot draws three percentiles against the rate.

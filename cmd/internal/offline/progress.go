@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/flagedge/flagedge/cmd/internal/cell"
 )
 
 // Progress is a reader that draws how far it has come on a terminal.
@@ -21,17 +23,24 @@ type Progress struct {
 
 func (p *Progress) Read(buffer []byte) (int, error) {
 	n, err := p.From.Read(buffer)
-	if p.read += int64(n); time.Since(p.drawn) > 100*time.Millisecond {
-		const width = 30
-		if p.drawn = time.Now(); p.Size == 0 {
-			fmt.Fprintf(p.Terminal, "\r\x1b[K%s read", humanize.IBytes(uint64(p.read)))
-		} else {
-			done := min(p.read, p.Size)
-			fmt.Fprintf(p.Terminal, "\r[%-*s] %3d%%", width, strings.Repeat("=", int(done*width/p.Size)), done*100/p.Size)
-		}
+	p.read += int64(n)
+	if time.Since(p.drawn) > 100*time.Millisecond {
+		p.drawn = time.Now()
+		p.draw()
 	}
 	return n, err
 }
 
+func (p *Progress) draw() {
+	if p.Size == 0 {
+		fmt.Fprintf(p.Terminal, cell.ClearLine+"%s read", humanize.IBytes(uint64(p.read)))
+		return
+	}
+	const width = 30
+	done := min(p.read, p.Size)
+	bar := strings.Repeat("=", int(done*width/p.Size))
+	fmt.Fprintf(p.Terminal, "\r[%-*s] %3d%%", width, bar, done*100/p.Size)
+}
+
 // Clear removes the bar.
-func (p *Progress) Clear() { fmt.Fprint(p.Terminal, "\r\x1b[K") }
+func (p *Progress) Clear() { fmt.Fprint(p.Terminal, cell.ClearLine) }

@@ -1,4 +1,4 @@
-// Package socket opens listeners that close without resetting anybody.
+// Package socket reaches HOST:PORT or unix:PATH, and opens listeners there that close without resetting anybody.
 //
 // When a listener closes, the kernel resets the connections that it has completed and the process has
 // not accepted yet. Their requests are already sent, so a proxy cannot try them elsewhere and answers
