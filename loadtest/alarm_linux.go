@@ -20,11 +20,12 @@ func newAlarm() (alarm, error) {
 	if err != nil {
 		return alarm{}, os.NewSyscallError("timerfd_create", err)
 	}
-	return alarm{fd, os.NewFile(uintptr(fd), "timerfd"), make([]byte, 8)}, nil
+	return alarm{fd: fd, file: os.NewFile(uintptr(fd), "timerfd"), buffer: make([]byte, 8)}, nil
 }
 
 func (a alarm) sleep(d time.Duration) {
-	if unix.TimerfdSettime(a.fd, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(d))}, nil) == nil {
+	timer := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(d))}
+	if err := unix.TimerfdSettime(a.fd, 0, &timer, nil); err == nil {
 		_, _ = a.file.Read(a.buffer)
 	}
 }

@@ -1,6 +1,8 @@
 // Package loadtest sends open-loop load to an OFREP server. Requests are due at a fixed rate
 // whatever the server does, and latency counts from when each was due, so a stall is charged to
 // every request that it held up.
+//
+// Open connects, each Test.Run holds one rate and gives a Result, and Plot draws the results.
 package loadtest
 
 import (
@@ -41,7 +43,8 @@ type Test struct {
 
 // Open connects, and makes sure with one request that the server speaks OFREP.
 func Open(options Options) (*Test, error) {
-	options.Connections, options.Timeout = cmp.Or(options.Connections, 64), cmp.Or(options.Timeout, 5*time.Second)
+	options.Connections = cmp.Or(options.Connections, 64)
+	options.Timeout = cmp.Or(options.Timeout, 5*time.Second)
 	if len(options.Contexts) == 0 {
 		return nil, errors.New("there are no contexts to send")
 	}
@@ -49,11 +52,13 @@ func Open(options Options) (*Test, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, turn := &Test{options: options}, new(atomic.Uint64)
+	t := &Test{options: options}
+	turn := new(atomic.Uint64)
 	for i := range options.Connections {
 		c := &client{target: target, pick: options.Order.picker(len(options.Contexts), uint64(i), turn)}
 		t.clients = append(t.clients, c)
-		if err = c.connect(time.Now().Add(options.Timeout)); err == nil && i == 0 {
+		err = c.connect(time.Now().Add(options.Timeout))
+		if err == nil && i == 0 {
 			err = c.probe(options.Contexts[0], time.Now().Add(options.Timeout))
 		}
 		if err != nil {
@@ -120,8 +125,9 @@ func (r *run) pace(ctx context.Context, clock alarm, total int64) {
 	defer close(r.due)
 	for n := int64(0); n < total && ctx.Err() == nil; n++ {
 		late := time.Since(r.dueAt(n))
-		for ; late < 0; late = time.Since(r.dueAt(n)) {
+		for late < 0 {
 			clock.sleep(-late)
+			late = time.Since(r.dueAt(n))
 		}
 		r.tally.noteLag(late)
 		r.due <- struct{}{}
@@ -130,7 +136,9 @@ func (r *run) pace(ctx context.Context, clock alarm, total int64) {
 
 func (r *run) send(c *client) {
 	for range r.due {
-		due, context, sent := r.dueAt(r.taken.Add(1)-1), c.pick(), time.Now()
+		due := r.dueAt(r.taken.Add(1) - 1)
+		context := c.pick()
+		sent := time.Now()
 		err := errUnsent
 		// One that is sent gets its full time. Else, past the server's limit, all would be cut off in flight.
 		if sent.Sub(due) < r.options.Timeout {

@@ -32,7 +32,8 @@ type logScale struct{ low, high, from, to float64 }
 
 func newLogScale(values []float64, from, to float64) logScale {
 	low := math.Floor(math.Log10(slices.Min(values)))
-	return logScale{low, max(math.Ceil(math.Log10(slices.Max(values))), low+1), from, to}
+	high := math.Ceil(math.Log10(slices.Max(values)))
+	return logScale{low: low, high: max(high, low+1), from: from, to: to}
 }
 
 func (s logScale) at(value float64) float64 {
@@ -53,18 +54,19 @@ func Plot(title string, lines ...Line) []byte {
 	var rates, latencies []float64
 	for _, line := range lines {
 		for _, r := range line.Results {
-			rates, latencies = append(rates, float64(r.Rate)), append(latencies, line.latency(r))
+			rates = append(rates, float64(r.Rate))
+			latencies = append(latencies, line.latency(r))
 		}
 	}
-	x, y := newLogScale(rates, plotLeft, plotRight), newLogScale(latencies, plotBottom, plotTop)
+	x := newLogScale(rates, plotLeft, plotRight)
+	y := newLogScale(latencies, plotBottom, plotTop)
 	svg := &drawing{}
-	svg.add(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" role="img" font-family="system-ui, sans-serif" font-size="13" fill="#1a1f2b">`, plotWidth, plotHeight)
-	svg.add(`<title>%[1]s</title><rect width="100%%" height="100%%" fill="#fff"/><text x="%d" y="30" font-size="16" font-weight="600">%[1]s</text>`, html.EscapeString(title), plotLeft)
+	svg.begin(title)
 	svg.axes(x, y)
 	for i, line := range lines {
 		colour := lineColours[i%len(lineColours)]
 		svg.curve(line, colour, x, y)
-		svg.add(`<path d="M%d %dh20" stroke="%s" stroke-width="3"/><text x="%d" y="%d">%s</text>`, plotRight+18, plotTop+8+22*i, colour, plotRight+46, plotTop+12+22*i, html.EscapeString(line.Name))
+		svg.legend(i, line.Name, colour)
 	}
 	svg.add(`</svg>`)
 	return svg.Bytes()
@@ -74,18 +76,39 @@ type drawing struct{ bytes.Buffer }
 
 func (d *drawing) add(format string, args ...any) { fmt.Fprintf(d, format+"\n", args...) }
 
+func (d *drawing) begin(title string) {
+	const style = `font-family="system-ui, sans-serif" font-size="13" fill="#1a1f2b"`
+	d.add(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" role="img" %s>`, plotWidth, plotHeight, style)
+	const background = `<rect width="100%" height="100%" fill="#fff"/>`
+	title = html.EscapeString(title)
+	d.add(`<title>%s</title>%s<text x="%d" y="30" font-size="16" font-weight="600">%s</text>`,
+		title, background, plotLeft, title)
+}
+
+func (d *drawing) legend(row int, name, colour string) {
+	y := plotTop + 8 + 22*row
+	d.add(`<path d="M%d %dh20" stroke="%s" stroke-width="3"/><text x="%d" y="%d">%s</text>`,
+		plotRight+18, y, colour, plotRight+46, y+4, html.EscapeString(name))
+}
+
 func (d *drawing) axes(x, y logScale) {
 	for _, rate := range x.ticks() {
-		d.add(`<path d="M%.1[1]f %dV%d" stroke="#e1e4ea"/><text x="%.1[1]f" y="%[4]d" text-anchor="middle">%s</text>`, x.at(rate), plotTop, plotBottom, plotBottom+20, humanize.Commaf(rate))
+		d.add(`<path d="M%.1f %dV%d" stroke="#e1e4ea"/><text x="%.1f" y="%d" text-anchor="middle">%s</text>`,
+			x.at(rate), plotTop, plotBottom, x.at(rate), plotBottom+20, humanize.Commaf(rate))
 	}
 	for _, ms := range y.ticks() {
-		d.add(`<path d="M%d %.1fH%d" stroke="#e1e4ea"/><text x="%d" y="%.1f" text-anchor="end">%v</text>`, plotLeft, y.at(ms), plotRight, plotLeft-8, y.at(ms)+4, time.Duration(math.Round(ms*1000))*time.Microsecond)
+		label := time.Duration(math.Round(ms*1000)) * time.Microsecond
+		d.add(`<path d="M%d %.1fH%d" stroke="#e1e4ea"/><text x="%d" y="%.1f" text-anchor="end">%v</text>`,
+			plotLeft, y.at(ms), plotRight, plotLeft-8, y.at(ms)+4, label)
 	}
-	d.add(`<text x="%d" y="%d" text-anchor="middle" fill="#5d6677">Requests a second. A hollow point had failures, or the generator was the bottleneck.</text>`, (plotLeft+plotRight)/2, plotBottom+46)
+	const caption = "Requests a second. A hollow point had failures, or the generator was the bottleneck."
+	d.add(`<text x="%d" y="%d" text-anchor="middle" fill="#5d6677">%s</text>`,
+		(plotLeft+plotRight)/2, plotBottom+46, caption)
 }
 
 func (d *drawing) curve(line Line, colour string, x, y logScale) {
-	results := slices.SortedFunc(slices.Values(line.Results), func(a, b Result) int { return cmp.Compare(a.Rate, b.Rate) })
+	byRate := func(a, b Result) int { return cmp.Compare(a.Rate, b.Rate) }
+	results := slices.SortedFunc(slices.Values(line.Results), byRate)
 	var points []byte
 	for _, r := range results {
 		points = fmt.Appendf(points, "%.1f,%.1f ", x.at(float64(r.Rate)), y.at(line.latency(r)))
@@ -96,7 +119,8 @@ func (d *drawing) curve(line Line, colour string, x, y logScale) {
 		if r.Failed > 0 || r.Generator.Bottleneck != "" {
 			fill = "#fff"
 		}
-		d.add(`<circle cx="%.1f" cy="%.1f" r="4" fill="%s" stroke="%s" stroke-width="2"><title>%v ms at %d a second</title></circle>`,
-			x.at(float64(r.Rate)), y.at(line.latency(r)), fill, colour, line.Of(r.Latency), r.Rate)
+		tip := fmt.Sprintf("%v ms at %d a second", line.Of(r.Latency), r.Rate)
+		d.add(`<circle cx="%.1f" cy="%.1f" r="4" fill="%s" stroke="%s" stroke-width="2"><title>%s</title></circle>`,
+			x.at(float64(r.Rate)), y.at(line.latency(r)), fill, colour, tip)
 	}
 }

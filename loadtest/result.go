@@ -50,7 +50,8 @@ type Generator struct {
 func (r *Result) bottleneck() string {
 	// Below this, lag is the time that any idle core takes to wake.
 	const noticeableLagMs = 0.5
-	switch g := r.Generator; {
+	g := r.Generator
+	switch {
 	case g.CPU > 0.9:
 		return fmt.Sprintf("it used %.0f%% of its CPU", 100*g.CPU)
 	case g.Lag.P99 > noticeableLagMs && g.Lag.P99 > r.Latency.P99/2:
@@ -78,7 +79,8 @@ func newTally(rate int) *tally {
 }
 
 func (t *tally) begin() time.Time {
-	t.startCPU, t.start = cpuTime(), time.Now()
+	t.startCPU = cpuTime()
+	t.start = time.Now()
 	return t.start
 }
 
@@ -108,16 +110,24 @@ func (t *tally) note(took time.Duration, cache []byte, err error) {
 func (t *tally) result() Result {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	r := Result{Rate: t.rate, Requests: t.latency.TotalCount(), Failures: maps.Clone(t.failures), Latency: percentiles(t.latency)}
+	r := Result{
+		Rate:     t.rate,
+		Requests: t.latency.TotalCount(),
+		Failures: maps.Clone(t.failures),
+		Latency:  percentiles(t.latency),
+	}
 	// The last request is due one interval before the run's end.
 	r.Seconds = max(time.Since(t.start).Seconds(), float64(r.Requests)/float64(t.rate))
 	for _, count := range r.Failures {
 		r.Failed += count
 	}
-	if r.Achieved = float64(r.Requests-r.Failed) / r.Seconds; t.hits+t.misses > 0 {
+	r.Achieved = float64(r.Requests-r.Failed) / r.Seconds
+	if t.hits+t.misses > 0 {
 		r.CacheHitRate = new(float64(t.hits) / float64(t.hits+t.misses))
 	}
-	r.Generator = Generator{Lag: percentiles(t.lag), CPU: (cpuTime() - t.startCPU).Seconds() / r.Seconds / float64(min(runtime.GOMAXPROCS(0), runtime.NumCPU()))}
+	used := cpuTime() - t.startCPU
+	cores := min(runtime.GOMAXPROCS(0), runtime.NumCPU())
+	r.Generator = Generator{Lag: percentiles(t.lag), CPU: used.Seconds() / r.Seconds / float64(cores)}
 	r.Generator.Bottleneck = r.bottleneck()
 	return r
 }
@@ -125,7 +135,7 @@ func (t *tally) result() Result {
 func percentiles(h *hdrhistogram.Histogram) Latency {
 	at := h.ValueAtPercentilesSlice([]float64{50, 90, 99, 99.9, 100})
 	ms := func(i int) float64 { return float64(at[i]) / 1000 }
-	return Latency{ms(0), ms(1), ms(2), ms(3), ms(4)}
+	return Latency{P50: ms(0), P90: ms(1), P99: ms(2), P999: ms(3), Max: ms(4)}
 }
 
 func cpuTime() time.Duration {

@@ -20,7 +20,8 @@ func Costly() *flagset.Document {
 		return &flagset.Flag{Rules: []flagset.Rule{{Value: on, Conditions: []flagset.Condition{condition}}}}
 	}
 	for n := range 10 {
-		doc.Flags[fmt.Sprint("regex_", n)] = withRegex("email", fmt.Sprintf(`[a-z.]{1,20}@(staff|partner)%d\.example$`, n))
+		pattern := fmt.Sprintf(`[a-z.]{1,20}@(staff|partner)%d\.example$`, n)
+		doc.Flags[fmt.Sprint("regex_", n)] = withRegex("email", pattern)
 		value := json.RawMessage(`"` + strings.Repeat("v", 20_000) + `"`)
 		doc.Flags[fmt.Sprint("large_", n)] = &flagset.Flag{Variants: []flagset.Variant{{Name: "only", Value: value}}}
 	}
@@ -48,14 +49,51 @@ func CostlyRequests() []CostlyRequest {
 	text := func(length int) string { return `"` + strings.Repeat("a", length) + `"` }
 	contexts := `"contexts":` + list("{}", 1000)
 	return []CostlyRequest{
-		{Name: "long-key", Path: batch, Body: `{"keys":[` + text(500_000) + `],` + contexts + `}`, Refusal: "limit of 256 MiB"},
-		{Name: "large-values", Path: batch, Body: `{` + contexts + `}`},
-		{Name: "long-header", Path: batch, Body: `{` + contexts + `}`, Refusal: tooLong,
-			Headers: []string{"X-Flag-Context", `{"email":` + text(3000) + `}`}},
-		{Name: "long-text", Path: bulk, Body: `{"context":{"email":` + text(1_000_000) + `}}`, Refusal: tooLong},
-		{Name: "slow-regex", Path: bulk + "/slow_regex", Body: `{"context":{"agent":` + text(1_000_000) + `}}`, Refusal: tooLong},
-		{Name: "long-list", Path: bulk + "/rules_0004", Body: `{"context":{"country":` + list("1e18", 200_000) + `}}`},
-		{Name: "many-values", Path: bulk, Body: `{"context":{"unread":` + list("0", 520_000) + `}}`},
-		{Name: "many-keys", Path: batch, Body: `{"keys":` + list(`""`, 340_000) + `}`, Refusal: "limit of 20,000 keys"},
+		{
+			Name:    "long-key",
+			Path:    batch,
+			Body:    `{"keys":[` + text(500_000) + `],` + contexts + `}`,
+			Refusal: "limit of 256 MiB",
+		},
+		{
+			Name: "large-values",
+			Path: batch,
+			Body: `{` + contexts + `}`,
+		},
+		{
+			Name:    "long-header",
+			Path:    batch,
+			Body:    `{` + contexts + `}`,
+			Refusal: tooLong,
+			Headers: []string{"X-Flag-Context", `{"email":` + text(3000) + `}`},
+		},
+		{
+			Name:    "long-text",
+			Path:    bulk,
+			Body:    `{"context":{"email":` + text(1_000_000) + `}}`,
+			Refusal: tooLong,
+		},
+		{
+			Name:    "slow-regex",
+			Path:    bulk + "/slow_regex",
+			Body:    `{"context":{"agent":` + text(1_000_000) + `}}`,
+			Refusal: tooLong,
+		},
+		{
+			Name: "long-list",
+			Path: bulk + "/rules_0004",
+			Body: `{"context":{"country":` + list("1e18", 200_000) + `}}`,
+		},
+		{
+			Name: "many-values",
+			Path: bulk,
+			Body: `{"context":{"unread":` + list("0", 520_000) + `}}`,
+		},
+		{
+			Name:    "many-keys",
+			Path:    batch,
+			Body:    `{"keys":` + list(`""`, 340_000) + `}`,
+			Refusal: "limit of 20,000 keys",
+		},
 	}
 }

@@ -22,8 +22,10 @@ const (
 var (
 	plans     = []string{"free", "starter", "pro", "enterprise"}
 	countries = []string{"US", "DE", "FR", "GB", "BR", "JP", "IN", "MX", "TH", "ES", "CA", "AU"}
-	kinds     = []string{"plain", "plain", "overrides", "overrides", "rules", "rules", "rules", "rollout", "rollout", "split"}
-	on        = flagset.Choice{On: true}
+	kinds     = []string{
+		"plain", "plain", "overrides", "overrides", "rules", "rules", "rules", "rollout", "rollout", "split",
+	}
+	on = flagset.Choice{On: true}
 )
 
 // Key names flag n, such as "rules_0004".
@@ -34,18 +36,25 @@ func Key(n int) string { return fmt.Sprintf("%s_%04d", kinds[n%len(kinds)], n) }
 func Document(flags, overrides int) *flagset.Document {
 	doc := &flagset.Document{Version: flagset.FormatVersion, Flags: map[string]*flagset.Flag{}}
 	for n := range flags {
-		random, f := rand.New(rand.NewPCG(1, uint64(n))), &flagset.Flag{}
+		random := rand.New(rand.NewPCG(1, uint64(n)))
+		f := &flagset.Flag{}
 		switch kinds[n%len(kinds)] {
 		case "plain":
 			f.Default.On = random.IntN(2) == 0
 		case "overrides":
-			f.Overrides = append(sample(random, flagset.LevelTenant, 20, tenants), sample(random, flagset.LevelUser, overrides, max(Users, overrides))...)
+			f.Overrides = sample(random, flagset.LevelTenant, 20, tenants)
+			users := sample(random, flagset.LevelUser, overrides, max(Users, overrides))
+			f.Overrides = append(f.Overrides, users...)
 		case "rules":
 			f.Rules = rules(random)
 		case "rollout":
 			f.Rollout = &flagset.Rollout{Percentage: pick[flagset.Percentage](random, 1000, 10_000, 25_000, 50_000)}
 		case "split":
-			f.Variants = []flagset.Variant{{Name: "control", Weight: 50}, {Name: "variant_a", Weight: 25}, {Name: "variant_b", Weight: 25}}
+			f.Variants = []flagset.Variant{
+				{Name: "control", Weight: 50},
+				{Name: "variant_a", Weight: 25},
+				{Name: "variant_b", Weight: 25},
+			}
 		}
 		doc.Flags[Key(n)] = f
 	}
@@ -64,7 +73,8 @@ func JSON(doc *flagset.Document) []byte {
 func pick[T any](random *rand.Rand, from ...T) T { return from[random.IntN(len(from))] }
 
 func sample(random *rand.Rand, level flagset.Level, count, population int) (overrides []flagset.Override) {
-	for taken := map[int]bool{}; len(overrides) < count; {
+	taken := map[int]bool{}
+	for len(overrides) < count {
 		if n := random.IntN(population); !taken[n] {
 			taken[n] = true
 			overrides = append(overrides, flagset.Override{Level: level, ID: fmt.Sprint(level, "-", n), Value: on})
@@ -73,24 +83,32 @@ func sample(random *rand.Rand, level flagset.Level, count, population int) (over
 	return overrides
 }
 
-func rules(random *rand.Rand) []flagset.Rule {
-	condition := func(attribute string, operator flagset.Operator, kind flagset.LiteralKind, values ...string) flagset.Condition {
-		c := flagset.Condition{Attribute: attribute, Operator: operator}
-		for _, value := range values {
-			c.Values = append(c.Values, flagset.Literal{Kind: kind, Text: value})
-		}
-		return c
+func condition(attribute string, op flagset.Operator, kind flagset.LiteralKind, values ...string) flagset.Condition {
+	c := flagset.Condition{Attribute: attribute, Operator: op}
+	for _, value := range values {
+		c.Values = append(c.Values, flagset.Literal{Kind: kind, Text: value})
 	}
-	market := random.Perm(len(countries))
+	return c
+}
+
+func rules(random *rand.Rand) []flagset.Rule {
+	// The order of these draws fixes the document, which all published figures share.
+	order := random.Perm(len(countries))
+	market := []string{countries[order[0]], countries[order[1]], countries[order[2]]}
+	plan := pick(random, plans...)
+	seats := pick(random, "10", "100", "250")
+	version := fmt.Sprintf("2.%d.0", random.IntN(10))
 	return []flagset.Rule{
-		{ID: "staff", Value: on, Conditions: []flagset.Condition{condition("email", flagset.EndsWith, flagset.Text, "@staff.example")}},
+		{ID: "staff", Value: on, Conditions: []flagset.Condition{
+			condition("email", flagset.EndsWith, flagset.Text, "@staff.example"),
+		}},
 		{ID: "large", Value: on, Conditions: []flagset.Condition{
-			condition("plan", flagset.Equals, flagset.Text, pick(random, plans...)),
-			condition("seats", flagset.GreaterThan, flagset.Number, pick(random, "10", "100", "250")),
+			condition("plan", flagset.Equals, flagset.Text, plan),
+			condition("seats", flagset.GreaterThan, flagset.Number, seats),
 		}},
 		{ID: "market", Value: on, Conditions: []flagset.Condition{
-			condition("country", flagset.In, flagset.Text, countries[market[0]], countries[market[1]], countries[market[2]]),
-			condition("appVersion", flagset.VersionAtLeast, flagset.Text, "2."+strconv.Itoa(random.IntN(10))+".0"),
+			condition("country", flagset.In, flagset.Text, market...),
+			condition("appVersion", flagset.VersionAtLeast, flagset.Text, version),
 		}},
 	}
 }
@@ -108,7 +126,9 @@ type User struct {
 
 // NewUser is always the same for the same n. One user in 50 is staff.
 func NewUser(n int) User {
-	random, tenant, domain := rand.New(rand.NewPCG(2, uint64(n))), n%tenants, "customer"
+	random := rand.New(rand.NewPCG(2, uint64(n)))
+	tenant := n % tenants
+	domain := "customer"
 	if n%50 == 0 {
 		domain = "staff"
 	}

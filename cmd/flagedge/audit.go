@@ -33,9 +33,10 @@ func (c *auditList) Run(client *admin.Client) error {
 	}
 	filter.Set("format", "csv")
 	text, err := client.Raw(http.MethodGet, "/audit", filter, nil)
-	if err == nil {
-		_, err = client.Out.Write(text)
+	if err != nil {
+		return err
 	}
+	_, err = client.Out.Write(text)
 	return err
 }
 
@@ -43,7 +44,8 @@ type auditVerify struct{ databaseOptions }
 
 func (c *auditVerify) Run(client *admin.Client, ctx *kong.Context) error {
 	if c.direct(ctx, client) {
-		return client.ShowVerdict(onDatabase(&c.databaseOptions, func(ctx context.Context, s *registry.Service) (registry.Verdict, error) { return s.VerifyAudit(ctx) }))
+		verify := func(ctx context.Context, s *registry.Service) (registry.Verdict, error) { return s.VerifyAudit(ctx) }
+		return client.ShowVerdict(onDatabase(&c.databaseOptions, verify))
 	}
 	return client.ShowVerdict(client.Raw(http.MethodGet, "/audit/verify", nil, nil))
 }

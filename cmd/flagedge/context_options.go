@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/httpapi"
@@ -31,13 +30,32 @@ type contextOptions struct {
 }
 
 func (o *contextOptions) sources() (httpapi.Context, httpapi.JWT, error) {
-	context := httpapi.Context{Fixed: map[string]string{}, CDN: strings.ToLower(o.CDN), Headers: map[string]string{}, Baggage: o.ContextBaggage}
+	context, err := o.context()
+	if err != nil {
+		return httpapi.Context{}, httpapi.JWT{}, err
+	}
 	jwt := httpapi.JWT{Options: o.identity(), Claims: map[string]string{}, Required: o.RequireJWT}
-	return context, jwt, cmp.Or(
-		eachPair("--context KEY=VALUE", o.Context, func(key, value string) { context.Fixed[key] = value }),
-		eachPair("--context-header HEADER=ATTRIBUTE", o.ContextHeader, func(header, attribute string) { context.Headers[header] = attribute }),
-		eachPair("--jwt-claim CLAIM=ATTRIBUTE", o.JWTClaim, func(claim, attribute string) { jwt.Claims[attribute] = claim }),
-	)
+	err = eachPair("--jwt-claim CLAIM=ATTRIBUTE", o.JWTClaim, func(claim, attribute string) {
+		jwt.Claims[attribute] = claim
+	})
+	return context, jwt, err
+}
+
+func (o *contextOptions) context() (httpapi.Context, error) {
+	context := httpapi.Context{
+		Fixed:   map[string]string{},
+		CDN:     strings.ToLower(o.CDN),
+		Headers: map[string]string{},
+		Baggage: o.ContextBaggage,
+	}
+	err := eachPair("--context KEY=VALUE", o.Context, func(key, value string) { context.Fixed[key] = value })
+	if err != nil {
+		return httpapi.Context{}, err
+	}
+	err = eachPair("--context-header HEADER=ATTRIBUTE", o.ContextHeader, func(header, attribute string) {
+		context.Headers[header] = attribute
+	})
+	return context, err
 }
 
 func eachPair(usage string, pairs []string, take func(left, right string)) error {

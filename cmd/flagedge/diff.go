@@ -40,10 +40,15 @@ func (c *diffCommand) Run(term *terminal) error {
 	} else {
 		err = offline.WriteDiff(term.out, diff)
 	}
-	if err == nil && int64(diff.Changed)*int64(flagset.Everyone) > int64(limit)*int64(diff.Contexts) {
-		err = fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", diff.Percent(diff.Changed), limit)
+	if err != nil {
+		return err
 	}
-	return err
+	// Changed/Contexts > limit/Everyone, in whole numbers so that nothing is rounded.
+	if int64(diff.Changed)*int64(flagset.Everyone) > int64(limit)*int64(diff.Contexts) {
+		share := diff.Percent(diff.Changed)
+		return fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", share, limit)
+	}
+	return nil
 }
 
 func (c *diffCommand) replay(term *terminal, before, after *table.Table) (*table.Diff, error) {

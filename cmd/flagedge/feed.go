@@ -93,7 +93,9 @@ func (f *embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listen
 	if slices.Contains(f.command.Analytics, "stdout") {
 		out = f.term.err
 	}
-	if err := f.greet(ctx, out, fmt.Sprintf("  Edge      %s\n", edgeURL), fmt.Sprintf("curl '%s/api/v1/features?user=u1&tenant=acme'", edgeURL)); err != nil {
+	address := fmt.Sprintf("  Edge      %s\n", edgeURL)
+	try := fmt.Sprintf("curl '%s/api/v1/features?user=u1&tenant=acme'", edgeURL)
+	if err := f.greet(ctx, out, address, try); err != nil {
 		return err
 	}
 	// If either stops, so does the other.

@@ -62,7 +62,7 @@ type flagFields struct {
 func (c *flagFields) send(client *admin.Client, method, path string) error {
 	patch, err := admin.Fields(c.Fields)
 	if err != nil {
-		return usageError{err}
+		return usageError{error: err}
 	}
 	patch["key"] = c.Key
 	return client.Send(method, path, patch, c.manner())

@@ -59,7 +59,14 @@ func (c *loadtestCommand) check() error {
 }
 
 func (c *loadtestCommand) options(term *terminal) (o loadtest.Options, err error) {
-	o = loadtest.Options{URL: c.URL, Flag: c.Flag, Header: http.Header{}, Order: loadtest.Order(c.Order), Connections: c.Connections, Timeout: c.Timeout}
+	o = loadtest.Options{
+		URL:         c.URL,
+		Flag:        c.Flag,
+		Header:      http.Header{},
+		Order:       loadtest.Order(c.Order),
+		Connections: c.Connections,
+		Timeout:     c.Timeout,
+	}
 	if c.Token != "" {
 		o.Header.Set("Authorization", "Bearer "+c.Token)
 	}
@@ -70,19 +77,24 @@ func (c *loadtestCommand) options(term *terminal) (o loadtest.Options, err error
 		}
 		o.Header.Add(name, value)
 	}
+	o.Contexts, err = c.contexts(term)
+	return o, err
+}
+
+func (c *loadtestCommand) contexts(term *terminal) ([]string, error) {
 	if c.Contexts == "" {
-		o.Contexts = workload.Contexts(c.Users)
-		return o, nil
+		return workload.Contexts(c.Users), nil
 	}
 	input, err := term.open(c.Contexts)
 	if err != nil {
-		return o, err
+		return nil, err
 	}
 	defer input.Close()
-	if o.Contexts, err = offline.ReadContexts(input, c.Users); err != nil {
-		return o, fmt.Errorf("%s: %w", c.Contexts, err)
+	contexts, err := offline.ReadContexts(input, c.Users)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.Contexts, err)
 	}
-	return o, nil
+	return contexts, nil
 }
 
 func (c *loadtestCommand) Run(term *terminal) error {
@@ -97,27 +109,42 @@ func (c *loadtestCommand) Run(term *terminal) error {
 	defer stop()
 	results, err := c.sweep(ctx, term, options)
 	if errors.Is(err, loadtest.ErrBadURL) {
-		return usageError{err}
-	} else if err != nil {
+		return usageError{error: err}
+	}
+	if err != nil {
 		return err
 	}
+	// An interrupted sweep still saves what it has.
+	err = c.save(term, results)
+	if ctx.Err() != nil {
+		return errors.New("interrupted")
+	}
+	for _, r := range results {
+		loadreport.Warnings(term.err, r)
+	}
+	return errors.Join(err, c.verdict(results))
+}
+
+// save writes the JSON and the plot, if they were asked for.
+func (c *loadtestCommand) save(term *terminal, results []loadtest.Result) (err error) {
+	type report struct {
+		URL     string            `json:"url"`
+		Results []loadtest.Result `json:"results"`
+	}
 	if c.JSON {
-		err = json.NewEncoder(term.out).Encode(struct {
-			URL     string            `json:"url"`
-			Results []loadtest.Result `json:"results"`
-		}{c.URL, results})
+		err = json.NewEncoder(term.out).Encode(report{URL: c.URL, Results: results})
 	}
 	if c.SVG != "" && len(results) > 0 {
 		err = errors.Join(err, os.WriteFile(c.SVG, loadreport.Plot(c.URL, results), 0o644))
 	}
-	if ctx.Err() != nil {
-		return errors.New("interrupted")
-	}
-	return errors.Join(err, c.verdict(term, results))
+	return err
 }
 
-func (c *loadtestCommand) sweep(ctx context.Context, term *terminal, options loadtest.Options) ([]loadtest.Result, error) {
-	stage, length, live := "warming up at", c.Warmup, isTerminal(term.err)
+func (c *loadtestCommand) sweep(
+	ctx context.Context, term *terminal, options loadtest.Options,
+) ([]loadtest.Result, error) {
+	stage, length := "warming up at", c.Warmup
+	live := isTerminal(term.err)
 	if live {
 		options.Progress = func(r loadtest.Result) { loadreport.Progress(term.err, r, stage, length) }
 	}
@@ -133,12 +160,16 @@ func (c *loadtestCommand) sweep(ctx context.Context, term *terminal, options loa
 	_, _ = test.Run(ctx, c.Rate[0], c.Warmup)
 	stage, length = "at", c.Duration
 	results := []loadtest.Result{}
-	for i := 0; i < len(c.Rate) && ctx.Err() == nil; i++ {
-		result, err := test.Run(ctx, c.Rate[i], c.Duration)
+	for _, rate := range c.Rate {
+		if ctx.Err() != nil {
+			break
+		}
+		result, err := test.Run(ctx, rate, c.Duration)
 		if err != nil {
 			return nil, err
 		}
-		if results = append(results, result); live {
+		results = append(results, result)
+		if live {
 			fmt.Fprint(term.err, cell.ClearLine)
 		}
 		if !c.JSON {
@@ -148,16 +179,16 @@ func (c *loadtestCommand) sweep(ctx context.Context, term *terminal, options loa
 	return results, nil
 }
 
-func (c *loadtestCommand) verdict(term *terminal, results []loadtest.Result) (err error) {
+// verdict fails for the first rate that was too slow or had failures.
+func (c *loadtestCommand) verdict(results []loadtest.Result) error {
 	for _, r := range results {
-		loadreport.Warnings(term.err, r)
-		switch {
-		case err != nil:
-		case c.MaxP99 > 0 && r.Latency.P99 > c.MaxP99.Seconds()*1000:
-			err = fmt.Errorf("at %d a second, P99 is %.3f ms, which is more than --max-p99 %v", r.Rate, r.Latency.P99, c.MaxP99)
-		case r.Failed > 0:
-			err = fmt.Errorf("at %d a second, %d of %d requests failed", r.Rate, r.Failed, r.Requests)
+		if c.MaxP99 > 0 && r.Latency.P99 > c.MaxP99.Seconds()*1000 {
+			return fmt.Errorf("at %d a second, P99 is %.3f ms, which is more than --max-p99 %v",
+				r.Rate, r.Latency.P99, c.MaxP99)
+		}
+		if r.Failed > 0 {
+			return fmt.Errorf("at %d a second, %d of %d requests failed", r.Rate, r.Failed, r.Requests)
 		}
 	}
-	return err
+	return nil
 }

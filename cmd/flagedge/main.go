@@ -1,14 +1,17 @@
 // Command flagedge is a feature-flag sidecar and its tools.
+//
+// Each command is a struct whose tags declare its options to kong, and whose Run method does its work.
+// This package is options and wiring; longer work is in cmd/internal.
 package main
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -47,20 +50,6 @@ Start with: flagedge serve --upstream flags.yaml
 Every option can also be set as FLAGEDGE_<OPTION>, and a secret read from the file that FLAGEDGE_<OPTION>_FILE names.
 Exit codes: 0, 1 for a failure, 2 for wrong usage.`
 
-// A terminal is what a command has of its process.
-type terminal struct {
-	in       io.Reader
-	out, err io.Writer
-}
-
-// open takes - for standard input.
-func (t *terminal) open(path string) (io.ReadCloser, error) {
-	if path == "-" {
-		return io.NopCloser(t.in), nil
-	}
-	return os.Open(path)
-}
-
 // untilSignalled ends on SIGINT or SIGTERM, for commands that have something to finish first.
 // A second signal ends the process at once.
 func untilSignalled() (context.Context, context.CancelFunc) {
@@ -72,7 +61,7 @@ func untilSignalled() (context.Context, context.CancelFunc) {
 // A usageError exits with 2.
 type usageError struct{ error }
 
-func misuse(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func misuse(format string, args ...any) error { return usageError{error: fmt.Errorf(format, args...)} }
 
 // errReported exits with 1 for a command that has printed its failure itself.
 var errReported = errors.New("failed")
@@ -108,7 +97,7 @@ func run(term *terminal, args []string) int {
 	case completion.Request:
 		return exitCode(term, completion.Answer(parser))
 	case "help":
-		args = append(args[1:len(args):len(args)], "--help")
+		args = slices.Concat(args[1:], []string{"--help"})
 	case "--version":
 		args = []string{"version"}
 	}
@@ -129,7 +118,8 @@ func exitCode(term *terminal, err error) int {
 	if !errors.Is(err, errReported) {
 		fmt.Fprintln(term.err, "flagedge:", err)
 	}
-	if _, wrongUsage := errors.AsType[usageError](err); wrongUsage || errors.Is(err, upstream.ErrBadSource) {
+	_, wrongUsage := errors.AsType[usageError](err)
+	if wrongUsage || errors.Is(err, upstream.ErrBadSource) {
 		fmt.Fprintln(term.err, `Add --help for usage.`)
 		return 2
 	}

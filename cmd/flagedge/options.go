@@ -10,30 +10,7 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
-
-	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/table"
 )
-
-type forceOptions struct {
-	Force    []string `group:"For a developer's machine" placeholder:"KEY=VALUE" help:"Force a flag to on, off, a variant, or a share such as 50%. Only a kill switch beats it. Repeatable."`
-	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" predictor:"on-off" help:"Force every other flag."`
-}
-
-func (o *forceOptions) forced() (table.Forced, error) {
-	forced := table.Forced{}
-	for _, entry := range o.Force {
-		key, value, _ := strings.Cut(entry, "=")
-		if !flagset.ValidKey(key) || value == "" {
-			return nil, misuse("--force %q: write KEY=on, KEY=off, KEY=VARIANT or KEY=50%%", entry)
-		}
-		forced[key] = value
-	}
-	if o.ForceAll != "" {
-		forced[table.EveryFlag] = o.ForceAll
-	}
-	return forced, nil
-}
 
 type byteSize int64
 
@@ -65,7 +42,8 @@ var nextAddress = regexp.MustCompile(`,([a-z+]+://|file:|stdout\b|\.{0,2}/)`)
 // splitAddresses lets one environment variable hold several. A comma inside a password or a list of hosts stays.
 func splitAddresses(values []string) (addresses []string) {
 	for _, value := range values {
-		addresses = append(addresses, strings.Split(nextAddress.ReplaceAllString(value, "\x00$1"), "\x00")...)
+		marked := nextAddress.ReplaceAllString(value, "\x00$1")
+		addresses = append(addresses, strings.Split(marked, "\x00")...)
 	}
 	return addresses
 }

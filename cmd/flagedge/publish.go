@@ -30,6 +30,7 @@ func (c *publishCommand) Run(term *terminal) error {
 	} else if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", english.Plural(len(doc.Flags), "flag", ""), revision)
+	flags := english.Plural(len(doc.Flags), "flag", "")
+	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", flags, revision)
 	return err
 }

@@ -34,7 +34,8 @@ func secretFromFile(_ *kong.Context, _ *kong.Path, option *kong.Flag) (any, erro
 		return nil, nil
 	}
 	for _, variable := range option.Envs {
-		isSet, path := os.Getenv(variable) != "", os.Getenv(variable+"_FILE")
+		isSet := os.Getenv(variable) != ""
+		path := os.Getenv(variable + "_FILE")
 		switch {
 		case isSet && path != "":
 			return nil, fmt.Errorf("set %s or %[1]s_FILE, not both", variable)
@@ -65,7 +66,8 @@ func readSecret(path string, isList bool) (string, error) {
 	}
 	var lines []string
 	for line := range strings.Lines(string(content)) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			lines = append(lines, line)
 		}
 	}

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os/signal"
 	"runtime"
 	"runtime/debug"
-	"strings"
 	"syscall"
 	"time"
 
@@ -15,7 +13,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/httpapi"
-	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream"
 )
 
@@ -57,7 +54,13 @@ type analyticsOptions struct {
 }
 
 func (o *accessOptions) access() httpapi.Access {
-	return httpapi.Access{PublicTokens: o.PublicToken, Tokens: o.Token, OpsTokens: o.OpsToken, NoAuth: o.NoAuth, CORSOrigins: o.CORSOrigin}
+	return httpapi.Access{
+		PublicTokens: o.PublicToken,
+		Tokens:       o.Token,
+		OpsTokens:    o.OpsToken,
+		NoAuth:       o.NoAuth,
+		CORSOrigins:  o.CORSOrigin,
+	}
 }
 
 func (c *serveCommand) check() error {
@@ -71,9 +74,11 @@ func (c *serveCommand) check() error {
 		return misuse("--poll must be at least 10ms")
 	}
 	for _, address := range c.Listen {
-		if err := c.access().Check(address); errors.Is(err, httpapi.ErrOpenListener) {
+		err := c.access().Check(address)
+		if errors.Is(err, httpapi.ErrOpenListener) {
 			return misuse("--listen %w; set --token, or --no-auth to open evaluation to all", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return misuse("--listen: %w", err)
 		}
 	}
@@ -81,9 +86,14 @@ func (c *serveCommand) check() error {
 }
 
 func (c *serveCommand) Run(term *terminal) error {
-	forced, badForce := c.forced()
-	context, jwt, badContext := c.sources()
-	err := cmp.Or(c.check(), badForce, badContext)
+	if err := c.check(); err != nil {
+		return err
+	}
+	forced, err := c.forced()
+	if err != nil {
+		return err
+	}
+	context, jwt, err := c.sources()
 	if err != nil {
 		return err
 	}
@@ -97,14 +107,15 @@ func (c *serveCommand) Run(term *terminal) error {
 	signal.Ignore(syscall.SIGPIPE)
 	var feed feed = &upstreamFeed{options: c.upstreams(log)}
 	if c.Embedded {
-		if feed, err = c.embed(ctx, term, log); err != nil {
+		feed, err = c.embed(ctx, term, log)
+		if err != nil {
 			return err
 		}
 	}
 	defer feed.close()
 	recorder, flush, err := upstream.NewRecorder(c.upstreams(log), feed.sinks()...)
 	if err != nil {
-		return usageError{err}
+		return usageError{error: err}
 	}
 	defer flush()
 	e, err := edge.New(edge.Options{CacheBytes: int64(c.CacheSize), Force: forced, Recorder: recorder})
@@ -131,7 +142,7 @@ func (c *serveCommand) Run(term *terminal) error {
 		Logger:           log,
 	})
 	if err != nil {
-		return usageError{err}
+		return usageError{error: err}
 	}
 	if err := feed.start(e); err != nil {
 		return err
@@ -148,20 +159,15 @@ func (c *serveCommand) Run(term *terminal) error {
 	return feed.serve(ctx, server, listeners)
 }
 
-// checkForced stops the start on a mistyped --force. In a later document that is only a warning.
-func checkForced(e *edge.Edge, forced table.Forced, log *zap.Logger) error {
-	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
-		return misuse("%s", strings.Join(served.Warnings(), "; "))
-	}
-	if len(forced) > 0 {
-		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
-	}
-	return nil
-}
-
 func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
 	return upstream.Options{
-		Sources: splitAddresses(c.Upstream), Token: c.UpstreamToken, DataDir: c.DataDir, Poll: c.Poll, Logger: log,
-		Analytics: splitAddresses(c.Analytics), SampleRate: c.SampleRate, PrivateAttributes: c.PrivateAttribute,
+		Sources:           splitAddresses(c.Upstream),
+		Token:             c.UpstreamToken,
+		DataDir:           c.DataDir,
+		Poll:              c.Poll,
+		Logger:            log,
+		Analytics:         splitAddresses(c.Analytics),
+		SampleRate:        c.SampleRate,
+		PrivateAttributes: c.PrivateAttribute,
 	}
 }

@@ -33,9 +33,10 @@ type tokensCreate struct {
 func (c *tokensCreate) Run(client *admin.Client, ctx *kong.Context) error {
 	request := registry.NewToken{Name: c.Name, Role: registry.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
 	if c.direct(ctx, client) {
-		return client.ShowToken(onDatabase(&c.databaseOptions, func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
+		create := func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
 			return s.CreateToken(ctx, registry.Operator(), request)
-		}))
+		}
+		return client.ShowToken(onDatabase(&c.databaseOptions, create))
 	}
 	body, err := json.Marshal(request)
 	if err != nil {

@@ -12,12 +12,14 @@ type validateCommand struct {
 }
 
 func (validateCommand) Help() string {
-	return `Each problem is printed as FILE:LINE: FIELD: CAUSE. Warnings, such as an expired flag or a rule that can never be reached, do not fail the check.`
+	return "Each problem is printed as FILE:LINE: FIELD: CAUSE. " +
+		"Warnings, such as an expired flag or a rule that can never be reached, do not fail the check."
 }
 
 func (c *validateCommand) Run(term *terminal) (err error) {
 	for _, file := range c.Files {
-		if valid, warned := offline.Validate(term.out, term.err, file, time.Now()); !valid || warned && c.Strict {
+		valid, warned := offline.Validate(term.out, term.err, file, time.Now())
+		if !valid || warned && c.Strict {
 			err = errReported
 		}
 	}

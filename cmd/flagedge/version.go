@@ -11,15 +11,19 @@ import (
 var version string
 
 func currentVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok && version == "" && info.Main.Version != "(devel)" {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "(devel)" {
 		return cmp.Or(info.Main.Version, "dev")
 	}
-	return cmp.Or(version, "dev")
+	return "dev"
 }
 
 type versionCommand struct{}
 
 func (versionCommand) Run(term *terminal) error {
-	_, err := fmt.Fprintf(term.out, "flagedge %s (%s %s/%s)\n", currentVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	platform := runtime.GOOS + "/" + runtime.GOARCH
+	_, err := fmt.Fprintf(term.out, "flagedge %s (%s %s)\n", currentVersion(), runtime.Version(), platform)
 	return err
 }

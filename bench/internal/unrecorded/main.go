@@ -27,5 +27,6 @@ func main() {
 	}
 	listener := must(httpapi.Listen("127.0.0.1:0"))
 	fmt.Printf(`{"msg":"listening","address":%q}`+"\n", listener.Addr())
-	log.Fatal(must(httpapi.New(e, httpapi.Options{})).Serve(context.Background(), listener))
+	server := must(httpapi.New(e, httpapi.Options{}))
+	log.Fatal(server.Serve(context.Background(), listener))
 }

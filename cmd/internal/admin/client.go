@@ -1,9 +1,11 @@
 // Package admin is the registry's API from a terminal: tables for people, JSON for scripts.
+//
+// Client.Raw makes a request, and Show writes its answer in either form. The other methods pair the two
+// for one command each.
 package admin
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,10 +15,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
-	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/cmd/internal/socket"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
@@ -83,81 +83,25 @@ func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte
 	return nil, refusal
 }
 
-// Show writes an answer: as it is for scripts, or through forPeople.
-func Show[T any](c *Client, answer []byte, err error, forPeople func(T)) error {
-	if err != nil {
-		return err
-	}
-	if c.JSON {
-		_, err = fmt.Fprintf(c.Out, "%s\n", bytes.TrimSpace(answer))
-		return err
-	}
-	var value T
-	if err := json.Unmarshal(answer, &value); err != nil {
-		return fmt.Errorf("the registry's answer cannot be read: %w", err)
-	}
-	forPeople(value)
-	return nil
-}
-
-// list writes up to most of a paged list, one row for each item.
-func list[T any](c *Client, path string, query url.Values, most int, columns string, row func(T) []string) error {
+// pages reads up to most of a paged list, as one page.
+func (c *Client) pages(path string, query url.Values, most int) (registry.Page[json.RawMessage], error) {
 	all := registry.Page[json.RawMessage]{Data: []json.RawMessage{}}
-	for more := true; more; {
+	for {
 		query.Set("limit", strconv.Itoa(min(most-len(all.Data), 1000)))
 		query.Set("offset", strconv.Itoa(len(all.Data)))
-		var page registry.Page[json.RawMessage]
 		answer, err := c.Raw(http.MethodGet, path, query, nil)
-		if err = cmp.Or(err, json.Unmarshal(answer, &page)); err != nil {
-			return err
+		if err != nil {
+			return all, err
 		}
-		all.Data, all.Total = append(all.Data, page.Data...), page.Total
-		more = len(page.Data) > 0 && len(all.Data) < min(most, page.Total)
-	}
-	all.Limit = len(all.Data)
-	answer, err := json.Marshal(all)
-	return Show(c, answer, err, func(page registry.Page[T]) {
-		rows := make([][]string, len(page.Data))
-		for i, item := range page.Data {
-			rows[i] = row(item)
+		var page registry.Page[json.RawMessage]
+		if err := json.Unmarshal(answer, &page); err != nil {
+			return all, err
 		}
-		c.table(columns, rows)
-	})
-}
-
-func (c *Client) table(columns string, rows [][]string) {
-	if len(rows) == 0 {
-		c.say("None.")
-		return
-	}
-	w := tabwriter.NewWriter(c.Out, 0, 0, 2, ' ', 0)
-	defer w.Flush()
-	fmt.Fprintln(w, strings.ReplaceAll(columns, " ", "\t"))
-	for _, row := range rows {
-		for i, text := range row {
-			row[i] = cell.Text(cmp.Or(text, "-"))
+		all.Data = append(all.Data, page.Data...)
+		all.Total = page.Total
+		all.Limit = len(all.Data)
+		if len(page.Data) == 0 || len(all.Data) >= min(most, page.Total) {
+			return all, nil
 		}
-		fmt.Fprintln(w, strings.Join(row, "\t"))
 	}
-}
-
-func (c *Client) say(format string, args ...any) { fmt.Fprintf(c.Out, format+"\n", args...) }
-
-func (c *Client) indent(answer json.RawMessage) {
-	var text bytes.Buffer
-	_ = json.Indent(&text, bytes.TrimSpace(answer), "", "  ")
-	c.say("%s", &text)
-}
-
-// Print writes what a path answers, indented.
-func (c *Client) Print(path string) error {
-	answer, err := c.Raw(http.MethodGet, path, nil, nil)
-	return Show(c, answer, err, c.indent)
-}
-
-func when(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.DateTime)
 }

@@ -54,14 +54,17 @@ func (c *Client) Decide(ref, verb, reason string) error {
 
 // ListApprovals lists those with a status, or all.
 func (c *Client) ListApprovals(status string) error {
-	return list(c, "/approvals", url.Values{"status": {status}}, math.MaxInt32, "REF STATUS CHANGE BY LACKS REASON", func(a registry.Approval) []string {
+	const columns = "REF STATUS CHANGE BY LACKS REASON"
+	filter := url.Values{"status": {status}}
+	return list(c, "/approvals", filter, math.MaxInt32, columns, func(a registry.Approval) []string {
 		return []string{a.Ref, string(a.Status), string(a.Action) + " " + a.Name, a.RequestedBy, a.Lacks, a.Reason}
 	})
 }
 
 // ListTokens lists every token.
 func (c *Client) ListTokens() error {
-	return list(c, "/tokens", url.Values{}, math.MaxInt32, "NAME ROLE TENANT BY CREATED REVOKED", func(t registry.Token) []string {
+	const columns = "NAME ROLE TENANT BY CREATED REVOKED"
+	return list(c, "/tokens", url.Values{}, math.MaxInt32, columns, func(t registry.Token) []string {
 		revoked := ""
 		if t.RevokedAt != 0 {
 			revoked = when(t.RevokedAt.Time())
@@ -94,8 +97,14 @@ func (c *Client) ListAudit(filter url.Values, most int) error {
 
 // ShowVerdict fails for a broken chain.
 func (c *Client) ShowVerdict(answer []byte, err error) error {
+	if err != nil {
+		return err
+	}
 	var verdict registry.Verdict
-	err = Show(c, answer, cmp.Or(err, json.Unmarshal(answer, &verdict)), func(v registry.Verdict) {
+	if err := json.Unmarshal(answer, &verdict); err != nil {
+		return err
+	}
+	err = Show(c, answer, nil, func(v registry.Verdict) {
 		if v.OK {
 			c.say("All %d entries are intact. The last hash is %s", v.Entries, v.Hash)
 		}

@@ -68,7 +68,8 @@ func (c *Client) showWritten(w written) {
 		c.say("%s is at version %d.", w.Key, w.Version)
 	}
 	if still := w.StillApplies; still != nil {
-		c.say("Still applying: %d overrides that turn it on, and %d rules that turn it off.", still.OverrideCount, len(still.Rules))
+		c.say("Still applying: %d overrides that turn it on, and %d rules that turn it off.",
+			still.OverrideCount, len(still.Rules))
 		if still.OverrideCount > 0 || still.UserOptIn || still.ExpiredDefault {
 			c.say("Some may still have it on. To switch it off for everyone, kill it.")
 		}
@@ -105,19 +106,27 @@ func Fields(pairs []string) (map[string]any, error) {
 		if !found || path == "" {
 			return nil, fmt.Errorf("%q is not FIELD=VALUE", pair)
 		}
-		into, names := patch, strings.Split(path, ".")
-		for _, name := range names[:len(names)-1] {
-			inner, ok := into[name].(map[string]any)
-			if !ok {
-				inner = map[string]any{}
-			}
-			into[name], into = inner, inner
+		var value any = text
+		if json.Valid([]byte(text)) {
+			value = json.RawMessage(text)
 		}
-		if into[names[len(names)-1]] = text; json.Valid([]byte(text)) {
-			into[names[len(names)-1]] = json.RawMessage(text)
-		}
+		setPath(patch, strings.Split(path, "."), value)
 	}
 	return patch, nil
+}
+
+// setPath makes the objects on the way to a field, in place of whatever else is there.
+func setPath(into map[string]any, names []string, value any) {
+	last := len(names) - 1
+	for _, name := range names[:last] {
+		inner, ok := into[name].(map[string]any)
+		if !ok {
+			inner = map[string]any{}
+			into[name] = inner
+		}
+		into = inner
+	}
+	into[names[last]] = value
 }
 
 // Send is Write with a body to encode.

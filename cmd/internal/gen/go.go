@@ -17,17 +17,20 @@ func Go(out io.Writer, doc *flagset.Document, packageName string) error {
 		if f.variantType == nil {
 			continue
 		}
-		code = fmt.Appendf(code, "\n// %s is a variant of %s.\ntype %[1]s string\n%[3]s", f.variantType.name, f.name, stringMethod(f.variantType.name))
+		typeName := f.variantType.name
+		code = fmt.Appendf(code, "\n// %s is a variant of %s.\ntype %[1]s string\n", typeName, f.name)
+		code = append(code, stringMethod(typeName)...)
 		code = fmt.Appendf(code, "\n// The variants of %s.\nconst (\n", f.name)
 		for _, v := range f.variants {
-			code = fmt.Appendf(code, "%s %s = %q\n", v.name, f.variantType.name, v.text)
+			code = fmt.Appendf(code, "%s %s = %q\n", v.name, typeName, v.text)
 		}
 		code = append(code, ")\n"...)
 	}
 	formatted, err := format.Source(code)
-	if err == nil {
-		_, err = out.Write(formatted)
+	if err != nil {
+		return err
 	}
+	_, err = out.Write(formatted)
 	return err
 }
 

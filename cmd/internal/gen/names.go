@@ -42,12 +42,14 @@ func plan(doc *flagset.Document, reserved ...string) (flags []flag) {
 		holders[name] = []*symbol{{}}
 	}
 	declare := func(name, identity string) *symbol {
-		s := &symbol{name, identity}
+		s := &symbol{name: name, identity: identity}
 		holders[name] = append(holders[name], s)
 		return s
 	}
 	for _, key := range slices.Sorted(maps.Keys(doc.Flags)) {
-		spec, name := doc.Flags[key], camel(key)
+		spec := doc.Flags[key]
+		name := camel(key)
+		// A key starts with a letter or a digit, and a name cannot start with a digit.
 		if key[0] <= '9' {
 			name = "Flag" + name
 		}
@@ -56,7 +58,8 @@ func plan(doc *flagset.Document, reserved ...string) (flags []flag) {
 			f.variantType = declare(name+"Variant", key+" ")
 		}
 		for _, v := range spec.Variants {
-			f.variants = append(f.variants, variant{declare(name+camel(v.Name), key+"="+v.Name), v.Name})
+			s := declare(name+camel(v.Name), key+"="+v.Name)
+			f.variants = append(f.variants, variant{symbol: s, text: v.Name})
 		}
 		flags = append(flags, f)
 	}
@@ -73,7 +76,8 @@ func plan(doc *flagset.Document, reserved ...string) (flags []flag) {
 
 // camel keeps ASCII alone, on which every compiler version agrees.
 func camel(text string) (name string) {
-	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) }) {
+	isBreak := func(r rune) bool { return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+	for word := range strings.FieldsFuncSeq(text, isBreak) {
 		name += strings.ToUpper(word[:1]) + word[1:]
 	}
 	return name

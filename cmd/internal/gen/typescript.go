@@ -9,7 +9,13 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 )
 
-const typeScriptTypes = `
+// typeScriptModule takes the members of Flags and of Variants.
+const typeScriptModule = banner + `export const Flags = {
+%s} as const;
+
+export const Variants = {
+%s} as const;
+
 export type FlagKey = (typeof Flags)[keyof typeof Flags];
 export type VariantFlagKey = keyof typeof Variants;
 export type BooleanFlagKey = Exclude<FlagKey, VariantFlagKey>;
@@ -34,6 +40,6 @@ func TypeScript(out io.Writer, doc *flagset.Document) error {
 			fmt.Fprintf(&variants, "  %q: [%s],\n", f.key, strings.Join(names, ", "))
 		}
 	}
-	_, err := fmt.Fprintf(out, "%sexport const Flags = {\n%s} as const;\n\nexport const Variants = {\n%s} as const;\n%s", banner, &keys, &variants, typeScriptTypes)
+	_, err := fmt.Fprintf(out, typeScriptModule, &keys, &variants)
 	return err
 }

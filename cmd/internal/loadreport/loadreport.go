@@ -19,15 +19,17 @@ const columns = "%9s %9s %9s %9s %9s %9s %9s %8s %10s\n"
 
 // Heading starts the table.
 func Heading(w io.Writer) {
-	fmt.Fprintf(w, columns, "RATE", "ACHIEVED", "P50 ms", "P90 ms", "P99 ms", "P99.9 ms", "MAX ms", "FAILED", "CACHE HITS")
+	fmt.Fprintf(w, columns,
+		"RATE", "ACHIEVED", "P50 ms", "P90 ms", "P99 ms", "P99.9 ms", "MAX ms", "FAILED", "CACHE HITS")
 }
 
 // Row writes one rate's figures.
 func Row(w io.Writer, r loadtest.Result) {
 	ms := func(value float64) string { return fmt.Sprintf("%.3f", value) }
-	l, hits := r.Latency, "-"
+	l := r.Latency
+	hits := "-"
 	if r.CacheHitRate != nil {
-		hits = fmt.Sprintf("%.1f%%", 100**r.CacheHitRate)
+		hits = fmt.Sprintf("%.1f%%", *r.CacheHitRate*100)
 	}
 	fmt.Fprintf(w, columns, humanize.Comma(int64(r.Rate)), humanize.Comma(int64(r.Achieved+0.5)),
 		ms(l.P50), ms(l.P90), ms(l.P99), ms(l.P999), ms(l.Max), humanize.Comma(r.Failed), hits)
@@ -39,7 +41,8 @@ func Warnings(w io.Writer, r loadtest.Result) {
 		fmt.Fprintf(w, "at %d a second, %s failed: %q\n", r.Rate, humanize.Comma(r.Failures[cause]), cause)
 	}
 	if why := r.Generator.Bottleneck; why != "" {
-		fmt.Fprintf(w, "at %d a second, the generator was the bottleneck: %s. The server may be faster than shown.\n", r.Rate, why)
+		const caveat = "The server may be faster than shown."
+		fmt.Fprintf(w, "at %d a second, the generator was the bottleneck: %s. %s\n", r.Rate, why, caveat)
 	}
 }
 

@@ -16,15 +16,21 @@ func ReadContexts(r io.Reader, most int) (contexts []string, err error) {
 	err = eachLine(r, func(line []byte) error {
 		check.Reset()
 		wrapped, err := check.AddRecorded(line)
-		if err == nil && wrapped {
+		if err != nil {
+			return err
+		}
+		if wrapped {
 			var members map[string]json.RawMessage
-			err = json.Unmarshal(line, &members)
+			if err := json.Unmarshal(line, &members); err != nil {
+				return err
+			}
 			line = members["context"]
 		}
-		if contexts = append(contexts, string(line)); err == nil && len(contexts) == most {
+		contexts = append(contexts, string(line))
+		if len(contexts) == most {
 			return errEnough
 		}
-		return err
+		return nil
 	})
 	if errors.Is(err, errEnough) {
 		err = nil

@@ -46,13 +46,15 @@ func WriteDiff(out io.Writer, diff *table.Diff) error {
 			for i, context := range m.Examples {
 				examples[i] = cell.Text(identify(context))
 			}
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", f.Flag, share(diff, m.Contexts), humanize.Comma(int64(m.Contexts)), cell.Text(m.From), cell.Text(m.To), strings.Join(examples, ", "))
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", f.Flag, share(diff, m.Contexts), count(m.Contexts),
+				cell.Text(m.From), cell.Text(m.To), strings.Join(examples, ", "))
 		}
 	}
 	if len(diff.Flags) > 0 {
 		fmt.Fprintln(w)
 	}
-	fmt.Fprintf(w, "%s of %s contexts change (%s).\n", humanize.Comma(int64(diff.Changed)), humanize.Comma(int64(diff.Contexts)), share(diff, diff.Changed))
+	fmt.Fprintf(w, "%s of %s contexts change (%s).\n",
+		count(diff.Changed), count(diff.Contexts), share(diff, diff.Changed))
 	if len(diff.Added) > 0 {
 		fmt.Fprintln(w, "Added:", strings.Join(diff.Added, ", "))
 	}
@@ -64,6 +66,8 @@ func WriteDiff(out io.Writer, diff *table.Diff) error {
 	}
 	return w.Flush()
 }
+
+func count(contexts int) string { return humanize.Comma(int64(contexts)) }
 
 // share never rounds somebody down to nobody.
 func share(diff *table.Diff, contexts int) string {

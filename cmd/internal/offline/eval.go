@@ -50,7 +50,8 @@ func (e *Eval) Stream(out io.Writer, in io.Reader) error {
 // Write answers one context.
 func (e *Eval) Write(out io.Writer, context *table.Context) error {
 	e.evaluator.Bind(e.table, context, e.at)
-	if e.text = e.text[:0]; e.explain {
+	e.text = e.text[:0]
+	if e.explain {
 		for _, number := range e.selection.Flags {
 			e.appendExplanation(e.evaluator.Explain(number))
 		}
@@ -81,10 +82,11 @@ func (e *Eval) appendExplanation(x table.Explanation) {
 
 func (e *Eval) appendConditions(conditions []table.ExplainedCondition, indent string) {
 	for _, c := range conditions {
-		verdict, actual := "no ", ""
+		verdict := "no "
 		if c.Matched {
 			verdict = "yes"
 		}
+		actual := ""
 		if c.Actual != nil {
 			actual = " (it is " + string(c.Actual) + ")"
 		} else if c.Conditions == nil {

@@ -18,13 +18,15 @@ func eachLine(r io.Reader, visit func(line []byte) error) error {
 	lines := bufio.NewScanner(flagset.AsUTF8(r))
 	lines.Buffer(make([]byte, 64<<10), maxLineBytes)
 	number := 1
-	for ; lines.Scan(); number++ {
+	for lines.Scan() {
 		// Files joined with cat have a byte-order mark in the middle.
-		if line := bytes.TrimSpace(bytes.TrimPrefix(lines.Bytes(), []byte("\uFEFF"))); len(line) > 0 {
+		line := bytes.TrimSpace(bytes.TrimPrefix(lines.Bytes(), []byte("\uFEFF")))
+		if len(line) > 0 {
 			if err := visit(line); err != nil {
 				return fmt.Errorf("line %d: %w", number, err)
 			}
 		}
+		number++
 	}
 	if errors.Is(lines.Err(), bufio.ErrTooLong) {
 		return fmt.Errorf("line %d: longer than the limit of %d MiB", number, maxLineBytes>>20)

@@ -1,4 +1,5 @@
-// Package offline is the work of the commands that need no server.
+// Package offline is the work of the commands that need no server: validate, eval and diff.
+// It also reads the JSON Lines of contexts that they and the load tester take.
 package offline
 
 import (

@@ -39,47 +39,61 @@ func run(length time.Duration) error {
 		return err
 	}
 	defer os.RemoveAll(data)
-	server := exec.CommandContext(ctx, "bin/flagedge", "serve", "--embedded", "--data-dir", data, "--import", "examples/flags.yaml", "--sample-rate", "0.25", "--edge-name", "demo")
+	server := exec.CommandContext(ctx, "bin/flagedge", "serve", "--embedded", "--data-dir", data,
+		"--import", "examples/flags.yaml", "--sample-rate", "0.25", "--edge-name", "demo")
 	server.Stdout, server.Stderr = os.Stdout, os.Stderr
 	server.Cancel = func() error { return server.Process.Signal(syscall.SIGTERM) }
 	if err := server.Start(); err != nil {
 		return err
 	}
 	go visit(ctx)
-	if err := server.Wait(); ctx.Err() == nil {
-		return err
+	err = server.Wait()
+	if ctx.Err() != nil {
+		// It was told to stop.
+		return nil
 	}
-	return nil
+	return err
 }
 
 // visit sends 100 to 300 requests a second, in slow waves.
 func visit(ctx context.Context) {
-	for began := time.Now(); ctx.Err() == nil; {
-		time.Sleep(time.Duration(float64(time.Second) / (200 + 100*math.Sin(time.Since(began).Minutes()))))
+	began := time.Now()
+	for ctx.Err() == nil {
+		rate := 200 + 100*math.Sin(time.Since(began).Minutes())
+		time.Sleep(time.Duration(float64(time.Second) / rate))
+		// Low numbers come more often.
+		context := customer(rand.IntN(1 + rand.IntN(8000)))
 		var results map[string]struct{ Enabled bool }
-		if post("/api/v1/features/evaluate", `{"context":`+customer(rand.IntN(1+rand.IntN(8000)))+`}`, &results) != nil {
+		if err := post("/api/v1/features/evaluate", `{"context":`+context+`}`, &results); err != nil {
 			continue
 		}
 		// The new dashboard fails a little more than the old, but not enough to be rolled back.
-		enabled, failed := results["feature.new_dashboard"].Enabled, 0
+		enabled := results["feature.new_dashboard"].Enabled
+		failed := 0
 		if chance := rand.Float64(); chance < 0.004 || enabled && chance < 0.012 {
 			failed = 1
 		}
-		_ = post("/api/v1/outcomes", fmt.Sprintf(`{"flag":"feature.new_dashboard","enabled":%v,"total":1,"errors":%d}`, enabled, failed), &struct{}{})
+		outcome := fmt.Sprintf(`{"flag":"feature.new_dashboard","enabled":%v,"total":1,"errors":%d}`, enabled, failed)
+		_ = post("/api/v1/outcomes", outcome, &struct{}{})
 	}
 }
 
 func customer(n int) string {
 	random := rand.New(rand.NewPCG(uint64(n), 0))
 	pick := func(from ...string) string { return from[random.IntN(len(from))] }
-	tenant := pick("acme", "globex", "initech", fmt.Sprint("tenant-", n%300), fmt.Sprint("tenant-", n%300), fmt.Sprint("tenant-", n%300))
+	small := fmt.Sprint("tenant-", n%300)
+	tenant := pick("acme", "globex", "initech", small, small, small)
 	domain := tenant + ".example"
 	if n%40 == 0 {
 		domain = "example.com"
 	}
-	return fmt.Sprintf(`{"userId":"user-%d","tenantId":%q,"email":"user-%[1]d@%[3]s","plan":%q,"seats":%d,"country":%q,"appVersion":%q}`,
-		n, tenant, domain, pick("free", "free", "free", "pro", "pro", "enterprise"), 1+random.IntN(1+random.IntN(400)),
-		pick("US", "US", "US", "DE", "FR", "GB", "BR", "JP", "IN", "ES"), pick("2.2.1", "2.3.0", "2.4.2", "2.4.2"))
+	user := fmt.Sprint("user-", n)
+	plan := pick("free", "free", "free", "pro", "pro", "enterprise")
+	seats := 1 + random.IntN(1+random.IntN(400))
+	country := pick("US", "US", "US", "DE", "FR", "GB", "BR", "JP", "IN", "ES")
+	version := pick("2.2.1", "2.3.0", "2.4.2", "2.4.2")
+	return fmt.Sprintf(`{"userId":%q,"tenantId":%q,"email":%q,"plan":%q,"seats":%d,"country":%q,"appVersion":%q}`,
+		user, tenant, user+"@"+domain, plan, seats, country, version)
 }
 
 func post[T any](path, body string, answer *T) error {

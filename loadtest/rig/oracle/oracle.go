@@ -21,7 +21,11 @@ import (
 // SerialFlag is the last flag of every answer. Its value says which document gave the others.
 const SerialFlag = "zz_serial"
 
-const placeholder = "987654321"
+const (
+	// placeholder stands for the serial number in a template.
+	placeholder    = "987654321"
+	serialFlagJSON = `{"variants":[{"name":"serial","weight":1,"value":` + placeholder + `}]}`
+)
 
 var serialStart = []byte(`,{"key":"` + SerialFlag + `","value":`)
 
@@ -45,25 +49,32 @@ func New(tb testing.TB, users int) *Oracle {
 		for n := 0; n < len(doc.Flags); n += 3 {
 			doc.Flags[workload.Key(n)].KillSwitch = parity == 1
 		}
-		compiled, err := table.Compile(doc, nil)
+		o.answers[parity] = hashAnswers(tb, doc, o.Contexts)
+		serial, err := flagset.ParseFlag([]byte(serialFlagJSON), nil)
 		rig.Must(tb, err)
-		var (
-			evaluator table.Evaluator
-			context   table.Context
-			answer    []byte
-		)
-		for _, text := range o.Contexts {
-			context.Reset()
-			rig.Must(tb, context.AddJSON([]byte(text)))
-			evaluator.Bind(compiled, &context, time.Now())
-			answer, _ = compiled.Render(answer[:0], &table.Envelope{Form: table.OFREP}, evaluator.EvaluateEach(nil, compiled.Flags(false)), nil)
-			o.answers[parity] = append(o.answers[parity], xxhash.Sum64(answer))
-		}
-		doc.Flags[SerialFlag], err = flagset.ParseFlag([]byte(`{"variants":[{"name":"serial","weight":1,"value":`+placeholder+`}]}`), nil)
-		rig.Must(tb, err)
+		doc.Flags[SerialFlag] = serial
 		o.templates[parity] = workload.JSON(doc)
 	}
 	return o
+}
+
+func hashAnswers(tb testing.TB, doc *flagset.Document, contexts []string) (hashes []uint64) {
+	compiled, err := table.Compile(doc, nil)
+	rig.Must(tb, err)
+	var (
+		evaluator table.Evaluator
+		context   table.Context
+		answer    []byte
+	)
+	for _, text := range contexts {
+		context.Reset()
+		rig.Must(tb, context.AddJSON([]byte(text)))
+		evaluator.Bind(compiled, &context, time.Now())
+		results := evaluator.EvaluateEach(nil, compiled.Flags(false))
+		answer, _ = compiled.Render(answer[:0], &table.Envelope{Form: table.OFREP}, results, nil)
+		hashes = append(hashes, xxhash.Sum64(answer))
+	}
+	return hashes
 }
 
 // Document is the one with that serial number. Serve them in order, from 0.
@@ -81,7 +92,8 @@ func (o *Oracle) Latest() int {
 // Check refuses an OFREP bulk answer that is not wholly one document's for that user, or that is
 // older than one which had come back before the request was sent.
 func (o *Oracle) Check(user int, sent time.Time, body []byte) error {
-	from, to := bytes.Index(body, []byte(`{"key":`)), bytes.LastIndex(body, serialStart)
+	from := bytes.Index(body, []byte(`{"key":`))
+	to := bytes.LastIndex(body, serialStart)
 	if from < 0 || to < from {
 		return errors.New("an answer lacks flags")
 	}

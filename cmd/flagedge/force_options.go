@@ -1,0 +1,42 @@
+package main
+
+import (
+	"strings"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+type forceOptions struct {
+	Force    []string `group:"For a developer's machine" placeholder:"KEY=VALUE" help:"Force a flag to on, off, a variant, or a share such as 50%. Only a kill switch beats it. Repeatable."`
+	ForceAll string   `group:"For a developer's machine" enum:"on,off," default:"" placeholder:"on|off" predictor:"on-off" help:"Force every other flag."`
+}
+
+func (o *forceOptions) forced() (table.Forced, error) {
+	forced := table.Forced{}
+	for _, entry := range o.Force {
+		key, value, _ := strings.Cut(entry, "=")
+		if !flagset.ValidKey(key) || value == "" {
+			return nil, misuse("--force %q: write KEY=on, KEY=off, KEY=VARIANT or KEY=50%%", entry)
+		}
+		forced[key] = value
+	}
+	if o.ForceAll != "" {
+		forced[table.EveryFlag] = o.ForceAll
+	}
+	return forced, nil
+}
+
+// checkForced stops the start on a mistyped --force. In a later document that is only a warning.
+func checkForced(e *edge.Edge, forced table.Forced, log *zap.Logger) error {
+	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
+		return misuse("%s", strings.Join(served.Warnings(), "; "))
+	}
+	if len(forced) > 0 {
+		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
+	}
+	return nil
+}
