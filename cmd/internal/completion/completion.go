@@ -83,7 +83,7 @@ compdef _flagedge flagedge
 	if set -q found[1]
 		printf '%s\n' "$option"$found
 	else
-		__fish_complete_path "$word"
+		complete -C "__flagedge_files $word" # An unknown command completes files.
 	end
 end
 complete -c flagedge -f -a '(__flagedge)'
