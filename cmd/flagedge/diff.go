@@ -13,9 +13,9 @@ import (
 )
 
 type diffCommand struct {
-	Old       string  `arg:"" help:"The flag file as it is."`
-	New       string  `arg:"" help:"The flag file as it would be."`
-	Contexts  string  `required:"" placeholder:"FILE" help:"JSON Lines of contexts or of sampled events; - for standard input."`
+	Old       string  `arg:"" predictor:"file" help:"The flag file as it is."`
+	New       string  `arg:"" predictor:"file" help:"The flag file as it would be."`
+	Contexts  string  `required:"" placeholder:"FILE" predictor:"file" help:"JSON Lines of contexts or of sampled events; - for standard input."`
 	At        instant `placeholder:"TIME" help:"Compare as of this time. The default is now."`
 	JSON      bool    `help:"Print JSON instead of a table."`
 	MaxChange string  `default:"100" placeholder:"PCT" help:"Exit 1 if more than this percentage of contexts gets another answer from any flag."`
@@ -40,10 +40,15 @@ func (c *diffCommand) Run(term *terminal) error {
 	} else {
 		err = offline.WriteDiff(term.out, diff)
 	}
-	if err == nil && int64(diff.Changed)*int64(flagset.Everyone) > int64(limit)*int64(diff.Contexts) {
-		err = fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", diff.Percent(diff.Changed), limit)
+	if err != nil {
+		return err
 	}
-	return err
+	// Changed/Contexts > limit/Everyone, in whole numbers so that nothing is rounded.
+	if int64(diff.Changed)*int64(flagset.Everyone) > int64(limit)*int64(diff.Contexts) {
+		share := diff.Percent(diff.Changed)
+		return fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", share, limit)
+	}
+	return nil
 }
 
 func (c *diffCommand) replay(term *terminal, before, after *table.Table) (*table.Diff, error) {

@@ -1,18 +1,22 @@
 // Command flagedge is a feature-flag sidecar and its tools.
+//
+// Each command is a struct whose tags declare its options to kong, and whose Run method does its work.
+// This package is options and wiring; longer work is in cmd/internal.
 package main
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"syscall"
 
 	"github.com/alecthomas/kong"
 
+	"github.com/flagedge/flagedge/cmd/internal/completion"
 	"github.com/flagedge/flagedge/upstream"
 )
 
@@ -24,6 +28,7 @@ type commands struct {
 	Serve       serveCommand       `cmd:"" help:"Serve flags over HTTP: the sidecar."`
 	Registry    registryCommand    `cmd:"" help:"Run the registry, where flags are changed."`
 	Validate    validateCommand    `cmd:"" help:"Check flag files, and list every problem."`
+	Schema      schemaCommand      `cmd:"" help:"Print a JSON Schema of flag files, for editors."`
 	Eval        evalCommand        `cmd:"" help:"Evaluate flags offline."`
 	Diff        diffCommand        `cmd:"" help:"Replay contexts through two flag files, and show whom the change would move."`
 	Publish     publishCommand     `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
@@ -34,6 +39,7 @@ type commands struct {
 	Audit       auditCommand       `cmd:"" help:"Read and verify a registry's audit log."`
 	Loadtest    loadtestCommand    `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
 	Healthcheck healthcheckCommand `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
+	Completion  completionCommand  `cmd:"" help:"Print the script that makes a shell complete these commands."`
 	Version     versionCommand     `cmd:"" help:"Print the version."`
 }
 
@@ -43,20 +49,6 @@ Start with: flagedge serve --upstream flags.yaml
 
 Every option can also be set as FLAGEDGE_<OPTION>, and a secret read from the file that FLAGEDGE_<OPTION>_FILE names.
 Exit codes: 0, 1 for a failure, 2 for wrong usage.`
-
-// A terminal is what a command has of its process.
-type terminal struct {
-	in       io.Reader
-	out, err io.Writer
-}
-
-// open takes - for standard input.
-func (t *terminal) open(path string) (io.ReadCloser, error) {
-	if path == "-" {
-		return io.NopCloser(t.in), nil
-	}
-	return os.Open(path)
-}
 
 // untilSignalled ends on SIGINT or SIGTERM, for commands that have something to finish first.
 // A second signal ends the process at once.
@@ -69,7 +61,7 @@ func untilSignalled() (context.Context, context.CancelFunc) {
 // A usageError exits with 2.
 type usageError struct{ error }
 
-func misuse(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func misuse(format string, args ...any) error { return usageError{error: fmt.Errorf(format, args...)} }
 
 // errReported exits with 1 for a command that has printed its failure itself.
 var errReported = errors.New("failed")
@@ -77,23 +69,35 @@ var errReported = errors.New("failed")
 // secrets finds passwords in the arguments that the parser quotes back.
 var secrets = regexp.MustCompile(`(://)\S*@|(?i)(password=)\S*`)
 
-func run(term *terminal, args []string) int {
-	unsetEmptyVariables()
-	helped := false
-	parser := kong.Must(&commands{},
-		kong.Name("flagedge"), kong.Description(description), kong.DefaultEnvars("FLAGEDGE"),
+func newParser(term *terminal, exit func(code int)) *kong.Kong {
+	return kong.Must(&commands{},
+		kong.Name("flagedge"),
+		kong.Description(description),
+		kong.DefaultEnvars("FLAGEDGE"),
 		kong.Resolvers(kong.ResolverFunc(secretFromFile)),
 		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
-		kong.Bind(term), kong.Writers(term.out, term.err), kong.Exit(func(int) { helped = true }))
+		kong.Bind(term),
+		kong.Writers(term.out, term.err),
+		kong.Exit(exit),
+	)
+}
+
+func run(term *terminal, args []string) int {
+	unsetEmptyVariables()
+	// The parser asks to exit only once it has printed help.
+	helped := false
+	parser := newParser(term, func(int) { helped = true })
 	if len(args) == 0 {
 		parser.Stdout = term.err
 		_, _ = parser.Parse([]string{"--help"})
 		return 2
 	}
 	switch args[0] {
+	case completion.Request:
+		return exitCode(term, completion.Answer(parser))
 	case "help":
-		args = append(args[1:len(args):len(args)], "--help")
+		args = slices.Concat(args[1:], []string{"--help"})
 	case "--version":
 		args = []string{"version"}
 	}
@@ -114,7 +118,8 @@ func exitCode(term *terminal, err error) int {
 	if !errors.Is(err, errReported) {
 		fmt.Fprintln(term.err, "flagedge:", err)
 	}
-	if _, wrongUsage := errors.AsType[usageError](err); wrongUsage || errors.Is(err, upstream.ErrBadSource) {
+	_, wrongUsage := errors.AsType[usageError](err)
+	if wrongUsage || errors.Is(err, upstream.ErrBadSource) {
 		fmt.Fprintln(term.err, `Add --help for usage.`)
 		return 2
 	}

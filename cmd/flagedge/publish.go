@@ -13,7 +13,7 @@ import (
 )
 
 type publishCommand struct {
-	File string `arg:"" help:"The flag file."`
+	File string `arg:"" predictor:"file" help:"The flag file."`
 	To   string `secret:"" required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
 }
 
@@ -30,6 +30,7 @@ func (c *publishCommand) Run(term *terminal) error {
 	} else if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", english.Plural(len(doc.Flags), "flag", ""), revision)
+	flags := english.Plural(len(doc.Flags), "flag", "")
+	_, err = fmt.Fprintf(term.out, "published %s as revision %d\n", flags, revision)
 	return err
 }

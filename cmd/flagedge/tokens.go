@@ -24,7 +24,7 @@ func (tokensList) Run(client *admin.Client) error { return client.ListTokens() }
 
 type tokensCreate struct {
 	Name   string `arg:"" help:"Whose it is, as the audit log will show."`
-	Role   string `required:"" placeholder:"ROLE" help:"edge, viewer, tenant-admin, admin or owner."`
+	Role   string `required:"" placeholder:"ROLE" predictor:"role" help:"edge, viewer, tenant-admin, admin or owner."`
 	Tenant string `placeholder:"ID" help:"A tenant-admin's tenant."`
 	Reason string `placeholder:"TEXT" help:"Why, for the audit log."`
 	databaseOptions
@@ -33,9 +33,10 @@ type tokensCreate struct {
 func (c *tokensCreate) Run(client *admin.Client, ctx *kong.Context) error {
 	request := registry.NewToken{Name: c.Name, Role: registry.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
 	if c.direct(ctx, client) {
-		return client.ShowToken(onDatabase(&c.databaseOptions, func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
+		create := func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
 			return s.CreateToken(ctx, registry.Operator(), request)
-		}))
+		}
+		return client.ShowToken(onDatabase(&c.databaseOptions, create))
 	}
 	body, err := json.Marshal(request)
 	if err != nil {
