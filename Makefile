@@ -1,6 +1,8 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LINTER_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINTER_VERSION)
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := bin/apidiff-$(APIDIFF_VERSION)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 BENCH ?= .
@@ -10,7 +12,7 @@ FUZZTIME ?= 30s
 # The race detector needs a C compiler. Without one the tests still run, except in CI.
 RACE := $(if $(or $(filter true,$(CI)),$(filter 1,$(shell go env CGO_ENABLED))),-race)
 
-.PHONY: build run demo test lint bench peers soak dist fuzz
+.PHONY: build run demo test lint compat image-check bench peers soak dist fuzz
 
 build:
 	$(BUILD) -o bin/flagedge ./cmd/flagedge
@@ -20,7 +22,7 @@ dist:
 	set -e; for platform in $(PLATFORMS); do \
 	  name=flagedge-$(VERSION)-$$platform; \
 	  GOOS=$${platform%-*} GOARCH=$${platform#*-} $(BUILD) -o dist/$$name/flagedge ./cmd/flagedge; \
-	  mkdir dist/$$name/examples; cp -R LICENSE README.md docs dist/$$name; cp examples/flags.yaml dist/$$name/examples; \
+	  mkdir dist/$$name/examples; cp -R LICENSE README.md CONTRIBUTING.md docs dist/$$name; cp examples/flags.yaml dist/$$name/examples; \
 	  tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
 	done
 	cd dist && $$(command -v sha256sum || echo shasum -a 256) *.tar.gz > SHA256SUMS
@@ -42,6 +44,12 @@ lint: $(LINTER) examples/node_modules
 	go mod tidy -diff
 	$(LINTER) run
 	npm run --silent --prefix examples check
+
+compat: $(APIDIFF)
+	go run ./cmd/internal/apicheck $(CURDIR)/$(APIDIFF)
+
+image-check:
+	.ci/image
 
 bench:
 	go test -run '^$$' -bench '$(BENCH)' -benchmem -timeout 2h ./bench
@@ -65,3 +73,7 @@ examples/node_modules: examples/package-lock.json
 $(LINTER):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 	mv bin/golangci-lint $@
+
+$(APIDIFF):
+	GOBIN=$(CURDIR)/bin go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+	mv bin/apidiff $@
