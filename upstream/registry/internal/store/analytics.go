@@ -40,9 +40,11 @@ func (tx *Tx) AddCounts(counts []Count, step time.Duration) {
 	}
 	var merged []Count
 	for key, n := range sums {
-		merged = append(merged, Count{key, n})
+		merged = append(merged, Count{CountKey: key, N: n})
 	}
-	execEach(tx, "INSERT INTO counts ("+countColumns+") VALUES (?) ON CONFLICT (flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n", merged, (*Count).fields)
+	const query = "INSERT INTO counts (" + countColumns + `) VALUES (?)
+		ON CONFLICT (flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n`
+	execEach(tx, query, merged, (*Count).fields)
 }
 
 // Counts reads the flags' counts since a time, the oldest first.
@@ -50,7 +52,9 @@ func (tx *Tx) Counts(keys []string, since wire.Time) []Count {
 	if len(keys) == 0 {
 		return nil
 	}
-	return rows(tx, (*Count).fields, "SELECT "+countColumns+" FROM counts WHERE flag IN ("+placeholders(len(keys))+") AND at >= ? ORDER BY at", append(anys(keys), since)...)
+	query := "SELECT " + countColumns + ` FROM counts
+		WHERE flag IN (` + placeholders(len(keys)) + ") AND at >= ? ORDER BY at"
+	return rows(tx, (*Count).fields, query, append(anys(keys), since)...)
 }
 
 // Evaluation is when a flag was last evaluated.
@@ -63,7 +67,9 @@ func (e *Evaluation) fields() []any { return []any{&e.Flag, &e.At} }
 
 // SetEvaluated moves times forward, never back. No flag may be in it twice.
 func (tx *Tx) SetEvaluated(evaluations []Evaluation) {
-	execEach(tx, "INSERT INTO evaluated (flag, at) VALUES (?) ON CONFLICT (flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at", evaluations, (*Evaluation).fields)
+	const query = `INSERT INTO evaluated (flag, at) VALUES (?)
+		ON CONFLICT (flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at`
+	execEach(tx, query, evaluations, (*Evaluation).fields)
 }
 
 // Evaluated gives when each flag was last evaluated.
@@ -91,23 +97,29 @@ const outcomeColumns = "flag, at, enabled, revision, total, errors"
 
 // AddOutcomes adds to the outcomes, after rounding their times down to the step.
 func (tx *Tx) AddOutcomes(outcomes []Outcome, step time.Duration) {
+	// PostgreSQL refuses a statement that meets one row twice.
 	places := map[Outcome]int{}
 	var merged []Outcome
 	for _, o := range outcomes {
 		key := Outcome{Flag: o.Flag, At: o.At.Floor(step), Enabled: o.Enabled, Revision: o.Revision}
 		if _, known := places[key]; !known {
-			places[key], merged = len(merged), append(merged, key)
+			places[key] = len(merged)
+			merged = append(merged, key)
 		}
-		merged[places[key]].Total += o.Total
-		merged[places[key]].Errors += o.Errors
+		sum := &merged[places[key]]
+		sum.Total += o.Total
+		sum.Errors += o.Errors
 	}
-	execEach(tx, "INSERT INTO outcomes ("+outcomeColumns+`) VALUES (?) ON CONFLICT (flag, at, enabled, revision)
-		DO UPDATE SET total = outcomes.total + excluded.total, errors = outcomes.errors + excluded.errors`, merged, (*Outcome).fields)
+	const query = "INSERT INTO outcomes (" + outcomeColumns + `) VALUES (?)
+		ON CONFLICT (flag, at, enabled, revision)
+		DO UPDATE SET total = outcomes.total + excluded.total, errors = outcomes.errors + excluded.errors`
+	execEach(tx, query, merged, (*Outcome).fields)
 }
 
 // Outcomes reads a flag's outcomes since a time, the oldest first.
 func (tx *Tx) Outcomes(key string, since wire.Time) []Outcome {
-	return rows(tx, (*Outcome).fields, "SELECT "+outcomeColumns+" FROM outcomes WHERE flag = ? AND at >= ? ORDER BY at", key, since)
+	const query = "SELECT " + outcomeColumns + " FROM outcomes WHERE flag = ? AND at >= ? ORDER BY at"
+	return rows(tx, (*Outcome).fields, query, key, since)
 }
 
 // Sample is a sampled context.
@@ -125,7 +137,8 @@ func (tx *Tx) AddSamples(samples []Sample) {
 
 // Samples reads the newest samples since a time.
 func (tx *Tx) Samples(since wire.Time, limit int) []Sample {
-	return rows(tx, (*Sample).fields, "SELECT at, context FROM samples WHERE at >= ? ORDER BY at DESC LIMIT ?", since, limit)
+	const query = "SELECT at, context FROM samples WHERE at >= ? ORDER BY at DESC LIMIT ?"
+	return rows(tx, (*Sample).fields, query, since, limit)
 }
 
 // SketchKey is a group of users on one day.
@@ -151,14 +164,19 @@ const sketchColumns = "flag, day, variant, step, rate, hashes"
 // Sketches reads the flags' sketches from a day on.
 func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 	for part := range slices.Chunk(keys, 500) {
-		all = append(all, rows(tx, (*Sketch).fields, "SELECT "+sketchColumns+" FROM sketches WHERE flag IN ("+placeholders(len(part))+") AND day >= ?", append(anys(part), since)...)...)
+		query := "SELECT " + sketchColumns + ` FROM sketches
+			WHERE flag IN (` + placeholders(len(part)) + ") AND day >= ?"
+		args := append(anys(part), since)
+		all = append(all, rows(tx, (*Sketch).fields, query, args...)...)
 	}
 	return all
 }
 
 // PutSketches adds or replaces sketches.
 func (tx *Tx) PutSketches(sketches []Sketch) {
-	execEach(tx, "INSERT INTO sketches ("+sketchColumns+") VALUES (?) ON CONFLICT (flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes", sketches, (*Sketch).fields)
+	const query = "INSERT INTO sketches (" + sketchColumns + `) VALUES (?)
+		ON CONFLICT (flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes`
+	execEach(tx, query, sketches, (*Sketch).fields)
 }
 
 // Edge is an edge's last report.
@@ -171,8 +189,9 @@ func (e *Edge) fields() []any { return []any{&e.Name, &e.Health, &e.At} }
 
 // PutEdge keeps the latest report.
 func (tx *Tx) PutEdge(e Edge) {
-	execEach(tx, "INSERT INTO edges (name, health, at) VALUES (?) ON CONFLICT (name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at",
-		[]Edge{e}, (*Edge).fields)
+	const query = `INSERT INTO edges (name, health, at) VALUES (?)
+		ON CONFLICT (name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at`
+	execEach(tx, query, []Edge{e}, (*Edge).fields)
 }
 
 // Edges reads every edge.

@@ -3,7 +3,6 @@ package store
 import (
 	"crypto/sha256"
 	"fmt"
-	"strings"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -33,10 +32,14 @@ type Entry struct {
 const KindFlag = "flag"
 
 func (e *Entry) fields() []any {
-	return []any{&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor, &e.Before, &e.After, &e.Reason, &e.ApprovalRef, &e.Hash}
+	return []any{
+		&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor,
+		&e.Before, &e.After, &e.Reason, &e.ApprovalRef, &e.Hash,
+	}
 }
 
-const entryColumns = "sequence, at, action, kind, name, version, actor, before_json, after_json, reason, approval_ref, hash"
+const entryColumns = "sequence, at, action, kind, name, version, actor, " +
+	"before_json, after_json, reason, approval_ref, hash"
 
 // hashAfter is part of the stored format. Each field is written as LENGTH:TEXT, so none can run into the next.
 func (e *Entry) hashAfter(previous string) string {
@@ -73,28 +76,30 @@ type EntryFilter struct {
 	FromVersion int64
 }
 
-func (f EntryFilter) where() (clause string, args []any) {
-	var b strings.Builder
-	for _, c := range []struct {
-		set  bool
-		test string
-		arg  any
-	}{
-		{f.Flag != "", "kind = 'flag' AND name = ?", f.Flag}, {f.Actor != "", "actor = ?", f.Actor}, {f.Action != "", "action = ?", f.Action},
-		{f.Since != 0, "at >= ?", f.Since}, {f.Until != 0, "at < ?", f.Until}, {f.Before != 0, "sequence < ?", f.Before}, {f.FromVersion != 0, "version >= ?", f.FromVersion},
-	} {
-		if c.set {
-			b.WriteString(" AND " + c.test)
-			args = append(args, c.arg)
+// where gives the condition of a query on the audit table, and its arguments.
+func (f EntryFilter) where() (condition string, args []any) {
+	condition = "TRUE"
+	andIf := func(set bool, test string, arg any) {
+		if set {
+			condition += " AND " + test
+			args = append(args, arg)
 		}
 	}
-	return " FROM audit WHERE TRUE" + b.String(), args
+	andIf(f.Flag != "", "kind = 'flag' AND name = ?", f.Flag)
+	andIf(f.Actor != "", "actor = ?", f.Actor)
+	andIf(f.Action != "", "action = ?", f.Action)
+	andIf(f.Since != 0, "at >= ?", f.Since)
+	andIf(f.Until != 0, "at < ?", f.Until)
+	andIf(f.Before != 0, "sequence < ?", f.Before)
+	andIf(f.FromVersion != 0, "version >= ?", f.FromVersion)
+	return condition, args
 }
 
 // Entries reads a page of entries, the newest first.
 func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
-	clause, args := filter.where()
-	entries := rows(tx, (*Entry).fields, "SELECT "+entryColumns+clause+" ORDER BY sequence DESC LIMIT ? OFFSET ?", append(args, limit, offset)...)
+	condition, args := filter.where()
+	query := "SELECT " + entryColumns + " FROM audit WHERE " + condition + " ORDER BY sequence DESC LIMIT ? OFFSET ?"
+	entries := rows(tx, (*Entry).fields, query, append(args, limit, offset)...)
 	for i := range entries {
 		if entries[i].Kind == KindFlag {
 			entries[i].Flag = entries[i].Name
@@ -105,8 +110,8 @@ func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
 
 // CountEntries counts what the filter selects.
 func (tx *Tx) CountEntries(filter EntryFilter) int {
-	clause, args := filter.where()
-	return first(column[int](tx, "SELECT COUNT(*)"+clause, args...))
+	condition, args := filter.where()
+	return first(column[int](tx, "SELECT COUNT(*) FROM audit WHERE "+condition, args...))
 }
 
 // LastVersion is that of a flag that may since have been deleted, or 0.
@@ -125,8 +130,14 @@ type Verdict struct {
 
 // Verify walks the chain, and stops at the first break.
 func (tx *Tx) Verify() (v Verdict) {
+	const query = "SELECT " + entryColumns + " FROM audit WHERE sequence > ? OR ? ORDER BY sequence LIMIT 200"
 	for {
-		page := rows(tx, (*Entry).fields, "SELECT "+entryColumns+" FROM audit WHERE sequence > ? OR ? ORDER BY sequence LIMIT 200", v.Entries, v.Entries == 0)
+		// The first page has no lower bound, so that an entry numbered below 1 is seen.
+		isFirst := v.Entries == 0
+		page := rows(tx, (*Entry).fields, query, v.Entries, isFirst)
+		if len(page) == 0 {
+			break
+		}
 		for _, e := range page {
 			switch {
 			case e.Sequence != v.Entries+1:
@@ -136,13 +147,12 @@ func (tx *Tx) Verify() (v Verdict) {
 				v.Problem = fmt.Sprintf("entry %d has been changed", e.Sequence)
 				return v
 			}
-			v.Entries, v.Hash = e.Sequence, e.Hash
-		}
-		if len(page) == 0 {
-			break
+			v.Entries = e.Sequence
+			v.Hash = e.Hash
 		}
 	}
-	switch head := tx.Head(); {
+	head := tx.Head()
+	switch {
 	case head.Sequence > v.Entries:
 		v.Problem = fmt.Sprintf("entry %d is missing", v.Entries+1)
 	case head.Hash != v.Hash:

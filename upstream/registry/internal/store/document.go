@@ -9,9 +9,11 @@ type Head struct {
 	Hash     string
 }
 
+func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
+
 // Head reads the head.
 func (tx *Tx) Head() Head {
-	return first(rows(tx, func(h *Head) []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }, "SELECT revision, sequence, hash FROM head"))
+	return first(rows(tx, (*Head).fields, "SELECT revision, sequence, hash FROM head"))
 }
 
 // Follows reports whether the database has come from an earlier head, and not from a restore.
@@ -33,7 +35,10 @@ type Flag struct {
 }
 
 func (f *Flag) fields() []any {
-	return []any{&f.Key, &f.ID, &f.Version, &f.CreatedAt, &f.UpdatedAt, &f.PercentageAt, &f.LiftedAt, &f.LiftedRevision, &f.Spec}
+	return []any{
+		&f.Key, &f.ID, &f.Version, &f.CreatedAt, &f.UpdatedAt,
+		&f.PercentageAt, &f.LiftedAt, &f.LiftedRevision, &f.Spec,
+	}
 }
 
 const flagColumns = "flag, id, version, created_at, updated_at, percentage_at, lifted_at, lifted_revision, spec"
@@ -43,9 +48,15 @@ func (tx *Tx) Flags() []Flag { return rows(tx, (*Flag).fields, "SELECT "+flagCol
 
 // PutFlag adds or replaces a flag, and leaves its overrides.
 func (tx *Tx) PutFlag(f Flag) {
-	execEach(tx, "INSERT INTO flags ("+flagColumns+`) VALUES (?) ON CONFLICT (flag) DO UPDATE SET version = excluded.version,
-		updated_at = excluded.updated_at, percentage_at = excluded.percentage_at, lifted_at = excluded.lifted_at,
-		lifted_revision = excluded.lifted_revision, spec = excluded.spec`, []Flag{f}, (*Flag).fields)
+	const query = "INSERT INTO flags (" + flagColumns + `) VALUES (?)
+		ON CONFLICT (flag) DO UPDATE SET
+			version = excluded.version,
+			updated_at = excluded.updated_at,
+			percentage_at = excluded.percentage_at,
+			lifted_at = excluded.lifted_at,
+			lifted_revision = excluded.lifted_revision,
+			spec = excluded.spec`
+	execEach(tx, query, []Flag{f}, (*Flag).fields)
 }
 
 // DeleteFlag deletes a flag, with its overrides.
@@ -61,9 +72,11 @@ func (o *Override) fields() []any {
 	return []any{&o.Flag, &o.Level, &o.ID, &o.Spec, &o.SetBy, &o.SetAt}
 }
 
+const overrideColumns = "flag, level, id, spec, set_by, set_at"
+
 // Overrides reads a flag's overrides, in no order.
 func (tx *Tx) Overrides(key string) []Override {
-	return rows(tx, (*Override).fields, "SELECT flag, level, id, spec, set_by, set_at FROM overrides WHERE flag = ?", key)
+	return rows(tx, (*Override).fields, "SELECT "+overrideColumns+" FROM overrides WHERE flag = ?", key)
 }
 
 // ReplaceOverrides deletes some overrides, and then adds others.
@@ -71,7 +84,7 @@ func (tx *Tx) ReplaceOverrides(removed, added []Override) {
 	for _, o := range removed {
 		tx.exec("DELETE FROM overrides WHERE flag = ? AND level = ? AND id = ?", o.Flag, o.Level, o.ID)
 	}
-	execEach(tx, "INSERT INTO overrides (flag, level, id, spec, set_by, set_at) VALUES (?)", added, (*Override).fields)
+	execEach(tx, "INSERT INTO overrides ("+overrideColumns+") VALUES (?)", added, (*Override).fields)
 }
 
 // Part is a segment or a plan.
@@ -84,7 +97,8 @@ func (tx *Tx) Parts() []Part { return rows(tx, (*Part).fields, "SELECT kind, nam
 
 // PutPart adds or replaces a part, or with no Spec deletes it.
 func (tx *Tx) PutPart(p Part) {
-	if tx.exec("DELETE FROM parts WHERE kind = ? AND name = ?", p.Kind, p.Name); p.Spec != "" {
+	tx.exec("DELETE FROM parts WHERE kind = ? AND name = ?", p.Kind, p.Name)
+	if p.Spec != "" {
 		tx.exec("INSERT INTO parts (kind, name, spec) VALUES (?, ?, ?)", p.Kind, p.Name, p.Spec)
 	}
 }

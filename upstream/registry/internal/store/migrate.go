@@ -33,7 +33,8 @@ func (s *Store) migrate(ctx context.Context) error {
 		tx.exec("CREATE TABLE IF NOT EXISTS migrations (number BIGINT PRIMARY KEY)")
 		applied := first(column[int](tx, "SELECT COALESCE(MAX(number), 0) FROM migrations"))
 		if applied > len(names) {
-			return fmt.Errorf("the database has schema %d, which is newer than this flagedge knows (%d); upgrade flagedge", applied, len(names))
+			const tooNew = "the database has schema %d, which is newer than this flagedge knows (%d); upgrade flagedge"
+			return fmt.Errorf(tooNew, applied, len(names))
 		}
 		for i, name := range names[applied:] {
 			script, err := migrations.ReadFile(name)

@@ -4,8 +4,10 @@ import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
 
 // Notice is a webhook call that has yet to succeed.
 type Notice struct {
+	ID string
 	// Hook is a hash of the URL, which is itself a secret.
-	ID, Hook, Body   string
+	Hook             string
+	Body             string
 	CreatedAt, DueAt wire.Time
 	Attempts         int64
 }
@@ -18,13 +20,15 @@ const noticeColumns = "id, hook, body, created_at, due_at, attempts"
 
 // PutNotice adds a notice, or sets when it is next due.
 func (tx *Tx) PutNotice(n Notice) {
-	execEach(tx, "INSERT INTO notices ("+noticeColumns+") VALUES (?) ON CONFLICT (id) DO UPDATE SET due_at = excluded.due_at, attempts = excluded.attempts",
-		[]Notice{n}, (*Notice).fields)
+	const query = "INSERT INTO notices (" + noticeColumns + `) VALUES (?)
+		ON CONFLICT (id) DO UPDATE SET due_at = excluded.due_at, attempts = excluded.attempts`
+	execEach(tx, query, []Notice{n}, (*Notice).fields)
 }
 
 // DueNotice is a hook's oldest notice that is due. It has no ID if there is none.
 func (tx *Tx) DueNotice(hook string, now wire.Time) Notice {
-	return first(rows(tx, (*Notice).fields, "SELECT "+noticeColumns+" FROM notices WHERE hook = ? AND due_at <= ? ORDER BY created_at LIMIT 1", hook, now))
+	const query = "SELECT " + noticeColumns + " FROM notices WHERE hook = ? AND due_at <= ? ORDER BY created_at LIMIT 1"
+	return first(rows(tx, (*Notice).fields, query, hook, now))
 }
 
 // DeleteNotice ends a notice.

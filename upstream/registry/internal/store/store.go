@@ -1,5 +1,9 @@
 // Package store is the registry's database, SQLite or PostgreSQL, behind one set of queries.
 // It knows the tables and none of the rules.
+//
+// Every query is a method of [Tx], which [Store.Read] and [Store.Write] hand to a function. Queries
+// return no errors: the first failure is kept, and the transaction ends with it. Each row type has
+// a fields method that lists its fields in the order of its columns, for reading and writing alike.
 package store
 
 import (
@@ -69,11 +73,13 @@ func openSQLite(dataDir string) (*Store, error) {
 	dsn := (&url.URL{Scheme: "file", Path: path}).String() +
 		"?_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)"
 	s := &Store{Name: path}
-	if s.writer, err = sql.Open("sqlite", dsn+"&_txlock=immediate"); err != nil {
+	s.writer, err = sql.Open("sqlite", dsn+"&_txlock=immediate")
+	if err != nil {
 		return nil, err
 	}
 	s.writer.SetMaxOpenConns(1)
-	if s.reader, err = sql.Open("sqlite", dsn+"&_pragma=query_only(1)"); err != nil {
+	s.reader, err = sql.Open("sqlite", dsn+"&_pragma=query_only(1)")
+	if err != nil {
 		return nil, err
 	}
 	s.reader.SetMaxOpenConns(8)
@@ -86,7 +92,7 @@ func openPostgres(text string) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the database: %w", err)
 	}
-	if u == nil || u.Scheme != "postgres" && u.Scheme != "postgresql" {
+	if u == nil || (u.Scheme != "postgres" && u.Scheme != "postgresql") {
 		return nil, errors.New("the database must be a postgres:// URL")
 	}
 	config, err := pgx.ParseConfig(text)
@@ -159,29 +165,4 @@ func (s *Store) transact(ctx context.Context, db *sql.DB, options *sql.TxOptions
 		return fmt.Errorf("%w: %w", ErrUnavailable, tx.err)
 	}
 	return tx.err
-}
-
-const channel = "flagedge_changes"
-
-// Announce tells the other replicas, when the transaction commits.
-func (tx *Tx) Announce() {
-	if tx.postgres {
-		tx.exec("NOTIFY " + channel)
-	}
-}
-
-// Listen calls heard for each announcement until ctx ends. It may miss some, so callers also poll.
-func (s *Store) Listen(ctx context.Context, heard func()) {
-	for s.postgres != nil && ctx.Err() == nil {
-		if conn, err := pgx.ConnectConfig(ctx, s.postgres); err == nil {
-			for _, err = conn.Exec(ctx, "LISTEN "+channel); err == nil; _, err = conn.WaitForNotification(ctx) {
-				heard()
-			}
-			_ = conn.Close(ctx)
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
-	}
 }

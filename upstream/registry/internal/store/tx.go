@@ -27,57 +27,75 @@ func (tx *Tx) Failed() bool { return tx.err != nil }
 // ErrBadText refuses on both databases what PostgreSQL cannot hold.
 var ErrBadText = errors.New("text must be UTF-8 with no NUL character")
 
-// prepare numbers the placeholders for PostgreSQL. It is false after a failure.
-func (tx *Tx) prepare(query *string, args []any) bool {
+// accepts reports whether a query may run: none has failed, and its text arguments can be stored.
+// An argument that cannot fails the transaction.
+func (tx *Tx) accepts(args []any) bool {
+	if tx.err != nil {
+		return false
+	}
 	for _, arg := range args {
-		if text, ok := arg.(string); ok && tx.err == nil && !wire.IsText(text) {
+		if text, ok := arg.(string); ok && !wire.IsText(text) {
 			tx.err = ErrBadText
+			return false
 		}
 	}
-	if tx.postgres {
-		var numbered strings.Builder
-		for i, part := range strings.Split(*query, "?") {
-			if i > 0 {
-				numbered.WriteString("$" + strconv.Itoa(i))
-			}
-			numbered.WriteString(part)
-		}
-		*query = numbered.String()
+	return true
+}
+
+// inDialect numbers a query's placeholders for PostgreSQL.
+func (tx *Tx) inDialect(query string) string {
+	if !tx.postgres {
+		return query
 	}
-	return tx.err == nil
+	var numbered strings.Builder
+	for i, part := range strings.Split(query, "?") {
+		if i > 0 {
+			numbered.WriteString("$" + strconv.Itoa(i))
+		}
+		numbered.WriteString(part)
+	}
+	return numbered.String()
 }
 
 // exec returns the number of rows affected.
-func (tx *Tx) exec(query string, args ...any) (affected int64) {
-	if tx.prepare(&query, args) {
-		var result sql.Result
-		if result, tx.err = tx.tx.ExecContext(tx.ctx, query, args...); tx.err == nil {
-			affected, _ = result.RowsAffected()
-		}
+func (tx *Tx) exec(query string, args ...any) int64 {
+	if !tx.accepts(args) {
+		return 0
 	}
+	result, err := tx.tx.ExecContext(tx.ctx, tx.inDialect(query), args...)
+	if err != nil {
+		tx.err = err
+		return 0
+	}
+	affected, _ := result.RowsAffected()
 	return affected
 }
 
 // rows reads each row into a T, through the pointers that fields gives.
 func rows[T any](tx *Tx, fields func(*T) []any, query string, args ...any) (all []T) {
-	if !tx.prepare(&query, args) {
+	if !tx.accepts(args) {
 		return nil
 	}
-	found, err := tx.tx.QueryContext(tx.ctx, query, args...)
-	if tx.err = err; err != nil {
+	found, err := tx.tx.QueryContext(tx.ctx, tx.inDialect(query), args...)
+	if err != nil {
+		tx.err = err
 		return nil
 	}
 	defer found.Close()
 	for tx.err == nil && found.Next() {
-		all = append(all, *new(T))
-		tx.err = found.Scan(fields(&all[len(all)-1])...)
+		var blank T
+		all = append(all, blank)
+		row := &all[len(all)-1]
+		tx.err = found.Scan(fields(row)...)
 	}
-	if tx.err = errors.Join(tx.err, found.Err()); tx.err != nil {
+	tx.err = errors.Join(tx.err, found.Err())
+	if tx.err != nil {
 		return nil
 	}
 	return all
 }
 
+// column reads a query of one column.
 func column[T any](tx *Tx, query string, args ...any) []T {
 	return rows(tx, func(value *T) []any { return []any{value} }, query, args...)
 }
@@ -90,7 +108,7 @@ func first[T any](all []T) (value T) {
 	return value
 }
 
-// execEach runs a statement whose "(?)" stands for a list of rows, some hundred at a time.
+// execEach runs a statement whose "(?)" stands for a list of rows, a hundred at a time.
 func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) {
 	for part := range slices.Chunk(all, 100) {
 		var args []any
@@ -100,7 +118,8 @@ func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) {
 			}
 		}
 		row := "(" + placeholders(len(args)/len(part)) + ")"
-		tx.exec(strings.Replace(query, "(?)", strings.Repeat(row+",", len(part)-1)+row, 1), args...)
+		list := strings.Repeat(row+",", len(part)-1) + row
+		tx.exec(strings.Replace(query, "(?)", list, 1), args...)
 	}
 }
 

@@ -1,0 +1,47 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	_ "modernc.org/sqlite" // The driver.
+)
+
+const channel = "flagedge_changes"
+
+// Announce tells the other replicas, when the transaction commits.
+func (tx *Tx) Announce() {
+	if tx.postgres {
+		tx.exec("NOTIFY " + channel)
+	}
+}
+
+// Listen calls heard for each announcement until ctx ends. It may miss some, so callers also poll.
+// On SQLite, which has no replicas, it returns at once.
+func (s *Store) Listen(ctx context.Context, heard func()) {
+	if s.postgres == nil {
+		return
+	}
+	for ctx.Err() == nil {
+		s.listenUntilFailure(ctx, heard)
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func (s *Store) listenUntilFailure(ctx context.Context, heard func()) {
+	conn, err := pgx.ConnectConfig(ctx, s.postgres)
+	if err != nil {
+		return
+	}
+	defer func() { _ = conn.Close(ctx) }()
+	_, err = conn.Exec(ctx, "LISTEN "+channel)
+	for err == nil {
+		// The first call stands for whatever was announced while nobody was listening.
+		heard()
+		_, err = conn.WaitForNotification(ctx)
+	}
+}
