@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // An approval is shown with the write that it allows.
@@ -23,20 +24,35 @@ func showing(a *registry.Approval) *approval {
 	if a == nil {
 		return nil
 	}
-	routes := writeRoutes()
-	r := routes[slices.IndexFunc(routes, func(r route) bool { return r.action == a.Action })]
-	var members map[string]json.RawMessage
 	var target struct{ Level, ID string }
 	body := a.Body
-	switch {
-	case a.Action == registry.RemoveOverride && json.Unmarshal(body, &target) == nil:
-		body = nil
-	case a.Action == registry.Create && json.Unmarshal(body, &members) == nil:
-		members["key"] = encode(a.Name)
-		body = encode(members)
+	switch a.Action {
+	case registry.RemoveOverride:
+		// This route has in its path what the change has in its body.
+		if err := json.Unmarshal(body, &target); err == nil {
+			body = nil
+		}
+	case registry.Create:
+		// This route has the flag's key in its body.
+		var members map[string]json.RawMessage
+		if err := json.Unmarshal(body, &members); err == nil {
+			members["key"] = wire.Encode(a.Name)
+			body = wire.Encode(members)
+		}
 	}
-	path := strings.NewReplacer("{key}", url.PathEscape(a.Name), "{level}", target.Level, "{id}", url.PathEscape(target.ID)).Replace(r.path)
-	return &approval{a, r.method, path, body}
+	wildcards := strings.NewReplacer(
+		"{key}", url.PathEscape(a.Name),
+		"{level}", target.Level,
+		"{id}", url.PathEscape(target.ID),
+	)
+	r := routeOf(a.Action)
+	return &approval{Approval: a, Method: r.method, Path: wildcards.Replace(r.path), Body: body}
+}
+
+func routeOf(action registry.Action) route {
+	routes := writeRoutes()
+	i := slices.IndexFunc(routes, func(r route) bool { return r.action == action })
+	return routes[i]
 }
 
 // A match stands in for a response, to learn where a mux sends a request.
@@ -49,21 +65,45 @@ func (*match) Header() http.Header         { return http.Header{} }
 func (*match) Write(p []byte) (int, error) { return len(p), nil }
 func (*match) WriteHeader(int)             {}
 
-// changeAt is the change that a write would ask for.
-func (c *call) changeAt(method, path string, body []byte) (registry.Change, error) {
-	var found match
+// recordMatch is a route's handler in Server.writes, which is only ever given a match to write to.
+func recordMatch(route route) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		found := w.(*match)
+		found.route = route
+		found.request = r
+	}
+}
+
+// findWrite takes a path with or without /api/v1/admin. It is nil if no write route matches.
+func (s *Server) findWrite(method, path string) *match {
 	for _, prefix := range []string{"", base} {
-		if u, err := url.ParseRequestURI(prefix + path); err == nil && found.request == nil {
-			removeBasePath(u, c.service.BasePath())
-			c.server.writes.ServeHTTP(&found, &http.Request{Method: strings.ToUpper(method), URL: u})
+		u, err := url.ParseRequestURI(prefix + path)
+		if err != nil {
+			continue
+		}
+		removeBasePath(u, s.service.BasePath())
+		found := &match{}
+		s.writes.ServeHTTP(found, &http.Request{Method: strings.ToUpper(method), URL: u})
+		if found.request != nil {
+			return found
 		}
 	}
-	if found.request == nil {
-		return registry.Change{}, registry.Invalid("path", "%.20s %.120q is not a write that can be approved", method, path)
+	return nil
+}
+
+// changeAt is the change that a write would ask for.
+func (c *call) changeAt(method, path string, body []byte) (registry.Change, error) {
+	found := c.server.findWrite(method, path)
+	if found == nil {
+		err := registry.Invalid("path", "%.20s %.120q is not a write that can be approved", method, path)
+		return registry.Change{}, err
 	}
-	// A document in YAML comes as a string.
-	if text := ""; found.route.action == registry.Import && json.Unmarshal(body, &text) == nil {
-		body = []byte(text)
+	if found.route.action == registry.Import {
+		// A document in YAML comes as a string.
+		var text string
+		if err := json.Unmarshal(body, &text); err == nil {
+			body = []byte(text)
+		}
 	}
 	inner := *c
 	inner.r = found.request
@@ -71,16 +111,24 @@ func (c *call) changeAt(method, path string, body []byte) (registry.Change, erro
 	return request.Change, err
 }
 
+// evidenceOf takes text, or links and figures in any shape. An empty object or list is no evidence.
+func evidenceOf(raw json.RawMessage) (text string) {
+	if err := json.Unmarshal(raw, &text); err != nil && len(raw) > len("{}") {
+		return string(raw)
+	}
+	return text
+}
+
 func (c *call) requestApproval() error {
 	f, err := c.fields()
 	if err != nil {
 		return err
 	}
-	flag, method, path, body, evidence := f.text("flag"), f.text("method"), f.text("path"), f.take("body"), ""
-	// Evidence may be text, or links and figures in any shape.
-	if raw := f.take("evidence"); json.Unmarshal(raw, &evidence) != nil && len(raw) > len("{}") {
-		evidence = string(raw)
-	}
+	flag := f.text("flag")
+	method := f.text("method")
+	path := f.text("path")
+	body := f.take("body")
+	evidence := evidenceOf(f.take("evidence"))
 	if err := f.done(); err != nil {
 		return err
 	}
@@ -91,19 +139,25 @@ func (c *call) requestApproval() error {
 	if flag != "" && c.state.Document.Flags[flag] == nil && flag != change.Name {
 		return registry.Invalid("flag", "there is no flag %.120q", flag)
 	}
-	a, err := c.service.RequestApproval(c.r.Context(), c.actor, registry.Request{Change: change, Reason: f.reason, IfVersion: c.ifMatch()}, evidence)
-	if err == nil {
-		writeJSON(c.w, http.StatusCreated, showing(a))
+	request := registry.Request{Change: change, Reason: f.reason, IfVersion: c.ifMatch()}
+	a, err := c.service.RequestApproval(c.r.Context(), c.actor, request, evidence)
+	if err != nil {
+		return err
 	}
-	return err
+	writeJSON(c.w, http.StatusCreated, showing(a))
+	return nil
 }
 
 func (c *call) listApprovals() error {
-	status, flag := registry.Status(c.r.URL.Query().Get("status")), c.r.URL.Query().Get("flag")
+	query := c.r.URL.Query()
+	status := registry.Status(query.Get("status"))
+	flag := query.Get("flag")
 	all, err := c.service.Approvals(c.r.Context(), c.state, c.actor, status == "open")
 	var shown []*approval
 	for _, a := range all {
-		if _, names := a.Versions[flag]; (status == "" || status == "open" || status == a.Status) && (flag == "" || names) {
+		hasStatus := status == "" || status == "open" || status == a.Status
+		_, touchesFlag := a.Versions[flag]
+		if hasStatus && (flag == "" || touchesFlag) {
 			shown = append(shown, showing(a))
 		}
 	}
@@ -121,8 +175,12 @@ func (c *call) reasonAlone() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return cmp.Or(f.text("comment"), f.reason), f.done()
+	reason := cmp.Or(f.text("comment"), f.reason)
+	return reason, f.done()
 }
+
+func (c *call) approve() error { return c.decide(true) }
+func (c *call) reject() error  { return c.decide(false) }
 
 func (c *call) decide(approve bool) error {
 	comment, err := c.reasonAlone()
@@ -134,9 +192,12 @@ func (c *call) decide(approve bool) error {
 }
 
 func (c *call) applyApproval() error {
-	reason, badBody := c.reasonAlone()
+	reason, err := c.reasonAlone()
+	if err != nil {
+		return err
+	}
 	a, err := c.service.Approval(c.r.Context(), c.state, c.actor, c.r.PathValue("ref"))
-	if err = cmp.Or(badBody, err); err != nil {
+	if err != nil {
 		return err
 	}
 	return c.apply(registry.Request{Change: a.Change, Reason: cmp.Or(reason, a.Reason), ApprovalRef: a.Ref})

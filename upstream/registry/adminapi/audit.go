@@ -1,7 +1,6 @@
 package adminapi
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -22,18 +21,30 @@ func (c *call) instant(name string) (wire.Time, error) {
 }
 
 func (c *call) audit() error {
-	paging, badPaging := c.paging()
-	since, badSince := c.instant("since")
-	until, badUntil := c.instant("until")
-	if err := cmp.Or(badPaging, badSince, badUntil); err != nil {
+	paging, err := c.paging()
+	if err != nil {
+		return err
+	}
+	since, err := c.instant("since")
+	if err != nil {
+		return err
+	}
+	until, err := c.instant("until")
+	if err != nil {
 		return err
 	}
 	query := c.r.URL.Query()
-	filter := registry.EntryFilter{Flag: query.Get("flag"), Actor: query.Get("actor"), Action: query.Get("action"), Since: since, Until: until}
-	if query.Get("format") != "csv" && !strings.Contains(c.r.Header.Get("Accept"), "text/csv") {
-		return c.reply(c.service.Audit(c.r.Context(), filter, paging))
+	filter := registry.EntryFilter{
+		Flag:   query.Get("flag"),
+		Actor:  query.Get("actor"),
+		Action: query.Get("action"),
+		Since:  since,
+		Until:  until,
 	}
-	return c.service.ServeAuditCSV(c.w, c.r, filter)
+	if query.Get("format") == "csv" || strings.Contains(c.r.Header.Get("Accept"), "text/csv") {
+		return c.service.ServeAuditCSV(c.w, c.r, filter)
+	}
+	return c.reply(c.service.Audit(c.r.Context(), filter, paging))
 }
 
 func (c *call) verifyAudit() error { return c.reply(c.service.VerifyAudit(c.r.Context())) }

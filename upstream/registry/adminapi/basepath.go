@@ -11,7 +11,7 @@ import (
 // route, as /admin does, so it comes off only where that leaves the start of one.
 func removeBasePath(u *url.URL, prefix string) {
 	rest, prefixed := strings.CutPrefix(u.Path, prefix)
-	if !prefixed || rest != "" && rest[0] != '/' {
+	if !prefixed || (rest != "" && rest[0] != '/') {
 		return
 	}
 	first, _, _ := strings.Cut(strings.TrimLeft(rest, "/"), "/")

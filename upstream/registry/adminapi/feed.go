@@ -28,7 +28,8 @@ func (c *call) guardEdgesFlags() error {
 	header := c.r.Header
 	if header.Get("If-None-Match") != "" {
 		return registry.Refusal(http.StatusConflict,
-			"this registry is empty, and you hold another document; keep it, and check the registry's --data-dir or --database")
+			"this registry is empty, and you hold another document; keep it, "+
+				"and check the registry's --data-dir or --database")
 	}
 	// An edge of the first release takes any first answer over its saved copy. If it is kept waiting it
 	// serves the copy, and then no stale document of a lower revision can replace that.
@@ -43,10 +44,12 @@ func (c *call) guardEdgesFlags() error {
 }
 
 func (c *call) snapshot() error {
-	snapshot, header := c.state.Snapshot, c.w.Header()
+	snapshot := c.state.Snapshot
+	header := c.w.Header()
 	header.Set("ETag", snapshot.ETag())
 	header.Set("Vary", "Accept-Encoding")
-	if header.Set("X-Flagedge-Revision", strconv.FormatInt(c.state.Document.Revision, 10)); c.service.Stale() {
+	header.Set("X-Flagedge-Revision", strconv.FormatInt(c.state.Document.Revision, 10))
+	if c.service.Stale() {
 		header.Set("X-Flagedge-Stale", "true")
 	}
 	if strings.Contains(c.r.Header.Get("If-None-Match"), snapshot.ETag()) {
@@ -65,50 +68,69 @@ func (c *call) snapshot() error {
 	return c.send("application/json", snapshot.JSON())
 }
 
-// events ends when its token is revoked.
+// events holds a stream open, if there is room for one.
 func (c *call) events() error {
+	open := c.server.streams.Add(1)
 	defer c.server.streams.Add(-1)
-	if c.server.streams.Add(1) > mostStreams() {
+	if open > mostStreams() {
 		c.w.Header().Set("Connection", "close")
-		return registry.Refusal(http.StatusServiceUnavailable, "there are no file descriptors to spare for another event stream")
+		return registry.Refusal(http.StatusServiceUnavailable,
+			"there are no file descriptors to spare for another event stream")
 	}
 	c.w.Header().Set("Content-Type", "text/event-stream")
 	c.w.Header().Set("Cache-Control", "no-store, no-transform")
 	c.w.Header().Set("X-Accel-Buffering", "no")
-	control, heartbeat := http.NewResponseController(c.w), time.NewTicker(5*time.Second)
+	if c.r.Method != http.MethodHead {
+		c.stream()
+	}
+	return nil
+}
+
+// stream sends an event whenever the document or its staleness changes, and heartbeats between. It
+// ends when the client leaves, its token is revoked or the server stops.
+func (c *call) stream() {
+	control := http.NewResponseController(c.w)
+	heartbeat := time.NewTicker(5 * time.Second)
 	defer heartbeat.Stop()
-	for told := ""; c.r.Method != http.MethodHead; {
-		changed, state := c.service.Changed(), c.service.Known()
+	told := ""
+	for {
+		// In this order, a change between the two is not missed.
+		changed := c.service.Changed()
+		state := c.service.Known()
 		if !state.Stands(c.actor) {
-			break
+			return
 		}
 		text := ": heartbeat\n\n"
 		if news := fmt.Sprint(state.Snapshot.ETag(), c.service.Stale()); news != told {
-			text, told = fmt.Sprintf(`data: {"type":"refetchEvaluation","etag":%s}`+"\n\n", state.Snapshot.ETag()), news
+			text = fmt.Sprintf(`data: {"type":"refetchEvaluation","etag":%s}`+"\n\n", state.Snapshot.ETag())
+			told = news
 		}
 		_ = control.SetWriteDeadline(time.Now().Add(10 * time.Second))
-		if _, err := io.WriteString(c.w, text); err != nil || control.Flush() != nil {
-			break
+		if _, err := io.WriteString(c.w, text); err != nil {
+			return
+		}
+		if err := control.Flush(); err != nil {
+			return
 		}
 		select {
 		case <-changed:
 		case <-heartbeat.C:
 		case <-c.r.Context().Done():
-			return nil
+			return
 		case <-c.server.stopping:
-			return nil
+			return
 		}
 	}
-	return nil
 }
 
 func (c *call) ingest() error {
 	body, err := c.read(analytics.MaxBatchBytes)
-	if err == nil {
-		err = c.service.Ingest(c.r.Context(), body)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		c.w.WriteHeader(http.StatusNoContent)
+	if err := c.service.Ingest(c.r.Context(), body); err != nil {
+		return err
 	}
-	return err
+	c.w.WriteHeader(http.StatusNoContent)
+	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A fixture is a registry whose clock the test moves. Its client is the owner, and its paths start after /api/v1/admin.
@@ -105,7 +106,7 @@ func (f *fixture) ask(route, body, evidence string) (ref string) {
 	if json.Valid([]byte(body)) || body == "" {
 		request["body"] = json.RawMessage(cmp.Or(body, "null"))
 	}
-	return rig.Decode[struct{ Ref string }](f.t, f.must("POST /approvals", string(encode(request))).Body).Ref
+	return rig.Decode[struct{ Ref string }](f.t, f.must("POST /approvals", string(wire.Encode(request))).Body).Ref
 }
 
 // report posts a new batch of lines as of the registry's now, and returns it.

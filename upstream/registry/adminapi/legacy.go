@@ -8,76 +8,109 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // legacyRoutes are for earlier in-house tools. They only translate; the rules are the service's.
 func legacyRoutes() []route {
-	adapt := func(method, path string, action registry.Action, translate func(*call, *fields) (registry.Change, error)) route {
-		return write(method, path, action, func(c *call, f *fields) (registry.Change, error) {
-			c.r.SetPathValue("key", c.state.KeyOf(c.r.PathValue("key")))
-			f.reason, f.approvalRef = cmp.Or(f.text("rationale"), f.reason), cmp.Or(f.text("approval_ref"), f.approvalRef)
-			return translate(c, f)
-		})
-	}
 	return []route{
-		adapt(post, "/admin/flags", registry.Create, func(c *call, f *fields) (registry.Change, error) {
-			translateEnabled(f, &flagset.Flag{})
-			return c.creation(f)
-		}),
-		adapt(patch, "/admin/flags/{key}", registry.Update, func(c *call, f *fields) (registry.Change, error) {
-			translateEnabled(f, cmp.Or(c.state.Document.Flags[c.r.PathValue("key")], &flagset.Flag{}))
-			return c.update(f)
-		}),
-		adapt(post, "/admin/flags/{key}/tenant-override", registry.SetOverride, func(c *call, f *fields) (registry.Change, error) {
-			for _, name := range []string{"tenantId", "enabled"} {
-				if f.members[name] == nil {
-					return registry.Change{}, registry.Invalid(name, "is missing")
-				}
-			}
-			f.rename("tenantId", "id")
-			f.rename("enabled", "value")
-			f.members["level"] = encode(flagset.LevelTenant)
-			return c.override(f)
-		}),
-		adapt(patch, "/api/admin/flags/{key}", registry.Update, func(c *call, f *fields) (registry.Change, error) {
-			if f.rename("rollout_pct", "percentage"); f.members["cohort_rules"] != nil {
-				f.members["rules"] = rulesOfCohorts(f.take("cohort_rules"))
-			}
-			return c.update(f)
-		}),
-		adapt(post, "/api/admin/flags/{key}/rollback", registry.Rollback, (*call).bare),
+		legacy(post, "/admin/flags", registry.Create, (*call).legacyCreation),
+		legacy(patch, "/admin/flags/{key}", registry.Update, (*call).legacyUpdate),
+		legacy(post, "/admin/flags/{key}/tenant-override", registry.SetOverride, (*call).legacyTenantOverride),
+		legacy(patch, "/api/admin/flags/{key}", registry.Update, (*call).legacyRollout),
+		legacy(post, "/api/admin/flags/{key}/rollback", registry.Rollback, (*call).bare),
 	}
+}
+
+// legacy is a write route that also takes a flag's id for its key, and the older names of reason and approvalRef.
+func legacy(method, path string, action registry.Action, translate changeReader) route {
+	return write(method, path, action, func(c *call, f *fields) (registry.Change, error) {
+		c.r.SetPathValue("key", c.state.KeyOf(c.r.PathValue("key")))
+		f.reason = cmp.Or(f.text("rationale"), f.reason)
+		f.approvalRef = cmp.Or(f.text("approval_ref"), f.approvalRef)
+		return translate(c, f)
+	})
+}
+
+func (c *call) legacyCreation(f *fields) (registry.Change, error) {
+	translateEnabled(f, &flagset.Flag{})
+	return c.creation(f)
+}
+
+func (c *call) legacyUpdate(f *fields) (registry.Change, error) {
+	present := c.state.Document.Flags[c.r.PathValue("key")]
+	translateEnabled(f, cmp.Or(present, &flagset.Flag{}))
+	return c.update(f)
+}
+
+func (c *call) legacyTenantOverride(f *fields) (registry.Change, error) {
+	for _, name := range []string{"tenantId", "enabled"} {
+		if !f.has(name) {
+			return registry.Change{}, registry.Invalid(name, "is missing")
+		}
+	}
+	f.rename("tenantId", "id")
+	f.rename("enabled", "value")
+	f.members["level"] = wire.Encode(flagset.LevelTenant)
+	return c.override(f)
+}
+
+func (c *call) legacyRollout(f *fields) (registry.Change, error) {
+	f.rename("rollout_pct", "percentage")
+	if f.has("cohort_rules") {
+		f.members["rules"] = rulesOfCohorts(f.take("cohort_rules"))
+	}
+	return c.update(f)
 }
 
 // translateEnabled makes "enabled" the default of a plain flag, and the master switch of any other.
 func translateEnabled(f *fields, present *flagset.Flag) {
-	if present.Rollout == nil && len(present.Variants) == 0 && f.members["percentage"] == nil && f.members["rollout"] == nil && f.members["variants"] == nil {
-		if string(f.members["enabled"]) == "true" {
-			f.members["active"] = encode(true)
-		}
-		f.rename("enabled", "default")
+	isPlain := present.Rollout == nil && len(present.Variants) == 0
+	staysPlain := !f.has("percentage") && !f.has("rollout") && !f.has("variants")
+	if !isPlain || !staysPlain {
+		f.rename("enabled", "active")
+		return
 	}
-	f.rename("enabled", "active")
+	if string(f.members["enabled"]) == "true" {
+		f.members["active"] = wire.Encode(true)
+	}
+	f.rename("enabled", "default")
 }
 
 // rulesOfCohorts takes a list of rules, a list of conditions, or an object of attributes and their allowed values.
 func rulesOfCohorts(cohorts json.RawMessage) json.RawMessage {
-	type object = map[string]json.RawMessage
-	var conditions []object
-	var allowed object
-	if json.Unmarshal(cohorts, &allowed) == nil {
-		for _, attribute := range slices.Sorted(maps.Keys(allowed)) {
-			operator := flagset.Equals
-			if allowed[attribute][0] == '[' {
-				operator = flagset.In
-			}
-			conditions = append(conditions, object{"attribute": encode(attribute), "operator": encode(operator), "value": allowed[attribute]})
-		}
-	} else if json.Unmarshal(cohorts, &conditions) != nil || len(conditions) == 0 || conditions[0]["operator"] == nil {
-		return cohorts
+	var allowed wire.Object
+	if err := json.Unmarshal(cohorts, &allowed); err == nil {
+		return cohortRule(conditionsOf(allowed))
 	}
+	var items []wire.Object
+	err := json.Unmarshal(cohorts, &items)
+	areConditions := err == nil && len(items) > 0 && items[0]["operator"] != nil
+	if areConditions {
+		return cohortRule(items)
+	}
+	return cohorts
+}
+
+func conditionsOf(allowed wire.Object) (conditions []wire.Object) {
+	for _, attribute := range slices.Sorted(maps.Keys(allowed)) {
+		operator := flagset.Equals
+		if allowed[attribute][0] == '[' {
+			operator = flagset.In
+		}
+		conditions = append(conditions, wire.Object{
+			"attribute": wire.Encode(attribute),
+			"operator":  wire.Encode(operator),
+			"value":     allowed[attribute],
+		})
+	}
+	return conditions
+}
+
+// cohortRule is a list of one rule, or nil if there are no conditions.
+func cohortRule(conditions []wire.Object) json.RawMessage {
 	if len(conditions) == 0 {
 		return nil
 	}
-	return encode([]object{{"id": encode("cohort"), "conditions": encode(conditions)}})
+	return wire.Encode([]wire.Object{{"id": wire.Encode("cohort"), "conditions": wire.Encode(conditions)}})
 }

@@ -6,11 +6,11 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
-	"strconv"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func (c *call) flag() (*registry.Flag, error) { return c.state.Flag(c.r.PathValue("key")) }
@@ -21,33 +21,50 @@ func (c *call) search() string {
 }
 
 func (c *call) listFlags() error {
-	paging, badPaging := c.paging()
-	stale, badStale := c.boolean("stale")
-	killed, badKilled := c.boolean("killed")
-	if err := cmp.Or(badPaging, badStale, badKilled); err != nil {
+	paging, err := c.paging()
+	if err != nil {
+		return err
+	}
+	stale, err := c.boolean("stale")
+	if err != nil {
+		return err
+	}
+	killed, err := c.boolean("killed")
+	if err != nil {
 		return err
 	}
 	query := c.r.URL.Query()
-	filter := registry.Filter{Text: c.search(), Category: query.Get("category"), Owner: query.Get("owner"), Stale: stale, Killed: killed}
+	filter := registry.Filter{
+		Text:     c.search(),
+		Category: query.Get("category"),
+		Owner:    query.Get("owner"),
+		Stale:    stale,
+		Killed:   killed,
+	}
 	return c.reply(c.service.Flags(c.r.Context(), c.state, filter, paging))
 }
 
 func (c *call) showFlag() error {
 	f, err := c.flag()
-	if err == nil {
-		c.tag(f.Version)
-	}
-	return c.reply(f, err)
-}
-
-func (c *call) listOverrides() error {
-	f, missing := c.flag()
-	paging, badPaging := c.paging()
-	if err := cmp.Or(missing, badPaging); err != nil {
+	if err != nil {
 		return err
 	}
 	c.tag(f.Version)
-	return c.ok(f.ListOverrides(flagset.Level(c.r.URL.Query().Get("level")), c.search(), paging, c.service.Now()))
+	return c.ok(f)
+}
+
+func (c *call) listOverrides() error {
+	f, err := c.flag()
+	if err != nil {
+		return err
+	}
+	paging, err := c.paging()
+	if err != nil {
+		return err
+	}
+	level := flagset.Level(c.r.URL.Query().Get("level"))
+	c.tag(f.Version)
+	return c.ok(f.ListOverrides(level, c.search(), paging, c.service.Now()))
 }
 
 func (c *call) usage() error {
@@ -67,7 +84,9 @@ func (c *call) listSegments() error {
 		Name string `json:"name"`
 		*flagset.Segment
 	}
-	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) named { return named{name, s} })
+	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) named {
+		return named{Name: name, Segment: s}
+	})
 }
 
 func (c *call) listPlans() error {
@@ -75,7 +94,9 @@ func (c *call) listPlans() error {
 		Name string `json:"name"`
 		*flagset.Plan
 	}
-	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) named { return named{name, p} })
+	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) named {
+		return named{Name: name, Plan: p}
+	})
 }
 
 func listParts[Part, Named any](c *call, parts map[string]*Part, withName func(string, *Part) Named) error {
@@ -100,10 +121,17 @@ func (c *call) tenantFeatures() error {
 	if plan := c.r.URL.Query().Get("plan"); plan != "" {
 		context["plan"] = plan
 	}
-	explanations, err := c.state.Explain(encode(context), c.service.Now())
+	explanations, err := c.state.Explain(wire.Encode(context), c.service.Now())
 	features := make([]feature, len(explanations))
 	for i, x := range explanations {
-		features[i] = feature{x.Key, x.Result.Enabled, x.Result.Value, x.Result.Variant, x.Result.Source, x.Steps[len(x.Steps)-1].Detail}
+		features[i] = feature{
+			Key:     x.Key,
+			Enabled: x.Result.Enabled,
+			Value:   x.Result.Value,
+			Variant: x.Result.Variant,
+			Source:  x.Result.Source,
+			Why:     x.Steps[len(x.Steps)-1].Detail,
+		}
 	}
 	return list(c, features, err)
 }
@@ -121,12 +149,12 @@ func (c *call) graph() error {
 	graph := struct {
 		Nodes []node `json:"nodes"`
 		Edges []link `json:"edges"`
-	}{[]node{}, []link{}}
+	}{Nodes: []node{}, Edges: []link{}}
 	for _, key := range c.state.Keys() {
 		f := c.state.Document.Flags[key]
-		graph.Nodes = append(graph.Nodes, node{key, f.KillSwitch})
+		graph.Nodes = append(graph.Nodes, node{Key: key, KillSwitch: f.KillSwitch})
 		for _, r := range f.Requires {
-			graph.Edges = append(graph.Edges, link{key, r.Flag, r.Value})
+			graph.Edges = append(graph.Edges, link{From: key, To: r.Flag, Value: r.Value})
 		}
 	}
 	return c.ok(graph)
@@ -146,11 +174,3 @@ func (c *call) export() error {
 var openAPI []byte
 
 func (c *call) openAPI() error { return c.send("application/yaml", openAPI) }
-
-func (c *call) send(contentType string, body []byte) error {
-	c.w.Header().Set("Content-Type", contentType)
-	c.w.Header().Set("Content-Length", strconv.Itoa(len(body)))
-	// The only failure is a client that has left.
-	_, _ = c.w.Write(body)
-	return nil
-}

@@ -15,17 +15,26 @@ type route struct {
 	needs  registry.Permission
 	handle func(*call) error
 	// change is set on the routes that change the document, which are those that an approval can name.
-	change func(*call, *fields) (registry.Change, error)
+	change changeReader
 	action registry.Action
 }
 
-const get, post, put, patch, remove = http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete
+// A changeReader gives the name and body of the change that a call asks for. The action is the route's.
+type changeReader func(*call, *fields) (registry.Change, error)
+
+const (
+	get    = http.MethodGet
+	post   = http.MethodPost
+	put    = http.MethodPut
+	patch  = http.MethodPatch
+	remove = http.MethodDelete
+)
 
 func view(path string, handle func(*call) error) route {
 	return route{method: get, path: base + path, needs: registry.Read, handle: handle}
 }
 
-func write(method, path string, action registry.Action, change func(*call, *fields) (registry.Change, error)) route {
+func write(method, path string, action registry.Action, change changeReader) route {
 	r := route{method: method, path: path, needs: registry.Write, action: action, change: change}
 	r.handle = func(c *call) error { return c.write(r) }
 	return r
@@ -70,8 +79,8 @@ func allRoutes() []route {
 		{method: get, path: base + "/approvals", needs: registry.SeeApprovals, handle: (*call).listApprovals},
 		{method: get, path: base + "/approvals/{ref}", needs: registry.SeeApprovals, handle: (*call).showApproval},
 		{method: post, path: base + "/approvals", needs: registry.Write, handle: (*call).requestApproval},
-		{method: post, path: base + "/approvals/{ref}/approve", needs: registry.Decide, handle: func(c *call) error { return c.decide(true) }},
-		{method: post, path: base + "/approvals/{ref}/reject", needs: registry.Decide, handle: func(c *call) error { return c.decide(false) }},
+		{method: post, path: base + "/approvals/{ref}/approve", needs: registry.Decide, handle: (*call).approve},
+		{method: post, path: base + "/approvals/{ref}/reject", needs: registry.Decide, handle: (*call).reject},
 		{method: post, path: base + "/approvals/{ref}/apply", needs: registry.Write, handle: (*call).applyApproval},
 
 		{method: get, path: base + "/tokens", needs: registry.ManageTokens, handle: (*call).listTokens},

@@ -1,4 +1,9 @@
 // Package adminapi is the registry over HTTP: the admin API, and the routes that feed edges.
+//
+// routes.go lists each route with the permission that it needs. A request becomes a call, which is
+// authorised and handed to the route's handler; an error that the handler returns is sent as a
+// refusal. A write route only turns a body into a [registry.Change], so that one route serves the
+// write, its dry run and a request for its approval. The rules are all the [registry.Service]'s.
 package adminapi
 
 import (
@@ -30,18 +35,26 @@ type Server struct {
 
 // New serves the API, and hands every other path to pages.
 func New(service *registry.Service, pages http.Handler) *Server {
-	s := &Server{service: service, mux: http.NewServeMux(), writes: http.NewServeMux(), stopping: make(chan struct{})}
+	s := &Server{
+		service:  service,
+		mux:      http.NewServeMux(),
+		writes:   http.NewServeMux(),
+		stopping: make(chan struct{}),
+	}
 	methods := map[string][]string{}
 	for _, r := range allRoutes() {
-		s.mux.Handle(r.method+" "+r.path, s.handler(r))
-		if methods[r.path] = append(methods[r.path], r.method); r.change != nil {
-			s.writes.HandleFunc(r.method+" "+r.path, func(w http.ResponseWriter, matched *http.Request) { *w.(*match) = match{route: r, request: matched} })
+		pattern := r.method + " " + r.path
+		s.mux.Handle(pattern, s.handler(r))
+		if r.change != nil {
+			s.writes.Handle(pattern, recordMatch(r))
 		}
+		methods[r.path] = append(methods[r.path], r.method)
 	}
 	for path, allowed := range methods {
+		allow := strings.Join(allowed, ", ")
 		s.mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Allow", strings.Join(allowed, ", "))
-			s.refuse(w, registry.Refusal(http.StatusMethodNotAllowed, "this route takes %s", strings.Join(allowed, ", ")))
+			w.Header().Set("Allow", allow)
+			s.refuse(w, registry.Refusal(http.StatusMethodNotAllowed, "this route takes %s", allow))
 		})
 	}
 	s.mux.HandleFunc("/api/", func(w http.ResponseWriter, r *http.Request) {
@@ -104,8 +117,12 @@ func writeJSON(w http.ResponseWriter, status int, value any) {
 func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	errorLog, _ := zap.NewStdLogAt(s.service.Logger(), zap.WarnLevel)
 	server := &http.Server{
-		Handler: s, ErrorLog: errorLog, MaxHeaderBytes: 32 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, WriteTimeout: 5 * time.Minute,
+		Handler:           s,
+		ErrorLog:          errorLog,
+		MaxHeaderBytes:    32 << 10,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       2 * time.Minute,
+		WriteTimeout:      5 * time.Minute,
 		// Longer than load balancers keep a connection, so that they close first.
 		IdleTimeout: 11 * time.Minute,
 	}
@@ -115,7 +132,8 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	var serving sync.WaitGroup
 	for i, listener := range listeners {
 		serving.Go(func() {
-			if err := server.Serve(listener); ctx.Err() == nil {
+			err := server.Serve(listener)
+			if ctx.Err() == nil {
 				failures[i] = err
 			}
 			stop()
@@ -132,7 +150,7 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	time.Sleep(50 * time.Millisecond)
 	draining, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
-	if server.Shutdown(draining) != nil {
+	if err := server.Shutdown(draining); err != nil {
 		_ = server.Close()
 	}
 	return errors.Join(failures...)

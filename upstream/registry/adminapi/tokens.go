@@ -13,21 +13,28 @@ func (c *call) createToken() error {
 	if err != nil {
 		return err
 	}
-	request := registry.NewToken{Name: f.text("name"), Role: registry.Role(f.text("role")), Tenant: f.text("tenant"), Reason: f.reason}
+	request := registry.NewToken{
+		Name:   f.text("name"),
+		Role:   registry.Role(f.text("role")),
+		Tenant: f.text("tenant"),
+		Reason: f.reason,
+	}
 	if err := f.done(); err != nil {
 		return err
 	}
 	issued, err := c.service.CreateToken(c.r.Context(), c.actor, request)
-	if err == nil {
-		writeJSON(c.w, http.StatusCreated, issued)
+	if err != nil {
+		return err
 	}
-	return err
+	writeJSON(c.w, http.StatusCreated, issued)
+	return nil
 }
 
 func (c *call) revokeToken() error {
 	reason, err := c.reasonAlone()
-	if err == nil {
-		err = c.service.RevokeToken(c.r.Context(), c.actor, c.r.PathValue("id"), reason)
+	if err != nil {
+		return err
 	}
+	err = c.service.RevokeToken(c.r.Context(), c.actor, c.r.PathValue("id"), reason)
 	return c.reply(map[string]bool{"revoked": true}, err)
 }

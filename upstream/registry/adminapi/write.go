@@ -1,7 +1,6 @@
 package adminapi
 
 import (
-	"cmp"
 	"encoding/json"
 	"net/http"
 	"slices"
@@ -10,13 +9,17 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func (c *call) named(body []byte) registry.Change {
 	return registry.Change{Name: c.r.PathValue("key"), Body: body}
 }
 
-func (c *call) bare(f *fields) (registry.Change, error)  { return c.named(nil), f.done() }
+// bare is for a change that takes no body.
+func (c *call) bare(f *fields) (registry.Change, error) { return c.named(nil), f.done() }
+
+// whole passes on all of the body that has not been read.
 func (c *call) whole(f *fields) (registry.Change, error) { return c.named(f.rest()), f.err }
 
 func (c *call) creation(f *fields) (registry.Change, error) {
@@ -26,7 +29,8 @@ func (c *call) creation(f *fields) (registry.Change, error) {
 
 // sameName lets what was read be sent back, but not under another name.
 func (c *call) sameName(f *fields, field string) (registry.Change, error) {
-	if name := f.text(field); name != "" && name != c.r.PathValue("key") {
+	name := f.text(field)
+	if name != "" && name != c.r.PathValue("key") {
 		return registry.Change{}, registry.Invalid(field, "cannot be changed")
 	}
 	return c.whole(f)
@@ -36,14 +40,16 @@ func (c *call) update(f *fields) (registry.Change, error) { return c.sameName(f,
 func (c *call) part(f *fields) (registry.Change, error)   { return c.sameName(f, "name") }
 
 func (c *call) override(f *fields) (registry.Change, error) {
-	if f.rename("levelId", "id"); f.reason != "" {
-		f.members["reason"] = encode(f.reason)
+	f.rename("levelId", "id")
+	if f.reason != "" {
+		f.members["reason"] = wire.Encode(f.reason)
 	}
 	return c.whole(f)
 }
 
 func (c *call) overrideRemoval(f *fields) (registry.Change, error) {
-	return c.named(encode(map[string]string{"level": strings.ToLower(c.r.PathValue("level")), "id": c.r.PathValue("id")})), f.done()
+	target := map[string]string{"level": strings.ToLower(c.r.PathValue("level")), "id": c.r.PathValue("id")}
+	return c.named(wire.Encode(target)), f.done()
 }
 
 // request is what a write route and a body ask for.
@@ -54,18 +60,41 @@ func (c *call) request(route route, body []byte) (r registry.Request, dryRun boo
 	if asItIs {
 		f, err = c.fieldsOf(nil)
 	}
-	asked, badFlag := c.boolean("dryRun")
-	if err = cmp.Or(err, badFlag); err != nil {
+	if err != nil {
 		return r, false, err
 	}
-	if dryRun = asked != nil && *asked; f.members["dryRun"] != nil && json.Unmarshal(f.take("dryRun"), &dryRun) != nil {
-		return r, false, registry.Invalid("dryRun", "must be true or false")
+	dryRun, err = c.dryRun(f)
+	if err != nil {
+		return r, false, err
 	}
-	if r.Change, err = route.change(c, f); asItIs {
+	// This comes before f.reason and f.approvalRef are read, since a legacy route sets them.
+	r.Change, err = route.change(c, f)
+	if err != nil {
+		return r, false, err
+	}
+	if asItIs {
 		r.Body = body
 	}
-	r.Action, r.Reason, r.ApprovalRef = route.action, f.reason, f.approvalRef
-	return r, dryRun, err
+	r.Action = route.action
+	r.Reason = f.reason
+	r.ApprovalRef = f.approvalRef
+	return r, dryRun, nil
+}
+
+// dryRun takes the body's word over the query's.
+func (c *call) dryRun(f *fields) (bool, error) {
+	inQuery, err := c.boolean("dryRun")
+	if err != nil {
+		return false, err
+	}
+	if !f.has("dryRun") {
+		return inQuery != nil && *inQuery, nil
+	}
+	var inBody bool
+	if err := json.Unmarshal(f.take("dryRun"), &inBody); err != nil {
+		return false, registry.Invalid("dryRun", "must be true or false")
+	}
+	return inBody, nil
 }
 
 func hasAny(body []byte, names ...string) bool {
@@ -76,14 +105,21 @@ func hasAny(body []byte, names ...string) bool {
 
 // ifMatch gives -1, which is no version, for a tag that is not ours.
 func (c *call) ifMatch() (versions []int64) {
-	for tag := range strings.SplitSeq(strings.Join(c.r.Header.Values("If-Match"), ","), ",") {
-		if tag = strings.Trim(strings.TrimPrefix(strings.TrimSpace(tag), "W/"), `"`); tag == "*" {
+	tags := strings.Join(c.r.Header.Values("If-Match"), ",")
+	for tag := range strings.SplitSeq(tags, ",") {
+		tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/")
+		tag = strings.Trim(tag, `"`)
+		if tag == "*" {
 			return nil
-		} else if version, err := strconv.ParseInt(tag, 10, 64); err == nil {
-			versions = append(versions, version)
-		} else if tag != "" {
-			versions = append(versions, -1)
 		}
+		if tag == "" {
+			continue
+		}
+		version, err := strconv.ParseInt(tag, 10, 64)
+		if err != nil {
+			version = -1
+		}
+		versions = append(versions, version)
 	}
 	return versions
 }
@@ -108,7 +144,7 @@ func (c *call) write(route route) error {
 		return c.reply(struct {
 			DryRun bool `json:"dryRun"`
 			*registry.Preview
-		}{true, preview}, err)
+		}{DryRun: true, Preview: preview}, err)
 	}
 	request.IfVersion = c.ifMatch()
 	return c.apply(request)
@@ -129,18 +165,28 @@ func (c *call) apply(request registry.Request) error {
 	c.w.Header().Set("X-Flagedge-Revision", strconv.FormatInt(revision, 10))
 	f, gone := applied.State.Flag(request.Name)
 	if request.Kind() != registry.KindFlag || gone != nil {
-		changes := []change{}
-		for _, d := range applied.Deltas {
-			changes = append(changes, change{d.Kind, d.Name, d.Effect()})
-		}
-		c.tag(revision)
-		return c.ok(struct {
-			Revision int64    `json:"revision"`
-			Changes  []change `json:"changes"`
-		}{revision, changes})
+		return c.sendChanges(applied)
 	}
+	return c.sendWrittenFlag(f, request.Action)
+}
+
+// sendChanges answers a write that leaves no one flag to show.
+func (c *call) sendChanges(applied *registry.Applied) error {
+	changes := []change{}
+	for _, d := range applied.Deltas {
+		changes = append(changes, change{Kind: d.Kind, Name: d.Name, Effect: d.Effect()})
+	}
+	revision := applied.State.Document.Revision
+	c.tag(revision)
+	return c.ok(struct {
+		Revision int64    `json:"revision"`
+		Changes  []change `json:"changes"`
+	}{Revision: revision, Changes: changes})
+}
+
+func (c *call) sendWrittenFlag(f *registry.Flag, action registry.Action) error {
 	c.tag(f.Version)
-	switch request.Action {
+	switch action {
 	case registry.Create:
 		c.w.Header().Set("Location", base+"/features/"+f.Key)
 		writeJSON(c.w, http.StatusCreated, f)
@@ -149,7 +195,7 @@ func (c *call) apply(request registry.Request) error {
 		return c.ok(struct {
 			*registry.Flag
 			StillApplies registry.Remainder `json:"stillApplies"`
-		}{f, f.Remainder(c.service.Now())})
+		}{Flag: f, StillApplies: f.Remainder(c.service.Now())})
 	}
 	return c.ok(f)
 }
@@ -160,8 +206,9 @@ func (c *call) preview() error {
 		return err
 	}
 	change, err := c.update(f)
-	if change.Action = registry.Update; err != nil {
+	if err != nil {
 		return err
 	}
+	change.Action = registry.Update
 	return c.reply(c.service.Preview(c.r.Context(), c.state, change))
 }
