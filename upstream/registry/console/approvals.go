@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -19,6 +18,7 @@ func (v *visit) approvals() error {
 
 func (v *visit) approval() error { return v.renderApproval(nil) }
 
+// renderApproval shows an approval, with the failure of what was just tried, or else that of its preview.
 func (v *visit) renderApproval(failure error) error {
 	a, err := v.service.Approval(v.r.Context(), v.state, v.actor, v.r.PathValue("ref"))
 	if err != nil {
@@ -38,29 +38,34 @@ func (v *visit) renderApproval(failure error) error {
 	// Samples are other customers' traffic, so a tenant-admin gets no preview.
 	if a.Open() && v.actor.May(registry.Read) {
 		page.Preview, err = v.service.Preview(v.r.Context(), v.state, a.Change)
+		if failure == nil {
+			failure = err
+		}
 	}
-	if failure = cmp.Or(failure, err); failure != nil {
+	if failure != nil {
 		page.Refusal = v.service.AsRefusal(failure)
 	}
 	return v.render("approval", "Approval "+a.Ref, page)
 }
 
+// decide approves or rejects a request. With no verdict it applies it.
 func (v *visit) decide() error {
-	ctx, ref, form := v.r.Context(), v.r.PathValue("ref"), formOf(v.r.PostForm)
+	ctx := v.r.Context()
+	ref := v.r.PathValue("ref")
 	a, err := v.service.Approval(ctx, v.state, v.actor, ref)
 	if err != nil {
 		return err
 	}
-	next, done := "/admin/approvals/"+a.Ref, form.get("verdict")
-	switch done {
-	case "approved", "rejected":
-		_, err = v.service.Decide(ctx, v.actor, ref, done == "approved", form.get("comment"))
-	default:
-		next, done = v.pageOf(a.Change), "saved"
-		_, err = v.service.Apply(ctx, v.actor, registry.Request{Change: a.Change, Reason: a.Reason, ApprovalRef: a.Ref})
+	form := formOf(v.r.PostForm)
+	if verdict := form.get("verdict"); verdict == "approved" || verdict == "rejected" {
+		if _, err := v.service.Decide(ctx, v.actor, ref, verdict == "approved", form.get("comment")); err != nil {
+			return v.renderApproval(err)
+		}
+		return v.finish("/admin/approvals/"+a.Ref, verdict)
 	}
-	if err != nil {
+	request := registry.Request{Change: a.Change, Reason: a.Reason, ApprovalRef: a.Ref}
+	if _, err := v.service.Apply(ctx, v.actor, request); err != nil {
 		return v.renderApproval(err)
 	}
-	return v.finish(next, done)
+	return v.finish(v.pageOf(a.Change), "saved")
 }

@@ -21,7 +21,9 @@ func sparkline(counts []int64) string {
 	var points strings.Builder
 	highest := float64(max(slices.Max(counts), 1))
 	for i, n := range counts {
-		fmt.Fprintf(&points, "%.1f,%.1f ", 100*float64(i)/float64(len(counts)-1), 95-90*float64(n)/highest)
+		x := 100 * float64(i) / float64(len(counts)-1)
+		y := 95 - 90*float64(n)/highest
+		fmt.Fprintf(&points, "%.1f,%.1f ", x, y)
 	}
 	return points.String()
 }
@@ -31,7 +33,7 @@ type chart struct {
 	Legend []barSegment
 	// Top and Middle label the scale; Start and End, the time.
 	Top, Middle, Start, End string
-	// Limit is the height of a line across, or 0.
+	// Limit is the Y of a line across, or 0.
 	Limit float64
 }
 
@@ -63,11 +65,26 @@ func newChart(u *registry.Usage) *chart {
 	return &chart{Start: timeLabel(u, u.Series[0]), End: "now (UTC)"}
 }
 
-// add draws a bar in the part of a step's width that starts at from.
-func (c *chart) add(step, steps int, from, part, bottom, height float64, colour int, title string) {
-	width := 100 / float64(steps)
+// A placement says where a bar goes.
+type placement struct {
+	step, steps int
+	// The bar takes this part of its step's width, starting at from. Both are fractions.
+	from, part     float64
+	bottom, height float64
+}
+
+// add draws a bar, leaving a tenth of a step free on each side.
+func (c *chart) add(at placement, colour int, title string) {
+	width := 100 / float64(at.steps)
 	round := func(x float64) float64 { return math.Round(x*100) / 100 }
-	c.Bars = append(c.Bars, bar{round(width * (float64(step) + 0.1 + 0.8*from)), round(100 - bottom - height), round(0.8 * width * part), round(height), colour, title})
+	c.Bars = append(c.Bars, bar{
+		X:      round(width * (float64(at.step) + 0.1 + 0.8*at.from)),
+		Y:      round(100 - at.bottom - at.height),
+		Width:  round(0.8 * width * at.part),
+		Height: round(at.height),
+		Colour: colour,
+		Title:  title,
+	})
 }
 
 func evaluationsChart(u *registry.Usage, variants []barSegment) *chart {
@@ -79,14 +96,18 @@ func evaluationsChart(u *registry.Usage, variants []barSegment) *chart {
 		}
 		highest = max(highest, total)
 	}
-	c, top := newChart(u), roundUp(float64(highest))
-	c.Top, c.Middle, c.Legend = compact(int64(top)), compact(int64(top/2)), variants
+	top := roundUp(float64(highest))
+	c := newChart(u)
+	c.Top = compact(int64(top))
+	c.Middle = compact(int64(top / 2))
+	c.Legend = variants
 	for i, p := range u.Series {
 		bottom := 0.0
 		for _, variant := range variants {
 			if n := p.ByVariant[variant.Name]; n > 0 {
 				height := 100 * float64(n) / top
-				c.add(i, len(u.Series), 0, 1, bottom, height, variant.Colour, fmt.Sprintf("%s, %s: %d", timeLabel(u, p), variant.Name, n))
+				at := placement{step: i, steps: len(u.Series), part: 1, bottom: bottom, height: height}
+				c.add(at, variant.Colour, fmt.Sprintf("%s, %s: %d", timeLabel(u, p), variant.Name, n))
 				bottom += height
 			}
 		}
@@ -99,16 +120,22 @@ func errorsChart(u *registry.Usage, limit float64) *chart {
 	for _, p := range u.Series {
 		highest = max(highest, p.Enabled.Percent, p.Disabled.Percent)
 	}
-	c, top := newChart(u), min(roundUp(highest), 100)
-	c.Top, c.Middle, c.Legend = percent(top), percent(top/2), []barSegment{{Name: "flag on"}, {Name: "flag off", Colour: offColour}}
+	top := min(roundUp(highest), 100)
+	c := newChart(u)
+	c.Top = percent(top)
+	c.Middle = percent(top / 2)
+	c.Legend = []barSegment{{Name: "flag on"}, {Name: "flag off", Colour: offColour}}
 	if limit > 0 {
+		// The little extra keeps a line at the very top from reading as no line.
 		c.Limit = 100 - 100*limit/top + 0.001
 	}
 	for i, p := range u.Series {
 		for side, rate := range []registry.ErrorRate{p.Enabled, p.Disabled} {
 			if rate.Total > 0 {
 				title := fmt.Sprintf("%s, %s: %d of %d", timeLabel(u, p), c.Legend[side].Name, rate.Errors, rate.Total)
-				c.add(i, len(u.Series), float64(side)/2, 0.5, 0, max(100*rate.Percent/top, 0.5), c.Legend[side].Colour, title)
+				height := max(100*rate.Percent/top, 0.5)
+				at := placement{step: i, steps: len(u.Series), from: float64(side) / 2, part: 0.5, height: height}
+				c.add(at, c.Legend[side].Colour, title)
 			}
 		}
 	}
@@ -142,11 +169,15 @@ func (v *visit) analytics() error {
 		Chart, ErrorsChart *chart
 	}{Head: head, Range: v.query("range"), Ranges: []string{"1h", "24h", "7d", "30d"}}
 	if !slices.Contains(page.Ranges, page.Range) {
+		page.Range = "7d"
 		// A flag of this hour would be one thin bar in a week.
-		page.Range = cmp.Or(when(v.service.Now().Sub(head.CreatedAt.Time()) < time.Hour, "1h"), "7d")
+		if v.service.Now().Sub(head.CreatedAt.Time()) < time.Hour {
+			page.Range = "1h"
+		}
 	}
 	span, _ := registry.ParseSpan(page.Range)
-	if page.Usage, err = v.service.Usage(v.r.Context(), head.Key, span); err != nil {
+	page.Usage, err = v.service.Usage(v.r.Context(), head.Key, span)
+	if err != nil {
 		return err
 	}
 	page.Variants = legendOf(head.Flag, page.ByVariant)
@@ -154,7 +185,8 @@ func (v *visit) analytics() error {
 		return cmp.Or(cmp.Compare(page.BySource[b], page.BySource[a]), cmp.Compare(a, b))
 	})
 	page.Chart = evaluationsChart(page.Usage, page.Variants)
-	if limit := 0.0; page.Enabled.Total+page.Disabled.Total > 0 {
+	if page.Enabled.Total+page.Disabled.Total > 0 {
+		limit := 0.0
 		if head.AutoRollback != nil {
 			limit = float64(head.AutoRollback.ErrorRate) / 1000
 		}

@@ -1,5 +1,10 @@
 // Package console is the registry's pages. They are rendered on the server, and call the same
 // Service as the API does, so the same rules hold.
+//
+// A request becomes a visit, which is admitted (session.go) and handed to its route's handler. The
+// handler renders one of templates/, which gets a view with the page's own data in it. A form keeps
+// what was typed as text (form.go). An editor merges that with what others saved meanwhile
+// (editor.go), and proposes the change: to be saved, previewed or sent for approval (proposal.go).
 package console
 
 import (
@@ -15,59 +20,64 @@ var files embed.FS
 const (
 	home      = "/admin/feature-flags"
 	signInURL = "/admin/sign-in"
-	policy    = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
 )
+
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
+	"connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
 
 type route struct {
 	pattern string
-	needs   registry.Permission
-	handle  func(*visit) error
+	// needs is empty for a page that is open.
+	needs  registry.Permission
+	handle func(*visit) error
 }
 
 func routes() []route {
-	const read, write, flag = registry.Read, registry.Write, home + "/{key}"
+	const read, write = registry.Read, registry.Write
+	const flag = home + "/{key}"
 	return []route{
-		{"GET " + signInURL, "", (*visit).signInPage},
-		{"POST " + signInURL, "", (*visit).signIn},
-		{"POST /admin/sign-out", registry.SeeApprovals, (*visit).signOut},
+		{pattern: "GET " + signInURL, handle: (*visit).signInPage},
+		{pattern: "POST " + signInURL, handle: (*visit).signIn},
+		{pattern: "POST /admin/sign-out", needs: registry.SeeApprovals, handle: (*visit).signOut},
 
-		{"GET " + home, read, (*visit).flagList},
-		{"GET /admin/new-flag", write, (*visit).editFlag},
-		{"POST /admin/new-flag", write, (*visit).editFlag},
-		{"GET " + flag, read, (*visit).editFlag},
-		{"POST " + flag, write, (*visit).editFlag},
-		{"POST " + flag + "/act", write, (*visit).actOnFlag},
-		{"GET " + flag + "/overrides", read, (*visit).overrides},
-		{"POST " + flag + "/overrides", write, (*visit).setOverride},
-		{"GET " + flag + "/analytics", read, (*visit).analytics},
-		{"GET " + flag + "/audit-log", read, (*visit).auditLog},
-		{"GET /admin/audit-log", read, (*visit).auditLog},
-		{"GET /admin/try", read, (*visit).try},
-		{"GET /admin/dependencies", read, (*visit).dependencies},
-		{"GET /admin/edges", read, (*visit).edges},
+		{pattern: "GET " + home, needs: read, handle: (*visit).flagList},
+		{pattern: "GET /admin/new-flag", needs: write, handle: (*visit).newFlag},
+		{pattern: "POST /admin/new-flag", needs: write, handle: (*visit).newFlag},
+		{pattern: "GET " + flag, needs: read, handle: (*visit).editFlag},
+		{pattern: "POST " + flag, needs: write, handle: (*visit).editFlag},
+		{pattern: "POST " + flag + "/act", needs: write, handle: (*visit).actOnFlag},
+		{pattern: "GET " + flag + "/overrides", needs: read, handle: (*visit).overrides},
+		{pattern: "POST " + flag + "/overrides", needs: write, handle: (*visit).setOverride},
+		{pattern: "GET " + flag + "/analytics", needs: read, handle: (*visit).analytics},
+		{pattern: "GET " + flag + "/audit-log", needs: read, handle: (*visit).auditLog},
+		{pattern: "GET /admin/audit-log", needs: read, handle: (*visit).auditLog},
+		{pattern: "GET /admin/try", needs: read, handle: (*visit).try},
+		{pattern: "GET /admin/dependencies", needs: read, handle: (*visit).dependencies},
+		{pattern: "GET /admin/edges", needs: read, handle: (*visit).edges},
 
-		{"GET /admin/segments", read, (*visit).segments},
-		{"GET /admin/segment", read, (*visit).editSegment},
-		{"POST /admin/segment", write, (*visit).editSegment},
-		{"GET /admin/plans", read, (*visit).plans},
-		{"GET /admin/plan", read, (*visit).editPlan},
-		{"POST /admin/plan", write, (*visit).editPlan},
-		{"POST /admin/delete", write, (*visit).deletePart},
+		{pattern: "GET /admin/segments", needs: read, handle: (*visit).segments},
+		{pattern: "GET /admin/segment", needs: read, handle: (*visit).editSegment},
+		{pattern: "POST /admin/segment", needs: write, handle: (*visit).editSegment},
+		{pattern: "GET /admin/plans", needs: read, handle: (*visit).plans},
+		{pattern: "GET /admin/plan", needs: read, handle: (*visit).editPlan},
+		{pattern: "POST /admin/plan", needs: write, handle: (*visit).editPlan},
+		{pattern: "POST /admin/delete", needs: write, handle: (*visit).deletePart},
 
-		{"GET /admin/approvals", registry.SeeApprovals, (*visit).approvals},
-		{"GET /admin/approvals/{ref}", registry.SeeApprovals, (*visit).approval},
-		{"POST /admin/approvals/{ref}", registry.Decide, (*visit).decide},
+		{pattern: "GET /admin/approvals", needs: registry.SeeApprovals, handle: (*visit).approvals},
+		{pattern: "GET /admin/approvals/{ref}", needs: registry.SeeApprovals, handle: (*visit).approval},
+		{pattern: "POST /admin/approvals/{ref}", needs: registry.Decide, handle: (*visit).decide},
 
-		{"GET /admin/tokens", registry.ManageTokens, (*visit).tokens},
-		{"POST /admin/tokens", registry.ManageTokens, (*visit).changeTokens},
+		{pattern: "GET /admin/tokens", needs: registry.ManageTokens, handle: (*visit).tokens},
+		{pattern: "POST /admin/tokens", needs: registry.ManageTokens, handle: (*visit).changeTokens},
 
-		{"/", "", (*visit).elsewhere},
+		{pattern: "/", handle: (*visit).elsewhere},
 	}
 }
 
 // New serves the console of a registry.
 func New(service *registry.Service) http.Handler {
-	mux, pages := http.NewServeMux(), parsePages(service.BasePath())
+	mux := http.NewServeMux()
+	pages := parsePages(service.BasePath())
 	for _, route := range routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
 			v := &visit{service: service, pages: pages, w: w, r: r}
@@ -80,7 +90,7 @@ func New(service *registry.Service) http.Handler {
 		http.ServeFileFS(w, r, files, "static/"+r.PathValue("name"))
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", policy)
+		w.Header().Set("Content-Security-Policy", contentSecurityPolicy)
 		w.Header().Set("Referrer-Policy", "same-origin")
 		mux.ServeHTTP(w, r)
 	})

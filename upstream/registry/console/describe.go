@@ -14,11 +14,25 @@ import (
 )
 
 var operatorWords = map[flagset.Operator]string{
-	flagset.Equals: "is", flagset.NotEquals: "is not", flagset.In: "is one of", flagset.NotIn: "is none of",
-	flagset.Contains: "contains", flagset.StartsWith: "starts with", flagset.EndsWith: "ends with", flagset.MatchesRegex: "matches the regex",
-	flagset.GreaterThan: "is more than", flagset.LessThan: "is less than", flagset.AtLeast: "is at least", flagset.AtMost: "is at most",
-	flagset.VersionEquals: "is version", flagset.VersionAtLeast: "is at least version", flagset.VersionLessThan: "is below version",
-	flagset.Exists: "is present", flagset.NotExists: "is missing", flagset.InSegment: "is in segment", flagset.NotInSegment: "is not in segment",
+	flagset.Equals:          "is",
+	flagset.NotEquals:       "is not",
+	flagset.In:              "is one of",
+	flagset.NotIn:           "is none of",
+	flagset.Contains:        "contains",
+	flagset.StartsWith:      "starts with",
+	flagset.EndsWith:        "ends with",
+	flagset.MatchesRegex:    "matches the regex",
+	flagset.GreaterThan:     "is more than",
+	flagset.LessThan:        "is less than",
+	flagset.AtLeast:         "is at least",
+	flagset.AtMost:          "is at most",
+	flagset.VersionEquals:   "is version",
+	flagset.VersionAtLeast:  "is at least version",
+	flagset.VersionLessThan: "is below version",
+	flagset.Exists:          "is present",
+	flagset.NotExists:       "is missing",
+	flagset.InSegment:       "is in segment",
+	flagset.NotInSegment:    "is not in segment",
 }
 
 func describeCondition(c flagset.Condition) string {
@@ -40,7 +54,24 @@ func describeConditions(match flagset.Match, conditions []flagset.Condition) str
 	return strings.Join(parts, " and ")
 }
 
-// A fact is one line of a description. An empty text means the default.
+func describeRule(r flagset.Rule) string {
+	text := when(r.ID != "", r.ID+": ")
+	text += when(r.Name != "", "("+r.Name+") ")
+	text += "If " + describeConditions(r.Match, r.Conditions) + ", serve " + r.Value.String()
+	if r.Percentage != nil {
+		text += " for " + r.Percentage.String() + "%"
+	}
+	return text + when(bool(r.Disabled), " (paused)")
+}
+
+func describeOverride(o flagset.Override) string {
+	text := o.Value.String()
+	text += when(!o.ExpiresAt.IsZero(), " until "+utc(o.ExpiresAt))
+	text += when(bool(o.Inactive), " (inactive)")
+	return text + when(o.Reason != "", ": "+o.Reason)
+}
+
+// A fact is one line of a description. usual is what holds where the line is left out.
 type fact struct{ Label, Text, usual string }
 
 type facts []fact
@@ -50,7 +81,7 @@ func (fs *facts) add(label, text string) { fs.addUnless(label, text, "") }
 // addUnless leaves out what is usual, but remembers it for a comparison.
 func (fs *facts) addUnless(label, text, usual string) {
 	if text != usual && text != "" {
-		*fs = append(*fs, fact{label, text, usual})
+		*fs = append(*fs, fact{Label: label, Text: text, usual: usual})
 	}
 }
 
@@ -75,19 +106,13 @@ func flagFacts(f *flagset.Flag) (fs facts) {
 		fs.add("Variant "+v.Name, fmt.Sprint("weight ", v.Weight, when(v.Value != nil, ", value "+string(v.Value))))
 	}
 	for i, r := range f.Rules {
-		serves := r.Value.String()
-		if r.Percentage != nil {
-			serves += " for " + r.Percentage.String() + "%"
-		}
-		fs.add(fmt.Sprint("Rule ", i+1), fmt.Sprintf("%s%sIf %s, serve %s%s", when(r.ID != "", r.ID+": "), when(r.Name != "", "("+r.Name+") "),
-			describeConditions(r.Match, r.Conditions), serves, when(bool(r.Disabled), " (paused)")))
+		fs.add(fmt.Sprint("Rule ", i+1), describeRule(r))
 	}
 	if f.Rollout != nil {
 		fs.rollout(f.Rollout)
 	}
 	for _, o := range f.Overrides {
-		fs.add(fmt.Sprint("Override for ", o.Level, " ", o.ID),
-			o.Value.String()+when(!o.ExpiresAt.IsZero(), " until "+utc(o.ExpiresAt))+when(bool(o.Inactive), " (inactive)")+when(o.Reason != "", ": "+o.Reason))
+		fs.add(fmt.Sprint("Override for ", o.Level, " ", o.ID), describeOverride(o))
 	}
 	var required []string
 	for _, r := range f.Requires {
@@ -104,7 +129,9 @@ func flagFacts(f *flagset.Flag) (fs facts) {
 	fs.addIf("Needs approval", f.RequiresApproval)
 	fs.addIf("Sensitive", f.Sensitive)
 	if a := f.AutoRollback; a != nil {
-		fs.add("Automatic rollback", fmt.Sprintf("at %s%% errors in %d runs within %s", a.ErrorRate, a.MinSamples, formatDuration(time.Duration(a.Window))))
+		window := formatDuration(time.Duration(a.Window))
+		threshold := fmt.Sprintf("at %s%% errors in %d runs within %s", a.ErrorRate, a.MinSamples, window)
+		fs.add("Automatic rollback", threshold)
 	}
 	fs.add("Name", f.Name)
 	fs.add("Description", f.Description)
@@ -177,23 +204,29 @@ type comparison struct {
 
 type comparedFact struct{ Label, Before, After string }
 
-func compareJSON(kind string, before, after wire.JSON) (c comparison) {
-	const most = 40
+func compareJSON(kind string, before, after wire.JSON) comparison {
+	var rows []comparedFact
 	places := map[string]int{}
-	for side, text := range []wire.JSON{after, before} {
-		for _, f := range factsOf(kind, text) {
-			if _, known := places[f.Label]; !known {
-				places[f.Label] = len(c.Rows)
-				c.Rows = append(c.Rows, comparedFact{f.Label, when(before != "", f.usual), when(after != "", f.usual)})
-			}
-			if row := &c.Rows[places[f.Label]]; side == 0 {
-				row.After = f.Text
-			} else {
-				row.Before = f.Text
-			}
+	// A fact's row starts with what is usual, on each side where the thing exists.
+	rowOf := func(f fact) *comparedFact {
+		if _, known := places[f.Label]; !known {
+			places[f.Label] = len(rows)
+			rows = append(rows, comparedFact{
+				Label:  f.Label,
+				Before: when(before != "", f.usual),
+				After:  when(after != "", f.usual),
+			})
 		}
+		return &rows[places[f.Label]]
 	}
-	c.Rows = slices.DeleteFunc(c.Rows, func(row comparedFact) bool { return row.Before == row.After })
-	c.Rows, c.More = c.Rows[:min(len(c.Rows), most)], max(len(c.Rows)-most, 0)
-	return c
+	for _, f := range factsOf(kind, after) {
+		rowOf(f).After = f.Text
+	}
+	for _, f := range factsOf(kind, before) {
+		rowOf(f).Before = f.Text
+	}
+	rows = slices.DeleteFunc(rows, func(row comparedFact) bool { return row.Before == row.After })
+	const most = 40
+	shown := min(len(rows), most)
+	return comparison{Rows: rows[:shown], More: len(rows) - shown}
 }

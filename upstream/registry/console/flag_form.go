@@ -1,7 +1,6 @@
 package console
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"strconv"
@@ -9,58 +8,105 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 type object = map[string]any
 
 // The choices of whom a flag serves, beyond its overrides and rules.
-const serveNobody, serveEveryone, serveRollout = "nobody", "everyone", "rollout"
+const (
+	serveNobody   = "nobody"
+	serveEveryone = "everyone"
+	serveRollout  = "rollout"
+)
 
+// flagForm fills a form in from a flag.
 func flagForm(spec *flagset.Flag) field {
 	f := newForm().set(
-		"name", spec.Name, "description", spec.Description, "category", spec.Category, "owner", spec.Owner,
-		"active", checkbox(!bool(spec.Inactive)), "minVersion", spec.MinVersion, "entitlement", checkbox(spec.Entitlement),
-		"expiresAt", formatTime(spec.ExpiresAt), "overrideOrder", string(spec.OverrideOrder), "userOptIn", checkbox(spec.UserOptIn),
-		"stage", string(spec.Stage), "clientVisible", checkbox(spec.ClientVisible), "requiresApproval", checkbox(spec.RequiresApproval),
-		"sensitive", checkbox(spec.Sensitive), "default", spec.Default.Variant, "serve", serveNobody, "rollout.percentage", "0",
+		"name", spec.Name,
+		"description", spec.Description,
+		"category", spec.Category,
+		"owner", spec.Owner,
+		"active", checkbox(!bool(spec.Inactive)),
+		"minVersion", spec.MinVersion,
+		"entitlement", checkbox(spec.Entitlement),
+		"expiresAt", formatTime(spec.ExpiresAt),
+		"overrideOrder", string(spec.OverrideOrder),
+		"userOptIn", checkbox(spec.UserOptIn),
+		"stage", string(spec.Stage),
+		"clientVisible", checkbox(spec.ClientVisible),
+		"requiresApproval", checkbox(spec.RequiresApproval),
+		"sensitive", checkbox(spec.Sensitive),
+		"default", spec.Default.Variant,
+		"serve", serveNobody,
+		"rollout.percentage", "0",
 	)
 	if spec.Default.On || len(spec.Variants) > 0 {
 		f.set("serve", serveEveryone)
 	}
 	for i, v := range spec.Variants {
-		f.At("variants").setRow(i, "name", v.Name, "weight", strconv.FormatInt(v.Weight, 10), "value", formatValue(v.Value))
+		f.At("variants").setRow(i,
+			"name", v.Name,
+			"weight", strconv.FormatInt(v.Weight, 10),
+			"value", formatValue(v.Value),
+		)
 	}
 	for i, r := range spec.Requires {
 		f.At("requires").setRow(i, "flag", r.Flag, "value", formatChoice(r.Value))
 	}
 	for i, r := range spec.Rules {
-		row := f.At("rules").setRow(i, "id", r.ID, "name", r.Name, "enabled", checkbox(!bool(r.Disabled)), "value", formatChoice(r.Value))
-		if setConditions(row, r.Match, r.Conditions); r.Percentage != nil {
+		row := f.At("rules").setRow(i,
+			"id", r.ID,
+			"name", r.Name,
+			"enabled", checkbox(!bool(r.Disabled)),
+			"value", formatChoice(r.Value),
+		)
+		setConditions(row, r.Match, r.Conditions)
+		if r.Percentage != nil {
 			row.set("percentage", r.Percentage.String())
 		}
 	}
-	if r := spec.Rollout; r != nil {
+	if spec.Rollout != nil {
 		// Beside a rollout, the default is only what an expired flag serves.
 		f.set("serve", serveRollout, "default.on", checkbox(spec.Default.On))
-		rollout := f.At("rollout").set("percentage", r.Percentage.String(), "by", r.By, "hash", string(r.Hash), "sticky", when(bool(r.Random), "false"),
-			"includeTenants", formatList(r.IncludeTenants), "excludeTenants", formatList(r.ExcludeTenants))
-		if r.Seed != nil {
-			rollout.set("seed", formatText(*r.Seed, false, false))
-		}
-		for i, s := range r.Schedule {
-			rollout.At("schedule").setRow(i, "at", formatTime(s.At), "percentage", s.Percentage.String(), "name", s.Name)
-		}
+		setRollout(f.At("rollout"), spec.Rollout)
 	}
 	if a := spec.AutoRollback; a != nil {
-		f.At("autoRollback").set("errorRate", a.ErrorRate.String(), "minSamples", strconv.FormatInt(a.MinSamples, 10), "window", formatDuration(time.Duration(a.Window)))
+		f.At("autoRollback").set(
+			"errorRate", a.ErrorRate.String(),
+			"minSamples", strconv.FormatInt(a.MinSamples, 10),
+			"window", formatDuration(time.Duration(a.Window)),
+		)
 	}
 	return f
+}
+
+func setRollout(f field, r *flagset.Rollout) {
+	f.set(
+		"percentage", r.Percentage.String(),
+		"by", r.By,
+		"hash", string(r.Hash),
+		"sticky", when(bool(r.Random), "false"),
+		"includeTenants", formatList(r.IncludeTenants),
+		"excludeTenants", formatList(r.ExcludeTenants),
+	)
+	if r.Seed != nil {
+		f.set("seed", formatText(*r.Seed, false, false))
+	}
+	for i, s := range r.Schedule {
+		f.At("schedule").setRow(i, "at", formatTime(s.At), "percentage", s.Percentage.String(), "name", s.Name)
+	}
 }
 
 func setConditions(f field, match flagset.Match, conditions []flagset.Condition) {
 	f.set("match", when(match == flagset.MatchAny, "any"))
 	for i, c := range conditions {
-		f.At("conditions").setRow(i, "attribute", c.Attribute, "operator", string(c.Operator), "value", formatLiterals(c), "ignoreCase", checkbox(c.IgnoreCase))
+		f.At("conditions").setRow(i,
+			"attribute", c.Attribute,
+			"operator", string(c.Operator),
+			"value", formatLiterals(c),
+			"ignoreCase", checkbox(c.IgnoreCase),
+		)
 	}
 }
 
@@ -69,7 +115,8 @@ func readConditions(f field) any {
 		operator := flagset.Operator(cmp.Or(row.get("operator"), string(flagset.Equals)))
 		c := object{"operator": operator, "value": parseLiterals(operator, row.get("value"))}
 		if positive, _ := operator.Positive(); positive != flagset.InSegment {
-			c["attribute"], c["ignoreCase"] = row.get("attribute"), row.At("ignoreCase").Checked()
+			c["attribute"] = row.get("attribute")
+			c["ignoreCase"] = row.At("ignoreCase").Checked()
 		}
 		return c
 	})
@@ -77,51 +124,92 @@ func readConditions(f field) any {
 
 // readFlag gives the form's meaning, path by path. A path is the unit in which two people's edits merge.
 func readFlag(f field) object {
-	paths := object{"serve": cmp.Or(f.get("serve"), serveNobody), "default": f.optional("default")}
-	for _, name := range []string{"name", "description", "category", "owner", "minVersion", "expiresAt", "rollout.by", "rollout.sticky"} {
-		paths[name] = f.optional(name)
+	return object{
+		"name":          f.optional("name"),
+		"description":   f.optional("description"),
+		"category":      f.optional("category"),
+		"owner":         f.optional("owner"),
+		"minVersion":    f.optional("minVersion"),
+		"expiresAt":     f.optional("expiresAt"),
+		"overrideOrder": f.unlessUsual("overrideOrder", string(flagset.UserFirst)),
+		"stage":         f.unlessUsual("stage", string(flagset.StageGeneral)),
+
+		"active":           f.At("active").Checked(),
+		"entitlement":      f.At("entitlement").Checked(),
+		"userOptIn":        f.At("userOptIn").Checked(),
+		"clientVisible":    f.At("clientVisible").Checked(),
+		"requiresApproval": f.At("requiresApproval").Checked(),
+		"sensitive":        f.At("sensitive").Checked(),
+
+		"serve":        cmp.Or(f.get("serve"), serveNobody),
+		"default":      f.optional("default"),
+		"variants":     rowsOf(f.At("variants"), readVariant),
+		"requires":     rowsOf(f.At("requires"), readRequirement),
+		"rules":        rowsOf(f.At("rules"), readRule),
+		"autoRollback": readAutoRollback(f.At("autoRollback")),
+
+		"rollout.percentage":     f.get("rollout.percentage"),
+		"rollout.by":             f.optional("rollout.by"),
+		"rollout.sticky":         f.optional("rollout.sticky"),
+		"rollout.hash":           f.unlessUsual("rollout.hash", string(flagset.HashXXH64)),
+		"rollout.seed":           readSeed(f.get("rollout.seed")),
+		"rollout.includeTenants": splitList(f.get("rollout.includeTenants"), parseText),
+		"rollout.excludeTenants": splitList(f.get("rollout.excludeTenants"), parseText),
+		"rollout.schedule":       rowsOf(f.At("rollout.schedule"), readScheduleStep),
 	}
-	for name, usual := range map[string]string{"overrideOrder": string(flagset.UserFirst), "stage": string(flagset.StageGeneral), "rollout.hash": string(flagset.HashXXH64)} {
-		if paths[name] = f.optional(name); paths[name] == usual {
-			paths[name] = nil
-		}
+}
+
+func readVariant(row field) object {
+	v := object{"name": row.get("name"), "weight": row.optional("weight")}
+	if row.get("value") != "" {
+		v["value"] = parseValue(row.get("value"))
 	}
-	for _, name := range []string{"active", "entitlement", "userOptIn", "clientVisible", "requiresApproval", "sensitive"} {
-		paths[name] = f.At(name).Checked()
+	return v
+}
+
+func readRequirement(row field) object {
+	return object{"flag": row.get("flag"), "value": parseChoice(row.get("value"))}
+}
+
+func readRule(row field) object {
+	return object{
+		"id":         row.get("id"),
+		"name":       row.get("name"),
+		"enabled":    row.At("enabled").Checked(),
+		"match":      row.optional("match"),
+		"conditions": readConditions(row),
+		"percentage": row.optional("percentage"),
+		"value":      parseChoice(row.get("value")),
 	}
-	paths["variants"] = rowsOf(f.At("variants"), func(row field) object {
-		v := object{"name": row.get("name"), "weight": row.optional("weight")}
-		if row.get("value") != "" {
-			v["value"] = parseValue(row.get("value"))
-		}
-		return v
-	})
-	paths["requires"] = rowsOf(f.At("requires"), func(row field) object { return object{"flag": row.get("flag"), "value": parseChoice(row.get("value"))} })
-	paths["rules"] = rowsOf(f.At("rules"), func(row field) object {
-		return object{
-			"id": row.get("id"), "name": row.get("name"), "enabled": row.At("enabled").Checked(), "match": row.optional("match"),
-			"conditions": readConditions(row), "percentage": row.optional("percentage"), "value": parseChoice(row.get("value")),
-		}
-	})
-	rollout := f.At("rollout")
-	paths["rollout.percentage"], paths["rollout.seed"] = rollout.get("percentage"), nil
-	paths["rollout.includeTenants"], paths["rollout.excludeTenants"] = splitList(rollout.get("includeTenants"), parseText), splitList(rollout.get("excludeTenants"), parseText)
-	if rollout.get("seed") != "" {
-		paths["rollout.seed"] = parseText(rollout.get("seed"))
+}
+
+func readScheduleStep(row field) object {
+	return object{"at": row.optional("at"), "percentage": row.optional("percentage"), "name": row.get("name")}
+}
+
+// readSeed is nil where nothing was typed. The empty seed is typed as "".
+func readSeed(typed string) any {
+	if typed == "" {
+		return nil
 	}
-	paths["rollout.schedule"] = rowsOf(rollout.At("schedule"), func(row field) object {
-		return object{"at": row.optional("at"), "percentage": row.optional("percentage"), "name": row.get("name")}
-	})
-	paths["autoRollback"] = nil
-	if a := f.At("autoRollback"); a.get("errorRate") != "" {
-		paths["autoRollback"] = object{"errorRate": a.get("errorRate"), "minSamples": a.optional("minSamples"), "window": a.optional("window")}
+	return parseText(typed)
+}
+
+func readAutoRollback(f field) any {
+	if f.get("errorRate") == "" {
+		return nil
 	}
-	return paths
+	return object{
+		"errorRate":  f.get("errorRate"),
+		"minSamples": f.optional("minSamples"),
+		"window":     f.optional("window"),
+	}
 }
 
 // flagPatch sends only the paths that changed, so that saving never disturbs what was not touched.
 func flagPatch(f field, changed []string) json.RawMessage {
-	paths, patch, rollout := readFlag(f), object{}, object{}
+	paths := readFlag(f)
+	patch, rollout := object{}, object{}
 	for _, path := range changed {
 		if name, inRollout := strings.CutPrefix(path, "rollout."); inRollout {
 			rollout[name] = paths[path]
@@ -129,33 +217,31 @@ func flagPatch(f field, changed []string) json.RawMessage {
 			patch[path] = paths[path]
 		}
 	}
+
+	// "serve" is the form's own. A flag says it with its default and its rollout.
+	serve := paths["serve"]
 	_, serveChanged := patch["serve"]
-	_, variantsChanged := patch["variants"]
 	delete(patch, "serve")
-	switch serve, hasVariants := paths["serve"], len(f.At("variants").Rows()) > 0; {
-	case !serveChanged && !variantsChanged:
-	case hasVariants:
-		patch["default"] = paths["default"]
-	default:
-		patch["default"] = serve == serveEveryone || serve == serveRollout && f.At("default.on").Checked()
+	_, variantsChanged := patch["variants"]
+	hasVariants := len(f.At("variants").Rows()) > 0
+	if serveChanged || variantsChanged {
+		switch {
+		case hasVariants:
+			patch["default"] = paths["default"]
+		case serve == serveRollout:
+			patch["default"] = f.At("default.on").Checked()
+		default:
+			patch["default"] = serve == serveEveryone
+		}
 	}
 	switch {
-	case paths["serve"] == serveNobody && len(f.At("variants").Rows()) > 0:
+	case serve == serveNobody && hasVariants:
 		// A variant flag has no "off" default, so nobody means 0%.
 		patch["rollout"] = object{"percentage": 0, "schedule": nil}
-	case paths["serve"] == serveRollout && (serveChanged || len(rollout) > 0):
+	case serve == serveRollout && (serveChanged || len(rollout) > 0):
 		patch["rollout"] = rollout
-	case paths["serve"] != serveRollout && serveChanged:
+	case serve != serveRollout && serveChanged:
 		patch["rollout"] = nil
 	}
-	return encode(patch)
-}
-
-func encode(value any) []byte {
-	// What is encoded here is text, and JSON that has been checked.
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value)
-	return bytes.TrimSpace(text.Bytes())
+	return wire.Encode(patch)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A standing is a flag's state in a word or two.
@@ -22,27 +23,32 @@ type standing struct {
 
 func standingOf(f *flagset.Flag, now time.Time) standing {
 	share := registry.Share(f, now)
-	switch targeted := len(f.Rules)+len(f.Overrides) > 0 || f.UserOptIn || f.Rollout != nil && len(f.Rollout.IncludeTenants) > 0; {
+	switch {
 	case f.KillSwitch:
-		return standing{"killed", "Killed", ""}
+		return standing{Tone: "killed", Text: "Killed"}
 	case bool(f.Inactive):
-		return standing{"off", "Off", ""}
+		return standing{Tone: "off", Text: "Off"}
 	case !f.ExpiresAt.IsZero() && !now.Before(f.ExpiresAt):
-		return standing{"off", "Expired", ""}
+		return standing{Tone: "off", Text: "Expired"}
 	case f.Rollout != nil:
-		return standing{"partial", share.String() + "%", share.String()}
+		return standing{Tone: "partial", Text: share.String() + "%", Share: share.String()}
 	case len(f.Variants) > 0:
-		return standing{"on", strconv.Itoa(len(f.Variants)) + " variants", ""}
+		return standing{Tone: "on", Text: strconv.Itoa(len(f.Variants)) + " variants"}
 	case share > 0 && f.Entitlement:
-		return standing{"partial", "By plan", ""}
-	case share > 0 && (len(f.Requires) > 0 || f.MinVersion != "" || cmp.Or(f.Stage, flagset.StageGeneral) != flagset.StageGeneral):
-		return standing{"partial", "Conditional", ""}
+		return standing{Tone: "partial", Text: "By plan"}
+	case share > 0 && isConditional(f):
+		return standing{Tone: "partial", Text: "Conditional"}
 	case share > 0:
-		return standing{"on", "On", ""}
-	case targeted:
-		return standing{"partial", "Targeted", ""}
+		return standing{Tone: "on", Text: "On"}
+	case len(f.Rules) > 0 || len(f.Overrides) > 0 || f.UserOptIn:
+		return standing{Tone: "partial", Text: "Targeted"}
 	}
-	return standing{"off", "Off", ""}
+	return standing{Tone: "off", Text: "Off"}
+}
+
+func isConditional(f *flagset.Flag) bool {
+	stage := cmp.Or(f.Stage, flagset.StageGeneral)
+	return len(f.Requires) > 0 || f.MinVersion != "" || stage != flagset.StageGeneral
 }
 
 type listedFlag struct {
@@ -61,12 +67,15 @@ func (v *visit) flagList() error {
 		filter.Stale = new(true)
 	}
 	page, err := v.service.Flags(v.r.Context(), v.state, filter, v.paging())
+	if err != nil {
+		return err
+	}
 	keys := make([]string, len(page.Data))
 	for i, f := range page.Data {
 		keys[i] = f.Key
 	}
-	weeks, noWeeks := v.service.Week(v.r.Context(), keys)
-	if err := cmp.Or(err, noWeeks); err != nil {
+	weeks, err := v.service.Week(v.r.Context(), keys)
+	if err != nil {
 		return err
 	}
 	listed := make([]listedFlag, len(keys))
@@ -81,7 +90,7 @@ func (v *visit) flagList() error {
 		Page       registry.Page[registry.Summary]
 		Categories []string
 		All        int
-	}{listed, page, flagset.Categories(), len(v.state.Document.Flags)})
+	}{Flags: listed, Page: page, Categories: flagset.Categories(), All: len(v.state.Document.Flags)})
 }
 
 // A flagHead tops each of a flag's pages.
@@ -103,12 +112,22 @@ func (v *visit) head() (*flagHead, error) {
 		h.Remainder = new(f.Remainder(v.service.Now()))
 	}
 	if f.KillSwitch && !v.service.Stale() {
-		latest, _ := v.service.Audit(v.r.Context(), registry.EntryFilter{Flag: f.Key}, registry.Paging{Limit: 1})
-		if len(latest.Data) > 0 && (latest.Data[0].Action == string(registry.Kill) || latest.Data[0].Action == string(registry.AutoRollback)) {
-			h.Killed = &latest.Data[0]
-		}
+		h.Killed = v.latestKill(f.Key)
 	}
 	return h, nil
+}
+
+// latestKill is a flag's latest entry, or nil if that did not set the kill switch.
+func (v *visit) latestKill(key string) *registry.Entry {
+	page, _ := v.service.Audit(v.r.Context(), registry.EntryFilter{Flag: key}, registry.Paging{Limit: 1})
+	if len(page.Data) == 0 {
+		return nil
+	}
+	latest := &page.Data[0]
+	if action := registry.Action(latest.Action); action != registry.Kill && action != registry.AutoRollback {
+		return nil
+	}
+	return latest
 }
 
 // suggestions fill the lists that inputs offer.
@@ -116,7 +135,12 @@ type suggestions struct{ Flags, Segments, Attributes, Categories []string }
 
 func (v *visit) suggestions() suggestions {
 	doc := v.state.Document
-	return suggestions{v.state.Keys(), slices.Sorted(maps.Keys(doc.Segments)), attributesOf(doc, v.state.Keys()), flagset.Categories()}
+	return suggestions{
+		Flags:      v.state.Keys(),
+		Segments:   slices.Sorted(maps.Keys(doc.Segments)),
+		Attributes: attributesOf(doc, v.state.Keys()),
+		Categories: flagset.Categories(),
+	}
 }
 
 type flagPage struct {
@@ -129,27 +153,46 @@ type flagPage struct {
 	InForce *flagset.ScheduleStep
 }
 
-func (v *visit) editFlag() (err error) {
-	page, title := &flagPage{Suggest: v.suggestions()}, "New flag"
-	s := subject{stored: flagForm(&flagset.Flag{}), read: readFlag, change: func(f field, changed []string) registry.Change {
-		if page.Head == nil {
+func (v *visit) newFlag() error {
+	return v.runFlagEditor(&flagPage{}, "New flag", subject{
+		stored: flagForm(&flagset.Flag{}),
+		read:   readFlag,
+		change: func(f field, changed []string) registry.Change {
 			return registry.Change{Action: registry.Create, Name: f.get("key"), Body: flagPatch(f, changed)}
-		}
-		return registry.Change{Action: registry.Update, Name: title, Body: flagPatch(f, changed)}
-	}}
-	if key := v.r.PathValue("key"); key != "" {
-		if page.Head, err = v.head(); err != nil {
-			return err
-		}
-		spec := *page.Head.Flag.Flag
-		spec.Overrides = nil
-		s.stored, s.version, title = flagForm(&spec), page.Head.Version, key
-		page.Facts, page.Graph = flagFacts(&spec), graphAround(v.state.Document, key, v.service.Now())
-		if spec.Rollout != nil && !spec.Rollout.InForce(v.service.Now()).At.IsZero() {
-			page.InForce = new(spec.Rollout.InForce(v.service.Now()))
+		},
+	})
+}
+
+func (v *visit) editFlag() error {
+	head, err := v.head()
+	if err != nil {
+		return err
+	}
+	key := v.r.PathValue("key")
+	now := v.service.Now()
+	// Overrides have a page of their own.
+	spec := *head.Flag.Flag
+	spec.Overrides = nil
+	page := &flagPage{Head: head, Facts: flagFacts(&spec), Graph: graphAround(v.state.Document, key, now)}
+	if spec.Rollout != nil {
+		if step := spec.Rollout.InForce(now); !step.At.IsZero() {
+			page.InForce = &step
 		}
 	}
-	if page.editor, err = v.edit(s); page.editor == nil {
+	return v.runFlagEditor(page, key, subject{
+		stored:  flagForm(&spec),
+		version: head.Version,
+		read:    readFlag,
+		change: func(f field, changed []string) registry.Change {
+			return registry.Change{Action: registry.Update, Name: key, Body: flagPatch(f, changed)}
+		},
+	})
+}
+
+func (v *visit) runFlagEditor(page *flagPage, title string, s subject) (err error) {
+	page.Suggest = v.suggestions()
+	page.editor, err = v.edit(s)
+	if page.editor == nil {
 		return err
 	}
 	return v.render("flag", title, page)
@@ -166,18 +209,31 @@ func (v *visit) actOnFlag() error {
 	if version, err := strconv.ParseInt(form.get("version"), 10, 64); err == nil {
 		r.IfVersion = []int64{version}
 	}
-	verb := map[registry.Action]string{registry.Kill: "Kill", registry.LiftKill: "Lift the kill switch", registry.Rollback: "Roll back", registry.Delete: "Delete"}[r.Action]
+	var verb string
 	switch r.Action {
+	case registry.Kill:
+		verb = "Kill"
+	case registry.LiftKill:
+		verb = "Lift the kill switch"
+	case registry.Rollback:
+		verb = "Roll back"
+	case registry.Delete:
+		verb = "Delete"
 	case registry.Revert:
-		r.Body, verb = encode(object{"version": parseValue(form.get("to"))}), "Revert to version "+form.get("to")
+		verb = "Revert to version " + form.get("to")
+		r.Body = wire.Encode(object{"version": parseValue(form.get("to"))})
 	case registry.RemoveOverride:
-		r.Body, verb = encode(object{"level": form.get("level"), "id": parseText(form.get("id"))}), "Remove the override"
+		verb = "Remove the override"
+		r.Body = wire.Encode(object{"level": form.get("level"), "id": parseText(form.get("id"))})
 	case "turn-off":
-		r.Action, r.Body, verb = registry.Update, encode(object{"active": false}), "Turn off"
+		verb = "Turn off"
+		r.Action = registry.Update
+		r.Body = wire.Encode(object{"active": false})
 	case "turn-on":
-		r.Action, r.Body, verb = registry.Update, turningOn(f.Flag, v.service.Now()), "Turn on"
-	}
-	if verb == "" {
+		verb = "Turn on"
+		r.Action = registry.Update
+		r.Body = turningOn(f.Flag, v.service.Now())
+	default:
 		return registry.Refusal(http.StatusBadRequest, "There is no such action.")
 	}
 	return v.act(r, verb, ourPage(form.get("next"), v.pageOf(r.Change)))
@@ -186,8 +242,10 @@ func (v *visit) actOnFlag() error {
 // turningOn resumes a flag's targeting. One that has none is turned on for everyone.
 func turningOn(f *flagset.Flag, now time.Time) []byte {
 	active := *f
-	if active.Inactive, active.KillSwitch = false, false; standingOf(&active, now).Text == "Off" {
-		return encode(object{"active": true, "default": true})
+	active.Inactive = false
+	active.KillSwitch = false
+	if standingOf(&active, now).Text == "Off" {
+		return wire.Encode(object{"active": true, "default": true})
 	}
-	return encode(object{"active": true})
+	return wire.Encode(object{"active": true})
 }

@@ -29,7 +29,12 @@ func newForm() field { return field{form: &form{values: url.Values{}}} }
 func formOf(values url.Values) field { return field{form: &form{values: values}} }
 
 // At is a field inside this one.
-func (f field) At(name string) field { return field{f.form, when(f.Name != "", f.Name+".") + name} }
+func (f field) At(name string) field {
+	if f.Name != "" {
+		name = f.Name + "." + name
+	}
+	return field{form: f.form, Name: name}
+}
 
 // Value is what was typed.
 func (f field) Value() string {
@@ -45,14 +50,16 @@ func (f field) Has(value string) bool { return slices.Contains(f.form.values[f.N
 // Problem says what is wrong with this field, or with an item of the list typed in it.
 func (f field) Problem() string {
 	for _, p := range f.form.problems {
-		if item, within := strings.CutPrefix(p.Field, f.Name); within && (item == "" || item[0] == '[' && !strings.Contains(item, ".")) {
+		rest, hasPrefix := strings.CutPrefix(p.Field, f.Name)
+		isItem := strings.HasPrefix(rest, "[") && !strings.Contains(rest, ".")
+		if hasPrefix && (rest == "" || isItem) {
 			return sentence(p.Cause)
 		}
 	}
 	return ""
 }
 
-func (f field) row(i int) field { return field{f.form, fmt.Sprintf("%s[%d]", f.Name, i)} }
+func (f field) row(i int) field { return field{form: f.form, Name: fmt.Sprintf("%s[%d]", f.Name, i)} }
 
 // Rows lists the rows of a list.
 func (f field) Rows() (rows []field) {
@@ -83,6 +90,14 @@ func (f field) optional(name string) any {
 		return text
 	}
 	return nil
+}
+
+// unlessUsual is like optional, and also nil for the choice that need not be written down.
+func (f field) unlessUsual(name, usual string) any {
+	if f.get(name) == usual {
+		return nil
+	}
+	return f.optional(name)
 }
 
 func checkbox(set bool) string { return when(set, "on") }
@@ -121,24 +136,45 @@ func (f field) paste(taken url.Values) {
 // rearrange does what a row's button asks: "add LIST", "remove ROW" or "up ROW".
 func (f field) rearrange(command string) {
 	verb, path, _ := strings.Cut(command, " ")
-	if list := (field{f.form, path}); verb == "add" {
-		if row := list.setRow(len(list.Rows())); path == "rules" {
-			row.set("enabled", "on").At("conditions").setRow(0)
-		}
+	if verb == "add" {
+		f.form.addRow(path)
 		return
 	}
-	open := strings.LastIndexByte(path, '[')
-	i, err := strconv.Atoi(strings.TrimSuffix(path[open+1:], "]"))
-	rows := field{f.form, path[:max(open, 0)]}.Rows()
+	rows, i, found := f.form.findRow(path)
+	if !found {
+		return
+	}
 	switch {
-	case err != nil || i < 0 || i >= len(rows):
 	case verb == "up" && i > 0:
 		above, moved := rows[i-1].cut(), rows[i].cut()
 		rows[i-1].paste(moved)
 		rows[i].paste(above)
 	case verb == "remove":
-		for rows[i].cut(); i+1 < len(rows); i++ {
-			rows[i].paste(rows[i+1].cut())
+		rows[i].cut()
+		for below := i + 1; below < len(rows); below++ {
+			rows[below-1].paste(rows[below].cut())
 		}
 	}
+}
+
+// addRow adds an empty row to a list. A rule starts enabled, with one condition.
+func (f *form) addRow(path string) {
+	list := field{form: f, Name: path}
+	row := list.setRow(len(list.Rows()))
+	if path == "rules" {
+		row.set("enabled", "on")
+		row.At("conditions").setRow(0)
+	}
+}
+
+// findRow takes a path such as rules[2], and gives all the rows of that list and the place of that one.
+func (f *form) findRow(path string) (rows []field, i int, found bool) {
+	open := strings.LastIndexByte(path, '[')
+	i, err := strconv.Atoi(strings.TrimSuffix(path[open+1:], "]"))
+	if err != nil {
+		return nil, 0, false
+	}
+	list := field{form: f, Name: path[:max(open, 0)]}
+	rows = list.Rows()
+	return rows, i, i >= 0 && i < len(rows)
 }

@@ -29,57 +29,92 @@ type arrow struct {
 	LabelX, LabelY int
 }
 
-const nodeWidth, nodeHeight, columnGap, rowGap = 220, 48, 84, 14
+const (
+	nodeWidth  = 220
+	nodeHeight = 48
+	columnGap  = 84
+	rowGap     = 14
+)
 
 // graphAround has a flag, all that it requires and all that require it. It is nil for a flag that stands alone.
 func graphAround(doc *flagset.Document, key string, now time.Time) *graph {
-	return layOut(doc, append(registry.Requirements([]string{key}, doc), registry.AllDependents([]string{key}, doc)...), key, now)
+	required := registry.Requirements([]string{key}, doc)
+	dependents := registry.AllDependents([]string{key}, doc)
+	return layOut(doc, slices.Concat(required, dependents), key, now)
 }
 
 func (v *visit) dependencies() error {
-	doc, linked := v.state.Document, []string{}
+	doc := v.state.Document
+	var linked []string
 	for key, dependents := range registry.Dependents(doc) {
-		linked = append(append(linked, key), dependents...)
+		linked = append(linked, key)
+		linked = append(linked, dependents...)
 	}
 	return v.render("dependencies", "Dependencies", layOut(doc, linked, "", v.service.Now()))
 }
 
+// A layout is a graph being drawn.
+type layout struct {
+	graph
+	doc     *flagset.Document
+	current string
+	now     time.Time
+	// places has each flag that is shown, with nil until it is placed.
+	places map[string]*node
+	// free is the first free Y in the column at each X.
+	free map[int]int
+}
+
+// layOut is nil for fewer than two flags. A key may be given twice.
 func layOut(doc *flagset.Document, keys []string, current string, now time.Time) *graph {
-	places := map[string]*node{}
+	l := &layout{doc: doc, current: current, now: now, places: map[string]*node{}, free: map[int]int{}}
 	for _, key := range keys {
-		places[key] = nil
+		l.places[key] = nil
 	}
-	if len(places) < 2 {
+	if len(l.places) < 2 {
 		return nil
 	}
-	g, free := &graph{}, map[int]int{}
-	var place func(key string) *node
-	place = func(key string) *node {
-		if n, shown := places[key]; n != nil || !shown {
-			return n
-		}
-		n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: standingOf(doc.Flags[key], now), Current: key == current}
+	for _, key := range slices.Sorted(maps.Keys(l.places)) {
+		to := l.place(key)
 		for _, r := range doc.Flags[key].Requires {
-			if other := place(r.Flag); other != nil && other.X+nodeWidth+columnGap > n.X {
-				n.X, n.Y = other.X+nodeWidth+columnGap, other.Y
+			if from := l.places[r.Flag]; from != nil {
+				l.Arrows = append(l.Arrows, arrowBetween(from, to, "if "+r.Value.String()))
 			}
 		}
-		if n.Y = max(n.Y, free[n.X]); len(key) > 26 {
-			n.Label = key[:25] + "…"
-		}
-		places[key], free[n.X], g.Nodes = n, n.Y+nodeHeight+rowGap, append(g.Nodes, *n)
-		g.Width, g.Height = max(g.Width, n.X+nodeWidth+1), max(g.Height, n.Y+nodeHeight+1)
+	}
+	return &l.graph
+}
+
+// place gives a flag's node, after placing all that it requires. It is nil for a flag that is not shown.
+func (l *layout) place(key string) *node {
+	if n, shown := l.places[key]; n != nil || !shown {
 		return n
 	}
-	for _, key := range slices.Sorted(maps.Keys(places)) {
-		to := place(key)
-		for _, r := range doc.Flags[key].Requires {
-			if from := places[r.Flag]; from != nil {
-				x1, y1, x2, y2 := from.X+nodeWidth, from.Y+nodeHeight/2, to.X, to.Y+nodeHeight/2
-				path := fmt.Sprintf("M%d %d C%d %d %d %d %d %d m-7 -4 l7 4 l-7 4", x1, y1, x1+columnGap/2, y1, x2-columnGap/2, y2, x2, y2)
-				g.Arrows = append(g.Arrows, arrow{path, "if " + r.Value.String(), (x1 + x2) / 2, (y1+y2)/2 - 7})
-			}
+	f := l.doc.Flags[key]
+	n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: standingOf(f, l.now), Current: key == l.current}
+	if len(key) > 26 {
+		n.Label = key[:25] + "…"
+	}
+	for _, r := range f.Requires {
+		other := l.place(r.Flag)
+		if other != nil && other.X+nodeWidth+columnGap > n.X {
+			n.X, n.Y = other.X+nodeWidth+columnGap, other.Y
 		}
 	}
-	return g
+	n.Y = max(n.Y, l.free[n.X])
+	l.free[n.X] = n.Y + nodeHeight + rowGap
+	l.places[key] = n
+	l.Nodes = append(l.Nodes, *n)
+	l.Width = max(l.Width, n.X+nodeWidth+1)
+	l.Height = max(l.Height, n.Y+nodeHeight+1)
+	return n
+}
+
+// arrowBetween curves from the right side of one node to the left side of another.
+func arrowBetween(from, to *node, label string) arrow {
+	x1, y1 := from.X+nodeWidth, from.Y+nodeHeight/2
+	x2, y2 := to.X, to.Y+nodeHeight/2
+	curve := fmt.Sprintf("M%d %d C%d %d %d %d %d %d", x1, y1, x1+columnGap/2, y1, x2-columnGap/2, y2, x2, y2)
+	const head = " m-7 -4 l7 4 l-7 4"
+	return arrow{Path: curve + head, Label: label, LabelX: (x1 + x2) / 2, LabelY: (y1+y2)/2 - 7}
 }

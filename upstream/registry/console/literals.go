@@ -20,9 +20,16 @@ func quoted(text string) string {
 	return string(literal)
 }
 
+// formatText quotes text that would not be read back as itself. In a list a comma would split it,
+// and where values are typed, 42 would be a number.
 func formatText(text string, inList, typed bool) string {
-	if text == "" || text != strings.TrimSpace(text) || text[0] == '"' || strings.ContainsFunc(text, unicode.IsControl) ||
-		inList && strings.Contains(text, ",") || typed && json.Valid([]byte(text)) {
+	switch {
+	case text == "",
+		text != strings.TrimSpace(text),
+		text[0] == '"',
+		strings.ContainsFunc(text, unicode.IsControl),
+		inList && strings.Contains(text, ","),
+		typed && json.Valid([]byte(text)):
 		return quoted(text)
 	}
 	return text
@@ -74,7 +81,8 @@ func isList(o flagset.Operator) bool { return o == flagset.In || o == flagset.No
 func formatLiterals(c flagset.Condition) string {
 	items := make([]string, len(c.Values))
 	for i, literal := range c.Values {
-		if items[i] = literal.Text; literal.Kind == flagset.Text {
+		items[i] = literal.Text
+		if literal.Kind == flagset.Text {
 			items[i] = formatText(literal.Text, isList(c.Operator), !c.Operator.TakesText())
 		}
 	}
@@ -83,7 +91,8 @@ func formatLiterals(c flagset.Condition) string {
 
 // parseLiterals is nil where nothing was typed.
 func parseLiterals(operator flagset.Operator, typed string) any {
-	switch positive, _ := operator.Positive(); {
+	positive, _ := operator.Positive()
+	switch {
 	case isList(operator):
 		return append([]json.RawMessage{}, splitList(typed, parseValue)...)
 	case typed == "" || positive == flagset.Exists:
@@ -106,9 +115,13 @@ func formatDuration(d time.Duration) string {
 // formatChoice is unambiguous even when a variant is called "on".
 func formatChoice(c flagset.Choice) string { return cmp.Or(c.Variant, strconv.FormatBool(c.On)) }
 
+// parseChoice gives a boolean or a variant's name. Nothing typed means true.
 func parseChoice(typed string) any {
-	if typed == "" || typed == "true" || typed == "false" {
-		return typed != "false"
+	switch typed {
+	case "", "true":
+		return true
+	case "false":
+		return false
 	}
 	return typed
 }

@@ -3,6 +3,7 @@ package console
 import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func (v *visit) overrides() error { return v.renderOverrides(newForm()) }
@@ -12,26 +13,40 @@ func (v *visit) renderOverrides(form field) error {
 	if err != nil {
 		return err
 	}
+	level := flagset.Level(v.query("level"))
+	page := head.ListOverrides(level, v.query("q"), v.paging(), v.service.Now())
 	return v.render("overrides", head.Key+": overrides", struct {
 		Head   *flagHead
 		Form   field
 		Page   registry.Page[registry.Override]
 		Levels []flagset.Level
-	}{head, form, head.ListOverrides(flagset.Level(v.query("level")), v.query("q"), v.paging(), v.service.Now()), flagset.Levels()})
+	}{Head: head, Form: form, Page: page, Levels: flagset.Levels()})
 }
 
 func (v *visit) setOverride() error {
 	form := formOf(v.r.PostForm)
-	change := registry.Change{Action: registry.SetOverride, Name: v.r.PathValue("key"), Body: encode(object{
-		"level": form.get("level"), "id": form.get("levelId"), "value": parseChoice(form.get("value")), "expiresAt": form.optional("expiresAt"), "reason": form.get("reason"),
-	})}
-	if at, err := flagset.ParseTime(form.get("expiresAt")); err == nil && !at.After(v.service.Now()) {
-		form.form.problems = flagset.Problems{{Field: "expiresAt", Cause: "that time has passed, so the override would never apply"}}
-	} else if err := v.service.Check(v.r.Context(), v.state, change); err != nil {
-		form.form.problems = v.service.AsRefusal(err).Problems
-	}
+	body := wire.Encode(object{
+		"level":     form.get("level"),
+		"id":        form.get("levelId"),
+		"value":     parseChoice(form.get("value")),
+		"expiresAt": form.optional("expiresAt"),
+		"reason":    form.get("reason"),
+	})
+	change := registry.Change{Action: registry.SetOverride, Name: v.r.PathValue("key"), Body: body}
+	form.form.problems = v.overrideProblems(change, form.get("expiresAt"))
 	if len(form.form.problems) > 0 {
 		return v.renderOverrides(form)
 	}
 	return v.act(registry.Request{Change: change}, "Add the override", v.pageOf(change))
+}
+
+// overrideProblems are those that can be shown by a field. Any other refusal is left to the review.
+func (v *visit) overrideProblems(change registry.Change, expiresAt string) flagset.Problems {
+	if at, err := flagset.ParseTime(expiresAt); err == nil && !at.After(v.service.Now()) {
+		return flagset.Problems{{Field: "expiresAt", Cause: "that time has passed, so the override would never apply"}}
+	}
+	if err := v.service.Check(v.r.Context(), v.state, change); err != nil {
+		return v.service.AsRefusal(err).Problems
+	}
+	return nil
 }

@@ -2,12 +2,12 @@ package console
 
 import (
 	"cmp"
-	"maps"
 	"net/http"
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 type listedPart struct {
@@ -20,13 +20,18 @@ func (v *visit) renderParts(kind, title string, parts []listedPart) error {
 	return v.render("parts", title, struct {
 		Kind string
 		Page registry.Page[listedPart]
-	}{kind, registry.Paged(parts, v.paging())})
+	}{Kind: kind, Page: registry.Paged(parts, v.paging())})
 }
 
 func (v *visit) segments() error {
 	var parts []listedPart
 	for name, s := range v.state.Document.Segments {
-		parts = append(parts, listedPart{name, s.Description, describeConditions(s.Match, s.Conditions), registry.UsersOfSegment(v.state.Document, name)})
+		parts = append(parts, listedPart{
+			Name:        name,
+			Description: s.Description,
+			Summary:     describeConditions(s.Match, s.Conditions),
+			Flags:       registry.UsersOfSegment(v.state.Document, name),
+		})
 	}
 	return v.renderParts(registry.KindSegment, "Segments", parts)
 }
@@ -34,9 +39,22 @@ func (v *visit) segments() error {
 func (v *visit) plans() error {
 	var parts []listedPart
 	for name, p := range v.state.Document.Plans {
-		parts = append(parts, listedPart{name, p.Description, formatList(p.Tenants[:min(len(p.Tenants), 20)]) + when(len(p.Tenants) > 20, " and more"), p.Features})
+		parts = append(parts, listedPart{
+			Name:        name,
+			Description: p.Description,
+			Summary:     firstTenants(p.Tenants),
+			Flags:       p.Features,
+		})
 	}
 	return v.renderParts(registry.KindPlan, "Plans", parts)
+}
+
+func firstTenants(tenants []string) string {
+	const most = 20
+	if len(tenants) > most {
+		return formatList(tenants[:most]) + " and more"
+	}
+	return formatList(tenants)
 }
 
 type partPage struct {
@@ -48,57 +66,101 @@ type partPage struct {
 	Features []string
 }
 
+// A partKind is what differs between the editors of segments and of plans.
+type partKind[T any] struct {
+	put      registry.Action
+	toForm   func(*T) field
+	read     func(field) object
+	describe func(*T) facts
+}
+
 // editPart edits the part that ?name= names, or else a new one.
-func editPart[T any](v *visit, page *partPage, action registry.Action, parts map[string]*T, toForm func(*T) field, read func(field) object, describe func(*T) facts) (err error) {
-	page.Name, page.Suggest = v.r.URL.Query().Get("name"), v.suggestions()
-	if page.Name == "" && !v.actor.May(registry.Write) || page.Name != "" && parts[page.Name] == nil {
+func editPart[T any](v *visit, page *partPage, parts map[string]*T, kind partKind[T]) (err error) {
+	page.Name = v.r.URL.Query().Get("name")
+	page.Suggest = v.suggestions()
+	isNew := page.Name == ""
+	if (isNew && !v.actor.May(registry.Write)) || (!isNew && parts[page.Name] == nil) {
 		return registry.Refusal(http.StatusNotFound, "There is no such %s.", page.Kind)
 	}
 	stored := cmp.Or(parts[page.Name], new(T))
 	name := cmp.Or(page.Name, formOf(v.r.PostForm).get("name"))
-	taken := page.Name == "" && parts[name] != nil
+	taken := isNew && parts[name] != nil
 	if taken {
 		// Saving would replace the other one.
 		v.r.PostForm.Set("intent", intentPreview)
 	}
-	page.editor, err = v.edit(subject{stored: toForm(stored), read: read, change: func(f field, _ []string) registry.Change {
-		return registry.Change{Action: action, Name: name, Body: encode(read(f))}
-	}})
+	page.editor, err = v.edit(subject{
+		stored: kind.toForm(stored),
+		read:   kind.read,
+		change: func(f field, _ []string) registry.Change {
+			return registry.Change{Action: kind.put, Name: name, Body: wire.Encode(kind.read(f))}
+		},
+	})
 	if page.editor == nil {
 		return err
 	}
-	if page.Facts = describe(stored); taken || page.Refusal != nil && name == "" {
-		page.Form.form.problems = flagset.Problems{{Field: "name", Cause: "a new " + page.Kind + " needs a name that no other has"}}
-		page.Preview, page.Refusal = nil, v.service.AsRefusal(page.Form.form.problems)
+	page.Facts = kind.describe(stored)
+	if taken || (page.Refusal != nil && name == "") {
+		problems := flagset.Problems{{Field: "name", Cause: "a new " + page.Kind + " needs a name that no other has"}}
+		page.Form.form.problems = problems
+		page.Preview = nil
+		page.Refusal = v.service.AsRefusal(problems)
 	}
 	return v.render("part", cmp.Or(page.Name, "New "+page.Kind), page)
 }
 
 func (v *visit) editSegment() error {
-	return editPart(v, &partPage{Kind: registry.KindSegment}, registry.PutSegment, v.state.Document.Segments, func(s *flagset.Segment) field {
-		f := newForm().set("description", s.Description)
-		f.At("conditions").setRow(0)
-		setConditions(f, s.Match, s.Conditions)
-		return f
-	}, func(f field) object {
-		return object{"description": f.get("description"), "match": f.optional("match"), "conditions": readConditions(f)}
-	}, segmentFacts)
+	page := &partPage{Kind: registry.KindSegment}
+	return editPart(v, page, v.state.Document.Segments, partKind[flagset.Segment]{
+		put:      registry.PutSegment,
+		toForm:   segmentForm,
+		read:     readSegment,
+		describe: segmentFacts,
+	})
+}
+
+func segmentForm(s *flagset.Segment) field {
+	f := newForm().set("description", s.Description)
+	// A new segment starts with one empty condition.
+	f.At("conditions").setRow(0)
+	setConditions(f, s.Match, s.Conditions)
+	return f
+}
+
+func readSegment(f field) object {
+	return object{"description": f.get("description"), "match": f.optional("match"), "conditions": readConditions(f)}
 }
 
 func (v *visit) editPlan() error {
-	doc, features := v.state.Document, map[string]bool{}
+	doc := v.state.Document
+	plan := cmp.Or(doc.Plans[v.r.URL.Query().Get("name")], &flagset.Plan{})
+	page := &partPage{Kind: registry.KindPlan}
 	for key, f := range doc.Flags {
-		if f.Entitlement || slices.Contains(cmp.Or(doc.Plans[v.r.URL.Query().Get("name")], &flagset.Plan{}).Features, key) {
-			features[key] = true
+		if f.Entitlement || slices.Contains(plan.Features, key) {
+			page.Features = append(page.Features, key)
 		}
 	}
-	return editPart(v, &partPage{Kind: registry.KindPlan, Features: slices.Sorted(maps.Keys(features))}, registry.PutPlan, doc.Plans, func(p *flagset.Plan) field {
-		f := newForm().set("description", p.Description, "tenants", formatList(p.Tenants))
-		f.form.values["features"] = p.Features
-		return f
-	}, func(f field) object {
-		return object{"description": f.get("description"), "tenants": splitList(f.get("tenants"), parseText), "features": slices.Sorted(slices.Values(f.form.values["features"]))}
-	}, planFacts)
+	slices.Sort(page.Features)
+	return editPart(v, page, doc.Plans, partKind[flagset.Plan]{
+		put:      registry.PutPlan,
+		toForm:   planForm,
+		read:     readPlan,
+		describe: planFacts,
+	})
+}
+
+func planForm(p *flagset.Plan) field {
+	f := newForm().set("description", p.Description, "tenants", formatList(p.Tenants))
+	f.form.values["features"] = p.Features
+	return f
+}
+
+func readPlan(f field) object {
+	return object{
+		"description": f.get("description"),
+		"tenants":     splitList(f.get("tenants"), parseText),
+		"features":    slices.Sorted(slices.Values(f.form.values["features"])),
+	}
 }
 
 func (v *visit) deletePart() error {

@@ -22,11 +22,7 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 		return false, registry.Refusal(http.StatusForbidden, "That form came from another site, so it was refused.")
 	}
 	v.state = v.service.State()
-	if cookie, err := v.r.Cookie(cookieName); err == nil {
-		if actor, ok := v.service.Resume(v.state, cookie.Value); ok {
-			v.actor, v.csrf = actor, fmt.Sprintf("%x", sha256.Sum256([]byte("csrf "+cookie.Value)))
-		}
-	}
+	v.resumeSession()
 	limit := int64(64 << 10)
 	if v.actor.May(registry.Write) {
 		limit = 32 << 20
@@ -36,7 +32,8 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 	case needs == "":
 		return true, nil
 	case v.actor.Name == "" && v.posted():
-		return false, registry.Refusal(http.StatusUnauthorized, "Your session has ended, and nothing was saved. Sign in again in another tab, then go back to keep what you typed.")
+		return false, registry.Refusal(http.StatusUnauthorized, "Your session has ended, and nothing was saved. "+
+			"Sign in again in another tab, then go back to keep what you typed.")
 	case v.actor.Name == "":
 		http.Redirect(v.w, v.r, signInURL+"?next="+url.QueryEscape(v.r.URL.RequestURI()), http.StatusSeeOther)
 		return false, nil
@@ -45,13 +42,35 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 		return false, nil
 	case !v.actor.May(needs):
 		return false, v.actor.Check(needs)
-	case v.r.ParseForm() != nil:
+	}
+	if err := v.r.ParseForm(); err != nil {
 		return false, registry.Refusal(http.StatusBadRequest, "The form is too large, or cannot be read.")
-	// A browser that says where a form came from has been believed above. The token is for the rest.
-	case v.posted() && v.r.Header.Get("Sec-Fetch-Site") != "same-origin" && subtle.ConstantTimeCompare([]byte(v.r.PostFormValue("csrf")), []byte(v.csrf)) != 1:
-		return false, registry.Refusal(http.StatusForbidden, "That form is not from this session. Reload its page and try again.")
+	}
+	if v.posted() && !v.formIsOurs() {
+		return false, registry.Refusal(http.StatusForbidden,
+			"That form is not from this session. Reload its page and try again.")
 	}
 	return true, nil
+}
+
+// resumeSession sets the visit's actor and form token, if it has a cookie that is still good.
+func (v *visit) resumeSession() {
+	cookie, err := v.r.Cookie(cookieName)
+	if err != nil {
+		return
+	}
+	if actor, ok := v.service.Resume(v.state, cookie.Value); ok {
+		v.actor = actor
+		v.csrf = fmt.Sprintf("%x", sha256.Sum256([]byte("csrf "+cookie.Value)))
+	}
+}
+
+// formIsOurs believes a browser that says where a form came from. The token is for the rest.
+func (v *visit) formIsOurs() bool {
+	if v.r.Header.Get("Sec-Fetch-Site") == "same-origin" {
+		return true
+	}
+	return subtle.ConstantTimeCompare([]byte(v.r.PostFormValue("csrf")), []byte(v.csrf)) == 1
 }
 
 func (v *visit) signInPage() error { return v.render("sign-in", "Sign in", "") }
@@ -76,14 +95,20 @@ func (v *visit) signOut() error {
 // setCookie is Lax and not Strict, so that a link from a chat opens signed in; no GET changes anything.
 func (v *visit) setCookie(value string, seconds int) {
 	http.SetCookie(v.w, &http.Cookie{
-		Name: cookieName, Value: value, Path: v.service.BasePath() + "/admin", MaxAge: seconds, HttpOnly: true, SameSite: http.SameSiteLaxMode,
-		Secure: v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https",
+		Name:     cookieName,
+		Value:    value,
+		Path:     v.service.BasePath() + "/admin",
+		MaxAge:   seconds,
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode,
+		Secure:   v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https",
 	})
 }
 
 // ourPage keeps a redirect inside the console.
 func ourPage(address, fallback string) string {
-	if u, err := url.Parse(address); err != nil || !strings.HasPrefix(address, "/admin/") || strings.Contains(u.Path, "/../") {
+	u, err := url.Parse(address)
+	if err != nil || !strings.HasPrefix(address, "/admin/") || strings.Contains(u.Path, "/../") {
 		return fallback
 	}
 	return address

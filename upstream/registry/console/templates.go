@@ -29,7 +29,9 @@ func parsePages(basePath string) map[string]*template.Template {
 	names, _ := fs.Glob(files, "templates/[a-z]*.html")
 	pages := map[string]*template.Template{}
 	for _, name := range names {
-		pages[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(shared.Clone()).ParseFS(files, name))
+		page := strings.TrimSuffix(path.Base(name), ".html")
+		layout := template.Must(shared.Clone())
+		pages[page] = template.Must(layout.ParseFS(files, name))
 	}
 	return pages
 }
@@ -47,7 +49,7 @@ var helpers = template.FuncMap{
 	"percent":    percent,
 	"share":      func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
 	"hundred":    func(ratio float64) float64 { return 100 * ratio },
-	"ago":        func(at wire.Time, now time.Time) string { return humanize.RelTime(at.Time(), now, "ago", "from now") },
+	"ago":        ago,
 	"utc":        utc,
 	"words":      func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
 	"action":     actionWords,
@@ -67,6 +69,7 @@ var helpers = template.FuncMap{
 // whole takes any of the integer types that templates meet.
 func whole(n any) int64 { return reflect.ValueOf(n).Convert(reflect.TypeFor[int64]()).Int() }
 
+// staticURL names a file with a hash of all the static files, so that browsers may keep it for ever.
 var staticURL = func() func(string) string {
 	sum := sha256.New()
 	entries, _ := files.ReadDir("static")
@@ -105,13 +108,24 @@ func percent(p float64) string {
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", p), ".0") + "%"
 }
 
+func ago(at wire.Time, now time.Time) string {
+	return humanize.RelTime(at.Time(), now, "ago", "from now")
+}
+
+// utc leaves out the seconds if they are zero.
 func utc(t time.Time) string {
 	return t.UTC().Format("2 Jan 2006, 15:04") + strings.TrimPrefix(t.UTC().Format(":05"), ":00") + " UTC"
 }
 
-// sentence gives one of the service's messages its full stop. Its first word may be a flag's key, so keeps its case.
+var sentenceStarts = []string{
+	"the ", "there ", "this ", "that ", "a ", "an ", "must ", "is ", "at ",
+	"unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone ",
+}
+
+// sentence gives one of the service's messages its full stop. Its first word may be a flag's key,
+// so only one of sentenceStarts gets a capital.
 func sentence(text string) string {
-	for _, start := range []string{"the ", "there ", "this ", "that ", "a ", "an ", "must ", "is ", "at ", "unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone "} {
+	for _, start := range sentenceStarts {
 		if strings.HasPrefix(text, start) {
 			text = strings.ToUpper(text[:1]) + text[1:]
 		}
@@ -126,7 +140,9 @@ func sentence(text string) string {
 func who(context json.RawMessage) string {
 	var attributes map[string]json.RawMessage
 	_ = json.Unmarshal(context, &attributes)
-	id := cmp.Or(string(attributes["userId"]), string(attributes["targetingKey"]), string(attributes["tenantId"]), "anonymous")
+	literal := func(name string) string { return string(attributes[name]) }
+	id := cmp.Or(literal("userId"), literal("targetingKey"), literal("tenantId"), "anonymous")
+	// A string loses its quotes, and anything else stays as it is.
 	_ = json.Unmarshal([]byte(id), &id)
 	return id
 }

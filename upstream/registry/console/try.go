@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func tryURL(key string, context json.RawMessage) string {
@@ -22,22 +23,42 @@ func attributesOf(doc *flagset.Document, keys []string) []string {
 	read := map[string]bool{}
 	for _, key := range registry.Requirements(keys, doc) {
 		f := doc.Flags[key]
-		read[when(f.MinVersion != "", "appVersion")], read[when(f.Stage != "", "audience")] = true, true
-		if read[when(f.UserOptIn && len(keys) == 1, "preferences."+key)] = true; f.Rollout != nil {
+		if f.MinVersion != "" {
+			read["appVersion"] = true
+		}
+		if f.Stage != "" {
+			read["audience"] = true
+		}
+		if f.UserOptIn && len(keys) == 1 {
+			read["preferences."+key] = true
+		}
+		if f.Rollout != nil {
 			read[f.Rollout.By] = true
 		}
 		for _, rule := range f.Rules {
-			for _, c := range rule.Conditions {
-				if read[c.Attribute] = true; c.Attribute == "" {
-					for _, inner := range doc.Segments[c.Values[0].Text].Conditions {
-						read[inner.Attribute] = true
-					}
-				}
-			}
+			addAttributes(read, doc, rule.Conditions)
 		}
 	}
+	// A rollout by the usual id names no attribute.
+	delete(read, "")
 	first := []string{"userId", "tenantId", "plan"}
-	return append(first, slices.DeleteFunc(slices.Sorted(maps.Keys(read)), func(name string) bool { return name == "" || slices.Contains(first, name) })...)
+	for _, name := range first {
+		delete(read, name)
+	}
+	return append(first, slices.Sorted(maps.Keys(read))...)
+}
+
+// addAttributes adds what conditions read. One with no attribute names a segment, and reads what that does.
+func addAttributes(read map[string]bool, doc *flagset.Document, conditions []flagset.Condition) {
+	for _, c := range conditions {
+		if c.Attribute != "" {
+			read[c.Attribute] = true
+			continue
+		}
+		for _, inner := range doc.Segments[c.Values[0].Text].Conditions {
+			read[inner.Attribute] = true
+		}
+	}
 }
 
 type attribute struct{ Name, Value string }
@@ -56,23 +77,32 @@ type tryPage struct {
 	Results   registry.Page[table.Explanation]
 }
 
-// try takes a context as JSON, or as inputs named a.ATTRIBUTE, or both.
-func (v *visit) try() error {
-	page := &tryPage{Flag: v.query("flag"), Flags: v.state.Keys()}
-	context := map[string]json.RawMessage{}
-	if typed := v.query("context"); typed != "" {
-		if err := new(table.Context).AddJSON([]byte(typed)); err != nil {
-			page.Typed, page.Problem = typed, err.Error()
-		}
-		_ = json.Unmarshal([]byte(typed), &context)
-		context = maps.Collect(maps.All(context))
+// triedContext takes a context as JSON, or as inputs named a.ATTRIBUTE, or both. The JSON wins.
+func (v *visit) triedContext() map[string]json.RawMessage {
+	var context map[string]json.RawMessage
+	_ = json.Unmarshal([]byte(v.query("context")), &context)
+	if context == nil {
+		context = map[string]json.RawMessage{}
 	}
 	for name := range v.r.URL.Query() {
-		if attribute, typed := strings.CutPrefix(name, "a."); typed && v.query(name) != "" && context[attribute] == nil {
+		attribute, isInput := strings.CutPrefix(name, "a.")
+		if isInput && v.query(name) != "" && context[attribute] == nil {
 			context[attribute] = parseValue(v.query(name))
 		}
 	}
-	page.Context = encode(context)
+	return context
+}
+
+func (v *visit) try() error {
+	page := &tryPage{Flag: v.query("flag"), Flags: v.state.Keys()}
+	if typed := v.query("context"); typed != "" {
+		if err := new(table.Context).AddJSON([]byte(typed)); err != nil {
+			page.Typed = typed
+			page.Problem = err.Error()
+		}
+	}
+	context := v.triedContext()
+	page.Context = wire.Encode(context)
 	keys := page.Flags
 	if _, unknown := v.state.Flag(page.Flag); unknown == nil {
 		keys = []string{page.Flag}
@@ -100,7 +130,7 @@ func inputsFor(context map[string]json.RawMessage, read []string) (inputs []attr
 	}
 	for _, name := range slices.Concat(read, slices.Sorted(maps.Keys(context))) {
 		if !slices.ContainsFunc(inputs, func(a attribute) bool { return a.Name == name }) {
-			inputs = append(inputs, attribute{name, formatValue(context[name])})
+			inputs = append(inputs, attribute{Name: name, Value: formatValue(context[name])})
 		}
 	}
 	return inputs
@@ -115,7 +145,8 @@ func (v *visit) explain(page *tryPage, keys []string) error {
 	if err != nil {
 		return err
 	}
-	if page.Results = (registry.Page[table.Explanation]{Data: explanations, Total: shown.Total, Paging: shown.Paging}); page.Flag != "" {
+	page.Results = registry.Page[table.Explanation]{Data: explanations, Total: shown.Total, Paging: shown.Paging}
+	if page.Flag != "" {
 		page.Explained = &explanations[0]
 		page.Bar = bucketBarOf(page.Explained, v.state.Document.Flags[page.Flag], v.service.Now())
 	}
@@ -137,7 +168,8 @@ type barSegment struct {
 
 // bucketBarOf is nil unless a bucket decided.
 func bucketBarOf(x *table.Explanation, f *flagset.Flag, now time.Time) *bucketBar {
-	if x.Bucket == nil || x.Result.Source != table.Rollout && x.Result.Source != table.NotInRollout {
+	byRollout := x.Result.Source == table.Rollout || x.Result.Source == table.NotInRollout
+	if x.Bucket == nil || !byRollout {
 		return nil
 	}
 	var total int64
@@ -146,12 +178,22 @@ func bucketBarOf(x *table.Explanation, f *flagset.Flag, now time.Time) *bucketBa
 	}
 	if total == 0 || !x.Result.Enabled {
 		share := float64(registry.Share(f, now)) / 1000
-		return &bucketBar{"Rollout", float64(*x.Bucket) / 1000, []barSegment{{"on", 0, share, 0}, {"off", share, 100 - share, offColour}}}
+		return &bucketBar{
+			Label: "Rollout",
+			At:    float64(*x.Bucket) / 1000,
+			Segments: []barSegment{
+				{Name: "on", Width: share},
+				{Name: "off", From: share, Width: 100 - share, Colour: offColour},
+			},
+		}
 	}
-	bar, from := &bucketBar{Label: "Split", At: float64(*x.SplitBucket) / 1000}, 0.0
+	bar := &bucketBar{Label: "Split", At: float64(*x.SplitBucket) / 1000}
+	from := 0.0
 	for i, variant := range f.Variants {
 		width := 100 * float64(variant.Weight) / float64(total)
-		bar.Segments, from = append(bar.Segments, barSegment{variant.Name, from, width, i % colours}), from+width
+		segment := barSegment{Name: variant.Name, From: from, Width: width, Colour: i % colours}
+		bar.Segments = append(bar.Segments, segment)
+		from += width
 	}
 	return bar
 }

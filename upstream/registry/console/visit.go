@@ -5,10 +5,8 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry"
 )
@@ -42,25 +40,20 @@ func (v *visit) flag() (*registry.Flag, error) { return v.state.Flag(v.r.PathVal
 
 func flagURL(key string) string { return home + "/" + url.PathEscape(key) }
 
-// A view is what every template gets.
-type view struct {
-	Title string
-	// Data is the page's own.
-	Data                   any
-	Actor                  registry.Actor
-	CSRF, Done             string
-	Read, Write, Own, Down bool
-	Waiting                int
-	Now                    time.Time
-	URL                    *url.URL
-}
-
 // The only messages that an address can bring up, so that a link cannot put words in the console's mouth.
 var doneMessages = map[string]string{
-	"saved": "Saved. Edges serve it within a second.", "created": "Created.", "deleted": "Deleted.", "unchanged": "Nothing had changed, so nothing was saved.",
-	"killed": "The kill switch is set.", "lifted": "The kill switch is lifted.", "rolled-back": "Rolled back to 0%.", "reverted": "Reverted, as a new version.",
-	"requested": "Approval has been requested. Nothing changes until it is approved and applied.", "approved": "You have approved it.",
-	"rejected": "It is rejected.", "revoked": "The token is revoked.",
+	"saved":       "Saved. Edges serve it within a second.",
+	"created":     "Created.",
+	"deleted":     "Deleted.",
+	"unchanged":   "Nothing had changed, so nothing was saved.",
+	"killed":      "The kill switch is set.",
+	"lifted":      "The kill switch is lifted.",
+	"rolled-back": "Rolled back to 0%.",
+	"reverted":    "Reverted, as a new version.",
+	"requested":   "Approval has been requested. Nothing changes until it is approved and applied.",
+	"approved":    "You have approved it.",
+	"rejected":    "It is rejected.",
+	"revoked":     "The token is revoked.",
 }
 
 func (v *visit) render(page, title string, data any) error {
@@ -69,8 +62,16 @@ func (v *visit) render(page, title string, data any) error {
 
 func (v *visit) renderStatus(status int, page, title string, data any) error {
 	shown := &view{
-		Title: title, Data: data, Actor: v.actor, CSRF: v.csrf, Now: v.service.Now(), URL: v.r.URL, Down: v.service.Stale(),
-		Read: v.actor.May(registry.Read), Write: v.actor.May(registry.Write), Own: v.actor.May(registry.ManageTokens),
+		Title: title,
+		Data:  data,
+		Actor: v.actor,
+		CSRF:  v.csrf,
+		Read:  v.actor.May(registry.Read),
+		Write: v.actor.May(registry.Write),
+		Own:   v.actor.May(registry.ManageTokens),
+		Down:  v.service.Stale(),
+		Now:   v.service.Now(),
+		URL:   v.r.URL,
 	}
 	if !v.posted() {
 		shown.Done = doneMessages[v.query("done")]
@@ -104,51 +105,22 @@ func withQuery(u *url.URL, pairs ...string) string {
 	query := u.Query()
 	query.Del("done")
 	for i := 0; i < len(pairs); i += 2 {
-		if query.Del(pairs[i]); pairs[i+1] != "" {
-			query.Set(pairs[i], pairs[i+1])
+		name, value := pairs[i], pairs[i+1]
+		if value == "" {
+			query.Del(name)
+		} else {
+			query.Set(name, value)
 		}
 	}
 	return (&url.URL{Path: u.Path, RawQuery: query.Encode()}).String()
-}
-
-// Link is this page with some of its query changed, from its first page on.
-func (w *view) Link(pairs ...string) string {
-	return withQuery(w.URL, append([]string{"page", ""}, pairs...)...)
-}
-
-// Query is a parameter of this page.
-func (w *view) Query(name string) string { return w.URL.Query().Get(name) }
-
-// At reports whether this page is under a path.
-func (w *view) At(prefixes ...string) bool {
-	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(w.URL.Path, prefix) })
 }
 
 const pageSize = 50
 
 func (v *visit) paging() registry.Paging {
 	page, _ := strconv.Atoi(v.query("page"))
-	return registry.Paging{Limit: pageSize, Offset: (min(max(page, 1), 1<<20) - 1) * pageSize}
-}
-
-type pager struct {
-	From, To, Total int
-	Previous, Next  string
-}
-
-// Pager is nil for a list that fits one page.
-func (w *view) Pager(paging registry.Paging, total int) *pager {
-	if total <= paging.Limit && paging.Offset == 0 {
-		return nil
-	}
-	p, page := &pager{From: min(paging.Offset+1, total), To: min(paging.Offset+paging.Limit, total), Total: total}, paging.Offset/paging.Limit+1
-	if page > 1 {
-		p.Previous = w.Link("page", strconv.Itoa(page-1))
-	}
-	if p.To < total {
-		p.Next = w.Link("page", strconv.Itoa(page+1))
-	}
-	return p
+	page = min(max(page, 1), 1<<20)
+	return registry.Paging{Limit: pageSize, Offset: (page - 1) * pageSize}
 }
 
 func (v *visit) elsewhere() error {

@@ -8,6 +8,7 @@ let pause;
 
 /**
  * Replaces an element's content with the server's. A newer refresh cancels an older one.
+ * It gives false if the element could not be had, and true if it was replaced or cancelled.
  * @param {string} id
  * @param {string} url
  * @param {URLSearchParams} [body]
@@ -15,7 +16,8 @@ let pause;
 async function refresh(id, url, body) {
   clearTimeout(pause);
   underWay?.abort();
-  const { signal } = (underWay = new AbortController());
+  underWay = new AbortController();
+  const { signal } = underWay;
   const target = /** @type {HTMLElement} */ (document.getElementById(id));
   target.ariaBusy = "true";
   try {
@@ -49,7 +51,8 @@ const addressOf = (form) => form.getAttribute("action") ?? location.pathname;
 
 /** @param {HTMLFormElement} form */
 async function preview(form) {
-  if (await refresh("effect", addressOf(form), fieldsOf(form, { intent: "preview" }))) return;
+  const refreshed = await refresh("effect", addressOf(form), fieldsOf(form, { intent: "preview" }));
+  if (refreshed) return;
   // An old preview beside new edits would mislead.
   document.getElementById("effect")?.replaceChildren("The preview could not be loaded. Press Preview to see why.");
 }
@@ -58,7 +61,8 @@ async function preview(form) {
 async function search(form) {
   const fields = new URLSearchParams([...fieldsOf(form)].filter(([, value]) => value));
   const url = `${addressOf(form)}?${fields}`;
-  if (await refresh("results", url)) history.replaceState(null, "", url);
+  const refreshed = await refresh("results", url);
+  if (refreshed) history.replaceState(null, "", url);
 }
 
 /**
@@ -69,18 +73,28 @@ async function search(form) {
 async function rearrange(form, button) {
   const [verb, path] = button.value.split(" ");
   const open = [...form.querySelectorAll("details[open]")].map((details) => details.id);
-  if (!(await refresh("fields", addressOf(form), fieldsOf(form, { rearrange: button.value })))) {
+  const refreshed = await refresh("fields", addressOf(form), fieldsOf(form, { rearrange: button.value }));
+  if (!refreshed) {
     form.dataset.plain = "";
     return form.requestSubmit(button);
   }
   for (const id of open) document.getElementById(id)?.setAttribute("open", "");
   const list = CSS.escape(path.replace(/\[\d+\]$/, ""));
+  if (verb === "add") {
+    const lastRow = [...form.querySelectorAll(`input[type=hidden][name^="${list}["][name$="]"]`)].at(-1)?.parentElement;
+    const firstInput = lastRow?.querySelector("input:not([type=hidden])");
+    if (firstInput instanceof HTMLElement) firstInput.focus();
+    return;
+  }
   const adder = form.querySelector(`button[value="add ${list}"]`);
-  const lastRow = [...form.querySelectorAll(`input[type=hidden][name^="${list}["][name$="]"]`)].at(-1)?.parentElement;
-  /** @type {HTMLElement | null | undefined} */
-  const next = verb === "add" ? lastRow?.querySelector("input:not([type=hidden])") : /** @type {HTMLElement | null} */ (adder);
-  next?.focus();
-  if (verb !== "add") await preview(form);
+  if (adder instanceof HTMLElement) adder.focus();
+  await preview(form);
+}
+
+/** @param {() => void} update */
+function whenTypingPauses(update) {
+  clearTimeout(pause);
+  pause = setTimeout(update, 250);
 }
 
 /** @param {HTMLInputElement} input */
@@ -93,10 +107,11 @@ document.addEventListener("input", (event) => {
   const input = /** @type {HTMLInputElement} */ (event.target);
   const form = input.form;
   keepSliderAndNumberTogether(input);
-  const update = form?.matches("[data-live]") ? search : form?.matches("[data-editor]") && input.closest("#fields") ? preview : null;
-  if (!form || !update) return;
-  clearTimeout(pause);
-  pause = setTimeout(() => update(form), 250);
+  if (form?.matches("[data-live]")) {
+    whenTypingPauses(() => search(form));
+  } else if (form?.matches("[data-editor]") && input.closest("#fields")) {
+    whenTypingPauses(() => preview(form));
+  }
 });
 
 document.addEventListener("submit", (event) => {
@@ -125,8 +140,12 @@ document.addEventListener("keydown", (event) => {
 // After a refused save, start at what needs attention.
 const wrong = document.querySelector("[aria-invalid]");
 wrong?.closest("details")?.setAttribute("open", "");
-if (wrong instanceof HTMLElement) wrong.focus();
-else document.querySelector(".conflict, [data-editor] #effect :is(.bad, .needs, .traffic)")?.scrollIntoView({ block: "center" });
+if (wrong instanceof HTMLElement) {
+  wrong.focus();
+} else {
+  const notice = document.querySelector(".conflict, [data-editor] #effect :is(.bad, .needs, .traffic)");
+  notice?.scrollIntoView({ block: "center" });
+}
 
 // On a phone the bars of links scroll sideways, and the current one may be out of sight.
 for (const current of document.querySelectorAll("nav [aria-current]")) {

@@ -1,0 +1,64 @@
+package console
+
+import (
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// A view is what every template gets.
+type view struct {
+	Title string
+	// Data is the page's own.
+	Data  any
+	Actor registry.Actor
+	CSRF  string
+	// Done says what the last form did.
+	Done string
+	// Read, Write and Own are what the actor may do. An owner manages tokens.
+	Read, Write, Own bool
+	// Down is set while the database cannot be reached.
+	Down bool
+	// Waiting counts the open approvals.
+	Waiting int
+	Now     time.Time
+	URL     *url.URL
+}
+
+// Link is this page with some of its query changed, from its first page on.
+func (w *view) Link(pairs ...string) string {
+	return withQuery(w.URL, append([]string{"page", ""}, pairs...)...)
+}
+
+// Query is a parameter of this page.
+func (w *view) Query(name string) string { return w.URL.Query().Get(name) }
+
+// At reports whether this page is under a path.
+func (w *view) At(prefixes ...string) bool {
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(w.URL.Path, prefix) })
+}
+
+type pager struct {
+	From, To, Total int
+	Previous, Next  string
+}
+
+// Pager is nil for a list that fits one page.
+func (w *view) Pager(paging registry.Paging, total int) *pager {
+	if total <= paging.Limit && paging.Offset == 0 {
+		return nil
+	}
+	p := &pager{From: min(paging.Offset+1, total), To: min(paging.Offset+paging.Limit, total), Total: total}
+	page := paging.Offset/paging.Limit + 1
+	if page > 1 {
+		p.Previous = w.Link("page", strconv.Itoa(page-1))
+	}
+	if p.To < total {
+		p.Next = w.Link("page", strconv.Itoa(page+1))
+	}
+	return p
+}
