@@ -37,6 +37,7 @@ type commands struct {
 	Approvals   approvalsCommand   `cmd:"" help:"Ask for, give and apply approvals."`
 	Tokens      tokensCommand      `cmd:"" help:"Issue and revoke a registry's tokens."`
 	Audit       auditCommand       `cmd:"" help:"Read and verify a registry's audit log."`
+	Samples     samplesCommand     `cmd:"" help:"Erase what a registry has sampled of a user."`
 	Loadtest    loadtestCommand    `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
 	Healthcheck healthcheckCommand `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
 	Completion  completionCommand  `cmd:"" help:"Print the script that makes a shell complete these commands."`

@@ -237,3 +237,19 @@ func lostFrom(path string, released, today any) (lost []string) {
 	}
 	return []string{fmt.Sprintf("%s was %.300s, and is %.300s", path, fmt.Sprint(released), fmt.Sprint(today))}
 }
+
+func TestAnApprovalOfTheReleaseIsOutdatedByItsSegment(t *testing.T) {
+	t.Parallel()
+	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
+		flags := rig.WriteFile(t, "flags.yaml", "{flags: {f: {requiresApproval: true}}, segments: {pilot: {conditions: [{attribute: a, operator: exists}]}}}")
+		args := append([]string{"registry", "--listen", "127.0.0.1:0", "--owner-token", rig.OwnerToken, "--import", flags}, db.Args()...)
+		released := rig.RegistryOf(rig.Start(t, rig.Released(t, args...)))
+		const request = `{"method":"PATCH","path":"/features/f","body":{"rules":[{"conditions":[{"operator":"in_segment","value":"pilot"}]}]}}`
+		approval := rig.Admin + "/approvals/" + rig.Decode[struct{ Ref string }](t, released.Post(rig.Admin+"/approvals", request).Body).Ref
+		released.As("bob", "admin", "").Post(approval+"/approve", "").Expect(t, 200, `"status":"approved"`)
+		released.Do("PUT", rig.Admin+"/segments/pilot", `{"conditions":[{"attribute":"userId","operator":"exists"}]}`).Expect(t, 200)
+		released.Kill()
+
+		rig.StartRegistry(t, db).Post(approval+"/apply", "").Expect(t, 428, "outdated by a change to segment pilot")
+	})
+}

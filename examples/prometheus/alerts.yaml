@@ -43,3 +43,45 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} answers {{ $labels.route }} with server errors."
+  - name: flagedge-registry
+    rules:
+      - alert: FlagedgeRegistryNotWritable
+        expr: flagedge_registry_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} could not take a kill. Its log says why."
+      - alert: FlagedgeRegistryWritesFailing
+        expr: increase(flagedge_registry_writes_total{outcome="failed"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has failed to store a change."
+      - alert: FlagedgeRegistryKillSlow
+        expr: >
+          increase(flagedge_registry_write_duration_seconds_bucket{kind="emergency",le="+Inf"}[10m])
+          > ignoring (le) increase(flagedge_registry_write_duration_seconds_bucket{kind="emergency",le=~"1|1.0"}[10m])
+        labels: {severity: warning}
+        annotations:
+          summary: "A kill took {{ $labels.instance }} more than a second."
+      - alert: FlagedgeRegistryEdgesBehind
+        expr: flagedge_registry_edges_behind > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} edges serve another revision than {{ $labels.instance }}. Its console lists them."
+      - alert: FlagedgeRegistryAnalyticsShed
+        expr: increase(flagedge_registry_analytics_batches_total{outcome="shed"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk of {{ $labels.instance }} is nearly full, so it takes no analytics and cannot roll back by itself."
+      - alert: FlagedgeRegistryAnalyticsTrimmed
+        expr: increase(flagedge_registry_analytics_trimmed_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Redis has dropped batches before {{ $labels.instance }} read them."
+      - alert: FlagedgeRegistryWebhookBacklog
+        expr: flagedge_registry_webhook_backlog > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Notices from {{ $labels.instance }} are not getting through."

@@ -1,7 +1,7 @@
 # promtool test rules examples/prometheus/alerts_test.yaml
 rule_files: [alerts.yaml]
 tests:
-  - name: a healthy edge raises nothing, even after it has drained
+  - name: a healthy edge and registry raise nothing, even after a drain
     interval: 1m
     input_series:
       - {series: 'flagedge_ready{job="a",instance="1"}', values: 1x15}
@@ -13,6 +13,14 @@ tests:
       - {series: 'flagedge_save_failing{job="a",instance="1"}', values: 0x15}
       - {series: 'flagedge_analytics_dropped_total{job="a",instance="1"}', values: 5x15}
       - {series: 'flagedge_requests_total{job="a",instance="1",outcome="server_error",route="/readyz"}', values: 0+1x15}
+      - {series: 'flagedge_registry_writable{job="r",instance="3"}', values: 1x15}
+      - {series: 'flagedge_registry_writes_total{job="r",instance="3",outcome="failed"}', values: 2x15}
+      - {series: 'flagedge_registry_write_duration_seconds_bucket{job="r",instance="3",kind="emergency",le="+Inf"}', values: 0+1x15}
+      - {series: 'flagedge_registry_write_duration_seconds_bucket{job="r",instance="3",kind="emergency",le="1"}', values: 0+1x15}
+      - {series: 'flagedge_registry_edges_behind{job="r",instance="3"}', values: 0 1 0x13}
+      - {series: 'flagedge_registry_analytics_batches_total{job="r",instance="3",outcome="shed"}', values: 0x15}
+      - {series: 'flagedge_registry_analytics_trimmed_total{job="r",instance="3"}', values: 4x15}
+      - {series: 'flagedge_registry_webhook_backlog{job="r",instance="3"}', values: 0 3 0x13}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 15m, exp_samples: []}
   - name: every alert fires
@@ -27,6 +35,14 @@ tests:
       - {series: 'flagedge_save_failing{job="a",instance="1"}', values: 1x15}
       - {series: 'flagedge_analytics_dropped_total{job="a",instance="1"}', values: 0+1x15}
       - {series: 'flagedge_requests_total{job="a",instance="1",outcome="server_error",route="/flags"}', values: 0+1x15}
+      - {series: 'flagedge_registry_writable{job="r",instance="3"}', values: 0x15}
+      - {series: 'flagedge_registry_writes_total{job="r",instance="3",outcome="failed"}', values: 0+1x15}
+      - {series: 'flagedge_registry_write_duration_seconds_bucket{job="r",instance="3",kind="emergency",le="+Inf"}', values: 0+1x15}
+      - {series: 'flagedge_registry_write_duration_seconds_bucket{job="r",instance="3",kind="emergency",le="1"}', values: 0x15}
+      - {series: 'flagedge_registry_edges_behind{job="r",instance="3"}', values: 1x15}
+      - {series: 'flagedge_registry_analytics_batches_total{job="r",instance="3",outcome="shed"}', values: 0+1x15}
+      - {series: 'flagedge_registry_analytics_trimmed_total{job="r",instance="3"}', values: 0+1x15}
+      - {series: 'flagedge_registry_webhook_backlog{job="r",instance="3"}', values: 3x15}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 15m
@@ -38,3 +54,10 @@ tests:
           - {labels: '{alertname="FlagedgeCannotSave"}', value: 1}
           - {labels: '{alertname="FlagedgeAnalyticsDropped"}', value: 1}
           - {labels: '{alertname="FlagedgeRequestsFailing"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryNotWritable"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryWritesFailing"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryKillSlow"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryEdgesBehind"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryAnalyticsShed"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryAnalyticsTrimmed"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryWebhookBacklog"}', value: 1}

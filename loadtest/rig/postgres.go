@@ -14,9 +14,9 @@ import (
 // Postgres is a throwaway PostgreSQL.
 type Postgres struct {
 	*Process
-	URL               string
-	tb                testing.TB
-	bin, dir, address string
+	URL, Address string
+	tb           testing.TB
+	bin, dir     string
 }
 
 // StartPostgres starts a new cluster.
@@ -36,6 +36,21 @@ func StartPostgres(tb testing.TB) *Postgres {
 	return p
 }
 
+// PostgresURL names the rig's database at an address, which may be a relay's.
+func PostgresURL(address string) string {
+	return "postgres://flagedge@" + address + "/postgres?sslmode=disable"
+}
+
+// StartLaggingStandby starts a standby that has the data as it is now, and never gets any more.
+func (p *Postgres) StartLaggingStandby() *Postgres {
+	p.tb.Helper()
+	standby := newPostgres(p.tb)
+	standby.Run("pg_basebackup", "--dbname="+p.URL, "--pgdata=data", "--checkpoint=fast", "--no-sync")
+	Must(p.tb, os.WriteFile(filepath.Join(standby.dir, "data", "standby.signal"), nil, 0o644))
+	standby.Start()
+	return standby
+}
+
 func newPostgres(tb testing.TB) *Postgres {
 	tb.Helper()
 	initdb, err := filepath.EvalSymlinks(Need(tb, "initdb", "/usr/lib/postgresql/*/bin/initdb"))
@@ -49,11 +64,11 @@ func newPostgres(tb testing.TB) *Postgres {
 	}
 	address := FreeAddress(tb)
 	return &Postgres{
-		URL:     "postgres://flagedge@" + address + "/postgres?sslmode=disable",
+		URL:     PostgresURL(address),
 		tb:      tb,
 		bin:     filepath.Dir(initdb),
 		dir:     dir,
-		address: address,
+		Address: address,
 	}
 }
 
@@ -72,7 +87,7 @@ func (p *Postgres) Run(name string, args ...string) {
 // Start starts the server again after Crash.
 func (p *Postgres) Start() {
 	p.tb.Helper()
-	args := []string{"-D", "data", "-h", "127.0.0.1", "-p", Port(p.address), "-k", "", "-c", "shared_buffers=16MB"}
+	args := []string{"-D", "data", "-h", "127.0.0.1", "-p", Port(p.Address), "-k", "", "-c", "shared_buffers=16MB"}
 	// No test crashes the machine. A benchmark pays for the disk as a user does.
 	if _, isTest := p.tb.(*testing.T); isTest {
 		args = append(args, "-c", "fsync=off")

@@ -2,6 +2,7 @@ package rig
 
 import (
 	"net"
+	"sync"
 	"sync/atomic"
 	"testing"
 )
@@ -11,6 +12,9 @@ type Wire struct {
 	Address string
 	// era is raised by Drop. A connection carries bytes only in the era that it was made in.
 	era atomic.Int64
+	to  atomic.Pointer[string]
+	// open holds the near end of each connection.
+	open sync.Map
 }
 
 // StartWire relays to an address.
@@ -20,13 +24,14 @@ func StartWire(tb testing.TB, to string) *Wire {
 	Must(tb, err)
 	tb.Cleanup(func() { _ = listener.Close() })
 	w := &Wire{Address: listener.Addr().String()}
+	w.Redirect(to)
 	go func() {
 		for {
 			near, err := listener.Accept()
 			if err != nil {
 				return
 			}
-			go w.relay(near, to)
+			go w.relay(near, *w.to.Load())
 		}
 	}()
 	return w
@@ -35,8 +40,20 @@ func StartWire(tb testing.TB, to string) *Wire {
 // Drop silences every open connection for good. New ones work.
 func (w *Wire) Drop() { w.era.Add(1) }
 
+// Redirect sends new connections to another address.
+func (w *Wire) Redirect(to string) { w.to.Store(&to) }
+
+// Cut closes every open connection.
+func (w *Wire) Cut() {
+	for near := range w.open.Range {
+		_ = near.(net.Conn).Close()
+	}
+}
+
 func (w *Wire) relay(near net.Conn, to string) {
 	defer near.Close()
+	w.open.Store(near, true)
+	defer w.open.Delete(near)
 	era := w.era.Load()
 	far, err := net.Dial("tcp", to)
 	if err != nil {

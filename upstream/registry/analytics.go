@@ -16,6 +16,15 @@ import (
 // Ingest takes in a batch of analytics, once however often it comes, and rolls back any flag whose
 // errors it brings over the limit. What it says of unknown flags is ignored.
 func (s *Service) Ingest(ctx context.Context, lines []byte) error {
+	err := s.ingest(ctx, lines)
+	s.metrics.ingested(err)
+	return err
+}
+
+func (s *Service) ingest(ctx context.Context, lines []byte) error {
+	if err := s.store.CheckRoomForAnalytics(ctx); err != nil {
+		return err
+	}
 	batch, err := analytics.ParseBatch(lines)
 	if err != nil {
 		return err
@@ -49,7 +58,7 @@ func (s *Service) rollBackIfFailing(ctx context.Context, key string) error {
 		return err
 	}
 	// Under the lock it is decided again, on the latest flag, so that it fires once among replicas.
-	return s.transact(ctx, func(t *txn) error {
+	return s.transactUnder(ctx, store.Emergency, func(t *txn) error {
 		f := t.state.flags[key]
 		if f == nil {
 			return nil

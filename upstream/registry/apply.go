@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -40,12 +42,18 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 	if r.Action == AutoRollback {
 		return nil, Invalid("action", "only the registry rolls back automatically")
 	}
+	lock := store.Changes
+	if change.LooksUrgent(r.Change) {
+		lock = store.Emergency
+	}
 	var applied Applied
-	err := s.transact(ctx, func(t *txn) (err error) {
+	started := time.Now()
+	err := s.transactUnder(ctx, lock, func(t *txn) (err error) {
 		applied.Effect, err = t.apply(actor, r)
 		applied.State = t.state
 		return err
 	})
+	s.metrics.wrote(lock, err, time.Since(started))
 	if err != nil {
 		return nil, err
 	}
@@ -55,10 +63,10 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 // ImportIfUnused fills a registry that has never held a document, and reports whether it did.
 func (s *Service) ImportIfUnused(ctx context.Context, doc *flagset.Document) (imported bool, err error) {
 	err = s.transact(ctx, func(t *txn) error {
-		if t.state.head.Revision > 0 {
+		imported = t.state.head.Revision == 0
+		if !imported {
 			return nil
 		}
-		imported = true
 		first := Request{Change: Change{Action: Import, Body: wire.Encode(doc)}, Reason: "first start"}
 		_, err := t.apply(Operator(), first)
 		return err
@@ -90,11 +98,29 @@ func (t *txn) propose(r Request) (*change.Proposal, error) {
 	if err := t.checkVersion(r); err != nil {
 		return nil, err
 	}
-	p, err := change.Propose(r.Change, t.state.setting(t.Tx, t.now.Time()))
+	setting := t.state.setting(t.Tx, t.now.Time())
+	setting.LateKills = t.lateKills()
+	p, err := change.Propose(r.Change, setting)
 	if err != nil {
 		return nil, err
 	}
 	return p, p.Obstacle
+}
+
+// lateKills lists the flags whose kill overtook this write.
+func (t *txn) lateKills() (keys []string) {
+	if t.state == t.arrival.state {
+		return nil
+	}
+	for key, f := range t.state.flags {
+		then := t.arrival.state.flags[key]
+		wasKnown := then != nil && then.KillSwitch
+		if f.KillSwitch && !wasKnown && f.UpdatedAt >= t.arrival.at {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 func (t *txn) checkVersion(r Request) error {

@@ -14,7 +14,7 @@ import (
 )
 
 func (s *State) judge(now wire.Time) approval.Judge {
-	return approval.Judge{Tokens: s.tokens, VersionOf: s.versionOf, Now: now}
+	return approval.Judge{Document: s.Document, Tokens: s.tokens, VersionOf: s.versionOf, Now: now}
 }
 
 // RequestApproval asks for a change to be allowed. The change is checked as if it were being made.
@@ -108,6 +108,9 @@ func (t *txn) spendApproval(actor Actor, ref string, p *change.Proposal) (string
 	}
 	if a == nil && p.Needs == nil {
 		return ref, nil
+	}
+	if a != nil && a.Open() && a.Basis == nil {
+		approval.HoldToLog(a, p, t.EditedSince(ref))
 	}
 	err = judge.Spend(a, ref, actor, p)
 	switch {

@@ -64,6 +64,8 @@ func (c *consumer) read(ctx context.Context) ([]redis.XMessage, error) {
 		if err != nil && !redis.HasErrorPrefix(err, "BUSYGROUP") {
 			return nil, err
 		}
+		// Counting is not worth stopping for, as on a Redis before 7 that cannot.
+		_ = client.StartCountingLosses(ctx)
 	}
 	streams, err := client.XReadGroup(ctx, &redis.XReadGroupArgs{
 		Group:    consumerName,
@@ -85,7 +87,8 @@ func (c *consumer) read(ctx context.Context) ([]redis.XMessage, error) {
 
 func (c *consumer) take(ctx context.Context, message redis.XMessage) error {
 	// An entry that the stream's cap has trimmed comes with no values.
-	if batch, ok := message.Values["batch"].(string); ok {
+	batch, hasBatch := message.Values["batch"].(string)
+	if hasBatch {
 		err := c.service.Ingest(ctx, []byte(batch))
 		if errors.Is(err, analytics.ErrBadBatch) {
 			c.service.log.Warn("a batch in Redis was dropped", zap.Error(err))
@@ -96,8 +99,10 @@ func (c *consumer) take(ctx context.Context, message redis.XMessage) error {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
 	client := c.service.redis
-	acknowledged := client.XAck(ctx, c.stream, consumerName, message.ID).Err()
-	// Events hold ids, so they do not stay in Redis once they are stored.
-	deleted := client.XDel(ctx, c.stream, message.ID).Err()
-	return errors.Join(acknowledged, deleted)
+	acknowledged, err := client.XAck(ctx, c.stream, consumerName, message.ID).Result()
+	if err != nil {
+		return err
+	}
+	// Of replicas that have read the same entry, one gets to acknowledge it.
+	return client.DeleteBatch(ctx, message.ID, hasBatch && acknowledged > 0)
 }

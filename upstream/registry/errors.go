@@ -37,6 +37,10 @@ func (s *Service) AsRefusal(err error) *Error {
 		return Refusal(http.StatusRequestEntityTooLarge,
 			"the body is larger than the limit of %d MiB", tooLarge.Limit>>20)
 	}
+	if full, ok := errors.AsType[*store.DiskError](err); ok {
+		s.seldom.Warn("the disk is short of room", zap.Error(full))
+		return Refusal(http.StatusServiceUnavailable, "%v", full)
+	}
 	switch {
 	case errors.Is(err, store.ErrBadText), errors.Is(err, analytics.ErrBadBatch):
 		return Refusal(http.StatusBadRequest, "%v", err)

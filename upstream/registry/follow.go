@@ -107,13 +107,15 @@ func (s *Service) refresh(ctx context.Context) error {
 }
 
 func (s *Service) readState(ctx context.Context, known *State) (*State, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	// A frozen database should show soon, but a large one may take long to read.
-	unanswered := time.AfterFunc(5*time.Second, cancel)
+	unanswered := time.AfterFunc(5*time.Second, func() { cancel(context.DeadlineExceeded) })
 	defer unanswered.Stop()
 	next := known
 	err := s.store.Read(ctx, func(tx *store.Tx) (err error) {
+		// A standby that lags looks just like a restored backup.
+		tx.RequirePrimary()
 		if tx.Head() != known.head {
 			unanswered.Reset(databaseTimeout)
 			next, err = load(tx, known)

@@ -14,6 +14,7 @@ import (
 func (s *Service) Start() {
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
+	s.started = true
 	s.follower.running.Store(true)
 	s.running.Go(func() { s.follow(ctx) })
 	s.running.Go(func() { s.store.Listen(ctx, s.follower.wake) })

@@ -54,6 +54,7 @@ func (t *txn) announceStaleFlags() {
 		announced[key] = true
 	}
 	evaluated := t.Evaluated()
+	newlyStale := map[string]string{}
 	for key, f := range t.state.flags {
 		reasons := f.staleness(evaluated[key], t.now.Time())
 		stale := len(reasons) > 0
@@ -62,8 +63,10 @@ func (t *txn) announceStaleFlags() {
 		}
 		t.SetStale(key, stale)
 		if stale {
-			reason := strings.Join(reasons, "; ")
-			t.notify(notify.Notice{Event: "stale", Flag: key, Reason: reason, Text: key + " is stale"})
+			newlyStale[key] = strings.Join(reasons, "; ")
 		}
+	}
+	if len(newlyStale) > 0 {
+		t.notify(notify.StaleDigest(newlyStale))
 	}
 }

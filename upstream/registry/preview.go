@@ -2,6 +2,7 @@ package registry
 
 import (
 	"context"
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -72,6 +73,25 @@ func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview
 	}
 	p.replay(differ, samples)
 	return p, nil
+}
+
+// For leaves the example contexts out, unless the actor may write. They are people's data.
+func (p *Preview) For(actor Actor) *Preview {
+	if p == nil || actor.May(Write) {
+		return p
+	}
+	diff := *p.Diff
+	diff.Flags = slices.Clone(diff.Flags)
+	for i := range diff.Flags {
+		moves := slices.Clone(diff.Flags[i].Moves)
+		for j := range moves {
+			moves[j].Examples = []json.RawMessage{}
+		}
+		diff.Flags[i].Moves = moves
+	}
+	shown := *p
+	shown.Diff = &diff
+	return &shown
 }
 
 // differOf compiles only the flags that the change reaches, and what they require.
@@ -154,7 +174,7 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 	return explanations, nil
 }
 
-// RecentContexts gives a few of the latest sampled contexts, no two alike.
+// RecentContexts gives a few of the latest sampled contexts, no two alike. They are for those who may write.
 func (s *Service) RecentContexts(ctx context.Context, most int) (contexts []string, err error) {
 	err = s.read(ctx, func(tx *store.Tx) {
 		for _, sample := range tx.Samples(wire.At(s.Now().Add(-s.options.SampleRetention)), 20*most) {

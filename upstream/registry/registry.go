@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
@@ -52,22 +53,23 @@ type Options struct {
 
 // Service is one replica of a registry.
 type Service struct {
-	options  Options
-	log      *zap.Logger
-	store    *store.Store
-	redis    *redisconn.Client
-	signIn   access.SignIn
-	sessions access.Sessions
-	hooks    []*notify.Hook
+	options Options
+	// seldom logs each message once a minute at most.
+	log, seldom *zap.Logger
+	store       *store.Store
+	redis       *redisconn.Client
+	signIn      access.SignIn
+	sessions    access.Sessions
+	hooks       []*notify.Hook
 	// webhookSecretIsNew is set if this start made the secret.
 	webhookSecret      string
 	webhookSecretIsNew bool
 
 	current  atomic.Pointer[State]
 	follower follower
-	// These keep this replica's writes out of the connection pool while they wait their turn.
-	writing, ingesting turnstile
+	metrics  *metrics
 
+	started bool
 	stop    context.CancelFunc
 	running sync.WaitGroup
 }
@@ -84,13 +86,15 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 	}
 	options.BasePath = basePath
 	s := &Service{
-		options:   options,
-		log:       cmp.Or(options.Logger, zap.NewNop()),
-		writing:   make(turnstile, 1),
-		ingesting: make(turnstile, 1),
-		stop:      func() {},
+		options: options,
+		log:     cmp.Or(options.Logger, zap.NewNop()),
+		stop:    func() {},
 	}
+	s.seldom = s.log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
+		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
+	}))
 	s.follower.init()
+	s.metrics = newMetrics(s)
 	s.current.Store(emptyState())
 	err = s.openPeers()
 	if err == nil {
@@ -134,6 +138,12 @@ func (s *Service) openDatabase(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	// A command that opens the database beside a running registry must not hold it up.
+	if !options.MustExist {
+		if err := s.store.ScrubOnce(ctx); err != nil {
+			s.log.Warn("samples that an older release deleted may still be in the database's file", zap.Error(err))
+		}
+	}
 	err = s.write(ctx, store.Changes, func(tx *store.Tx) {
 		s.sessions.Secret, _ = tx.Secret("session")
 		s.webhookSecret = options.WebhookSecret
@@ -155,6 +165,9 @@ func (s *Service) Close() {
 	}
 	s.running.Wait()
 	s.signIn.Close()
+	if s.started {
+		s.scrubBeforeClosing()
+	}
 	if s.store != nil {
 		s.store.Close()
 	}

@@ -2,7 +2,6 @@ package registry
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
@@ -10,26 +9,15 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// A turnstile is a mutex that a context can give up on.
-type turnstile chan struct{}
-
 const databaseTimeout = 2 * time.Minute
 
 // locked runs a write. A change outlives a caller who hangs up, as one may who has just pressed a kill switch.
 func (s *Service) locked(ctx context.Context, lock store.Lock, work func(*store.Tx) error) error {
-	turn := s.ingesting
-	if lock == store.Changes {
-		turn = s.writing
+	if lock != store.Analytics {
 		ctx = context.WithoutCancel(ctx)
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
-	select {
-	case turn <- struct{}{}:
-		defer func() { <-turn }()
-	case <-ctx.Done():
-		return fmt.Errorf("%w: %w", store.ErrUnavailable, ctx.Err())
-	}
 	return s.store.Write(ctx, lock, work)
 }
 
@@ -52,10 +40,17 @@ func infallible(work func(*store.Tx)) func(*store.Tx) error {
 	}
 }
 
+// An arrival is what its author can have known when a write came in, and began to wait.
+type arrival struct {
+	state *State
+	at    wire.Time
+}
+
 // A txn is a write under way, on the latest State.
 type txn struct {
 	*store.Tx
 	hooks   []*notify.Hook
+	arrival arrival
 	state   *State
 	now     wire.Time
 	entries []store.Entry
@@ -63,15 +58,20 @@ type txn struct {
 
 // transact runs a write. Whatever it logs is in the same transaction, so a change and its entry stand or fall together.
 func (s *Service) transact(ctx context.Context, work func(*txn) error) error {
+	return s.transactUnder(ctx, store.Changes, work)
+}
+
+func (s *Service) transactUnder(ctx context.Context, lock store.Lock, work func(*txn) error) error {
 	var known *State
 	var t *txn
-	err := s.locked(ctx, store.Changes, func(tx *store.Tx) error {
+	arrival := arrival{state: s.Known(), at: wire.At(s.Now())}
+	err := s.locked(ctx, lock, func(tx *store.Tx) error {
 		known = s.current.Load()
 		latest, err := load(tx, known)
 		if err != nil {
 			return err
 		}
-		t = &txn{Tx: tx, hooks: s.hooks, state: latest, now: wire.At(s.Now())}
+		t = &txn{Tx: tx, hooks: s.hooks, arrival: arrival, state: latest, now: wire.At(s.Now())}
 		if err := work(t); err != nil {
 			return err
 		}

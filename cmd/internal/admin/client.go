@@ -34,7 +34,12 @@ const base = "/api/v1/admin"
 // Path joins escaped segments.
 func Path(segments ...string) (path string) {
 	for _, segment := range segments {
-		path += "/" + url.PathEscape(segment)
+		escaped := url.PathEscape(segment)
+		if segment == "." || segment == ".." {
+			// A proxy would take these for steps along the path.
+			escaped = strings.ReplaceAll(segment, ".", "%2E")
+		}
+		path += "/" + escaped
 	}
 	return path
 }

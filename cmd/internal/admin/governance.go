@@ -8,7 +8,11 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"strings"
 
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
@@ -38,6 +42,8 @@ func (c *Client) showApproval(a registry.Approval) {
 		c.say("%s is pending, and needs %s.", a.Ref, cmp.Or(a.Lacks, "others"))
 	case registry.Approved:
 		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s", a.Ref)
+	case registry.Outdated:
+		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")))
 	default:
 		c.say("%s is %s.", a.Ref, a.Status)
 	}
@@ -82,6 +88,14 @@ func (c *Client) ShowToken(answer []byte, err error) error {
 func (c *Client) RevokeToken(name, reason string) error {
 	answer, err := c.Raw(http.MethodDelete, Path("tokens", name), url.Values{"reason": {reason}}, nil)
 	return Show(c, answer, err, func(struct{}) { c.say("Revoked.") })
+}
+
+// EraseSamples erases what has been sampled of a user.
+func (c *Client) EraseSamples(user, reason string) error {
+	answer, err := c.Raw(http.MethodDelete, Path("users", user, "samples"), url.Values{"reason": {reason}}, nil)
+	return Show(c, answer, err, func(done struct{ Erased int }) {
+		c.say("Erased %s.", english.Plural(done.Erased, "sampled context", ""))
+	})
 }
 
 // ListAudit lists the newest entries that pass the API's filters.

@@ -48,6 +48,7 @@ type written struct {
 	KillSwitch   bool
 	Revision     int64
 	Changes      []struct{ Kind, Name, Effect string }
+	KillsKept    []string
 	StillApplies *struct {
 		OverrideCount             int
 		Rules                     []string
@@ -58,6 +59,9 @@ type written struct {
 func (c *Client) showWritten(w written) {
 	for _, change := range w.Changes {
 		c.say("%s %s %s", change.Effect, change.Kind, cell.Text(change.Name))
+	}
+	for _, key := range w.KillsKept {
+		c.say("%s was killed during the import, and stays killed.", key)
 	}
 	switch {
 	case w.Key == "":

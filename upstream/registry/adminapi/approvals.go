@@ -41,9 +41,9 @@ func showing(a *registry.Approval) *approval {
 		}
 	}
 	wildcards := strings.NewReplacer(
-		"{key}", url.PathEscape(a.Name),
+		"{key}", escapeName(a.Name),
 		"{level}", target.Level,
-		"{id}", url.PathEscape(target.ID),
+		"{id}", escapeName(target.ID),
 	)
 	r := routeOf(a.Action)
 	return &approval{Approval: a, Method: r.method, Path: wildcards.Replace(r.path), Body: body}
@@ -68,6 +68,7 @@ func (*match) WriteHeader(int)             {}
 // recordMatch is a route's handler in Server.writes, which is only ever given a match to write to.
 func recordMatch(route route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		restoreNames(r)
 		found := w.(*match)
 		found.route = route
 		found.request = r
@@ -83,7 +84,7 @@ func (s *Server) findWrite(method, path string) *match {
 		}
 		removeBasePath(u, s.service.BasePath())
 		found := &match{}
-		s.writes.ServeHTTP(found, &http.Request{Method: strings.ToUpper(method), URL: u})
+		s.writes.ServeHTTP(found, withLiteralNames(&http.Request{Method: strings.ToUpper(method), URL: u}))
 		if found.request != nil {
 			return found
 		}
@@ -192,6 +193,10 @@ func (c *call) decide(approve bool) error {
 }
 
 func (c *call) applyApproval() error {
+	// There is no dry run here, so asking for one must not make the change.
+	if c.r.URL.Query().Has("dryRun") {
+		return badRequest("applying an approval has no dry run; send the approved write itself with ?dryRun=true")
+	}
 	reason, err := c.reasonAlone()
 	if err != nil {
 		return err

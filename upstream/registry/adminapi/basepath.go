@@ -16,7 +16,7 @@ func removeBasePath(u *url.URL, prefix string) {
 	}
 	first, _, _ := strings.Cut(strings.TrimLeft(rest, "/"), "/")
 	switch first {
-	case "", "admin", "api", "healthz", "readyz":
+	case "", "admin", "api", "healthz", "readyz", "metrics":
 		u.Path = cmp.Or(rest, "/")
 		u.RawPath = strings.TrimPrefix(u.RawPath, prefix)
 	}

@@ -463,6 +463,16 @@ paths:
       responses:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/users/{id}/samples:
+    delete:
+      tags: [registry]
+      summary: Erase every sampled context of a user; the audit log does not get the id
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/reason"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {properties: {erased: {type: integer}}}}}}
+        default: {$ref: "#/components/responses/Error"}
   /admin/flags:
     post:
       tags: [older]
@@ -656,8 +666,8 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /metrics:
     get:
-      tags: [edge]
-      summary: Prometheus metrics
+      tags: [edge, feed]
+      summary: Prometheus metrics; on a registry, for any token that may read
       responses:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
@@ -847,6 +857,7 @@ components:
       properties:
         revision: {type: integer}
         changes: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, effect: {type: string, enum: [added, changed, removed]}}}}
+        killsKept: {type: array, items: {type: string}, description: Flags that were killed while an import was under way and stay so}
     Deltas: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, before: {nullable: true}, after: {nullable: true}}}}
     Needs: {nullable: true, properties: {approvals: {type: integer}, evidence: {type: boolean}, tenants: {type: array, items: {type: string}}, flags: {type: array, items: {type: string}}}}
     Preview:
@@ -915,6 +926,8 @@ components:
             ref: {type: string}
             status: {type: string, enum: [pending, approved, rejected, used, expired, outdated]}
             lacks: {type: string}
+            outdatedBy: {type: array, items: {type: string}, description: 'What has changed since the request, such as "segment pilot"'}
+            basis: {type: object, additionalProperties: {type: string}, description: A mark for each thing that the approval is bound to}
             needs: {$ref: "#/components/schemas/Needs"}
             requestedBy: {type: string}
             createdAt: {$ref: "#/components/schemas/Time"}

@@ -75,6 +75,7 @@ func allRoutes() []route {
 		view("/audit/verify", (*call).verifyAudit),
 		view("/openapi.yaml", (*call).openAPI),
 		{method: post, path: base + "/features/{key}/preview", needs: registry.Read, handle: (*call).preview},
+		{method: remove, path: base + "/users/{id}/samples", needs: registry.Write, handle: (*call).eraseSamples},
 
 		{method: get, path: base + "/approvals", needs: registry.SeeApprovals, handle: (*call).listApprovals},
 		{method: get, path: base + "/approvals/{ref}", needs: registry.SeeApprovals, handle: (*call).showApproval},
@@ -90,6 +91,7 @@ func allRoutes() []route {
 		{method: get, path: "/api/v1/snapshot", needs: registry.Follow, handle: (*call).snapshot},
 		{method: get, path: "/api/v1/events", needs: registry.Follow, handle: (*call).events},
 		{method: post, path: "/api/v1/analytics", needs: registry.Report, handle: (*call).ingest},
+		{method: get, path: "/metrics", needs: registry.Read, handle: (*call).metrics},
 		{method: get, path: "/healthz", handle: (*call).healthy},
 		{method: get, path: "/readyz", handle: (*call).ready},
 	})

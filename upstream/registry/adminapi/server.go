@@ -76,7 +76,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		r = r.Clone(r.Context())
 		removeBasePath(r.URL, prefix)
 	}
-	s.mux.ServeHTTP(w, r)
+	s.mux.ServeHTTP(w, withLiteralNames(r))
 }
 
 // Drain sends callers elsewhere ahead of a shutdown: /readyz fails, and every answer closes its connection.
@@ -84,6 +84,7 @@ func (s *Server) Drain() { s.draining.Store(true) }
 
 func (s *Server) handler(route route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		restoreNames(r)
 		c := &call{server: s, service: s.service, w: w, r: r}
 		err := c.authorise(route.needs)
 		if err == nil {

@@ -130,10 +130,8 @@ func (c *call) write(route route) error {
 		return err
 	}
 	// A misspelt ?dryRun must not make the change for real.
-	for name := range c.r.URL.Query() {
-		if name != "reason" && name != "approvalRef" && name != "dryRun" {
-			return badRequest("unknown query parameter %.120q; a write takes reason, approvalRef and dryRun", name)
-		}
+	if err := c.onlyQuery("reason", "approvalRef", "dryRun"); err != nil {
+		return err
 	}
 	request, dryRun, err := c.request(route, body)
 	if err != nil {
@@ -144,7 +142,7 @@ func (c *call) write(route route) error {
 		return c.reply(struct {
 			DryRun bool `json:"dryRun"`
 			*registry.Preview
-		}{DryRun: true, Preview: preview}, err)
+		}{DryRun: true, Preview: preview.For(c.actor)}, err)
 	}
 	request.IfVersion = c.ifMatch()
 	return c.apply(request)
@@ -179,9 +177,10 @@ func (c *call) sendChanges(applied *registry.Applied) error {
 	revision := applied.State.Document.Revision
 	c.tag(revision)
 	return c.ok(struct {
-		Revision int64    `json:"revision"`
-		Changes  []change `json:"changes"`
-	}{Revision: revision, Changes: changes})
+		Revision  int64    `json:"revision"`
+		Changes   []change `json:"changes"`
+		KillsKept []string `json:"killsKept,omitempty"`
+	}{Revision: revision, Changes: changes, KillsKept: applied.KillsKept})
 }
 
 func (c *call) sendWrittenFlag(f *registry.Flag, action registry.Action) error {
@@ -210,5 +209,6 @@ func (c *call) preview() error {
 		return err
 	}
 	change.Action = registry.Update
-	return c.reply(c.service.Preview(c.r.Context(), c.state, change))
+	preview, err := c.service.Preview(c.r.Context(), c.state, change)
+	return c.reply(preview.For(c.actor), err)
 }

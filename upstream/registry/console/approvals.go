@@ -38,6 +38,7 @@ func (v *visit) renderApproval(failure error) error {
 	// Samples are other customers' traffic, so a tenant-admin gets no preview.
 	if a.Open() && v.actor.May(registry.Read) {
 		page.Preview, err = v.service.Preview(v.r.Context(), v.state, a.Change)
+		page.Preview = page.Preview.For(v.actor)
 		if failure == nil {
 			failure = err
 		}

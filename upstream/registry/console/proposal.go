@@ -77,6 +77,7 @@ func (v *visit) propose(p *proposal, f field, r registry.Request, intent, next s
 		failure = err
 	}
 	p.Preview, err = v.service.Preview(ctx, v.state, r.Change)
+	p.Preview = p.Preview.For(v.actor)
 	if failure == nil {
 		failure = err
 	}

@@ -110,9 +110,11 @@ func (v *visit) try() error {
 		page.Problem = unknown.Error()
 	}
 	page.Attributes = inputsFor(context, attributesOf(v.state.Document, keys))
-	recent, _ := v.service.RecentContexts(v.r.Context(), 6)
-	for _, text := range recent {
-		page.Recent = append(page.Recent, json.RawMessage(text))
+	if v.actor.May(registry.Write) {
+		recent, _ := v.service.RecentContexts(v.r.Context(), 6)
+		for _, text := range recent {
+			page.Recent = append(page.Recent, json.RawMessage(text))
+		}
 	}
 	if page.Problem == "" && v.r.URL.RawQuery != "" && len(keys) > 0 {
 		if err := v.explain(page, keys); err != nil {

@@ -3,6 +3,7 @@
 package approval
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -23,7 +24,7 @@ const (
 	Rejected Status = "rejected"
 	Used     Status = "used"
 	Lapsed   Status = "expired"
-	// Outdated means that a flag has changed since the request.
+	// Outdated means that a flag, or something that it would depend on, has changed since the request.
 	Outdated Status = "outdated"
 )
 
@@ -51,9 +52,13 @@ type Approval struct {
 	Closed      *Signature       `json:"closed,omitzero"`
 	Versions    map[string]int64 `json:"versions"`
 	Fingerprint string           `json:"fingerprint"`
+	// Basis has a mark for each thing that the flags would depend on, as it stood when this was asked for.
+	Basis map[string]string `json:"basis,omitzero"`
 
 	// What follows is worked out on reading.
 	Status Status `json:"status,omitzero"`
+	// OutdatedBy names what has changed since, such as "segment pilot".
+	OutdatedBy []string `json:"outdatedBy,omitempty"`
 	// Lacks is what is still needed, in words.
 	Lacks  string         `json:"lacks,omitzero"`
 	Deltas []change.Delta `json:"changes,omitempty"`
@@ -70,6 +75,15 @@ type Signature struct {
 // Open reports whether the request can still be decided on or used.
 func (a *Approval) Open() bool { return a.Status == Pending || a.Status == Approved }
 
+func (a *Approval) whyClosed() string {
+	if len(a.OutdatedBy) == 0 {
+		return fmt.Sprintf("approval %s is %s", a.Ref, a.Status)
+	}
+	const shown = 10
+	causes := strings.Join(a.OutdatedBy[:min(len(a.OutdatedBy), shown)], ", ")
+	return fmt.Sprintf("approval %s is outdated by a change to %s; ask again", a.Ref, causes)
+}
+
 // MayApprove says why the actor cannot approve the request, if it cannot.
 func (a *Approval) MayApprove(actor access.Actor) error {
 	isActor := func(s Signature) bool { return strings.EqualFold(s.Name, actor.Name) }
@@ -77,7 +91,7 @@ func (a *Approval) MayApprove(actor access.Actor) error {
 	case !actor.May(access.Decide):
 		return actor.Check(access.Decide)
 	case !a.Open():
-		return refusal.Conflict("approval %s is %s", a.Ref, a.Status)
+		return refusal.Conflict("%s", a.whyClosed())
 	case strings.EqualFold(actor.Name, a.RequestedBy):
 		return refusal.Forbidden("whoever asks for a change cannot approve it")
 	case slices.ContainsFunc(a.Signatures, isActor):
@@ -90,6 +104,7 @@ func (a *Approval) MayApprove(actor access.Actor) error {
 func Summary(a *Approval) string {
 	stored := *a
 	stored.Status = ""
+	stored.OutdatedBy = nil
 	stored.Lacks = ""
 	stored.Deltas = nil
 	return string(wire.Encode(stored))

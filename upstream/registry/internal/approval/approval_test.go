@@ -29,7 +29,7 @@ func judgeOf(world *changetest.World, revoked string) Judge {
 			tokens = append(tokens, store.Token{ID: actor.TokenID, Hash: actor.Name, Tenant: actor.Tenant})
 		}
 	}
-	return Judge{Tokens: access.IndexTokens(tokens), VersionOf: world.VersionOf, Now: wire.At(changetest.Now)}
+	return Judge{Document: world.Document, Tokens: access.IndexTokens(tokens), VersionOf: world.VersionOf, Now: wire.At(changetest.Now)}
 }
 
 func ask(t *testing.T, world *changetest.World, c change.Change) *Approval {

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
@@ -15,7 +17,8 @@ import (
 
 // Judge decides on requests as things stand at one moment.
 type Judge struct {
-	Tokens access.Tokens
+	Document *flagset.Document
+	Tokens   access.Tokens
 	// VersionOf is 0 for a flag that does not exist.
 	VersionOf func(key string) int64
 	Now       wire.Time
@@ -53,26 +56,51 @@ func (j Judge) assess(a *Approval) {
 		a.Status = a.Closed.Verdict
 	case j.Now >= a.ExpiresAt:
 		a.Status = Lapsed
-	case j.isOutdated(a):
-		a.Status = Outdated
 	default:
-		// Tenants gain and lose their admins while a request waits.
-		a.Needs.Tenants = j.Tokens.WithAdmins(a.Tenants)
-		a.Lacks = j.lacks(a, &a.Needs)
-		a.Status = Approved
-		if a.Lacks != "" {
-			a.Status = Pending
-		}
+		j.assessOpen(a)
 	}
 }
 
-func (j Judge) isOutdated(a *Approval) bool {
+func (j Judge) assessOpen(a *Approval) {
+	a.OutdatedBy = j.changedSince(a)
+	if len(a.OutdatedBy) > 0 {
+		a.Status = Outdated
+		return
+	}
+	// Tenants gain and lose their admins while a request waits.
+	a.Needs.Tenants = j.Tokens.WithAdmins(a.Tenants)
+	a.Lacks = j.lacks(a, &a.Needs)
+	a.Status = Approved
+	if a.Lacks != "" {
+		a.Status = Pending
+	}
+}
+
+func (j Judge) changedSince(a *Approval) (changed []string) {
 	for key, version := range a.Versions {
 		if j.VersionOf(key) != version {
-			return true
+			changed = append(changed, change.KindFlag+" "+key)
 		}
 	}
-	return false
+	for thing, mark := range a.Basis {
+		if change.MarkOf(thing, j.Document, j.VersionOf) != mark {
+			changed = append(changed, thing)
+		}
+	}
+	slices.Sort(changed)
+	return slices.Compact(changed)
+}
+
+// HoldToLog is for a request of the first release, which has no Basis. It is outdated if the audit
+// log shows any edit since of what the proposal would depend on.
+func HoldToLog(a *Approval, p *change.Proposal, edits []store.Edited) {
+	basis := p.Basis()
+	for _, edit := range edits {
+		if change.Bears(basis, edit.Kind, edit.Name) {
+			a.Status = Outdated
+			a.OutdatedBy = append(a.OutdatedBy, edit.Kind+" "+edit.Name)
+		}
+	}
 }
 
 // lacks is empty if the signatures that still stand meet the needs.
@@ -121,6 +149,7 @@ func (j Judge) Ask(r Request, p *change.Proposal) (*Approval, error) {
 		Signatures:  []Signature{},
 		Versions:    p.Versions(),
 		Fingerprint: p.Fingerprint(),
+		Basis:       p.Basis(),
 		Deltas:      p.Deltas,
 	}
 	switch {
@@ -180,7 +209,7 @@ func (j Judge) problemWith(a *Approval, ref string, p *change.Proposal) string {
 	case a == nil:
 		return fmt.Sprintf("there is no approval %.120q, and this change needs %s", ref, needs)
 	case !a.Open():
-		return fmt.Sprintf("approval %s is %s", ref, a.Status)
+		return a.whyClosed()
 	case a.Fingerprint != p.Fingerprint():
 		return fmt.Sprintf("approval %s is for another change", ref)
 	}

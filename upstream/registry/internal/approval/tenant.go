@@ -20,6 +20,9 @@ func SeenBy(a *Approval, actor access.Actor) *Approval {
 	}
 	seen := *a
 	seen.Tenants = []string{actor.Tenant}
+	// A segment's name may be another tenant's.
+	seen.Basis = nil
+	seen.OutdatedBy = nil
 	seen.Needs.Tenants = only(actor.Tenant, a.Needs.Tenants)
 	seen.Signatures = slices.DeleteFunc(slices.Clone(a.Signatures), func(s Signature) bool {
 		return s.Role == access.RoleTenantAdmin && s.Tenant != actor.Tenant

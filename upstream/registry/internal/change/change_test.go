@@ -99,3 +99,30 @@ func TestAFlagCannotGoOnBehindOneThatIsOff(t *testing.T) {
 		rig.Equal(t, text, changetest.NewWorld(t, document).MustPropose(t, changetest.Parse(text)).Obstacle != nil, blocked)
 	}
 }
+
+func TestNoChangeLiftsAKillThatOvertookIt(t *testing.T) {
+	const document = "flags: {f: {default: true}, g: {}}"
+	world := changetest.NewWorld(t, document)
+	world.Commit(world.MustPropose(t, changetest.Parse("kill f")))
+	setting := world.Setting()
+	setting.LateKills = []string{"f"}
+	for _, lift := range []string{"lift-kill f", `revert f {"version":1}`, `update f {"killSwitch":false,"owner":"x"}`} {
+		_, err := change.Propose(changetest.Parse(lift), setting)
+		rig.Contains(t, fmt.Sprint(err), "f was killed while this change waited")
+	}
+	for text, kept := range map[string][]string{"import " + document: {"f"}, `update f {"owner":"x"}`: nil} {
+		p, err := change.Propose(changetest.Parse(text), setting)
+		rig.Must(t, err)
+		rig.Equal(t, "killed after "+text, p.After.Flags["f"].KillSwitch, true)
+		rig.Equal(t, "kills kept", p.KillsKept, kept)
+	}
+}
+
+func TestWhatLooksUrgent(t *testing.T) {
+	for text, want := range map[string]bool{
+		"kill f": true, "rollback f": true, `update f {"killSwitch":true}`: true,
+		"lift-kill f": false, `update f {"killSwitch":false}`: false, "update f nonsense": false, "import flags: {}": false,
+	} {
+		rig.Equal(t, text, change.LooksUrgent(changetest.Parse(text)), want)
+	}
+}

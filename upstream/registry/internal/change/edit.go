@@ -38,6 +38,10 @@ func Edit(present *flagset.Document, c Change, history History) (*flagset.Docume
 	if err != nil {
 		return nil, err
 	}
+	if c.Action == Kill || c.Action == AutoRollback || c.Action == Rollback {
+		// These cannot make a document invalid, and checking a large one takes time.
+		return &doc, nil
+	}
 	if problems, invalid := errors.AsType[flagset.Problems](doc.Validate()); invalid {
 		return nil, problems.Within(c.Kind()+"s", c.Name)
 	}

@@ -13,8 +13,10 @@ func Dependents(doc *flagset.Document) map[string][]string {
 	dependents := map[string][]string{}
 	for _, key := range slices.Sorted(maps.Keys(doc.Flags)) {
 		for _, r := range doc.Flags[key].Requires {
-			if !slices.Contains(dependents[r.Flag], key) {
-				dependents[r.Flag] = append(dependents[r.Flag], key)
+			// Keys come in order, so a flag that requires another twice can only be the last.
+			known := dependents[r.Flag]
+			if len(known) == 0 || known[len(known)-1] != key {
+				dependents[r.Flag] = append(known, key)
 			}
 		}
 	}

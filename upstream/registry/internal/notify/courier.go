@@ -30,18 +30,34 @@ func (c *Courier) Deliver(ctx context.Context) error {
 			return err
 		}
 		failure := c.Hook.post(ctx, n, c.Secret, c.Now())
-		err = c.Write(ctx, func(tx *store.Tx) {
-			if failure == nil {
-				tx.DeleteNotice(n.ID)
-				return
-			}
-			n.DueAt = wire.At(c.Now().Add(backoff(n.Attempts)))
-			tx.PutNotice(n)
-		})
+		err = c.Write(ctx, func(tx *store.Tx) { c.settle(tx, n, failure) })
 		if err = errors.Join(failure, err); err != nil {
 			return err
 		}
 	}
+}
+
+func (c *Courier) settle(tx *store.Tx, n store.Notice, failure error) {
+	if failure == nil {
+		tx.DeleteNotice(n.ID)
+		return
+	}
+	n.DueAt = wire.At(c.Now().Add(backoff(n.Attempts)))
+	if demand, ok := errors.AsType[throttled](failure); ok {
+		// The pause holds for every notice, and this one keeps its place.
+		n.DueAt = wire.At(c.Now().Add(demand.pause))
+		tx.PauseHook(c.Hook.id, n.DueAt)
+	}
+	tx.PutNotice(n)
+}
+
+// next has no ID while nothing is due, or the receiver has asked for a pause.
+func (c *Courier) next(tx *store.Tx) store.Notice {
+	now := wire.At(c.Now())
+	if now < tx.PausedUntil(c.Hook.id) {
+		return store.Notice{}
+	}
+	return tx.DueNotice(c.Hook.id, now, emergencies)
 }
 
 // backoff doubles from a second to about eight minutes.
@@ -50,12 +66,12 @@ func backoff(attempts int64) time.Duration { return time.Second << min(attempts-
 // claim puts a due notice out of other replicas' reach for as long as a call can take.
 func (c *Courier) claim(ctx context.Context) (n store.Notice, err error) {
 	// Mostly there is none, which a read finds out without the lock.
-	err = c.Read(ctx, func(tx *store.Tx) { n = tx.DueNotice(c.Hook.id, wire.At(c.Now())) })
+	err = c.Read(ctx, func(tx *store.Tx) { n = c.next(tx) })
 	if err != nil || n.ID == "" {
 		return n, err
 	}
 	err = c.Write(ctx, func(tx *store.Tx) {
-		n = tx.DueNotice(c.Hook.id, wire.At(c.Now()))
+		n = c.next(tx)
 		if n.ID != "" {
 			n.DueAt = wire.At(c.Now().Add(2 * callTimeout))
 			n.Attempts++

@@ -52,7 +52,29 @@ func (h *Hook) post(ctx context.Context, n store.Notice, secret string, now time
 	}
 	defer response.Body.Close()
 	if response.StatusCode >= http.StatusMultipleChoices {
-		return address.StatusError(response)
+		return refusalOf(response, now)
 	}
 	return nil
+}
+
+// throttled is a receiver's demand to be left alone for a while.
+type throttled struct {
+	error
+	pause time.Duration
+}
+
+func refusalOf(response *http.Response, now time.Time) error {
+	// No receiver can put a kill's notice off for longer.
+	const longest = time.Hour
+	err := address.StatusError(response)
+	header := strings.TrimSpace(response.Header.Get("Retry-After"))
+	var pause time.Duration
+	if seconds, bad := strconv.ParseFloat(header, 64); bad == nil && seconds >= 0 {
+		pause = time.Duration(min(seconds, longest.Seconds()) * float64(time.Second))
+	} else if at, bad := http.ParseTime(header); bad == nil {
+		pause = min(at.Sub(now), longest)
+	} else if response.StatusCode != http.StatusTooManyRequests {
+		return err
+	}
+	return throttled{error: err, pause: max(pause, time.Second)}
 }

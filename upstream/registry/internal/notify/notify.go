@@ -3,6 +3,9 @@
 package notify
 
 import (
+	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -14,14 +17,41 @@ const KeptFor = wire.Day
 
 // Notice is a webhook's body. Slack shows its text, and ignores the rest.
 type Notice struct {
-	Text        string    `json:"text"`
-	Markdown    bool      `json:"mrkdwn"`
-	Event       string    `json:"event"`
-	Flag        string    `json:"flag"`
+	Text     string `json:"text"`
+	Markdown bool   `json:"mrkdwn"`
+	Event    string `json:"event"`
+	Flag     string `json:"flag"`
+	// Flags are those of a digest. Flag is then set only if there is just one.
+	Flags       []string  `json:"flags,omitempty"`
 	Actor       string    `json:"actor,omitzero"`
 	Reason      string    `json:"reason,omitzero"`
 	ApprovalRef string    `json:"approvalRef,omitzero"`
 	Time        wire.Time `json:"time"`
+}
+
+// emergencies are found in a notice's body. Users' text cannot match, since its quotes are escaped.
+var emergencies = []string{`"event":"kill"`, `"event":"rollback"`, `"event":"auto-rollback"`}
+
+// StaleDigest is one notice for all the flags that have become stale, given each one's reasons.
+func StaleDigest(reasons map[string]string) Notice {
+	keys := slices.Sorted(maps.Keys(reasons))
+	n := Notice{Event: "stale", Flags: keys}
+	if len(keys) == 1 {
+		n.Flag = keys[0]
+		n.Reason = reasons[n.Flag]
+		n.Text = n.Flag + " is stale"
+		return n
+	}
+	// Slack cuts a long text off.
+	const named = 30
+	n.Text = fmt.Sprintf("%d flags are stale:", len(keys))
+	for _, key := range keys[:min(len(keys), named)] {
+		n.Text += "\n" + key + ": " + reasons[key]
+	}
+	if len(keys) > named {
+		n.Text += fmt.Sprintf("\nand %d more; flagedge flags list --stale has them all", len(keys)-named)
+	}
+	return n
 }
 
 // slackText keeps a reason from becoming a link or an <!everyone>.

@@ -74,3 +74,42 @@ func TestANoticeIsSignedAndTriedUntilItArrives(t *testing.T) {
 	rig.Equal(t, "signature", second.header.Get("X-Flagedge-Signature"), "sha256="+wire.Sign("key", "1800000001."+second.body))
 	rig.Contains(t, second.body, `"text":"off: &lt;!everyone&gt;"`)
 }
+
+func TestEmergenciesGoFirstAndAPauseIsObeyed(t *testing.T) {
+	for header, pause := range map[string]time.Duration{
+		"30": 30 * time.Second, "Fri, 15 Jan 2027 08:02:00 GMT": 2 * time.Minute, "": time.Second, "soon": time.Second, "1e9": time.Hour,
+	} {
+		f := start(t)
+		for range 5 {
+			f.queue(Notice{Event: "approval-requested", Text: "asked", Reason: `"event":"kill"`})
+		}
+		f.answer = func(w http.ResponseWriter) {
+			w.Header().Set("Retry-After", header)
+			w.WriteHeader(http.StatusTooManyRequests)
+		}
+		rig.Contains(t, fmt.Sprint(f.deliverAfter(0)), "429")
+		f.answer = func(http.ResponseWriter) {}
+		emergencies := []string{"kill", "rollback", "auto-rollback"}
+		for _, event := range emergencies {
+			f.now = f.now.Add(time.Millisecond)
+			f.queue(Notice{Event: event})
+		}
+		rig.Must(t, f.deliverAfter(pause-4*time.Millisecond))
+		rig.Equal(t, "calls during a pause of "+header, len(f.calls), 1)
+		rig.Must(t, f.deliverAfter(time.Millisecond))
+		rig.Equal(t, "calls after it", len(f.calls), 9)
+		for i, event := range emergencies {
+			rig.Equal(t, "event", rig.Decode[struct{ Event string }](t, f.calls[1+i].body).Event, event)
+		}
+	}
+}
+
+func TestADigestOfManyFlagsStaysShort(t *testing.T) {
+	reasons := map[string]string{}
+	for n := range 500 {
+		reasons[fmt.Sprintf("f%03d", n)] = "expired"
+	}
+	digest := StaleDigest(reasons)
+	rig.Contains(t, digest.Text, "500 flags are stale:\nf000: expired\n", "f029: expired\nand 470 more")
+	rig.Equal(t, "flags", len(digest.Flags), 500)
+}

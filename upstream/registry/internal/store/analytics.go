@@ -141,6 +141,24 @@ func (tx *Tx) Samples(since wire.Time, limit int) []Sample {
 	return rows(tx, (*Sample).fields, query, since, limit)
 }
 
+// SamplesWhere reads the samples whose context passes a test. It holds only those in memory.
+func (tx *Tx) SamplesWhere(passes func(context string) bool) (found []Sample) {
+	eachRow(tx, (*Sample).fields, func(s Sample) {
+		if passes(s.Context) {
+			found = append(found, s)
+		}
+	}, "SELECT at, context FROM samples")
+	return found
+}
+
+// DeleteSamples deletes every sample that equals one of these, and counts them.
+func (tx *Tx) DeleteSamples(samples []Sample) (deleted int64) {
+	for _, s := range samples {
+		deleted += tx.exec("DELETE FROM samples WHERE at = ? AND context = ?", s.At, s.Context)
+	}
+	return deleted
+}
+
 // SketchKey is a group of users on one day.
 type SketchKey struct {
 	Flag          string
@@ -170,6 +188,11 @@ func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 		all = append(all, rows(tx, (*Sketch).fields, query, args...)...)
 	}
 	return all
+}
+
+// EachSketch visits every sketch. visit may not use the transaction.
+func (tx *Tx) EachSketch(visit func(Sketch)) {
+	eachRow(tx, (*Sketch).fields, visit, "SELECT "+sketchColumns+" FROM sketches")
 }
 
 // PutSketches adds or replaces sketches.

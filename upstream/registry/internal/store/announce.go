@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	_ "modernc.org/sqlite" // The driver.
 )
 
 const channel = "flagedge_changes"
@@ -38,10 +37,33 @@ func (s *Store) listenUntilFailure(ctx context.Context, heard func()) {
 		return
 	}
 	defer func() { _ = conn.Close(ctx) }()
+	if isPooled(ctx, conn) {
+		_ = conn.Close(ctx)
+		pollQuickly(ctx, heard)
+		return
+	}
 	_, err = conn.Exec(ctx, "LISTEN "+channel)
 	for err == nil {
 		// The first call stands for whatever was announced while nobody was listening.
 		heard()
 		_, err = conn.WaitForNotification(ctx)
+	}
+}
+
+// isPooled knows a pooler by the process id that it makes up. LISTEN would stay with a session that others get next.
+func isPooled(ctx context.Context, conn *pgx.Conn) bool {
+	var pid uint32
+	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&pid)
+	return err == nil && pid != conn.PgConn().PID()
+}
+
+func pollQuickly(ctx context.Context, heard func()) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(200 * time.Millisecond):
+			heard()
+		}
 	}
 }

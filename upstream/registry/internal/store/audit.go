@@ -161,3 +161,13 @@ func (tx *Tx) Verify() (v Verdict) {
 	v.OK = v.Problem == ""
 	return v
 }
+
+// Edited is a flag, segment or plan that the log has an entry of.
+type Edited struct{ Kind, Name string }
+
+// EditedSince lists what has been changed since an approval was asked for.
+func (tx *Tx) EditedSince(ref string) []Edited {
+	const query = `SELECT DISTINCT kind, name FROM audit
+		WHERE sequence > (SELECT MIN(sequence) FROM audit WHERE kind = 'approval' AND name = ?)`
+	return rows(tx, func(e *Edited) []any { return []any{&e.Kind, &e.Name} }, query, ref)
+}

@@ -25,10 +25,33 @@ func (tx *Tx) PutNotice(n Notice) {
 	execEach(tx, query, []Notice{n}, (*Notice).fields)
 }
 
-// DueNotice is a hook's oldest notice that is due. It has no ID if there is none.
-func (tx *Tx) DueNotice(hook string, now wire.Time) Notice {
-	const query = "SELECT " + noticeColumns + " FROM notices WHERE hook = ? AND due_at <= ? ORDER BY created_at LIMIT 1"
-	return first(rows(tx, (*Notice).fields, query, hook, now))
+// DueNotice is a hook's oldest notice that is due; but one whose body holds any of the urgent texts
+// comes before all that do not. It has no ID if there is none.
+func (tx *Tx) DueNotice(hook string, now wire.Time, urgent []string) Notice {
+	query := "SELECT " + noticeColumns + " FROM notices WHERE hook = ? AND due_at <= ? ORDER BY (FALSE"
+	args := []any{hook, now}
+	for _, text := range urgent {
+		query += " OR body LIKE ?"
+		args = append(args, "%"+text+"%")
+	}
+	return first(rows(tx, (*Notice).fields, query+") DESC, created_at LIMIT 1", args...))
+}
+
+// A hook's pause is kept as a notice that no hook gets, whose id is the hook's.
+const pauses = "paused"
+
+// PauseHook has every replica leave a hook alone until a time.
+func (tx *Tx) PauseHook(hook string, until wire.Time) {
+	tx.PutNotice(Notice{ID: hook, Hook: pauses, DueAt: until})
+}
+
+// PausedUntil is zero for a hook that has never been paused.
+func (tx *Tx) PausedUntil(hook string) wire.Time {
+	return first(column[wire.Time](tx, "SELECT due_at FROM notices WHERE id = ? AND hook = ?", hook, pauses))
+}
+
+func (tx *Tx) countNotices() int64 {
+	return first(column[int64](tx, "SELECT COUNT(*) FROM notices WHERE hook <> ?", pauses))
 }
 
 // DeleteNotice ends a notice.
@@ -36,7 +59,7 @@ func (tx *Tx) DeleteNotice(id string) { tx.exec("DELETE FROM notices WHERE id = 
 
 // ForgetNotices gives up on the notices from before a time, and counts them.
 func (tx *Tx) ForgetNotices(before wire.Time) int64 {
-	return tx.exec("DELETE FROM notices WHERE created_at < ?", before)
+	return tx.exec("DELETE FROM notices WHERE created_at < ? AND hook <> ?", before, pauses)
 }
 
 // StaleFlags lists the flags that have been announced as stale.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -38,20 +39,29 @@ func (tx *Tx) Tidy(now time.Time, samplesFor time.Duration) {
 	tx.exec("DELETE FROM sketches WHERE day < ?", ago(samplesFor).Floor(wire.Day))
 }
 
-// finerThanStep selects the rows before a time that are not at the start of a step.
-const finerThanStep = "at < ? AND at % ? <> 0"
+// deleteFinerThanStep takes a time twice and then a step, and returns the rows before that time that
+// are not at the start of a step. It hops along the index from one time to the next, where a plain
+// condition would read every row of the last 400 days.
+func deleteFinerThanStep(table, columns string) string {
+	return fmt.Sprintf(`WITH RECURSIVE times (at) AS (
+			SELECT MIN(at) FROM %[1]s
+			UNION ALL SELECT (SELECT MIN(at) FROM %[1]s WHERE at > times.at) FROM times WHERE times.at < ?
+		)
+		DELETE FROM %[1]s WHERE at IN (SELECT at FROM times WHERE at < ? AND at %% ? <> 0) RETURNING %[2]s`,
+		table, columns)
+}
 
 // rollUpCounts merges the counts of each whole step before a time.
 func (tx *Tx) rollUpCounts(before wire.Time, step time.Duration) {
-	const query = "DELETE FROM counts WHERE " + finerThanStep + " RETURNING " + countColumns
-	fine := rows(tx, (*Count).fields, query, before.Floor(step), step.Milliseconds())
+	before = before.Floor(step)
+	fine := rows(tx, (*Count).fields, deleteFinerThanStep("counts", countColumns), before, before, step.Milliseconds())
 	tx.AddCounts(fine, step)
 }
 
 // rollUpOutcomes merges the outcomes of each whole step before a time.
 func (tx *Tx) rollUpOutcomes(before wire.Time, step time.Duration) {
-	const query = "DELETE FROM outcomes WHERE " + finerThanStep + " RETURNING " + outcomeColumns
-	fine := rows(tx, (*Outcome).fields, query, before.Floor(step), step.Milliseconds())
+	before = before.Floor(step)
+	fine := rows(tx, (*Outcome).fields, deleteFinerThanStep("outcomes", outcomeColumns), before, before, step.Milliseconds())
 	tx.AddOutcomes(fine, step)
 }
 

@@ -11,31 +11,21 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"net/url"
-	"os"
-	"path/filepath"
-	"strings"
-	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
-	_ "modernc.org/sqlite" // The driver.
-
-	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
 // Store is an open database.
 type Store struct {
-	// On SQLite, writer has one connection. On PostgreSQL the two are the same pool.
+	// The pools are apart, so that slow reads cannot keep a write waiting.
 	reader, writer *sql.DB
 	// postgres is nil on SQLite.
 	postgres *pgx.ConnConfig
-	// Name is safe to show.
+	// On SQLite, which has one writer, the two queues are the same.
+	changes, analytics *queue
+	// Name is safe to show. On SQLite it is the file's path.
 	Name string
 }
-
-// SQLitePath is where a data folder keeps its database.
-func SQLitePath(dataDir string) string { return filepath.Join(dataDir, "registry.db") }
 
 // Open opens PostgreSQL if there is a URL, and else SQLite in dataDir. It brings the schema up to date.
 func Open(ctx context.Context, postgresURL, dataDir string) (s *Store, err error) {
@@ -54,85 +44,10 @@ func Open(ctx context.Context, postgresURL, dataDir string) (s *Store, err error
 	return s, nil
 }
 
-func openSQLite(dataDir string) (*Store, error) {
-	if dataDir == "" {
-		return nil, errors.New("the registry needs a data folder or a PostgreSQL URL")
-	}
-	path, err := filepath.Abs(SQLitePath(dataDir))
-	if err != nil {
-		return nil, err
-	}
-	if err := os.MkdirAll(dataDir, 0o700); err != nil {
-		return nil, err
-	}
-	// SQLite would make the file readable by all. An existing one is left unopened, because closing
-	// it would drop this process's locks on it.
-	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-		_ = file.Close()
-	}
-	dsn := (&url.URL{Scheme: "file", Path: path}).String() +
-		"?_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)"
-	s := &Store{Name: path}
-	s.writer, err = sql.Open("sqlite", dsn+"&_txlock=immediate")
-	if err != nil {
-		return nil, err
-	}
-	s.writer.SetMaxOpenConns(1)
-	s.reader, err = sql.Open("sqlite", dsn+"&_pragma=query_only(1)")
-	if err != nil {
-		return nil, err
-	}
-	s.reader.SetMaxOpenConns(8)
-	return s, nil
-}
-
-func openPostgres(text string) (*Store, error) {
-	// A socket's folder may stand in the query, with no host before it.
-	u, err := address.Parse(strings.Replace(text, ":///", "://localhost/", 1))
-	if err != nil {
-		return nil, fmt.Errorf("the database: %w", err)
-	}
-	if u == nil || (u.Scheme != "postgres" && u.Scheme != "postgresql") {
-		return nil, errors.New("the database must be a postgres:// URL")
-	}
-	config, err := pgx.ParseConfig(text)
-	if err != nil {
-		return nil, errors.New("the database URL has an option that PostgreSQL's client does not accept")
-	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = 5 * time.Second
-	}
-	db := stdlib.OpenDB(*config)
-	db.SetMaxOpenConns(10)
-	db.SetMaxIdleConns(10)
-	return &Store{reader: db, writer: db, postgres: config, Name: address.Display(u)}, nil
-}
-
 // Close closes the database.
 func (s *Store) Close() {
 	_ = s.reader.Close()
 	_ = s.writer.Close()
-}
-
-// Lock names a kind of write, of which one runs at a time across all replicas.
-type Lock string
-
-// The locks. On SQLite they are the same one.
-const (
-	Changes   Lock = "changes"
-	Analytics Lock = "analytics"
-)
-
-// Write runs work in a transaction that holds the lock. Once it returns nil, the work is on disk.
-func (s *Store) Write(ctx context.Context, lock Lock, work func(*Tx) error) error {
-	return s.transact(ctx, s.writer, nil, func(tx *Tx) error {
-		if s.postgres != nil {
-			// A replica that freezes must not keep the lock for ever.
-			tx.exec("SET LOCAL idle_in_transaction_session_timeout = '30s'")
-			tx.exec("SELECT 1 FROM locks WHERE name = ? FOR UPDATE", lock)
-		}
-		return work(tx)
-	})
 }
 
 // Read runs work on one consistent view.
@@ -147,10 +62,15 @@ func (s *Store) Read(ctx context.Context, work func(*Tx) error) error {
 // ErrUnavailable wraps every failure of the database itself.
 var ErrUnavailable = errors.New("the database is unavailable")
 
+// DiskError is a write that there is no room for. Its text is fit to show.
+type DiskError struct{ text string }
+
+func (e *DiskError) Error() string { return e.text }
+
 func (s *Store) transact(ctx context.Context, db *sql.DB, options *sql.TxOptions, work func(*Tx) error) error {
 	begun, err := db.BeginTx(ctx, options)
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+		return s.failure(ctx, err)
 	}
 	defer func() { _ = begun.Rollback() }()
 	tx := &Tx{ctx: ctx, tx: begun, postgres: s.postgres != nil}
@@ -162,7 +82,50 @@ func (s *Store) transact(ctx context.Context, db *sql.DB, options *sql.TxOptions
 		tx.err = begun.Commit()
 	}
 	if tx.err != nil && !errors.Is(tx.err, ErrBadText) {
-		return fmt.Errorf("%w: %w", ErrUnavailable, tx.err)
+		return s.failure(ctx, tx.err)
 	}
 	return tx.err
+}
+
+func (s *Store) failure(ctx context.Context, err error) error {
+	switch {
+	case errors.Is(context.Cause(ctx), errDisplaced):
+		return errDisplaced
+	case s.isDiskFull(err):
+		return &DiskError{text: "the disk that holds " + s.Name + " is full, so nothing can be changed; make room there"}
+	case s.postgres != nil && !errors.Is(context.Cause(ctx), context.Canceled):
+		s.forgetConnections()
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}
+
+func (s *Store) isDiskFull(err error) bool {
+	if s.postgres != nil {
+		return stateOf(err) == diskFull
+	}
+	return s.isSQLiteFull(err)
+}
+
+// Health is what monitoring wants to know of the database.
+type Health struct {
+	Writable bool
+	Bytes    int64
+	// Notices counts the webhook calls that have yet to succeed.
+	Notices int64
+}
+
+// Health fails if the database cannot be read.
+func (s *Store) Health(ctx context.Context) (h Health, err error) {
+	err = s.Read(ctx, func(tx *Tx) error {
+		h.Notices = tx.countNotices()
+		if tx.postgres {
+			h.Bytes = first(column[int64](tx, "SELECT pg_database_size(current_database())"))
+			h.Writable = first(column[bool](tx, mayWrite))
+		} else {
+			h.Bytes = fileSize(s.Name) + fileSize(s.Name+"-wal")
+			h.Writable = s.disk(tx).room >= leastRoom
+		}
+		return nil
+	})
+	return h, err
 }

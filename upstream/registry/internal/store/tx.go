@@ -71,24 +71,31 @@ func (tx *Tx) exec(query string, args ...any) int64 {
 	return affected
 }
 
-// rows reads each row into a T, through the pointers that fields gives.
-func rows[T any](tx *Tx, fields func(*T) []any, query string, args ...any) (all []T) {
+// eachRow reads each row into a T, through the pointers that fields gives.
+func eachRow[T any](tx *Tx, fields func(*T) []any, visit func(T), query string, args ...any) {
 	if !tx.accepts(args) {
-		return nil
+		return
 	}
 	found, err := tx.tx.QueryContext(tx.ctx, tx.inDialect(query), args...)
 	if err != nil {
 		tx.err = err
-		return nil
+		return
 	}
 	defer found.Close()
-	for tx.err == nil && found.Next() {
-		var blank T
-		all = append(all, blank)
-		row := &all[len(all)-1]
-		tx.err = found.Scan(fields(row)...)
+	for found.Next() {
+		var row T
+		tx.err = found.Scan(fields(&row)...)
+		if tx.err != nil {
+			return
+		}
+		visit(row)
 	}
-	tx.err = errors.Join(tx.err, found.Err())
+	tx.err = found.Err()
+}
+
+// rows reads all the rows, or none if there is a failure.
+func rows[T any](tx *Tx, fields func(*T) []any, query string, args ...any) (all []T) {
+	eachRow(tx, fields, func(row T) { all = append(all, row) }, query, args...)
 	if tx.err != nil {
 		return nil
 	}

@@ -25,6 +25,22 @@ func (s sketch) with(stored []byte) sketch {
 	return s[:min(len(s), sketchSize)]
 }
 
+// without takes a hash out. A full sketch gets a neighbour's value in its place, or it would pass for an exact count.
+func (s sketch) without(hash uint32) sketch {
+	at, found := slices.BinarySearch(s, hash)
+	if !found {
+		return s
+	}
+	full := len(s) == sketchSize
+	rest := slices.Delete(slices.Clone(s), at, at+1)
+	for i := 0; full && i+1 < len(rest); i++ {
+		if filler := rest[i] + 1; filler < rest[i+1] && filler != hash {
+			return slices.Insert(rest, i+1, filler)
+		}
+	}
+	return rest
+}
+
 func (s sketch) bytes() (stored []byte) {
 	for _, hash := range s {
 		stored = binary.BigEndian.AppendUint32(stored, hash)

@@ -1,0 +1,92 @@
+package change
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// A basis names all that some flags' answers depend on, each as "KIND NAME". Plans are named by the
+// two things that a flag can read of them, since a new plan counts as much as an edited one.
+const (
+	plansListing = "the plans that list "
+	plansTenants = "the plans' tenants"
+)
+
+// Basis marks, as it stands before the change, all that the edited and the guarded flags would
+// depend on after it. While the marks hold, those flags would serve just what the approvers saw.
+func (p *Proposal) Basis() map[string]string {
+	basis := map[string]string{}
+	add := func(thing string) {
+		if _, known := basis[thing]; !known {
+			basis[thing] = MarkOf(thing, p.Before, p.versionOf)
+		}
+	}
+	for _, d := range p.Deltas {
+		add(d.Kind + " " + d.Name)
+	}
+	for _, key := range Requirements(slices.Collect(maps.Keys(p.Versions())), p.After) {
+		add(KindFlag + " " + key)
+		f := p.After.Flags[key]
+		if f == nil {
+			continue
+		}
+		for _, segment := range segmentsOf(f) {
+			add(KindSegment + " " + segment)
+		}
+		if f.Entitlement {
+			add(plansListing + key)
+		}
+		if readsPlan(p.After, f) {
+			add(plansTenants)
+		}
+	}
+	return basis
+}
+
+func segmentsOf(f *flagset.Flag) (names []string) {
+	for _, rule := range f.Rules {
+		for _, c := range rule.Conditions {
+			if name := segmentOf(c); name != "" {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}
+
+// MarkOf changes whenever a thing of a basis does. Marks are stored with approvals.
+func MarkOf(thing string, doc *flagset.Document, versionOf func(key string) int64) string {
+	hash := func(value any) string { return wire.Hash(string(wire.Encode(value)))[:32] }
+	kind, name, _ := strings.Cut(thing, " ")
+	switch kind {
+	case KindFlag:
+		return strconv.FormatInt(versionOf(name), 10)
+	case KindSegment:
+		return hash(doc.Segments[name])
+	case KindPlan:
+		return hash(doc.Plans[name])
+	}
+	key, isListing := strings.CutPrefix(thing, plansListing)
+	read := map[string][]string{}
+	for name, plan := range doc.Plans {
+		switch {
+		case isListing && slices.Contains(plan.Features, key):
+			read[name] = nil
+		case !isListing && len(plan.Tenants) > 0:
+			read[name] = slices.Sorted(slices.Values(plan.Tenants))
+		}
+	}
+	return hash(read)
+}
+
+// Bears reports whether an edit of a flag, segment or plan may bear on a basis.
+func Bears(basis map[string]string, kind, name string) bool {
+	_, named := basis[kind+" "+name]
+	_, readsPlans := basis[plansTenants]
+	return named || kind == KindPlan && readsPlans
+}

@@ -1,0 +1,114 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/flagedge/flagedge/upstream/internal/address"
+)
+
+const (
+	readers = 8
+	// writers has one for each lock, and room for writes that have been displaced and are still ending.
+	writers = 4
+	// pingTimeout bounds the look at a connection that has been idle.
+	pingTimeout = 2 * time.Second
+)
+
+// The SQLSTATE codes that get a message of their own.
+const (
+	diskFull              = "53100"
+	insufficientPrivilege = "42501"
+	duplicateTable        = "42P07"
+)
+
+const mayWrite = `SELECT NOT pg_is_in_recovery() AND current_setting('default_transaction_read_only') = 'off'
+	AND has_table_privilege('head', 'UPDATE')`
+
+var errStandby = errors.New("the server is a standby, whose data may be old; the registry needs the primary")
+
+func stateOf(err error) string {
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return failure.Code
+	}
+	return ""
+}
+
+func openPostgres(text string) (*Store, error) {
+	// A socket's folder may stand in the query, with no host before it.
+	u, err := address.Parse(strings.Replace(text, ":///", "://localhost/", 1))
+	if err != nil {
+		return nil, fmt.Errorf("the database: %w", err)
+	}
+	if u == nil || (u.Scheme != "postgres" && u.Scheme != "postgresql") {
+		return nil, errors.New("the database must be a postgres:// URL")
+	}
+	config, err := pgx.ParseConfig(text)
+	if err != nil {
+		return nil, errors.New("the database URL has an option that PostgreSQL's client does not accept")
+	}
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
+	if config.ValidateConnect == nil {
+		// Of several hosts, this finds the primary.
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
+	}
+	if config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+		// Behind a pooler each transaction has another session, which knows no statement by name.
+		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	return &Store{
+		reader:    openPool(config, readers),
+		writer:    openPool(config, writers),
+		postgres:  config,
+		changes:   &queue{},
+		analytics: &queue{},
+		Name:      address.Display(u),
+	}, nil
+}
+
+func openPool(config *pgx.ConnConfig, size int) *sql.DB {
+	pooled := *config.Copy()
+	// A pooler may pass on notifications that someone else asked for, and pgx would keep them all.
+	pooled.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+	// pgx's own ping would wait as long as the transaction may.
+	noPing := stdlib.OptionShouldPing(func(context.Context, stdlib.ShouldPingParams) bool { return false })
+	db := stdlib.OpenDB(pooled, noPing, stdlib.OptionResetSession(pingBriefly))
+	db.SetMaxOpenConns(size)
+	db.SetMaxIdleConns(size)
+	return db
+}
+
+func pingBriefly(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	if conn.Ping(ctx) != nil {
+		return driver.ErrBadConn
+	}
+	return nil
+}
+
+// forgetConnections follows any failure, since they may all lead to a server that is dead or no longer the primary.
+func (s *Store) forgetConnections() {
+	for db, size := range map[*sql.DB]int{s.reader: readers, s.writer: writers} {
+		db.SetMaxIdleConns(0)
+		db.SetMaxIdleConns(size)
+	}
+}
+
+// RequirePrimary fails the transaction on a standby. Checking new connections is not enough: a
+// pooler can move an open one to another server.
+func (tx *Tx) RequirePrimary() {
+	if tx.postgres && first(column[bool](tx, "SELECT pg_is_in_recovery()")) {
+		tx.err = errStandby
+	}
+}

@@ -1,0 +1,52 @@
+package store
+
+import (
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// displace has an emergency on one store overtake a write on another, which would never end by itself.
+func displace(t *testing.T, slow, urgent *Store, lock Lock) {
+	var tries atomic.Int32
+	begun, overtaken, ended := make(chan struct{}), make(chan struct{}), make(chan error)
+	go func() {
+		ended <- slow.Write(t.Context(), lock, func(tx *Tx) error {
+			if tries.Add(1) == 1 {
+				tx.SetStale("first try", true)
+				close(begun)
+				<-overtaken
+			}
+			tx.SetStale("slow", true)
+			return nil
+		})
+	}()
+	<-begun
+	rig.Must(t, urgent.Write(t.Context(), Emergency, func(tx *Tx) error {
+		tx.SetStale("urgent", true)
+		return nil
+	}))
+	close(overtaken)
+	rig.Must(t, <-ended)
+	rig.Equal(t, "tries", tries.Load(), 2)
+	rig.Must(t, slow.Write(t.Context(), Changes, func(tx *Tx) error {
+		rig.Equal(t, "what is stored", slices.Sorted(slices.Values(tx.StaleFlags())), []string{"slow", "urgent"})
+		tx.SetStale("slow", false)
+		tx.SetStale("urgent", false)
+		return nil
+	}))
+}
+
+func TestAnEmergencyDisplacesALongWrite(t *testing.T) {
+	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
+		s := open(t, db)
+		displace(t, s, s, Changes)
+		if db.Postgres == nil {
+			displace(t, s, s, Analytics)
+		} else {
+			displace(t, s, open(t, db), Changes)
+		}
+	})
+}

@@ -1,0 +1,81 @@
+package usage
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Traces is what analytics hold of one user.
+type Traces struct {
+	user    string
+	samples []store.Sample
+	// flags have the user's hash in a sketch.
+	flags []string
+}
+
+// FindTraces reads every sample, so it is best given a transaction that holds no lock.
+func FindTraces(tx *store.Tx, user string) Traces {
+	t := Traces{user: user, samples: tx.SamplesWhere(func(context string) bool { return isOf(context, user) })}
+	flags := map[string]bool{}
+	tx.EachSketch(func(s store.Sketch) {
+		if _, changed := t.erasedFrom(s); changed {
+			flags[s.Flag] = true
+		}
+	})
+	t.flags = slices.Collect(maps.Keys(flags))
+	return t
+}
+
+// isOf reads ids as the evaluator does: under either name, and a whole number as its digits.
+func isOf(context, user string) bool {
+	var attributes wire.Object
+	_ = json.Unmarshal([]byte(context), &attributes)
+	for _, name := range []string{"userId", "targetingKey"} {
+		var text string
+		raw := string(attributes[name])
+		switch {
+		case raw == "":
+		case json.Unmarshal([]byte(raw), &text) == nil:
+			if text == user {
+				return true
+			}
+		case raw == user || isNumber(raw, user):
+			return true
+		}
+	}
+	return false
+}
+
+func isNumber(raw, digits string) bool {
+	number, err := strconv.ParseFloat(raw, 64)
+	return err == nil && strings.ContainsAny(raw, ".eE") && strconv.FormatFloat(number, 'f', -1, 64) == digits
+}
+
+func (t Traces) erasedFrom(s store.Sketch) (_ store.Sketch, changed bool) {
+	// A sketch hashes an id as JSON spells it.
+	spelt := UserOf(wire.Encode(map[string]string{"userId": t.user}))
+	rest := sketch{}.with(s.Hashes).without(sketchHash(spelt)).bytes()
+	changed = !bytes.Equal(rest, s.Hashes)
+	// Neither database takes nil for no bytes.
+	s.Hashes = append([]byte{}, rest...)
+	return s, changed
+}
+
+// Erase counts the samples that it deletes.
+func (t Traces) Erase(tx *store.Tx) int64 {
+	var sketches []store.Sketch
+	for _, s := range tx.Sketches(t.flags, 0) {
+		if erased, changed := t.erasedFrom(s); changed {
+			sketches = append(sketches, erased)
+		}
+	}
+	tx.PutSketches(sketches)
+	return tx.DeleteSamples(t.samples)
+}
