@@ -71,12 +71,15 @@ func (c *caller) isNeighbour() bool { return c.clearance == operator && len(c.to
 
 func (s *Server) tokenHolders() (callers []*caller, err error) {
 	a := s.options.Access
-	for has, tokens := range map[clearance][]string{public: a.PublicTokens, service: a.Tokens, operator: a.OpsTokens} {
+	byClearance := map[clearance][]string{public: a.PublicTokens, service: a.Tokens, operator: a.OpsTokens}
+	unprintable := func(r rune) bool { return r <= ' ' || r > '~' }
+	for has, tokens := range byClearance {
 		for _, token := range tokens {
-			if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+			if token == "" || strings.ContainsFunc(token, unprintable) {
 				return nil, errors.New("a token must be printable ASCII with no spaces, and not empty")
 			}
-			if slices.ContainsFunc(callers, func(c *caller) bool { return string(c.token) == token && c.clearance != has }) {
+			asOtherKind := func(c *caller) bool { return string(c.token) == token && c.clearance != has }
+			if slices.ContainsFunc(callers, asOtherKind) {
 				return nil, errors.New("one token is given as two kinds")
 			}
 			callers = append(callers, s.newCaller(token, has))
@@ -93,15 +96,18 @@ func (a Access) Check(address string) error {
 		return nil
 	}
 	resolved, err := net.ResolveTCPAddr("tcp", address)
-	if err == nil && !isLocal(resolved) {
-		err = fmt.Errorf("%s: %w", address, ErrOpenListener)
+	if err != nil {
+		return err
 	}
-	return err
+	if !isLocal(resolved) {
+		return fmt.Errorf("%s: %w", address, ErrOpenListener)
+	}
+	return nil
 }
 
 func isLocal(address net.Addr) bool {
 	tcp, isTCP := address.(*net.TCPAddr)
-	return isTCP && tcp.IP.IsLoopback() || address.Network() == "unix"
+	return (isTCP && tcp.IP.IsLoopback()) || address.Network() == "unix"
 }
 
 // tokenless is what a caller with no token has on this listener.
@@ -139,13 +145,15 @@ func (r *request) authorise() error {
 	switch needs := r.route.needs; {
 	case r.caller.clearance == nobody && needs > nobody:
 		r.header("Www-Authenticate", "Bearer")
-		return refusal(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "send a valid token as Authorization: Bearer or X-API-Key")
+		return refusal(fasthttp.StatusUnauthorized, "UNAUTHORIZED",
+			"send a valid token as Authorization: Bearer or X-API-Key")
 	case r.caller.clearance < needs && needs == operator:
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs an ops token")
 	case r.caller.clearance < needs:
 		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "this route needs a service token")
 	case r.caller.isNeighbour() && needs >= service && r.mayBeFromAPage():
-		return refusal(fasthttp.StatusForbidden, "FORBIDDEN", "web pages cannot use this route; call it as localhost with no Origin header, or set a token")
+		return refusal(fasthttp.StatusForbidden, "FORBIDDEN",
+			"web pages cannot use this route; call it as localhost with no Origin header, or set a token")
 	}
 	return nil
 }
@@ -165,10 +173,13 @@ func (r *request) otherHolder() *caller {
 // carry no Origin, but they do carry that name.
 func (r *request) mayBeFromAPage() bool {
 	site := string(r.ctx.Request.Header.Peek("Sec-Fetch-Site"))
-	if r.headers.origin != "" || site != "" && site != "none" {
+	if r.headers.origin != "" || (site != "" && site != "none") {
 		return true
 	}
-	host := (&url.URL{Host: strings.ToLower(string(r.ctx.Request.Header.Host()))}).Hostname()
-	_, notAnIP := netip.ParseAddr(host)
-	return notAnIP != nil && host != "" && host != "localhost" && !strings.HasSuffix(host, ".localhost") && r.ctx.LocalAddr().Network() != "unix"
+	named := url.URL{Host: strings.ToLower(string(r.ctx.Request.Header.Host()))}
+	host := named.Hostname()
+	_, err := netip.ParseAddr(host)
+	isName := err != nil && host != ""
+	isLocalhost := host == "localhost" || strings.HasSuffix(host, ".localhost")
+	return isName && !isLocalhost && r.ctx.LocalAddr().Network() != "unix"
 }

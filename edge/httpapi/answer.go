@@ -14,8 +14,10 @@ import (
 
 func (r *request) noteCache(hit bool) {
 	word := "miss"
-	if r.ending = cacheMiss; hit {
-		word, r.ending = "hit", cacheHit
+	r.ending = cacheMiss
+	if hit {
+		word = "hit"
+		r.ending = cacheHit
 	}
 	r.header("X-Flagedge-Cache", word)
 }
@@ -49,14 +51,18 @@ func (r *request) answer(in *table.Envelope) uint64 {
 // answerTagged tags the answer itself and not the document, because OFREP's web provider sends its
 // old ETag after the context has changed.
 func (r *request) answerTagged(in *table.Envelope) {
-	r.notModified(r.etag(r.answer(in)))
+	sum := r.answer(in)
+	r.notModified(r.etag(sum))
 }
 
+// etag is written into r.decoded, to spare an allocation.
 func (r *request) etag(sum uint64) string {
 	var raw [8]byte
 	binary.BigEndian.PutUint64(raw[:], sum)
 	from := len(r.decoded)
-	r.decoded = append(hex.AppendEncode(append(r.decoded, '"'), raw[:]), '"')
+	tag := append(r.decoded, '"')
+	tag = hex.AppendEncode(tag, raw[:])
+	r.decoded = append(tag, '"')
 	return jsontape.View(r.decoded[from:])
 }
 

@@ -50,7 +50,9 @@ func (r *request) answerEach(contexts jsontape.Value) error {
 		}
 	}
 	b := r.server.batches.Get().(*batch)
-	b.table, b.contexts, b.ids = r.call.State.Table, count, slices.Grow(b.ids[:0], count*known)
+	b.table = r.call.State.Table
+	b.contexts = count
+	b.ids = slices.Grow(b.ids[:0], count*known)
 	if err := r.evaluateEach(contexts, b); err != nil {
 		return err
 	}
@@ -121,7 +123,8 @@ func (r *request) sendBatch(b *batch, size int) {
 		return
 	}
 	// The batch outlives the request, and keeps its part of the memory until it has been sent.
-	b.memory, r.work.memory = r.work.memory, lease{}
+	b.memory = r.work.memory
+	r.work.memory = lease{}
 	r.ctx.Request.ResetBody()
 	b.memory.shrink(int64(b.held(size) + connectionBytes))
 	r.ctx.Response.SetBodyStream(b, size)
@@ -176,8 +179,10 @@ var errSlowReader = errors.New("the client took too long to read its answer")
 
 // WriteTo is how fasthttp sends a batch.
 func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
-	patience, resumed := b.server.options.Timeout, time.Now()
-	for next := 0; next < b.contexts; {
+	patience := b.server.options.Timeout
+	resumed := time.Now()
+	next := 0
+	for next < b.contexts {
 		if patience < 0 {
 			return written, errSlowReader
 		}

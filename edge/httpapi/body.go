@@ -11,7 +11,8 @@ import (
 // parseBody takes no body as an empty object, since the context may come from elsewhere.
 func (r *request) parseBody() (jsontape.Value, error) {
 	text := jsontape.View(r.ctx.Request.Body())
-	if text = strings.TrimPrefix(text, "\uFEFF"); text == "" {
+	text = strings.TrimPrefix(text, "\uFEFF")
+	if text == "" {
 		text = "{}"
 	}
 	tape, err := r.tapeFor(text)
@@ -61,7 +62,8 @@ func (r *request) parseObject(known ...string) (jsontape.Value, error) {
 	if len(known) > 0 {
 		for name := range body.Members() {
 			if !slices.Contains(known, name.Text) {
-				return nil, badRequest(invalidRequest, "unknown field %s; this route takes %s", quote(name.Text), strings.Join(known, ", "))
+				return nil, badRequest(invalidRequest,
+					"unknown field %s; this route takes %s", quote(name.Text), strings.Join(known, ", "))
 			}
 		}
 	}

@@ -28,12 +28,12 @@ type watchedConn struct {
 func (c *watchedConn) allow(d time.Duration) { c.expires.Store(c.watchdog.now.Load() + int64(d)) }
 
 func (c *watchedConn) Read(p []byte) (n int, err error) {
-	switch {
-	case len(c.unread) > 0:
-	case len(p) >= len(c.ahead):
-		return c.stream.Read(p)
-	default:
-		if n, err = c.stream.Read(c.ahead[:]); n == 0 {
+	if len(c.unread) == 0 {
+		if len(p) >= len(c.ahead) {
+			return c.stream.Read(p)
+		}
+		n, err = c.stream.Read(c.ahead[:])
+		if n == 0 {
 			return 0, err
 		}
 		c.unread = c.ahead[:n]
@@ -54,6 +54,7 @@ func notePhase(conn net.Conn, state fasthttp.ConnState) {
 	c := conn.(*watchedConn)
 	switch state {
 	case fasthttp.StateActive:
+		// A load is cheaper than a store on every request.
 		if !c.spoke.Load() {
 			c.spoke.Store(true)
 		}

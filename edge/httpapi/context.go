@@ -47,7 +47,7 @@ func (r *request) contextFromQuery(reserved ...string) error {
 	}
 	r.parameters = r.parameters[:0]
 	for name, value := range r.ctx.QueryArgs().All() {
-		p := parameter{jsontape.View(name), jsontape.View(value)}
+		p := parameter{name: jsontape.View(name), value: jsontape.View(value)}
 		switch {
 		case slices.Contains(reserved, p.name):
 			continue
@@ -64,7 +64,8 @@ func (r *request) contextFromQuery(reserved ...string) error {
 	r.texts = r.texts[:0]
 	for i, p := range r.parameters {
 		r.texts = append(r.texts, p.value)
-		if i+1 == len(r.parameters) || r.parameters[i+1].name != p.name {
+		lastOfName := i+1 == len(r.parameters) || r.parameters[i+1].name != p.name
+		if lastOfName {
 			r.call.Context.AddText(p.name, slices.Compact(r.texts)...)
 			r.texts = r.texts[:0]
 		}

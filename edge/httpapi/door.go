@@ -91,7 +91,8 @@ func (l doorway) Accept() (net.Conn, error) {
 			return nil, err
 		}
 		for l.door.full() && l.serving.Err() == nil {
-			l.door.log.Warn("new connections must wait; raise the limit on open files", zap.Int64("limit", descriptorLimit()))
+			limit := zap.Int64("limit", descriptorLimit())
+			l.door.log.Warn("new connections must wait; raise the limit on open files", limit)
 			l.door.makeRoom(roomPause)
 		}
 		return l.door.watchdog.watch(conn), nil

@@ -24,7 +24,7 @@ type apiError struct {
 func (e *apiError) Error() string { return e.message }
 
 func refusal(status int, code, format string, args ...any) *apiError {
-	return &apiError{status, code, fmt.Sprintf(format, args...)}
+	return &apiError{status: status, code: code, message: fmt.Sprintf(format, args...)}
 }
 
 func badRequest(code, format string, args ...any) *apiError {
@@ -45,7 +45,8 @@ const (
 
 const invalidRequest = "INVALID_REQUEST"
 
-var errInternal = refusal(fasthttp.StatusInternalServerError, "INTERNAL", "the request failed inside flagedge; its log has the cause")
+var errInternal = refusal(fasthttp.StatusInternalServerError, "INTERNAL",
+	"the request failed inside flagedge; its log has the cause")
 
 // quote shortens and quotes the caller's text for a message.
 func quote(text string) string {
@@ -62,19 +63,8 @@ func (r *request) writeError(err error) {
 		r.server.log.Error("a request failed", zap.Error(err))
 		e = errInternal
 	}
-	body, code := []byte{'{'}, e.code
-	if !r.route.ofrep {
-		body = fmt.Appendf(body, `"error":%q,"message":`, code)
-	} else {
-		if r.key != "" {
-			body = append(jsontape.AppendString(append(body, `"key":`...), r.key), ',')
-		}
-		if code != parseError && code != invalidContext && code != flagNotFound {
-			code = "GENERAL"
-		}
-		body = fmt.Appendf(body, `"errorCode":%q,"errorDetails":`, code)
-	}
-	if r.ending = refused; e.status >= fasthttp.StatusInternalServerError {
+	r.ending = refused
+	if e.status >= fasthttp.StatusInternalServerError {
 		r.ending = failed
 	}
 	if e.status == fasthttp.StatusServiceUnavailable {
@@ -82,7 +72,34 @@ func (r *request) writeError(err error) {
 	}
 	r.ctx.SetStatusCode(e.status)
 	r.ctx.SetContentType("application/json")
-	r.ctx.SetBody(append(jsontape.AppendString(body, e.message), '}'))
+	if r.route.ofrep {
+		r.ctx.SetBody(e.ofrepBody(r.key))
+	} else {
+		r.ctx.SetBody(e.body())
+	}
+}
+
+func (e *apiError) body() []byte {
+	body := fmt.Appendf(nil, `{"error":%q,"message":`, e.code)
+	body = jsontape.AppendString(body, e.message)
+	return append(body, '}')
+}
+
+// ofrepBody takes an empty key for a request that names no flag.
+func (e *apiError) ofrepBody(key string) []byte {
+	body := []byte{'{'}
+	if key != "" {
+		body = append(body, `"key":`...)
+		body = jsontape.AppendString(body, key)
+		body = append(body, ',')
+	}
+	code := e.code
+	if code != parseError && code != invalidContext && code != flagNotFound {
+		code = "GENERAL"
+	}
+	body = fmt.Appendf(body, `"errorCode":%q,"errorDetails":`, code)
+	body = jsontape.AppendString(body, e.message)
+	return append(body, '}')
 }
 
 // refuseUnread answers a request that fasthttp would not read to its end.
@@ -95,26 +112,38 @@ func (s *Server) refuseUnread(ctx *fasthttp.RequestCtx, cause error) {
 	r.writeError(unreadCause(cause))
 	s.traffic.deal().count(r.route.number, refused, 0)
 	ctx.SetConnectionClose()
+	sendAndLinger(ctx)
+}
 
-	// Closing with unread input resets the connection, and a client that is still sending would
-	// lose the answer. So send it here, and discard input for a moment.
+// sendAndLinger sends the answer, and then discards input for a moment. Closing with unread input
+// resets the connection, and a client that is still sending would lose the answer.
+func sendAndLinger(ctx *fasthttp.RequestCtx) {
 	conn := ctx.Conn()
 	_ = conn.SetDeadline(time.Now().Add(time.Second))
-	if half, ok := conn.(interface{ CloseWrite() error }); ok {
-		if _, err := ctx.Response.WriteTo(conn); err == nil && half.CloseWrite() == nil {
-			_, _ = io.CopyN(io.Discard, conn, 64*maxBodyBytes)
-		}
+	half, ok := conn.(interface{ CloseWrite() error })
+	if !ok {
+		return
 	}
+	if _, err := ctx.Response.WriteTo(conn); err != nil {
+		return
+	}
+	if err := half.CloseWrite(); err != nil {
+		return
+	}
+	_, _ = io.CopyN(io.Discard, conn, 64*maxBodyBytes)
 }
 
 func unreadCause(err error) *apiError {
 	if errors.Is(err, fasthttp.ErrBodyTooLarge) {
-		return refusal(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE", "the body is larger than the limit of 1 MiB")
+		return refusal(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
+			"the body is larger than the limit of 1 MiB")
 	}
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
-		return refusal(fasthttp.StatusRequestHeaderFieldsTooLarge, "HEADERS_TOO_LARGE", "the headers are larger than the limit of 32 KiB")
+		return refusal(fasthttp.StatusRequestHeaderFieldsTooLarge, "HEADERS_TOO_LARGE",
+			"the headers are larger than the limit of 32 KiB")
 	}
-	if network, ok := errors.AsType[net.Error](err); ok && network.Timeout() || errors.Is(err, fasthttp.ErrTimeout) {
+	network, ok := errors.AsType[net.Error](err)
+	if (ok && network.Timeout()) || errors.Is(err, fasthttp.ErrTimeout) {
 		return refusal(fasthttp.StatusRequestTimeout, "TIMEOUT", "the request took too long to arrive")
 	}
 	return badRequest("MALFORMED_HTTP", "the request is not valid HTTP: %v", err)

@@ -34,8 +34,9 @@ func (r *request) ofrepBulk() error {
 		return err
 	}
 	r.call.SelectAll()
+	sum := r.answer(&r.caller.bulk)
 	// Providers keep eventStreams for as long as they get 304, so the tag covers that too.
-	r.notModified(r.etag(r.answer(&r.caller.bulk) + r.server.streamsSum))
+	r.notModified(r.etag(sum + r.server.streamsSum))
 	return nil
 }
 

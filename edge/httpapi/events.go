@@ -30,7 +30,8 @@ func (s *Server) bulkEnvelope(token string) table.Envelope {
 	}
 	// Over HTTP/1.1 a browser has six connections to a host for all of its tabs. So a hidden
 	// tab gives its stream up after a second, and asks again when it is shown.
-	envelope.Close = `],"eventStreams":[{"type":"sse","inactivityDelaySec":1,"endpoint":{"requestUri":"` + stream + `"}}]}`
+	described := `{"type":"sse","inactivityDelaySec":1,"endpoint":{"requestUri":"` + stream + `"}}`
+	envelope.Close = `],"eventStreams":[` + described + `]}`
 	return envelope
 }
 
@@ -50,7 +51,8 @@ type beat struct {
 var heartbeat = []byte(": heartbeat\n\n")
 
 func (b *broadcast) send(event *[]byte) {
-	if previous := b.latest.Swap(&beat{event, make(chan struct{})}); previous != nil {
+	previous := b.latest.Swap(&beat{event: event, over: make(chan struct{})})
+	if previous != nil {
 		close(previous.over)
 	}
 }
@@ -58,12 +60,15 @@ func (b *broadcast) send(event *[]byte) {
 // start broadcasts until ctx ends, and then ends the streams.
 func (b *broadcast) start(ctx context.Context, e *engine.Engine, interval time.Duration, running *sync.WaitGroup) {
 	announce := func() (next <-chan struct{}) {
-		next, revision := e.Changed(), []byte("0")
+		next = e.Changed()
+		revision := []byte("0")
 		if state := e.State(); state != nil {
 			revision = state.Revision
 		}
 		// Providers put the tag in their next URL to get past caches, so every event has a new one.
-		b.send(new(fmt.Appendf(nil, `data: {"type":"refetchEvaluation","etag":"%s-%x"}`+"\n\n", revision, time.Now().UnixMicro())))
+		tag := fmt.Sprintf("%s-%x", revision, time.Now().UnixMicro())
+		event := []byte(`data: {"type":"refetchEvaluation","etag":"` + tag + `"}` + "\n\n")
+		b.send(&event)
 		return next
 	}
 	changed := announce()
@@ -101,9 +106,12 @@ func (r *request) events() error {
 	for name, value := range r.ctx.Response.Header.All() {
 		head = fmt.Appendf(head, "%s: %s\r\n", name, value)
 	}
-	server, conn := r.server, unwatched(r.ctx.Conn())
+	head = append(head, "\r\n"...)
+	// The stream outlives r, which is reused.
+	server := r.server
+	conn := unwatched(r.ctx.Conn())
 	r.ctx.HijackSetNoResponse(true)
-	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, append(head, "\r\n"...)) })
+	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, head) })
 	return nil
 }
 
@@ -123,10 +131,12 @@ func (s *Server) stream(conn net.Conn, head []byte) {
 		}
 		text := heartbeat
 		if current.event != sent {
-			text, sent = *current.event, current.event
+			text = *current.event
+			sent = current.event
 		}
 		if head != nil {
-			text, head = append(head, text...), nil
+			text = append(head, text...)
+			head = nil
 		}
 		// A client that has left shows only as a failed write.
 		_ = conn.SetWriteDeadline(time.Now().Add(s.options.Timeout))

@@ -35,68 +35,18 @@ func (r *request) addIfSet(attribute, value string) {
 }
 
 func plain(header, attribute string) mapping {
-	return mapping{header, func(r *request, value string) { r.addIfSet(attribute, value) }}
+	apply := func(r *request, value string) { r.addIfSet(attribute, value) }
+	return mapping{header: header, apply: apply}
 }
 
 func encoded(header, attribute string) mapping {
-	return mapping{header, func(r *request, value string) { r.addIfSet(attribute, r.percentDecoded(value)) }}
+	apply := func(r *request, value string) { r.addIfSet(attribute, r.percentDecoded(value)) }
+	return mapping{header: header, apply: apply}
 }
-
-func cloudFrontDevice(kind string) mapping {
-	device := strings.ToLower(kind)
-	return mapping{"CloudFront-Is-" + kind + "-Viewer", func(r *request, value string) {
-		if value == "true" {
-			r.addIfSet("device", device)
-		}
-	}}
-}
-
-var cdns = map[string][]mapping{
-	"cloudflare": {
-		{"CF-IPCountry", func(r *request, country string) {
-			if country != "XX" {
-				r.addIfSet("country", country)
-			}
-		}},
-		plain("CF-Region-Code", "region"), plain("CF-IPCity", "city"), plain("CF-Device-Type", "device"),
-	},
-	"cloudfront": {
-		plain("CloudFront-Viewer-Country", "country"), plain("CloudFront-Viewer-Country-Region", "region"), encoded("CloudFront-Viewer-City", "city"),
-		// A tablet may say that it is mobile too.
-		cloudFrontDevice("Desktop"), cloudFrontDevice("SmartTV"), cloudFrontDevice("Mobile"), cloudFrontDevice("Tablet"),
-	},
-	"vercel": {plain("X-Vercel-IP-Country", "country"), plain("X-Vercel-IP-Country-Region", "region"), encoded("X-Vercel-IP-City", "city")},
-	"akamai": {{"X-Akamai-Edgescape", (*request).addEdgescape}, {"X-Akamai-Device-Characteristics", (*request).addAkamaiDevice}},
-}
-
-var edgescapeAttributes = map[string]string{"country_code": "country", "region_code": "region", "city": "city"}
 
 func nameAndValue(pair string) (name, value string) {
 	name, value, _ = strings.Cut(pair, "=")
 	return strings.TrimSpace(name), strings.TrimSpace(value)
-}
-
-func (r *request) addEdgescape(header string) {
-	for pair := range strings.SplitSeq(header, ",") {
-		if name, value := nameAndValue(pair); edgescapeAttributes[name] != "" && value != "reserved" {
-			r.addIfSet(edgescapeAttributes[name], value)
-		}
-	}
-}
-
-func (r *request) addAkamaiDevice(header string) {
-	device := ""
-	for pair := range strings.SplitSeq(header, ";") {
-		switch name, value := nameAndValue(pair); {
-		case name == "is_tablet" && value == "true":
-			device = "tablet"
-		case name == "is_mobile" && value == "true" && device != "tablet":
-			device = "mobile"
-		case name == "is_mobile" && value == "false" && device == "":
-			device = "desktop"
-		}
-	}
-	r.addIfSet("device", device)
 }
 
 func (r *request) addBaggage(header string) {
@@ -122,9 +72,9 @@ func newForwarded(c Context) (f forwarded, err error) {
 		return f, fmt.Errorf("unknown CDN %q; use %s", c.CDN, strings.Join(slices.Sorted(maps.Keys(cdns)), ", "))
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Fixed)) {
-		f.fixed = append(f.fixed, parameter{name, c.Fixed[name]})
+		f.fixed = append(f.fixed, parameter{name: name, value: c.Fixed[name]})
 	}
-	f.mappings, f.byHeader = slices.Clone(preset), map[string][]int{}
+	f.mappings = slices.Clone(preset)
 	for _, header := range slices.Sorted(maps.Keys(c.Headers)) {
 		if !httpguts.ValidHeaderFieldName(header) {
 			return f, fmt.Errorf("%q is not a header's name", header)
@@ -132,8 +82,9 @@ func newForwarded(c Context) (f forwarded, err error) {
 		f.mappings = append(f.mappings, plain(header, c.Headers[header]))
 	}
 	if len(c.Baggage) > 0 {
-		f.mappings = append(f.mappings, mapping{"Baggage", (*request).addBaggage})
+		f.mappings = append(f.mappings, mapping{header: "Baggage", apply: (*request).addBaggage})
 	}
+	f.byHeader = map[string][]int{}
 	for i, m := range f.mappings {
 		name := string(fasthttp.AppendNormalizedHeaderKey(nil, m.header))
 		f.byHeader[name] = append(f.byHeader[name], i)

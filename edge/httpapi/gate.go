@@ -4,8 +4,6 @@ import (
 	"strconv"
 
 	"github.com/valyala/fasthttp"
-
-	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
 // gate answers nginx's auth_request and Envoy's ext_authz. They pass on whatever the visitor sent,
@@ -26,18 +24,4 @@ func (r *request) gate() error {
 		r.ctx.SetBodyString(`{"error":"FLAG_OFF","message":"this feature is not available"}`)
 	}
 	return nil
-}
-
-// percentEncoded makes any text safe as a header's value.
-func (r *request) percentEncoded(text string) string {
-	const hex = "0123456789ABCDEF"
-	from := len(r.decoded)
-	for _, c := range jsontape.Bytes(text) {
-		if c <= ' ' || c > '~' || c == '%' || c == '"' || c == ',' || c == ';' {
-			r.decoded = append(r.decoded, '%', hex[c>>4], hex[c&15])
-		} else {
-			r.decoded = append(r.decoded, c)
-		}
-	}
-	return jsontape.View(r.decoded[from:])
 }

@@ -38,7 +38,9 @@ func giveWayOnOneCore(ctx context.Context) {
 	}
 	defer read.Close()
 	defer write.Close()
-	defer pause.SetHook((&wayGiver{read: read, write: write}).giveWay)()
+	giver := &wayGiver{read: read, write: write}
+	unhook := pause.SetHook(giver.giveWay)
+	defer unhook()
 	<-ctx.Done()
 }
 

@@ -8,8 +8,14 @@ import (
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
-// contextHeaders each give one attribute.
-var contextHeaders = [...]parameter{{"X-User-Id", "userId"}, {"X-Tenant-Id", "tenantId"}, {"X-Plan", "plan"}, {"X-App-Version", "appVersion"}}
+// contextHeaders each give one attribute. readHeaders spells them out again, in this order, since a
+// switch on constants is quicker than a search.
+var contextHeaders = [...]struct{ header, attribute string }{
+	{header: "X-User-Id", attribute: "userId"},
+	{header: "X-Tenant-Id", attribute: "tenantId"},
+	{header: "X-Plan", attribute: "plan"},
+	{header: "X-App-Version", attribute: "appVersion"},
+}
 
 // headers is what a request's headers hold for us. Of a repeated one the last counts, which is the
 // one that a proxy appended.
@@ -23,8 +29,10 @@ type headers struct {
 
 // readHeaders makes one pass, where each Peek would make its own. fasthttp has normalised the names.
 func (r *request) readHeaders() {
-	h, mappings := &r.headers, r.server.forwarded.byHeader
-	*h, r.mapped = headers{}, r.mapped[:0]
+	h := &r.headers
+	*h = headers{}
+	r.mapped = r.mapped[:0]
+	mappings := r.server.forwarded.byHeader
 	for name, raw := range r.ctx.Request.Header.All() {
 		value := jsontape.View(raw)
 		switch string(name) {
@@ -51,7 +59,7 @@ func (r *request) readHeaders() {
 		}
 		if len(mappings) > 0 {
 			for _, mapping := range mappings[string(name)] {
-				r.mapped = append(r.mapped, mappedHeader{mapping, value})
+				r.mapped = append(r.mapped, mappedHeader{mapping: mapping, value: value})
 			}
 		}
 	}
@@ -66,9 +74,10 @@ func (r *request) addHeaders() error {
 		}
 		// A client that sent Latin-1 would else get another user's bucket, silently.
 		if !utf8.ValidString(value) {
-			return badRequest(invalidContext, "the %s header is not UTF-8; send the context as base64url in X-Flag-Context", contextHeaders[i].name)
+			return badRequest(invalidContext,
+				"the %s header is not UTF-8; send the context as base64url in X-Flag-Context", contextHeaders[i].header)
 		}
-		r.call.Context.AddText(contextHeaders[i].value, value)
+		r.call.Context.AddText(contextHeaders[i].attribute, value)
 	}
 	if !r.headers.hasFlagContext {
 		return nil
@@ -76,11 +85,13 @@ func (r *request) addHeaders() error {
 	text := jsontape.Bytes(r.headers.flagContext)
 	if !strings.HasPrefix(r.headers.flagContext, "{") {
 		from := len(r.decoded)
-		decoded, err := base64.RawURLEncoding.AppendDecode(r.decoded, jsontape.Bytes(strings.TrimRight(r.headers.flagContext, "=")))
+		unpadded := strings.TrimRight(r.headers.flagContext, "=")
+		decoded, err := base64.RawURLEncoding.AppendDecode(r.decoded, jsontape.Bytes(unpadded))
 		if err != nil {
 			return badRequest(invalidContext, "the X-Flag-Context header is neither a JSON object nor base64url")
 		}
-		r.decoded, text = decoded, decoded[from:]
+		r.decoded = decoded
+		text = decoded[from:]
 	}
 	if err := r.call.Context.AddJSON(text); err != nil {
 		return badRequest(invalidContext, "the X-Flag-Context header: %v", err)

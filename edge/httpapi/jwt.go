@@ -43,31 +43,40 @@ func newClaimSource(options JWT) (*claimSource, error) {
 		delete(claimOf, attribute)
 	}
 	maps.Copy(claimOf, options.Claims)
-	source := &claimSource{pinned: table.WithOtherNames(slices.Collect(maps.Keys(claimOf)))}
-	var err error
-	source.verifier, err = identity.New(options.Options, func(claims identity.Claims) (jsontape.Value, error) {
-		attributes := map[string]any{}
-		for attribute, claim := range claimOf {
-			attributes[attribute] = claims.Find(claim)
-		}
-		text, err := json.Marshal(attributes)
-		if err != nil {
-			return nil, err
-		}
-		var tape jsontape.Tape
-		tape.Grow(1 + 2*len(attributes))
-		return tape.Parse(jsontape.View(text))
+	verifier, err := identity.New(options.Options, func(claims identity.Claims) (jsontape.Value, error) {
+		return attributesOf(claims, claimOf)
 	})
-	return source, err
+	if err != nil {
+		return nil, err
+	}
+	pinned := table.WithOtherNames(slices.Collect(maps.Keys(claimOf)))
+	return &claimSource{verifier: verifier, pinned: pinned}, nil
+}
+
+// attributesOf gives a parsed object, with each attribute set to its claim.
+func attributesOf(claims identity.Claims, claimOf map[string]string) (jsontape.Value, error) {
+	attributes := map[string]any{}
+	for attribute, claim := range claimOf {
+		attributes[attribute] = claims.Find(claim)
+	}
+	text, err := json.Marshal(attributes)
+	if err != nil {
+		return nil, err
+	}
+	var tape jsontape.Tape
+	tape.Grow(1 + 2*len(attributes))
+	return tape.Parse(jsontape.View(text))
 }
 
 // verifyJWT sets r.claims. A Bearer value that is one of our own tokens is no JWT.
 func (r *request) verifyJWT(now time.Time) error {
 	s, needs := r.server, r.route.jwt
-	if r.claims = nil; needs == jwtIgnored || s.claims == nil && needs != jwtAlways {
+	r.claims = nil
+	if needs == jwtIgnored || (s.claims == nil && needs != jwtAlways) {
 		return nil
 	}
-	token, problem := r.headers.bearer, ""
+	token := r.headers.bearer
+	var problem string
 	switch {
 	case s.claims == nil:
 		problem = "this route needs a JWT, and the edge has no JWKS URL or secret to verify one"
@@ -82,7 +91,7 @@ func (r *request) verifyJWT(now time.Time) error {
 			return unavailable("NOT_READY", "%v", identity.ErrNoKeys)
 		}
 		problem = "the JWT was refused: " + err.Error()
-	case needs >= jwtIfConfigured || needs == jwtIfRequired && s.options.JWT.Required:
+	case needs >= jwtIfConfigured || (needs == jwtIfRequired && s.options.JWT.Required):
 		problem = "send a JWT as Authorization: Bearer"
 	default:
 		return nil

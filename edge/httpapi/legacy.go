@@ -15,12 +15,19 @@ func legacyRoutes() []route {
 		evaluation(get, "/api/flags/eval", (*request).legacyEval),
 		evaluation(post, "/api/v1/feature-flags/evaluate", (*request).legacyEvaluate),
 		evaluation(post, "/api/v1/feature-flags/evaluate-batch", (*request).legacyBatch),
-		{method: post, path: "/api/flags/sensitive-eval", needs: public, jwt: jwtAlways, handle: (*request).sensitiveEval},
+		{
+			method: post,
+			path:   "/api/flags/sensitive-eval",
+			needs:  public,
+			jwt:    jwtAlways,
+			handle: (*request).sensitiveEval,
+		},
 	}
 }
 
 func (r *request) legacyEval() error {
-	if r.key = jsontape.View(r.ctx.QueryArgs().Peek("key")); r.key == "" {
+	r.key = jsontape.View(r.ctx.QueryArgs().Peek("key"))
+	if r.key == "" {
 		return badRequest(invalidRequest, "name the flag with ?key=")
 	}
 	if err := r.contextFromQuery("key"); err != nil {
@@ -30,18 +37,23 @@ func (r *request) legacyEval() error {
 		return err
 	}
 	result := r.call.Result()
-	body := jsontape.AppendString(append(r.takeBuffer(), `{"key":`...), result.Key)
-	body = append(append(body, `,"value":`...), result.Value...)
-	body = append(append(append(body, `,"source":"`...), result.Source...), `","rollout_pct":`...)
+	body := append(r.takeBuffer(), `{"key":`...)
+	body = jsontape.AppendString(body, result.Key)
+	body = append(body, `,"value":`...)
+	body = append(body, result.Value...)
+	body = append(body, `,"source":"`...)
+	body = append(body, result.Source...)
+	body = append(body, `","rollout_pct":`...)
 	if rollout := r.call.State.Table.Document().Flags[result.Key].Rollout; rollout != nil {
 		body = strconv.AppendFloat(body, float64(rollout.InForce(r.call.Now()).Percentage)/1000, 'f', -1, 64)
 	} else {
 		body = append(body, "null"...)
 	}
+	body = append(body, `,"bucket":`...)
 	if bucket, hasID := r.call.Bucket(); hasID {
-		body = strconv.AppendInt(append(body, `,"bucket":`...), int64(bucket/1000), 10)
+		body = strconv.AppendInt(body, int64(bucket/1000), 10)
 	} else {
-		body = append(body, `,"bucket":null`...)
+		body = append(body, "null"...)
 	}
 	r.noteCache(false)
 	r.send(append(body, `,"cached":false}`...))
@@ -55,7 +67,8 @@ func (r *request) keyFromBody(field string) (jsontape.Value, error) {
 		return nil, err
 	}
 	key := body.Member(field)
-	if r.key = key.Text(); key.Kind() != jsontape.String || r.key == "" {
+	r.key = key.Text()
+	if key.Kind() != jsontape.String || r.key == "" {
 		return nil, badRequest(invalidRequest, "%s must be a flag's key", field)
 	}
 	return body, nil
@@ -80,7 +93,9 @@ func (r *request) legacyEvaluate() error {
 	}
 	r.call.Select(r.key)
 	r.noteCache(false)
-	r.send(append(strconv.AppendBool(append(r.takeBuffer(), `{"enabled":`...), r.call.Result().Enabled), '}'))
+	answer := append(r.takeBuffer(), `{"enabled":`...)
+	answer = strconv.AppendBool(answer, r.call.Result().Enabled)
+	r.send(append(answer, '}'))
 	return nil
 }
 

@@ -70,7 +70,8 @@ func (l *lease) take(wanted, held int, patience time.Duration) bool {
 func (l *lease) await(taken int, bytes, held int64, patience time.Duration) int {
 	for _, pool := range l.pools {
 		defer pool.waiting.Add(-held)
-		if pool.waiting.Add(held) > pool.mostWaiting {
+		waiting := pool.waiting.Add(held)
+		if waiting > pool.mostWaiting {
 			return taken
 		}
 	}

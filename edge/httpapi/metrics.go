@@ -10,12 +10,17 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/common/expfmt"
 
+	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
 )
 
 func (s *Server) newRegistry() *prometheus.Registry {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(
+		collector{server: s},
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
 	return registry
 }
 
@@ -42,7 +47,8 @@ type collector struct{ server *Server }
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(metrics chan<- prometheus.Metric) {
-	out, status := series(metrics), c.server.status()
+	out := series(metrics)
+	status := c.server.status()
 	out.gauge("build_info", "Always 1.", 1, "version", c.server.options.Version)
 	out.gauge("ready", "1 once a document is being served.", oneIf(status.Ready))
 	out.gauge("revision", "The revision being served.", float64(status.Revision))
@@ -54,24 +60,20 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	if status.LastSync != nil {
 		since = *status.LastSync
 	}
-	out.gauge("seconds_since_sync", "Time since an upstream vouched for the document, or since the start.", time.Since(since).Seconds())
+	out.gauge("seconds_since_sync", "Time since an upstream vouched for the document, or since the start.",
+		time.Since(since).Seconds())
 	out.counter("cache_hits_total", "Answers served from the cache.", status.Cache.Hits)
 	out.counter("cache_misses_total", "Answers that were evaluated.", status.Cache.Misses)
 	out.gauge("cache_hit_ratio", "Hits over all answers since the start.", status.Cache.HitRate)
 	for i, u := range status.Upstreams {
-		// Two upstreams can look alike once their secrets are hidden.
-		labels := []string{"upstream", u.URL, "position", strconv.Itoa(i + 1)}
-		for _, state := range []string{"closed", "half-open", "open"} {
-			out.gauge("upstream_breaker_state", "1 for the state that the breaker is in.", oneIf(u.Breaker == state), append(labels, "state", state)...)
-		}
-		out.gauge("upstream_watching", "1 while notices of change are arriving.", oneIf(u.Watching), labels...)
-		out.counter("upstream_failures_total", "Failed attempts to fetch.", u.Failures, labels...)
+		out.upstream(i+1, u)
 	}
 	if recorder := c.server.engine.Config().Recorder; recorder != nil {
 		out.analytics(recorder, status.Analytics)
 	}
 	for number, route := range c.server.routes {
-		if sum := c.server.traffic.tally(func(n int) bool { return n == number }); sum.requests > 0 || route.needs == public {
+		sum := c.server.traffic.tally(func(n int) bool { return n == number })
+		if sum.requests > 0 || route.needs == public {
 			out.route(route.name(), &sum)
 		}
 	}
@@ -103,28 +105,47 @@ func (s series) counter(name, help string, value uint64, labels ...string) {
 	s <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
 }
 
+func (s series) upstream(position int, u edge.Upstream) {
+	// Two upstreams can look alike once their secrets are hidden.
+	labels := []string{"upstream", u.URL, "position", strconv.Itoa(position)}
+	for _, state := range []string{"closed", "half-open", "open"} {
+		s.gauge("upstream_breaker_state", "1 for the state that the breaker is in.",
+			oneIf(u.Breaker == state), append(labels, "state", state)...)
+	}
+	s.gauge("upstream_watching", "1 while notices of change are arriving.", oneIf(u.Watching), labels...)
+	s.counter("upstream_failures_total", "Failed attempts to fetch.", u.Failures, labels...)
+}
+
 func (s series) route(name string, sum *tally) {
-	for outcome, n := range map[string]uint64{
-		"ok": sum.requests - sum.byEnding[refused] - sum.byEnding[failed], "client_error": sum.byEnding[refused], "server_error": sum.byEnding[failed],
-	} {
+	byOutcome := map[string]uint64{
+		"ok":           sum.requests - sum.byEnding[refused] - sum.byEnding[failed],
+		"client_error": sum.byEnding[refused],
+		"server_error": sum.byEnding[failed],
+	}
+	for outcome, n := range byOutcome {
 		s.counter("requests_total", "Requests answered.", n, "route", name, "outcome", outcome)
 	}
-	cumulative, buckets := uint64(0), map[float64]uint64{}
+	var cumulative uint64
+	buckets := map[float64]uint64{}
 	for i, bound := range latencyBounds {
 		cumulative += sum.byLatency[i]
 		buckets[bound.Seconds()] = cumulative
 	}
-	description := describe("request_duration_seconds", "From a request being read to its answer being ready.", []string{"route", name})
+	labels := []string{"route", name}
+	description := describe("request_duration_seconds", "From a request being read to its answer being ready.", labels)
 	s <- prometheus.MustNewConstHistogram(description, sum.requests, sum.took.Seconds(), buckets)
 }
 
 func (s series) analytics(recorder *analytics.Recorder, status analytics.Status) {
-	evaluations := map[[3]string]uint64{}
+	type group struct{ flag, variant, source string }
+	evaluations := map[group]uint64{}
 	for _, c := range recorder.Counts() {
-		evaluations[[3]string{cmp.Or(c.Flag, "(unknown)"), c.Variant, c.Source}] += c.Count
+		by := group{flag: cmp.Or(c.Flag, "(unknown)"), variant: c.Variant, source: c.Source}
+		evaluations[by] += c.Count
 	}
 	for by, n := range evaluations {
-		s.counter("evaluations_total", "Results served, cached ones too.", n, "flag", by[0], "variant", by[1], "source", by[2])
+		labels := []string{"flag", by.flag, "variant", by.variant, "source", by.source}
+		s.counter("evaluations_total", "Results served, cached ones too.", n, labels...)
 	}
 	for _, o := range recorder.Outcomes() {
 		labels := []string{"flag", o.Flag, "enabled", strconv.FormatBool(o.Enabled)}
@@ -137,6 +158,7 @@ func (s series) analytics(recorder *analytics.Recorder, status analytics.Status)
 		s.counter("analytics_delivered_total", "Events delivered.", sink.Delivered, labels...)
 		s.counter("analytics_dropped_total", "Events dropped.", sink.Dropped, labels...)
 		s.gauge("analytics_pending", "Events waiting.", float64(sink.Pending), labels...)
-		s.gauge("analytics_breaker_open", "1 unless the sink's breaker is closed.", oneIf(sink.Breaker != "closed"), labels...)
+		open := sink.Breaker != "closed"
+		s.gauge("analytics_breaker_open", "1 unless the sink's breaker is closed.", oneIf(open), labels...)
 	}
 }

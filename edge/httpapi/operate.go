@@ -17,7 +17,8 @@ func (r *request) ready() error {
 func (r *request) explain() error {
 	// An explanation quotes the context for each condition.
 	if len(r.ctx.Request.Body()) > maxExplainBytes {
-		return refusal(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE", "the body is larger than this route's limit of 64 KiB")
+		return refusal(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
+			"the body is larger than this route's limit of 64 KiB")
 	}
 	if err := r.contextFromBody("context"); err != nil {
 		return err
@@ -33,12 +34,13 @@ func (r *request) status() error { return r.sendJSON(r.server.status()) }
 func (r *request) snapshot() error {
 	snapshot := r.call.State.Snapshot
 	r.ctx.Response.Header.Add("Vary", "Accept-Encoding")
-	switch {
-	case r.notModified(snapshot.ETag()):
-	case r.ctx.Request.Header.HasAcceptEncoding("gzip"):
+	if r.notModified(snapshot.ETag()) {
+		return nil
+	}
+	if r.ctx.Request.Header.HasAcceptEncoding("gzip") {
 		r.header("Content-Encoding", "gzip")
 		r.ctx.Response.SetBodyRaw(snapshot.Gzip())
-	default:
+	} else {
 		r.ctx.Response.SetBodyRaw(snapshot.JSON())
 	}
 	return nil

@@ -44,7 +44,10 @@ func (r *request) outcomes() error {
 }
 
 func readOutcome(item jsontape.Value) (o analytics.Outcome, err error) {
-	if item.Member("flag").Kind() != jsontape.String || item.Member("enabled").Kind() != jsontape.Bool || item.Member("total") == nil {
+	complete := item.Member("flag").Kind() == jsontape.String &&
+		item.Member("enabled").Kind() == jsontape.Bool &&
+		item.Member("total") != nil
+	if !complete {
 		return o, errors.New(`it must be like {"flag": "key", "enabled": true, "total": 100, "errors": 2}`)
 	}
 	for name, value := range item.Members() {
@@ -106,11 +109,16 @@ func (s *Server) reportHealth(address net.Addr) {
 	recorder.ReportHealth(func() analytics.Health {
 		sum := s.traffic.tally(func(route int) bool { return s.routes[route].needs == public })
 		health := analytics.Health{
-			Edge: name, Version: s.options.Version, Requests: sum.requests, CacheHitRate: sum.hitRate(),
-			P50Micros: sum.quantileMicros(0.5), P99Micros: sum.quantileMicros(0.99),
+			Edge:         name,
+			Version:      s.options.Version,
+			Requests:     sum.requests,
+			CacheHitRate: sum.hitRate(),
+			P50Micros:    sum.quantileMicros(0.5),
+			P99Micros:    sum.quantileMicros(0.99),
 		}
 		if state := s.engine.State(); state != nil {
-			health.Revision, health.Stale = state.Table.Document().Revision, state.Stale
+			health.Revision = state.Table.Document().Revision
+			health.Stale = state.Stale
 		}
 		return health
 	})

@@ -2,8 +2,6 @@ package httpapi
 
 import (
 	"net"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -32,7 +30,8 @@ type request struct {
 	body       jsontape.Tape
 	texts      []string
 	parameters []parameter
-	decoded    []byte
+	// decoded holds the short texts that a request makes, end to end.
+	decoded []byte
 }
 
 func (s *Server) newRequest() *request {
@@ -51,8 +50,12 @@ func (s *Server) handlerFor(tokenless *caller) fasthttp.RequestHandler {
 	return func(ctx *fasthttp.RequestCtx) {
 		started := time.Now()
 		r := s.requests.Get().(*request)
-		r.ctx, r.caller, r.ending, r.decoded = ctx, tokenless, succeeded, r.decoded[:0]
-		r.work.resumed, r.work.spent = started, 0
+		r.ctx = ctx
+		r.caller = tokenless
+		r.ending = succeeded
+		r.decoded = r.decoded[:0]
+		r.work.resumed = started
+		r.work.spent = 0
 		// The buffers of an unusually large request are not worth keeping.
 		reusable := len(ctx.Request.Body()) < 64<<10
 		finished := r.run(started)
@@ -68,6 +71,7 @@ func (s *Server) handlerFor(tokenless *caller) fasthttp.RequestHandler {
 	}
 }
 
+// run is false after a panic, which may have left r unfit for reuse.
 func (r *request) run(now time.Time) (finished bool) {
 	defer r.recoverPanic()
 	if err := r.serve(now); err != nil {
@@ -81,7 +85,8 @@ func (r *request) serve(now time.Time) error {
 	r.ctx.Response.Header.SetContentTypeBytes(jsontape.Bytes("application/json"))
 	r.header("Cache-Control", "private, no-cache")
 	r.readHeaders()
-	if allowed := r.allowOrigin(); !r.route.gate && r.isPreflight() {
+	allowed := r.allowOrigin()
+	if !r.route.gate && r.isPreflight() {
 		return r.preflight(allowed)
 	}
 	if noRoute != nil {
@@ -93,9 +98,11 @@ func (r *request) serve(now time.Time) error {
 	if err := r.verifyJWT(now); err != nil {
 		return err
 	}
-	if r.server.engine.Begin(&r.call, now) {
+	ready := r.server.engine.Begin(&r.call, now)
+	if ready {
 		r.call.PublicOnly = r.caller.clearance == public
-		if r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision)); r.call.State.Stale {
+		r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision))
+		if r.call.State.Stale {
 			r.header("X-Flagedge-Stale", "true")
 		}
 	} else if !r.route.anyTime {
@@ -120,19 +127,3 @@ func (r *request) recoverPanic() {
 func (r *request) header(name, value string) {
 	r.ctx.Response.Header.SetCanonical(jsontape.Bytes(name), jsontape.Bytes(value))
 }
-
-// percentDecoded leaves "+" and malformed escapes as they are.
-func (r *request) percentDecoded(text string) string {
-	from := len(r.decoded)
-	for i := 0; i < len(text); i++ {
-		c := text[i]
-		if c == '%' && i+2 < len(text) && isHex(text[i+1]) && isHex(text[i+2]) {
-			value, _ := strconv.ParseUint(text[i+1:i+3], 16, 8)
-			c, i = byte(value), i+2
-		}
-		r.decoded = append(r.decoded, c)
-	}
-	return jsontape.View(r.decoded[from:])
-}
-
-func isHex(c byte) bool { return strings.IndexByte("0123456789abcdefABCDEF", c) >= 0 }

@@ -36,7 +36,10 @@ func evaluation(method, path string, handle func(*request) error) route {
 
 // allRoutes is searched in order, so the busiest come first. The last stands for no route.
 func allRoutes() []route {
-	ofrep := func(r route) route { r.ofrep = true; return r }
+	ofrep := func(r route) route {
+		r.ofrep = true
+		return r
+	}
 	routes := slices.Concat([]route{
 		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags", (*request).ofrepBulk)),
 		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags/", (*request).ofrepSingle)),
@@ -71,7 +74,8 @@ func (r *route) name() string {
 // findRoute matches the path as it was sent. fasthttp's own Path decodes %2F and %2e%2e first,
 // which would let a path be read in two ways.
 func (r *request) findRoute() error {
-	path, method := r.rawPath(), jsontape.View(r.ctx.Method())
+	path := r.rawPath()
+	method := jsontape.View(r.ctx.Method())
 	if method == fasthttp.MethodHead {
 		method = get
 	}
@@ -87,7 +91,8 @@ func (r *request) findRoute() error {
 		if !matches {
 			continue
 		}
-		if r.route, r.key = candidate, key; candidate.method == method || candidate.gate {
+		r.route, r.key = candidate, key
+		if candidate.method == method || candidate.gate {
 			r.decodeKey()
 			return nil
 		}
@@ -96,15 +101,17 @@ func (r *request) findRoute() error {
 	if allowed == "" {
 		return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "there is no route %s", quote(path))
 	}
-	r.ctx.Response.Header.Set(fasthttp.HeaderAllow, allowed[2:])
-	return refusal(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", allowed[2:])
+	allowed = strings.TrimPrefix(allowed, ", ")
+	r.ctx.Response.Header.Set(fasthttp.HeaderAllow, allowed)
+	return refusal(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", allowed)
 }
 
 func (r *route) match(path string) (key string, matches bool) {
 	if r.path[len(r.path)-1] != '/' {
 		return "", path == r.path
 	}
-	if key, matches = strings.CutPrefix(path, r.path); r.gate {
+	key, matches = strings.CutPrefix(path, r.path)
+	if r.gate {
 		key, _, _ = strings.Cut(key, "/")
 	}
 	return key, matches

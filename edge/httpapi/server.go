@@ -1,4 +1,10 @@
-// Package httpapi serves an Edge over HTTP with fasthttp.
+// Package httpapi serves an Edge over HTTP with fasthttp: OFREP, flagedge's own routes, the event
+// stream, the status and metrics. Make a [Server] with [New], and give [Server.Serve] its listeners.
+//
+// To follow a request, start at request.serve, which finds the route (routes.go), checks the caller
+// (access.go, jwt.go) and calls the route's handler (evaluate.go). An ordinary evaluation allocates
+// nothing: it works in a pooled request, on strings that point into fasthttp's buffers. Long and
+// large requests take turns and reserve memory (work.go, memory.go), so that they hold up no others.
 package httpapi
 
 import (
@@ -83,7 +89,8 @@ type Server struct {
 func New(e *edge.Edge, options Options) (s *Server, err error) {
 	options.Timeout = cmp.Or(options.Timeout, 10*time.Second)
 	options.Heartbeat = cmp.Or(options.Heartbeat, 5*time.Second)
-	if options.BasePath, err = ParseBasePath(options.BasePath); err != nil {
+	options.BasePath, err = ParseBasePath(options.BasePath)
+	if err != nil {
 		return nil, err
 	}
 	s = &Server{
@@ -94,17 +101,21 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 		workshop: newWorkshop(),
 		started:  time.Now(),
 	}
-	if s.callers, err = s.tokenHolders(); err != nil {
+	s.callers, err = s.tokenHolders()
+	if err != nil {
 		return nil, err
 	}
-	if s.origins, err = normalOrigins(options.Access.CORSOrigins); err != nil {
+	s.origins, err = normalOrigins(options.Access.CORSOrigins)
+	if err != nil {
 		return nil, err
 	}
-	if s.forwarded, err = newForwarded(options.Context); err != nil {
+	s.forwarded, err = newForwarded(options.Context)
+	if err != nil {
 		return nil, err
 	}
 	options.JWT.Logger = cmp.Or(options.JWT.Logger, s.log)
-	if s.claims, err = newClaimSource(options.JWT); err != nil {
+	s.claims, err = newClaimSource(options.JWT)
+	if err != nil {
 		return nil, err
 	}
 	s.streamsSum = xxhash.Sum64String(s.bulkEnvelope("").Close)

@@ -62,7 +62,8 @@ func quickStream(conn net.Conn) io.ReadWriter {
 
 func (s *socket) call(number, fd, flags uintptr) (done bool) {
 	for {
-		n, _, errno := syscall.RawSyscall6(number, fd, uintptr(unsafe.Pointer(&s.buffer[0])), uintptr(len(s.buffer)), flags, 0, 0)
+		start, size := unsafe.Pointer(&s.buffer[0]), uintptr(len(s.buffer))
+		n, _, errno := syscall.RawSyscall6(number, fd, uintptr(start), size, flags, 0, 0)
 		if errno != syscall.EINTR {
 			s.count, s.errno = int(n), errno
 			return errno != syscall.EAGAIN
@@ -78,7 +79,8 @@ func (s *socket) failure(op string) error {
 func (s *socket) Read(p []byte) (int, error) {
 	s.buffer = p
 	err := s.raw.Read(s.recv)
-	switch s.buffer = nil; {
+	s.buffer = nil
+	switch {
 	case err != nil:
 		return 0, err
 	case s.errno != 0:
@@ -90,14 +92,17 @@ func (s *socket) Read(p []byte) (int, error) {
 }
 
 func (s *socket) Write(p []byte) (written int, err error) {
-	for written < len(p) && err == nil {
+	for written < len(p) {
 		s.buffer = p[written:]
-		if err = s.raw.Write(s.send); err == nil && s.errno != 0 {
-			err = s.failure("write")
-		} else if err == nil {
-			written += s.count
+		err = s.raw.Write(s.send)
+		s.buffer = nil
+		if err != nil {
+			return written, err
 		}
+		if s.errno != 0 {
+			return written, s.failure("write")
+		}
+		written += s.count
 	}
-	s.buffer = nil
-	return written, err
+	return written, nil
 }

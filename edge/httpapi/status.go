@@ -31,20 +31,34 @@ type cacheStatus struct {
 }
 
 func (s *Server) status() status {
-	config, sum := s.engine.Config(), s.traffic.tally(everyRoute)
+	config := s.engine.Config()
+	sum := s.traffic.tally(everyRoute)
 	out := status{
-		Version: s.options.Version, Upstreams: []edge.Upstream{}, EventStreams: s.door.streams.Load(), Forced: config.Forced,
-		Cache: cacheStatus{config.CacheBytes, sum.byEnding[cacheHit], sum.byEnding[cacheMiss], sum.hitRate()},
+		Version:      s.options.Version,
+		Upstreams:    []edge.Upstream{},
+		EventStreams: s.door.streams.Load(),
+		Forced:       config.Forced,
+		Cache: cacheStatus{
+			MaxBytes: config.CacheBytes,
+			Hits:     sum.byEnding[cacheHit],
+			Misses:   sum.byEnding[cacheMiss],
+			HitRate:  sum.hitRate(),
+		},
 	}
 	if state := s.engine.State(); state != nil {
-		out.Ready, out.Revision, out.Flags, out.Stale = true, state.Table.Document().Revision, len(state.Table.Keys()), state.Stale
+		out.Ready = true
+		out.Revision = state.Table.Document().Revision
+		out.Flags = len(state.Table.Keys())
+		out.Stale = state.Stale
 	}
 	if config.Recorder != nil {
 		out.Analytics = config.Recorder.Status()
 	}
 	if s.options.Sync != nil {
 		sync := s.options.Sync()
-		if out.Upstreams, out.SaveFailing = append(out.Upstreams, sync.Upstreams...), sync.SaveFailing; !sync.LastSync.IsZero() {
+		out.Upstreams = append(out.Upstreams, sync.Upstreams...)
+		out.SaveFailing = sync.SaveFailing
+		if !sync.LastSync.IsZero() {
 			out.LastSync = new(sync.LastSync.UTC())
 		}
 	}

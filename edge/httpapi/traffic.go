@@ -96,7 +96,8 @@ func (sum *tally) add(counters *routeCounters) {
 func everyRoute(int) bool { return true }
 
 func (sum *tally) hitRate() float64 {
-	return float64(sum.byEnding[cacheHit]) / float64(max(sum.byEnding[cacheHit]+sum.byEnding[cacheMiss], 1))
+	hits, misses := sum.byEnding[cacheHit], sum.byEnding[cacheMiss]
+	return float64(hits) / float64(max(hits+misses, 1))
 }
 
 // quantileMicros is the bound of the bucket that holds the quantile, or the last bound.

@@ -86,7 +86,8 @@ func (r *request) pause() {
 
 func (r *request) awaitTurn() {
 	r.server.workshop.turns <- struct{}{}
-	r.work.hasTurn, r.work.resumed = true, time.Now()
+	r.work.hasTurn = true
+	r.work.resumed = time.Now()
 	r.renewTimeout()
 }
 
@@ -115,7 +116,8 @@ func (r *request) reserve(bytes int) error {
 	r.renewTimeout()
 	// The caller's own share comes first, so that its queue is no queue for others.
 	r.work.memory.pools = [...]*memoryPool{r.caller.memory, r.server.workshop.memory}
-	if !r.work.memory.take(bytes, len(r.ctx.Request.Body()), r.server.options.Timeout/2) {
+	taken := r.work.memory.take(bytes, len(r.ctx.Request.Body()), r.server.options.Timeout/2)
+	if !taken {
 		return unavailable("BUSY", "too many large requests are under way; send fewer at once")
 	}
 	r.work.resumed = time.Now()
