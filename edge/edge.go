@@ -1,5 +1,9 @@
 // Package edge answers flag questions from a compiled document held in memory.
-// It does not know where documents come from.
+//
+// Make an [Edge] with [New], give it a document with [Edge.Load], and ask it with [Edge.Enabled] or
+// [Edge.Evaluate]. Each Load swaps the document in whole, so no answer mixes two.
+//
+// It does not know where documents come from: package upstream feeds an Edge, and package httpapi serves one.
 package edge
 
 import (
@@ -18,7 +22,7 @@ type Edge engine.Engine
 
 // Options configures an Edge. The zero value is fine.
 type Options struct {
-	// CacheBytes is the size of the cache of rendered answers, which only the HTTP routes use. 0 is off.
+	// CacheBytes is the size of the cache of results, which only the HTTP routes use. 0 is off.
 	CacheBytes int64
 	// Force holds local overrides, for a developer's own machine.
 	Force table.Forced
@@ -30,7 +34,12 @@ type Options struct {
 
 // New makes an Edge that has no document yet.
 func New(options Options) (*Edge, error) {
-	e, err := engine.New(engine.Config{CacheBytes: options.CacheBytes, Forced: options.Force, Recorder: options.Recorder, Now: options.Now})
+	e, err := engine.New(engine.Config{
+		CacheBytes: options.CacheBytes,
+		Forced:     options.Force,
+		Recorder:   options.Recorder,
+		Now:        options.Now,
+	})
 	return (*Edge)(e), err
 }
 

@@ -35,7 +35,8 @@ func (e *Edge) Enabled(key string, context Context) bool {
 func (e *Edge) Evaluate(key string, context Context) (result Result, err error) {
 	err = e.call(context, func(c *engine.Call) error {
 		c.Select(key)
-		if result = *c.Result(); result.Source == table.NotFound {
+		result = *c.Result()
+		if result.Source == table.NotFound {
 			return ErrNotFound
 		}
 		return nil
@@ -48,7 +49,8 @@ func (e *Edge) Evaluate(key string, context Context) (result Result, err error) 
 func (e *Edge) EvaluateAll(context Context) (results map[string]Result, err error) {
 	err = e.call(context, func(c *engine.Call) error {
 		c.SelectAll()
-		ids, all := c.Evaluate(), c.State.Table.Results()
+		ids := c.Evaluate()
+		all := c.State.Table.Results()
 		results = make(map[string]Result, len(ids))
 		for _, id := range ids {
 			results[all[id].Key] = all[id]

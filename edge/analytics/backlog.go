@@ -48,10 +48,13 @@ func (c *courier) addEvent(line []byte) {
 		return
 	}
 	if len(c.chunks) == 0 || len(c.chunks[len(c.chunks)-1].lines) >= chunkBytes {
-		c.chunks, c.spare = append(c.chunks, chunk{lines: c.spare}), nil
+		c.chunks = append(c.chunks, chunk{lines: c.spare})
+		c.spare = nil
 	}
 	last := &c.chunks[len(c.chunks)-1]
-	last.lines, last.events, c.pending = append(last.lines, line...), last.events+1, c.pending+1
+	last.lines = append(last.lines, line...)
+	last.events++
+	c.pending++
 	if len(last.lines) >= chunkBytes {
 		select {
 		case c.full <- struct{}{}:
@@ -81,15 +84,17 @@ func (c *courier) addOutcomes(outcomes ...Outcome) {
 func (c *courier) pack(fullOnly bool) *parcel {
 	p := &parcel{id: fmt.Sprint(c.recorder.instance, "-", c.position, "-", c.packed), lines: c.buffer[:0]}
 	if !c.sink.EventsOnly() {
-		line, _ := json.Marshal(header{"batch", format, p.id, time.Now().UTC()})
-		p.lines = append(append(p.lines, line...), '\n')
+		line, _ := json.Marshal(header{Type: "batch", Format: format, ID: p.id, Time: time.Now().UTC()})
+		p.lines = append(p.lines, line...)
+		p.lines = append(p.lines, '\n')
 	}
 	empty := len(p.lines)
 	c.packBacklog(p, fullOnly)
 	if !time.Now().Before(c.countsDue) && !c.sink.EventsOnly() {
 		c.packCounts(p)
 	}
-	if c.buffer = p.lines; len(p.lines) == empty {
+	c.buffer = p.lines
+	if len(p.lines) == empty {
 		return nil
 	}
 	c.packed++
@@ -104,14 +109,17 @@ func (c *courier) packBacklog(p *parcel, fullOnly bool) {
 	defer c.mu.Unlock()
 	if len(c.chunks) > 0 && (!fullOnly || len(c.chunks[0].lines) >= chunkBytes) {
 		first := c.chunks[0]
-		p.lines, p.events = append(p.lines, first.lines...), first.events
-		c.chunks, c.spare = slices.Delete(c.chunks, 0, 1), first.lines[:0]
+		p.lines = append(p.lines, first.lines...)
+		p.events = first.events
+		c.chunks = slices.Delete(c.chunks, 0, 1)
+		c.spare = first.lines[:0]
 	}
 	for key, o := range c.outcomes {
 		if !p.roomy() {
 			break
 		}
-		p.lines, p.outcomes = appendLine(p.lines, "outcome", o), append(p.outcomes, o)
+		p.lines = appendLine(p.lines, "outcome", o)
+		p.outcomes = append(p.outcomes, o)
 		delete(c.outcomes, key)
 	}
 }
@@ -128,11 +136,13 @@ func (c *courier) packCounts(p *parcel) {
 			return
 		}
 		if n := totals[c.nextSeries] - c.delivered[c.nextSeries]; n > 0 {
-			p.lines, p.counts[c.nextSeries] = appendLine(p.lines, "count", Count{series[c.nextSeries], n}), n
+			p.lines = appendLine(p.lines, "count", Count{Series: series[c.nextSeries], Count: n})
+			p.counts[c.nextSeries] = n
 		}
 	}
 	if health := c.recorder.health.Load(); health != nil {
 		p.lines = appendLine(p.lines, "health", (*health)())
 	}
-	c.countsDue, c.nextSeries = time.Now().Add(countsEvery*c.recorder.options.Interval), 0
+	c.countsDue = time.Now().Add(countsEvery * c.recorder.options.Interval)
+	c.nextSeries = 0
 }

@@ -2,7 +2,6 @@ package analytics
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -110,14 +109,22 @@ type EventResult struct {
 func appendLine[T Health | Count | Outcome](dst []byte, kind string, record T) []byte {
 	// These records hold nothing that JSON cannot.
 	fields, _ := json.Marshal(record)
-	return append(append(fmt.Appendf(dst, `{"type":%q,`, kind), fields[1:]...), '\n')
+	dst = fmt.Appendf(dst, `{"type":%q,`, kind)
+	dst = append(dst, fields[1:]...)
+	return append(dst, '\n')
+}
+
+// isValidID wants what can be sent on as a header's value.
+func isValidID(id string) bool {
+	unprintable := func(r rune) bool { return r <= ' ' || r > '~' }
+	return id != "" && len(id) <= 100 && !strings.ContainsFunc(id, unprintable)
 }
 
 func readHeader(body []byte) (h header, rest []byte, err error) {
 	line, rest, _ := bytes.Cut(body, []byte("\n"))
+	malformed := json.Unmarshal(line, &h) != nil
 	switch {
-	case json.Unmarshal(line, &h) != nil || h.Type != "batch" || h.ID == "" || len(h.ID) > 100 || h.Time.IsZero() ||
-		strings.ContainsFunc(h.ID, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case malformed || h.Type != "batch" || !isValidID(h.ID) || h.Time.IsZero():
 		err = fmt.Errorf(`%w: line 1 is not a header with "type": "batch", an id and a time`, ErrBadBatch)
 	case h.Format != format:
 		err = fmt.Errorf("%w: it has format %d, and this flagedge reads %d", ErrBadBatch, h.Format, format)
@@ -136,9 +143,11 @@ func ParseBatch(body []byte) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	b, number := &Batch{ID: h.ID, Time: h.Time}, 1
+	b := &Batch{ID: h.ID, Time: h.Time}
+	number := 1
 	for line := range bytes.Lines(rest) {
-		if number++; len(bytes.TrimSpace(line)) == 0 {
+		number++
+		if len(bytes.TrimSpace(line)) == 0 {
 			continue
 		}
 		if err := b.readLine(line); err != nil {
@@ -159,9 +168,10 @@ func (b *Batch) readLine(line []byte) error {
 	}
 	switch record.Type {
 	case "":
-		if b.Events = append(b.Events, record.Event); !bytes.HasPrefix(record.Context, []byte("{")) {
+		if !bytes.HasPrefix(record.Context, []byte("{")) {
 			return errors.New("an event needs a context")
 		}
+		b.Events = append(b.Events, record.Event)
 	case "health":
 		return json.Unmarshal(line, &b.Health)
 	case "count":
@@ -169,9 +179,11 @@ func (b *Batch) readLine(line []byte) error {
 		return json.Unmarshal(line, &b.Counts[len(b.Counts)-1])
 	case "outcome":
 		var outcome Outcome
-		err := json.Unmarshal(line, &outcome)
+		if err := json.Unmarshal(line, &outcome); err != nil {
+			return err
+		}
 		b.Outcomes = append(b.Outcomes, outcome)
-		return cmp.Or(err, outcome.Check())
+		return outcome.Check()
 	}
 	return nil
 }

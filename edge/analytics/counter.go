@@ -53,13 +53,19 @@ func (r *Recorder) Index(t *table.Table) *Index {
 	defer c.mu.Unlock()
 	x := &Index{table: t, series: make([]uint32, len(t.Results()))}
 	for id, result := range t.Results() {
-		s := Series{result.Key, result.VariantName(), string(result.Source), result.Enabled}
+		s := Series{
+			Flag:    result.Key,
+			Variant: result.VariantName(),
+			Source:  string(result.Source),
+			Enabled: result.Enabled,
+		}
 		number, known := c.numbers[s]
 		if !known {
 			// The names point into the document's text, which must not be kept.
 			s.Flag, s.Variant = strings.Clone(s.Flag), strings.Clone(s.Variant)
 			number = uint32(len(c.series))
-			c.series, c.numbers[s] = append(c.series, s), number
+			c.series = append(c.series, s)
+			c.numbers[s] = number
 		}
 		x.series[id] = number
 	}
@@ -74,13 +80,16 @@ type Lane struct{ shard *shard }
 func (r *Recorder) Count(lane *Lane, x *Index, ids []table.ResultID, unknown int) {
 	c, s := r.counter, lane.shard
 	for tries := 0; s == nil || !s.TryLock(); tries++ {
-		if s = &c.shards[c.dealt.Add(1)%uint32(len(c.shards))]; tries > len(c.shards) {
+		s = &c.shards[c.dealt.Add(1)%uint32(len(c.shards))]
+		if tries > len(c.shards) {
 			runtime.Gosched()
 		}
 	}
-	if lane.shard = s; len(s.counts) < x.size {
+	lane.shard = s
+	if len(s.counts) < x.size {
 		s.counts = append(s.counts, make([]uint64, x.size-len(s.counts))...)
 	}
+	// As locals, the slices are not loaded again after every add.
 	counts, series := s.counts, x.series
 	for _, id := range ids {
 		counts[series[id]]++
@@ -111,7 +120,7 @@ func (r *Recorder) Counts() (counts []Count) {
 	series, totals := r.counter.totals()
 	for number, n := range totals {
 		if n > 0 {
-			counts = append(counts, Count{series[number], n})
+			counts = append(counts, Count{Series: series[number], Count: n})
 		}
 	}
 	return counts

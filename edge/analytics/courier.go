@@ -12,8 +12,15 @@ import (
 	"go.uber.org/zap"
 )
 
-// In Intervals: how often counts go, how long a send may take, and how long an open breaker stops sends.
-const countsEvery, sendTimeout, openFor = 5, 5, 2
+// These are in Intervals.
+const (
+	// countsEvery is how often counts go.
+	countsEvery = 5
+	// sendTimeout is how long a send may take.
+	sendTimeout = 5
+	// openFor is how long an open breaker stops sends.
+	openFor = 2
+)
 
 // A courier delivers to one sink, so that a stuck sink holds up no other.
 type courier struct {
@@ -48,7 +55,12 @@ type courier struct {
 
 func newCourier(r *Recorder, position int, sink Sink) *courier {
 	return &courier{
-		recorder: r, position: position, sink: sink, log: r.log.With(zap.String("sink", sink.Name())), full: make(chan struct{}, 1), outcomes: outcomeSums{},
+		recorder: r,
+		position: position,
+		sink:     sink,
+		log:      r.log.With(zap.String("sink", sink.Name())),
+		full:     make(chan struct{}, 1),
+		outcomes: outcomeSums{},
 		breaker: gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 			Timeout:      openFor * r.options.Interval,
 			ReadyToTrip:  func(counts gobreaker.Counts) bool { return counts.ConsecutiveFailures >= 3 },
@@ -84,9 +96,11 @@ func (c *courier) run(ctx context.Context) {
 
 // finish goes past the breaker, since there is no later to wait for.
 func (c *courier) finish(ctx context.Context) {
-	c.countsDue, c.nextSeries = time.Time{}, 0
+	c.countsDue = time.Time{}
+	c.nextSeries = 0
 	// A sink that is down should not hold up every exit for the whole allowance.
-	for failures := 0; failures < 3 && ctx.Err() == nil; {
+	failures := 0
+	for failures < 3 && ctx.Err() == nil {
 		if c.parcel == nil {
 			c.parcel = c.pack(false)
 		}
@@ -94,10 +108,13 @@ func (c *courier) finish(ctx context.Context) {
 			c.finished.Store(true)
 			return
 		}
-		if err := c.settle(c.sink.Send(ctx, c.parcel.id, c.parcel.lines)); errors.Is(err, ErrUnwanted) {
+		err := c.sink.Send(ctx, c.parcel.id, c.parcel.lines)
+		c.settle(err)
+		if errors.Is(err, ErrUnwanted) {
 			c.finished.Store(true)
 			return
-		} else if err != nil {
+		}
+		if err != nil {
 			failures++
 			time.Sleep(c.recorder.options.Interval / 10)
 		}
@@ -106,13 +123,20 @@ func (c *courier) finish(ctx context.Context) {
 
 // flush sends parcels until none is left or one fails.
 func (c *courier) flush(ctx context.Context, fullOnly bool) {
-	for ; ; fullOnly = true {
+	for {
 		if c.parcel == nil {
 			c.parcel = c.pack(fullOnly)
 		}
-		if c.parcel == nil || c.settle(c.send(ctx, c.parcel.id, c.parcel.lines)) != nil {
+		if c.parcel == nil {
 			return
 		}
+		err := c.send(ctx, c.parcel.id, c.parcel.lines)
+		c.settle(err)
+		if err != nil {
+			return
+		}
+		// Events that came during the send wait for the next tick, unless they fill a chunk.
+		fullOnly = true
 	}
 }
 
@@ -123,11 +147,11 @@ func (c *courier) send(ctx context.Context, id string, lines []byte) error {
 	return err
 }
 
-// settle books the end of a send, and returns its error.
-func (c *courier) settle(err error) error {
+// settle books the end of a send. It keeps the parcel if that is to be sent again.
+func (c *courier) settle(err error) {
 	p := c.parcel
 	if errors.Is(err, gobreaker.ErrOpenState) || errors.Is(err, gobreaker.ErrTooManyRequests) {
-		return err
+		return
 	}
 	if err != nil && !isRetryable(err) {
 		c.addOutcomes(p.outcomes...)
@@ -138,12 +162,13 @@ func (c *courier) settle(err error) error {
 	if err != nil && !c.unwanted && c.lastError == "" {
 		c.log.Warn("analytics cannot be delivered", zap.Error(err))
 	}
-	if c.lastError = ""; err != nil {
+	c.lastError = ""
+	if err != nil {
 		c.lastError = err.Error()
 	}
 	switch {
 	case isRetryable(err):
-		return err
+		return
 	case err == nil:
 		c.sent += p.events
 		for number, n := range p.counts {
@@ -152,14 +177,23 @@ func (c *courier) settle(err error) error {
 	case !c.unwanted:
 		c.dropped.Add(p.events)
 	}
-	if c.parcel, c.pending = nil, c.pending-p.events; c.unwanted {
-		c.chunks, c.pending = nil, 0
+	c.parcel = nil
+	c.pending -= p.events
+	if c.unwanted {
+		c.chunks = nil
+		c.pending = 0
 	}
-	return err
 }
 
 func (c *courier) status() SinkStatus {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return SinkStatus{c.sink.Name(), c.breaker.State().String(), c.lastError, c.sent, c.pending, c.dropped.Load()}
+	return SinkStatus{
+		Name:      c.sink.Name(),
+		Breaker:   c.breaker.State().String(),
+		LastError: c.lastError,
+		Delivered: c.sent,
+		Pending:   c.pending,
+		Dropped:   c.dropped.Load(),
+	}
 }

@@ -13,7 +13,8 @@ type outcomeSums map[Outcome]Outcome
 
 func (sums outcomeSums) add(o Outcome) {
 	key := Outcome{Flag: o.Flag, Enabled: o.Enabled, Time: o.Time, Revision: o.Revision}
-	o.Total, o.Errors = min(o.Total+sums[key].Total, maxOutcomeTotal), min(o.Errors+sums[key].Errors, maxOutcomeTotal)
+	o.Total = min(o.Total+sums[key].Total, maxOutcomeTotal)
+	o.Errors = min(o.Errors+sums[key].Errors, maxOutcomeTotal)
 	sums[key] = o
 }
 
@@ -32,7 +33,8 @@ func (r *Recorder) Report(outcomes []Outcome, revision int64, now time.Time) {
 	for _, o := range outcomes {
 		o = Outcome{Flag: strings.Clone(o.Flag), Enabled: o.Enabled, Total: o.Total, Errors: o.Errors}
 		r.outcomes.sums.add(o)
-		o.Time, o.Revision = now.UTC().Truncate(time.Second), revision
+		o.Time = now.UTC().Truncate(time.Second)
+		o.Revision = revision
 		for _, c := range r.couriers {
 			c.addOutcomes(o)
 		}

@@ -1,5 +1,9 @@
 // Package analytics counts every evaluation, samples some as events, and delivers both to sinks.
 // Nothing in it blocks a request.
+//
+// A request only adds to counters, and queues a copy of its context if it is sampled. Each [Sink] has
+// a goroutine and a bounded backlog of its own. While a sink is down its counts wait, and the events
+// that do not fit are dropped and counted. [ParseBatch] reads what arrives at the other end.
 package analytics
 
 import (
@@ -54,8 +58,13 @@ func NewRecorder(options Options) (*Recorder, error) {
 	}
 	options.Interval = cmp.Or(options.Interval, time.Second)
 	r := &Recorder{
-		options: options, log: cmp.Or(options.Logger, zap.NewNop()), counter: newCounter(), instance: rand.Text(),
-		relays: make(chan struct{}, maxRelays), closing: make(chan struct{}), rendered: make(chan struct{}),
+		options:  options,
+		log:      cmp.Or(options.Logger, zap.NewNop()),
+		counter:  newCounter(),
+		instance: rand.Text(),
+		relays:   make(chan struct{}, maxRelays),
+		closing:  make(chan struct{}),
+		rendered: make(chan struct{}),
 	}
 	var ctx context.Context
 	ctx, r.abandon = context.WithCancel(context.Background())
@@ -79,7 +88,10 @@ func (r *Recorder) ReportHealth(health func() Health) { r.health.Store(&health) 
 func (r *Recorder) Close(ctx context.Context) {
 	close(r.closing)
 	done := make(chan struct{})
-	go func() { r.running.Wait(); close(done) }()
+	go func() {
+		r.running.Wait()
+		close(done)
+	}()
 	select {
 	case <-done:
 	case <-ctx.Done():
@@ -89,7 +101,10 @@ func (r *Recorder) Close(ctx context.Context) {
 	for _, c := range r.couriers {
 		status := c.status()
 		if lost := status.Dropped + status.Pending; lost > 0 || !c.finished.Load() {
-			c.log.Warn("analytics were lost", zap.Uint64("events", lost), zap.Uint64("undeliveredAtExit", status.Pending), zap.String("lastError", status.LastError))
+			c.log.Warn("analytics were lost",
+				zap.Uint64("events", lost),
+				zap.Uint64("undeliveredAtExit", status.Pending),
+				zap.String("lastError", status.LastError))
 		}
 		c.sink.Close()
 	}
@@ -120,7 +135,10 @@ func (r *Recorder) Status() Status {
 	status := Status{SampleRate: r.options.SampleRate, Sinks: []SinkStatus{}}
 	for _, c := range r.couriers {
 		sink := c.status()
-		status.Sampled, status.Dropped, status.Sinks = r.sampler.sampled.Load(), status.Dropped+sink.Dropped, append(status.Sinks, sink)
+		// There is a sampler only where there are couriers.
+		status.Sampled = r.sampler.sampled.Load()
+		status.Dropped += sink.Dropped
+		status.Sinks = append(status.Sinks, sink)
 	}
 	return status
 }
@@ -145,9 +163,11 @@ func (r *Recorder) Relay(ctx context.Context, body []byte) error {
 		if c.sink.EventsOnly() {
 			continue
 		}
-		if err := c.send(ctx, id, body); err == nil {
+		err := c.send(ctx, id, body)
+		switch {
+		case err == nil:
 			result = nil
-		} else if !errors.Is(err, ErrUnwanted) {
+		case !errors.Is(err, ErrUnwanted):
 			return err
 		}
 	}

@@ -43,10 +43,13 @@ type sample struct {
 func (s *sample) size() int64 { return int64(len(s.context) + 4*len(s.ids)) }
 
 func newSampler(r *Recorder) *sampler {
-	s := &sampler{recorder: r, below: uint64(r.options.SampleRate * (1 << 53)), queue: make(chan *sample, queueEvents)}
-	s.spare.New = func() any { return new(sample) }
-	s.private = table.WithOtherNames(r.options.Private)
-	return s
+	return &sampler{
+		recorder: r,
+		below:    uint64(r.options.SampleRate * (1 << 53)),
+		private:  table.WithOtherNames(r.options.Private),
+		queue:    make(chan *sample, queueEvents),
+		spare:    sync.Pool{New: func() any { return new(sample) }},
+	}
 }
 
 // picks goes by the user, so that the same users are followed on every edge and can be counted.
@@ -56,24 +59,33 @@ func (s *sampler) picks(e *table.Evaluator) bool {
 	if !identified {
 		z = rand.Uint64()
 	}
+	// MurmurHash3's finaliser.
 	z = (z ^ z>>33) * 0xFF51AFD7ED558CCD
 	z = (z ^ z>>33) * 0xC4CEB9FE1A85EC53
-	return (z^z>>33)>>11 < s.below
+	z ^= z >> 33
+	return z>>11 < s.below
 }
 
 // Sample makes an event of the bound context if its user is among the sampled, or always is set.
 func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, now time.Time, always bool) {
 	s := r.sampler
-	if s == nil || !always && !s.picks(e) {
+	if s == nil || (!always && !s.picks(e)) {
 		return
 	}
 	s.sampled.Add(1)
 	next := s.spare.Get().(*sample)
-	*next = sample{x.table, now, r.options.SampleRate, e.AppendContext(next.context[:0], s.private), append(next.ids[:0], ids...)}
+	*next = sample{
+		table:   x.table,
+		time:    now,
+		rate:    r.options.SampleRate,
+		context: e.AppendContext(next.context[:0], s.private),
+		ids:     append(next.ids[:0], ids...),
+	}
 	if always {
 		next.rate = 1
 	}
-	if s.queued.Add(next.size()) <= queueBytes && len(next.context) <= maxContextBytes {
+	queued := s.queued.Add(next.size())
+	if queued <= queueBytes && len(next.context) <= maxContextBytes {
 		select {
 		case s.queue <- next:
 			return
@@ -88,7 +100,8 @@ func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, no
 
 func (s *sampler) release(done *sample) {
 	s.queued.Add(-done.size())
-	if done.table = nil; cap(done.context) <= maxContextBytes {
+	done.table = nil
+	if cap(done.context) <= maxContextBytes {
 		s.spare.Put(done)
 	}
 }
@@ -97,13 +110,15 @@ func (s *sampler) run() {
 	r := s.recorder
 	defer close(r.rendered)
 	var line []byte
-	for closing := false; !closing || len(s.queue) > 0; {
+	closing := false
+	for !closing || len(s.queue) > 0 {
 		select {
 		case <-r.closing:
 			closing = true
 		case next := <-s.queue:
+			line = line[:0]
 			// While every sink is stuck, an event is not worth rendering.
-			if line = line[:0]; slices.ContainsFunc(r.couriers, (*courier).hasRoom) {
+			if slices.ContainsFunc(r.couriers, (*courier).hasRoom) {
 				line = next.appendEvent(line)
 			}
 			for _, c := range r.couriers {
@@ -117,10 +132,14 @@ func (s *sampler) run() {
 var resultsEnvelope = table.Envelope{Form: table.Member, Open: `,"results":{`, Close: "}}\n"}
 
 func (s *sample) appendEvent(dst []byte) []byte {
-	dst = s.time.UTC().AppendFormat(append(dst, `{"time":"`...), "2006-01-02T15:04:05.000Z")
-	dst = strconv.AppendInt(append(dst, `","revision":`...), s.table.Document().Revision, 10)
-	dst = strconv.AppendFloat(append(dst, `,"sampleRate":`...), s.rate, 'f', -1, 64)
-	dst = append(append(dst, `,"context":`...), s.context...)
+	dst = append(dst, `{"time":"`...)
+	dst = s.time.UTC().AppendFormat(dst, "2006-01-02T15:04:05.000Z")
+	dst = append(dst, `","revision":`...)
+	dst = strconv.AppendInt(dst, s.table.Document().Revision, 10)
+	dst = append(dst, `,"sampleRate":`...)
+	dst = strconv.AppendFloat(dst, s.rate, 'f', -1, 64)
+	dst = append(dst, `,"context":`...)
+	dst = append(dst, s.context...)
 	whole, _ := s.table.Render(dst, &resultsEnvelope, s.ids, nil)
 	if len(whole) > maxEventBytes {
 		// The context alone is still good for replaying.

@@ -65,7 +65,8 @@ func readKeys(ctx context.Context, text []byte, log *zap.Logger) (keyfunc.Keyfun
 	if err := json.Unmarshal(text, &set); err != nil {
 		return nil, err
 	}
-	storage, usable := jwkset.NewMemoryStorage(), false
+	storage := jwkset.NewMemoryStorage()
+	usable := false
 	for i, raw := range set.Keys {
 		id, err := addKey(ctx, storage, raw)
 		if err != nil {

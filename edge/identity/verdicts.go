@@ -38,9 +38,11 @@ func (c *verdicts[T]) find(hash uint64, token string) *verdict[T] {
 
 // keep also clears the set of what is out of date, so that memory follows the tokens in use.
 func (c *verdicts[T]) keep(hash uint64, fresh *verdict[T], now time.Time) {
-	set, chosen := &c[hash%uint64(len(c))], rand.IntN(ways)
+	set := &c[hash%uint64(len(c))]
+	chosen := rand.IntN(ways)
 	for way := range ways {
-		if old := set.entries[way].Load(); old == nil || old.keys != fresh.keys || !now.Before(old.expires) {
+		old := set.entries[way].Load()
+		if old == nil || old.keys != fresh.keys || !now.Before(old.expires) {
 			set.entries[way].Store(nil)
 			chosen = way
 		}

@@ -1,4 +1,8 @@
 // Package identity verifies JWTs, and remembers the verdict until they expire.
+//
+// A [Verifier] checks a token's signature once, against a secret or a JWKS that it keeps fresh in
+// the background. After that the token costs one look-up, until the keys change. Known keys outlast
+// an outage of the issuer and, with a data folder, a restart during one.
 package identity
 
 import (
@@ -71,12 +75,19 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 		methods = append(methods, "HS256", "HS384", "HS512")
 	}
 	if options.JWKSURL != "" {
-		if u, err := url.Parse(options.JWKSURL); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
+		if !isHTTP(options.JWKSURL) {
 			return nil, errors.New("the JWKS URL must be http:// or https://")
 		}
-		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
+		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512")
+		methods = append(methods, "ES256", "ES384", "ES512", "EdDSA")
 	}
-	checks := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithLeeway(skew), jwt.WithJSONNumber(), jwt.WithIssuer(options.Issuer)}
+	checks := []jwt.ParserOption{
+		jwt.WithValidMethods(methods),
+		jwt.WithExpirationRequired(),
+		jwt.WithLeeway(skew),
+		jwt.WithJSONNumber(),
+		jwt.WithIssuer(options.Issuer),
+	}
 	if options.Audience != "" {
 		checks = append(checks, jwt.WithAudience(options.Audience))
 	}
@@ -85,6 +96,11 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 		v.keys = followKeySet(options.JWKSURL, options.DataDir, cmp.Or(options.Logger, zap.NewNop()))
 	}
 	return v, nil
+}
+
+func isHTTP(address string) bool {
+	u, err := url.Parse(address)
+	return err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http")
 }
 
 // secretsOf keeps the untrimmed secret too, since the issuer may read the same file and not trim it.
@@ -103,7 +119,8 @@ func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
 	known := v.known.find(hash, token)
 	if known == nil || known.keys != v.keys.edition() {
 		var err error
-		if known, err = v.check(strings.Clone(token)); err != nil {
+		known, err = v.check(strings.Clone(token))
+		if err != nil {
 			return nil, err
 		}
 		v.known.keep(hash, known, now)
@@ -115,7 +132,8 @@ func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
 }
 
 func (v *Verifier[T]) check(token string) (*verdict[T], error) {
-	result, claims := &verdict[T]{token: token, keys: v.keys.edition()}, jwt.MapClaims{}
+	result := &verdict[T]{token: token, keys: v.keys.edition()}
+	claims := jwt.MapClaims{}
 	_, err := v.parser.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
 		if _, symmetric := t.Method.(*jwt.SigningMethodHMAC); symmetric {
 			return v.secrets, nil
@@ -127,7 +145,8 @@ func (v *Verifier[T]) check(token string) (*verdict[T], error) {
 	}
 	expires, _ := claims.GetExpirationTime()
 	result.expires = expires.Time
-	if result.value, err = v.extract(Claims(claims)); err != nil {
+	result.value, err = v.extract(Claims(claims))
+	if err != nil {
 		return nil, fmt.Errorf("token has unusable claims: %w", err)
 	}
 	return result, nil

@@ -1,4 +1,5 @@
 // Package provider puts an in-process Edge behind OpenFeature's Go SDK, and before net/http handlers.
+// Give [New]'s result to openfeature.SetProviderAndWait, or wrap a handler in [Guard].
 package provider
 
 import (
@@ -87,7 +88,8 @@ func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bo
 	reminders := make(chan struct{}, len(staleAtStart))
 	if p.edge.Stale() {
 		for _, delay := range staleAtStart {
-			defer time.AfterFunc(delay, func() { reminders <- struct{}{} }).Stop()
+			timer := time.AfterFunc(delay, func() { reminders <- struct{}{} })
+			defer timer.Stop()
 		}
 	}
 	for {
@@ -117,31 +119,43 @@ func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bo
 }
 
 // BooleanEvaluation evaluates a flag whose values are booleans.
-func (p *Provider) BooleanEvaluation(_ context.Context, flag string, fallback bool, attributes openfeature.FlattenedContext) openfeature.BoolResolutionDetail {
+func (p *Provider) BooleanEvaluation(
+	_ context.Context, flag string, fallback bool, attributes openfeature.FlattenedContext,
+) openfeature.BoolResolutionDetail {
 	return resolve(p, flag, fallback, attributes)
 }
 
 // StringEvaluation evaluates a flag whose values are text.
-func (p *Provider) StringEvaluation(_ context.Context, flag, fallback string, attributes openfeature.FlattenedContext) openfeature.StringResolutionDetail {
+func (p *Provider) StringEvaluation(
+	_ context.Context, flag, fallback string, attributes openfeature.FlattenedContext,
+) openfeature.StringResolutionDetail {
 	return resolve(p, flag, fallback, attributes)
 }
 
 // FloatEvaluation evaluates a flag whose values are numbers.
-func (p *Provider) FloatEvaluation(_ context.Context, flag string, fallback float64, attributes openfeature.FlattenedContext) openfeature.FloatResolutionDetail {
+func (p *Provider) FloatEvaluation(
+	_ context.Context, flag string, fallback float64, attributes openfeature.FlattenedContext,
+) openfeature.FloatResolutionDetail {
 	return resolve(p, flag, fallback, attributes)
 }
 
 // IntEvaluation evaluates a flag whose values are whole numbers.
-func (p *Provider) IntEvaluation(_ context.Context, flag string, fallback int64, attributes openfeature.FlattenedContext) openfeature.IntResolutionDetail {
+func (p *Provider) IntEvaluation(
+	_ context.Context, flag string, fallback int64, attributes openfeature.FlattenedContext,
+) openfeature.IntResolutionDetail {
 	return resolve(p, flag, fallback, attributes)
 }
 
 // ObjectEvaluation evaluates any flag, and gives its value as encoding/json reads it.
-func (p *Provider) ObjectEvaluation(_ context.Context, flag string, fallback any, attributes openfeature.FlattenedContext) openfeature.InterfaceResolutionDetail {
+func (p *Provider) ObjectEvaluation(
+	_ context.Context, flag string, fallback any, attributes openfeature.FlattenedContext,
+) openfeature.InterfaceResolutionDetail {
 	return resolve(p, flag, fallback, attributes)
 }
 
-func resolve[T any](p *Provider, flag string, fallback T, attributes openfeature.FlattenedContext) (detail openfeature.GenericResolutionDetail[T]) {
+func resolve[T any](
+	p *Provider, flag string, fallback T, attributes openfeature.FlattenedContext,
+) (detail openfeature.GenericResolutionDetail[T]) {
 	result, err := p.edge.Evaluate(flag, edge.Context(attributes))
 	switch {
 	case errors.Is(err, edge.ErrNotReady):
@@ -151,9 +165,11 @@ func resolve[T any](p *Provider, flag string, fallback T, attributes openfeature
 	case err != nil:
 		detail.ResolutionError = openfeature.NewInvalidContextResolutionError(err.Error())
 	case !decode(result.Value, &detail.Value):
-		detail.ResolutionError = openfeature.NewTypeMismatchResolutionError(fmt.Sprintf("the value %s is not of type %T", result.Value, fallback))
+		message := fmt.Sprintf("the value %s is not of type %T", result.Value, fallback)
+		detail.ResolutionError = openfeature.NewTypeMismatchResolutionError(message)
 	default:
-		detail.Reason, detail.Variant = openfeature.Reason(result.Reason), result.VariantName()
+		detail.Reason = openfeature.Reason(result.Reason)
+		detail.Variant = result.VariantName()
 		detail.FlagMetadata = openfeature.FlagMetadata{"source": string(result.Source)}
 		if result.RuleID != "" {
 			detail.FlagMetadata["ruleId"] = result.RuleID
@@ -163,7 +179,8 @@ func resolve[T any](p *Provider, flag string, fallback T, attributes openfeature
 		}
 		return detail
 	}
-	detail.Value, detail.Reason = fallback, openfeature.ErrorReason
+	detail.Value = fallback
+	detail.Reason = openfeature.ErrorReason
 	return detail
 }
 

@@ -44,18 +44,27 @@ func (e *Engine) Begin(c *Call, now time.Time) bool {
 	if c.engine != e {
 		c.engine, c.lane = e, analytics.Lane{}
 	}
-	c.State, c.now, c.PublicOnly, c.AlwaysSample = e.State(), e.clock(now), false, false
+	c.State = e.State()
+	c.now = e.clock(now)
+	c.PublicOnly = false
+	c.AlwaysSample = false
 	c.Context.Reset()
 	return c.State != nil
 }
 
 // SelectAll asks for every flag.
-func (c *Call) SelectAll() { c.flags, c.unknown, c.all = c.State.Table.Flags(c.PublicOnly), nil, true }
+func (c *Call) SelectAll() {
+	c.flags = c.State.Table.Flags(c.PublicOnly)
+	c.unknown = nil
+	c.all = true
+}
 
 // Select asks for the keys.
 func (c *Call) Select(keys ...string) {
 	c.selection.Resolve(c.State.Table, keys, c.PublicOnly)
-	c.flags, c.unknown, c.all = c.selection.Flags, c.selection.Unknown, false
+	c.flags = c.selection.Flags
+	c.unknown = c.selection.Unknown
+	c.all = false
 }
 
 // Selected counts the flags asked for that exist, and those that do not.
@@ -89,7 +98,7 @@ func (c *Call) Explain() table.Explanation {
 	return c.evaluator.Explain(c.flags[0])
 }
 
-// SetPause is the evaluator's.
+// SetPause gives the evaluator a function to call often during long work.
 func (c *Call) SetPause(f func()) { c.evaluator.SetPause(f) }
 
 // Unknown lists the selected keys that name no flag.
@@ -120,17 +129,23 @@ func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
 	return Answer{Body: body, Sum: sum, Hit: hit}
 }
 
+// results evaluates the selection, through the cache where that pays.
 func (c *Call) results() (ids []table.ResultID, hit bool) {
-	if c.bind(); !c.makeCacheKey() {
+	c.bind()
+	if !c.makeCacheKey() {
 		return c.evaluate(), false
 	}
-	cached, recurring := c.engine.cache.Get(c.State.generation, c.key, len(c.flags) <= cheapFlags && !c.State.Table.AnyCostly())
+	cheap := len(c.flags) <= cheapFlags && !c.State.Table.AnyCostly()
+	cached, recurring := c.engine.cache.Get(c.State.generation, c.key, cheap)
 	if cached != nil {
 		c.record(*cached)
 		return *cached, true
 	}
-	if ids = c.evaluate(); recurring && !c.evaluator.Random() {
-		c.engine.cache.Offer(c.State.generation, c.key, 4*len(ids), c.now, func() []table.ResultID { return slices.Clone(ids) })
+	ids = c.evaluate()
+	if recurring && !c.evaluator.Random() {
+		// The copy is made only if the cache takes it.
+		clone := func() []table.ResultID { return slices.Clone(ids) }
+		c.engine.cache.Offer(c.State.generation, c.key, resultBytes*len(ids), c.now, clone)
 	}
 	return ids, false
 }
@@ -159,6 +174,9 @@ func (c *Call) record(ids []table.ResultID) {
 	}
 }
 
+// resultBytes is the size of a table.ResultID.
+const resultBytes = 4
+
 // fewFlags is the longest list of keys that is quicker to evaluate than to look up;
 // BenchmarkCache in bench/ shows it.
 const fewFlags = 8
@@ -171,8 +189,10 @@ const largestCachedContext = 2 << 10
 
 // makeCacheKey is false where the cache cannot pay for itself.
 func (c *Call) makeCacheKey() bool {
-	if c.engine.cache == nil || len(c.unknown) > 0 ||
-		!c.all && len(c.flags) <= fewFlags && !slices.ContainsFunc(c.flags, c.State.Table.Costly) {
+	if c.engine.cache == nil || len(c.unknown) > 0 {
+		return false
+	}
+	if !c.all && len(c.flags) <= fewFlags && !slices.ContainsFunc(c.flags, c.State.Table.Costly) {
 		return false
 	}
 	// Within one table, all flags and all public flags differ in number or are the same.

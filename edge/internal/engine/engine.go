@@ -1,5 +1,7 @@
 // Package engine is the inside of an edge.Edge: the current table, the cache, and the steps from a
 // context to an answer. It is apart so that httpapi can reach what users need not.
+//
+// An Engine swaps one State for the next. A Call takes the State once, and evaluates against it alone.
 package engine
 
 import (
@@ -81,7 +83,12 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 		return err
 	}
 	pause.Point()
-	next := &State{Table: compiled, Snapshot: NewSnapshot(doc), Revision: strconv.AppendInt(nil, doc.Revision, 10), Stale: stale}
+	next := &State{
+		Table:    compiled,
+		Snapshot: NewSnapshot(doc),
+		Revision: strconv.AppendInt(nil, doc.Revision, 10),
+		Stale:    stale,
+	}
 	if e.config.Recorder != nil {
 		next.index = e.config.Recorder.Index(compiled)
 	}
@@ -135,7 +142,8 @@ func (e *Engine) awaitBoundary(now time.Time) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
 		now := e.clock(time.Now())
-		if e.awaitBoundary(now); !now.Before(next) {
+		e.awaitBoundary(now)
+		if !now.Before(next) {
 			e.announce()
 		}
 	})
@@ -162,7 +170,8 @@ func (e *Engine) Report(outcomes []analytics.Outcome) error {
 func (e *Engine) Close() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.closed = true; e.boundary != nil {
+	e.closed = true
+	if e.boundary != nil {
 		e.boundary.Stop()
 	}
 	if e.cache != nil {
