@@ -58,7 +58,8 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 		sum = sha256.Sum256(fetched.Data)
 	}
 	if sum != before.digest {
-		if doc, err = l.parse(fetched.Data, sum); err != nil {
+		doc, err = l.parse(fetched.Data, sum)
+		if err != nil {
 			return false, err
 		}
 	}
@@ -67,7 +68,10 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 		f.restore()
 	}
 	fresh, err = f.accept(l, fetched, doc, sum)
-	return fresh, cmp.Or(err, fetched.Doubt)
+	if err != nil {
+		return fresh, err
+	}
+	return fresh, fetched.Doubt
 }
 
 // isUnused recognises the document of a registry that has never held a flag. One whose last flag
@@ -93,7 +97,8 @@ func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error)
 	if sum == l.refused.digest {
 		return nil, l.refused.err
 	}
-	if doc, err = flagset.Parse(l.source.Name(), data); err != nil {
+	doc, err = flagset.Parse(l.source.Name(), data)
+	if err != nil {
 		l.refused.digest, l.refused.err = sum, err
 	}
 	return doc, err
@@ -103,11 +108,13 @@ func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error)
 func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document, sum digest) (fresh bool, err error) {
 	f.accepting.Lock()
 	defer f.accepting.Unlock()
-	switch served := f.edge.Table(); {
+	served := f.edge.Table()
+	switch {
 	case !f.needs(l):
 		// An earlier upstream came back meanwhile.
 		return false, nil
 	case sum == f.serving.digest:
+		// It is served already; only where it came from may be new.
 	case doc == nil:
 		// Another upstream's document was swapped in meanwhile.
 		l.poked.send()
@@ -115,7 +122,9 @@ func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document
 	case isUnused(l, doc) && f.knowsBetter(l):
 		return false, source.ErrEmptyRegistry
 	case served != nil && !believed(l == f.links[0], fetched.Stale, doc.Revision, served.Document().Revision):
-		return !fetched.Stale && doc.Revision > 0 && doc.Revision == served.Document().Revision, nil
+		// It is not loaded, but at the same revision it vouches for what is served.
+		sameRevision := doc.Revision > 0 && doc.Revision == served.Document().Revision
+		return sameRevision && !fetched.Stale, nil
 	default:
 		if err := f.load(doc, fetched.Stale); err != nil {
 			return false, err
@@ -123,7 +132,7 @@ func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document
 		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", len(doc.Flags)))
 		f.keeper.changed()
 	}
-	f.serving = serving{l, cmp.Or(fetched.Tag, f.tagIfUnchanged(fetched)), sum}
+	f.serving = serving{from: l, tag: cmp.Or(fetched.Tag, f.tagIfUnchanged(fetched)), digest: sum}
 	// Set before the lock is released, so that no fallback's slower answer can follow this one.
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -140,7 +149,10 @@ func (f *Follower) tagIfUnchanged(fetched source.Fetched) string {
 
 // believed lets the first upstream go back, as a restored database does, unless it is itself stale.
 func believed(first, stale bool, offered, served int64) bool {
-	return offered > served || first && (!stale || offered == served)
+	if offered > served {
+		return true
+	}
+	return first && (!stale || offered == served)
 }
 
 func (f *Follower) load(doc *flagset.Document, stale bool) error {
@@ -173,7 +185,10 @@ func (f *Follower) record(l *link, fresh bool, err error) {
 	case err == nil && l.lastError != nil:
 		l.log.Info("the upstream is back")
 	}
-	if l.tried, l.fresh, l.lastError = true, fresh, err; err != nil {
+	l.tried = true
+	l.fresh = fresh
+	l.lastError = err
+	if err != nil {
 		l.failures++
 	}
 	for _, later := range f.after(l) {
@@ -187,8 +202,10 @@ func (f *Follower) record(l *link, fresh bool, err error) {
 	if fresh {
 		f.lastSync = time.Now()
 	}
-	f.edge.SetStale(!slices.ContainsFunc(f.links, func(l *link) bool { return l.fresh }))
-	if f.edge.Table() != nil || !slices.ContainsFunc(f.links, func(l *link) bool { return !l.tried }) {
+	anyFresh := slices.ContainsFunc(f.links, func(l *link) bool { return l.fresh })
+	f.edge.SetStale(!anyFresh)
+	anyUntried := slices.ContainsFunc(f.links, func(l *link) bool { return !l.tried })
+	if f.edge.Table() != nil || !anyUntried {
 		f.settle()
 	}
 }

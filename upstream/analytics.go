@@ -39,10 +39,16 @@ func NewRecorder(options Options, extra ...analytics.Sink) (recorder *analytics.
 			sinks = append(sinks, opened)
 		}
 	}
-	recorder, err = analytics.NewRecorder(analytics.Options{Sinks: sinks, SampleRate: options.SampleRate, Private: options.PrivateAttributes, Logger: options.Logger})
-	return recorder, func() {
+	recorder, err = analytics.NewRecorder(analytics.Options{
+		Sinks:      sinks,
+		SampleRate: options.SampleRate,
+		Private:    options.PrivateAttributes,
+		Logger:     options.Logger,
+	})
+	stop = func() {
 		ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 		defer cancel()
 		recorder.Close(ctx)
-	}, err
+	}
+	return recorder, stop, err
 }

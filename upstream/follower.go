@@ -1,5 +1,11 @@
 // Package upstream keeps an edge.Edge supplied with documents from files, HTTP and Redis, and keeps
 // it answering when they fail.
+//
+// [Open] is all that a program needs to evaluate flags in its own process. [Follow] feeds an Edge
+// that you have made yourself, and [Publish] puts a document in Redis for edges to follow.
+//
+// Sources are in order, and a fallback is asked only while all before it fail. When none vouches for
+// the document, the last one is served on as stale: from memory or, after a restart, from disk.
 package upstream
 
 import (
@@ -72,8 +78,14 @@ type Follower struct {
 // only files, none can be served, and there is no saved copy. Other upstreams get a moment to
 // answer; after that the saved copy, if any, is served as stale until one does.
 func Follow(e *edge.Edge, options Options) (*Follower, error) {
-	options.Poll, options.pace = cmp.Or(options.Poll, 30*time.Second), cmp.Or(options.pace, time.Second)
-	f := &Follower{edge: e, options: options, log: cmp.Or(options.Logger, zap.NewNop()), settled: make(chan struct{})}
+	options.Poll = cmp.Or(options.Poll, 30*time.Second)
+	options.pace = cmp.Or(options.pace, time.Second)
+	f := &Follower{
+		edge:    e,
+		options: options,
+		log:     cmp.Or(options.Logger, zap.NewNop()),
+		settled: make(chan struct{}),
+	}
 	f.settle = sync.OnceFunc(func() { close(f.settled) })
 	if err := f.open(); err != nil {
 		return nil, err
@@ -95,7 +107,8 @@ func Follow(e *edge.Edge, options Options) (*Follower, error) {
 		}
 		return f, nil
 	}
-	if <-f.settled; e.Table() == nil {
+	<-f.settled
+	if e.Table() == nil {
 		f.Close()
 		return nil, f.failures()
 	}
@@ -143,7 +156,12 @@ func (f *Follower) Status() edge.Sync {
 	defer f.mu.Unlock()
 	status := edge.Sync{LastSync: f.lastSync, SaveFailing: f.keeper.failing.Load()}
 	for _, l := range f.links {
-		u := edge.Upstream{URL: l.source.Name(), Breaker: l.breaker.Load().State().String(), Failures: l.failures, Watching: l.watching.Load()}
+		u := edge.Upstream{
+			URL:      l.source.Name(),
+			Breaker:  l.breaker.Load().State().String(),
+			Failures: l.failures,
+			Watching: l.watching.Load(),
+		}
 		if l.lastError != nil {
 			u.LastError = summary(l.lastError)
 		}

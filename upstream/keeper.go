@@ -68,8 +68,10 @@ func (k *keeper) save() {
 	if err != nil {
 		k.unsaved.Store(true)
 	}
-	if wasFailing := k.failing.Swap(err != nil); err != nil && !wasFailing {
-		k.follower.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", zap.Error(err))
+	wasFailing := k.failing.Swap(err != nil)
+	if err != nil && !wasFailing {
+		log := k.follower.log
+		log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", zap.Error(err))
 	}
 }
 

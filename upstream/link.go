@@ -47,7 +47,13 @@ func (s signal) send() {
 }
 
 func newLink(f *Follower, from source.Source) *link {
-	l := &link{follower: f, source: from, log: f.log.With(zap.String("upstream", from.Name())), noticed: make(signal, 1), poked: make(signal, 1)}
+	l := &link{
+		follower: f,
+		source:   from,
+		log:      f.log.With(zap.String("upstream", from.Name())),
+		noticed:  make(signal, 1),
+		poked:    make(signal, 1),
+	}
 	l.resetBreaker()
 	return l
 }
@@ -81,19 +87,22 @@ func (l *link) pollEvery() time.Duration {
 	return min(options.Poll, options.pace/2)
 }
 
+// follow asks the upstream whenever it is needed, until ctx ends.
 func (l *link) follow(ctx context.Context) {
-	options := l.follower.options
-	for noticed := false; ; {
+	noticed := false
+	for {
 		wait := l.pollEvery()
-		if !l.follower.needs(l) {
-			if noticed {
-				// News here may mean that an earlier upstream has failed without a word.
-				l.follower.pokeBefore(l)
+		switch {
+		case l.follower.needs(l):
+			err := l.attempt(ctx, noticed)
+			if l.breaker.Load().State() == gobreaker.StateOpen {
+				wait = l.openFor() * 5 / 4
+			} else if err != nil {
+				wait = l.follower.options.pace / 2
 			}
-		} else if err := l.attempt(ctx, noticed); l.breaker.Load().State() == gobreaker.StateOpen {
-			wait = l.openFor() * 5 / 4
-		} else if err != nil {
-			wait = options.pace / 2
+		case noticed:
+			// News here may mean that an earlier upstream has failed without a word.
+			l.follower.pokeBefore(l)
 		}
 		select {
 		case <-ctx.Done():
@@ -113,8 +122,10 @@ func (l *link) follow(ctx context.Context) {
 func (l *link) attempt(ctx context.Context, noticed bool) (err error) {
 	synchronise := func() (fresh bool, err error) { return l.follower.synchronise(ctx, l) }
 	var fresh bool
-	if breaker := l.breaker.Load(); noticed && breaker.State() == gobreaker.StateOpen {
-		if fresh, err = synchronise(); err == nil {
+	breaker := l.breaker.Load()
+	if noticed && breaker.State() == gobreaker.StateOpen {
+		fresh, err = synchronise()
+		if err == nil {
 			l.resetBreaker()
 		}
 	} else {
@@ -131,7 +142,8 @@ func (l *link) attempt(ctx context.Context, noticed bool) (err error) {
 func (l *link) watch(ctx context.Context) {
 	pace := l.follower.options.pace
 	var warnAt time.Time
-	for wait := time.Duration(0); ; {
+	var wait time.Duration
+	for {
 		started := time.Now()
 		err := l.source.Watch(ctx, func() {
 			l.watchError.Store(nil)
@@ -143,8 +155,9 @@ func (l *link) watch(ctx context.Context) {
 		}
 		l.watchError.Store(&err)
 		wasUp := l.watching.Swap(false)
+		newOutage := wait == 0 || (wasUp && time.Since(started) > pace)
 		switch {
-		case wait == 0 || wasUp && time.Since(started) > pace:
+		case newOutage:
 			l.log.Info("notices are not arriving; polling until they do", zap.Error(err))
 			wait = pace / 16
 			// A restart of the upstream is over before the first warning.

@@ -22,12 +22,13 @@ func Open(ctx context.Context, options Options) (*Flags, error) {
 	}
 	// With no cache, New has nothing to fail on.
 	e, _ := edge.New(edge.Options{Recorder: recorder})
-	f := &Flags{Edge: e, flush: flush}
-	if f.follower, err = Follow(e, options); err != nil {
+	follower, err := Follow(e, options)
+	if err != nil {
 		e.Close()
 		flush()
 		return nil, err
 	}
+	f := &Flags{Edge: e, follower: follower, flush: flush}
 	if err := e.Wait(ctx); err != nil {
 		f.Close()
 		return nil, errors.Join(err, f.follower.failures())

@@ -28,11 +28,12 @@ func openFile(path string) (analytics.Sink, error) {
 	// A mistyped folder should stop the start. A pipe may get its reader later.
 	handle, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|syscall.O_NONBLOCK, 0o600)
 	if errors.Is(err, syscall.ENXIO) {
-		return file{path}, nil
-	} else if err != nil {
+		return file{path: path}, nil
+	}
+	if err != nil {
 		return nil, err
 	}
-	return file{path}, handle.Close()
+	return file{path: path}, handle.Close()
 }
 
 func (f file) Name() string   { return "file:" + f.path }
@@ -45,7 +46,8 @@ func (f file) Send(_ context.Context, _ string, lines []byte) error {
 		return err
 	}
 	written, err := handle.Write(lines)
-	if end, seekErr := handle.Seek(0, io.SeekCurrent); err != nil && written > 0 && seekErr == nil {
+	end, seekErr := handle.Seek(0, io.SeekCurrent)
+	if err != nil && written > 0 && seekErr == nil {
 		// On a full disk, the retry must not follow half a line.
 		_ = handle.Truncate(end - int64(written))
 	}

@@ -13,9 +13,10 @@ import (
 )
 
 type httpSink struct {
-	url    *url.URL
-	name   string
-	token  string
+	url   *url.URL
+	name  string
+	token string
+	// ours is set for a registry or an edge, whose 404 means that it collects nothing.
 	ours   bool
 	client *http.Client
 }
@@ -23,7 +24,9 @@ type httpSink struct {
 func newHTTP(u *url.URL, token string) *httpSink {
 	s := &httpSink{url: u, client: address.NewPostClient()}
 	if base := address.APIBase(u); base != nil {
-		s.url, s.token, s.ours = base.JoinPath("analytics"), token, true
+		s.url = base.JoinPath("analytics")
+		s.token = token
+		s.ours = true
 	}
 	// Collectors often take their key in the path.
 	s.name = address.Origin(u)
@@ -39,7 +42,8 @@ func (s *httpSink) Close()         { s.client.CloseIdleConnections() }
 
 func (s *httpSink) Send(ctx context.Context, id string, lines []byte) error {
 	// net/http may still be reading the body after Do has returned, when the caller reuses it.
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url.String(), bytes.NewReader(bytes.Clone(lines)))
+	body := bytes.NewReader(bytes.Clone(lines))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url.String(), body)
 	if err != nil {
 		return address.WithoutURL(err)
 	}
@@ -57,7 +61,9 @@ func (s *httpSink) Send(ctx context.Context, id string, lines []byte) error {
 		return nil
 	case status == http.StatusNotFound && s.ours:
 		return analytics.ErrUnwanted
-	case status == http.StatusBadRequest || status == http.StatusRequestEntityTooLarge || status == http.StatusUnprocessableEntity:
+	case status == http.StatusBadRequest,
+		status == http.StatusRequestEntityTooLarge,
+		status == http.StatusUnprocessableEntity:
 		return fmt.Errorf("%w: %w", analytics.ErrBadBatch, address.StatusError(response))
 	}
 	return address.StatusError(response)

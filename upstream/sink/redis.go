@@ -25,7 +25,7 @@ func newRedis(u *url.URL, creates bool) (analytics.Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	return redisSink{client, creates}, nil
+	return redisSink{client: client, creates: creates}, nil
 }
 
 func (s redisSink) Name() string   { return s.client.Name }
@@ -34,7 +34,11 @@ func (s redisSink) Close()         { _ = s.client.Close() }
 
 func (s redisSink) Send(ctx context.Context, id string, lines []byte) error {
 	err := s.client.XAdd(ctx, &redis.XAddArgs{
-		Stream: s.client.AnalyticsStream(), NoMkStream: !s.creates, MaxLen: streamLength, Approx: true, Values: []any{"id", id, "batch", lines},
+		Stream:     s.client.AnalyticsStream(),
+		NoMkStream: !s.creates,
+		MaxLen:     streamLength,
+		Approx:     true,
+		Values:     []any{"id", id, "batch", lines},
 	}).Err()
 	if errors.Is(err, redis.Nil) {
 		return analytics.ErrUnwanted

@@ -1,4 +1,6 @@
-// Package sink is the places that analytics can go.
+// Package sink is the places that analytics can go. A file and standard output take bare events; an
+// HTTP URL and a Redis stream take whole batches, with counts and outcomes. A sink only sends:
+// queueing and trying again are the [analytics.Recorder]'s.
 package sink
 
 import (
@@ -24,7 +26,7 @@ func Open(text, token string) (analytics.Sink, error) {
 	case err != nil:
 		return nil, err
 	case text == "stdout":
-		return stream{os.Stdout}, nil
+		return stream{to: os.Stdout}, nil
 	case u == nil:
 		return nil, errors.New("a sink is " + options)
 	case address.IsHTTP(u):
@@ -38,7 +40,8 @@ func Open(text, token string) (analytics.Sink, error) {
 // Behind is the way back to a registry through the first upstream that may lead to one, or nil.
 func Behind(upstreams []string, token string) analytics.Sink {
 	for _, text := range upstreams {
-		switch u, _ := address.Parse(text); {
+		u, _ := address.Parse(text)
+		switch {
 		case redisconn.Handles(u):
 			// Following the upstream reports a bad URL.
 			sink, _ := newRedis(u, false)

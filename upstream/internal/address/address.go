@@ -1,4 +1,6 @@
-// Package address reads URLs that may hold secrets. Nothing that it returns shows one.
+// Package address reads URLs that may hold secrets, and calls them without giving those away.
+// Its errors never quote a URL, Display and Origin are the forms for logs, and its HTTP clients keep
+// a token from following a redirect to another origin.
 package address
 
 import (
@@ -16,7 +18,8 @@ var (
 	credentials = regexp.MustCompile(`^[^/]*:.*@|(?i)password=`)
 )
 
-var errMalformed = errors.New("the URL does not parse; check its scheme and port, and percent-encode any / ? # @ % or space in a password")
+var errMalformed = errors.New(
+	"the URL does not parse; check its scheme and port, and percent-encode any / ? # @ % or space in a password")
 
 // Parse gives nil for a file's path. url.Parse's own errors quote the whole URL, so they are dropped.
 func Parse(text string) (*url.URL, error) {
@@ -27,15 +30,20 @@ func Parse(text string) (*url.URL, error) {
 		return nil, nil
 	}
 	u, err := url.Parse(text)
-	if err != nil || u.Host == "" && u.Scheme != "file" {
-		return nil, errMalformed
-	}
-	// In user:123/x@host, url.Parse takes the start of the password for a port and the rest for a path.
-	if u.User == nil && strings.Contains(u.Host, ":") && strings.Contains(u.EscapedPath()+u.EscapedFragment()+beforeFirstValue(u.RawQuery), "@") ||
-		u.User != nil && strings.Contains(u.EscapedPath()+u.EscapedFragment()+u.RawQuery, "@") && !strings.Contains(u.RawQuery, "password=") {
+	if err != nil || (u.Host == "" && u.Scheme != "file") || splitsPassword(u) {
 		return nil, errMalformed
 	}
 	return u, nil
+}
+
+// splitsPassword finds the "@" that ended a password with an unescaped / ? or # in it.
+func splitsPassword(u *url.URL) bool {
+	afterHost := u.EscapedPath() + u.EscapedFragment()
+	if u.User == nil {
+		// In user:123/x@host, url.Parse takes the start of the password for a port and the rest for a path.
+		return strings.Contains(u.Host, ":") && strings.Contains(afterHost+beforeFirstValue(u.RawQuery), "@")
+	}
+	return strings.Contains(afterHost+u.RawQuery, "@") && !strings.Contains(u.RawQuery, "password=")
 }
 
 func beforeFirstValue(query string) string {
@@ -65,7 +73,8 @@ func rebuild(u *url.URL, keep func(parameter string) bool) string {
 			query.Del(name)
 		}
 	}
-	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawQuery: query.Encode()}).String()
+	rebuilt := url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawQuery: query.Encode()}
+	return rebuilt.String()
 }
 
 // WithoutURL strips the URL that net/http puts in its errors, query and all.

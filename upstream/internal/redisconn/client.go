@@ -1,4 +1,6 @@
 // Package redisconn opens Redis in each of its forms, and owns the keys that flagedge keeps there.
+// Under one prefix those are a hash with the published document, a channel that announces each
+// change to it, and a stream of analytics batches on their way to a registry.
 package redisconn
 
 import (
@@ -52,49 +54,88 @@ func OpenText(text string) (*Client, error) {
 // caller's breaker decides when to try again.
 func Open(original *url.URL) (*Client, error) {
 	silence()
-	u, query := *original, original.Query()
-	scheme, form, _ := strings.Cut(strings.ReplaceAll(u.Scheme, "-", "+"), "+")
-	c := &Client{prefix: cmp.Or(query.Get("prefix"), "flagedge"), Name: address.Display(original)}
-	authorities := query.Get("ca")
+	u, form := forGoRedis(original)
+	knownScheme := u.Scheme == "redis" || u.Scheme == "rediss"
+	knownForm := form == "" || form == "sentinel" || form == "cluster"
+	if !knownScheme || !knownForm {
+		return nil, address.Unknown(original, Schemes)
+	}
+	given := original.Query()
+	open := openSingle
+	switch {
+	case form == "sentinel" || given.Has("master_name"):
+		open = openSentinel
+	case form == "cluster" || u.Query().Has("addr"):
+		open = openCluster
+	}
+	pool, err := open(u.String(), given.Get("ca"))
+	if err != nil {
+		return nil, err
+	}
+	return &Client{
+		UniversalClient: pool,
+		prefix:          cmp.Or(given.Get("prefix"), "flagedge"),
+		Name:            address.Display(original),
+	}, nil
+}
+
+// forGoRedis takes out what only flagedge understands: the form in the scheme, a list of hosts, ?prefix= and ?ca=.
+func forGoRedis(original *url.URL) (u url.URL, form string) {
+	query := original.Query()
 	query.Del("prefix")
 	query.Del("ca")
 	query.Set("context_timeout_enabled", "true")
 	query.Set("max_retries", "-1")
 	query.Set("dialer_retries", "1")
-	hosts := strings.Split(u.Host, ",")
+	hosts := strings.Split(original.Host, ",")
 	for _, host := range hosts[1:] {
 		query.Add("addr", host)
 	}
-	u.Scheme, u.Host, u.RawQuery = scheme, hosts[0], query.Encode()
-	noMaintenance := &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	switch {
-	case scheme != "redis" && scheme != "rediss" || form != "" && form != "sentinel" && form != "cluster":
-		return nil, address.Unknown(original, Schemes)
-	case form == "sentinel" || query.Has("master_name"):
-		options, err := redis.ParseFailoverURL(u.String())
-		if err != nil {
-			return nil, explain(err)
-		}
-		if options.MasterName == "" {
-			return nil, errors.New("a Sentinel URL needs ?master_name=NAME")
-		}
-		options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
-		return c.connect(options.TLSConfig, authorities, func() redis.UniversalClient { return redis.NewFailoverClient(options) })
-	case form == "cluster" || query.Has("addr"):
-		options, err := redis.ParseClusterURL(u.String())
-		if err != nil {
-			return nil, explain(err)
-		}
-		options.MaintNotificationsConfig = noMaintenance
-		options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
-		return c.connect(options.TLSConfig, authorities, func() redis.UniversalClient { return redis.NewClusterClient(options) })
-	}
-	options, err := redis.ParseURL(u.String())
+	u = *original
+	u.Scheme, form, _ = strings.Cut(strings.ReplaceAll(original.Scheme, "-", "+"), "+")
+	u.Host = hosts[0]
+	u.RawQuery = query.Encode()
+	return u, form
+}
+
+func openSingle(text, authorities string) (redis.UniversalClient, error) {
+	options, err := redis.ParseURL(text)
 	if err != nil {
 		return nil, explain(err)
 	}
-	options.MaintNotificationsConfig = noMaintenance
-	return c.connect(options.TLSConfig, authorities, func() redis.UniversalClient { return redis.NewClient(options) })
+	if err := trust(options.TLSConfig, authorities); err != nil {
+		return nil, err
+	}
+	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	return redis.NewClient(options), nil
+}
+
+func openSentinel(text, authorities string) (redis.UniversalClient, error) {
+	options, err := redis.ParseFailoverURL(text)
+	if err != nil {
+		return nil, explain(err)
+	}
+	if options.MasterName == "" {
+		return nil, errors.New("a Sentinel URL needs ?master_name=NAME")
+	}
+	if err := trust(options.TLSConfig, authorities); err != nil {
+		return nil, err
+	}
+	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
+	return redis.NewFailoverClient(options), nil
+}
+
+func openCluster(text, authorities string) (redis.UniversalClient, error) {
+	options, err := redis.ParseClusterURL(text)
+	if err != nil {
+		return nil, explain(err)
+	}
+	if err := trust(options.TLSConfig, authorities); err != nil {
+		return nil, err
+	}
+	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
+	return redis.NewClusterClient(options), nil
 }
 
 // explain keeps the kind of mistake and drops the text quoted after it, which may be a stray part of a password.
@@ -103,21 +144,23 @@ func explain(err error) error {
 	return fmt.Errorf("bad Redis URL: %s", kind)
 }
 
-func (c *Client) connect(secure *tls.Config, authorities string, build func() redis.UniversalClient) (*Client, error) {
-	if authorities != "" {
-		pem, err := os.ReadFile(authorities)
-		if err != nil {
-			return nil, err
-		}
-		if secure == nil {
-			return nil, errors.New("?ca= needs rediss://")
-		}
-		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", authorities)
-		}
+// trust makes the PEM file at the path authorities, if one is given, the only roots of secure.
+func trust(secure *tls.Config, authorities string) error {
+	if authorities == "" {
+		return nil
 	}
-	c.UniversalClient = build()
-	return c, nil
+	pem, err := os.ReadFile(authorities)
+	if err != nil {
+		return err
+	}
+	if secure == nil {
+		return errors.New("?ca= needs rediss://")
+	}
+	secure.RootCAs = x509.NewCertPool()
+	if !secure.RootCAs.AppendCertsFromPEM(pem) {
+		return fmt.Errorf("%s holds no PEM certificate", authorities)
+	}
+	return nil
 }
 
 // Key is a name under the prefix.

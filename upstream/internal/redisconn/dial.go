@@ -21,13 +21,17 @@ func nodeDialer(secure *tls.Config, timeout time.Duration) dialer {
 	}
 	plain := &net.Dialer{Timeout: cmp.Or(max(timeout, 0), 5*time.Second)}
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		dial := func(config *tls.Config) (net.Conn, error) {
+			return (&tls.Dialer{NetDialer: plain, Config: config}).DialContext(ctx, network, address)
+		}
 		own := secure.Clone()
 		own.ServerName, _, _ = net.SplitHostPort(address)
-		conn, err := (&tls.Dialer{NetDialer: plain, Config: own}).DialContext(ctx, network, address)
-		if _, misnamed := errors.AsType[x509.HostnameError](err); !misnamed || own.ServerName == secure.ServerName {
+		conn, err := dial(own)
+		_, misnamed := errors.AsType[x509.HostnameError](err)
+		if !misnamed || own.ServerName == secure.ServerName {
 			return conn, err
 		}
-		if conn, again := (&tls.Dialer{NetDialer: plain, Config: secure}).DialContext(ctx, network, address); again == nil {
+		if conn, again := dial(secure); again == nil {
 			return conn, nil
 		}
 		return nil, err

@@ -56,14 +56,16 @@ func (c *Client) read(ctx context.Context, from redis.HashCmdable, withDocument 
 	for i, value := range values {
 		fields[i], _ = value.(string)
 	}
-	if fields[0] != format && fields[0] != "" {
-		return s, fmt.Errorf("the snapshot in Redis has format %q, and this flagedge reads %s; upgrade flagedge", fields[0], format)
+	heldFormat, revision, etag, withheld, document := fields[0], fields[1], fields[2], fields[3], fields[4]
+	if heldFormat != format && heldFormat != "" {
+		return s, fmt.Errorf(
+			"the snapshot in Redis has format %q, and this flagedge reads %s; upgrade flagedge", heldFormat, format)
 	}
-	s.Revision, _ = strconv.ParseInt(fields[1], 10, 64)
-	s.ETag = cmp.Or(fields[2], fields[3])
-	s.Withheld = fields[2] == "" && fields[3] != ""
+	s.Revision, _ = strconv.ParseInt(revision, 10, 64)
+	s.ETag = cmp.Or(etag, withheld)
+	s.Withheld = etag == "" && withheld != ""
 	if withDocument {
-		s.Document = []byte(fields[4])
+		s.Document = []byte(document)
 	}
 	return s, nil
 }

@@ -1,4 +1,6 @@
-// Package saved keeps the last-known-good document on disk.
+// Package saved keeps the last-known-good document on disk, so that an edge can start while its
+// upstreams are down. A copy carries a checksum and is tied to its list of upstreams: one that is
+// damaged, or another edge's, is refused.
 package saved
 
 import (
@@ -35,7 +37,7 @@ type Copy struct {
 // For names the copy in dir.
 func For(dir string, upstreamIdentities []string) Copy {
 	upstreams := checksum([]byte(strings.Join(upstreamIdentities, "\n")))
-	return Copy{filepath.Join(dir, "last-known-good-"+upstreams[:16]), upstreams}
+	return Copy{Path: filepath.Join(dir, "last-known-good-"+upstreams[:16]), upstreams: upstreams}
 }
 
 func checksum(data []byte) string {
@@ -80,7 +82,8 @@ func (c Copy) Write(document []byte, now time.Time) error {
 		return err
 	}
 	defer os.Remove(temporary.Name())
-	err = json.NewEncoder(temporary).Encode(header{format, c.upstreams, now.UTC(), checksum(document)})
+	h := header{Format: format, Upstreams: c.upstreams, SavedAt: now.UTC(), SHA256: checksum(document)}
+	err = json.NewEncoder(temporary).Encode(h)
 	if err == nil {
 		_, err = temporary.Write(document)
 	}

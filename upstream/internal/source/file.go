@@ -53,6 +53,11 @@ func (f *file) Fetch(ctx context.Context, _ string) (Fetched, error) {
 		return Fetched{}, errors.Unwrap(err)
 	}
 	defer handle.Close()
+	return f.readWhole(ctx, handle, deadline)
+}
+
+// readWhole reads the file again each time that it changes, until it seems to have been written to its end.
+func (f *file) readWhole(ctx context.Context, handle *os.File, deadline time.Time) (Fetched, error) {
 	var (
 		data     []byte
 		read     os.FileInfo
@@ -65,20 +70,26 @@ func (f *file) Fetch(ctx context.Context, _ string) (Fetched, error) {
 			return Fetched{}, err
 		}
 		if read == nil || !sameContent(read, info) {
-			wasGrown = wasGrown || read != nil && read.Size() > 0 && info.Size() > read.Size()
-			if read, changed = info, time.Now(); info.ModTime().Before(changed) {
+			if read != nil && read.Size() > 0 && info.Size() > read.Size() {
+				wasGrown = true
+			}
+			read = info
+			changed = time.Now()
+			if info.ModTime().Before(changed) {
 				changed = info.ModTime()
 			}
 			// One byte past the limit is enough for the parser to refuse.
 			data = make([]byte, min(info.Size(), flagset.MaxBytes+1))
 			n, err := handle.ReadAt(data, 0)
-			if data = data[:n]; err != nil && !errors.Is(err, io.EOF) {
+			if err != nil && !errors.Is(err, io.EOF) {
 				return Fetched{}, err
 			}
+			data = data[:n]
 			continue
 		}
 		if f.isWhole(data, time.Since(changed), wasGrown, hasWriter(handle)) {
-			f.size, f.lastLine = len(data), bytes.Clone(lastLine(data))
+			f.size = len(data)
+			f.lastLine = bytes.Clone(lastLine(data))
 			return Fetched{Data: data}, nil
 		}
 		if time.Now().After(deadline) {
@@ -94,10 +105,9 @@ func (f *file) Fetch(ctx context.Context, _ string) (Fetched, error) {
 
 func (f *file) isWhole(data []byte, rested time.Duration, wasGrown, writing bool) bool {
 	last := lastLine(data)
-	looksCut := len(last) == 0 || len(data) < f.size && !bytes.Equal(last, f.lastLine)
+	looksCut := len(last) == 0 || (len(data) < f.size && !bytes.Equal(last, f.lastLine))
 	switch {
-	// Counting is far quicker than reading. If braces in strings fool it, the parser refuses the part.
-	case isBraced(data) && bytes.HasSuffix(last, []byte("}")) && (bytes.Count(data, []byte("{")) == bytes.Count(data, []byte("}")) || json.Valid(data)):
+	case isBraced(data) && bytes.HasSuffix(last, []byte("}")) && bracesClose(data):
 		return true
 	case writing:
 		// Some programs keep a file open long after they have written it.
@@ -106,6 +116,12 @@ func (f *file) isWhole(data []byte, rested time.Duration, wasGrown, writing bool
 		return rested >= longRest
 	}
 	return rested >= rest
+}
+
+// bracesClose counts first, which is far quicker than reading. If braces in strings fool it, the
+// parser refuses the part.
+func bracesClose(data []byte) bool {
+	return bytes.Count(data, []byte("{")) == bytes.Count(data, []byte("}")) || json.Valid(data)
 }
 
 // lastLine gives no more than the end of a long line.

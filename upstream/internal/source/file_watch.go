@@ -26,11 +26,13 @@ func (f *file) Watch(ctx context.Context, notify func()) error {
 	defer ticker.Stop()
 	var target string
 	var seen os.FileInfo
-	for touched := true; ; {
+	touched := true
+	for {
 		info, _ := os.Stat(f.path)
-		if touched || (info == nil) != (seen == nil) || info != nil && (!os.SameFile(seen, info) || !sameContent(seen, info)) {
+		if touched || differs(seen, info) {
 			seen = info
-			if target, _ = filepath.EvalSymlinks(f.path); events != nil && target != "" {
+			target, _ = filepath.EvalSymlinks(f.path)
+			if events != nil && target != "" {
 				_ = watcher.Add(filepath.Dir(f.path))
 				_ = watcher.Add(filepath.Dir(target))
 			}
@@ -47,4 +49,12 @@ func (f *file) Watch(ctx context.Context, notify func()) error {
 			touched = false
 		}
 	}
+}
+
+// differs takes nil for a file that is missing.
+func differs(before, now os.FileInfo) bool {
+	if before == nil || now == nil {
+		return (before == nil) != (now == nil)
+	}
+	return !os.SameFile(before, now) || !sameContent(before, now)
 }

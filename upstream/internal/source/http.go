@@ -3,7 +3,6 @@ package source
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,9 +52,17 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 		b.timer.Reset(b.silence)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = cmp.Or(context.Cause(b.ctx), err)
+		err = withCause(b.ctx, err)
 	}
 	return n, err
+}
+
+// withCause gives why ctx ended, if it has, in place of the error that followed from that.
+func withCause(ctx context.Context, err error) error {
+	if cause := context.Cause(ctx); cause != nil {
+		return cause
+	}
+	return err
 }
 
 func (b *watchedBody) Close() error {
@@ -65,7 +72,9 @@ func (b *watchedBody) Close() error {
 }
 
 // get allows Timeout for the first of the body, and silence between its parts.
-func (s *httpSource) get(ctx context.Context, u *url.URL, silence time.Duration, header http.Header) (*http.Response, error) {
+func (s *httpSource) get(
+	ctx context.Context, u *url.URL, silence time.Duration, header http.Header,
+) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	timer := time.AfterFunc(s.config.Timeout, func() { cancel(errors.New("timed out: the upstream is silent")) })
 	// A registry tells edges of the first release by their lack of this.
@@ -76,9 +85,9 @@ func (s *httpSource) get(ctx context.Context, u *url.URL, silence time.Duration,
 	if err != nil {
 		timer.Stop()
 		defer cancel(nil)
-		return nil, cmp.Or(context.Cause(ctx), address.WithoutURL(err))
+		return nil, withCause(ctx, address.WithoutURL(err))
 	}
-	response.Body = &watchedBody{response.Body, ctx, cancel, timer, silence}
+	response.Body = &watchedBody{ReadCloser: response.Body, ctx: ctx, cancel: cancel, timer: timer, silence: silence}
 	return response, nil
 }
 
@@ -105,14 +114,25 @@ func (s *httpSource) Fetch(ctx context.Context, knownTag string) (Fetched, error
 	if response.StatusCode != http.StatusOK {
 		return Fetched{}, address.StatusError(response)
 	}
-	if fetched.Data, err = flagset.ReadAll(response.Body); err != nil {
+	fetched.Data, err = flagset.ReadAll(response.Body)
+	if err != nil {
 		return Fetched{}, fmt.Errorf("the body was cut off: %w", err)
 	}
-	endsByClosing := response.ContentLength < 0 && response.ProtoMajor == 1 && len(response.TransferEncoding) == 0 && !response.Uncompressed
-	if endsByClosing && !isBraced(fetched.Data) {
-		return Fetched{}, errors.New("the answer has no Content-Length, so a cut-off YAML body would pass for a whole one; send the length, or JSON")
+	if endsByClosing(response) && !isBraced(fetched.Data) {
+		return Fetched{}, errNoLength
 	}
 	return fetched, nil
+}
+
+var errNoLength = errors.New(
+	"the answer has no Content-Length, so a cut-off YAML body would pass for a whole one; send the length, or JSON")
+
+// endsByClosing reports whether nothing marks the body's end: no length, frames, chunks or gzip trailer.
+func endsByClosing(response *http.Response) bool {
+	return response.ContentLength < 0 &&
+		response.ProtoMajor == 1 &&
+		len(response.TransferEncoding) == 0 &&
+		!response.Uncompressed
 }
 
 // isBraced reports whether the text is JSON-like, so that only the whole of it can parse.
@@ -126,7 +146,8 @@ func (s *httpSource) Watch(ctx context.Context, notify func()) error {
 	if s.events == nil {
 		return ErrNoNotices
 	}
-	response, err := s.get(ctx, s.events, s.config.Silence, http.Header{"Accept": {"text/event-stream"}, "Accept-Encoding": {"identity"}})
+	header := http.Header{"Accept": {"text/event-stream"}, "Accept-Encoding": {"identity"}}
+	response, err := s.get(ctx, s.events, s.config.Silence, header)
 	if err != nil {
 		return err
 	}
@@ -142,5 +163,8 @@ func (s *httpSource) Watch(ctx context.Context, notify func()) error {
 			notify()
 		}
 	}
-	return cmp.Or(lines.Err(), errors.New("the event stream ended"))
+	if err := lines.Err(); err != nil {
+		return err
+	}
+	return errors.New("the event stream ended")
 }

@@ -23,7 +23,7 @@ func newRedis(u *url.URL, config Config) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &redisSource{config, client, address.Identity(u)}, nil
+	return &redisSource{config: config, client: client, identity: address.Identity(u)}, nil
 }
 
 func (s *redisSource) Name() string     { return s.client.Name }
@@ -48,14 +48,18 @@ func (s *redisSource) Watch(ctx context.Context, notify func()) error {
 	defer cancel()
 	subscription := s.client.Subscribe(connecting)
 	defer subscription.Close()
-	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
+	stopClosing := context.AfterFunc(ctx, func() { _ = subscription.Close() })
+	defer stopClosing()
 	if err := subscription.Subscribe(connecting, s.client.NoticeChannel()); err != nil {
 		return err
 	}
-	for awaitingReply := true; ; {
+	// The first reply is to the subscription, and later ones to pings.
+	awaitingReply := true
+	for {
 		message, err := subscription.ReceiveTimeout(ctx, s.config.Silence/2)
 		quiet := errors.Is(err, os.ErrDeadlineExceeded)
-		switch _, isPong := message.(*redis.Pong); {
+		_, isPong := message.(*redis.Pong)
+		switch {
 		case quiet && awaitingReply:
 			return silentFor(s.config.Silence)
 		case quiet:
@@ -63,8 +67,9 @@ func (s *redisSource) Watch(ctx context.Context, notify func()) error {
 		case err == nil && !isPong:
 			notify()
 		}
-		if awaitingReply = quiet; err != nil {
+		if err != nil {
 			return s.client.ExplainChannel(err)
 		}
+		awaitingReply = quiet
 	}
 }
