@@ -97,7 +97,7 @@ func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error)
 	if sum == l.refused.digest {
 		return nil, l.refused.err
 	}
-	doc, err = flagset.Parse(l.source.Name(), data)
+	doc, err = flagset.ParseFrozen(l.source.Name(), data)
 	if err != nil {
 		l.refused.digest, l.refused.err = sum, err
 	}

@@ -35,6 +35,9 @@ func ValidKey(key string) bool {
 
 // Validate checks a document that was built or changed in code as Parse would. The error is Problems.
 func (doc *Document) Validate() error {
+	if isFrozen(doc) {
+		return nil
+	}
 	if problems := doc.check(); len(problems) > 0 {
 		return problems
 	}

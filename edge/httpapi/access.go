@@ -92,7 +92,8 @@ func (a Access) hasTokens() bool { return len(a.PublicTokens)+len(a.Tokens)+len(
 
 // Check refuses an address that would be open by accident. It takes HOST:PORT or unix:PATH.
 func (a Access) Check(address string) error {
-	if a.NoAuth || a.hasTokens() || strings.HasPrefix(address, "unix:") {
+	_, isSocket := socketPath(address)
+	if a.NoAuth || a.hasTokens() || isSocket {
 		return nil
 	}
 	resolved, err := net.ResolveTCPAddr("tcp", address)

@@ -16,6 +16,8 @@ const (
 	chunkBytes = 64 << 10
 	// resultBytes is the size of a table.ResultID.
 	resultBytes = 4
+	// slowestRate is the bytes a second at which a client may read for as long as its answer lasts.
+	slowestRate = 4 << 20
 )
 
 // A batch is the answer for a list of contexts. All of it is decided before any is sent, so it is
@@ -193,7 +195,7 @@ func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
 		if err != nil {
 			return written, err
 		}
-		patience -= time.Since(started)
+		patience += time.Duration(n)*time.Second/slowestRate - time.Since(started)
 		// A quick reader never makes a write wait, so other requests are let in here.
 		if time.Since(resumed) > turnLength {
 			b.server.workshop.standAside()

@@ -12,7 +12,7 @@ import (
 
 // Listen opens HOST:PORT or unix:PATH.
 func Listen(address string) (net.Listener, error) {
-	path, isSocket := strings.CutPrefix(address, "unix:")
+	path, isSocket := socketPath(address)
 	if !isSocket {
 		// Go's default, a Multipath TCP socket, takes no filter, and a listener needs one to close gently.
 		var config net.ListenConfig
@@ -25,6 +25,10 @@ func Listen(address string) (net.Listener, error) {
 		}
 	}
 	return net.Listen("unix", path)
+}
+
+func socketPath(address string) (path string, isSocket bool) {
+	return strings.CutPrefix(address, "unix:")
 }
 
 // isAbandonedSocket recognises what a killed process leaves behind, and never a user's file.

@@ -66,7 +66,7 @@ func (c Copy) Read() (*flagset.Document, time.Time, error) {
 	if err != nil {
 		return nil, time.Time{}, err
 	}
-	doc, err := flagset.Parse(c.Path, document)
+	doc, err := flagset.ParseFrozen(c.Path, document)
 	return doc, h.SavedAt, err
 }
 
