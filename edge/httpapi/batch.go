@@ -16,6 +16,8 @@ const (
 	chunkBytes = 64 << 10
 	// resultBytes is the size of a table.ResultID.
 	resultBytes = 4
+	// slowestRate is the bytes a second at which a client may read for as long as its answer lasts.
+	slowestRate = 4 << 20
 )
 
 // A batch is the answer for a list of contexts. All of it is decided before any is sent, so it is
@@ -50,7 +52,9 @@ func (r *request) answerEach(contexts jsontape.Value) error {
 		}
 	}
 	b := r.server.batches.Get().(*batch)
-	b.table, b.contexts, b.ids = r.call.State.Table, count, slices.Grow(b.ids[:0], count*known)
+	b.table = r.call.State.Table
+	b.contexts = count
+	b.ids = slices.Grow(b.ids[:0], count*known)
 	if err := r.evaluateEach(contexts, b); err != nil {
 		return err
 	}
@@ -121,7 +125,8 @@ func (r *request) sendBatch(b *batch, size int) {
 		return
 	}
 	// The batch outlives the request, and keeps its part of the memory until it has been sent.
-	b.memory, r.work.memory = r.work.memory, lease{}
+	b.memory = r.work.memory
+	r.work.memory = lease{}
 	r.ctx.Request.ResetBody()
 	b.memory.shrink(int64(b.held(size) + connectionBytes))
 	r.ctx.Response.SetBodyStream(b, size)
@@ -176,8 +181,10 @@ var errSlowReader = errors.New("the client took too long to read its answer")
 
 // WriteTo is how fasthttp sends a batch.
 func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
-	patience, resumed := b.server.options.Timeout, time.Now()
-	for next := 0; next < b.contexts; {
+	patience := b.server.options.Timeout
+	resumed := time.Now()
+	next := 0
+	for next < b.contexts {
 		if patience < 0 {
 			return written, errSlowReader
 		}
@@ -188,7 +195,7 @@ func (b *batch) WriteTo(w io.Writer) (written int64, err error) {
 		if err != nil {
 			return written, err
 		}
-		patience -= time.Since(started)
+		patience += time.Duration(n)*time.Second/slowestRate - time.Since(started)
 		// A quick reader never makes a write wait, so other requests are let in here.
 		if time.Since(resumed) > turnLength {
 			b.server.workshop.standAside()
