@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
@@ -69,7 +70,7 @@ func (s *killScene) duringAnImport() {
 
 func (s *killScene) with20000Dependents() {
 	var flags []string
-	for n := range 20_000 {
+	for n := range flagset.MaxFlags - 1 {
 		flags = append(flags, fmt.Sprintf(`"f%d":{"default":true,"requires":["target"]}`, n))
 	}
 	s.start(withTarget([]byte(`{"flags":{` + strings.Join(flags, ",") + "}}")))

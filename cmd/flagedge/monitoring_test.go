@@ -1,9 +1,12 @@
 package main
 
 import (
+	"fmt"
 	"os/exec"
 	"regexp"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -37,18 +40,20 @@ func TestTheRegistrysMetrics(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		registry := rig.StartRegistry(t, db, "--import", exampleFlags, "--webhook", "http://"+rig.FreeAddress(t))
-		registry.Post(dashboardFlag+"/kill", "").Expect(t, 200)
+		revision := rig.Decode[float64](t, registry.Post(dashboardFlag+"/kill", "").Header.Get("X-Flagedge-Revision"))
 		registry.Do("PATCH", dashboardFlag, `{"percentage":-1}`).Expect(t, 422)
 		registry.Post("/api/v1/analytics", "nonsense").Expect(t, 400)
-		registry.Post("/api/v1/analytics", sampleBatch("u", 1, time.Now())+
-			`{"type":"health","edge":"old","revision":1}`+"\n"+`{"type":"health","edge":"new","revision":2}`+"\n")
+		for edge, at := range map[string]float64{"old": 1, "new": revision} {
+			health := fmt.Sprintf(`{"type":"health","edge":%q,"revision":%.0f}`+"\n", edge, at)
+			registry.Post("/api/v1/analytics", sampleBatch(edge, 1, time.Now())+health)
+		}
 
 		metrics := registry.As("prometheus", "viewer", "").Metrics()
 		for name, want := range map[string]float64{
-			"writable": 1, "revision": 2, "edges": 2, "edges_behind": 1,
+			"writable": 1, "revision": revision, "edges": 2, "edges_behind": 1,
 			`writes_total{outcome="ok"}`: 1, `writes_total{outcome="refused"}`: 1,
 			`write_duration_seconds_count{kind="emergency"}`: 1, `write_duration_seconds_count{kind="changes"}`: 1,
-			`analytics_batches_total{outcome="taken"}`: 1, `analytics_batches_total{outcome="bad"}`: 1,
+			`analytics_batches_total{outcome="taken"}`: 2, `analytics_batches_total{outcome="bad"}`: 1,
 		} {
 			rig.Equal(t, name, metrics["flagedge_registry_"+name], want)
 		}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -59,7 +60,9 @@ func TestALaggingStandbyTakesNothingBack(t *testing.T) {
 			edge.Get(dashboard).Expect(t, 200, "kill_switch")
 
 			moveTo(db.Postgres)
+			back := time.Now()
 			rig.Eventually(t, "a write", func() bool { return registry.Post(rig.Admin+"/features/sso/kill", "").Status == 200 })
+			t.Logf("writes resumed after %v", time.Since(back))
 			edge.Sees("/api/v1/features/sso", "kill_switch")
 			edge.Sees("/api/v1/status", `"stale":false`)
 			rig.Equal(t, "documents that the edge has served", strings.Count(edge.Output(), "serving a new document") <= 3, true)

@@ -22,7 +22,7 @@ func (s *Service) Ingest(ctx context.Context, lines []byte) error {
 }
 
 func (s *Service) ingest(ctx context.Context, lines []byte) error {
-	if err := s.store.CheckRoomForAnalytics(ctx); err != nil {
+	if err := s.store.CheckRoomForAnalytics(ctx, len(lines)); err != nil {
 		return err
 	}
 	batch, err := analytics.ParseBatch(lines)

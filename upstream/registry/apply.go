@@ -22,6 +22,8 @@ type Request struct {
 	// IfVersion, if it is not empty, lists the versions of the flag that the change is meant for. For
 	// segments, plans and imports it is the document's revision.
 	IfVersion []int64
+	// Seen is the State when the request began to arrive, if that was a while ago. It lifts no later kill.
+	Seen *State
 }
 
 // Applied is a change that has been made. One that changes nothing has no Deltas and writes nothing.
@@ -49,6 +51,9 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 	var applied Applied
 	started := time.Now()
 	err := s.transactUnder(ctx, lock, func(t *txn) (err error) {
+		if r.Seen != nil {
+			t.arrival = arrival{state: r.Seen}
+		}
 		applied.Effect, err = t.apply(actor, r)
 		applied.State = t.state
 		return err

@@ -155,6 +155,7 @@ type change struct {
 }
 
 func (c *call) apply(request registry.Request) error {
+	request.Seen = c.state
 	applied, err := c.service.Apply(c.r.Context(), c.actor, request)
 	if err != nil {
 		return err

@@ -69,17 +69,23 @@ func (s *Store) disk(tx *Tx) disk {
 	if free+fileSize(s.Name+"-wal") < leastRoom {
 		reusable = 0
 	}
-	return disk{room: free + reusable, size: size}
+	// What is only in the log so far has yet to take its room in the database's file.
+	whole := first(column[int64](tx, "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"))
+	owed := max(whole-fileSize(s.Name), 0)
+	return disk{room: max(free+reusable-owed, 0), size: size}
 }
 
-// CheckRoomForAnalytics fails while they would take the room that a kill needs. PostgreSQL's disk cannot be seen from here.
-func (s *Store) CheckRoomForAnalytics(ctx context.Context) error {
+// CheckRoomForAnalytics fails if a batch of that size would take the room that a kill needs.
+// PostgreSQL's disk cannot be seen from here.
+func (s *Store) CheckRoomForAnalytics(ctx context.Context, batchBytes int) error {
 	if s.postgres != nil {
 		return nil
 	}
 	return s.Read(ctx, func(tx *Tx) error {
 		d := s.disk(tx)
-		if d.room >= min(roomForChanges, d.size/4) {
+		// Its rows and their indexes are written to the log, and then again to the database.
+		const growth = 4
+		if d.room-growth*int64(batchBytes) >= min(roomForChanges, d.size/4) {
 			return nil
 		}
 		const text = "the disk that holds %s has only %s free, which is kept for changes; analytics wait until there is more"

@@ -1,12 +1,13 @@
 package store
 
 import (
-	"slices"
 	"sync/atomic"
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
+
+func note(tx *Tx, id string) { tx.PutNotice(Notice{ID: id}) }
 
 // displace has an emergency on one store overtake a write on another, which would never end by itself.
 func displace(t *testing.T, slow, urgent *Store, lock Lock) {
@@ -15,26 +16,25 @@ func displace(t *testing.T, slow, urgent *Store, lock Lock) {
 	go func() {
 		ended <- slow.Write(t.Context(), lock, func(tx *Tx) error {
 			if tries.Add(1) == 1 {
-				tx.SetStale("first try", true)
+				note(tx, "first try")
 				close(begun)
 				<-overtaken
 			}
-			tx.SetStale("slow", true)
+			note(tx, "slow")
 			return nil
 		})
 	}()
 	<-begun
 	rig.Must(t, urgent.Write(t.Context(), Emergency, func(tx *Tx) error {
-		tx.SetStale("urgent", true)
+		note(tx, "urgent")
 		return nil
 	}))
 	close(overtaken)
 	rig.Must(t, <-ended)
 	rig.Equal(t, "tries", tries.Load(), 2)
 	rig.Must(t, slow.Write(t.Context(), Changes, func(tx *Tx) error {
-		rig.Equal(t, "what is stored", slices.Sorted(slices.Values(tx.StaleFlags())), []string{"slow", "urgent"})
-		tx.SetStale("slow", false)
-		tx.SetStale("urgent", false)
+		rig.Equal(t, "what is stored", column[string](tx, "SELECT id FROM notices ORDER BY id"), []string{"slow", "urgent"})
+		tx.exec("DELETE FROM notices")
 		return nil
 	}))
 }
