@@ -56,6 +56,7 @@ linters:
             - github.com/flagedge/flagedge/edge/internal/jsontape
             - github.com/flagedge/flagedge/edge/internal/pause
             - github.com/flagedge/flagedge/edge/internal/scalar
+            - github.com/flagedge/flagedge/edge/internal/spelling
             - go.yaml.in/yaml/v3
             - golang.org/x/text
         offline:

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -32,7 +34,21 @@ type writeOptions struct {
 	DryRun      bool   `help:"Show what would change, and for how much of recent traffic, and write nothing."`
 }
 
-func (o writeOptions) manner() admin.Manner { return admin.Manner(o) }
+func (o writeOptions) manner() admin.Manner {
+	return admin.Manner{Reason: o.Reason, ApprovalRef: o.ApprovalRef, Ask: o.Ask, Evidence: o.Evidence, DryRun: o.DryRun}
+}
+
+type deleteOptions struct {
+	Yes bool `short:"y" help:"Do not ask first. Only a terminal is asked."`
+	writeOptions
+}
+
+func (o deleteOptions) confirm(term *terminal, kind, name string) error {
+	if o.Yes || o.DryRun || o.Ask || term.agrees(fmt.Sprintf("Delete the %s %q?", kind, name)) {
+		return nil
+	}
+	return errors.New("nothing was deleted")
+}
 
 // databaseOptions let a command work with no registry running, and no token.
 type databaseOptions struct {

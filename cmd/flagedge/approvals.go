@@ -32,7 +32,7 @@ type approvalsShow struct {
 }
 
 func (c *approvalsShow) Run(client *admin.Client) error {
-	return client.Print(admin.Path("approvals", c.Ref))
+	return client.ShowApproval(c.Ref)
 }
 
 type approvalsRequest struct {

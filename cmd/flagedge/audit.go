@@ -12,7 +12,7 @@ import (
 )
 
 type auditCommand struct {
-	List   auditList   `cmd:"" help:"List entries, the newest first."`
+	List   auditList   `cmd:"" help:"List entries, the newest first, with what each changed."`
 	Verify auditVerify `cmd:"" help:"Check the hash chain; exit 1 if an entry was changed or is missing."`
 	clientOptions
 }
@@ -21,7 +21,7 @@ type auditList struct {
 	Flag   string `placeholder:"KEY" help:"Only this flag's."`
 	Actor  string `placeholder:"NAME" help:"Only this actor's."`
 	Action string `placeholder:"NAME" help:"Only this action, such as kill."`
-	Since  string `placeholder:"TIME" help:"Only from this time on."`
+	Since  string `placeholder:"TIME" help:"Only from this time on, or from so long ago, such as 1h or 7d."`
 	Limit  int    `default:"50" help:"How many."`
 	CSV    bool   `name:"csv" help:"Print all of them as CSV, with the before and after."`
 }

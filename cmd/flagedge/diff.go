@@ -7,15 +7,17 @@ import (
 	"io"
 	"os"
 
+	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry"
 )
 
 type diffCommand struct {
 	Old       string  `arg:"" predictor:"file" help:"The flag file as it is."`
 	New       string  `arg:"" predictor:"file" help:"The flag file as it would be."`
-	Contexts  string  `required:"" placeholder:"FILE" predictor:"file" help:"JSON Lines of contexts or of sampled events; - for standard input."`
+	Contexts  string  `placeholder:"FILE" predictor:"file" help:"JSON Lines of contexts or of sampled events; - for standard input. Without it, fields are compared."`
 	At        instant `placeholder:"TIME" help:"Compare as of this time. The default is now."`
 	JSON      bool    `help:"Print JSON instead of a table."`
 	MaxChange string  `default:"100" placeholder:"PCT" help:"Exit 1 if more than this percentage of contexts gets another answer from any flag."`
@@ -25,6 +27,12 @@ func (c *diffCommand) Run(term *terminal) error {
 	limit, err := flagset.ParsePercentage(c.MaxChange)
 	if err != nil {
 		return misuse("--max-change: %w", err)
+	}
+	if c.Contexts == "" {
+		if limit < flagset.Everyone {
+			return misuse("--max-change needs --contexts")
+		}
+		return c.compareFields(term)
 	}
 	before, badOld := offline.Compile(c.Old)
 	after, badNew := offline.Compile(c.New)
@@ -48,6 +56,23 @@ func (c *diffCommand) Run(term *terminal) error {
 		share := diff.Percent(diff.Changed)
 		return fmt.Errorf("%.3f%% of contexts change, which is more than --max-change %s", share, limit)
 	}
+	return nil
+}
+
+func (c *diffCommand) compareFields(term *terminal) error {
+	before, badOld := flagset.ReadFile(c.Old)
+	after, badNew := flagset.ReadFile(c.New)
+	if err := errors.Join(badOld, badNew); err != nil {
+		return err
+	}
+	report := registry.Compare(before, after, c.At.orNow())
+	if c.JSON {
+		return json.NewEncoder(term.out).Encode(map[string][]registry.Account{"report": report})
+	}
+	if len(report) == 0 {
+		fmt.Fprintln(term.out, "The two files say the same.")
+	}
+	admin.WriteReport(term.out, report)
 	return nil
 }
 

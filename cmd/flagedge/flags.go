@@ -1,13 +1,14 @@
 package main
 
 import (
-	"cmp"
+	"fmt"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/admin"
+	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge"
-	"github.com/flagedge/flagedge/edge/flagset"
 )
 
 type flagsCommand struct {
@@ -15,12 +16,12 @@ type flagsCommand struct {
 	Show     flagsShow     `cmd:"" help:"Show one flag."`
 	Create   flagsCreate   `cmd:"" help:"Create a flag."`
 	Set      flagsSet      `cmd:"" help:"Change a flag's fields."`
-	Override flagsOverride `cmd:"" help:"Set or remove an override."`
+	Override flagsOverride `cmd:"" help:"Set or remove overrides."`
 	Kill     flagsKill     `cmd:"" help:"Switch a flag off for everyone, now."`
 	Rollback flagsRollback `cmd:"" help:"Take a flag back to 0%; overrides stay."`
 	Revert   flagsRevert   `cmd:"" help:"Go back to an earlier version."`
 	Delete   flagsDelete   `cmd:"" help:"Delete a flag."`
-	Metrics  flagsMetrics  `cmd:"" help:"Show a flag's evaluations, users and errors."`
+	Metrics  flagsMetrics  `cmd:"" help:"Show evaluations, users and errors, of one flag or all."`
 	Export   flagsExport   `cmd:"" help:"Print the whole document."`
 	Import   flagsImport   `cmd:"" help:"Replace the whole document with a file."`
 	clientOptions
@@ -38,7 +39,7 @@ type flagsList struct {
 	Text     string `arg:"" optional:"" help:"Text to look for in keys, names, descriptions and owners."`
 	Category string `placeholder:"NAME" predictor:"category" help:"Only this category."`
 	Owner    string `placeholder:"NAME" help:"Only this owner's."`
-	Stale    bool   `help:"Only stale flags."`
+	Stale    bool   `help:"Only stale flags, with the reason."`
 }
 
 func (c *flagsList) Run(client *admin.Client) error {
@@ -83,27 +84,6 @@ func (c *flagsSet) Run(client *admin.Client) error {
 	return c.send(client, http.MethodPatch, c.path())
 }
 
-type flagsOverride struct {
-	oneFlag
-	Level   string `arg:"" enum:"user,tenant,plan" help:"user, tenant or plan."`
-	ID      string `arg:"" help:"Whose override it is."`
-	Value   string `arg:"" optional:"" help:"on (the default), off, or a variant."`
-	Expires string `placeholder:"TIME" help:"When it ends, such as 2027-01-31."`
-	Remove  bool   `help:"Remove the override."`
-	writeOptions
-}
-
-func (c *flagsOverride) Run(client *admin.Client) error {
-	if c.Remove {
-		return client.Write(http.MethodDelete, c.path("overrides", c.Level, c.ID), nil, c.manner())
-	}
-	override := map[string]any{"level": c.Level, "levelId": c.ID, "value": cmp.Or(c.Value, "on"), "reason": c.Reason}
-	if c.Expires != "" {
-		override["expiresAt"] = c.Expires
-	}
-	return client.Send(http.MethodPost, c.path("overrides"), override, c.manner())
-}
-
 type flagWrite struct {
 	oneFlag
 	writeOptions
@@ -136,33 +116,58 @@ func (c *flagsRevert) Run(client *admin.Client) error {
 	return client.Send(http.MethodPost, c.path("revert"), map[string]any{"version": c.Version}, c.manner())
 }
 
-type flagsDelete struct{ flagWrite }
+type flagsDelete struct {
+	oneFlag
+	deleteOptions
+}
 
-func (c *flagsDelete) Run(client *admin.Client) error {
+func (c *flagsDelete) Run(client *admin.Client, term *terminal) error {
+	if err := c.confirm(term, "flag", c.Key); err != nil {
+		return err
+	}
 	return client.Write(http.MethodDelete, c.path(), nil, c.manner())
 }
 
 type flagsMetrics struct {
-	oneFlag
+	Key   string `arg:"" optional:"" help:"The flag. Without it, a line for each."`
 	Range string `default:"7d" placeholder:"DURATION" help:"How far back (default: ${default})."`
 }
 
-func (c *flagsMetrics) Run(client *admin.Client) error { return client.Metrics(c.Key, c.Range) }
+func (c *flagsMetrics) Run(client *admin.Client) error {
+	if c.Key == "" {
+		return client.AllMetrics(c.Range)
+	}
+	return client.Metrics(c.Key, c.Range)
+}
 
 type flagsExport struct{}
 
 func (flagsExport) Run(client *admin.Client) error { return client.Print("/export") }
 
 type flagsImport struct {
-	File string `arg:"" predictor:"file" help:"A flag file. Flags that it lacks are deleted."`
+	File      string `arg:"" predictor:"file" help:"A flag file. Flags that it lacks are deleted."`
+	LiftKills bool   `help:"Also lift the kills that the file lacks. Without this, they stay."`
 	writeOptions
 }
 
-func (c *flagsImport) Run(client *admin.Client) error {
+func (c *flagsImport) Run(client *admin.Client, term *terminal) error {
 	// Checked here first, so that problems come with the file's name.
-	doc, err := flagset.ReadFile(c.File)
+	now := time.Now()
+	doc, warnings, err := offline.Check(c.File, now)
 	if err != nil {
 		return err
 	}
-	return client.Write(http.MethodPost, "/import", edge.NewSnapshot(doc).JSON(), c.manner())
+	// The registry gives the other warnings. These are of the text, which it does not get.
+	ofDocument := map[string]bool{}
+	for _, warning := range doc.Warnings(now) {
+		ofDocument[warning.Field+warning.Cause] = true
+	}
+	for _, warning := range warnings {
+		if !ofDocument[warning.Field+warning.Cause] {
+			fmt.Fprintln(term.err, "Warning:", warning)
+		}
+	}
+	manner := c.manner()
+	manner.LiftKills = c.LiftKills
+	return client.Write(http.MethodPost, "/import", edge.NewSnapshot(doc).JSON(), manner)
 }

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bufio"
+	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"golang.org/x/term"
 )
@@ -21,7 +24,18 @@ func (t *terminal) open(path string) (io.ReadCloser, error) {
 	return os.Open(path)
 }
 
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(interface{ Fd() uintptr })
+// agrees asks a person at the terminal. A script is taken to mean what it says.
+func (t *terminal) agrees(question string) bool {
+	if !isTerminal(t.in) || !isTerminal(t.err) {
+		return true
+	}
+	fmt.Fprint(t.err, question, " [y/N] ")
+	answer, _ := bufio.NewReader(t.in).ReadString('\n')
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes"
+}
+
+func isTerminal(stream any) bool {
+	file, ok := stream.(interface{ Fd() uintptr })
 	return ok && term.IsTerminal(int(file.Fd()))
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
 var (
@@ -88,7 +90,7 @@ func settleChoices(f *Flag, doc *Document) {
 		if c.Variant == "" || of == nil {
 			return
 		}
-		if on, ok := booleanWord(c.Variant); ok && of.VariantIndex(c.Variant) < 0 {
+		if on, ok := scalar.ParseBoolean(c.Variant); ok && of.VariantIndex(c.Variant) < 0 {
 			*c = Choice{On: on}
 		}
 	}
@@ -117,6 +119,7 @@ func (d *decoder) require(object node, name string, present bool) {
 
 func (d *decoder) plan(v node) *Plan {
 	p := &Plan{}
+	v = d.ours(spelling.Plan(v, planFields))
 	d.fields(v, planFields, func(name string, v node) {
 		switch name {
 		case "description":
@@ -132,6 +135,7 @@ func (d *decoder) plan(v node) *Plan {
 
 func (d *decoder) segment(v node) *Segment {
 	s := &Segment{}
+	v = d.ours(spelling.Conditions(v, segmentFields))
 	d.fields(v, segmentFields, func(name string, v node) {
 		switch name {
 		case "description":
@@ -151,6 +155,7 @@ func (d *decoder) flag(v node) *Flag {
 		d.expected(v, "an object such as {default: true}")
 		return f
 	}
+	v = d.ours(spelling.Flag(v, spelling.Setting{FlagFields: flagFields, RolloutFields: rolloutFields}))
 	var flagType, defaultValue node
 	d.fields(v, flagFields, func(name string, v node) {
 		switch name {
@@ -244,6 +249,7 @@ func (d *decoder) flagField(f *Flag, name string, v node) {
 }
 
 func (d *decoder) variant(v node) (variant Variant) {
+	d.warnOfBlank(v, "value", "the variant's name is served in its place")
 	d.fields(v, variantFields, func(name string, v node) {
 		switch name {
 		case "name":
@@ -263,6 +269,8 @@ func (d *decoder) requirement(v node) Requirement {
 		r.Flag = v.Text()
 		return r
 	}
+	v = d.ours(spelling.Requirement(v, requirementFields))
+	d.warnOfBlank(v, "value", "the other flag must be on")
 	d.fields(v, requirementFields, func(name string, v node) {
 		if name == "flag" {
 			r.Flag = d.text(v)
@@ -275,6 +283,7 @@ func (d *decoder) requirement(v node) Requirement {
 
 func (d *decoder) override(v node) (o Override) {
 	hasValue := false
+	v = d.ours(spelling.Override(v, overrideFields))
 	d.fields(v, overrideFields, func(name string, v node) {
 		switch name {
 		case "level":
@@ -298,6 +307,9 @@ func (d *decoder) override(v node) (o Override) {
 
 func (d *decoder) rule(v node) Rule {
 	r := Rule{Value: Choice{On: true}}
+	v = d.ours(spelling.Conditions(v, ruleFields))
+	d.warnOfBlank(v, "percentage", "the rule applies to all whom it matches")
+	d.warnOfBlank(v, "value", "the rule turns the flag on")
 	d.fields(v, ruleFields, func(name string, v node) {
 		switch name {
 		case "id":
@@ -391,6 +403,9 @@ func (d *decoder) rollout(v node) *Rollout {
 			r.Schedule = list(d, v, d.scheduleStep)
 		}
 	})
+	if memberOf(v, "percentage").Kind() == jsontape.Null && len(r.Schedule) == 0 {
+		d.warn(v[0].Line, "percentage", "is missing, so the rollout is at 0%; write 100 to keep the flag on for everyone")
+	}
 	return r
 }
 

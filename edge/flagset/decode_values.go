@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
 type node = jsontape.Value
@@ -19,6 +20,8 @@ type node = jsontape.Value
 // A decoder turns tokens into a Document. It reports what it cannot read and carries on.
 type decoder struct {
 	reporter
+	// warnings are of what only the text shows, such as a field left blank.
+	warnings  reporter
 	overrides int
 	// abandoned is set when the rest of the document is not worth reading.
 	abandoned bool
@@ -32,6 +35,16 @@ func (d *decoder) expected(v node, what string) {
 		found = quote(v.Text())
 	}
 	d.fail(v, "expected "+what+" but found "+found)
+}
+
+// ours takes an object that has been put into our own spelling.
+func (d *decoder) ours(v node, problems []spelling.Problem) node {
+	for _, p := range problems {
+		d.enter(p.Field)
+		d.reportLine(p.Line, p.Cause)
+		d.leave()
+	}
+	return v
 }
 
 // sameWord ignores letter case, surrounding space, and the difference between killSwitch and kill_switch.
@@ -177,18 +190,8 @@ func word[T ~string](d *decoder, v node, known []T) T {
 	return T(text)
 }
 
-func booleanWord(text string) (value, ok bool) {
-	switch strings.ToLower(strings.TrimSpace(text)) {
-	case "true", "yes", "on":
-		return true, true
-	case "false", "no", "off":
-		return false, true
-	}
-	return false, false
-}
-
 func (d *decoder) boolean(v node) bool {
-	value, ok := booleanWord(v.Text())
+	value, ok := scalar.ParseBoolean(v.Text())
 	if !ok {
 		d.expected(v, "true or false")
 	}

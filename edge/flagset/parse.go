@@ -19,17 +19,18 @@ import (
 // Parse reads a JSON or YAML document, whole or not at all. The name appears in the error, which
 // is Problems.
 func Parse(name string, data []byte) (*Document, error) {
-	doc, _, err := parse(name, data)
+	doc, _, err := new(decoder).parse(name, data)
 	return doc, err
 }
 
 // Check is Parse, and also warns of what is legal but probably not meant, as of now.
 func Check(name string, data []byte, now time.Time) (doc *Document, warnings Problems, err error) {
-	doc, root, err := parse(name, data)
+	var d decoder
+	doc, root, err := d.parse(name, data)
 	if err != nil {
 		return nil, nil, err
 	}
-	return doc, locate(doc.Warnings(now), name, root), nil
+	return doc, locate(append(d.warnings.problems, doc.Warnings(now)...), name, root), nil
 }
 
 // ReadFile parses the named file.
@@ -49,13 +50,12 @@ func ReadFile(name string) (*Document, error) {
 // ReadAll reads a document's bytes. It stops just past MaxBytes, which Parse then refuses.
 func ReadAll(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, MaxBytes+1)) }
 
-func parse(name string, data []byte) (*Document, jsontape.Value, error) {
+func (d *decoder) parse(name string, data []byte) (*Document, jsontape.Value, error) {
 	root, problem := readSyntax(name, data)
 	if problem != nil {
 		problem.File = name
 		return nil, nil, Problems{*problem}
 	}
-	var d decoder
 	doc := d.document(root)
 	problems := d.problems
 	if !d.abandoned && !d.full() {

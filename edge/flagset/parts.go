@@ -1,5 +1,7 @@
 package flagset
 
+import "github.com/flagedge/flagedge/edge/internal/spelling"
+
 // The functions here read one part of a document from JSON. They report only what cannot be read;
 // Document.Validate checks the part once it is in its place.
 
@@ -13,6 +15,34 @@ func ParseFlag(data []byte, doc *Document) (*Flag, error) {
 		settleChoices(f, doc)
 		return f
 	})
+}
+
+// ReadPatch puts the names in a JSON merge patch of a flag into their own spelling, so that it can be
+// merged with the flag's JSON. It warns of what the patch leaves blank.
+func ReadPatch(data []byte, of *Flag) (patch []byte, warnings Problems, err error) {
+	setting := spelling.Setting{
+		FlagFields:    flagFields,
+		RolloutFields: rolloutFields,
+		Patch:         true,
+		HasRollout:    of.Rollout != nil,
+		HasVariants:   len(of.Variants) > 0,
+	}
+	translated, err := parsePart(data, func(d *decoder, v node) *node {
+		return new(d.ours(spelling.Flag(v, setting)))
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	// A patch replaces lists whole, so these can be read by themselves.
+	var d decoder
+	for _, name := range []string{"variants", "requires", "rules"} {
+		if items := translated.Member(name); items != nil {
+			d.enter(name)
+			d.flagField(&Flag{}, name, items)
+			d.leave()
+		}
+	}
+	return translated.AppendJSON(nil), d.warnings.problems, nil
 }
 
 // ParseSegment reads a segment.

@@ -7,8 +7,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
-
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/pause"
 )
@@ -200,40 +198,4 @@ func quote(s string) string {
 		return strconv.Quote(strings.ToValidUTF8(s[:120], "")) + "..."
 	}
 	return strconv.Quote(s)
-}
-
-// unknown says that a word is not among the known ones, and suggests the nearest.
-func unknown[T ~string](what string, word T, known []T) string {
-	message := "unknown " + what + " " + quote(string(word))
-	if nearest := nearestWord(string(word), known); nearest != "" {
-		return message + "; did you mean " + quote(nearest) + "?"
-	}
-	const mostListed = 25
-	if len(known) == 0 || len(known) > mostListed {
-		return message
-	}
-	words := make([]string, len(known))
-	for i, candidate := range known {
-		words[i] = string(candidate)
-	}
-	return message + "; expected one of " + strings.Join(words, ", ")
-}
-
-// nearestWord is the known word that word is most likely a slip for, or empty.
-func nearestWord[T ~string](word string, known []T) (nearest string) {
-	if len(word) > maxKeyLength {
-		return ""
-	}
-	least := 2 + len(word)/3
-	for _, candidate := range known {
-		lengthGap := max(len(candidate)-len(word), len(word)-len(candidate))
-		if lengthGap >= least {
-			continue
-		}
-		distance := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(string(candidate)))
-		if distance < least {
-			nearest, least = string(candidate), distance
-		}
-	}
-	return nearest
 }

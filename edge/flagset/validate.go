@@ -9,6 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
 const (
@@ -249,7 +250,11 @@ func (v *validator) flagOverrides(f *Flag) {
 	each(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
 		v.present("level", string(o.Level))
 		optionalWord(v, "level", o.Level, levels)
-		v.choice("value", o.Value, f)
+		if isPercentage(o.Value.Variant) && len(f.Variants) == 0 {
+			v.reportField("value", spelling.PercentageOverride)
+		} else {
+			v.choice("value", o.Value, f)
+		}
 		// The map's size tells a duplicate with one look-up, and there may be a million.
 		before := len(seen)
 		seen[target{level: o.Level, id: o.ID}] = struct{}{}
@@ -258,6 +263,10 @@ func (v *validator) flagOverrides(f *Flag) {
 			v.reportField("id", fmt.Sprintf("duplicate override for %s %s", o.Level, quote(o.ID)))
 		}
 	})
+}
+
+func isPercentage(text string) bool {
+	return text != "" && scalar.IsNumber(strings.TrimSuffix(text, "%"))
 }
 
 func (v *validator) rules(f *Flag) {
@@ -334,7 +343,9 @@ func (v *validator) conditionValue(c *Condition) {
 			_, err = regexp.Compile(text)
 			v.patterns[text] = err
 		}
-		if err != nil {
+		if err != nil && spelling.HasLookAround(text) {
+			v.reportField("value", "bad regex: "+spelling.LookAround)
+		} else if err != nil {
 			v.reportField("value", "bad regex: "+strings.TrimPrefix(err.Error(), "error parsing regexp: "))
 		}
 	case GreaterThan, LessThan, AtLeast, AtMost:

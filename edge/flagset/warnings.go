@@ -16,12 +16,13 @@ func (doc *Document) Warnings(now time.Time) Problems {
 	}
 	var r reporter
 	eachNamed(&r, "plans", doc.Plans, func(_ string, p *Plan) { each(&r, "tenants", p.Tenants, r.warnIfPadded) })
+	eachNamed(&r, "segments", doc.Segments, func(_ string, s *Segment) { r.warnOfVersionsAsNumbers(s.Conditions) })
 	eachNamed(&r, "flags", doc.Flags, func(key string, f *Flag) {
 		if !f.ExpiresAt.IsZero() && !now.Before(f.ExpiresAt) {
 			at := f.ExpiresAt.Format(time.RFC3339)
 			r.reportField("expiresAt", "the flag expired at "+at+" and serves only its default")
 		}
-		if f.Rollout != nil && f.Default.On {
+		if f.Default.On && f.Rollout != nil && (f.Rollout.Percentage < Everyone || len(f.Rollout.Schedule) > 0) {
 			r.reportField("default", unusedDefault)
 		}
 		if f.Entitlement && !entitled[key] {
@@ -30,6 +31,10 @@ func (doc *Document) Warnings(now time.Time) Problems {
 		if skewsSplit(f) {
 			r.reportField("rollout", skewedSplit)
 		}
+		if f.MixesNumbers() {
+			r.reportField("variants", mixedNumbers)
+		}
+		each(&r, "rules", f.Rules, func(_ int, rule *Rule) { r.warnOfVersionsAsNumbers(rule.Conditions) })
 		r.warnOfPaddedIDs(f)
 		r.warnOfUnreachableRules(f)
 	})

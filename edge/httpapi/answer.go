@@ -8,14 +8,17 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
-func (r *request) noteCache(hit bool) {
+func (r *request) noteCache(use engine.CacheUse) {
 	word := "miss"
-	r.ending = cacheMiss
-	if hit {
+	switch use {
+	case engine.Missed:
+		r.ending = cacheMiss
+	case engine.Hit:
 		word = "hit"
 		r.ending = cacheHit
 	}
@@ -43,7 +46,7 @@ func (r *request) sendJSON(value any) error {
 // answer sends the selected flags' results, and returns their hash.
 func (r *request) answer(in *table.Envelope) uint64 {
 	answer := r.call.Answer(r.takeBuffer(), in)
-	r.noteCache(answer.Hit)
+	r.noteCache(answer.Cache)
 	r.send(answer.Body)
 	return answer.Sum
 }

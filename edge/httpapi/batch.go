@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -70,7 +71,7 @@ func (r *request) answerEach(contexts jsontape.Value) error {
 		}
 	}
 	r.call.Count(b.ids, count)
-	r.noteCache(false)
+	r.noteCache(engine.Bypassed)
 	r.sendBatch(b, size)
 	return nil
 }

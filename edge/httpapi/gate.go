@@ -13,12 +13,12 @@ func (r *request) gate() error {
 	r.addClaims()
 	r.call.Select(r.key)
 	result := r.call.Result()
-	r.header("X-Flagedge-Enabled", strconv.FormatBool(result.Enabled))
+	r.header("X-Flagedge-Enabled", strconv.FormatBool(result.Allows()))
 	r.header("X-Flagedge-Source", string(result.Source))
 	if result.Variant != "" {
 		r.header("X-Flagedge-Variant", r.percentEncoded(result.Variant))
 	}
-	if !result.Enabled {
+	if !result.Allows() {
 		// Envoy shows this body to the visitor.
 		r.ctx.SetStatusCode(fasthttp.StatusForbidden)
 		r.ctx.SetBodyString(`{"error":"FLAG_OFF","message":"this feature is not available"}`)

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"strconv"
 
+	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -55,7 +56,7 @@ func (r *request) legacyEval() error {
 	} else {
 		body = append(body, "null"...)
 	}
-	r.noteCache(false)
+	r.noteCache(engine.Bypassed)
 	r.send(append(body, `,"cached":false}`...))
 	return nil
 }
@@ -92,7 +93,7 @@ func (r *request) legacyEvaluate() error {
 		return err
 	}
 	r.call.Select(r.key)
-	r.noteCache(false)
+	r.noteCache(engine.Bypassed)
 	answer := append(r.takeBuffer(), `{"enabled":`...)
 	answer = strconv.AppendBool(answer, r.call.Result().Enabled)
 	r.send(append(answer, '}'))

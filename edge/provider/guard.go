@@ -8,8 +8,8 @@ import (
 )
 
 // Guard is middleware that answers 403 unless the flag is on for the request's context. An unknown
-// flag is off. contextOf should use what you have authenticated, not what the visitor says; nil
-// means an empty context.
+// flag is off, and so is a variant whose value is false. contextOf should use what you have
+// authenticated, not what the visitor says; nil means an empty context.
 func Guard(e *edge.Edge, key string, contextOf func(*http.Request) edge.Context) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -17,7 +17,7 @@ func Guard(e *edge.Edge, key string, contextOf func(*http.Request) edge.Context)
 			if contextOf != nil {
 				context = contextOf(r)
 			}
-			if e.Enabled(key, context) {
+			if result, _ := e.Evaluate(key, context); result.Allows() {
 				next.ServeHTTP(w, r)
 				return
 			}

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"strconv"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
 // A flagCompiler writes one flag's steps, in the order that decides what users see.
@@ -17,6 +19,8 @@ type flagCompiler struct {
 	flag     *flag
 	number   int32
 	outcomes map[outcomeKey]outcome
+	// sendsFloats is set if integers among the values must be written as floats.
+	sendsFloats bool
 	// targeted is set once a step depends on the context, after which no result is STATIC.
 	targeted bool
 }
@@ -38,6 +42,7 @@ func (c *compiler) compileFlag(number int32) {
 		number:   number,
 		outcomes: map[outcomeKey]outcome{},
 	}
+	f.sendsFloats = f.spec.MixesNumbers()
 	f.flag.public = f.spec.ClientVisible
 	f.flag.bucketer = newBucketer(key, f.spec.Rollout)
 	f.flag.bucketer.slot = c.slot(strings.Split(bucketedBy(f.spec), ".")...)
@@ -46,11 +51,11 @@ func (c *compiler) compileFlag(number int32) {
 	force, isForced := c.forced.applyingTo(key, f.spec)
 	switch {
 	case f.spec.KillSwitch:
-		f.always(off, KillSwitch)
+		f.stop(KillSwitch)
 	case isForced:
 		f.force(force)
 	case bool(f.spec.Inactive):
-		f.always(off, Inactive)
+		f.stop(Inactive)
 	default:
 		f.gates()
 		f.overrides()
@@ -67,6 +72,21 @@ func (f *flagCompiler) emit(s step, from origin) {
 
 func (f *flagCompiler) always(choice flagset.Choice, source Source) {
 	f.emit(step{op: opAlways, then: f.outcome(choice, source, "")}, origin{source: source})
+}
+
+// stop serves false where the values are booleans, since OpenFeature's clients see only the value.
+func (f *flagCompiler) stop(source Source) {
+	variant := f.defaultVariant()
+	isOn := variant < len(f.spec.Variants) && valueIs("true", f.spec.Variants[variant].Value)
+	isFalse := func(v flagset.Variant) bool { return valueIs("false", v.Value) }
+	if i := slices.IndexFunc(f.spec.Variants, isFalse); isOn && i >= 0 {
+		variant = i
+	}
+	id := f.result(false, variant, source, "")
+	if isOn {
+		f.results[id].Value = []byte("false")
+	}
+	f.emit(step{op: opAlways, then: outcome(id)}, origin{source: source})
 }
 
 // gates is the steps that come before any override: version, plan, required flags and expiry.
@@ -152,6 +172,7 @@ func (f *flagCompiler) audience() {
 		f.emit(step{
 			op:        opPreference,
 			subject:   f.input("preferences", f.keys[f.number]),
+			limit:     int64(f.input(spelling.Preferences, f.keys[f.number], spelling.PreferenceMember)),
 			then:      f.outcome(on, UserPreference, ""),
 			otherwise: f.outcome(off, UserPreference, ""),
 		}, origin{source: UserPreference})
@@ -281,6 +302,9 @@ func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID stri
 	case known:
 	case choice.Variant != "":
 		made = outcome(f.result(true, f.spec.VariantIndex(choice.Variant), source, ruleID))
+	case choice.On && isOnlyWeighted(f.spec.Variants):
+		f.targeted = true
+		made = outcome(f.result(true, slices.IndexFunc(f.spec.Variants, hasWeight), source, ruleID))
 	case choice.On && f.flag.splitEnds != nil:
 		f.needsBucket()
 		made = outcome(len(f.results)) | split
@@ -294,6 +318,14 @@ func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID stri
 	}
 	f.outcomes[key] = made
 	return made
+}
+
+func hasWeight(v flagset.Variant) bool { return v.Weight > 0 }
+
+// isOnlyWeighted is true where one variant has all the weight, so that no id is needed to pick it.
+func isOnlyWeighted(variants []flagset.Variant) bool {
+	first := slices.IndexFunc(variants, hasWeight)
+	return first >= 0 && !slices.ContainsFunc(variants[first+1:], hasWeight)
 }
 
 func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID string) ResultID {
@@ -311,6 +343,9 @@ func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID s
 		r.Value = f.spec.Variants[variant].Value
 		if r.Value == nil {
 			r.Value = jsontape.AppendString(nil, r.Variant)
+		}
+		if f.sendsFloats && !bytes.ContainsAny(r.Value, ".eE") {
+			r.Value = slices.Concat(bytes.TrimSpace(r.Value), []byte(".0"))
 		}
 	}
 	f.results = append(f.results, r)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
 // Diff is whom a change of document would move. A context moves when a flag's enabled, variant or
@@ -227,6 +229,9 @@ func (d *Differ) missingAttributes() []string {
 		// Most contexts have no preference or audience, so their absence is news only when they are newly read.
 		name := after.slotNames[slot]
 		usuallyAbsent := name == "audience" || strings.HasPrefix(name, "preferences.")
+		if strings.HasPrefix(name, spelling.Preferences+".") && strings.HasSuffix(name, "."+spelling.PreferenceMember) {
+			continue
+		}
 		if !d.present[slot] && (!usuallyAbsent || !slices.Contains(readBefore, name)) {
 			missing = append(missing, name)
 		}

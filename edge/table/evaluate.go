@@ -85,7 +85,7 @@ func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies boo
 	case opAfter:
 		return s.then, e.now >= s.limit
 	case opPreference:
-		preference := e.textOf(s.subject)
+		preference := e.textOf(e.preferenceSlot(s))
 		if preference == "false" {
 			return s.otherwise, true
 		}
@@ -93,6 +93,14 @@ func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies boo
 	default: // opAudience
 		return s.then, int64(e.audience(s.subject)) > s.limit
 	}
+}
+
+// preferenceSlot is that of the preference's other name, if only that has a value.
+func (e *Evaluator) preferenceSlot(s *step) int32 {
+	if other := int32(s.limit); e.valueOf(s.subject) == nil && e.valueOf(other) != nil {
+		return other
+	}
+	return s.subject
 }
 
 // listing searches only the listings of this context's id, which were found once, at Bind.

@@ -106,7 +106,7 @@ func (x explainer) step(s *step, from *origin, decided bool) ExplainedStep {
 	case Expired:
 		out.Detail = either("the flag expired at ", "the flag runs until ") + formatInstant(s.limit)
 	case UserPreference:
-		out.Detail = x.describe(s.subject)
+		out.Detail = x.describe(x.preferenceSlot(s))
 	case Stage:
 		audience := stages[x.audience(s.subject)]
 		out.Detail = fmt.Sprintf("the audience is %s, and the flag is open up to %s", audience, x.spec.Stage)
@@ -200,6 +200,8 @@ func (x explainer) placement(inside int32) string {
 func (x explainer) splitDetail() string {
 	switch source := x.result.Source; {
 	case x.flag.splitEnds == nil:
+	case source == Rollout && isOnlyWeighted(x.spec.Variants):
+		return "; only " + x.result.Variant + " has a weight"
 	case source == MissingIdentity:
 		return "; a split needs " + bucketedBy(x.spec)
 	case source == Rollout:

@@ -164,6 +164,9 @@ func (p plain) serve(key string, choice flagset.Choice, source string) verdict {
 	_, bucket, hasID := p.buckets(key)
 	var cumulative int64
 	for _, v := range f.Variants {
+		if v.Weight == totalWeight(f) {
+			return verdict{Enabled: true, Variant: v.Name, Source: source}
+		}
 		if cumulative += v.Weight; hasID && bucket*totalWeight(f) < cumulative*100_000 {
 			return verdict{Enabled: true, Variant: v.Name, Source: source}
 		}

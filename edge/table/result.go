@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"encoding/json"
 	"strconv"
 
@@ -70,6 +71,11 @@ func (r Result) String() string {
 	}
 	return "off"
 }
+
+// Allows reports whether a gate should let the context through: the flag is on, and its value is not false.
+func (r *Result) Allows() bool { return r.Enabled && !valueIs("false", r.Value) }
+
+func valueIs(word string, value json.RawMessage) bool { return string(bytes.TrimSpace(value)) == word }
 
 // VariantName is the variant, which for a boolean flag is "on" or "off".
 func (r *Result) VariantName() string {

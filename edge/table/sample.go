@@ -2,17 +2,24 @@ package table
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
 
-// WithOtherNames adds to attribute names the other name of any id among them.
+// WithOtherNames adds to attribute names the other name of any id or preference among them.
 func WithOtherNames(names []string) []string {
 	all := slices.Clone(names)
 	for _, pair := range [][2]int32{{targetingKeySlot, userIDSlot}, {tenantIDSlot, organizationIDSlot}} {
 		a, b := fixedSlotNames[pair[0]], fixedSlotNames[pair[1]]
 		if slices.Contains(names, a) || slices.Contains(names, b) {
 			all = append(all, a, b)
+		}
+	}
+	for _, name := range names {
+		if isWithin(name, []string{"preferences"}) {
+			all = append(all, spelling.Preferences+strings.TrimPrefix(name, "preferences"))
 		}
 	}
 	slices.Sort(all)

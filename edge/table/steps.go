@@ -41,7 +41,7 @@ const (
 	opUnmet
 	// opAfter decides from the instant `limit` on.
 	opAfter
-	// opPreference gives `then` or `otherwise` when slot `subject` holds a boolean.
+	// opPreference gives `then` or `otherwise` when slot `subject`, or else slot `limit`, holds a boolean.
 	opPreference
 	// opAudience decides when the stage in slot `subject` is wider than `limit`.
 	opAudience

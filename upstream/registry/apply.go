@@ -48,21 +48,23 @@ func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, 
 	if change.LooksUrgent(r.Change) {
 		lock = store.Emergency
 	}
-	var applied Applied
+	var p *change.Proposal
+	var state *State
 	started := time.Now()
 	err := s.transactUnder(ctx, lock, func(t *txn) (err error) {
 		if r.Seen != nil {
 			t.arrival = arrival{state: r.Seen}
 		}
-		applied.Effect, err = t.apply(actor, r)
-		applied.State = t.state
+		p, err = t.apply(actor, r)
+		state = t.state
 		return err
 	})
 	s.metrics.wrote(lock, err, time.Since(started))
 	if err != nil {
 		return nil, err
 	}
-	return &applied, nil
+	p.Describe()
+	return &Applied{Effect: p.Effect, State: state}, nil
 }
 
 // ImportIfUnused fills a registry that has never held a document, and reports whether it did.
@@ -80,14 +82,14 @@ func (s *Service) ImportIfUnused(ctx context.Context, doc *flagset.Document) (im
 }
 
 // apply is the one path of a change: check, gate, store, announce.
-func (t *txn) apply(actor Actor, r Request) (*Effect, error) {
+func (t *txn) apply(actor Actor, r Request) (*change.Proposal, error) {
 	p, err := t.propose(r)
 	if err != nil {
 		return nil, err
 	}
 	r.ApprovalRef, err = t.spendApproval(actor, r.ApprovalRef, p)
 	if err != nil || len(p.Deltas) == 0 {
-		return p.Effect, err
+		return p, err
 	}
 	if err := t.save(actor, r, p); err != nil {
 		return nil, err
@@ -95,7 +97,7 @@ func (t *txn) apply(actor Actor, r Request) (*Effect, error) {
 	for _, d := range p.Deltas {
 		t.announceEmergency(actor, r, d)
 	}
-	return p.Effect, nil
+	return p, nil
 }
 
 // propose holds a request to every rule that no approval can lift.

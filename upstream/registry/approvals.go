@@ -107,6 +107,9 @@ func (t *txn) spendApproval(actor Actor, ref string, p *change.Proposal) (string
 		return "", err
 	}
 	if a == nil && p.Needs == nil {
+		if ref != "" {
+			p.Warnings = append(p.Warnings, fmt.Sprintf("there is no approval %.120q, so it is logged as unverified", ref))
+		}
 		return ref, nil
 	}
 	if a != nil && a.Open() && a.Basis == nil {

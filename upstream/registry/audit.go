@@ -64,7 +64,7 @@ func (s *Service) ServeAuditCSV(w http.ResponseWriter, r *http.Request, filter E
 
 var csvHeader = []string{
 	"sequence", "time", "action", "kind", "name", "flag", "version",
-	"actor", "reason", "approvalRef", "before", "after", "hash",
+	"actor", "reason", "approvalRef", "before", "after", "hash", "approvalUnverified",
 }
 
 func csvRow(e Entry) []string {
@@ -74,6 +74,7 @@ func csvRow(e Entry) []string {
 		e.Action, e.Kind, e.Name, e.Flag,
 		strconv.FormatInt(e.Version, 10),
 		e.Actor, e.Reason, e.ApprovalRef, string(e.Before), string(e.After), e.Hash,
+		strconv.FormatBool(e.ApprovalUnverified),
 	}
 	for i, cell := range row {
 		row[i] = noFormula(cell)

@@ -38,6 +38,8 @@ type Summary struct {
 	*Flag
 	// GlobalValue is what those get whom no override, rule or partial rollout chooses.
 	GlobalValue flagset.Choice `json:"globalValue"`
+	// State is a word or two, as the console has it: "on", "targeted", "25%" and so on.
+	State string `json:"state"`
 	// Percentage is the rollout's now, if there is one.
 	Percentage    *flagset.Percentage `json:"percentage,omitzero"`
 	Overrides     []OverrideCount     `json:"overrides"`
@@ -99,6 +101,7 @@ func (f *Flag) Summary(lastEvaluated wire.Time, now time.Time) Summary {
 	s := Summary{
 		Flag:          f,
 		GlobalValue:   f.globalValue(now),
+		State:         strings.ToLower(change.StandingOf(f.Flag, now).Text),
 		Overrides:     f.overrideCounts(),
 		Stale:         len(reasons) > 0,
 		StaleReasons:  reasons,

@@ -24,6 +24,10 @@ type (
 	Effect = change.Effect
 	// Delta is what a change does to one flag, segment or plan.
 	Delta = change.Delta
+	// Account tells a person what a change does to one flag, segment or plan.
+	Account = change.Account
+	// FieldChange is one field's value before and after.
+	FieldChange = change.FieldChange
 )
 
 // The actions, and what a Change's Body holds for each.
@@ -31,8 +35,8 @@ const (
 	Create         = change.Create // the flag
 	Update         = change.Update // a JSON merge patch
 	Delete         = change.Delete
-	SetOverride    = change.SetOverride    // the override
-	RemoveOverride = change.RemoveOverride // {level, id}
+	SetOverride    = change.SetOverride    // the override; levelIds in place of id sets many
+	RemoveOverride = change.RemoveOverride // {level, id} or {level, levelIds}
 	Kill           = change.Kill
 	LiftKill       = change.LiftKill
 	Rollback       = change.Rollback
@@ -52,6 +56,11 @@ const (
 	KindSegment = change.KindSegment
 	KindPlan    = change.KindPlan
 )
+
+// Compare accounts for the differences between two valid documents. It sorts their overrides.
+func Compare(before, after *flagset.Document, now time.Time) []Account {
+	return change.Compare(before, after, now)
+}
 
 // Dependents gives, for each flag, the flags that require it.
 func Dependents(doc *flagset.Document) map[string][]string { return change.Dependents(doc) }

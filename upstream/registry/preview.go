@@ -9,7 +9,6 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -39,7 +38,7 @@ type Preview struct {
 // Check says why a change is not valid, if it is not.
 func (s *Service) Check(ctx context.Context, state *State, c Change) (invalid error) {
 	err := s.read(ctx, func(tx *store.Tx) {
-		_, invalid = change.Edit(state.Document, c, state.setting(tx, s.Now()).History)
+		_, invalid = change.Propose(c, state.setting(tx, s.Now()))
 	})
 	if err != nil {
 		return err
@@ -67,6 +66,7 @@ func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview
 	if err != nil {
 		return nil, err
 	}
+	proposal.Describe()
 	p := &Preview{Effect: proposal.Effect}
 	if proposal.Obstacle != nil {
 		p.Refusal = proposal.Obstacle.Error()
@@ -167,7 +167,7 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 	for i, key := range keys {
 		number, found := compiled.Find(key, false)
 		if !found {
-			return nil, refusal.NotFound("flag", key)
+			return nil, change.NotFound(KindFlag, key, s.flags)
 		}
 		explanations[i] = e.Explain(number)
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -100,7 +99,7 @@ func (s *State) Flag(key string) (*Flag, error) {
 	if f := s.flags[key]; f != nil {
 		return f, nil
 	}
-	return nil, refusal.NotFound("flag", key)
+	return nil, change.NotFound(KindFlag, key, s.flags)
 }
 
 // KeyOf takes a flag's key or its id.
@@ -130,7 +129,13 @@ func (s *State) versionOf(key string) int64 {
 func (s *State) setting(tx *store.Tx, now time.Time) change.Setting {
 	history := func(key string, fromVersion int64) (all []change.Past) {
 		for _, e := range tx.Entries(store.EntryFilter{Flag: key, FromVersion: fromVersion}, math.MaxInt32, 0) {
-			all = append(all, change.Past{Sequence: e.Sequence, Version: e.Version, Before: e.Before, After: e.After})
+			all = append(all, change.Past{
+				Sequence: e.Sequence,
+				Version:  e.Version,
+				Action:   Action(e.Action),
+				Before:   e.Before,
+				After:    e.After,
+			})
 		}
 		return all
 	}

@@ -17,13 +17,14 @@ import (
 )
 
 type listedFlag struct {
-	Key, Owner, Category      string
-	Version                   int64
-	Active, KillSwitch, Stale bool
-	GlobalValue               json.RawMessage
-	Percentage                *float64
-	Rules                     []json.RawMessage
-	Overrides                 []registry.OverrideCount
+	Key, Owner, Category, State string
+	StaleReasons                []string
+	Version                     int64
+	Active, KillSwitch, Stale   bool
+	GlobalValue                 json.RawMessage
+	Percentage                  *float64
+	Rules                       []json.RawMessage
+	Overrides                   []registry.OverrideCount
 }
 
 func (f listedFlag) state() string {
@@ -32,9 +33,14 @@ func (f listedFlag) state() string {
 		return "KILLED"
 	case !f.Active:
 		return "inactive"
+	case f.State != "":
+		return f.State
+	}
+	// A registry of the first release gives no state.
+	switch {
 	case f.Percentage != nil:
 		return fmt.Sprint(*f.Percentage, "%")
-	case f.GlobalValue[0] == '"':
+	case strings.HasPrefix(string(f.GlobalValue), `"`):
 		return "variants"
 	}
 	return strings.NewReplacer("true", "on", "false", "off").Replace(string(f.GlobalValue))
@@ -53,13 +59,21 @@ func (f listedFlag) targeting() string {
 
 // ListFlags lists the flags that pass the API's filters.
 func (c *Client) ListFlags(filter url.Values) error {
-	const columns = "KEY STATE TARGETING CATEGORY OWNER VERSION"
+	columns := "KEY STATE TARGETING CATEGORY OWNER VERSION"
+	onlyStale := filter.Get("stale") == "true"
+	if onlyStale {
+		columns += " STALE"
+	}
 	return list(c, "/features", filter, math.MaxInt32, columns, func(f listedFlag) []string {
 		state := f.state()
 		if f.Stale {
 			state += " (stale)"
 		}
-		return []string{f.Key, state, f.targeting(), f.Category, f.Owner, fmt.Sprint(f.Version)}
+		row := []string{f.Key, state, f.targeting(), f.Category, f.Owner, fmt.Sprint(f.Version)}
+		if onlyStale {
+			row = append(row, strings.Join(f.StaleReasons, "; "))
+		}
+		return row
 	})
 }
 
@@ -78,6 +92,47 @@ func (c *Client) Metrics(key, span string) error {
 				u.Enabled.Percent, u.Enabled.Total, u.Disabled.Percent, u.Disabled.Total)
 		}
 	})
+}
+
+// AllMetrics shows a line of analytics for each flag. As JSON, it is Metrics' answers by key.
+func (c *Client) AllMetrics(span string) error {
+	flags, err := c.pages("/features", url.Values{}, math.MaxInt32)
+	if err != nil {
+		return err
+	}
+	usage := map[string]json.RawMessage{}
+	for _, text := range flags.Data {
+		var f listedFlag
+		if err := json.Unmarshal(text, &f); err != nil {
+			return err
+		}
+		usage[f.Key], err = c.Raw(http.MethodGet, Path("features", f.Key, "analytics"), url.Values{"range": {span}}, nil)
+		if err != nil {
+			return err
+		}
+	}
+	answer, err := json.Marshal(usage)
+	return Show(c, answer, err, func(usage map[string]registry.Usage) {
+		var rows [][]string
+		for _, key := range slices.Sorted(maps.Keys(usage)) {
+			rows = append(rows, usageRow(key, usage[key]))
+		}
+		c.table("KEY EVALUATIONS VARIANTS ERRORS-ON ERRORS-OFF", rows)
+	})
+}
+
+func usageRow(key string, u registry.Usage) []string {
+	var shares []string
+	for _, row := range shareRows(u.ByVariant, nil, max(u.Evaluations, 1)) {
+		shares = append(shares, row[0]+" "+row[2])
+	}
+	rate := func(r registry.ErrorRate) string {
+		if r.Total == 0 {
+			return ""
+		}
+		return fmt.Sprintf("%.1f%%", r.Percent)
+	}
+	return []string{key, humanize.Comma(u.Evaluations), strings.Join(shares, ", "), rate(u.Enabled), rate(u.Disabled)}
 }
 
 // shareRows has each name's count and share of the total, and its users unless that map is nil.

@@ -3,8 +3,6 @@ package admin
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"math"
 	"net/http"
 	"net/url"
@@ -46,6 +44,41 @@ func (c *Client) showApproval(a registry.Approval) {
 		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")))
 	default:
 		c.say("%s is %s.", a.Ref, a.Status)
+	}
+}
+
+// ShowApproval writes a request out for whoever must decide on it.
+func (c *Client) ShowApproval(ref string) error {
+	const mostFields = 1000
+	answer, err := c.Raw(http.MethodGet, Path("approvals", ref), nil, nil)
+	return Show(c, answer, err, func(a registry.Approval) {
+		c.showApproval(a)
+		c.say("\n%s asked at %s to %s %s.",
+			cell.Line(a.RequestedBy), when(a.CreatedAt.Time()), a.Action, cell.Line(cmp.Or(a.Name, "the document")))
+		c.sayIfSet("Reason", a.Reason)
+		c.sayIfSet("Evidence", a.Evidence)
+		c.say("It needs %s in all, and lapses at %s.", cell.Line(a.Needs.String()), when(a.ExpiresAt.Time()))
+		for _, signature := range a.Signatures {
+			c.showSignature("Approved", signature)
+		}
+		if a.Closed != nil {
+			c.showSignature("Closed", *a.Closed)
+		}
+		for _, d := range a.Deltas {
+			c.say("\n%s %s %s", d.Effect(), d.Kind, cell.Line(d.Name))
+			c.showFields(d, mostFields)
+		}
+	})
+}
+
+func (c *Client) showSignature(verb string, s registry.Signature) {
+	c.say("%s by %s at %s.", verb, cell.Line(s.Name), when(s.Time.Time()))
+	c.sayIfSet("  Comment", s.Comment)
+}
+
+func (c *Client) sayIfSet(label, text string) {
+	if text != "" {
+		c.say("%s: %s", label, cell.Line(text))
 	}
 }
 
@@ -96,35 +129,4 @@ func (c *Client) EraseSamples(user, reason string) error {
 	return Show(c, answer, err, func(done struct{ Erased int }) {
 		c.say("Erased %s.", english.Plural(done.Erased, "sampled context", ""))
 	})
-}
-
-// ListAudit lists the newest entries that pass the API's filters.
-func (c *Client) ListAudit(filter url.Values, most int) error {
-	return list(c, "/audit", filter, most, "# TIME ACTOR ACTION WHAT VERSION REASON", func(e registry.Entry) []string {
-		version := ""
-		if e.Version > 0 {
-			version = fmt.Sprint(e.Version)
-		}
-		return []string{fmt.Sprint(e.Sequence), when(e.Time.Time()), e.Actor, e.Action, e.Name, version, e.Reason}
-	})
-}
-
-// ShowVerdict fails for a broken chain.
-func (c *Client) ShowVerdict(answer []byte, err error) error {
-	if err != nil {
-		return err
-	}
-	var verdict registry.Verdict
-	if err := json.Unmarshal(answer, &verdict); err != nil {
-		return err
-	}
-	err = Show(c, answer, nil, func(v registry.Verdict) {
-		if v.OK {
-			c.say("All %d entries are intact. The last hash is %s", v.Entries, v.Hash)
-		}
-	})
-	if err == nil && !verdict.OK {
-		return errors.New("the audit log is broken: " + verdict.Problem)
-	}
-	return err
 }

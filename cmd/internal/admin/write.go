@@ -21,16 +21,24 @@ type Manner struct {
 	Ask      bool
 	Evidence string
 	DryRun   bool
+	// LiftKills is for an import.
+	LiftKills bool
 }
 
 // Write makes a change, or previews it, or asks for it to be approved.
 func (c *Client) Write(method, path string, body []byte, m Manner) error {
 	if m.Ask && !m.DryRun {
+		if m.LiftKills {
+			path += "?liftKills=true"
+		}
 		return c.Ask(method, base+path, body, m)
 	}
 	query := url.Values{"reason": {m.Reason}, "approvalRef": {m.ApprovalRef}}
 	if m.DryRun {
 		query.Set("dryRun", "true")
+	}
+	if m.LiftKills {
+		query.Set("liftKills", "true")
 	}
 	answer, err := c.Raw(method, path, query, body)
 	if refusal, ok := errors.AsType[*registry.Error](err); ok && refusal.Needs != nil && m.ApprovalRef == "" {
@@ -47,8 +55,9 @@ type written struct {
 	Version      int64
 	KillSwitch   bool
 	Revision     int64
-	Changes      []struct{ Kind, Name, Effect string }
-	KillsKept    []string
+	Changes      []registry.Account
+	Report       []registry.Account
+	Warnings     []string
 	StillApplies *struct {
 		OverrideCount             int
 		Rules                     []string
@@ -57,11 +66,8 @@ type written struct {
 }
 
 func (c *Client) showWritten(w written) {
-	for _, change := range w.Changes {
-		c.say("%s %s %s", change.Effect, change.Kind, cell.Text(change.Name))
-	}
-	for _, key := range w.KillsKept {
-		c.say("%s was killed during the import, and stays killed.", key)
+	if w.Key == "" {
+		c.showChanges(w)
 	}
 	switch {
 	case w.Key == "":
@@ -71,6 +77,15 @@ func (c *Client) showWritten(w written) {
 	default:
 		c.say("%s is at version %d.", w.Key, w.Version)
 	}
+	for _, account := range w.Report {
+		if w.Key != "" && account.Effect == "unchanged" {
+			c.say("  Nothing changed.")
+		}
+		if w.Key != "" {
+			writeDetails(c.Out, account)
+		}
+	}
+	c.showWarnings(w.Warnings)
 	if still := w.StillApplies; still != nil {
 		c.say("Still applying: %d overrides that turn it on, and %d rules that turn it off.",
 			still.OverrideCount, len(still.Rules))
@@ -80,18 +95,36 @@ func (c *Client) showWritten(w written) {
 	}
 }
 
+// showChanges takes what a registry of the first release says, if there is no report.
+func (c *Client) showChanges(w written) {
+	if w.Report == nil {
+		WriteReport(c.Out, w.Changes)
+	} else {
+		WriteReport(c.Out, w.Report)
+	}
+}
+
 type preview struct {
 	table.Diff
-	Changes []registry.Delta
-	Needs   *registry.Needs
-	TooFew  bool
-	Refusal string
+	Changes  []registry.Delta
+	Report   []registry.Account
+	Warnings []string
+	Needs    *registry.Needs
+	TooFew   bool
+	Refusal  string
 }
 
 func (c *Client) showPreview(p preview) {
 	for _, d := range p.Changes {
-		c.say("would be %s: %s %s", d.Effect(), d.Kind, cell.Text(d.Name))
+		if p.Report == nil {
+			c.say("would be %s: %s %s", d.Effect(), d.Kind, cell.Text(d.Name))
+		}
 	}
+	for _, account := range p.Report {
+		c.say("would be %s: %s %s", account.Effect, account.Kind, cell.Line(account.Name))
+		writeDetails(c.Out, account)
+	}
+	c.showWarnings(p.Warnings)
 	_ = offline.WriteDiff(c.Out, &p.Diff)
 	if p.TooFew {
 		c.say("Warning: too few users have been sampled for that share to be trusted.")

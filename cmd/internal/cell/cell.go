@@ -10,10 +10,13 @@ import (
 // ClearLine takes a terminal back to an empty line.
 const ClearLine = "\r\x1b[K"
 
-const longest = 60
-
 // Text is one short line that cannot move the cursor or break a column.
-func Text(text string) string {
+func Text(text string) string { return oneLine(text, 60) }
+
+// Line is Text for what has a line to itself.
+func Line(text string) string { return oneLine(text, 400) }
+
+func oneLine(text string, longest int) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
 		text = strconv.QuoteToGraphic(text)
 	}

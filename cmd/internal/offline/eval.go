@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -31,12 +32,28 @@ func NewEval(t *table.Table, keys []string, at time.Time, explain bool) *Eval {
 	return e
 }
 
+// WriteHints names the keys that are unknown and look like slips, which the JSON has no place for.
+func (e *Eval) WriteHints(errs io.Writer) {
+	for _, key := range e.selection.Unknown {
+		if hint := e.hint(key); hint != "" && !e.explain {
+			fmt.Fprintf(errs, "%s: there is no such flag%s\n", key, hint)
+		}
+	}
+}
+
+func (e *Eval) hint(key string) string {
+	if meant := flagset.Meant(key, e.table.Keys()); meant != "" {
+		return fmt.Sprintf("; did you mean %q?", meant)
+	}
+	return ""
+}
+
 // Stream answers each line of in as it arrives.
 func (e *Eval) Stream(out io.Writer, in io.Reader) error {
 	var context table.Context
 	err := eachLine(in, func(line []byte) error {
 		context.Reset()
-		if err := context.AddJSON(line); err != nil {
+		if _, err := context.AddRecorded(line); err != nil {
 			return err
 		}
 		return e.Write(out, &context)
@@ -56,7 +73,7 @@ func (e *Eval) Write(out io.Writer, context *table.Context) error {
 			e.appendExplanation(e.evaluator.Explain(number))
 		}
 		for _, key := range e.selection.Unknown {
-			e.text = fmt.Appendf(e.text, "%s: there is no such flag\n\n", key)
+			e.text = fmt.Appendf(e.text, "%s: there is no such flag%s\n\n", key, e.hint(key))
 		}
 	} else {
 		e.ids = e.evaluator.EvaluateEach(e.ids[:0], e.selection.Flags)

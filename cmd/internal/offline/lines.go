@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 )
@@ -32,4 +33,16 @@ func eachLine(r io.Reader, visit func(line []byte) error) error {
 		return fmt.Errorf("line %d: longer than the limit of %d MiB", number, maxLineBytes>>20)
 	}
 	return lines.Err()
+}
+
+// ReadLines gives the lines that are not blank, without the space around them.
+func ReadLines(r io.Reader) (lines []string, err error) {
+	err = eachLine(r, func(line []byte) error {
+		if !utf8.Valid(line) {
+			return errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
+		}
+		lines = append(lines, string(line))
+		return nil
+	})
+	return lines, err
 }

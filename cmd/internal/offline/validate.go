@@ -25,7 +25,7 @@ func Compile(name string) (*table.Table, error) {
 
 // Validate checks a flag file. Warnings and the verdict go to out, and problems to errs.
 func Validate(out, errs io.Writer, name string, now time.Time) (valid, warned bool) {
-	doc, warnings, err := check(name, now)
+	doc, warnings, err := Check(name, now)
 	if err != nil {
 		fmt.Fprintln(errs, err)
 		return false, false
@@ -38,7 +38,8 @@ func Validate(out, errs io.Writer, name string, now time.Time) (valid, warned bo
 	return true, len(warnings) > 0
 }
 
-func check(name string, now time.Time) (*flagset.Document, flagset.Problems, error) {
+// Check reads a flag file, with its warnings.
+func Check(name string, now time.Time) (*flagset.Document, flagset.Problems, error) {
 	file, err := os.Open(name)
 	if err != nil {
 		return nil, nil, err

@@ -35,9 +35,19 @@ type Call struct {
 type Answer struct {
 	Body []byte
 	// Sum is a hash of the results.
-	Sum uint64
-	Hit bool
+	Sum   uint64
+	Cache CacheUse
 }
+
+// CacheUse is the cache's part in an answer.
+type CacheUse uint8
+
+// The cache is Bypassed where asking it would not pay.
+const (
+	Bypassed CacheUse = iota
+	Missed
+	Hit
+)
 
 // Begin fixes the document and the time of a call. It is false before the first document.
 func (e *Engine) Begin(c *Call, now time.Time) bool {
@@ -124,22 +134,22 @@ func (c *Call) Count(ids []table.ResultID, contexts int) {
 // Answer renders the whole answer into buffer. The cache holds results and not their text, because
 // copying a hundred pieces that are in the CPU's cache beats copying one answer that is not.
 func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
-	ids, hit := c.results()
+	ids, use := c.results()
 	body, sum := c.State.Table.Render(buffer[:0], in, ids, c.unknown)
-	return Answer{Body: body, Sum: sum, Hit: hit}
+	return Answer{Body: body, Sum: sum, Cache: use}
 }
 
 // results evaluates the selection, through the cache where that pays.
-func (c *Call) results() (ids []table.ResultID, hit bool) {
+func (c *Call) results() (ids []table.ResultID, use CacheUse) {
 	c.bind()
 	if !c.makeCacheKey() {
-		return c.evaluate(), false
+		return c.evaluate(), Bypassed
 	}
 	cheap := len(c.flags) <= cheapFlags && !c.State.Table.AnyCostly()
 	cached, recurring := c.engine.cache.Get(c.State.generation, c.key, cheap)
 	if cached != nil {
 		c.record(*cached)
-		return *cached, true
+		return *cached, Hit
 	}
 	ids = c.evaluate()
 	if recurring && !c.evaluator.Random() {
@@ -147,7 +157,7 @@ func (c *Call) results() (ids []table.ResultID, hit bool) {
 		clone := func() []table.ResultID { return slices.Clone(ids) }
 		c.engine.cache.Offer(c.State.generation, c.key, resultBytes*len(ids), c.now, clone)
 	}
-	return ids, false
+	return ids, Missed
 }
 
 func (c *Call) bind() { c.evaluator.Bind(c.State.Table, &c.Context, c.now) }

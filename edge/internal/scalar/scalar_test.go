@@ -54,8 +54,8 @@ func TestNumbers(t *testing.T) {
 
 func TestVersions(t *testing.T) {
 	checkOrder(t, `0.9 1.0.0-1 1.0.0-alpha 1.0.0-alpha.1 1.0.0-alpha.beta 1.0.0-beta 1.0.0-beta.2 1.0.0-beta.11 1.0.0-rc.1=1-rc.1+x
-		1=v1.0=V1.0.0=1.0.0+build.5 1.2 1.10 2`, ParseVersion, func(a, b Version) int { return a.Compare(&b) })
-	checkUnreadable(t, ParseVersion, "", "v", "latest", "1.", "1..2", "1.2.3.4", "1.2.3-", "1.2.3+", "1.2.3-a..b", "1.2.3 ", "1.2x", "99999999999999999999")
+		1=v1.0=V1.0.0=1.0.0+build.5 1.2=1.2.0.0 1.2.0.9-rc 1.2.0.9 1.2.0.10 1.2.1 1.10 2 120.0.6099.71`, ParseVersion, func(a, b Version) int { return a.Compare(&b) })
+	checkUnreadable(t, ParseVersion, "", "v", "latest", "1.", "1..2", "1.2.3.4.5", "1.2.3.", "1.2.3-", "1.2.3+", "1.2.3-a..b", "1.2.3 ", "1.2x", "99999999999999999999")
 }
 
 func TestTimes(t *testing.T) {

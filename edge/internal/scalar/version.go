@@ -7,11 +7,11 @@ import (
 
 // Version is a semantic version without its build metadata.
 type Version struct {
-	core       [3]uint64
+	core       [4]uint64
 	prerelease string
 }
 
-// ParseVersion reads a semantic version. A leading v and a missing minor or patch are fine.
+// ParseVersion reads a semantic version. A leading v, a missing minor or patch, and a fourth part are fine.
 func ParseVersion(s string) (v Version, ok bool) {
 	if s != "" && s[0]|0x20 == 'v' {
 		s = s[1:]

@@ -26,11 +26,18 @@ func showing(a *registry.Approval) *approval {
 	}
 	var target struct{ Level, ID string }
 	body := a.Body
+	r := routeOf(a.Action)
 	switch a.Action {
 	case registry.RemoveOverride:
-		// This route has in its path what the change has in its body.
-		if err := json.Unmarshal(body, &target); err == nil {
+		// The route for one has in its path what the change has in its body.
+		if err := json.Unmarshal(body, &target); err == nil && target.ID != "" {
 			body = nil
+		} else {
+			r.path = strings.TrimSuffix(r.path, "/{level}/{id}")
+		}
+	case registry.Import:
+		if a.LiftKills {
+			r.path += "?liftKills=true"
 		}
 	case registry.Create:
 		// This route has the flag's key in its body.
@@ -45,7 +52,6 @@ func showing(a *registry.Approval) *approval {
 		"{level}", target.Level,
 		"{id}", escapeName(target.ID),
 	)
-	r := routeOf(a.Action)
 	return &approval{Approval: a, Method: r.method, Path: wildcards.Replace(r.path), Body: body}
 }
 

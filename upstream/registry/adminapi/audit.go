@@ -8,14 +8,18 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
+// instant takes a time, or how long ago.
 func (c *call) instant(name string) (wire.Time, error) {
 	text := c.r.URL.Query().Get(name)
 	if text == "" {
 		return 0, nil
 	}
+	if ago, err := registry.ParseSpan(text); err == nil && ago > 0 {
+		return wire.At(c.service.Now().Add(-ago)), nil
+	}
 	at, err := flagset.ParseTime(text)
 	if err != nil {
-		return 0, badRequest("%s: %v", name, err)
+		return 0, badRequest("%s: %v; or say how long ago, as 1h or 7d", name, err)
 	}
 	return wire.At(at), nil
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -74,6 +75,16 @@ func (f *fields) text(name string) (text string) {
 
 // has counts a member that is null as present.
 func (f *fields) has(name string) bool { return f.members[name] != nil }
+
+// hasSpelt is has, in any case and with or without underscores.
+func (f *fields) hasSpelt(name string) bool {
+	for written := range f.members {
+		if strings.EqualFold(strings.ReplaceAll(written, "_", ""), name) {
+			return true
+		}
+	}
+	return false
+}
 
 func (f *fields) rename(from, to string) {
 	if value, present := f.members[from]; present {

@@ -42,7 +42,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
-        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}:
     get:
@@ -64,7 +64,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
     delete:
       tags: [flags]
@@ -97,7 +97,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     post:
       tags: [flags]
-      summary: Set an override
+      summary: Set an override, or with levelIds the same one for many
       parameters:
         - {$ref: "#/components/parameters/key"}
         - {$ref: "#/components/parameters/ifMatch"}
@@ -106,7 +106,20 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OverrideWrite"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [flags]
+      summary: Remove several overrides, all or none
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {required: [level, levelIds], properties: {level: {$ref: "#/components/schemas/Level"}, levelIds: {type: array, items: {type: string}}}}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/overrides/{level}/{id}:
     delete:
@@ -121,7 +134,7 @@ paths:
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/kill:
     post:
@@ -135,7 +148,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
     delete:
       tags: [flags]
@@ -147,7 +160,7 @@ paths:
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/rollback:
     post:
@@ -161,7 +174,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/revert:
     post:
@@ -175,7 +188,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Revert"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/preview:
     post:
@@ -330,6 +343,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {name: liftKills, in: query, description: Also lift the switches that a kill or automatic rollback set, schema: {type: boolean}}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
@@ -484,7 +498,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
-        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /admin/flags/{key}:
     patch:
@@ -498,7 +512,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /admin/flags/{key}/tenant-override:
     post:
@@ -512,7 +526,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderOverride"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/admin/flags/{key}:
     patch:
@@ -526,7 +540,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderPatch"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/admin/flags/{key}/rollback:
     post:
@@ -540,7 +554,7 @@ paths:
         - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Flag"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/snapshot:
     get:
@@ -744,7 +758,7 @@ components:
     flag: {name: flag, in: query, schema: {type: string}}
     actor: {name: actor, in: query, schema: {type: string}}
     action: {name: action, in: query, schema: {type: string}}
-    since: {name: since, in: query, schema: {type: string}}
+    since: {name: since, in: query, description: A time or how long ago such as 1h, schema: {type: string}}
     until: {name: until, in: query, schema: {type: string}}
     format: {name: format, in: query, description: CSV is not paged, schema: {type: string, enum: [csv]}}
     status: {name: status, in: query, description: "A status, or open", schema: {type: string}}
@@ -779,7 +793,7 @@ components:
     Override:
       properties: {level: {$ref: "#/components/schemas/Level"}, id: {type: string}, value: {$ref: "#/components/schemas/Choice"}, expiresAt: {$ref: "#/components/schemas/Time"}, active: {type: boolean}, reason: {type: string}}
     OverrideWrite:
-      allOf: [{$ref: "#/components/schemas/Override"}, {$ref: "#/components/schemas/Reason"}, {required: [level, levelId, value], properties: {levelId: {type: string}}}]
+      allOf: [{$ref: "#/components/schemas/Override"}, {$ref: "#/components/schemas/Reason"}, {required: [level, value], properties: {levelId: {type: string}, levelIds: {type: array, items: {type: string}}}}]
     ListedOverride:
       allOf: [{$ref: "#/components/schemas/Override"}, {properties: {levelId: {type: string}, expired: {type: boolean}, setBy: {type: string}, setAt: {$ref: "#/components/schemas/Time"}}}]
     FlagFields:
@@ -831,6 +845,21 @@ components:
       allOf: [{$ref: "#/components/schemas/FlagFields"}, {properties: {overrides: {type: array, items: {$ref: "#/components/schemas/Override"}}}}]
     FlagRecord: {properties: {key: {type: string}, id: {type: string}, version: {type: integer}, createdAt: {$ref: "#/components/schemas/Time"}, updatedAt: {$ref: "#/components/schemas/Time"}}}
     Flag: {allOf: [{$ref: "#/components/schemas/FlagRecord"}, {$ref: "#/components/schemas/FlagSpec"}]}
+    WrittenFlag: {allOf: [{$ref: "#/components/schemas/Flag"}, {$ref: "#/components/schemas/Told"}]}
+    Told:
+      description: What every write and dry run says of itself
+      properties:
+        report:
+          type: array
+          items:
+            properties:
+              kind: {type: string}
+              name: {type: string}
+              effect: {type: string, enum: [added, changed, removed, unchanged]}
+              fields: {type: array, items: {properties: {field: {type: string}, before: {nullable: true}, after: {nullable: true}}}}
+              moreFields: {type: integer}
+              serves: {type: string}
+        warnings: {type: array, items: {type: string}}
     FlagWrite:
       allOf: [{$ref: "#/components/schemas/FlagSpec"}, {$ref: "#/components/schemas/Reason"}, {properties: {key: {type: string}, percentage: {$ref: "#/components/schemas/Percentage"}}}]
     FlagSummary:
@@ -838,7 +867,8 @@ components:
         - {$ref: "#/components/schemas/FlagRecord"}
         - {$ref: "#/components/schemas/FlagFields"}
         - properties:
-            globalValue: {$ref: "#/components/schemas/Choice"}
+            globalValue: {description: 'With the type "percentage" it is the percentage in force', oneOf: [{type: boolean}, {type: string}, {type: number}]}
+            state: {type: string}
             overrides: {type: array, items: {properties: {level: {$ref: "#/components/schemas/Level"}, count: {type: integer}}}}
             percentage: {$ref: "#/components/schemas/Percentage"}
             stale: {type: boolean}
@@ -854,13 +884,15 @@ components:
         flags: {additionalProperties: {$ref: "#/components/schemas/FlagSpec"}}
     Revert: {allOf: [{$ref: "#/components/schemas/Reason"}, {required: [version], properties: {version: {type: integer}}}]}
     Changes:
+      allOf: [{$ref: "#/components/schemas/Told"}]
       properties:
         revision: {type: integer}
         changes: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, effect: {type: string, enum: [added, changed, removed]}}}}
-        killsKept: {type: array, items: {type: string}, description: Flags that were killed while an import was under way and stay so}
+        killsKept: {type: array, items: {type: string}, description: Flags that stay killed though the import says otherwise}
     Deltas: {type: array, items: {properties: {kind: {type: string}, name: {type: string}, before: {nullable: true}, after: {nullable: true}}}}
     Needs: {nullable: true, properties: {approvals: {type: integer}, evidence: {type: boolean}, tenants: {type: array, items: {type: string}}, flags: {type: array, items: {type: string}}}}
     Preview:
+      allOf: [{$ref: "#/components/schemas/Told"}]
       properties:
         contexts: {type: integer}
         users: {type: integer}

@@ -41,7 +41,34 @@ func (c *call) listFlags() error {
 		Stale:    stale,
 		Killed:   killed,
 	}
-	return c.reply(c.service.Flags(c.r.Context(), c.state, filter, paging))
+	page, err := c.service.Flags(c.r.Context(), c.state, filter, paging)
+	listed := registry.Page[listedFlag]{Data: []listedFlag{}, Total: page.Total, Paging: page.Paging}
+	for _, summary := range page.Data {
+		listed.Data = append(listed.Data, c.listed(summary))
+	}
+	return c.reply(listed, err)
+}
+
+type listedFlag struct {
+	registry.Summary
+	Type        string         `json:"type"`
+	GlobalValue json.Marshaler `json:"globalValue"`
+}
+
+// listed shows a boolean flag that has a rollout by the percentage in force, as an earlier system's list did.
+func (c *call) listed(s registry.Summary) listedFlag {
+	if s.Percentage == nil || len(s.Variants) > 0 {
+		return listedFlag{Summary: s, Type: s.Type, GlobalValue: s.GlobalValue}
+	}
+	share := *s.Percentage
+	hasExpired := !s.ExpiresAt.IsZero() && !c.service.Now().Before(s.ExpiresAt)
+	switch {
+	case s.GlobalValue.On:
+		share = flagset.Everyone
+	case s.KillSwitch || bool(s.Inactive) || hasExpired:
+		share = 0
+	}
+	return listedFlag{Summary: s, Type: "percentage", GlobalValue: share}
 }
 
 func (c *call) showFlag() error {

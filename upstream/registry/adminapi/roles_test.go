@@ -28,7 +28,7 @@ var allowed = map[string][]string{
 		"GET /plans", "GET /tenants/{id}/features", "GET /graph", "GET /edges", "GET /export", "GET /audit", "GET /audit/verify", "GET /openapi.yaml", "GET //metrics",
 	},
 	"admin owner": {
-		"POST /features", "PATCH /features/{key}", "DELETE /features/{key}", "POST /features/{key}/overrides", "DELETE /features/{key}/overrides/{level}/{id}",
+		"POST /features", "PATCH /features/{key}", "DELETE /features/{key}", "POST /features/{key}/overrides", "DELETE /features/{key}/overrides/{level}/{id}", "DELETE /features/{key}/overrides",
 		"POST /features/{key}/kill", "DELETE /features/{key}/kill", "POST /features/{key}/rollback", "POST /features/{key}/revert", "PUT /segments/{key}",
 		"DELETE /segments/{key}", "PUT /plans/{key}", "DELETE /plans/{key}", "POST /import", "POST /approvals", "POST /approvals/{ref}/apply", "DELETE /users/{id}/samples",
 		"POST //admin/flags", "PATCH //admin/flags/{key}", "POST //admin/flags/{key}/tenant-override", "PATCH //api/admin/flags/{key}", "POST //api/admin/flags/{key}/rollback",

@@ -47,6 +47,7 @@ func writeRoutes() []route {
 		write(remove, base+"/features/{key}", registry.Delete, (*call).bare),
 		write(post, base+"/features/{key}/overrides", registry.SetOverride, (*call).override),
 		write(remove, base+"/features/{key}/overrides/{level}/{id}", registry.RemoveOverride, (*call).overrideRemoval),
+		write(remove, base+"/features/{key}/overrides", registry.RemoveOverride, (*call).overridesRemoval),
 		write(post, base+"/features/{key}/kill", registry.Kill, (*call).bare),
 		write(remove, base+"/features/{key}/kill", registry.LiftKill, (*call).bare),
 		write(post, base+"/features/{key}/rollback", registry.Rollback, (*call).bare),

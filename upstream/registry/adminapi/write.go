@@ -40,7 +40,6 @@ func (c *call) update(f *fields) (registry.Change, error) { return c.sameName(f,
 func (c *call) part(f *fields) (registry.Change, error)   { return c.sameName(f, "name") }
 
 func (c *call) override(f *fields) (registry.Change, error) {
-	f.rename("levelId", "id")
 	if f.reason != "" {
 		f.members["reason"] = wire.Encode(f.reason)
 	}
@@ -52,20 +51,35 @@ func (c *call) overrideRemoval(f *fields) (registry.Change, error) {
 	return c.named(wire.Encode(target)), f.done()
 }
 
+func (c *call) overridesRemoval(f *fields) (registry.Change, error) {
+	if !f.has("levelIds") {
+		return registry.Change{}, registry.Invalid("levelIds", "is missing")
+	}
+	target := wire.Object{"level": wire.Encode(strings.ToLower(f.text("level"))), "levelIds": f.take("levelIds")}
+	return c.named(wire.Encode(target)), f.done()
+}
+
 // request is what a write route and a body ask for.
 func (c *call) request(route route, body []byte) (r registry.Request, dryRun bool, err error) {
 	// A document is passed on as it is, so that its problems have their lines. Only JSON can have more beside it.
 	f, err := c.fieldsOf(body)
-	asItIs := route.action == registry.Import && (err != nil || !hasAny(body, "reason", "approvalRef", "dryRun"))
+	asItIs := route.action == registry.Import && (err != nil || !hasAny(body, "reason", "approvalRef", "dryRun", "liftKills"))
 	if asItIs {
 		f, err = c.fieldsOf(nil)
 	}
 	if err != nil {
 		return r, false, err
 	}
-	dryRun, err = c.dryRun(f)
+	dryRun, err = c.option(f, "dryRun")
 	if err != nil {
 		return r, false, err
+	}
+	var liftKills bool
+	if route.action == registry.Import {
+		liftKills, err = c.option(f, "liftKills")
+		if err != nil {
+			return r, false, err
+		}
 	}
 	// This comes before f.reason and f.approvalRef are read, since a legacy route sets them.
 	r.Change, err = route.change(c, f)
@@ -76,23 +90,24 @@ func (c *call) request(route route, body []byte) (r registry.Request, dryRun boo
 		r.Body = body
 	}
 	r.Action = route.action
+	r.LiftKills = liftKills
 	r.Reason = f.reason
 	r.ApprovalRef = f.approvalRef
 	return r, dryRun, nil
 }
 
-// dryRun takes the body's word over the query's.
-func (c *call) dryRun(f *fields) (bool, error) {
-	inQuery, err := c.boolean("dryRun")
+// option takes the body's word over the query's.
+func (c *call) option(f *fields, name string) (bool, error) {
+	inQuery, err := c.boolean(name)
 	if err != nil {
 		return false, err
 	}
-	if !f.has("dryRun") {
+	if !f.has(name) {
 		return inQuery != nil && *inQuery, nil
 	}
 	var inBody bool
-	if err := json.Unmarshal(f.take("dryRun"), &inBody); err != nil {
-		return false, registry.Invalid("dryRun", "must be true or false")
+	if err := json.Unmarshal(f.take(name), &inBody); err != nil {
+		return false, registry.Invalid(name, "must be true or false")
 	}
 	return inBody, nil
 }
@@ -130,7 +145,11 @@ func (c *call) write(route route) error {
 		return err
 	}
 	// A misspelt ?dryRun must not make the change for real.
-	if err := c.onlyQuery("reason", "approvalRef", "dryRun"); err != nil {
+	known := []string{"reason", "approvalRef", "dryRun"}
+	if route.action == registry.Import {
+		known = append(known, "liftKills")
+	}
+	if err := c.onlyQuery(known...); err != nil {
 		return err
 	}
 	request, dryRun, err := c.request(route, body)
@@ -162,11 +181,30 @@ func (c *call) apply(request registry.Request) error {
 	}
 	revision := applied.State.Document.Revision
 	c.w.Header().Set("X-Flagedge-Revision", strconv.FormatInt(revision, 10))
-	f, gone := applied.State.Flag(request.Name)
-	if request.Kind() != registry.KindFlag || gone != nil {
+	if request.Kind() != registry.KindFlag || request.Action == registry.Delete {
 		return c.sendChanges(applied)
 	}
-	return c.sendWrittenFlag(f, request.Action)
+	f, err := applied.State.Flag(request.Name)
+	if err != nil {
+		return err
+	}
+	return c.sendWrittenFlag(writtenFlag{Flag: f, told: toldOf(applied)}, request.Action)
+}
+
+// told is what every write's answer tells its author.
+type told struct {
+	Report   []registry.Account `json:"report"`
+	Warnings []string           `json:"warnings"`
+}
+
+func toldOf(applied *registry.Applied) told {
+	return told{Report: applied.Report, Warnings: applied.Warnings}
+}
+
+type writtenFlag struct {
+	*registry.Flag
+	told
+	StillApplies *registry.Remainder `json:"stillApplies,omitzero"`
 }
 
 // sendChanges answers a write that leaves no one flag to show.
@@ -181,10 +219,11 @@ func (c *call) sendChanges(applied *registry.Applied) error {
 		Revision  int64    `json:"revision"`
 		Changes   []change `json:"changes"`
 		KillsKept []string `json:"killsKept,omitempty"`
-	}{Revision: revision, Changes: changes, KillsKept: applied.KillsKept})
+		told
+	}{Revision: revision, Changes: changes, KillsKept: applied.KillsKept, told: toldOf(applied)})
 }
 
-func (c *call) sendWrittenFlag(f *registry.Flag, action registry.Action) error {
+func (c *call) sendWrittenFlag(f writtenFlag, action registry.Action) error {
 	c.tag(f.Version)
 	switch action {
 	case registry.Create:
@@ -192,10 +231,7 @@ func (c *call) sendWrittenFlag(f *registry.Flag, action registry.Action) error {
 		writeJSON(c.w, http.StatusCreated, f)
 		return nil
 	case registry.Rollback:
-		return c.ok(struct {
-			*registry.Flag
-			StillApplies registry.Remainder `json:"stillApplies"`
-		}{Flag: f, StillApplies: f.Remainder(c.service.Now())})
+		f.StillApplies = new(f.Remainder(c.service.Now()))
 	}
 	return c.ok(f)
 }

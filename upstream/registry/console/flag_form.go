@@ -172,15 +172,18 @@ func readRequirement(row field) object {
 }
 
 func readRule(row field) object {
-	return object{
+	rule := object{
 		"id":         row.get("id"),
 		"name":       row.get("name"),
 		"enabled":    row.At("enabled").Checked(),
 		"match":      row.optional("match"),
 		"conditions": readConditions(row),
-		"percentage": row.optional("percentage"),
 		"value":      parseChoice(row.get("value")),
 	}
+	if percentage := row.optional("percentage"); percentage != nil {
+		rule["percentage"] = percentage
+	}
+	return rule
 }
 
 func readScheduleStep(row field) object {
@@ -240,6 +243,12 @@ func flagPatch(f field, changed []string) json.RawMessage {
 		patch["rollout"] = object{"percentage": 0, "schedule": nil}
 	case serve == serveRollout && (serveChanged || len(rollout) > 0):
 		patch["rollout"] = rollout
+		// The form shows the percentage in force, which a change of the schedule alone must not move.
+		_, scheduleChanged := rollout["schedule"]
+		_, percentageChanged := rollout["percentage"]
+		if serveChanged || percentageChanged || scheduleChanged && f.get("scheduled") != "" {
+			patch["percentage"] = paths["rollout.percentage"]
+		}
 	case serve != serveRollout && serveChanged:
 		patch["rollout"] = nil
 	}

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"maps"
 	"net/http"
 	"slices"
@@ -10,50 +9,13 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// A standing is a flag's state in a word or two.
-type standing struct {
-	// Tone is "killed", "off", "partial" or "on".
-	Tone, Text string
-	// Share is the rollout's percentage, for a bar.
-	Share string
-}
-
-func standingOf(f *flagset.Flag, now time.Time) standing {
-	share := registry.Share(f, now)
-	switch {
-	case f.KillSwitch:
-		return standing{Tone: "killed", Text: "Killed"}
-	case bool(f.Inactive):
-		return standing{Tone: "off", Text: "Off"}
-	case !f.ExpiresAt.IsZero() && !now.Before(f.ExpiresAt):
-		return standing{Tone: "off", Text: "Expired"}
-	case f.Rollout != nil:
-		return standing{Tone: "partial", Text: share.String() + "%", Share: share.String()}
-	case len(f.Variants) > 0:
-		return standing{Tone: "on", Text: strconv.Itoa(len(f.Variants)) + " variants"}
-	case share > 0 && f.Entitlement:
-		return standing{Tone: "partial", Text: "By plan"}
-	case share > 0 && isConditional(f):
-		return standing{Tone: "partial", Text: "Conditional"}
-	case share > 0:
-		return standing{Tone: "on", Text: "On"}
-	case len(f.Rules) > 0 || len(f.Overrides) > 0 || f.UserOptIn:
-		return standing{Tone: "partial", Text: "Targeted"}
-	}
-	return standing{Tone: "off", Text: "Off"}
-}
-
-func isConditional(f *flagset.Flag) bool {
-	stage := cmp.Or(f.Stage, flagset.StageGeneral)
-	return len(f.Requires) > 0 || f.MinVersion != "" || stage != flagset.StageGeneral
-}
-
 type listedFlag struct {
 	registry.Summary
-	Standing standing
+	Standing change.Standing
 	Week     []int64
 	Total    int64
 }
@@ -80,7 +42,7 @@ func (v *visit) flagList() error {
 	}
 	listed := make([]listedFlag, len(keys))
 	for i, f := range page.Data {
-		listed[i] = listedFlag{Summary: f, Standing: standingOf(f.Flag.Flag, v.service.Now()), Week: weeks[f.Key]}
+		listed[i] = listedFlag{Summary: f, Standing: change.StandingOf(f.Flag.Flag, v.service.Now()), Week: weeks[f.Key]}
 		for _, n := range weeks[f.Key] {
 			listed[i].Total += n
 		}
@@ -96,7 +58,8 @@ func (v *visit) flagList() error {
 // A flagHead tops each of a flag's pages.
 type flagHead struct {
 	*registry.Flag
-	Standing standing
+	Standing change.Standing
+	Serves   string
 	// Killed is the entry that set the kill switch, if it is the latest.
 	Killed    *registry.Entry
 	Remainder *registry.Remainder
@@ -107,7 +70,8 @@ func (v *visit) head() (*flagHead, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &flagHead{Flag: f, Standing: standingOf(f.Flag, v.service.Now())}
+	h := &flagHead{Flag: f, Standing: change.StandingOf(f.Flag, v.service.Now())}
+	h.Serves = change.Serves(v.state.Document, f.Key, v.service.Now())
 	if v.query("done") == "rolled-back" {
 		h.Remainder = new(f.Remainder(v.service.Now()))
 	}
@@ -174,13 +138,15 @@ func (v *visit) editFlag() error {
 	spec := *head.Flag.Flag
 	spec.Overrides = nil
 	page := &flagPage{Head: head, Facts: flagFacts(&spec), Graph: graphAround(v.state.Document, key, now)}
+	form := flagForm(&spec)
 	if spec.Rollout != nil {
 		if step := spec.Rollout.InForce(now); !step.At.IsZero() {
 			page.InForce = &step
+			form.set("rollout.percentage", step.Percentage.String(), "scheduled", "true")
 		}
 	}
 	return v.runFlagEditor(page, key, subject{
-		stored:  flagForm(&spec),
+		stored:  form,
 		version: head.Version,
 		read:    readFlag,
 		change: func(f field, changed []string) registry.Change {
@@ -244,7 +210,7 @@ func turningOn(f *flagset.Flag, now time.Time) []byte {
 	active := *f
 	active.Inactive = false
 	active.KillSwitch = false
-	if standingOf(&active, now).Text == "Off" {
+	if change.StandingOf(&active, now).Text == "Off" {
 		return wire.Encode(object{"active": true, "default": true})
 	}
 	return wire.Encode(object{"active": true})

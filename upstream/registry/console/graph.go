@@ -8,6 +8,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 )
 
 // A graph lays flags out in columns, each to the right of all that it requires.
@@ -20,7 +21,7 @@ type graph struct {
 type node struct {
 	X, Y       int
 	Key, Label string
-	Standing   standing
+	Standing   change.Standing
 	Current    bool
 }
 
@@ -91,7 +92,7 @@ func (l *layout) place(key string) *node {
 		return n
 	}
 	f := l.doc.Flags[key]
-	n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: standingOf(f, l.now), Current: key == l.current}
+	n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: change.StandingOf(f, l.now), Current: key == l.current}
 	if len(key) > 26 {
 		n.Label = key[:25] + "…"
 	}

@@ -17,7 +17,6 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -46,24 +45,23 @@ var helpers = template.FuncMap{
 	"plural": func(n int, word string) string {
 		return humanize.Comma(int64(n)) + " " + english.PluralWord(n, word, "")
 	},
-	"percent":    percent,
-	"share":      func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
-	"hundred":    func(ratio float64) float64 { return 100 * ratio },
-	"ago":        ago,
-	"utc":        utc,
-	"words":      func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
-	"action":     actionWords,
-	"sentence":   sentence,
-	"condition":  describeCondition,
-	"compare":    compareJSON,
-	"who":        who,
-	"quoted":     quoted,
-	"isApproval": func(ref string) bool { return strings.HasPrefix(ref, registry.ApprovalPrefix) },
-	"join":       strings.Join,
-	"list":       func(items ...any) []any { return items },
-	"sparkline":  sparkline,
-	"operators":  flagset.Operators,
-	"operator":   func(o flagset.Operator) string { return operatorWords[o] },
+	"percent":   percent,
+	"share":     func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
+	"hundred":   func(ratio float64) float64 { return 100 * ratio },
+	"ago":       ago,
+	"utc":       utc,
+	"words":     func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
+	"action":    actionWords,
+	"sentence":  sentence,
+	"condition": describeCondition,
+	"compare":   compareJSON,
+	"who":       who,
+	"quoted":    quoted,
+	"join":      strings.Join,
+	"list":      func(items ...any) []any { return items },
+	"sparkline": sparkline,
+	"operators": flagset.Operators,
+	"operator":  func(o flagset.Operator) string { return operatorWords[o] },
 }
 
 // whole takes any of the integer types that templates meet.

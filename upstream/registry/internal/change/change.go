@@ -14,8 +14,8 @@ const (
 	Create         Action = "create" // the flag
 	Update         Action = "update" // a JSON merge patch
 	Delete         Action = "delete"
-	SetOverride    Action = "set-override"    // the override
-	RemoveOverride Action = "remove-override" // {level, id}
+	SetOverride    Action = "set-override"    // the override; levelIds in place of id sets many
+	RemoveOverride Action = "remove-override" // {level, id} or {level, levelIds}
 	Kill           Action = "kill"
 	LiftKill       Action = "lift-kill"
 	Rollback       Action = "rollback"
@@ -35,6 +35,8 @@ type Change struct {
 	// Name is the flag, segment or plan. An import has none.
 	Name string `json:"name"`
 	Body []byte `json:"-"`
+	// LiftKills lets an import lift the kill switches that were set by a kill or by automatic rollback.
+	LiftKills bool `json:"liftKills,omitzero"`
 }
 
 // The kinds of thing that a change touches.

@@ -2,6 +2,7 @@ package change
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -20,12 +21,44 @@ func EmptyDocument() *flagset.Document {
 	}
 }
 
-// Edit gives the valid document that the change would make. Only a Revert reads the history.
-func Edit(present *flagset.Document, c Change, history History) (*flagset.Document, error) {
-	if c.Action == Import {
-		return importDocument(c.Body)
+// An editor makes one change, and gathers what its author should be told.
+type editor struct {
+	Change
+	Setting
+	warnings, killsKept []string
+}
+
+func (e *editor) warn(format string, args ...any) {
+	e.warnings = append(e.warnings, fmt.Sprintf(format, args...))
+}
+
+func (e *editor) warnOf(problems flagset.Problems) {
+	for _, problem := range problems {
+		// The text that the registry gets is rarely the one that its author wrote.
+		problem.Line = 0
+		e.warn("%s", problem)
 	}
-	doc := *present
+}
+
+// edit gives the valid document that the change would make.
+func (e *editor) edit() (doc *flagset.Document, err error) {
+	if e.Action == Import {
+		doc, err = e.importDocument()
+	} else {
+		doc, err = e.editOne()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := checkReadableByRelease(e.Document, doc); err != nil {
+		return nil, err
+	}
+	return doc, e.keepKills(doc)
+}
+
+func (e *editor) editOne() (*flagset.Document, error) {
+	c := e.Change
+	doc := *e.Document
 	var err error
 	switch c.Kind() {
 	case KindSegment:
@@ -33,7 +66,7 @@ func Edit(present *flagset.Document, c Change, history History) (*flagset.Docume
 	case KindPlan:
 		doc.Plans, err = editParts(c, doc.Plans, flagset.ParsePlan)
 	default:
-		err = editFlags(&doc, c, history)
+		err = e.editFlags(&doc)
 	}
 	if err != nil {
 		return nil, err
@@ -51,11 +84,12 @@ func Edit(present *flagset.Document, c Change, history History) (*flagset.Docume
 	return &doc, nil
 }
 
-func importDocument(text []byte) (*flagset.Document, error) {
-	parsed, err := flagset.Parse("", text)
+func (e *editor) importDocument() (*flagset.Document, error) {
+	parsed, warnings, err := flagset.Check("", e.Body, e.Now)
 	if err != nil {
 		return nil, err
 	}
+	e.warnOf(warnings)
 	doc := EmptyDocument()
 	doc.Flags = parsed.Flags
 	maps.Copy(doc.Segments, parsed.Segments)
@@ -64,6 +98,14 @@ func importDocument(text []byte) (*flagset.Document, error) {
 		sortOverrides(f)
 	}
 	return doc, nil
+}
+
+// NotFound says that there is no such flag, segment or plan, and which may have been meant.
+func NotFound[T any](kind, name string, known map[string]*T) error {
+	if meant := flagset.Meant(name, slices.Sorted(maps.Keys(known))); meant != "" {
+		return refusal.NotFoundBut(kind, name, meant)
+	}
+	return refusal.NotFound(kind, name)
 }
 
 func editSegments(doc *flagset.Document, c Change) (err error) {
@@ -84,13 +126,14 @@ func editParts[T any](c Change, parts map[string]*T, parse func([]byte) (*T, err
 		return parts, err
 	}
 	if parts[c.Name] == nil {
-		return nil, refusal.NotFound(c.Kind(), c.Name)
+		return nil, NotFound(c.Kind(), c.Name, parts)
 	}
 	delete(parts, c.Name)
 	return parts, nil
 }
 
-func editFlags(doc *flagset.Document, c Change, history History) (err error) {
+func (e *editor) editFlags(doc *flagset.Document) (err error) {
+	c := e.Change
 	present := doc.Flags[c.Name]
 	switch {
 	case c.Action == Create && !flagset.ValidKey(c.Name):
@@ -100,19 +143,19 @@ func editFlags(doc *flagset.Document, c Change, history History) (err error) {
 	case c.Action == Create:
 		present = &flagset.Flag{}
 	case present == nil:
-		return refusal.NotFound("flag", c.Name)
+		return NotFound(KindFlag, c.Name, doc.Flags)
 	}
 	doc.Flags = maps.Clone(doc.Flags)
 	f := new(*present)
 	switch c.Action {
 	case Create, Update:
-		f, err = patched(f, c.Body, doc)
+		f, err = e.patched(f, doc)
 	case Delete:
 		return deleteFlag(doc, c.Name)
 	case SetOverride:
-		err = setOverride(f, c.Body)
+		err = setOverrides(f, c.Body)
 	case RemoveOverride:
-		err = removeOverride(f, c.Body)
+		err = removeOverrides(f, c.Body)
 	case Kill, AutoRollback:
 		f.KillSwitch = true
 	case LiftKill:
@@ -120,7 +163,7 @@ func editFlags(doc *flagset.Document, c Change, history History) (err error) {
 	case Rollback:
 		rollBack(f)
 	case Revert:
-		f, err = reverted(f, c, history)
+		f, err = reverted(f, c, e.History)
 	default:
 		err = refusal.Invalid("action", "unknown action %q", c.Action)
 	}

@@ -58,19 +58,61 @@ func notIn(overrides, others []flagset.Override) (missing []flagset.Override) {
 	return missing
 }
 
-func setOverride(f *flagset.Flag, body []byte) error {
-	o, err := parseOverride(body, f.Variants)
+func setOverrides(f *flagset.Flag, body []byte) error {
+	added, err := parseOverrides(body, f.Variants)
 	if err != nil {
 		return err
 	}
-	i, found := slices.BinarySearchFunc(f.Overrides, o, CompareOverrides)
-	f.Overrides = slices.Clone(f.Overrides)
-	if found {
-		f.Overrides[i] = o
-	} else {
-		f.Overrides = slices.Insert(f.Overrides, i, o)
-	}
+	f.Overrides = append(without(f.Overrides, added), added...)
+	sortOverrides(f)
 	return nil
+}
+
+// without is a new list. gone is sorted.
+func without(overrides, gone []flagset.Override) []flagset.Override {
+	kept := make([]flagset.Override, 0, len(overrides)+len(gone))
+	for _, o := range overrides {
+		if _, found := slices.BinarySearchFunc(gone, o, CompareOverrides); !found {
+			kept = append(kept, o)
+		}
+	}
+	return kept
+}
+
+// parseOverrides gives one override, or one for each of the body's levelIds, in order.
+func parseOverrides(body []byte, variants []flagset.Variant) ([]flagset.Override, error) {
+	var fields wire.Object
+	if json.Unmarshal(body, &fields) != nil || fields["levelIds"] == nil {
+		o, err := parseOverride(body, variants)
+		return []flagset.Override{o}, err
+	}
+	ids, err := parseIDs(fields["levelIds"])
+	if err != nil {
+		return nil, err
+	}
+	if fields["id"] != nil || fields["levelId"] != nil {
+		return nil, refusal.Invalid("levelIds", "give this or levelId, not both")
+	}
+	delete(fields, "levelIds")
+	fields["id"] = wire.Encode(ids[0])
+	o, err := parseOverride(wire.Encode(fields), variants)
+	return eachWithID(o, ids), err
+}
+
+func parseIDs(list json.RawMessage) (ids []string, err error) {
+	if json.Unmarshal(list, &ids) != nil || len(ids) == 0 || slices.Contains(ids, "") {
+		return nil, refusal.Invalid("levelIds", "must be a list of one or more ids, as text")
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
+}
+
+func eachWithID(o flagset.Override, ids []string) (overrides []flagset.Override) {
+	for _, id := range ids {
+		o.ID = id
+		overrides = append(overrides, o)
+	}
+	return overrides
 }
 
 // parseOverride reads it inside a flag of its own, and names the fields of its problems as the API does.
@@ -92,19 +134,29 @@ func parseOverride(body []byte, variants []flagset.Variant) (flagset.Override, e
 	return alone.Overrides[0], nil
 }
 
-func removeOverride(f *flagset.Flag, body []byte) error {
+// removeOverrides removes all that the body names, or none if one of them is not there.
+func removeOverrides(f *flagset.Flag, body []byte) (err error) {
 	var target struct {
-		Level flagset.Level
-		ID    string
+		Level    flagset.Level
+		ID       string
+		LevelIDs json.RawMessage
 	}
-	if err := json.Unmarshal(body, &target); err != nil {
-		return err
+	if json.Unmarshal(body, &target) != nil {
+		return refusal.Invalid("level", "must be text, as the id must")
 	}
-	wanted := flagset.Override{Level: target.Level, ID: target.ID}
-	i, found := slices.BinarySearchFunc(f.Overrides, wanted, CompareOverrides)
-	if !found {
-		return refusal.NotFound(string(target.Level)+" override for", target.ID)
+	ids := []string{target.ID}
+	if target.LevelIDs != nil {
+		ids, err = parseIDs(target.LevelIDs)
+		if err != nil {
+			return err
+		}
 	}
-	f.Overrides = slices.Concat(f.Overrides[:i], f.Overrides[i+1:])
+	gone := eachWithID(flagset.Override{Level: target.Level}, ids)
+	for _, o := range gone {
+		if _, found := slices.BinarySearchFunc(f.Overrides, o, CompareOverrides); !found {
+			return refusal.NotFound(string(o.Level)+" override for", o.ID)
+		}
+	}
+	f.Overrides = without(f.Overrides, gone)
 	return nil
 }

@@ -29,6 +29,9 @@ type Effect struct {
 	Needs *refusal.Needs `json:"needs"`
 	// KillsKept are the flags that stay killed, though an import says otherwise.
 	KillsKept []string `json:"killsKept,omitempty"`
+	// Report is the Deltas for people, and Warnings what is legal but probably not meant.
+	Report   []Account `json:"report"`
+	Warnings []string  `json:"warnings"`
 }
 
 // Proposal is a valid change, worked out and not yet made.
@@ -43,26 +46,36 @@ type Proposal struct {
 	Obstacle error
 
 	versionOf func(key string) int64
+	now       time.Time
+	// flag is the one that the change names, if it does.
+	flag     string
+	isImport bool
 }
 
 // Propose fails if the change is not valid.
 func Propose(c Change, in Setting) (*Proposal, error) {
-	after, err := Edit(in.Document, c, in.History)
-	if err != nil {
-		return nil, err
-	}
-	kept, err := keepKills(after, c, in.LateKills)
+	e := &editor{Change: c, Setting: in}
+	after, err := e.edit()
 	if err != nil {
 		return nil, err
 	}
 	deltas := deltasBetween(in.Document, after)
+	if c.Action == Kill && len(deltas) == 0 && in.wasSwitchedOffByImport(c.Name) {
+		// The log must show the kill, or the next import would lift it.
+		deltas = append(deltas, flagDelta(c.Name, in.Document.Flags[c.Name], after.Flags[c.Name]))
+	}
 	p := &Proposal{
-		Effect:    &Effect{Deltas: deltas, KillsKept: kept},
+		Effect:    &Effect{Deltas: deltas, KillsKept: e.killsKept, Warnings: append([]string{}, e.warnings...)},
 		Before:    in.Document,
 		After:     after,
 		Reached:   reach(in.Document, after, deltas),
 		Emergency: isEmergency(c.Action, deltas),
 		versionOf: in.VersionOf,
+		now:       in.Now,
+		isImport:  c.Action == Import,
+	}
+	if c.Kind() == KindFlag {
+		p.flag = c.Name
 	}
 	if p.Emergency {
 		return p, nil
@@ -73,23 +86,6 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		p.Obstacle = checkDependencies(p.Before, p.After, deltas, in.Now)
 	}
 	return p, nil
-}
-
-// keepKills lets an import go on around the kills, and refuses any other change that would lift one.
-func keepKills(after *flagset.Document, c Change, killed []string) (kept []string, err error) {
-	for _, key := range killed {
-		f := after.Flags[key]
-		if f == nil || f.KillSwitch {
-			continue
-		}
-		if c.Action != Import {
-			return nil, refusal.Conflict("%s was killed while this change waited its turn, and it would lift that", key)
-		}
-		// An import's flags are its own, and shared with no other document.
-		f.KillSwitch = true
-		kept = append(kept, key)
-	}
-	return kept, nil
 }
 
 // LooksUrgent tells whether a change is meant as an emergency. It needs no document, so it need not wait for one.

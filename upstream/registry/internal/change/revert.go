@@ -19,6 +19,7 @@ type Past struct {
 	// Sequence is its number in the audit log.
 	Sequence      int64
 	Version       int64
+	Action        Action
 	Before, After wire.JSON
 }
 

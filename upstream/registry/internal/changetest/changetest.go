@@ -21,12 +21,18 @@ type World struct {
 	Document *flagset.Document
 	Versions map[string]int64
 	past     map[string][]change.Past
+	actions  map[*change.Proposal]change.Action
 }
 
 // NewWorld starts with a document in JSON or YAML.
 func NewWorld(tb testing.TB, document string) *World {
 	tb.Helper()
-	w := &World{Document: change.EmptyDocument(), Versions: map[string]int64{}, past: map[string][]change.Past{}}
+	w := &World{
+		Document: change.EmptyDocument(),
+		Versions: map[string]int64{},
+		past:     map[string][]change.Past{},
+		actions:  map[*change.Proposal]change.Action{},
+	}
 	w.Commit(w.MustPropose(tb, change.Change{Action: change.Import, Body: []byte(document)}))
 	return w
 }
@@ -54,7 +60,9 @@ func (w *World) Setting() change.Setting {
 
 // Propose changes nothing.
 func (w *World) Propose(c change.Change) (*change.Proposal, error) {
-	return change.Propose(c, w.Setting())
+	p, err := change.Propose(c, w.Setting())
+	w.actions[p] = c.Action
+	return p, err
 }
 
 // MustPropose fails the test on a change that is not valid.
@@ -73,7 +81,7 @@ func (w *World) Commit(p *change.Proposal) {
 	for _, d := range p.Deltas {
 		if d.Kind == change.KindFlag {
 			w.Versions[d.Name]++
-			entry := change.Past{Version: w.Versions[d.Name], Before: d.Before, After: d.After}
+			entry := change.Past{Version: w.Versions[d.Name], Action: w.actions[p], Before: d.Before, After: d.After}
 			w.past[d.Name] = slices.Insert(w.past[d.Name], 0, entry)
 		}
 	}

@@ -50,6 +50,11 @@ func NotFound(what, name string) error {
 	return New(http.StatusNotFound, "there is no %s %.120q", what, name)
 }
 
+// NotFoundBut is NotFound for a name that looks like a slip for another.
+func NotFoundBut(what, name, meant string) error {
+	return New(http.StatusNotFound, "there is no %s %.120q; did you mean %.120q?", what, name, meant)
+}
+
 // Conflict is for a request that does not fit how things stand.
 func Conflict(format string, args ...any) error { return New(http.StatusConflict, format, args...) }
 

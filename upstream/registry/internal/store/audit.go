@@ -25,7 +25,9 @@ type Entry struct {
 	After       wire.JSON `json:"after"`
 	Reason      string    `json:"reason"`
 	ApprovalRef string    `json:"approvalRef"`
-	Hash        string    `json:"hash"`
+	// ApprovalUnverified marks an ApprovalRef that is no approval of this registry's, but the caller's own note.
+	ApprovalUnverified bool   `json:"approvalUnverified,omitzero"`
+	Hash               string `json:"hash"`
 }
 
 // KindFlag is the Kind of a flag's entries.
@@ -98,8 +100,11 @@ func (f EntryFilter) where() (condition string, args []any) {
 // Entries reads a page of entries, the newest first.
 func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
 	condition, args := filter.where()
-	query := "SELECT " + entryColumns + " FROM audit WHERE " + condition + " ORDER BY sequence DESC LIMIT ? OFFSET ?"
-	entries := rows(tx, (*Entry).fields, query, append(args, limit, offset)...)
+	const unverified = "approval_ref <> '' AND NOT EXISTS (SELECT 1 FROM approvals WHERE ref = approval_ref)"
+	query := "SELECT " + entryColumns + ", " + unverified + " FROM audit WHERE " + condition +
+		" ORDER BY sequence DESC LIMIT ? OFFSET ?"
+	fields := func(e *Entry) []any { return append(e.fields(), &e.ApprovalUnverified) }
+	entries := rows(tx, fields, query, append(args, limit, offset)...)
 	for i := range entries {
 		if entries[i].Kind == KindFlag {
 			entries[i].Flag = entries[i].Name

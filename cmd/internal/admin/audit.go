@@ -1,0 +1,77 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// ListAudit lists the newest entries that pass the API's filters, each over the fields that it changed.
+func (c *Client) ListAudit(filter url.Values, most int) error {
+	all, err := c.pages("/audit", filter, most)
+	if err != nil {
+		return err
+	}
+	answer, err := json.Marshal(all)
+	return Show(c, answer, err, func(page registry.Page[registry.Entry]) { c.showEntries(page.Data) })
+}
+
+func (c *Client) showEntries(entries []registry.Entry) {
+	const mostFields = 10
+	var rows [][]string
+	for _, e := range entries {
+		rows = append(rows, entryRow(e))
+	}
+	// The table is laid out whole, so that the lines between its rows do not break its columns.
+	var laidOut strings.Builder
+	(&Client{Out: &laidOut}).table("# TIME ACTOR ACTION WHAT VERSION REASON", rows)
+	lines := strings.Split(laidOut.String(), "\n")
+	c.say("%s", lines[0])
+	for i, e := range entries {
+		c.say("%s", lines[i+1])
+		if e.Kind == "approval" {
+			continue
+		}
+		if e.ApprovalUnverified {
+			c.say("  approval: %q (unverified)", e.ApprovalRef)
+		} else if e.ApprovalRef != "" {
+			c.say("  approval: %q", e.ApprovalRef)
+		}
+		if slices.Contains([]string{registry.KindFlag, registry.KindSegment, registry.KindPlan}, e.Kind) {
+			c.showFields(registry.Delta{Before: e.Before, After: e.After}, mostFields)
+		}
+	}
+}
+
+func entryRow(e registry.Entry) []string {
+	version := ""
+	if e.Version > 0 {
+		version = fmt.Sprint(e.Version)
+	}
+	return []string{fmt.Sprint(e.Sequence), when(e.Time.Time()), e.Actor, e.Action, e.Name, version, e.Reason}
+}
+
+// ShowVerdict fails for a broken chain.
+func (c *Client) ShowVerdict(answer []byte, err error) error {
+	if err != nil {
+		return err
+	}
+	var verdict registry.Verdict
+	if err := json.Unmarshal(answer, &verdict); err != nil {
+		return err
+	}
+	err = Show(c, answer, nil, func(v registry.Verdict) {
+		if v.OK {
+			c.say("All %d entries are intact. The last hash is %s", v.Entries, v.Hash)
+		}
+	})
+	if err == nil && !verdict.OK {
+		return errors.New("the audit log is broken: " + verdict.Problem)
+	}
+	return err
+}

@@ -1,0 +1,96 @@
+package spelling
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+)
+
+// What those systems had and we have not, with how to write it here.
+const (
+	PercentageOverride = "an override is true, false or a variant, not a percentage; " +
+		"write a rule with a condition on the id and a percentage"
+	LookAround = "look-around is not supported; write a condition for each part, " +
+		"and for a negative one an earlier rule with value: false"
+	userInOrganization = "an override is for a user or for a tenant, not both; " +
+		"write a rule with one condition on userId and one on tenantId"
+)
+
+// HasLookAround is for a regex that does not compile.
+func HasLookAround(pattern string) bool {
+	isIn := func(opening string) bool { return strings.Contains(pattern, opening) }
+	return slices.ContainsFunc([]string{"(?=", "(?!", "(?<=", "(?<!"}, isIn)
+}
+
+// Preferences is the other name of a context's "preferences". Under it, each choice is a flag's PreferenceMember.
+const (
+	Preferences      = "feature_flags"
+	PreferenceMember = "override"
+)
+
+var (
+	matchWords = map[string]string{"and": "all", "or": "any"}
+	levelWords = map[string]string{"organization": "tenant"}
+
+	foreignOverrideNames = map[string]string{
+		"levelid":        "id",
+		"isactive":       "active",
+		"enabled":        "value",
+		"userid":         "userId",
+		"organizationid": "tenantId",
+		"tenantid":       "tenantId",
+	}
+	foreignRuleNames        = map[string]string{"operator": "match"}
+	foreignRequirementNames = map[string]string{"requiresvalue": "value", "rationale": "rationale"}
+)
+
+// Override translates an override.
+func Override(v node, own []string) (node, []Problem) {
+	words := vocabulary{own: own, foreign: foreignOverrideNames}
+	// There may be a million, so the usual one is not even folded.
+	level := v.Member("level").Text()
+	isOwnLevel := level == "user" || level == "tenant" || level == "plan"
+	if v.Kind() != jsontape.Object || isOwnLevel && words.speaks(v) {
+		return v, nil
+	}
+	o := read(v, words)
+	o.respell("level", levelWords)
+	o.respell("level", map[string]string{"user": "user", "tenant": "tenant"})
+	user, tenant := o.take("userId"), o.take("tenantId")
+	if user.isSet() && tenant.isSet() {
+		o.refuse(tenant, userInOrganization)
+	}
+	switch {
+	case user.isSet():
+		o.put(user.implying("level", text("user", user.line)))
+		o.put(user.implying("id", user.value))
+	case tenant.isSet():
+		o.put(tenant.implying("level", text("tenant", tenant.line)))
+		o.put(tenant.implying("id", tenant.value))
+	}
+	return o.result()
+}
+
+// Conditions translates a rule or a segment.
+func Conditions(v node, own []string) (node, []Problem) {
+	words := vocabulary{own: own, foreign: foreignRuleNames}
+	_, isForeignMatch := matchWords[fold(v.Member("match").Text())]
+	if words.speaks(v) && !isForeignMatch {
+		return v, nil
+	}
+	o := read(v, words)
+	o.respell("match", matchWords)
+	return o.result()
+}
+
+// Requirement translates what one flag requires of another.
+func Requirement(v node, own []string) (node, []Problem) {
+	words := vocabulary{own: own, foreign: foreignRequirementNames}
+	if words.speaks(v) {
+		return v, nil
+	}
+	o := read(v, words)
+	o.take("rationale")
+	return o.result()
+}

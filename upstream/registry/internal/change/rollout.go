@@ -1,0 +1,64 @@
+package change
+
+import (
+	"encoding/json"
+	"slices"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// A rolloutPatch is what a patch says of the rollout.
+type rolloutPatch struct {
+	Percentage, Schedule json.RawMessage
+	// isShorthand is set if the percentage stood at the top of the patch.
+	isShorthand bool
+}
+
+func rolloutPatchOf(fields wire.Object) (patch rolloutPatch) {
+	_ = json.Unmarshal(fields["rollout"], &patch)
+	return patch
+}
+
+// settleRollout makes a merged rollout do what its patch meant. The rollout is f's own, and is changed.
+func (e *editor) settleRollout(before, f *flagset.Flag, patch rolloutPatch) {
+	switch {
+	case f.Rollout == nil:
+		return
+	case patch.Percentage == nil && before.Rollout == nil:
+		e.keepShare(f)
+	case patch.Percentage != nil && before.Rollout != nil:
+		isSentBack := !patch.isShorthand && patch.Schedule != nil && f.Rollout.Percentage == before.Rollout.Percentage
+		if !isSentBack {
+			e.dropPastSteps(f.Rollout, before.Rollout)
+		}
+	}
+	inForce := f.Rollout.InForce(e.Now)
+	if patch.Percentage != nil && inForce.Percentage != f.Rollout.Percentage {
+		e.warn("%s is at %s%%, not %s%%, because of its schedule's step of %s",
+			e.Name, inForce.Percentage, f.Rollout.Percentage, formatTime(inForce.At))
+	}
+}
+
+// keepShare gives a new rollout the share that the flag has without it.
+func (e *editor) keepShare(f *flagset.Flag) {
+	// A new flag is as it would be in a file: nobody has it before its schedule starts.
+	if e.Action == Create && len(f.Rollout.Schedule) > 0 {
+		return
+	}
+	without := *f
+	without.Rollout = nil
+	f.Rollout.Percentage = Share(&without, e.Now)
+}
+
+// dropPastSteps puts the rollout's own percentage in force. A past step that is new was meant, and stays.
+func (e *editor) dropPastSteps(rollout, before *flagset.Rollout) {
+	known := map[int64]flagset.Percentage{}
+	for _, step := range before.Schedule {
+		known[step.At.UnixMicro()] = step.Percentage
+	}
+	rollout.Schedule = slices.DeleteFunc(rollout.Schedule, func(step flagset.ScheduleStep) bool {
+		percentage, isKnown := known[step.At.UnixMicro()]
+		return isKnown && percentage == step.Percentage && !step.At.After(e.Now)
+	})
+}
