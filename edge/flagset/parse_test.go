@@ -187,7 +187,7 @@ func TestEveryFlagMayNameOneLongList(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	_, warnings, err := flagset.Check("x", []byte(`flags:
   a: {expiresAt: 2020-01-01}
-  b: {default: true, rollout: {}}
+  b: {default: true, rollout: {percentage: 0}}
   c: {variants: [{name: a, weight: 1}], rollout: {hash: java31, percentage: 10}}
   d: {entitlement: true}
   e:

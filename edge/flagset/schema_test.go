@@ -159,7 +159,8 @@ func TestSchemaTakesRandomDocuments(t *testing.T) {
 type mutation struct {
 	name        string
 	apply, undo func()
-	// lenient is set where the reader takes what is not canonical: true as text, or "" for an absent field.
+	// lenient is set where the reader takes what is not canonical: true as text, "" for an absent field,
+	// or an earlier system's object for a list.
 	lenient bool
 }
 
@@ -174,11 +175,13 @@ func mutationsOf(path string, value any) (all []mutation) {
 	visit := func(path string, old any, set func(any)) {
 		for _, replacement := range replacements {
 			_, wasBoolean := old.(bool)
+			_, isObject := replacement.(flagtest.Object)
+			isForeign := isObject && (strings.HasSuffix(path, ".features") || strings.HasSuffix(path, ".variants"))
 			all = append(all, mutation{
 				name:    fmt.Sprintf("%s = %s", path, flagtest.JSON(replacement)),
 				apply:   func() { set(replacement) },
 				undo:    func() { set(old) },
-				lenient: replacement == "" || replacement == true && !wasBoolean,
+				lenient: replacement == "" || replacement == true && !wasBoolean || isForeign,
 			})
 		}
 		all = append(all, mutationsOf(path, old)...)

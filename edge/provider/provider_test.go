@@ -1,6 +1,8 @@
 package provider_test
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"testing"
 
@@ -71,4 +73,17 @@ func TestAStartFromTheSavedCopyIsStale(t *testing.T) {
 	rig.Equal(t, "the flag", client.Boolean(t.Context(), "a", false, openfeature.EvaluationContext{}), true)
 	rig.Replace(t, path, "flags: {a: {}}")
 	rig.Eventually(t, "ready", func() bool { return client.State() == openfeature.ReadyState })
+}
+
+func TestGuardRefusesAFalseValue(t *testing.T) {
+	const variants = `variants: [{name: "on", value: true}, {name: "off", value: false}]`
+	e, err := edge.New(edge.Options{})
+	rig.Must(t, err)
+	defer e.Close()
+	rig.Must(t, e.Load(flagtest.Parse(t, `flags: {open: {`+variants+`}, shut: {default: "off", `+variants+`}}`)))
+	for key, want := range map[string]int{"open": http.StatusNotFound, "shut": http.StatusForbidden} {
+		answer := httptest.NewRecorder()
+		provider.Guard(e, key, nil)(http.NotFoundHandler()).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/", nil))
+		rig.Equal(t, key, answer.Code, want)
+	}
 }

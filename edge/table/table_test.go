@@ -130,7 +130,7 @@ flags:
 		table.Forced{"killed": "on", "asleep": "ON", "pick": "b", "split": "on", "half": "50%", "other": "blue", "gone": "on"})
 	for key, want := range map[string]string{
 		"killed": "off kill_switch", "asleep": "on local_override", "needs": "on default", "pick": "b local_override",
-		"split": "a local_override", "half": "off local_override", "other": "on default",
+		"split": "b local_override", "half": "off local_override", "other": "on default",
 	} {
 		flagtest.Equal(t, key, brief(evaluate(t, compiled, key, `{}`, flagtest.Now)), want)
 	}

@@ -53,7 +53,7 @@ func TestTheSameChangeByAnImportHasTheSameFingerprint(t *testing.T) {
 		if unchanged := wire.JSONOf(p.Before) == wire.JSONOf(p.After); unchanged != (len(p.Deltas) == 0) {
 			return fmt.Errorf("there are %d deltas", len(p.Deltas))
 		}
-		imported := world.MustPropose(t, change.Change{Action: change.Import, Body: wire.Encode(p.After)})
+		imported := world.MustPropose(t, change.Change{Action: change.Import, Body: wire.Encode(p.After), LiftKills: true})
 		if imported.Fingerprint() != p.Fingerprint() {
 			return fmt.Errorf("an import has the deltas %v", imported.Deltas)
 		}
