@@ -35,7 +35,13 @@ type writeOptions struct {
 }
 
 func (o writeOptions) manner() admin.Manner {
-	return admin.Manner{Reason: o.Reason, ApprovalRef: o.ApprovalRef, Ask: o.Ask, Evidence: o.Evidence, DryRun: o.DryRun}
+	return admin.Manner{
+		Reason:      o.Reason,
+		ApprovalRef: o.ApprovalRef,
+		Ask:         o.Ask,
+		Evidence:    o.Evidence,
+		DryRun:      o.DryRun,
+	}
 }
 
 type deleteOptions struct {

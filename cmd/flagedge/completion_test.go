@@ -25,7 +25,7 @@ func inProject(t *testing.T, cmd *exec.Cmd) *exec.Cmd {
 
 func TestCompletionCandidates(t *testing.T) {
 	for line, want := range map[string]string{
-		"s":                             "schema serve",
+		"s":                             "samples schema segments serve",
 		"flags r":                       "revert rollback",
 		"serve --up":                    "--upstream --upstream-token",
 		"serve --no-":                   "--no-auth --no-event-streams",

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -209,11 +210,26 @@ func (s *releasedSite) sameAnswersFromBoth(t *testing.T) {
 	}
 }
 
+// correctListedRollout is the one known correction: the release listed a rollout's value for all as false.
+func correctListedRollout(flag map[string]any) {
+	if rollout, has := flag["rollout"].(map[string]any); has && flag["type"] == "boolean" && flag["globalValue"] != nil {
+		flag["type"] = "percentage"
+		flag["globalValue"] = rollout["percentage"]
+		steps, _ := rollout["schedule"].([]any)
+		for _, step := range steps {
+			if step := step.(map[string]any); step["at"].(string) < time.Now().UTC().Format(time.RFC3339) {
+				flag["globalValue"] = step["percentage"]
+			}
+		}
+	}
+}
+
 // lostFrom lists where today's JSON differs from the released, other than by having more fields.
 func lostFrom(path string, released, today any) (lost []string) {
 	switch released := released.(type) {
 	case map[string]any:
 		if today, ok := today.(map[string]any); ok {
+			correctListedRollout(released)
 			for name, value := range released {
 				if _, kept := today[name]; !kept {
 					lost = append(lost, path+"."+name+" is gone")

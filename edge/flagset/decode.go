@@ -404,7 +404,8 @@ func (d *decoder) rollout(v node) *Rollout {
 		}
 	})
 	if memberOf(v, "percentage").Kind() == jsontape.Null && len(r.Schedule) == 0 {
-		d.warn(v[0].Line, "percentage", "is missing, so the rollout is at 0%; write 100 to keep the flag on for everyone")
+		d.warn(v[0].Line, "percentage",
+			"is missing, so the rollout is at 0%; write 100 to keep the flag on for everyone")
 	}
 	return r
 }

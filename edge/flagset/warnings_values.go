@@ -54,7 +54,8 @@ var versionWords = []string{"version", "ver", "release", "semver"}
 // warnOfVersionsAsNumbers is for conditions to which 1.10 is the same as 1.1, and less than 1.9.
 func (r *reporter) warnOfVersionsAsNumbers(conditions []Condition) {
 	each(r, "conditions", conditions, func(_ int, c *Condition) {
-		i := slices.IndexFunc(c.Values, func(l Literal) bool { return l.Kind == Number && strings.Contains(l.Text, ".") })
+		isDotted := func(l Literal) bool { return l.Kind == Number && strings.Contains(l.Text, ".") }
+		i := slices.IndexFunc(c.Values, isDotted)
 		if i < 0 {
 			return
 		}

@@ -108,7 +108,8 @@ func (t *txn) spendApproval(actor Actor, ref string, p *change.Proposal) (string
 	}
 	if a == nil && p.Needs == nil {
 		if ref != "" {
-			p.Warnings = append(p.Warnings, fmt.Sprintf("there is no approval %.120q, so it is logged as unverified", ref))
+			warning := fmt.Sprintf("there is no approval %.120q, so it is logged as unverified", ref)
+			p.Warnings = append(p.Warnings, warning)
 		}
 		return ref, nil
 	}

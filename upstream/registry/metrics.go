@@ -99,7 +99,8 @@ func (*metrics) Describe(chan<- *prometheus.Desc) {}
 // Collect must answer while the database does not.
 func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	send := func(kind prometheus.ValueType, name, help string, value int64) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(metricsPrefix+name, help, nil, nil), kind, float64(value))
+		description := prometheus.NewDesc(metricsPrefix+name, help, nil, nil)
+		out <- prometheus.MustNewConstMetric(description, kind, float64(value))
 	}
 	gauge := func(name, help string, value int64) { send(prometheus.GaugeValue, name, help, value) }
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)

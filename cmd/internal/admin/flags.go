@@ -106,7 +106,8 @@ func (c *Client) AllMetrics(span string) error {
 		if err := json.Unmarshal(text, &f); err != nil {
 			return err
 		}
-		usage[f.Key], err = c.Raw(http.MethodGet, Path("features", f.Key, "analytics"), url.Values{"range": {span}}, nil)
+		path := Path("features", f.Key, "analytics")
+		usage[f.Key], err = c.Raw(http.MethodGet, path, url.Values{"range": {span}}, nil)
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,8 @@ func (c *Client) showApproval(a registry.Approval) {
 	case registry.Approved:
 		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s", a.Ref)
 	case registry.Outdated:
-		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")))
+		by := cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")
+		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(by))
 	default:
 		c.say("%s is %s.", a.Ref, a.Status)
 	}

@@ -64,7 +64,7 @@ type flag struct {
 }
 
 // Flag translates a flag, or a patch of one. In the result, null means that a field is not there.
-func Flag(v node, in Setting) (node, []Problem) {
+func Flag(v jsontape.Value, in Setting) (jsontape.Value, []Problem) {
 	words := vocabulary{own: in.FlagFields, foreign: foreignFlagNames}
 	hasForeignValues := v.Member("type") != nil || v.Member("variants").Kind() == jsontape.Object
 	if v.Kind() != jsontape.Object || !in.Patch && !hasForeignValues && words.speaks(v) {

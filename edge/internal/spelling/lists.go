@@ -106,7 +106,7 @@ func conditionsOf(allowed node) (conditions []node) {
 }
 
 // Plan takes its features as {sso: true} too.
-func Plan(v node, own []string) (node, []Problem) {
+func Plan(v jsontape.Value, own []string) (jsontape.Value, []Problem) {
 	if v.Kind() != jsontape.Object {
 		return v, nil
 	}

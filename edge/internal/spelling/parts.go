@@ -46,7 +46,7 @@ var (
 )
 
 // Override translates an override.
-func Override(v node, own []string) (node, []Problem) {
+func Override(v jsontape.Value, own []string) (jsontape.Value, []Problem) {
 	words := vocabulary{own: own, foreign: foreignOverrideNames}
 	// There may be a million, so the usual one is not even folded.
 	level := v.Member("level").Text()
@@ -73,7 +73,7 @@ func Override(v node, own []string) (node, []Problem) {
 }
 
 // Conditions translates a rule or a segment.
-func Conditions(v node, own []string) (node, []Problem) {
+func Conditions(v jsontape.Value, own []string) (jsontape.Value, []Problem) {
 	words := vocabulary{own: own, foreign: foreignRuleNames}
 	_, isForeignMatch := matchWords[fold(v.Member("match").Text())]
 	if words.speaks(v) && !isForeignMatch {
@@ -85,7 +85,7 @@ func Conditions(v node, own []string) (node, []Problem) {
 }
 
 // Requirement translates what one flag requires of another.
-func Requirement(v node, own []string) (node, []Problem) {
+func Requirement(v jsontape.Value, own []string) (jsontape.Value, []Problem) {
 	words := vocabulary{own: own, foreign: foreignRequirementNames}
 	if words.speaks(v) {
 		return v, nil

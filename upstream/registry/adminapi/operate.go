@@ -28,7 +28,8 @@ func (c *call) eraseSamples() error {
 func (c *call) onlyQuery(known ...string) error {
 	for name := range c.r.URL.Query() {
 		if !slices.Contains(known, name) {
-			return badRequest("unknown query parameter %.120q; this write takes %s", name, english.WordSeries(known, "and"))
+			return badRequest("unknown query parameter %.120q; this write takes %s",
+				name, english.WordSeries(known, "and"))
 		}
 	}
 	return nil

@@ -63,7 +63,8 @@ func (c *call) overridesRemoval(f *fields) (registry.Change, error) {
 func (c *call) request(route route, body []byte) (r registry.Request, dryRun bool, err error) {
 	// A document is passed on as it is, so that its problems have their lines. Only JSON can have more beside it.
 	f, err := c.fieldsOf(body)
-	asItIs := route.action == registry.Import && (err != nil || !hasAny(body, "reason", "approvalRef", "dryRun", "liftKills"))
+	asItIs := route.action == registry.Import &&
+		(err != nil || !hasAny(body, "reason", "approvalRef", "dryRun", "liftKills"))
 	if asItIs {
 		f, err = c.fieldsOf(nil)
 	}

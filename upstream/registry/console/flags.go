@@ -42,7 +42,8 @@ func (v *visit) flagList() error {
 	}
 	listed := make([]listedFlag, len(keys))
 	for i, f := range page.Data {
-		listed[i] = listedFlag{Summary: f, Standing: change.StandingOf(f.Flag.Flag, v.service.Now()), Week: weeks[f.Key]}
+		standing := change.StandingOf(f.Flag.Flag, v.service.Now())
+		listed[i] = listedFlag{Summary: f, Standing: standing, Week: weeks[f.Key]}
 		for _, n := range weeks[f.Key] {
 			listed[i].Total += n
 		}

@@ -45,7 +45,8 @@ func (e *editor) patched(f *flagset.Flag, doc *flagset.Document) (*flagset.Flag,
 			"sending the copy back would lift that", e.Name)
 	}
 	e.settleRollout(f, result, rollout)
-	if f.Default.On && !result.Default.On && len(result.Variants) == 0 && result.Rollout != nil && rollout.Percentage == nil {
+	isTurnedOff := f.Default.On && !result.Default.On && len(result.Variants) == 0
+	if isTurnedOff && result.Rollout != nil && rollout.Percentage == nil {
 		e.warn("%s has a rollout, beside which the default does not apply; set its percentage", e.Name)
 	}
 	return result, nil

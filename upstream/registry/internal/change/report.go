@@ -48,7 +48,8 @@ func (p *Proposal) Describe() {
 	}
 	if f := p.After.Flags[p.flag]; f != nil && len(p.Deltas) == 0 {
 		serves := Serves(p.After, p.flag, p.now)
-		p.Report = []Account{{Kind: KindFlag, Name: p.flag, Effect: "unchanged", Fields: []FieldChange{}, Serves: serves}}
+		account := Account{Kind: KindFlag, Name: p.flag, Effect: "unchanged", Fields: []FieldChange{}, Serves: serves}
+		p.Report = []Account{account}
 	}
 	if !p.isImport {
 		for _, warning := range touched.Warnings(p.now) {

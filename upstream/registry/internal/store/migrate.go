@@ -72,13 +72,14 @@ func (tx *Tx) migrate(names []string, applied int) error {
 
 // schemaVersion is 0 for a database that flagedge has not used.
 func (tx *Tx) schemaVersion() (int, error) {
+	const isInAnotherSchema = "SELECT to_regclass(quote_ident(current_schema()) || '.migrations') IS NULL"
 	columns := tx.columnsOf("migrations")
 	switch {
 	case len(columns) == 0:
 		return 0, nil
 	case slices.Equal(columns, []string{"number"}) && slices.Contains(tx.columnsOf("head"), "revision"):
 		return first(column[int](tx, "SELECT COALESCE(MAX(number), 0) FROM migrations")), nil
-	case tx.postgres && first(column[bool](tx, "SELECT to_regclass(quote_ident(current_schema()) || '.migrations') IS NULL")):
+	case tx.postgres && first(column[bool](tx, isInAnotherSchema)):
 		// It is further down the search path than where ours will go.
 		return 0, nil
 	}
@@ -90,7 +91,8 @@ func (tx *Tx) columnsOf(table string) []string {
 	if !tx.postgres {
 		return column[string](tx, "SELECT name FROM pragma_table_info(?)", table)
 	}
-	const query = "SELECT attname::text FROM pg_attribute WHERE attrelid = to_regclass(?) AND attnum > 0 AND NOT attisdropped"
+	const query = `SELECT attname::text FROM pg_attribute
+		WHERE attrelid = to_regclass(?) AND attnum > 0 AND NOT attisdropped`
 	return column[string](tx, query, table)
 }
 

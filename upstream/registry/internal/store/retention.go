@@ -61,7 +61,8 @@ func (tx *Tx) rollUpCounts(before wire.Time, step time.Duration) {
 // rollUpOutcomes merges the outcomes of each whole step before a time.
 func (tx *Tx) rollUpOutcomes(before wire.Time, step time.Duration) {
 	before = before.Floor(step)
-	fine := rows(tx, (*Outcome).fields, deleteFinerThanStep("outcomes", outcomeColumns), before, before, step.Milliseconds())
+	query := deleteFinerThanStep("outcomes", outcomeColumns)
+	fine := rows(tx, (*Outcome).fields, query, before, before, step.Milliseconds())
 	tx.AddOutcomes(fine, step)
 }
 

@@ -64,7 +64,8 @@ type disk struct{ room, size int64 }
 
 func (s *Store) disk(tx *Tx) disk {
 	free, size := diskSpace(filepath.Dir(s.Name))
-	reusable := first(column[int64](tx, "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"))
+	const freePages = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+	reusable := first(column[int64](tx, freePages))
 	// A change goes to the log first, which cannot use the database's free pages.
 	if free+fileSize(s.Name+"-wal") < leastRoom {
 		reusable = 0
@@ -88,7 +89,8 @@ func (s *Store) CheckRoomForAnalytics(ctx context.Context, batchBytes int) error
 		if d.room-growth*int64(batchBytes) >= min(roomForChanges, d.size/4) {
 			return nil
 		}
-		const text = "the disk that holds %s has only %s free, which is kept for changes; analytics wait until there is more"
+		const text = "the disk that holds %s has only %s free, which is kept for changes; " +
+			"analytics wait until there is more"
 		return &DiskError{text: fmt.Sprintf(text, s.Name, humanize.IBytes(uint64(d.room)))}
 	})
 }

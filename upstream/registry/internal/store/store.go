@@ -92,7 +92,8 @@ func (s *Store) failure(ctx context.Context, err error) error {
 	case errors.Is(context.Cause(ctx), errDisplaced):
 		return errDisplaced
 	case s.isDiskFull(err):
-		return &DiskError{text: "the disk that holds " + s.Name + " is full, so nothing can be changed; make room there"}
+		const text = "the disk that holds %s is full, so nothing can be changed; make room there"
+		return &DiskError{text: fmt.Sprintf(text, s.Name)}
 	case s.postgres != nil && !errors.Is(context.Cause(ctx), context.Canceled):
 		s.forgetConnections()
 	}
