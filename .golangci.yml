@@ -54,7 +54,6 @@ linters:
             - github.com/dustin/go-humanize
             - github.com/flagedge/flagedge/edge/flagset
             - github.com/flagedge/flagedge/edge/internal/jsontape
-            - github.com/flagedge/flagedge/edge/internal/pause
             - github.com/flagedge/flagedge/edge/internal/scalar
             - github.com/flagedge/flagedge/edge/internal/spelling
             - go.yaml.in/yaml/v3

@@ -51,6 +51,10 @@ func (e *Edge) Load(doc *flagset.Document) error { return e.engine().Load(doc, f
 // LoadStale is Load for a last-known-good document, whose answers are marked as such.
 func (e *Edge) LoadStale(doc *flagset.Document) error { return e.engine().Load(doc, true) }
 
+// LoadFrozen is Load or LoadStale for a document that is known to be valid. What it shares with the
+// last such document is not indexed again.
+func (e *Edge) LoadFrozen(frozen *flagset.Frozen, stale bool) { e.engine().LoadFrozen(frozen, stale) }
+
 // SetStale marks the document being served as last-known-good, or clears the mark.
 func (e *Edge) SetStale(stale bool) { e.engine().SetStale(stale) }
 

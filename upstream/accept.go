@@ -23,6 +23,14 @@ type serving struct {
 	digest digest
 }
 
+// An offer is a document that an upstream has sent.
+type offer struct {
+	source.Fetched
+	digest digest
+	// frozen is nil for the document that was being served when the fetch began.
+	frozen *flagset.Frozen
+}
+
 // needs reports whether every upstream before l has failed.
 func (f *Follower) needs(l *link) bool {
 	f.mu.Lock()
@@ -43,7 +51,7 @@ func (f *Follower) pokeBefore(l *link) {
 // the upstream vouches for the document that is now served.
 func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err error) {
 	f.accepting.Lock()
-	before := f.serving
+	before, earlier := f.serving, f.frozen
 	f.accepting.Unlock()
 	if before.from != l {
 		before.tag = ""
@@ -52,22 +60,21 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 	if err != nil {
 		return false, err
 	}
-	sum := before.digest
-	var doc *flagset.Document
+	o := offer{Fetched: fetched, digest: before.digest}
 	if !fetched.Unchanged {
-		sum = sha256.Sum256(fetched.Data)
+		o.digest = sha256.Sum256(fetched.Data)
 	}
-	if sum != before.digest {
-		doc, err = l.parse(fetched.Data, sum)
+	if o.digest != before.digest {
+		o.frozen, err = l.parse(o, earlier)
 		if err != nil {
 			return false, err
 		}
 	}
-	if doc != nil && isUnused(l, doc) {
+	if o.frozen != nil && isUnused(l, o.frozen.Document()) {
 		// The saved copy must have its say before an empty document can overwrite it.
 		f.restore()
 	}
-	fresh, err = f.accept(l, fetched, doc, sum)
+	fresh, err = f.accept(l, o)
 	if err != nil {
 		return fresh, err
 	}
@@ -93,27 +100,30 @@ func (f *Follower) knowsBetter(l *link) bool {
 	return len(served.Keys()) > 0 && !fromThisFile
 }
 
-func (l *link) parse(data []byte, sum digest) (doc *flagset.Document, err error) {
-	if sum == l.refused.digest {
+func (l *link) parse(o offer, earlier *flagset.Frozen) (*flagset.Frozen, error) {
+	if o.digest == l.refused.digest {
 		return nil, l.refused.err
 	}
-	doc, err = flagset.ParseFrozen(l.source.Name(), data)
+	frozen, err := flagset.ParseFrozen(l.source.Name(), o.Data, earlier)
 	if err != nil {
-		l.refused.digest, l.refused.err = sum, err
+		l.refused.digest, l.refused.err = o.digest, err
 	}
-	return doc, err
+	return frozen, err
 }
 
-// accept takes a nil doc for one that was being served when the fetch began.
-func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document, sum digest) (fresh bool, err error) {
+func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
 	f.accepting.Lock()
 	defer f.accepting.Unlock()
 	served := f.edge.Table()
+	var doc *flagset.Document
+	if o.frozen != nil {
+		doc = o.frozen.Document()
+	}
 	switch {
 	case !f.needs(l):
 		// An earlier upstream came back meanwhile.
 		return false, nil
-	case sum == f.serving.digest:
+	case o.digest == f.serving.digest:
 		// It is served already; only where it came from may be new.
 	case doc == nil:
 		// Another upstream's document was swapped in meanwhile.
@@ -121,23 +131,21 @@ func (f *Follower) accept(l *link, fetched source.Fetched, doc *flagset.Document
 		return false, nil
 	case isUnused(l, doc) && f.knowsBetter(l):
 		return false, source.ErrEmptyRegistry
-	case served != nil && !believed(l == f.links[0], fetched.Stale, doc.Revision, served.Document().Revision):
+	case served != nil && !believed(l == f.links[0], o.Stale, doc.Revision, served.Document().Revision):
 		// It is not loaded, but at the same revision it vouches for what is served.
 		sameRevision := doc.Revision > 0 && doc.Revision == served.Document().Revision
-		return sameRevision && !fetched.Stale, nil
+		return sameRevision && !o.Stale, nil
 	default:
-		if err := f.load(doc, fetched.Stale); err != nil {
-			return false, err
-		}
+		f.load(o.frozen, o.Stale)
 		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", len(doc.Flags)))
-		f.keeper.changed()
+		f.keeper.keep(o)
 	}
-	f.serving = serving{from: l, tag: cmp.Or(fetched.Tag, f.tagIfUnchanged(fetched)), digest: sum}
+	f.serving = serving{from: l, tag: cmp.Or(o.Tag, f.tagIfUnchanged(o.Fetched)), digest: o.digest}
 	// Set before the lock is released, so that no fallback's slower answer can follow this one.
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	l.fresh = l.fresh || !fetched.Stale
-	return !fetched.Stale, nil
+	l.fresh = l.fresh || !o.Stale
+	return !o.Stale, nil
 }
 
 func (f *Follower) tagIfUnchanged(fetched source.Fetched) string {
@@ -155,18 +163,12 @@ func believed(first, stale bool, offered, served int64) bool {
 	return first && (!stale || offered == served)
 }
 
-func (f *Follower) load(doc *flagset.Document, stale bool) error {
-	load := f.edge.Load
-	if stale {
-		load = f.edge.LoadStale
-	}
-	if err := load(doc); err != nil {
-		return err
-	}
+func (f *Follower) load(frozen *flagset.Frozen, stale bool) {
+	f.edge.LoadFrozen(frozen, stale)
+	f.frozen = frozen
 	for _, warning := range f.edge.Table().Warnings() {
 		f.log.Warn(warning)
 	}
-	return nil
 }
 
 // record notes an attempt's outcome, and wakes the fallbacks if they are needed now.

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"io/fs"
 	"sync"
@@ -10,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
 
@@ -19,7 +21,7 @@ type keeper struct {
 	// place is nil with no data folder.
 	place    *saved.Copy
 	wake     signal
-	unsaved  atomic.Bool
+	unsaved  atomic.Pointer[offer]
 	failing  atomic.Bool
 	restored sync.Once
 }
@@ -36,9 +38,11 @@ func newKeeper(f *Follower) *keeper {
 	return k
 }
 
-func (k *keeper) changed() {
-	k.unsaved.Store(k.place != nil)
-	k.wake.send()
+func (k *keeper) keep(o offer) {
+	if k.place != nil {
+		k.unsaved.Store(&o)
+		k.wake.send()
+	}
 }
 
 func (k *keeper) run(ctx context.Context) {
@@ -61,12 +65,18 @@ func (k *keeper) run(ctx context.Context) {
 }
 
 func (k *keeper) save() {
-	if !k.unsaved.Swap(false) {
+	o := k.unsaved.Swap(nil)
+	if o == nil {
 		return
 	}
-	err := k.place.Write(k.follower.edge.Snapshot().JSON(), time.Now())
+	text, sum := o.Data, o.digest
+	if !o.frozen.FromJSON() {
+		text = edge.NewSnapshot(o.frozen.Document()).JSON()
+		sum = sha256.Sum256(text)
+	}
+	err := k.place.Write(text, sum, time.Now())
 	if err != nil {
-		k.unsaved.Store(true)
+		k.unsaved.CompareAndSwap(nil, o)
 	}
 	wasFailing := k.failing.Swap(err != nil)
 	if err != nil && !wasFailing {
@@ -84,17 +94,16 @@ func (f *Follower) restore() {
 			return
 		}
 		log := f.log.With(zap.String("path", f.keeper.place.Path))
-		doc, savedAt, err := f.keeper.place.Read()
-		if err == nil {
-			err = f.load(doc, true)
-		}
+		frozen, savedAt, err := f.keeper.place.Read()
 		if err != nil {
 			if !errors.Is(err, fs.ErrNotExist) {
 				log.Warn("the last-known-good copy cannot be used", zap.String("error", summary(err)))
 			}
 			return
 		}
-		log.Warn("serving the last-known-good copy", zap.Int64("revision", doc.Revision), zap.Time("savedAt", savedAt))
+		f.load(frozen, true)
+		revision := frozen.Document().Revision
+		log.Warn("serving the last-known-good copy", zap.Int64("revision", revision), zap.Time("savedAt", savedAt))
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		f.lastSync = savedAt

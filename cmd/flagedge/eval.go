@@ -55,7 +55,7 @@ func (c *evalCommand) compile() (*table.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc, err := flagset.ParseFrozen("the registry's document", exported)
+	doc, err := flagset.Parse("the registry's document", exported)
 	if err != nil {
 		return nil, err
 	}

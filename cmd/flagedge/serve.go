@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"syscall"
 	"time"
@@ -26,6 +25,7 @@ type serveCommand struct {
 	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
 	MetricsListen []string      `placeholder:"ADDRESS" help:"Also serve /healthz, /readyz and /metrics alone here, with no token. Repeatable."`
 	EventStreams  bool          `default:"true" negatable:"" help:"Send OFREP providers to the event stream. Without it, they must poll."`
+	Compress      bool          `help:"Send answers as gzip to callers that accept it: a tenth of the bytes, for several times the CPU."`
 	proxyOptions
 	accessOptions
 	tlsOptions
@@ -97,9 +97,6 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
-	// Never touched, so never resident. Without it the collector would run at nearly every reload
-	// of a small document, and hold up requests on one core.
-	defer runtime.KeepAlive(make([]byte, 12<<20))
 	ctx, stop := untilSignalled()
 	defer stop()
 	log := c.logger(term.err)
@@ -135,6 +132,7 @@ func (c *serveCommand) Run(term *terminal) error {
 		Sync:             feed.sync,
 		BasePath:         string(c.BasePath),
 		NoEventStreams:   !c.EventStreams,
+		Compress:         c.Compress,
 		MetricsListeners: monitors,
 		Drain:            c.drain(term),
 		Name:             c.EdgeName,

@@ -15,7 +15,7 @@ const (
 	backlogOutcomes = 100_000
 )
 
-// A chunk is whole event lines.
+// A chunk is whole lines, of events and users.
 type chunk struct {
 	lines  []byte
 	events uint64
@@ -47,20 +47,45 @@ func (c *courier) addEvent(line []byte) {
 		c.dropped.Add(1)
 		return
 	}
+	c.addLine(line).events++
+	c.pending++
+}
+
+// withhold keeps only the user of an event.
+func (c *courier) withhold(s *sample) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.crowd.hasRoomFor(s) {
+		c.addCrowd()
+	}
+	c.crowd.add(s)
+	c.withheld++
+}
+
+// addCrowd needs the mutex.
+func (c *courier) addCrowd() {
+	for _, line := range c.crowd.disperse(c.recorder.options.SampleRate) {
+		if !c.unwanted && len(c.chunks) < backlogChunks && len(line) <= maxEventBytes {
+			c.addLine(line)
+		}
+	}
+}
+
+// addLine needs the mutex, and gives the chunk that the line went into.
+func (c *courier) addLine(line []byte) *chunk {
 	if len(c.chunks) == 0 || len(c.chunks[len(c.chunks)-1].lines) >= chunkBytes {
 		c.chunks = append(c.chunks, chunk{lines: c.spare})
 		c.spare = nil
 	}
 	last := &c.chunks[len(c.chunks)-1]
 	last.lines = append(last.lines, line...)
-	last.events++
-	c.pending++
 	if len(last.lines) >= chunkBytes {
 		select {
 		case c.full <- struct{}{}:
 		default:
 		}
 	}
+	return last
 }
 
 func (c *courier) addOutcomes(outcomes ...Outcome) {
@@ -107,6 +132,9 @@ func (p *parcel) roomy() bool { return len(p.lines) < MaxBatchBytes*3/4 }
 func (c *courier) packBacklog(p *parcel, fullOnly bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if !time.Now().Before(c.countsDue) {
+		c.addCrowd()
+	}
 	if len(c.chunks) > 0 && (!fullOnly || len(c.chunks[0].lines) >= chunkBytes) {
 		first := c.chunks[0]
 		p.lines = append(p.lines, first.lines...)

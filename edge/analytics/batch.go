@@ -1,11 +1,9 @@
 package analytics
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 )
 
@@ -25,6 +23,9 @@ type Batch struct {
 	Counts   []Count
 	Outcomes []Outcome
 	Events   []Event
+	// Withheld counts the events that the receiver did not want whole, and Sightings are their users.
+	Withheld  uint64
+	Sightings []Sighting
 }
 
 type header struct {
@@ -106,84 +107,10 @@ type EventResult struct {
 }
 
 // appendLine adds a "type" to the front of a record's fields.
-func appendLine[T Health | Count | Outcome](dst []byte, kind string, record T) []byte {
+func appendLine[T Health | Count | Outcome | usersLine](dst []byte, kind string, record T) []byte {
 	// These records hold nothing that JSON cannot.
 	fields, _ := json.Marshal(record)
 	dst = fmt.Appendf(dst, `{"type":%q,`, kind)
 	dst = append(dst, fields[1:]...)
 	return append(dst, '\n')
-}
-
-// isValidID wants what can be sent on as a header's value.
-func isValidID(id string) bool {
-	unprintable := func(r rune) bool { return r <= ' ' || r > '~' }
-	return id != "" && len(id) <= 100 && !strings.ContainsFunc(id, unprintable)
-}
-
-func readHeader(body []byte) (h header, rest []byte, err error) {
-	line, rest, _ := bytes.Cut(body, []byte("\n"))
-	malformed := json.Unmarshal(line, &h) != nil
-	switch {
-	case malformed || h.Type != "batch" || !isValidID(h.ID) || h.Time.IsZero():
-		err = fmt.Errorf(`%w: line 1 is not a header with "type": "batch", an id and a time`, ErrBadBatch)
-	case h.Format != format:
-		err = fmt.Errorf("%w: it has format %d, and this flagedge reads %d", ErrBadBatch, h.Format, format)
-	}
-	return h, rest, err
-}
-
-func batchID(body []byte) (string, error) {
-	h, _, err := readHeader(body)
-	return h.ID, err
-}
-
-// ParseBatch reads a batch whole. It passes over lines of a type that it does not know. The error wraps ErrBadBatch.
-func ParseBatch(body []byte) (*Batch, error) {
-	h, rest, err := readHeader(body)
-	if err != nil {
-		return nil, err
-	}
-	b := &Batch{ID: h.ID, Time: h.Time}
-	number := 1
-	for line := range bytes.Lines(rest) {
-		number++
-		if len(bytes.TrimSpace(line)) == 0 {
-			continue
-		}
-		if err := b.readLine(line); err != nil {
-			return nil, fmt.Errorf("%w: line %d: %w", ErrBadBatch, number, err)
-		}
-	}
-	return b, nil
-}
-
-func (b *Batch) readLine(line []byte) error {
-	// Most lines are events, so each is first read as one.
-	var record struct {
-		Type string `json:"type"`
-		Event
-	}
-	if err := json.Unmarshal(line, &record); err != nil {
-		return err
-	}
-	switch record.Type {
-	case "":
-		if !bytes.HasPrefix(record.Context, []byte("{")) {
-			return errors.New("an event needs a context")
-		}
-		b.Events = append(b.Events, record.Event)
-	case "health":
-		return json.Unmarshal(line, &b.Health)
-	case "count":
-		b.Counts = append(b.Counts, Count{})
-		return json.Unmarshal(line, &b.Counts[len(b.Counts)-1])
-	case "outcome":
-		var outcome Outcome
-		if err := json.Unmarshal(line, &outcome); err != nil {
-			return err
-		}
-		b.Outcomes = append(b.Outcomes, outcome)
-		return outcome.Check()
-	}
-	return nil
 }

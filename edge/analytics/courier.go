@@ -38,6 +38,8 @@ type courier struct {
 	chunks    []chunk
 	spare     []byte
 	outcomes  outcomeSums
+	crowd     crowd
+	withheld  uint64
 	unwanted  bool
 	pending   uint64
 	sent      uint64
@@ -195,5 +197,6 @@ func (c *courier) status() SinkStatus {
 		Delivered: c.sent,
 		Pending:   c.pending,
 		Dropped:   c.dropped.Load(),
+		Withheld:  c.withheld,
 	}
 }

@@ -128,6 +128,8 @@ type SinkStatus struct {
 	Delivered uint64 `json:"delivered"`
 	Pending   uint64 `json:"pending"`
 	Dropped   uint64 `json:"dropped"`
+	// Withheld counts those that a Rationed sink did not want whole.
+	Withheld uint64 `json:"withheld,omitzero"`
 }
 
 // Status reports on each sink.
@@ -172,4 +174,14 @@ func (r *Recorder) Relay(ctx context.Context, body []byte) error {
 		}
 	}
 	return result
+}
+
+// EventShare is the most that any sink wants of the batches that Relay passes on.
+func (r *Recorder) EventShare() (share float64) {
+	for _, c := range r.couriers {
+		if !c.sink.EventsOnly() {
+			share = max(share, eventShareOf(c.sink))
+		}
+	}
+	return share
 }

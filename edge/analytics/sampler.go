@@ -2,7 +2,6 @@ package analytics
 
 import (
 	"math/rand/v2"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -36,6 +35,7 @@ type sample struct {
 	table   *table.Table
 	time    time.Time
 	rate    float64
+	always  bool
 	context []byte
 	ids     []table.ResultID
 }
@@ -78,6 +78,7 @@ func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, no
 		table:   x.table,
 		time:    now,
 		rate:    r.options.SampleRate,
+		always:  always,
 		context: e.AppendContext(next.context[:0], s.private),
 		ids:     append(next.ids[:0], ids...),
 	}
@@ -116,17 +117,26 @@ func (s *sampler) run() {
 		case <-r.closing:
 			closing = true
 		case next := <-s.queue:
-			line = line[:0]
-			// While every sink is stuck, an event is not worth rendering.
-			if slices.ContainsFunc(r.couriers, (*courier).hasRoom) {
-				line = next.appendEvent(line)
-			}
-			for _, c := range r.couriers {
-				c.addEvent(line)
-			}
+			line = s.hand(next, line[:0])
 			s.release(next)
 		}
 	}
+}
+
+// hand gives a sample to each courier. It renders the event into line at most once, and only if
+// a sink wants it and is not stuck.
+func (s *sampler) hand(next *sample, line []byte) []byte {
+	for _, c := range s.recorder.couriers {
+		if !next.always && rand.Float64() >= eventShareOf(c.sink) {
+			c.withhold(next)
+			continue
+		}
+		if len(line) == 0 && c.hasRoom() {
+			line = next.appendEvent(line)
+		}
+		c.addEvent(line)
+	}
+	return line
 }
 
 var resultsEnvelope = table.Envelope{Form: table.Member, Open: `,"results":{`, Close: "}}\n"}

@@ -17,6 +17,23 @@ type Sink interface {
 	Close()
 }
 
+// Rationed is a Sink that may want only some events whole, as a registry with many edges does. Of the
+// others it gets only the [Sighting]s.
+type Rationed interface {
+	// EventShare is from 0 to 1. It is called for each event, so it must be quick.
+	EventShare() float64
+}
+
+// EventShareHeader is where a registry, or an edge on the way to one, answers a batch with its EventShare.
+const EventShareHeader = "X-Flagedge-Event-Share"
+
+func eventShareOf(sink Sink) float64 {
+	if rationed, is := sink.(Rationed); is {
+		return rationed.EventShare()
+	}
+	return 1
+}
+
 // The errors of Send that are not retried. The batch's counts and outcomes go into a later one.
 var (
 	// ErrUnwanted means that nothing at the other end collects analytics for now, which is no failure.

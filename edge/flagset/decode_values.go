@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
@@ -129,7 +128,6 @@ func (d *decoder) entries(v node, read func(name string, v node)) {
 func named[T any](d *decoder, v node, read func(node) *T) map[string]*T {
 	entries := map[string]*T{}
 	d.entries(v, func(name string, v node) {
-		pause.Point()
 		if v.Kind() == jsontape.Null {
 			entries[name] = new(T)
 		} else {

@@ -12,8 +12,6 @@ import (
 	"encoding/json"
 	"strconv"
 	"time"
-
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // FormatVersion is the newest document format that this package reads, and the one it writes.
@@ -117,8 +115,6 @@ func (c Choice) String() string {
 
 // MarshalJSON writes a boolean or the variant's name.
 func (c Choice) MarshalJSON() ([]byte, error) {
-	// encoding/json comes here for every rule and override, so this spreads over a whole document.
-	pause.Point()
 	if c.Variant != "" {
 		return json.Marshal(c.Variant)
 	}

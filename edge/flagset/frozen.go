@@ -1,29 +1,164 @@
 package flagset
 
 import (
-	"runtime"
-	"sync"
-	"weak"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
-// frozen has a weak pointer to each living document that ParseFrozen has checked. The mark is kept
-// beside the document and not in it, so that a copy, which may be changed, does not have it.
-var frozen sync.Map
+// Frozen is a valid document that nobody will change. So it needs no second check, and the next one
+// can share its parts.
+type Frozen struct {
+	doc *Document
+	// These are nil unless the text was plain JSON.
+	flags    section[Flag]
+	segments section[Segment]
+	plans    section[Plan]
+}
 
-// ParseFrozen is Parse for a caller that will never change the document. Validate, and so a load,
-// then need not check it a second time.
-func ParseFrozen(name string, data []byte) (*Document, error) {
+// A section holds a document's flags, segments or plans by name, each with the text that it was read from.
+type section[T any] map[string]sourced[T]
+
+type sourced[T any] struct {
+	// text is a copy, or each part would keep alive the whole of the document that it first came in.
+	text string
+	part *T
+}
+
+// ParseFrozen is Parse for a caller that will never change the document. Where the text is JSON, each
+// flag, segment and plan whose bytes are the same as in earlier is shared and not read again. earlier may be nil.
+func ParseFrozen(name string, data []byte, earlier *Frozen) (*Frozen, error) {
+	if earlier == nil {
+		earlier = &Frozen{}
+	}
+	if frozen := reread(jsontape.View(data), earlier); frozen != nil {
+		return frozen, nil
+	}
 	doc, err := Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
-	mark := weak.Make(doc)
-	frozen.Store(mark, true)
-	runtime.AddCleanup(doc, func(mark weak.Pointer[Document]) { frozen.Delete(mark) }, mark)
-	return doc, nil
+	return &Frozen{doc: doc}, nil
 }
 
-func isFrozen(doc *Document) bool {
-	_, is := frozen.Load(weak.Make(doc))
-	return is
+// Document must not be changed.
+func (f *Frozen) Document() *Document { return f.doc }
+
+// FromJSON reports whether the text was plain JSON, which reads the same under any name.
+func (f *Frozen) FromJSON() bool { return f.flags != nil }
+
+// A rereader reads a document part by part. It gives up at any problem, and leaves it to Parse to say what is wrong.
+type rereader struct {
+	decoder
+	tape jsontape.Tape
+}
+
+// reread is nil for a text that is not valid JSON, or not a valid document.
+func reread(text string, earlier *Frozen) *Frozen {
+	// A longer text could pass the limit on tokens, which no one part would show.
+	if len(text) > 2*(jsontape.MaxTokens-1) {
+		return nil
+	}
+	var r rereader
+	next := &Frozen{}
+	// The outline is the document with its sections emptied.
+	outline := []byte("{")
+	whole := jsontape.IsWholeObject(text, func(name, rest string) (length int) {
+		value := "{}"
+		switch name {
+		case "flags":
+			next.flags, length = readSection(&r, rest, earlier.flags, r.flag)
+		case "segments":
+			next.segments, length = readSection(&r, rest, earlier.segments, r.segment)
+		case "plans":
+			next.plans, length = readSection(&r, rest, earlier.plans, r.plan)
+		default:
+			length = jsontape.Extent(rest)
+			value = rest[:length]
+		}
+		outline = jsontape.AppendString(outline, name)
+		outline = append(outline, ":"+value+","...)
+		return length
+	})
+	if !whole || next.flags == nil {
+		return nil
+	}
+	root, problem := readJSON(string(jsontape.Close(outline, '}')))
+	if problem != nil {
+		return nil
+	}
+	next.doc = r.document(root)
+	if len(r.problems) > 0 || !next.assemble(earlier) {
+		return nil
+	}
+	return next
+}
+
+// readSection gives the length of the section's text, or 0.
+func readSection[T any](r *rereader, text string, earlier section[T], read func(node) *T) (section[T], int) {
+	parts := make(section[T], len(earlier))
+	length := jsontape.SplitObject(text, func(name, rest string) int {
+		if _, isTwin := parts[name]; isTwin {
+			return 0
+		}
+		entry, isKnown := earlier[name]
+		// An object's text ends with its own brace, so whatever starts with it is that object.
+		if !isKnown || !strings.HasPrefix(rest, entry.text) {
+			entry = readPart(r, rest, read)
+		}
+		parts[strings.Clone(name)] = entry
+		return len(entry.text)
+	})
+	return parts, length
+}
+
+// readPart has no text if it fails.
+func readPart[T any](r *rereader, rest string, read func(node) *T) sourced[T] {
+	// A part stands in its section, which stands in the document.
+	const depth = 2
+	text := strings.Clone(rest[:jsontape.Extent(rest)])
+	r.tape.Release()
+	value, err := r.tape.ParseNested(text, depth)
+	if err != nil || value.Kind() != jsontape.Object {
+		return sourced[T]{}
+	}
+	part := read(value)
+	if len(r.problems) > 0 {
+		return sourced[T]{}
+	}
+	return sourced[T]{text: text, part: part}
+}
+
+func (s section[T]) copyTo(parts map[string]*T) {
+	for name, entry := range s {
+		parts[name] = entry.part
+	}
+}
+
+// assemble puts the parts into the outline's document, and reports whether that is valid.
+func (f *Frozen) assemble(earlier *Frozen) bool {
+	f.doc.Flags = make(map[string]*Flag, len(f.flags))
+	f.flags.copyTo(f.doc.Flags)
+	f.segments.copyTo(f.doc.Segments)
+	f.plans.copyTo(f.doc.Plans)
+	isShared := func(key string) bool { return f.doc.Flags[key] == earlier.flags[key].part }
+	for key, flag := range f.doc.Flags {
+		if isShared(key) {
+			continue
+		}
+		if slices.ContainsFunc(flag.Requires, mayMeanEither) {
+			delete(f.flags, key)
+		}
+		settleChoices(flag, f.doc)
+	}
+	return len(f.doc.checkExcept(isShared)) == 0
+}
+
+// mayMeanEither is true of a value such as "on", which is a variant or a boolean as the other flag has
+// it. A flag with such a requirement is read anew each time.
+func mayMeanEither(r Requirement) bool {
+	_, isBoolean := scalar.ParseBoolean(r.Value.Variant)
+	return isBoolean
 }

@@ -13,7 +13,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Parse reads a JSON or YAML document, whole or not at all. The name appears in the error, which
@@ -106,7 +105,6 @@ func readText(data []byte) (string, *Problem) {
 	if len(data) > MaxBytes {
 		return "", &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
-	pause.Point()
 	var decoded strings.Builder
 	decoded.Grow(len(data))
 	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Problem is one reason to refuse a document, or one warning about it.
@@ -157,7 +156,6 @@ func each[T any](r *reporter, name string, items []T, visit func(i int, item *T)
 func eachNamed[T any](r *reporter, name string, entries map[string]*T, visit func(key string, entry *T)) {
 	r.enter(name)
 	for _, key := range sortedKeys(entries) {
-		pause.Point()
 		r.enter(key)
 		if entries[key] == nil {
 			r.report("is nil")

@@ -36,9 +36,6 @@ func ValidKey(key string) bool {
 
 // Validate checks a document that was built or changed in code as Parse would. The error is Problems.
 func (doc *Document) Validate() error {
-	if isFrozen(doc) {
-		return nil
-	}
 	if problems := doc.check(); len(problems) > 0 {
 		return problems
 	}
@@ -51,16 +48,21 @@ type validator struct {
 	keys      []string
 	segments  []string
 	overrides int
+	isChecked func(key string) bool
 	// patterns holds each regex's error or nil, since compiling is slow and one may be used many times.
 	patterns map[string]error
 }
 
-func (doc *Document) check() Problems {
+func (doc *Document) check() Problems { return doc.checkExcept(func(string) bool { return false }) }
+
+// checkExcept takes it that some flags' overrides, which depend on nothing outside their flag, are valid.
+func (doc *Document) checkExcept(isChecked func(key string) bool) Problems {
 	v := validator{
-		doc:      doc,
-		keys:     sortedKeys(doc.Flags),
-		segments: sortedKeys(doc.Segments),
-		patterns: map[string]error{},
+		isChecked: isChecked,
+		doc:       doc,
+		keys:      sortedKeys(doc.Flags),
+		segments:  sortedKeys(doc.Segments),
+		patterns:  map[string]error{},
 	}
 	if doc.Flags == nil {
 		v.reportField("flags", `is missing; write "flags: {}" to say that there are no flags`)
@@ -167,7 +169,10 @@ func (v *validator) flag(key string, f *Flag) {
 			v.reportField("flag", v.unknownName("flag", r.Flag, v.keys))
 		}
 	})
-	v.flagOverrides(f)
+	v.overrides += len(f.Overrides)
+	if !v.isChecked(key) {
+		v.flagOverrides(f)
+	}
 	v.rules(f)
 	if f.Rollout != nil {
 		v.rollout(f.Rollout)
@@ -245,7 +250,6 @@ func (v *validator) flagOverrides(f *Flag) {
 		level Level
 		id    string
 	}
-	v.overrides += len(f.Overrides)
 	seen := make(map[target]struct{}, len(f.Overrides))
 	each(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
 		v.present("level", string(o.Level))

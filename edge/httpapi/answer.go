@@ -29,6 +29,7 @@ func (r *request) noteCache(use engine.CacheUse) {
 func (r *request) takeBuffer() []byte { return r.ctx.Response.SwapBody(nil)[:0] }
 
 func (r *request) send(body []byte) {
+	r.chooseEncoding(len(body))
 	// A buffer given back is kept for later requests, which a huge one should not.
 	if cap(body) > 4<<20 {
 		r.ctx.Response.SetBodyRaw(body)
@@ -65,6 +66,9 @@ func (r *request) etag(sum uint64) string {
 	from := len(r.decoded)
 	tag := append(r.decoded, '"')
 	tag = hex.AppendEncode(tag, raw[:])
+	if r.gzip {
+		tag = append(tag, "-gzip"...)
+	}
 	r.decoded = append(tag, '"')
 	return jsontape.View(r.decoded[from:])
 }

@@ -43,6 +43,7 @@ func (r *request) tapeFor(text string) (*jsontape.Tape, error) {
 	if tokens*tokenBytes > sharedTapeBytes {
 		tape = r.server.workshop.tapes.Get().(*jsontape.Tape)
 		tape.Reset()
+		tape.Pause = r.body.Pause
 		r.work.tape = tape
 	}
 	tape.Grow(tokens)

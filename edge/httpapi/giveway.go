@@ -6,15 +6,12 @@ import (
 	"runtime"
 	"sync"
 	"time"
-
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 const (
-	// workSlice is how long other work keeps the only core before requests get it.
+	// workSlice is how long a long request keeps the only core before others get it.
 	workSlice = 60 * time.Microsecond
-	// mostOwed is how far the work may fall behind half of the core, however heavy the load. A stale
-	// answer is worse than a slow one.
+	// mostOwed is how far the work may fall behind half of the core, however heavy the load.
 	mostOwed = 50 * time.Millisecond
 )
 
@@ -28,7 +25,7 @@ type wayGiver struct {
 }
 
 // giveWayOnOneCore lasts until ctx ends. With more cores, another one serves meanwhile.
-func giveWayOnOneCore(ctx context.Context) {
+func (w *workshop) giveWayOnOneCore(ctx context.Context) {
 	if runtime.GOMAXPROCS(0) > 1 {
 		return
 	}
@@ -38,10 +35,16 @@ func giveWayOnOneCore(ctx context.Context) {
 	}
 	defer read.Close()
 	defer write.Close()
-	giver := &wayGiver{read: read, write: write}
-	unhook := pause.SetHook(giver.giveWay)
-	defer unhook()
+	w.giver.Store(&wayGiver{read: read, write: write})
+	defer w.giver.Store(nil)
 	<-ctx.Done()
+}
+
+// giveWay lets ordinary requests in. Go would run a long one for 10 ms before it looked at the network.
+func (w *workshop) giveWay() {
+	if giver := w.giver.Load(); giver != nil {
+		giver.giveWay()
+	}
 }
 
 func (g *wayGiver) giveWay() {

@@ -20,7 +20,7 @@ var contextHeaders = [...]struct{ header, attribute string }{
 // headers is what a request's headers hold for us. Of a repeated one the last counts, which is the
 // one that a proxy appended.
 type headers struct {
-	origin, apiKey, bearer, ifNoneMatch string
+	origin, apiKey, bearer, ifNoneMatch, acceptEncoding string
 
 	attributes     [len(contextHeaders)]string
 	flagContext    string
@@ -42,6 +42,8 @@ func (r *request) readHeaders() {
 			h.apiKey = value
 		case "If-None-Match":
 			h.ifNoneMatch = value
+		case "Accept-Encoding":
+			h.acceptEncoding = value
 		case "Authorization":
 			if scheme, token, _ := strings.Cut(value, " "); strings.EqualFold(scheme, "Bearer") {
 				h.bearer = strings.TrimSpace(token)

@@ -37,7 +37,7 @@ func (r *request) snapshot() error {
 	if r.notModified(snapshot.ETag()) {
 		return nil
 	}
-	if r.ctx.Request.Header.HasAcceptEncoding("gzip") {
+	if acceptsGzip(r.headers.acceptEncoding) {
 		r.header("Content-Encoding", "gzip")
 		r.ctx.Response.SetBodyRaw(snapshot.Gzip())
 	} else {

@@ -83,7 +83,8 @@ func wholeNumber(name string, value jsontape.Value) (int64, error) {
 // relay passes on the analytics of an edge that this one feeds.
 func (r *request) relay() error {
 	err := analytics.ErrUnwanted
-	if recorder := r.server.engine.Config().Recorder; recorder != nil {
+	recorder := r.server.engine.Config().Recorder
+	if recorder != nil {
 		err = recorder.Relay(context.Background(), r.ctx.Request.Body())
 	}
 	switch {
@@ -93,6 +94,9 @@ func (r *request) relay() error {
 		return badRequest(invalidRequest, "%v", err)
 	case err != nil:
 		return unavailable("UNAVAILABLE", "the batch could not be passed on: %v", err)
+	}
+	if share := recorder.EventShare(); share < 1 {
+		r.header(analytics.EventShareHeader, strconv.FormatFloat(share, 'g', 3, 64))
 	}
 	r.ctx.SetStatusCode(fasthttp.StatusNoContent)
 	return nil

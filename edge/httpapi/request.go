@@ -20,6 +20,8 @@ type request struct {
 	key    string
 	caller *caller
 	ending ending
+	// gzip is set if the answer is to be compressed.
+	gzip   bool
 	stripe stripe
 	work   work
 
@@ -37,6 +39,7 @@ type request struct {
 func (s *Server) newRequest() *request {
 	r := &request{server: s, stripe: s.traffic.deal()}
 	r.call.SetPause(r.pause)
+	r.body.Pause = s.workshop.giveWay
 	return r
 }
 
@@ -53,6 +56,7 @@ func (s *Server) handlerFor(tokenless *caller) fasthttp.RequestHandler {
 		r.ctx = ctx
 		r.caller = tokenless
 		r.ending = succeeded
+		r.gzip = false
 		r.decoded = r.decoded[:0]
 		r.work.resumed = started
 		r.work.spent = 0
@@ -76,6 +80,9 @@ func (r *request) run(now time.Time) (finished bool) {
 	defer r.recoverPanic()
 	if err := r.serve(now); err != nil {
 		r.writeError(err)
+	}
+	if r.gzip {
+		r.compress()
 	}
 	return true
 }

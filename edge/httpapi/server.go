@@ -50,6 +50,8 @@ type Options struct {
 	BasePath string
 	// NoEventStreams keeps OFREP's bulk answer from sending providers to the event stream.
 	NoEventStreams bool
+	// Compress sends answers of a kilobyte or more as gzip, to callers that accept it.
+	Compress bool
 	// MetricsListeners answer /healthz, /readyz and /metrics alone, with no token. Serve closes them.
 	MetricsListeners []net.Listener
 	// Drain is how long Serve goes on answering once its context has ended, while it sends callers elsewhere.
@@ -78,7 +80,7 @@ type Server struct {
 	// streamsSum is a hash of what the bulk answer says of the event stream.
 	streamsSum uint64
 	door       *door
-	workshop   workshop
+	workshop   *workshop
 	batches    sync.Pool
 	draining   atomic.Bool
 	registry   func() *prometheus.Registry

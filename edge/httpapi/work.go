@@ -3,10 +3,10 @@ package httpapi
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // An ordinary request ends before it meets anything in this file. A long one takes turns with other
@@ -26,10 +26,12 @@ type workshop struct {
 	memory *memoryPool
 	// tapes keeps the largest, which as garbage would double the heap.
 	tapes *sync.Pool
+	// giver is nil unless there is only one core.
+	giver atomic.Pointer[wayGiver]
 }
 
-func newWorkshop() workshop {
-	return workshop{
+func newWorkshop() *workshop {
+	return &workshop{
 		turns:  make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1)),
 		memory: newMemoryPool(workingBytes, waitingBytes),
 		tapes:  &sync.Pool{New: func() any { return new(jsontape.Tape) }},
@@ -39,7 +41,7 @@ func newWorkshop() workshop {
 // standAside waits for a turn and gives it up again, for work that must hold none while it blocks.
 func (w *workshop) standAside() {
 	w.turns <- struct{}{}
-	pause.Point()
+	w.giveWay()
 	runtime.Gosched()
 	<-w.turns
 }
@@ -78,7 +80,7 @@ func (r *request) pause() {
 	}
 	// The turn is kept for this, so that only ordinary requests are let in.
 	if r.work.hasTurn {
-		pause.Point()
+		r.server.workshop.giveWay()
 	}
 	r.endTurn()
 	r.awaitTurn()

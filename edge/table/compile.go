@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Compile validates a document and builds its table. The table keeps the document, which must not
@@ -15,6 +14,22 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 	if err := doc.Validate(); err != nil {
 		return nil, err
 	}
+	return compile(doc, forced, &Table{}), nil
+}
+
+// Update builds the table that Compile would. It takes from an earlier table, which may be nil, the
+// costliest part of the flags that their documents share: the index of their ids.
+func Update(earlier *Table, frozen *flagset.Frozen, forced Forced) *Table {
+	// A flag that is the same pointer is the same flag only if nobody can have changed it.
+	if earlier == nil || !earlier.frozen || !maps.Equal(earlier.forced, forced) {
+		earlier = &Table{}
+	}
+	t := compile(frozen.Document(), forced, earlier)
+	t.frozen = true
+	return t
+}
+
+func compile(doc *flagset.Document, forced Forced, earlier *Table) *Table {
 	t := &Table{
 		doc:          doc,
 		keys:         slices.Sorted(maps.Keys(doc.Flags)),
@@ -23,12 +38,26 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 		segments:     map[string][]conditionRef{},
 		attributes:   map[string]*attributeNode{},
 		planOfTenant: map[string]string{},
+		forced:       maps.Clone(forced),
 		warnings:     forced.misfits(doc),
+		// A table is most often about the size of the last.
+		steps:   make([]step, 0, len(earlier.steps)+spareRoom),
+		origins: make([]origin, 0, len(earlier.origins)+spareRoom),
+		results: make([]Result, 0, len(earlier.results)+spareRoom),
 	}
-	c := &compiler{Table: t, forced: forced, shared: map[string]conditionRef{}, isInput: map[int32]bool{}}
+	c := &compiler{
+		Table:    t,
+		earlier:  earlier,
+		fates:    make([]fate, len(earlier.flags)),
+		shared:   map[string]conditionRef{},
+		isInput:  map[int32]bool{},
+		outcomes: map[outcomeKey]outcome{},
+	}
 	overrides := 0
-	for _, f := range doc.Flags {
-		overrides += len(f.Overrides)
+	for key, f := range doc.Flags {
+		if _, isShared := c.numberBefore(key); !isShared {
+			overrides += len(f.Overrides)
+		}
 	}
 	// Most are users'.
 	c.mentions[userLevel] = make([]mention, 0, overrides)
@@ -43,21 +72,32 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 		}
 	}
 	for _, number := range t.all {
-		pause.Point()
 		c.compileFlag(number)
 	}
 	c.compilePlans()
 	c.finish()
-	return t, nil
+	return t
 }
+
+const spareRoom = 64
 
 type compiler struct {
 	*Table
-	forced Forced
+	// earlier is empty unless this is an update. fates says where each of its flags is now.
+	earlier *Table
+	fates   []fate
+	// outcomes are those of the flag being compiled.
+	outcomes map[outcomeKey]outcome
 	// shared finds a condition that is already compiled, by its identity.
 	shared   map[string]conditionRef
 	isInput  map[int32]bool
 	mentions [levelCount][]mention
+}
+
+// numberBefore finds a flag in the earlier table, if it has not changed since.
+func (c *compiler) numberBefore(key string) (number int32, isShared bool) {
+	number, existed := c.earlier.numbers[key]
+	return number, existed && c.earlier.doc.Flags[key] == c.doc.Flags[key]
 }
 
 func (c *compiler) compilePlans() {
@@ -85,14 +125,13 @@ func (c *compiler) boundary(at instant) instant {
 
 func (c *compiler) finish() {
 	for at, mentions := range c.mentions {
-		c.indexes[at] = newIDIndex(mentions)
+		c.indexes[at] = c.earlier.indexes[at].updated(c.fates, newIDIndex(mentions))
 	}
 	slices.Sort(c.boundaries)
 	c.boundaries = slices.Clone(slices.Compact(c.boundaries))
 	c.inputs = slices.Sorted(maps.Keys(c.isInput))
 	c.anyCostly = slices.ContainsFunc(c.all, c.Costly)
 	c.planSweep()
-	c.render()
 }
 
 // An attributeNode is a name in the context, and the names nested under it that the table reads.

@@ -15,10 +15,11 @@ import (
 // A flagCompiler writes one flag's steps, in the order that decides what users see.
 type flagCompiler struct {
 	*compiler
-	spec     *flagset.Flag
-	flag     *flag
-	number   int32
-	outcomes map[outcomeKey]outcome
+	spec   *flagset.Flag
+	flag   *flag
+	number int32
+	// isIndexed is set if the earlier table has the flag's listings.
+	isIndexed bool
 	// sendsFloats is set if integers among the values must be written as floats.
 	sendsFloats bool
 	// targeted is set once a step depends on the context, after which no result is STATIC.
@@ -40,7 +41,14 @@ func (c *compiler) compileFlag(number int32) {
 		spec:     c.doc.Flags[key],
 		flag:     &c.flags[number],
 		number:   number,
-		outcomes: map[outcomeKey]outcome{},
+	}
+	clear(c.outcomes)
+	f.flag.firstResult = ResultID(len(c.results))
+	if before, isShared := c.numberBefore(key); isShared {
+		f.isIndexed = true
+		// The same flag has the same results in the same order, so all of them move alike.
+		shift := f.flag.firstResult - c.earlier.flags[before].firstResult
+		c.fates[before] = fate{kept: true, number: number, shift: outcome(shift)}
 	}
 	f.sendsFloats = f.spec.MixesNumbers()
 	f.flag.public = f.spec.ClientVisible
@@ -62,6 +70,12 @@ func (c *compiler) compileFlag(number int32) {
 		f.audience()
 		f.rules()
 		f.ending()
+	}
+}
+
+func (f *flagCompiler) mention(at level, id string, entry listing) {
+	if !f.isIndexed {
+		f.list(at, id, entry)
 	}
 }
 
@@ -143,17 +157,29 @@ var overrideSources = [levelCount]Source{UserOverride, TenantOverride, PlanOverr
 
 func (f *flagCompiler) overrides() {
 	var used [levelCount]bool
+	var (
+		last  *flagset.Override
+		at    level
+		entry listing
+	)
 	for i := range f.spec.Overrides {
-		if o := &f.spec.Overrides[i]; !o.Inactive {
-			at := levelOf[o.Level]
+		o := &f.spec.Overrides[i]
+		if o.Inactive {
+			continue
+		}
+		// There may be a million, and most differ from the last only in their id.
+		if last == nil || o.Level != last.Level || o.Value != last.Value || !o.ExpiresAt.Equal(last.ExpiresAt) {
+			last = o
+			at = levelOf[o.Level]
 			used[at] = true
 			f.targeted = true
-			f.list(at, o.ID, listing{
+			entry = listing{
 				key:     f.number*listingKinds + listedByOverride,
 				expires: f.boundary(instantOf(o.ExpiresAt)),
 				outcome: f.outcome(o.Value, overrideSources[at], ""),
-			})
+			}
 		}
+		f.mention(at, o.ID, entry)
 	}
 	order := []level{userLevel, tenantLevel, planLevel}
 	if f.spec.OverrideOrder == flagset.TenantFirst {
@@ -230,10 +256,10 @@ func (f *flagCompiler) ending() {
 func (f *flagCompiler) tenantLists(rollout *flagset.Rollout) {
 	key := f.number*listingKinds + listedByRollout
 	for _, tenant := range rollout.IncludeTenants {
-		f.list(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(on, TenantIncluded, "")})
+		f.mention(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(on, TenantIncluded, "")})
 	}
 	for _, tenant := range rollout.ExcludeTenants {
-		f.list(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(off, TenantExcluded, "")})
+		f.mention(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(off, TenantExcluded, "")})
 	}
 	if len(rollout.IncludeTenants)+len(rollout.ExcludeTenants) > 0 {
 		f.emit(f.lookUp(opListed, tenantLevel, listedByRollout), origin{source: TenantIncluded})

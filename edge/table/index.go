@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
-
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // A listing is one mention of an id in one flag.
@@ -29,7 +27,9 @@ const (
 // chase pointers: a million overrides cost a request two cache misses, and the collector nothing.
 type idIndex struct {
 	// cells is an open-addressed table, at most half full. Its length is a power of two, or zero.
-	cells    []idCell
+	cells []idCell
+	// count is of the cells in use.
+	count    int
 	ids      string
 	listings []listing
 }
@@ -68,20 +68,32 @@ func newIDIndex(mentions []mention) (x idIndex) {
 		x.listings[cells[owner].listEnd] = mentions[i].listing
 		cells[owner].listEnd++
 	}
-	pause.Point()
-	byKey := func(a, b listing) int { return cmp.Compare(a.key, b.key) }
-	mask := uint32(len(x.cells) - 1)
 	for _, cell := range cells {
-		// Stable, because a tenant's inclusion is listed before its exclusion and must win.
-		slices.SortStableFunc(x.listings[cell.listStart:cell.listEnd], byKey)
-		at := cell.hash & mask
-		for x.cells[at].listEnd != 0 {
-			at = (at + 1) & mask
-		}
-		x.cells[at] = cell
+		sortListings(x.listingsOf(&cell))
+		x.place(cell)
 	}
 	return x
 }
+
+// sortListings is stable, because a tenant's inclusion is listed before its exclusion and must win.
+func sortListings(listings []listing) {
+	slices.SortStableFunc(listings, func(a, b listing) int { return cmp.Compare(a.key, b.key) })
+}
+
+// place needs a free cell.
+func (x *idIndex) place(cell idCell) {
+	mask := uint32(len(x.cells) - 1)
+	at := cell.hash & mask
+	for x.cells[at].listEnd != 0 {
+		at = (at + 1) & mask
+	}
+	x.cells[at] = cell
+	x.count++
+}
+
+func (x *idIndex) idOf(cell *idCell) string { return x.ids[cell.idStart:cell.idEnd] }
+
+func (x *idIndex) listingsOf(cell *idCell) []listing { return x.listings[cell.listStart:cell.listEnd] }
 
 // distinctIDs gives a cell for each id, with its count in listEnd, and the cell of each mention.
 func distinctIDs(mentions []mention) (cells []idCell, owners []uint32, ids string) {
@@ -92,9 +104,6 @@ func distinctIDs(mentions []mention) (cells []idCell, owners []uint32, ids strin
 	cells = make([]idCell, 0, len(mentions))
 	owners = make([]uint32, len(mentions))
 	for i, m := range mentions {
-		if i%512 == 0 {
-			pause.Point()
-		}
 		hash := uint32(xxhash.Sum64String(m.id))
 		at := hash & mask
 		for places[at] != 0 {

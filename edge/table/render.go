@@ -1,12 +1,12 @@
 package table
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 )
 
 // Form is a way to write a result as JSON.
@@ -77,26 +77,43 @@ func (f Form) append(dst []byte, r *Result) []byte {
 	return append(dst, "}},"...)
 }
 
-// render lays each form's pieces side by side, so that an answer reads memory in order.
-func (t *Table) render() {
-	ends := make([]int, len(t.results))
-	var buffer []byte
+// RenderLike renders ahead the forms that an earlier table was asked for, so that no request has to.
+func (t *Table) RenderLike(earlier *Table) {
 	for form := range formCount {
-		pause.Point()
-		buffer = buffer[:0]
-		for id := range t.results {
-			buffer = form.append(buffer, &t.results[id])
-			ends[id] = len(buffer)
-		}
-		// The spare room lets the last piece be read as a whole block too.
-		text := append(make([]byte, 0, len(buffer)+blockBytes), buffer...)
-		start := 0
-		t.rendered[form] = make([]piece, len(ends))
-		for id, end := range ends {
-			t.rendered[form][id] = piece{text: text[start:end], hash: xxhash.Sum64(text[start:end])}
-			start = end
+		if earlier.rendered[form].Load() != nil {
+			t.pieces(form)
 		}
 	}
+}
+
+// pieces renders a form when it is first asked for. Two that ask at once both render it, and neither waits.
+func (t *Table) pieces(form Form) []piece {
+	pieces := t.rendered[form].Load()
+	if pieces == nil {
+		pieces = new(t.render(form))
+		t.rendered[form].Store(pieces)
+	}
+	return *pieces
+}
+
+// render lays a form's pieces side by side, so that an answer reads memory in order.
+func (t *Table) render(form Form) []piece {
+	ends := make([]int, len(t.results))
+	// Most pieces are shorter than a block.
+	text := make([]byte, 0, (len(t.results)+1)*blockBytes)
+	for id := range t.results {
+		text = form.append(text, &t.results[id])
+		ends[id] = len(text)
+	}
+	// The spare room lets the last piece be read as a whole block too.
+	text = slices.Grow(text, blockBytes)
+	pieces := make([]piece, len(ends))
+	start := 0
+	for id, end := range ends {
+		pieces[id] = piece{text: text[start:end], hash: xxhash.Sum64(text[start:end])}
+		start = end
+	}
+	return pieces
 }
 
 // Envelope is the shape of a whole answer: results of one form, between two texts.
@@ -112,7 +129,7 @@ func Batch() Envelope { return Envelope{Form: Member, Open: "{", Close: "}"} }
 // the results, the same for equal answers in any table and any process.
 func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []string) (_ []byte, sum uint64) {
 	dst = append(dst, in.Open...)
-	pieces := t.rendered[in.Form]
+	pieces := t.pieces(in.Form)
 	for _, id := range ids {
 		p := &pieces[id]
 		if at := len(dst); len(p.text) <= blockBytes && cap(dst)-at >= blockBytes {
@@ -142,7 +159,7 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 
 // Size is how many bytes the results take in a form, each with a comma.
 func (t *Table) Size(form Form, ids []ResultID) (size int) {
-	pieces := t.rendered[form]
+	pieces := t.pieces(form)
 	for _, id := range ids {
 		size += len(pieces[id].text)
 	}

@@ -5,7 +5,8 @@ import "github.com/flagedge/flagedge/edge/flagset"
 // A flag is a run of steps, of which the last always decides. Steps that the document leaves out
 // are not compiled, so most flags have one to four.
 type flag struct {
-	first int32
+	first       int32
+	firstResult ResultID
 	// required is set when another flag reads this one, so its result is worth remembering.
 	required bool
 	public   bool

@@ -2,7 +2,7 @@
 // It does no I/O and has no clock: callers say what time it is.
 //
 // Compile turns each flag into a short run of steps, and makes every result that the flag can give
-// ahead, already rendered as JSON. A request then only picks result numbers:
+// ahead. Those are rendered as JSON once. A request then only picks result numbers:
 //
 //	evaluator.Bind(t, &context, now) // puts the attributes that t reads into numbered slots
 //	id := evaluator.Evaluate(number) // takes the flag's steps until one decides
@@ -15,6 +15,7 @@ package table
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -30,6 +31,9 @@ type Table struct {
 	all      []int32
 	public   []int32
 	warnings []string
+	forced   Forced
+	// frozen is set if the document is one that nobody changes.
+	frozen bool
 
 	steps      []step
 	conditions []condition
@@ -48,8 +52,9 @@ type Table struct {
 	planOfTenant map[string]string
 	boundaries   []instant
 
-	results  []Result
-	rendered [formCount][]piece
+	results []Result
+	// rendered has each form once it has been asked for.
+	rendered [formCount]atomic.Pointer[[]piece]
 }
 
 // Document is the document that was compiled. It must not be changed.

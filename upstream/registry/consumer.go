@@ -5,10 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
-
-	"github.com/flagedge/flagedge/edge/analytics"
 )
 
 const (
@@ -43,12 +42,26 @@ func (c *consumer) consume(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := c.take(ctx, messages); err != nil {
+		return err
+	}
 	for _, message := range messages {
-		if err := c.take(ctx, message); err != nil {
+		if err := c.acknowledge(ctx, message); err != nil {
 			return err
 		}
 	}
-	return nil
+	return c.ration(ctx)
+}
+
+// ration speaks only when there are too many events. What it has said lapses by itself.
+func (c *consumer) ration(ctx context.Context) error {
+	share := c.service.EventShare()
+	if share == 1 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
+	defer cancel()
+	return c.service.redis.AskForEventShare(ctx, share)
 }
 
 // read waits a second for new messages, or now and then gives the unacknowledged ones.
@@ -71,7 +84,7 @@ func (c *consumer) read(ctx context.Context) ([]redis.XMessage, error) {
 		Group:    consumerName,
 		Consumer: consumerName,
 		Streams:  []string{c.stream, from},
-		Count:    10,
+		Count:    100,
 		Block:    time.Second,
 	}).Result()
 	switch {
@@ -85,17 +98,34 @@ func (c *consumer) read(ctx context.Context) ([]redis.XMessage, error) {
 	return streams[0].Messages, nil
 }
 
-func (c *consumer) take(ctx context.Context, message redis.XMessage) error {
-	// An entry that the stream's cap has trimmed comes with no values.
-	batch, hasBatch := message.Values["batch"].(string)
-	if hasBatch {
-		err := c.service.Ingest(ctx, []byte(batch))
-		if errors.Is(err, analytics.ErrBadBatch) {
-			c.service.log.Warn("a batch in Redis was dropped", zap.Error(err))
-		} else if err != nil {
-			return err
+func (c *consumer) take(ctx context.Context, messages []redis.XMessage) error {
+	var parcels []*usage.Parcel
+	for _, message := range messages {
+		batch, hasBatch := batchOf(message)
+		if !hasBatch {
+			continue
 		}
+		parcel, err := c.service.openBatch([]byte(batch))
+		if err != nil {
+			c.service.log.Warn("a batch in Redis was dropped", zap.Error(err))
+			continue
+		}
+		parcels = append(parcels, parcel)
 	}
+	if len(parcels) == 0 {
+		return nil
+	}
+	return c.service.takeParcels(ctx, parcels...)
+}
+
+// batchOf finds none in an entry that the stream's cap has trimmed.
+func batchOf(message redis.XMessage) (batch string, has bool) {
+	batch, has = message.Values["batch"].(string)
+	return batch, has
+}
+
+func (c *consumer) acknowledge(ctx context.Context, message redis.XMessage) error {
+	_, hasBatch := batchOf(message)
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
 	client := c.service.redis

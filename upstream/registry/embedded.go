@@ -58,3 +58,5 @@ func (ownSink) Close()           {}
 func (o ownSink) Send(ctx context.Context, _ string, lines []byte) error {
 	return o.service.Ingest(ctx, lines)
 }
+
+func (o ownSink) EventShare() float64 { return o.service.EventShare() }

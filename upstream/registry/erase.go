@@ -3,7 +3,6 @@ package registry
 import (
 	"context"
 	"strings"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -21,6 +20,7 @@ func (s *Service) EraseSamples(ctx context.Context, actor Actor, user, reason st
 	if user == "" {
 		return 0, Invalid("id", "is missing")
 	}
+	s.intake.Users.Forget(user)
 	var traces usage.Traces
 	if err := s.read(ctx, func(tx *store.Tx) { traces = usage.FindTraces(tx, user) }); err != nil {
 		return 0, err
@@ -50,12 +50,4 @@ func (s *Service) scrub(ctx context.Context) {
 	if err := s.store.ScrubSamples(ctx, expired); err != nil {
 		s.log.Warn("traces of deleted samples may be left in the database's file", zap.Error(err))
 	}
-}
-
-func (s *Service) scrubBeforeClosing() {
-	// This is what a shutdown has left, after the drain and the last requests.
-	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
-	defer cancel()
-	s.started = false
-	s.scrub(ctx)
 }

@@ -19,6 +19,7 @@ func (s *Service) Start() {
 	s.running.Go(func() { s.follow(ctx) })
 	s.running.Go(func() { s.store.Listen(ctx, s.follower.wake) })
 	s.running.Go(func() { s.repeat(ctx, job{name: "tidying the database", every: time.Minute, run: s.Tidy}) })
+	s.running.Go(func() { s.repeat(ctx, job{name: "filing analytics", every: fileEvery, run: s.fileIfNeeded}) })
 	if s.redis != nil {
 		s.running.Go(func() { s.publish(ctx) })
 		s.running.Go(func() { s.consume(ctx) })

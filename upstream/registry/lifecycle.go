@@ -45,6 +45,10 @@ func (s *Service) Tidy(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// What a replica has left unfiled must be tidied too. Tidying makes room, so it runs on a full disk.
+	if err := s.fileAnalytics(ctx); err != nil && !isDiskError(err) {
+		return err
+	}
 	return s.write(ctx, store.Analytics, func(tx *store.Tx) { tx.Tidy(s.Now(), s.options.SampleRetention) })
 }
 

@@ -80,7 +80,7 @@ func (m *metrics) wrote(lock store.Lock, err error, took time.Duration) {
 	m.latency.WithLabelValues(string(lock)).Observe(took.Seconds())
 }
 
-func (m *metrics) ingested(err error) {
+func (m *metrics) ingested(batches int, err error) {
 	outcome := "taken"
 	switch {
 	case isDiskError(err):
@@ -90,7 +90,7 @@ func (m *metrics) ingested(err error) {
 	case err != nil:
 		outcome = "failed"
 	}
-	m.batches.WithLabelValues(outcome).Inc()
+	m.batches.WithLabelValues(outcome).Add(float64(batches))
 }
 
 // Describe describes nothing, since a series is left out while it cannot be read.
@@ -108,6 +108,8 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	s := m.service
 	state := s.Known()
 	gauge("revision", "The document's revision.", state.Document.Revision)
+	const shedHelp = "Events that came whole, and were more than this replica keeps as samples."
+	send(prometheus.CounterValue, "analytics_events_shed_total", shedHelp, s.intake.Ration.Shed())
 
 	health, err := s.store.Health(ctx)
 	var writable int64

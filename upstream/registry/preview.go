@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -120,7 +120,7 @@ func (p *Preview) replay(differ *table.Differ, samples []store.Sample) {
 		differ.Add(&context)
 		p.Since = sample.At
 		// A context with no id is sampled by itself, so it counts as a user of its own.
-		user := usage.UserOf([]byte(sample.Context))
+		user := analytics.UserOf([]byte(sample.Context))
 		if user == "" || !users[user] {
 			p.Users++
 		}

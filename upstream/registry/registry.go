@@ -23,6 +23,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -67,6 +68,7 @@ type Service struct {
 
 	current  atomic.Pointer[State]
 	follower follower
+	intake   intake
 	metrics  *metrics
 
 	started bool
@@ -94,6 +96,8 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
 	}))
 	s.follower.init()
+	s.intake.Ration = usage.NewRation(options.Now)
+	s.intake.queue.Commit = s.commitParcels
 	s.metrics = newMetrics(s)
 	s.current.Store(emptyState())
 	err = s.openPeers()
@@ -165,11 +169,22 @@ func (s *Service) Close() {
 	}
 	s.running.Wait()
 	s.signIn.Close()
-	if s.started {
-		s.scrubBeforeClosing()
-	}
 	if s.store != nil {
+		s.finishWriting()
 		s.store.Close()
+	}
+}
+
+func (s *Service) finishWriting() {
+	// This is what a shutdown has left, after the drain and the last requests.
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
+	defer cancel()
+	if err := s.fileIfNeeded(ctx); err != nil {
+		s.log.Warn("the latest sampled users are missing from the estimates", zap.Error(err))
+	}
+	if s.started {
+		s.started = false
+		s.scrub(ctx)
 	}
 }
 

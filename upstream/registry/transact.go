@@ -13,7 +13,7 @@ const databaseTimeout = 2 * time.Minute
 
 // locked runs a write. A change outlives a caller who hangs up, as one may who has just pressed a kill switch.
 func (s *Service) locked(ctx context.Context, lock store.Lock, work func(*store.Tx) error) error {
-	if lock != store.Analytics {
+	if lock == store.Changes || lock == store.Emergency {
 		ctx = context.WithoutCancel(ctx)
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)

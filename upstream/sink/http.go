@@ -19,6 +19,7 @@ type httpSink struct {
 	// ours is set for a registry or an edge, whose 404 means that it collects nothing.
 	ours   bool
 	client *http.Client
+	ration
 }
 
 func newHTTP(u *url.URL, token string) *httpSink {
@@ -58,6 +59,9 @@ func (s *httpSink) Send(ctx context.Context, id string, lines []byte) error {
 	_, _ = io.CopyN(io.Discard, response.Body, 64<<10)
 	switch status := response.StatusCode; {
 	case status < http.StatusMultipleChoices:
+		if s.ours {
+			s.note(response.Header.Get(analytics.EventShareHeader))
+		}
 		return nil
 	case status == http.StatusNotFound && s.ours:
 		return analytics.ErrUnwanted

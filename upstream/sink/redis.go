@@ -18,6 +18,7 @@ type redisSink struct {
 	client *redisconn.Client
 	// creates is false for the default sink, which writes only to a stream that a registry has made.
 	creates bool
+	ration
 }
 
 func newRedis(u *url.URL, creates bool) (analytics.Sink, error) {
@@ -25,14 +26,14 @@ func newRedis(u *url.URL, creates bool) (analytics.Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	return redisSink{client: client, creates: creates}, nil
+	return &redisSink{client: client, creates: creates}, nil
 }
 
-func (s redisSink) Name() string   { return s.client.Name }
-func (redisSink) EventsOnly() bool { return false }
-func (s redisSink) Close()         { _ = s.client.Close() }
+func (s *redisSink) Name() string   { return s.client.Name }
+func (*redisSink) EventsOnly() bool { return false }
+func (s *redisSink) Close()         { _ = s.client.Close() }
 
-func (s redisSink) Send(ctx context.Context, id string, lines []byte) error {
+func (s *redisSink) Send(ctx context.Context, id string, lines []byte) error {
 	err := s.client.XAdd(ctx, &redis.XAddArgs{
 		Stream:     s.client.AnalyticsStream(),
 		NoMkStream: !s.creates,
@@ -42,6 +43,9 @@ func (s redisSink) Send(ctx context.Context, id string, lines []byte) error {
 	}).Err()
 	if errors.Is(err, redis.Nil) {
 		return analytics.ErrUnwanted
+	}
+	if err == nil && !s.creates {
+		s.note(s.client.EventShare(ctx))
 	}
 	return err
 }

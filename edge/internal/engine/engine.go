@@ -14,7 +14,6 @@ import (
 	"github.com/flagedge/flagedge/cache"
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -82,7 +81,24 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	if err != nil {
 		return err
 	}
-	pause.Point()
+	e.swap(compiled, stale)
+	return nil
+}
+
+// LoadFrozen is Load at the cost of what has changed.
+func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
+	var earlier *table.Table
+	if state := e.State(); state != nil {
+		earlier = state.Table
+	}
+	e.swap(table.Update(earlier, frozen, e.config.Forced), stale)
+}
+
+func (e *Engine) swap(compiled *table.Table, stale bool) {
+	if previous := e.State(); previous != nil {
+		compiled.RenderLike(previous.Table)
+	}
+	doc := compiled.Document()
 	next := &State{
 		Table:    compiled,
 		Snapshot: NewSnapshot(doc),
@@ -92,7 +108,6 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	if e.config.Recorder != nil {
 		next.index = e.config.Recorder.Index(compiled)
 	}
-	pause.Point()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if previous := e.State(); previous != nil {
@@ -101,7 +116,6 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	e.state.Store(next)
 	e.awaitBoundary(e.clock(time.Now()))
 	e.announce()
-	return nil
 }
 
 // SetStale marks or clears the document being served.

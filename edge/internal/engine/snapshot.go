@@ -2,11 +2,12 @@ package engine
 
 import (
 	"bytes"
-	"compress/gzip"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"sync"
+
+	"github.com/klauspost/compress/gzip"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 )

@@ -3,7 +3,9 @@ package flagtest
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -68,6 +70,41 @@ func (g Generator) Document() []byte {
 		},
 		"segments": Object{"s0": g.group(false), "s1": g.group(false)},
 	})
+}
+
+// Edit gives a document that differs in a flag or two, and is nearly always valid.
+func (g Generator) Edit(document []byte) []byte {
+	var doc struct {
+		Flags    map[string]json.RawMessage `json:"flags"`
+		Plans    json.RawMessage            `json:"plans"`
+		Segments json.RawMessage            `json:"segments"`
+	}
+	if err := json.Unmarshal(document, &doc); err != nil {
+		panic(err)
+	}
+	// Nothing refers to these, and they sort before and after the others.
+	spare := pick(g, "a", "b", "y", "z")
+	key := pick(g, slices.Sorted(maps.Keys(doc.Flags))...)
+	var f Object
+	_ = json.Unmarshal(doc.Flags[key], &f)
+	switch g.IntN(5) {
+	case 0:
+		f["killSwitch"] = f["killSwitch"] != true
+	case 1:
+		f["overrides"] = g.overrides(f)
+	case 2:
+		f["rollout"] = g.rollout()
+	case 3:
+		doc.Segments = JSON(Object{"s0": g.group(false), "s1": g.group(false)})
+	}
+	doc.Flags[key] = JSON(f)
+	switch g.IntN(3) {
+	case 0:
+		doc.Flags[spare] = JSON(g.flag(Object{}, nil))
+	case 1:
+		delete(doc.Flags, spare)
+	}
+	return JSON(doc)
 }
 
 func (g Generator) choice(of Object) any {

@@ -7,7 +7,6 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/flagedge/flagedge/edge/internal/pause"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
@@ -29,6 +28,9 @@ func (e *SyntaxError) Error() string { return fmt.Sprintf("%s, at byte %d", e.Ca
 
 // Tape holds parsed values until Reset. They point into their input, which must outlive them.
 type Tape struct {
+	// Pause, if it is set, is called often during a long Parse.
+	Pause func()
+
 	tokens  []Token
 	decoded []byte
 
@@ -46,6 +48,12 @@ func (t *Tape) Reset() {
 	t.tokens = t.tokens[:0]
 	t.decoded = t.decoded[:0]
 	t.input = ""
+}
+
+// Release is Reset for a caller that keeps the values' texts, which Reset would let be overwritten.
+func (t *Tape) Release() {
+	t.decoded = nil
+	t.Reset()
 }
 
 // Grow makes room for n tokens, which spares a large input repeated copying.
@@ -82,13 +90,16 @@ func (t *Tape) List(texts []string) Value {
 }
 
 // Parse adds the one JSON value in input. A failure is a *SyntaxError.
-func (t *Tape) Parse(input string) (Value, error) {
+func (t *Tape) Parse(input string) (Value, error) { return t.ParseNested(input, 0) }
+
+// ParseNested is Parse for a value that was cut out of a text, where it stood inside so many others.
+func (t *Tape) ParseNested(input string, depth int) (Value, error) {
 	start := len(t.tokens)
 	t.input = input
 	t.pos = 0
 	t.line = 1
 	t.checkAt = min(start+tokensBetweenCheckpoints, MaxTokens)
-	if !t.value(0) {
+	if !t.value(depth) {
 		return nil, t.err
 	}
 	t.peek() // Skips trailing white space.
@@ -209,7 +220,9 @@ func (t *Tape) checkpoint() bool {
 	if len(t.tokens) > MaxTokens {
 		return t.fail("there are more values than the limit of " + strconv.Itoa(MaxTokens))
 	}
-	pause.Point()
+	if t.Pause != nil {
+		t.Pause()
+	}
 	t.checkAt = min(len(t.tokens)+tokensBetweenCheckpoints, MaxTokens)
 	return true
 }

@@ -46,7 +46,7 @@ func checksum(data []byte) string {
 }
 
 // Read gives the document and when it was saved, or says why it cannot be trusted.
-func (c Copy) Read() (*flagset.Document, time.Time, error) {
+func (c Copy) Read() (*flagset.Frozen, time.Time, error) {
 	data, err := os.ReadFile(c.Path)
 	if err != nil {
 		return nil, time.Time{}, err
@@ -66,12 +66,13 @@ func (c Copy) Read() (*flagset.Document, time.Time, error) {
 	if err != nil {
 		return nil, time.Time{}, err
 	}
-	doc, err := flagset.ParseFrozen(c.Path, document)
-	return doc, h.SavedAt, err
+	frozen, err := flagset.ParseFrozen(c.Path, document, nil)
+	return frozen, h.SavedAt, err
 }
 
 // Write replaces the copy in one step. After a crash, the old one or the new one is there, whole.
-func (c Copy) Write(document []byte, now time.Time) error {
+// sum is the document's.
+func (c Copy) Write(document []byte, sum [sha256.Size]byte, now time.Time) error {
 	dir := filepath.Dir(c.Path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -82,7 +83,7 @@ func (c Copy) Write(document []byte, now time.Time) error {
 		return err
 	}
 	defer os.Remove(temporary.Name())
-	h := header{Format: format, Upstreams: c.upstreams, SavedAt: now.UTC(), SHA256: checksum(document)}
+	h := header{Format: format, Upstreams: c.upstreams, SavedAt: now.UTC(), SHA256: hex.EncodeToString(sum[:])}
 	err = json.NewEncoder(temporary).Encode(h)
 	if err == nil {
 		_, err = temporary.Write(document)

@@ -1,9 +1,9 @@
 package adminapi
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
-	"io"
 	"net/http"
 	"strconv"
 	"strings"
@@ -29,6 +29,14 @@ func (c *call) authorise(needs registry.Permission) (err error) {
 	secret := c.secret()
 	if secret == "" {
 		return registry.Refusal(http.StatusUnauthorized, "send a token as Authorization: Bearer or X-API-Key")
+	}
+	// A fleet's batches must not each cost a query. A token revoked on another replica may post for a second more.
+	if needs == registry.Report {
+		c.state = c.service.Known()
+		c.actor, err = c.service.Authenticate(c.state, secret)
+		if err == nil {
+			return c.actor.Check(needs)
+		}
 	}
 	c.state = c.service.State()
 	c.actor, err = c.service.Authenticate(c.state, secret)
@@ -67,11 +75,14 @@ func (c *call) read(limit int64) ([]byte, error) {
 	if c.r.ContentLength > limit {
 		return nil, &http.MaxBytesError{Limit: limit}
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.r.Body, limit))
+	// The length is only a claim, so it gets no more room ahead than a batch needs.
+	room := min(max(c.r.ContentLength, 0), 1<<20) + bytes.MinRead
+	body := bytes.NewBuffer(make([]byte, 0, room))
+	_, err := body.ReadFrom(http.MaxBytesReader(c.w, c.r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); err != nil && !tooLarge {
 		err = badRequest("the body was cut off")
 	}
-	return body, err
+	return body.Bytes(), err
 }
 
 func (c *call) number(name string, fallback, lowest, highest int) (int, error) {

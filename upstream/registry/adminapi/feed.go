@@ -131,6 +131,9 @@ func (c *call) ingest() error {
 	if err := c.service.Ingest(c.r.Context(), body); err != nil {
 		return err
 	}
+	if share := c.service.EventShare(); share < 1 {
+		c.w.Header().Set(analytics.EventShareHeader, strconv.FormatFloat(share, 'g', 3, 64))
+	}
 	c.w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -1,16 +1,12 @@
 package store
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// AddBatch is false for a batch that has been taken in before.
-func (tx *Tx) AddBatch(id string, now wire.Time) bool {
-	return tx.exec("INSERT INTO batches (id, at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now) > 0
-}
 
 // CountKey is a series in a span of time that starts At.
 type CountKey struct {
@@ -30,8 +26,8 @@ func (c *Count) fields() []any { return []any{&c.Flag, &c.At, &c.Variant, &c.Sou
 
 const countColumns = "flag, at, variant, source, enabled, n"
 
-// AddCounts adds to the counts, after rounding their times down to the step.
-func (tx *Tx) AddCounts(counts []Count, step time.Duration) {
+// addCounts adds to the counts, after rounding their times down to the step.
+func (tx *Tx) addCounts(counts []Count, step time.Duration) {
 	// PostgreSQL refuses a statement that meets one row twice.
 	sums := map[CountKey]int64{}
 	for _, c := range counts {
@@ -47,14 +43,19 @@ func (tx *Tx) AddCounts(counts []Count, step time.Duration) {
 	execEach(tx, query, merged, (*Count).fields)
 }
 
-// Counts reads the flags' counts since a time, the oldest first.
+// Counts reads the flags' counts since the start of a minute. A series may have several for one time.
 func (tx *Tx) Counts(keys []string, since wire.Time) []Count {
 	if len(keys) == 0 {
 		return nil
 	}
-	query := "SELECT " + countColumns + ` FROM counts
-		WHERE flag IN (` + placeholders(len(keys)) + ") AND at >= ? ORDER BY at"
+	query := "SELECT " + countColumns + " FROM " + withNew("counts") + `
+		WHERE flag IN (` + placeholders(len(keys)) + ") AND at >= ?"
 	return rows(tx, (*Count).fields, query, append(anys(keys), since)...)
+}
+
+// withNew is a table together with what has yet to be filed in it.
+func withNew(table string) string {
+	return "(SELECT * FROM " + table + " UNION ALL SELECT * FROM new_" + table + ") AS whole"
 }
 
 // Evaluation is when a flag was last evaluated.
@@ -65,8 +66,8 @@ type Evaluation struct {
 
 func (e *Evaluation) fields() []any { return []any{&e.Flag, &e.At} }
 
-// SetEvaluated moves times forward, never back. No flag may be in it twice.
-func (tx *Tx) SetEvaluated(evaluations []Evaluation) {
+// setEvaluated moves times forward, never back. No flag may be in it twice.
+func (tx *Tx) setEvaluated(evaluations []Evaluation) {
 	const query = `INSERT INTO evaluated (flag, at) VALUES (?)
 		ON CONFLICT (flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at`
 	execEach(tx, query, evaluations, (*Evaluation).fields)
@@ -75,8 +76,9 @@ func (tx *Tx) SetEvaluated(evaluations []Evaluation) {
 // Evaluated gives when each flag was last evaluated.
 func (tx *Tx) Evaluated() map[string]wire.Time {
 	times := map[string]wire.Time{}
-	for _, e := range rows(tx, (*Evaluation).fields, "SELECT flag, at FROM evaluated") {
-		times[e.Flag] = e.At
+	const query = "SELECT flag, at FROM evaluated UNION ALL SELECT flag, MAX(at) FROM new_counts GROUP BY flag"
+	for _, e := range rows(tx, (*Evaluation).fields, query) {
+		times[e.Flag] = max(times[e.Flag], e.At)
 	}
 	return times
 }
@@ -95,30 +97,32 @@ func (o *Outcome) fields() []any {
 
 const outcomeColumns = "flag, at, enabled, revision, total, errors"
 
-// AddOutcomes adds to the outcomes, after rounding their times down to the step.
-func (tx *Tx) AddOutcomes(outcomes []Outcome, step time.Duration) {
-	// PostgreSQL refuses a statement that meets one row twice.
+// sumOutcomes rounds times down to the step. PostgreSQL refuses a statement that meets one row twice.
+func sumOutcomes(outcomes []Outcome, step time.Duration) (sums []Outcome) {
 	places := map[Outcome]int{}
-	var merged []Outcome
 	for _, o := range outcomes {
 		key := Outcome{Flag: o.Flag, At: o.At.Floor(step), Enabled: o.Enabled, Revision: o.Revision}
 		if _, known := places[key]; !known {
-			places[key] = len(merged)
-			merged = append(merged, key)
+			places[key] = len(sums)
+			sums = append(sums, key)
 		}
-		sum := &merged[places[key]]
+		sum := &sums[places[key]]
 		sum.Total += o.Total
 		sum.Errors += o.Errors
 	}
+	return sums
+}
+
+func (tx *Tx) addOutcomes(outcomes []Outcome, step time.Duration) {
 	const query = "INSERT INTO outcomes (" + outcomeColumns + `) VALUES (?)
 		ON CONFLICT (flag, at, enabled, revision)
 		DO UPDATE SET total = outcomes.total + excluded.total, errors = outcomes.errors + excluded.errors`
-	execEach(tx, query, merged, (*Outcome).fields)
+	execEach(tx, query, sumOutcomes(outcomes, step), (*Outcome).fields)
 }
 
-// Outcomes reads a flag's outcomes since a time, the oldest first.
+// Outcomes reads a flag's outcomes since a time, in no order.
 func (tx *Tx) Outcomes(key string, since wire.Time) []Outcome {
-	const query = "SELECT " + outcomeColumns + " FROM outcomes WHERE flag = ? AND at >= ? ORDER BY at"
+	query := "SELECT " + outcomeColumns + " FROM " + withNew("outcomes") + " WHERE flag = ? AND at >= ?"
 	return rows(tx, (*Outcome).fields, query, key, since)
 }
 
@@ -210,14 +214,23 @@ type Edge struct {
 
 func (e *Edge) fields() []any { return []any{&e.Name, &e.Health, &e.At} }
 
-// PutEdge keeps the latest report.
-func (tx *Tx) PutEdge(e Edge) {
+// latestOf keeps each edge's latest report, in the order of their names.
+func latestOf(reports []Edge) []Edge {
+	// Of two with the same time, the one that came later wins.
+	slices.Reverse(reports)
+	slices.SortStableFunc(reports, func(a, b Edge) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(b.At, a.At))
+	})
+	return slices.CompactFunc(reports, func(a, b Edge) bool { return a.Name == b.Name })
+}
+
+func (tx *Tx) putEdges(edges []Edge) {
 	const query = `INSERT INTO edges (name, health, at) VALUES (?)
 		ON CONFLICT (name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at`
-	execEach(tx, query, []Edge{e}, (*Edge).fields)
+	execEach(tx, query, edges, (*Edge).fields)
 }
 
 // Edges reads every edge.
 func (tx *Tx) Edges() []Edge {
-	return rows(tx, (*Edge).fields, "SELECT name, health, at FROM edges ORDER BY name")
+	return latestOf(rows(tx, (*Edge).fields, "SELECT name, health, at FROM "+withNew("edges")))
 }

@@ -20,7 +20,7 @@ import (
 const (
 	readers = 8
 	// writers has one for each lock, and room for writes that have been displaced and are still ending.
-	writers = 4
+	writers = 5
 	// pingTimeout bounds the look at a connection that has been idle.
 	pingTimeout = 2 * time.Second
 )
@@ -72,6 +72,7 @@ func openPostgres(text string) (*Store, error) {
 		postgres:  config,
 		changes:   &queue{},
 		analytics: &queue{},
+		intake:    &queue{},
 		Name:      address.Display(u),
 	}, nil
 }

@@ -33,6 +33,7 @@ func (tx *Tx) Tidy(now time.Time, samplesFor time.Duration) {
 	tx.deleteBefore("outcomes", ago(keptFor))
 	tx.deleteBefore("evaluated", ago(keptFor))
 	tx.deleteBefore("batches", ago(batchesFor))
+	tx.deleteBefore("senders", ago(batchesFor))
 	tx.deleteBefore("edges", ago(edgesFor))
 	tx.deleteBefore("samples", ago(samplesFor))
 	tx.exec("DELETE FROM samples WHERE at < (SELECT at FROM samples ORDER BY at DESC LIMIT 1 OFFSET ?)", maxSamples)
@@ -55,7 +56,7 @@ func deleteFinerThanStep(table, columns string) string {
 func (tx *Tx) rollUpCounts(before wire.Time, step time.Duration) {
 	before = before.Floor(step)
 	fine := rows(tx, (*Count).fields, deleteFinerThanStep("counts", countColumns), before, before, step.Milliseconds())
-	tx.AddCounts(fine, step)
+	tx.addCounts(fine, step)
 }
 
 // rollUpOutcomes merges the outcomes of each whole step before a time.
@@ -63,7 +64,7 @@ func (tx *Tx) rollUpOutcomes(before wire.Time, step time.Duration) {
 	before = before.Floor(step)
 	query := deleteFinerThanStep("outcomes", outcomeColumns)
 	fine := rows(tx, (*Outcome).fields, query, before, before, step.Milliseconds())
-	tx.AddOutcomes(fine, step)
+	tx.addOutcomes(fine, step)
 }
 
 func (tx *Tx) deleteBefore(table string, before wire.Time) {

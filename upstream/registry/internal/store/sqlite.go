@@ -1,7 +1,6 @@
 package store
 
 import (
-	"context"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -38,7 +37,7 @@ func openSQLite(dataDir string) (*Store, error) {
 	}
 	dsn := (&url.URL{Scheme: "file", Path: path}).String() + pragmas
 	writes := &queue{}
-	s := &Store{Name: path, changes: writes, analytics: writes}
+	s := &Store{Name: path, changes: writes, analytics: writes, intake: writes}
 	s.writer, err = sql.Open("sqlite", dsn+"&_txlock=immediate")
 	if err != nil {
 		return nil, err
@@ -76,23 +75,26 @@ func (s *Store) disk(tx *Tx) disk {
 	return disk{room: max(free+reusable-owed, 0), size: size}
 }
 
-// CheckRoomForAnalytics fails if a batch of that size would take the room that a kill needs.
+// CheckRoomForAnalytics fails if so many bytes more would take the room that a kill needs.
 // PostgreSQL's disk cannot be seen from here.
-func (s *Store) CheckRoomForAnalytics(ctx context.Context, batchBytes int) error {
+func (s *Store) CheckRoomForAnalytics(tx *Tx, bytes int) error {
 	if s.postgres != nil {
 		return nil
 	}
-	return s.Read(ctx, func(tx *Tx) error {
-		d := s.disk(tx)
-		// Its rows and their indexes are written to the log, and then again to the database.
-		const growth = 4
-		if d.room-growth*int64(batchBytes) >= min(roomForChanges, d.size/4) {
-			return nil
-		}
-		const text = "the disk that holds %s has only %s free, which is kept for changes; " +
-			"analytics wait until there is more"
-		return &DiskError{text: fmt.Sprintf(text, s.Name, humanize.IBytes(uint64(d.room)))}
-	})
+	// Rows and their indexes are written to the log, and then again to the database.
+	const growth = 4
+	needed := growth * int64(bytes)
+	// Most disks are so far from full that the database need not be asked.
+	if free, _ := diskSpace(filepath.Dir(s.Name)); free-fileSize(s.Name+"-wal")-needed >= roomForChanges {
+		return nil
+	}
+	d := s.disk(tx)
+	if d.room-needed >= min(roomForChanges, d.size/4) {
+		return nil
+	}
+	const text = "the disk that holds %s has only %s free, which is kept for changes; " +
+		"analytics wait until there is more"
+	return &DiskError{text: fmt.Sprintf(text, s.Name, humanize.IBytes(uint64(d.room)))}
 }
 
 func (s *Store) isSQLiteFull(err error) bool {

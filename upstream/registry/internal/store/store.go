@@ -21,8 +21,8 @@ type Store struct {
 	reader, writer *sql.DB
 	// postgres is nil on SQLite.
 	postgres *pgx.ConnConfig
-	// On SQLite, which has one writer, the two queues are the same.
-	changes, analytics *queue
+	// On SQLite, which has one writer, the queues are all the same.
+	changes, analytics, intake *queue
 	// Name is safe to show. On SQLite it is the file's path.
 	Name string
 }

@@ -115,19 +115,25 @@ func first[T any](all []T) (value T) {
 	return value
 }
 
-// execEach runs a statement whose "(?)" stands for a list of rows, a hundred at a time.
+const rowsAtOnce = 100
+
+// execEach runs a statement whose "(?)" stands for a list of rows, so many at a time.
 func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) {
-	for part := range slices.Chunk(all, 100) {
-		var args []any
-		for i := range part {
-			for _, field := range fields(&part[i]) {
-				args = append(args, reflect.ValueOf(field).Elem().Interface())
-			}
-		}
-		row := "(" + placeholders(len(args)/len(part)) + ")"
-		list := strings.Repeat(row+",", len(part)-1) + row
-		tx.exec(strings.Replace(query, "(?)", list, 1), args...)
+	for part := range slices.Chunk(all, rowsAtOnce) {
+		listed, args := withRows(query, part, fields)
+		tx.exec(listed, args...)
 	}
+}
+
+func withRows[T any](query string, all []T, fields func(*T) []any) (listed string, args []any) {
+	for i := range all {
+		for _, field := range fields(&all[i]) {
+			args = append(args, reflect.ValueOf(field).Elem().Interface())
+		}
+	}
+	row := "(" + placeholders(len(args)/len(all)) + ")"
+	list := strings.Repeat(row+",", len(all)-1) + row
+	return strings.Replace(query, "(?)", list, 1), args
 }
 
 func placeholders(n int) string { return strings.Repeat("?,", n-1) + "?" }

@@ -15,6 +15,8 @@ type Lock string
 const (
 	Changes   Lock = "changes"
 	Analytics Lock = "analytics"
+	// Intake is for appending analytics, and is each replica's own.
+	Intake Lock = "intake"
 	// Emergency is Changes for a write that goes first, and displaces a long one that is under way.
 	Emergency Lock = "emergency"
 )
@@ -41,8 +43,11 @@ func (s *Store) Write(ctx context.Context, lock Lock, work func(*Tx) error) erro
 
 func (s *Store) tryWrite(ctx context.Context, lock Lock, displaced int, work func(*Tx) error) error {
 	q := s.changes
-	if lock == Analytics {
+	switch lock {
+	case Analytics:
 		q = s.analytics
+	case Intake:
+		q = s.intake
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -88,7 +93,9 @@ func (tx *Tx) lock(lock Lock) {
 		tx.exec("SELECT pg_advisory_xact_lock_shared(" + emergencyLock + ")")
 		lock = Changes
 	}
-	tx.exec("SELECT 1 FROM locks WHERE name = ? FOR UPDATE", lock)
+	if lock != Intake {
+		tx.exec("SELECT 1 FROM locks WHERE name = ? FOR UPDATE", lock)
+	}
 }
 
 // yieldToEmergencies lasts as long as the turn.

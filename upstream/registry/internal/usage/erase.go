@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -58,10 +59,13 @@ func isNumber(raw, digits string) bool {
 	return err == nil && strings.ContainsAny(raw, ".eE") && strconv.FormatFloat(number, 'f', -1, 64) == digits
 }
 
+// hashOfID hashes an id as JSON spells it, as a sketch does.
+func hashOfID(user string) uint32 {
+	return analytics.UserHash(analytics.UserOf(wire.Encode(map[string]string{"userId": user})))
+}
+
 func (t Traces) erasedFrom(s store.Sketch) (_ store.Sketch, changed bool) {
-	// A sketch hashes an id as JSON spells it.
-	spelt := UserOf(wire.Encode(map[string]string{"userId": t.user}))
-	rest := sketch{}.with(s.Hashes).without(sketchHash(spelt)).bytes()
+	rest := sketch{}.with(s.Hashes).without(hashOfID(t.user)).bytes()
 	changed = !bytes.Equal(rest, s.Hashes)
 	// Neither database takes nil for no bytes.
 	s.Hashes = append([]byte{}, rest...)

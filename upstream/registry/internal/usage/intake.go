@@ -1,14 +1,16 @@
 // Package usage takes the edges' analytics in, and gives counts, outcomes and estimates of users out.
-// Each function works in a transaction that it is given.
+//
+// An [Intake] opens each batch into a [Parcel] of rows, and keeps its users in memory until they are
+// filed. A [Queue] commits parcels in groups, and a batch is acknowledged only after that. The
+// functions that touch the database work in a transaction that they are given.
 package usage
 
 import (
+	"bytes"
 	"cmp"
-	"encoding/json"
-	"maps"
-	"slices"
 	"strings"
 	"time"
+	"unique"
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -16,29 +18,71 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Intake is one batch on its way into the database. What it says of unknown flags is ignored.
+// Intake is what one replica holds of analytics in memory.
 type Intake struct {
-	Batch *analytics.Batch
-	Flags map[string]*flagset.Flag
-	Now   wire.Time
+	Ration *Ration
+	Users  Sightings
 }
 
-// Store takes the batch in once, however often it comes.
-func (in Intake) Store(tx *store.Tx) {
-	if !tx.AddBatch(in.Batch.ID, in.Now) {
-		return
+// Parcel is one batch, as the rows that it adds.
+type Parcel struct {
+	id       string
+	counts   []store.Count
+	outcomes []store.Outcome
+	samples  []store.Sample
+	edges    []store.Edge
+	// Bytes is about how much memory it holds, and disk it needs.
+	Bytes int
+}
+
+// An opening is a batch on its way into a Parcel.
+type opening struct {
+	*analytics.Batch
+	flags map[string]*flagset.Flag
+	now   wire.Time
+}
+
+// Open ignores what a batch says of unknown flags. Under load it sheds events, and nothing else.
+func (in *Intake) Open(lines []byte, flags map[string]*flagset.Flag, now wire.Time) (*Parcel, error) {
+	if !in.Ration.mayRead() {
+		var shed int
+		lines, shed = withoutEvents(lines)
+		in.Ration.passOver(shed)
 	}
-	in.counts(tx)
-	in.outcomes(tx)
-	in.samples(tx)
-	in.sketches(tx)
-	if h := in.Batch.Health; h != nil {
-		tx.PutEdge(store.Edge{Name: storable(h.Edge), Health: string(wire.Encode(h)), At: in.at(in.Batch.Time)})
+	batch, err := analytics.ParseBatch(lines)
+	if err != nil {
+		return nil, err
 	}
+	o := opening{Batch: batch, flags: flags, now: now}
+	in.Users.add(o)
+	kept := in.Ration.keep(len(batch.Events), batch.Withheld)
+	p := &Parcel{id: batch.ID, counts: o.counts(), outcomes: o.outcomes(), samples: o.samples(kept)}
+	if h := batch.Health; h != nil {
+		p.edges = []store.Edge{{Name: storable(h.Edge), Health: string(wire.Encode(h)), At: o.at(batch.Time)}}
+	}
+	p.Bytes = rowBytes * (1 + len(p.counts) + len(p.outcomes))
+	for _, sample := range p.samples {
+		p.Bytes += len(sample.Context)
+	}
+	return p, nil
+}
+
+const rowBytes = 100
+
+// withoutEvents knows an edge's events by how they start, and reads no further.
+func withoutEvents(lines []byte) (rest []byte, events int) {
+	for line := range bytes.Lines(lines) {
+		if bytes.HasPrefix(line, []byte(`{"time":"`)) && !bytes.Contains(line, []byte(`"type"`)) {
+			events++
+		} else {
+			rest = append(rest, line...)
+		}
+	}
+	return rest, events
 }
 
 // at distrusts a clock that is ahead.
-func (in Intake) at(t time.Time) wire.Time { return max(min(wire.At(t), in.Now), 0) }
+func (o opening) at(t time.Time) wire.Time { return max(min(wire.At(t), o.now), 0) }
 
 // storable bends a label to what both databases can index.
 func storable(text string) string {
@@ -47,129 +91,80 @@ func storable(text string) string {
 	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\uFFFD"), "\uFFFD")
 }
 
-func (in Intake) counts(tx *store.Tx) {
+// own spares a waiting parcel from holding the whole text of its batch.
+func own(text string) string { return unique.Make(text).Value() }
+
+func (o opening) counts() []store.Count {
 	// No true count comes near this, and sums of such stay inside 64 bits.
 	const most = 1 << 40
-	at := in.at(in.Batch.Time)
-	var counts []store.Count
-	evaluated := map[string]store.Evaluation{}
-	for _, c := range in.Batch.Counts {
-		if in.Flags[c.Flag] == nil {
+	at := o.at(o.Time)
+	counts := make([]store.Count, 0, len(o.Counts))
+	for _, c := range o.Counts {
+		if o.flags[c.Flag] == nil {
 			continue
 		}
 		key := store.CountKey{
-			Flag:    c.Flag,
+			Flag:    own(c.Flag),
 			At:      at,
-			Variant: storable(c.Variant),
-			Source:  storable(c.Source),
+			Variant: own(storable(c.Variant)),
+			Source:  own(storable(c.Source)),
 			Enabled: c.Enabled,
 		}
 		counts = append(counts, store.Count{CountKey: key, N: int64(min(c.Count, most))})
-		evaluated[c.Flag] = store.Evaluation{Flag: c.Flag, At: at}
 	}
-	tx.AddCounts(counts, time.Minute)
-	tx.SetEvaluated(slices.Collect(maps.Values(evaluated)))
+	return counts
 }
 
-func (in Intake) outcomes(tx *store.Tx) {
-	var outcomes []store.Outcome
-	for _, o := range in.Batch.Outcomes {
-		if in.Flags[o.Flag] == nil {
+func (o opening) outcomes() (outcomes []store.Outcome) {
+	for _, outcome := range o.Outcomes {
+		if o.flags[outcome.Flag] == nil {
 			continue
 		}
 		outcomes = append(outcomes, store.Outcome{
-			Flag:     o.Flag,
-			At:       in.at(cmp.Or(o.Time, in.Batch.Time)),
-			Enabled:  o.Enabled,
-			Revision: o.Revision,
-			Total:    o.Total,
-			Errors:   o.Errors,
+			Flag:     outcome.Flag,
+			At:       o.at(cmp.Or(outcome.Time, o.Time)),
+			Enabled:  outcome.Enabled,
+			Revision: outcome.Revision,
+			Total:    outcome.Total,
+			Errors:   outcome.Errors,
 		})
 	}
-	tx.AddOutcomes(outcomes, time.Second)
+	return outcomes
 }
 
-// samples keeps each event's context, for previews.
-func (in Intake) samples(tx *store.Tx) {
-	var samples []store.Sample
-	for _, event := range in.Batch.Events {
+// samples keeps the contexts of the latest events, for previews.
+func (o opening) samples(most int) (samples []store.Sample) {
+	for _, event := range o.Events[len(o.Events)-most:] {
 		context := strings.ToValidUTF8(string(event.Context), "\uFFFD")
-		samples = append(samples, store.Sample{At: in.at(event.Time), Context: context})
+		samples = append(samples, store.Sample{At: o.at(event.Time), Context: context})
 	}
-	tx.AddSamples(samples)
+	return samples
 }
 
-// sketches puts each event's user in the sketch of each of its results.
-func (in Intake) sketches(tx *store.Tx) {
-	added := in.usersByGroup()
+// Store takes each parcel in once, however often it comes.
+func Store(tx *store.Tx, parcels []*Parcel, now wire.Time) {
+	var all Parcel
+	for _, p := range untaken(tx, parcels, now) {
+		all.counts = append(all.counts, p.counts...)
+		all.outcomes = append(all.outcomes, p.outcomes...)
+		all.samples = append(all.samples, p.samples...)
+		all.edges = append(all.edges, p.edges...)
+	}
+	tx.AppendCounts(all.counts)
+	tx.AppendOutcomes(all.outcomes)
+	tx.AddSamples(all.samples)
+	tx.AppendEdges(all.edges)
+}
+
+// FlagsAtRisk are those whose automatic rollback the parcels may set off.
+func FlagsAtRisk(parcels []*Parcel) map[string]bool {
 	flags := map[string]bool{}
-	earliest := in.Now.Floor(wire.Day)
-	for group := range added {
-		flags[group.Flag] = true
-		earliest = min(earliest, group.Day)
-	}
-	stored := map[store.SketchKey][]byte{}
-	for _, s := range tx.Sketches(slices.Collect(maps.Keys(flags)), earliest) {
-		stored[s.SketchKey] = s.Hashes
-	}
-	var changed []store.Sketch
-	for group, hashes := range added {
-		if merged := hashes.with(stored[group]).bytes(); !slices.Equal(merged, stored[group]) {
-			changed = append(changed, store.Sketch{SketchKey: group, Hashes: merged})
-		}
-	}
-	tx.PutSketches(changed)
-}
-
-func (in Intake) usersByGroup() map[store.SketchKey]sketch {
-	users := map[store.SketchKey]sketch{}
-	for _, event := range in.Batch.Events {
-		user := UserOf(event.Context)
-		if user == "" || event.SampleRate <= 0 || event.SampleRate > 1 {
-			continue
-		}
-		at := in.at(event.Time)
-		hash := sketchHash(user)
-		for key, result := range event.Results {
-			f := in.Flags[key]
-			if f == nil {
-				continue
+	for _, p := range parcels {
+		for _, o := range p.outcomes {
+			if o.Enabled {
+				flags[o.Flag] = true
 			}
-			group := store.SketchKey{
-				Flag:    key,
-				Day:     at.Floor(wire.Day),
-				Variant: label(result.Variant, result.Enabled),
-				Step:    stepAt(f, at.Time()),
-				Rate:    event.SampleRate,
-			}
-			users[group] = append(users[group], hash)
 		}
 	}
-	return users
-}
-
-// UserOf is the id in a sampled context, as it is written there, or empty.
-func UserOf(context json.RawMessage) string {
-	var attributes wire.Object
-	_ = json.Unmarshal(context, &attributes)
-	id := func(name string) string { return strings.Trim(string(attributes[name]), `"`) }
-	return cmp.Or(id("userId"), id("targetingKey"))
-}
-
-// label is what charts group a result under. Those who get the default variant because a flag is
-// off for them are not in the experiment, so they are "off".
-func label(variant string, enabled bool) string {
-	if !enabled {
-		return "off"
-	}
-	return storable(cmp.Or(variant, "on"))
-}
-
-// stepAt names the stage of a rollout, or is empty for a flag with none.
-func stepAt(f *flagset.Flag, at time.Time) string {
-	if f.Rollout == nil {
-		return ""
-	}
-	step := f.Rollout.InForce(at)
-	return storable(cmp.Or(step.Name, step.Percentage.String()+"%"))
+	return flags
 }

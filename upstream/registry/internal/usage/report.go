@@ -1,6 +1,7 @@
 package usage
 
 import (
+	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -85,8 +86,8 @@ func (t timeline) stepOf(at wire.Time) int {
 	return min(int(int64(at-t.since)/t.step.Milliseconds()), t.steps-1)
 }
 
-// Of gives a flag's analytics over the span up to now.
-func Of(tx *store.Tx, key string, span time.Duration, now time.Time) *Usage {
+// Of gives a flag's analytics over the span up to now. unstored are its sketches that are still in memory.
+func Of(tx *store.Tx, key string, unstored []store.Sketch, span time.Duration, now time.Time) *Usage {
 	line := newTimeline(now, span)
 	u := &Usage{
 		Flag:          key,
@@ -119,7 +120,9 @@ func Of(tx *store.Tx, key string, span time.Duration, now time.Time) *Usage {
 			point.Disabled.add(o)
 		}
 	}
-	u.estimateUsers(tx.Sketches([]string{key}, line.since.Floor(wire.Day)))
+	firstDay := line.since.Floor(wire.Day)
+	unstored = slices.DeleteFunc(unstored, func(s store.Sketch) bool { return s.Day < firstDay })
+	u.estimateUsers(append(tx.Sketches([]string{key}, firstDay), unstored...))
 	return u
 }
 

@@ -3,8 +3,6 @@ package usage
 import (
 	"encoding/binary"
 	"slices"
-
-	"github.com/cespare/xxhash/v2"
 )
 
 // A sketch counts distinct users by keeping only the smallest of their hashes. It is exact up to
@@ -14,9 +12,20 @@ type sketch []uint32
 
 const sketchSize = 1024
 
-func sketchHash(user string) uint32 { return uint32(xxhash.Sum64String(user) >> 32) }
+// adding needs s to be in order.
+func (s sketch) adding(hash uint32) sketch {
+	if len(s) == sketchSize && hash >= s[sketchSize-1] {
+		return s
+	}
+	at, found := slices.BinarySearch(s, hash)
+	if found {
+		return s
+	}
+	return slices.Insert(s[:min(len(s), sketchSize-1)], at, hash)
+}
 
 func (s sketch) with(stored []byte) sketch {
+	s = slices.Clip(s)
 	for ; len(stored) >= 4; stored = stored[4:] {
 		s = append(s, binary.BigEndian.Uint32(stored))
 	}

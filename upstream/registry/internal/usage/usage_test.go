@@ -2,10 +2,14 @@ package usage
 
 import (
 	"fmt"
+	"io"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/analytics"
@@ -26,11 +30,20 @@ func inTransaction(t *testing.T, test func(*testing.T, *store.Tx)) {
 	})
 }
 
-func take(t *testing.T, tx *store.Tx, id string, lines ...string) {
+func newIntake() *Intake { return &Intake{Ration: NewRation(func() time.Time { return now })} }
+
+func open(t *testing.T, in *Intake, id string, lines ...string) *Parcel {
 	text := fmt.Sprintf(`{"type":"batch","format":1,"id":%q,"time":"NOW"}`, id) + "\n" + strings.Join(lines, "\n")
-	batch, err := analytics.ParseBatch([]byte(strings.ReplaceAll(text, "NOW", now.Format(time.RFC3339))))
+	text = strings.ReplaceAll(text, "NOW", now.Format(time.RFC3339))
+	p, err := in.Open([]byte(text), map[string]*flagset.Flag{"f": {}}, wire.At(now))
 	rig.Must(t, err)
-	Intake{Batch: batch, Flags: map[string]*flagset.Flag{"f": {}}, Now: wire.At(now)}.Store(tx)
+	return p
+}
+
+func take(t *testing.T, tx *store.Tx, id string, lines ...string) {
+	in := newIntake()
+	Store(tx, []*Parcel{open(t, in, id, lines...)}, wire.At(now))
+	rig.Must(t, in.Users.File(func(_ int, work func(*store.Tx)) error { work(tx); return nil }))
 }
 
 func TestWhatGoesInComesOutOnce(t *testing.T) {
@@ -44,12 +57,81 @@ func TestWhatGoesInComesOutOnce(t *testing.T) {
 				`{"type":"count","flag":"unknown","variant":"on","source":"rule","enabled":true,"count":7}`,
 				event("same"), event("user-"+id))
 		}
-		u := Of(tx, "f", time.Hour, now)
-		rig.Equal(t, "by source", u.BySource, map[string]int64{"rule": 10})
-		rig.Equal(t, "the last minute", u.Series[59].ByVariant, map[string]int64{"on": 10})
-		rig.Equal(t, "users", u.UsersByVariant, map[string]int64{"on": 6})
-		week := Week(tx, []string{"f", "unknown"}, now)
-		rig.Equal(t, "the last step of the week", []int64{week["f"][27], week["unknown"][27]}, []int64{10, 0})
+		for range 2 {
+			u := Of(tx, "f", nil, time.Hour, now)
+			rig.Equal(t, "by source", u.BySource, map[string]int64{"rule": 10})
+			rig.Equal(t, "the last minute", u.Series[59].ByVariant, map[string]int64{"on": 10})
+			rig.Equal(t, "users", u.UsersByVariant, map[string]int64{"on": 6})
+			rig.Equal(t, "last evaluated", u.LastEvaluated, wire.At(now))
+			week := Week(tx, []string{"f", "unknown"}, now)
+			rig.Equal(t, "the last step of the week", []int64{week["f"][27], week["unknown"][27]}, []int64{10, 0})
+			tx.File()
+		}
+	})
+}
+
+const oneCount = `{"type":"count","flag":"f","variant":"on","source":"rule","enabled":true,"count":1}`
+
+func TestNumberedBatchesCountOnceInAnyOrderAndTakeOneRow(t *testing.T) {
+	inTransaction(t, func(t *testing.T, tx *store.Tx) {
+		const sender = "ABCDEFGHIJKLMNOPQRSTUVWXYZ-0"
+		// The release has taken this one.
+		tx.AddBatch(sender+"-7", wire.At(now))
+		random, in := rand.New(rand.NewPCG(1, 2)), newIntake()
+		sent := map[int]bool{}
+		for range 60 {
+			var parcels []*Parcel
+			for range 10 {
+				n := random.IntN(100)
+				sent[n] = true
+				parcels = append(parcels, open(t, in, fmt.Sprint(sender, "-", n), oneCount))
+			}
+			Store(tx, parcels, wire.At(now))
+			delete(sent, 7)
+			rig.Equal(t, "evaluations", Of(tx, "f", nil, time.Hour, now).Evaluations, int64(len(sent)))
+		}
+		for n := range 100 {
+			Store(tx, []*Parcel{open(t, in, fmt.Sprint(sender, "-", n))}, wire.At(now))
+		}
+		rig.Equal(t, "the row", tx.HoldSenders([]string{sender}, wire.At(now))[0].Taken, "[[0,99]]")
+	})
+}
+
+func TestOverloadShedsEventsAndNothingElse(t *testing.T) {
+	clock := now
+	in := &Intake{Ration: NewRation(func() time.Time { return clock })}
+	lines := slices.Repeat([]string{`{"time":"NOW","revision":1,"sampleRate":1,"context":{"userId":"u"},"results":{}}`}, 1000)
+	lines = append(lines, oneCount, `{"time":"NOW","type":"outcome","flag":"f","total":1}`)
+	samples := 0
+	for n := range 50 {
+		rig.Equal(t, fmt.Sprint("all events are wanted before batch ", n), in.Ration.EventShare() == 1, n <= 10)
+		p := open(t, in, "1", lines...)
+		samples += len(p.samples)
+		rig.Equal(t, "counts and outcomes", []int{len(p.counts), len(p.outcomes)}, []int{1, 1})
+	}
+	rig.Equal(t, "kept and shed", []int64{int64(samples), in.Ration.Shed()}, []int64{burst, 50_000 - burst})
+	clock = clock.Add(time.Minute)
+	rig.Equal(t, "the share after a rest", in.Ration.EventShare(), 1)
+}
+
+func TestAGroupIsAcknowledgedOnlyByItsOwnCommit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		verdicts, sizes := make(chan error), []int{}
+		q := &Queue{Commit: func(parcels []*Parcel, _ int) error { sizes = append(sizes, len(parcels)); return <-verdicts }}
+		answers := make(chan error, 10)
+		for range 4 {
+			go func() { answers <- q.Add(t.Context(), &Parcel{Bytes: mostWaitingBytes / 2}) }()
+			synctest.Wait()
+		}
+		rig.Equal(t, "one too many", q.Add(t.Context(), &Parcel{}), error(errBusy))
+		rig.Equal(t, "answers before a commit", len(answers), 0)
+		verdicts <- nil
+		synctest.Wait()
+		rig.Equal(t, "answers after the first", len(answers), 1)
+		verdicts <- io.EOF
+		rig.Equal(t, "all answers", []error{<-answers, <-answers, <-answers, <-answers}, []error{nil, io.EOF, io.EOF, io.EOF})
+		time.Sleep(time.Second)
+		rig.Equal(t, "the groups", sizes, []int{1, 3})
 	})
 }
 
@@ -70,7 +152,7 @@ func TestSketchesMergeAndEstimate(t *testing.T) {
 	for _, users := range []int{10, 1000, 100_000} {
 		var halves [2]sketch
 		for n := range users * 2 {
-			halves[n/users] = append(halves[n/users], sketchHash(strconv.Itoa(n%users)))
+			halves[n/users] = halves[n/users].adding(analytics.UserHash(strconv.Itoa(n % users)))
 		}
 		estimate := halves[0].with(halves[1].with(nil).bytes()).estimate()
 		if allowed := float64(users / 10 * min(users/sketchSize, 1)); math.Abs(estimate-float64(users)) > allowed {

@@ -1,0 +1,99 @@
+package store
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Analytics are appended to tables that have no key, and File moves them to their own now and then.
+// So a commit writes a few pages, and waits for no other replica. Reads look in both.
+
+// AddBatch is false for a batch that has been taken in before. It is for ids that have no Sender.
+func (tx *Tx) AddBatch(id string, now wire.Time) bool {
+	return tx.exec("INSERT INTO batches (id, at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now) > 0
+}
+
+// KnownBatches gives those of the ids that AddBatch has had, as it had all of them before schema 3.
+func (tx *Tx) KnownBatches(ids []string) (known []string) {
+	for part := range slices.Chunk(ids, rowsAtOnce) {
+		query := "SELECT id FROM batches WHERE id IN (" + placeholders(len(part)) + ")"
+		known = append(known, column[string](tx, query, anys(part)...)...)
+	}
+	return known
+}
+
+// Sender is one run of an edge, which numbers its batches.
+type Sender struct {
+	ID, Taken string
+	At        wire.Time
+}
+
+func (s *Sender) fields() []any { return []any{&s.ID, &s.Taken, &s.At} }
+
+// HoldSenders reads the senders, and keeps other writes from them. A new one has taken nothing.
+func (tx *Tx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
+	// In order, so that two replicas cannot each hold what the other needs.
+	var blanks []Sender
+	for _, id := range slices.Sorted(slices.Values(ids)) {
+		blanks = append(blanks, Sender{ID: id, At: now})
+	}
+	const query = `INSERT INTO senders (id, taken, at) VALUES (?)
+		ON CONFLICT (id) DO UPDATE SET at = excluded.at RETURNING id, taken, at`
+	for part := range slices.Chunk(blanks, rowsAtOnce) {
+		listed, args := withRows(query, part, (*Sender).fields)
+		held = append(held, rows(tx, (*Sender).fields, listed, args...)...)
+	}
+	return held
+}
+
+// PutSenders replaces senders that are held.
+func (tx *Tx) PutSenders(senders []Sender) {
+	const query = "INSERT INTO senders (id, taken, at) VALUES (?) ON CONFLICT (id) DO UPDATE SET taken = excluded.taken"
+	execEach(tx, query, senders, (*Sender).fields)
+}
+
+// AppendCounts sums the counts of each minute. A sum keeps its latest time, as when its flag was last evaluated.
+func (tx *Tx) AppendCounts(counts []Count) {
+	places := map[CountKey]int{}
+	var sums []Count
+	for _, c := range counts {
+		key := c.CountKey
+		key.At = c.At.Floor(time.Minute)
+		place, known := places[key]
+		if !known {
+			places[key] = len(sums)
+			sums = append(sums, c)
+			continue
+		}
+		sums[place].N += c.N
+		sums[place].At = max(sums[place].At, c.At)
+	}
+	execEach(tx, "INSERT INTO new_counts ("+countColumns+") VALUES (?)", sums, (*Count).fields)
+}
+
+// AppendOutcomes sums the outcomes of each second.
+func (tx *Tx) AppendOutcomes(outcomes []Outcome) {
+	const query = "INSERT INTO new_outcomes (" + outcomeColumns + ") VALUES (?)"
+	execEach(tx, query, sumOutcomes(outcomes, time.Second), (*Outcome).fields)
+}
+
+// AppendEdges adds reports.
+func (tx *Tx) AppendEdges(edges []Edge) {
+	execEach(tx, "INSERT INTO new_edges (name, health, at) VALUES (?)", edges, (*Edge).fields)
+}
+
+// File moves what has been appended to its own tables. It needs the Analytics lock.
+func (tx *Tx) File() {
+	counts := rows(tx, (*Count).fields, "DELETE FROM new_counts RETURNING "+countColumns)
+	latest := map[string]Evaluation{}
+	for _, c := range counts {
+		latest[c.Flag] = Evaluation{Flag: c.Flag, At: max(c.At, latest[c.Flag].At)}
+	}
+	tx.addCounts(counts, time.Minute)
+	tx.setEvaluated(slices.Collect(maps.Values(latest)))
+	tx.addOutcomes(rows(tx, (*Outcome).fields, "DELETE FROM new_outcomes RETURNING "+outcomeColumns), time.Second)
+	tx.putEdges(latestOf(rows(tx, (*Edge).fields, "DELETE FROM new_edges RETURNING name, health, at")))
+}
