@@ -31,6 +31,9 @@ func BenchmarkFloor(b *testing.B) {
 				runners = append(runners, newRunner(b, commit, rig.StartServer(b, pinned(b, serverCore, earlier)), requests))
 			}
 			race(b, runners...)
+			for _, r := range runners[1:] {
+				b.ReportMetric(residentMiB(r.server.PID()), r.name+"-MiB")
+			}
 		})
 	}
 	for _, order := range orders {

@@ -24,8 +24,8 @@ func openLoad(b *testing.B, options loadtest.Options) *loadtest.Test {
 	return test
 }
 
-// runLoad keeps this process, which is the generator, off the server's core.
-func runLoad(b *testing.B, test *loadtest.Test, rate int, length time.Duration) loadtest.Result {
+// pinSelf keeps this process, which is the generator, off the server's core.
+func pinSelf(b *testing.B) (unpin func()) {
 	pin := func(cores string) {
 		// It fails if a thread ends meanwhile.
 		rig.Eventually(b, "taskset", func() bool {
@@ -33,8 +33,16 @@ func runLoad(b *testing.B, test *loadtest.Test, rate int, length time.Duration) 
 		})
 	}
 	pin(loadCore)
-	defer pin(fmt.Sprint("0-", runtime.NumCPU()-1))
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	procs := runtime.GOMAXPROCS(1)
+	return func() {
+		runtime.GOMAXPROCS(procs)
+		pin(fmt.Sprint("0-", runtime.NumCPU()-1))
+	}
+}
+
+func runLoad(b *testing.B, test *loadtest.Test, rate int, length time.Duration) loadtest.Result {
+	unpin := pinSelf(b)
+	defer unpin()
 	runtime.GC()
 	result, err := test.Run(b.Context(), rate, length)
 	rig.Must(b, err)

@@ -1,0 +1,153 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// A build is today's binary or the release's.
+type build struct {
+	name    string
+	command func(testing.TB, ...string) *exec.Cmd
+}
+
+var builds = []build{{"released", rig.Released}, {"today", rig.Flagedge}}
+
+// BenchmarkKillCost is an edge's CPU for a kill or its lifting among 1,000 flags and 100,000
+// overrides, with the saved copy and the garbage. Both builds follow one registry.
+func BenchmarkKillCost(b *testing.B) {
+	flags := rig.WriteFile(b, "flags.json", workload.JSON(workload.Document(1000, 480)))
+	registry := rig.StartRegistry(b, rig.Database{Dir: b.TempDir()}, "--import", flags)
+	var edges []*rig.Server
+	for _, build := range builds {
+		serve := build.command(b, rig.ServeArgs("--upstream", registry.URL, "--upstream-token", rig.OwnerToken, "--analytics", "off")...)
+		edges = append(edges, rig.StartServer(b, pinned(b, serverCore, serve)))
+		edges[len(edges)-1].Sees("/readyz", "ok")
+	}
+	// The second of these has overrides, so its kill changes the index of ids.
+	for _, key := range []string{workload.Key(7), workload.Key(2)} {
+		b.Run(key, func(b *testing.B) {
+			const changes = 10
+			spent := make([]time.Duration, len(edges))
+			time.Sleep(settling)
+			for i, edge := range edges {
+				spent[i] = -cpuTime(b, edge.PID())
+			}
+			for n := range changes {
+				registry.Do([]string{"POST", "DELETE"}[n%2], rig.Admin+"/features/"+key+"/kill", "").Expect(b, 200)
+				// An edge saves its copy at most once a second.
+				time.Sleep(1200 * time.Millisecond)
+				for _, edge := range edges {
+					rig.Equal(b, "killed", strings.Contains(edge.Get("/api/v1/features/"+key).Body, "kill_switch"), n%2 == 0)
+				}
+			}
+			for i, edge := range edges {
+				spent[i] += cpuTime(b, edge.PID())
+				b.ReportMetric(residentMiB(edge.PID()), builds[i].name+"-MiB")
+			}
+			reportCosts(b, spent, changes)
+		})
+	}
+}
+
+func reportCosts(b *testing.B, spent []time.Duration, count int) {
+	b.ReportMetric(0, "ns/op")
+	for i, build := range builds {
+		b.ReportMetric(spent[i].Seconds()*1000/float64(count), build.name+"-cpu-ms")
+	}
+	b.ReportMetric(100*float64(spent[1])/float64(spent[0]), "%of-released")
+}
+
+// releasedLines is what an edge of the release sends for so many users.
+func releasedLines(b *testing.B, users int) (events, counts []string) {
+	var mu sync.Mutex
+	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		mu.Lock()
+		defer mu.Unlock()
+		for line := range strings.Lines(string(body)) {
+			if strings.HasPrefix(line, `{"time"`) {
+				events = append(events, line)
+			} else if strings.HasPrefix(line, `{"type":"count"`) {
+				counts = append(counts, line)
+			}
+		}
+	}))
+	defer collector.Close()
+	edge := rig.StartServer(b, rig.Released(b, rig.ServeArgs("--upstream", standardFile(b), "--sample-rate", "1", "--analytics", collector.URL+"/in")...))
+	for n := range users {
+		edge.Post(bulkPath, workload.Body(n)).Expect(b, 200)
+	}
+	edge.Stop()
+	rig.Equal(b, "events", len(events), users)
+	// One line for each series, as in one report.
+	seriesOf := func(line string) string { return line[:strings.LastIndex(line, ":")] }
+	slices.Sort(counts)
+	return events, slices.CompactFunc(counts, func(x, y string) bool { return seriesOf(x) == seriesOf(y) })
+}
+
+func writtenMB(pid int) (megabytes float64) {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", pid))
+	_, figure, _ := strings.Cut(string(text), "wchar:")
+	_, _ = fmt.Sscan(figure, &megabytes)
+	return megabytes / 1e6
+}
+
+// BenchmarkBatchCost is the registry's CPU for a released edge's batch of ten new users, on SQLite. They
+// come one at a time, so that no commit is shared, and every fifth has the counts.
+func BenchmarkBatchCost(b *testing.B) {
+	const batches = 400
+	events, counts := releasedLines(b, 10*batches)
+	var registries []*rig.Server
+	spent := make([]time.Duration, len(builds))
+	for i, build := range builds {
+		command := build.command(b, "registry", "--listen", "127.0.0.1:0", "--data-dir", b.TempDir(), "--owner-token", rig.OwnerToken, "--import", standardFile(b))
+		registries = append(registries, rig.RegistryOf(rig.Start(b, pinned(b, serverCore, command))))
+		registries[i].Sees("/readyz", "ok")
+		spent[i] = -cpuTime(b, registries[i].PID())
+	}
+	for n := range batches {
+		batch := fmt.Sprintf(`{"type":"batch","format":1,"id":"ABCDEFGHIJKLMNOPQRSTUVWXYZ-0-%d","time":%q}`+"\n", n, time.Now().Format(time.RFC3339))
+		batch += strings.Join(events[10*n:][:10], "")
+		if n%5 == 0 {
+			batch += strings.Join(counts, "")
+		}
+		for _, registry := range registries {
+			registry.Post("/api/v1/analytics", batch).Expect(b, 204)
+		}
+	}
+	// Today's registry files what it has taken every ten seconds.
+	time.Sleep(11 * time.Second)
+	var answers []any
+	for i, registry := range registries {
+		spent[i] += cpuTime(b, registry.PID())
+		b.ReportMetric(writtenMB(registry.PID()), builds[i].name+"-MB-written")
+		usage := rig.Decode[map[string]any](b, registry.Get(rig.Admin+"/features/"+workload.Key(9)+"/analytics").Body)
+		answers = append(answers, []any{usage["byVariant"], usage["estimatedUsers"]})
+	}
+	rig.Equal(b, "today's counts and users", answers[1], answers[0])
+	reportCosts(b, spent, batches)
+}
+
+// BenchmarkCompress sets --compress against the same binary without it.
+func BenchmarkCompress(b *testing.B) {
+	requests := inTurn(workload.Users, func(user int) string { return post(bulkPath, workload.Body(user), "Accept-Encoding: gzip") })
+	plain, packed := serveAsShipped(b), serveAsShipped(b, "--compress")
+	rig.Contains(b, exchange(b, packed, requests[0]), "Content-Encoding: gzip")
+	rig.Contains(b, packed.Post(bulkPath, workload.Body(0)).Body, staffAnswer)
+	race(b, newRunner(b, "plain", plain, requests), newRunner(b, "gzip", packed, requests))
+	b.ReportMetric(float64(len(exchange(b, plain, requests[0]))), "plain-bytes")
+	b.ReportMetric(float64(len(exchange(b, packed, requests[0]))), "gzip-bytes")
+}
