@@ -105,11 +105,51 @@ func writtenMB(pid int) (megabytes float64) {
 	return megabytes / 1e6
 }
 
-// BenchmarkBatchCost is the registry's CPU for a released edge's batch of ten new users, on SQLite. They
-// come one at a time, so that no commit is shared, and every fifth has the counts.
+// BenchmarkBatchCost is the registry's CPU for a released edge's batch of ten new users, on SQLite. Every
+// fifth has the counts. They come from 25 edges that each send one a second, or from one edge, back to back.
 func BenchmarkBatchCost(b *testing.B) {
 	const batches = 400
 	events, counts := releasedLines(b, 10*batches)
+	batchOf := func(n, edges int) string {
+		const header = `{"type":"batch","format":1,"id":"ABCDEFGHIJKLMNOPQRSTUVWXYZ-%d-%d","time":%q}` + "\n"
+		batch := fmt.Sprintf(header, n%edges, n/edges, time.Now().Format(time.RFC3339)) + strings.Join(events[10*n:][:10], "")
+		if n%5 == 0 {
+			batch += strings.Join(counts, "")
+		}
+		return batch
+	}
+	send := func(b *testing.B, registry *rig.Server, batch string) {
+		if reply, err := registry.Try("POST", "/api/v1/analytics", batch); err != nil || reply.Status != 204 {
+			b.Error(err, reply.Body)
+		}
+	}
+	b.Run("25-edges", func(b *testing.B) {
+		batchCosts(b, batches, func(registries []*rig.Server) {
+			var sending sync.WaitGroup
+			for n := range batches {
+				for _, registry := range registries {
+					sending.Go(func() { send(b, registry, batchOf(n, 25)) })
+					time.Sleep(time.Second / 25 / 2)
+				}
+			}
+			sending.Wait()
+		})
+	})
+	b.Run("one-edge", func(b *testing.B) {
+		batchCosts(b, batches, func(registries []*rig.Server) {
+			const turn = 50
+			for first := 0; first < batches; first += turn {
+				for _, registry := range registries {
+					for n := range turn {
+						send(b, registry, batchOf(first+n, 1))
+					}
+				}
+			}
+		})
+	})
+}
+
+func batchCosts(b *testing.B, batches int, sendAll func(registries []*rig.Server)) {
 	var registries []*rig.Server
 	spent := make([]time.Duration, len(builds))
 	for i, build := range builds {
@@ -118,16 +158,7 @@ func BenchmarkBatchCost(b *testing.B) {
 		registries[i].Sees("/readyz", "ok")
 		spent[i] = -cpuTime(b, registries[i].PID())
 	}
-	for n := range batches {
-		batch := fmt.Sprintf(`{"type":"batch","format":1,"id":"ABCDEFGHIJKLMNOPQRSTUVWXYZ-0-%d","time":%q}`+"\n", n, time.Now().Format(time.RFC3339))
-		batch += strings.Join(events[10*n:][:10], "")
-		if n%5 == 0 {
-			batch += strings.Join(counts, "")
-		}
-		for _, registry := range registries {
-			registry.Post("/api/v1/analytics", batch).Expect(b, 204)
-		}
-	}
+	sendAll(registries)
 	// Today's registry files what it has taken every ten seconds.
 	time.Sleep(11 * time.Second)
 	var answers []any

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-
-	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
 // isValidID wants what can be sent on as a header's value.
@@ -34,22 +32,21 @@ func batchID(body []byte) (string, error) {
 }
 
 // ParseBatch reads a batch whole. It passes over lines of a type that it does not know. The error wraps ErrBadBatch.
-func ParseBatch(body []byte) (*Batch, error) {
+func ParseBatch(body []byte) (*Batch, error) { return parse(body, (*Batch).readLine) }
+
+func parse(body []byte, readLine func(*Batch, []byte) error) (*Batch, error) {
 	h, rest, err := readHeader(body)
 	if err != nil {
 		return nil, err
 	}
 	b := &Batch{ID: h.ID, Time: h.Time}
 	number := 1
-	var tape jsontape.Tape
-	// The batch's texts point into this one copy.
-	for line := range strings.Lines(string(rest)) {
+	for line := range bytes.Lines(rest) {
 		number++
-		tape.Release()
-		if strings.TrimSpace(line) == "" || b.readPlainLine(&tape, line) {
+		if len(bytes.TrimSpace(line)) == 0 {
 			continue
 		}
-		if err := b.readLine(jsontape.Bytes(line)); err != nil {
+		if err := readLine(b, line); err != nil {
 			return nil, fmt.Errorf("%w: line %d: %w", ErrBadBatch, number, err)
 		}
 	}

@@ -119,10 +119,7 @@ func (c *crowd) disperse(rate float64) (lines [][]byte) {
 			size = 0
 		}
 		r := &c.table.Results()[id]
-		label := "off"
-		if r.Enabled {
-			label = r.VariantName()
-		}
+		label := EventResult{Enabled: r.Enabled, Variant: r.Variant}.label()
 		if line.Flags[r.Key] == nil {
 			line.Flags[r.Key] = map[string]userMask{}
 		}

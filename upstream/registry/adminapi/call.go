@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
@@ -71,13 +72,15 @@ func badRequest(format string, args ...any) error {
 	return registry.Refusal(http.StatusBadRequest, format, args...)
 }
 
-func (c *call) read(limit int64) ([]byte, error) {
+func (c *call) read(limit int64) ([]byte, error) { return c.readInto(&bytes.Buffer{}, limit) }
+
+func (c *call) readInto(body *bytes.Buffer, limit int64) ([]byte, error) {
 	if c.r.ContentLength > limit {
 		return nil, &http.MaxBytesError{Limit: limit}
 	}
 	// The length is only a claim, so it gets no more room ahead than a batch needs.
-	room := min(max(c.r.ContentLength, 0), 1<<20) + bytes.MinRead
-	body := bytes.NewBuffer(make([]byte, 0, room))
+	body.Reset()
+	body.Grow(int(min(max(c.r.ContentLength, 0), analytics.MaxBatchBytes)) + bytes.MinRead)
 	_, err := body.ReadFrom(http.MaxBytesReader(c.w, c.r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); err != nil && !tooLarge {
 		err = badRequest("the body was cut off")

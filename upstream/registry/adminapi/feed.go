@@ -1,11 +1,13 @@
 package adminapi
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"net/http"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/analytics"
@@ -123,8 +125,13 @@ func (c *call) stream() {
 	}
 }
 
+// batchBuffers spares the collector most of what a fleet sends.
+var batchBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
 func (c *call) ingest() error {
-	body, err := c.read(analytics.MaxBatchBytes)
+	buffer := batchBuffers.Get().(*bytes.Buffer)
+	defer batchBuffers.Put(buffer)
+	body, err := c.readInto(buffer, analytics.MaxBatchBytes)
 	if err != nil {
 		return err
 	}

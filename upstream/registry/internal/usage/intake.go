@@ -26,7 +26,10 @@ type Intake struct {
 
 // Parcel is one batch, as the rows that it adds.
 type Parcel struct {
-	id       string
+	id string
+	// sender is empty unless the id has a number that counts up.
+	sender   string
+	number   int64
 	counts   []store.Count
 	outcomes []store.Outcome
 	samples  []store.Sample
@@ -49,7 +52,7 @@ func (in *Intake) Open(lines []byte, flags map[string]*flagset.Flag, now wire.Ti
 		lines, shed = withoutEvents(lines)
 		in.Ration.passOver(shed)
 	}
-	batch, err := analytics.ParseBatch(lines)
+	batch, err := analytics.Summarize(lines)
 	if err != nil {
 		return nil, err
 	}
@@ -57,6 +60,7 @@ func (in *Intake) Open(lines []byte, flags map[string]*flagset.Flag, now wire.Ti
 	in.Users.add(o)
 	kept := in.Ration.keep(len(batch.Events), batch.Withheld)
 	p := &Parcel{id: batch.ID, counts: o.counts(), outcomes: o.outcomes(), samples: o.samples(kept)}
+	p.sender, p.number = splitID(p.id)
 	if h := batch.Health; h != nil {
 		p.edges = []store.Edge{{Name: storable(h.Edge), Health: string(wire.Encode(h)), At: o.at(batch.Time)}}
 	}
@@ -91,7 +95,7 @@ func storable(text string) string {
 	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\uFFFD"), "\uFFFD")
 }
 
-// own spares a waiting parcel from holding the whole text of its batch.
+// own copies a name out of its batch, whose bytes are the caller's again while the parcel waits.
 func own(text string) string { return unique.Make(text).Value() }
 
 func (o opening) counts() []store.Count {
@@ -121,7 +125,7 @@ func (o opening) outcomes() (outcomes []store.Outcome) {
 			continue
 		}
 		outcomes = append(outcomes, store.Outcome{
-			Flag:     outcome.Flag,
+			Flag:     own(outcome.Flag),
 			At:       o.at(cmp.Or(outcome.Time, o.Time)),
 			Enabled:  outcome.Enabled,
 			Revision: outcome.Revision,

@@ -15,26 +15,35 @@ import (
 // one row can stand for all of a sender's batches.
 var numbered = regexp.MustCompile(`^([A-Z2-7]{26}-\d+)-(0|[1-9]\d{0,14})$`)
 
+func splitID(id string) (sender string, number int64) {
+	parts := numbered.FindStringSubmatch(id)
+	if parts == nil {
+		return "", 0
+	}
+	number, _ = strconv.ParseInt(parts[2], 10, 64)
+	return parts[1], number
+}
+
 // untaken leaves out the parcels that have been stored before, and notes the rest as taken.
 func untaken(tx *store.Tx, parcels []*Parcel, now wire.Time) (fresh []*Parcel) {
 	bySender := map[string][]*Parcel{}
-	numbers := map[string]int64{}
+	var ids []string
 	for _, p := range parcels {
-		if parts := numbered.FindStringSubmatch(p.id); parts != nil {
-			bySender[parts[1]] = append(bySender[parts[1]], p)
-			numbers[p.id], _ = strconv.ParseInt(parts[2], 10, 64)
+		if p.sender != "" {
+			bySender[p.sender] = append(bySender[p.sender], p)
+			ids = append(ids, p.id)
 		} else if tx.AddBatch(p.id, now) {
 			fresh = append(fresh, p)
 		}
 	}
-	beforeUpgrade := tx.KnownBatches(slices.Collect(maps.Keys(numbers)))
+	beforeUpgrade := tx.KnownBatches(ids)
 	senders := tx.HoldSenders(slices.Collect(maps.Keys(bySender)), now)
 	for i, sender := range senders {
 		var taken ranges
 		// A new sender's is empty.
 		_ = json.Unmarshal([]byte(sender.Taken), &taken)
 		for _, p := range bySender[sender.ID] {
-			if taken.add(numbers[p.id]) && !slices.Contains(beforeUpgrade, p.id) {
+			if taken.add(p.number) && !slices.Contains(beforeUpgrade, p.id) {
 				fresh = append(fresh, p)
 			}
 		}

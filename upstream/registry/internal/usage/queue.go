@@ -2,6 +2,7 @@ package usage
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"sync"
 	"time"
@@ -11,10 +12,13 @@ import (
 
 const (
 	mostWaitingBytes = 64 << 20
-	// After a commit for several callers, the next waits this long for each but the first, and so
-	// gathers more. A lone caller never waits.
+	// After a commit, the next waits this long for each edge but one that has sent lately, and so
+	// gathers more. A lone edge never waits.
 	pauseForEach = 20 * time.Millisecond
 	longestPause = 500 * time.Millisecond
+	lately       = 5 * time.Second
+	// A caller who brings so many parcels at once has a backlog, and has gathered enough.
+	backlog = 50
 )
 
 var errBusy = refusal.New(http.StatusServiceUnavailable, "too many analytics are waiting for the database")
@@ -27,11 +31,15 @@ type Queue struct {
 	mu         sync.Mutex
 	gathering  *group
 	committing bool
+
+	// heard is when each sender last had a parcel committed. It belongs to run.
+	heard map[string]time.Time
 }
 
 type group struct {
 	parcels        []*Parcel
 	callers, bytes int
+	hurried        bool
 	done           chan struct{}
 	err            error
 }
@@ -62,6 +70,7 @@ func (q *Queue) join(parcels []*Parcel) *group {
 		return nil
 	}
 	g.callers++
+	g.hurried = g.hurried || len(parcels) >= backlog
 	g.parcels = append(g.parcels, parcels...)
 	for _, p := range parcels {
 		g.bytes += p.Bytes
@@ -77,8 +86,24 @@ func (q *Queue) run() {
 	for g := q.take(); g != nil; g = q.take() {
 		g.err = q.Commit(g.parcels, g.bytes)
 		close(g.done)
-		time.Sleep(min(time.Duration(g.callers-1)*pauseForEach, longestPause))
+		time.Sleep(q.pauseAfter(g))
 	}
+}
+
+func (q *Queue) pauseAfter(g *group) time.Duration {
+	now := time.Now()
+	if q.heard == nil {
+		q.heard = map[string]time.Time{}
+	}
+	for _, p := range g.parcels {
+		q.heard[p.sender] = now
+	}
+	maps.DeleteFunc(q.heard, func(_ string, at time.Time) bool { return now.Sub(at) > lately })
+	if g.hurried {
+		return 0
+	}
+	others := max(len(q.heard), g.callers) - 1
+	return min(time.Duration(others)*pauseForEach, longestPause)
 }
 
 func (q *Queue) take() *group {

@@ -44,24 +44,11 @@ func (s *Sightings) add(o opening) {
 	for _, seen := range o.Sightings {
 		s.see(o, seen)
 	}
-	for _, event := range o.Events {
-		user := analytics.UserOf(event.Context)
-		if user == "" {
-			continue
-		}
-		seen := analytics.Sighting{Time: event.Time, SampleRate: event.SampleRate}
-		seen.Users = []uint32{analytics.UserHash(user)}
-		for key, result := range event.Results {
-			seen.Flag = key
-			seen.Label = label(result.Variant, result.Enabled)
-			s.see(o, seen)
-		}
-	}
 }
 
 func (s *Sightings) see(o opening, seen analytics.Sighting) {
 	f := o.flags[seen.Flag]
-	if f == nil || seen.SampleRate <= 0 || seen.SampleRate > 1 || s.size > mostSightings {
+	if f == nil || len(seen.Users) == 0 || seen.SampleRate <= 0 || seen.SampleRate > 1 || s.size > mostSightings {
 		return
 	}
 	at := o.at(seen.Time)
