@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -64,9 +65,12 @@ func reloading(b *testing.B, o *oracle.Oracle, path string, serial *int) (stop f
 }
 
 // BenchmarkLatency holds 10,000 bulk requests a second and checks every answer. The floor takes
-// turns with flagedge, and each figure is the median round's.
+// turns with flagedge, and each figure is the median round's. On a host that stalls every few
+// seconds, set TURN so short that most rounds have no stall.
 func BenchmarkLatency(b *testing.B) {
-	const rate, turn = 10_000, 3 * time.Second
+	const rate = 10_000
+	turn, err := time.ParseDuration(cmp.Or(os.Getenv("TURN"), "3s"))
+	rig.Must(b, err)
 	for _, scenario := range []string{"steady", "reloads", "outage"} {
 		b.Run(scenario, func(b *testing.B) {
 			o, serial := oracle.New(b, workload.Users), 0
@@ -74,7 +78,8 @@ func BenchmarkLatency(b *testing.B) {
 			dir, err := os.MkdirTemp("/dev/shm", "flagedge")
 			rig.Must(b, err)
 			defer os.RemoveAll(dir)
-			path := dir + "/flags.json"
+			path, unwatched := dir+"/flags.json", dir+"/other/flags.json"
+			rig.Must(b, os.Mkdir(dir+"/other", 0o700))
 			rig.Replace(b, path, o.Document(0))
 			source, outage := path, func() {}
 			if scenario == "outage" {
@@ -92,8 +97,13 @@ func BenchmarkLatency(b *testing.B) {
 			for range rounds(b) {
 				for _, name := range []string{"flagedge", "floor"} {
 					stop := func() {}
-					if scenario == "reloads" && name == "flagedge" {
+					switch {
+					case scenario != "reloads":
+					case name == "flagedge":
 						stop = reloading(b, o, path, &serial)
+					default:
+						// Writing the file holds up the generator, so the floor's turn has that too.
+						stop = reloading(b, o, unwatched, new(int))
 					}
 					r := runLoad(b, tests[name], rate, turn)
 					if stop(); r.Failed > 0 {

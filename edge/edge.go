@@ -51,6 +51,11 @@ func (e *Edge) Load(doc *flagset.Document) error { return e.engine().Load(doc, f
 // LoadStale is Load for a last-known-good document, whose answers are marked as such.
 func (e *Edge) LoadStale(doc *flagset.Document) error { return e.engine().Load(doc, true) }
 
+// Parse reads a document for LoadFrozen, at the cost of what differs from the one being served.
+func (e *Edge) Parse(name string, data []byte) (*flagset.Frozen, error) {
+	return e.engine().Parse(name, data)
+}
+
 // LoadFrozen is Load or LoadStale for a document that is known to be valid. What it shares with the
 // last such document is not indexed again.
 func (e *Edge) LoadFrozen(frozen *flagset.Frozen, stale bool) { e.engine().LoadFrozen(frozen, stale) }

@@ -51,7 +51,7 @@ func (f *Follower) pokeBefore(l *link) {
 // the upstream vouches for the document that is now served.
 func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err error) {
 	f.accepting.Lock()
-	before, earlier := f.serving, f.frozen
+	before := f.serving
 	f.accepting.Unlock()
 	if before.from != l {
 		before.tag = ""
@@ -65,7 +65,7 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 		o.digest = sha256.Sum256(fetched.Data)
 	}
 	if o.digest != before.digest {
-		o.frozen, err = l.parse(o, earlier)
+		o.frozen, err = l.parse(o)
 		if err != nil {
 			return false, err
 		}
@@ -100,11 +100,11 @@ func (f *Follower) knowsBetter(l *link) bool {
 	return len(served.Keys()) > 0 && !fromThisFile
 }
 
-func (l *link) parse(o offer, earlier *flagset.Frozen) (*flagset.Frozen, error) {
+func (l *link) parse(o offer) (*flagset.Frozen, error) {
 	if o.digest == l.refused.digest {
 		return nil, l.refused.err
 	}
-	frozen, err := flagset.ParseFrozen(l.source.Name(), o.Data, earlier)
+	frozen, err := l.follower.edge.Parse(l.source.Name(), o.Data)
 	if err != nil {
 		l.refused.digest, l.refused.err = o.digest, err
 	}
@@ -165,7 +165,6 @@ func believed(first, stale bool, offered, served int64) bool {
 
 func (f *Follower) load(frozen *flagset.Frozen, stale bool) {
 	f.edge.LoadFrozen(frozen, stale)
-	f.frozen = frozen
 	for _, warning := range f.edge.Table().Warnings() {
 		f.log.Warn(warning)
 	}

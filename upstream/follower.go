@@ -65,8 +65,6 @@ type Follower struct {
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
 	serving   serving
-	// frozen is the document that was loaded last, whose parts the next may share.
-	frozen *flagset.Frozen
 	// settled is closed once a document is served, or every upstream has been tried.
 	settled chan struct{}
 	settle  func()

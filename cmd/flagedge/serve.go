@@ -4,12 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/flagedge/flagedge/cmd/internal/resident"
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/upstream"
@@ -152,8 +152,7 @@ func (c *serveCommand) Run(term *terminal) error {
 	if err != nil {
 		return err
 	}
-	// An idle edge would keep what starting left behind for minutes.
-	debug.FreeOSMemory()
+	resident.Shrink()
 	return feed.serve(ctx, server, listeners)
 }
 

@@ -28,12 +28,17 @@ type sourced[T any] struct {
 }
 
 // ParseFrozen is Parse for a caller that will never change the document. Where the text is JSON, each
-// flag, segment and plan whose bytes are the same as in earlier is shared and not read again. earlier may be nil.
-func ParseFrozen(name string, data []byte, earlier *Frozen) (*Frozen, error) {
+// flag, segment and plan whose bytes are the same as in earlier is shared and not read again. between is
+// called before each part that is read. Either may be nil.
+func ParseFrozen(name string, data []byte, earlier *Frozen, between func()) (*Frozen, error) {
 	if earlier == nil {
 		earlier = &Frozen{}
 	}
-	if frozen := reread(jsontape.View(data), earlier); frozen != nil {
+	if between == nil {
+		between = func() {}
+	}
+	r := rereader{between: between}
+	if frozen := r.reread(jsontape.View(data), earlier); frozen != nil {
 		return frozen, nil
 	}
 	doc, err := Parse(name, data)
@@ -52,16 +57,16 @@ func (f *Frozen) FromJSON() bool { return f.flags != nil }
 // A rereader reads a document part by part. It gives up at any problem, and leaves it to Parse to say what is wrong.
 type rereader struct {
 	decoder
-	tape jsontape.Tape
+	tape    jsontape.Tape
+	between func()
 }
 
 // reread is nil for a text that is not valid JSON, or not a valid document.
-func reread(text string, earlier *Frozen) *Frozen {
+func (r *rereader) reread(text string, earlier *Frozen) *Frozen {
 	// A longer text could pass the limit on tokens, which no one part would show.
 	if len(text) > 2*(jsontape.MaxTokens-1) {
 		return nil
 	}
-	var r rereader
 	next := &Frozen{}
 	// The outline is the document with its sections emptied.
 	outline := []byte("{")
@@ -69,11 +74,11 @@ func reread(text string, earlier *Frozen) *Frozen {
 		value := "{}"
 		switch name {
 		case "flags":
-			next.flags, length = readSection(&r, rest, earlier.flags, r.flag)
+			next.flags, length = readSection(r, rest, earlier.flags, r.flag)
 		case "segments":
-			next.segments, length = readSection(&r, rest, earlier.segments, r.segment)
+			next.segments, length = readSection(r, rest, earlier.segments, r.segment)
 		case "plans":
-			next.plans, length = readSection(&r, rest, earlier.plans, r.plan)
+			next.plans, length = readSection(r, rest, earlier.plans, r.plan)
 		default:
 			length = jsontape.Extent(rest)
 			value = rest[:length]
@@ -90,6 +95,7 @@ func reread(text string, earlier *Frozen) *Frozen {
 		return nil
 	}
 	next.doc = r.document(root)
+	r.between()
 	if len(r.problems) > 0 || !next.assemble(earlier) {
 		return nil
 	}
@@ -118,6 +124,7 @@ func readSection[T any](r *rereader, text string, earlier section[T], read func(
 func readPart[T any](r *rereader, rest string, read func(node) *T) sourced[T] {
 	// A part stands in its section, which stands in the document.
 	const depth = 2
+	r.between()
 	text := strings.Clone(rest[:jsontape.Extent(rest)])
 	r.tape.Release()
 	value, err := r.tape.ParseNested(text, depth)

@@ -33,7 +33,7 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 		s.reportHealth(listeners[0].Addr())
 	}
 	running.Go(func() { s.door.watchdog.run(serving) })
-	running.Go(func() { s.workshop.giveWayOnOneCore(serving) })
+	running.Go(func() { s.engine.GiveWayOnOneCore(serving) })
 
 	all := slices.Concat(listeners, s.options.MetricsListeners)
 	failures := make([]error, len(all))

@@ -80,7 +80,7 @@ type Server struct {
 	// streamsSum is a hash of what the bulk answer says of the event stream.
 	streamsSum uint64
 	door       *door
-	workshop   *workshop
+	workshop   workshop
 	batches    sync.Pool
 	draining   atomic.Bool
 	registry   func() *prometheus.Registry
@@ -100,7 +100,7 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 		options:  options,
 		log:      cmp.Or(options.Logger, zap.NewNop()),
 		routes:   allRoutes(),
-		workshop: newWorkshop(),
+		workshop: newWorkshop((*engine.Engine)(e).GiveWay),
 		started:  time.Now(),
 	}
 	s.callers, err = s.tokenHolders()

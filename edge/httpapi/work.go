@@ -3,7 +3,6 @@ package httpapi
 import (
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
@@ -25,16 +24,16 @@ type workshop struct {
 	turns  chan struct{}
 	memory *memoryPool
 	// tapes keeps the largest, which as garbage would double the heap.
-	tapes *sync.Pool
-	// giver is nil unless there is only one core.
-	giver atomic.Pointer[wayGiver]
+	tapes   *sync.Pool
+	giveWay func()
 }
 
-func newWorkshop() *workshop {
-	return &workshop{
-		turns:  make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1)),
-		memory: newMemoryPool(workingBytes, waitingBytes),
-		tapes:  &sync.Pool{New: func() any { return new(jsontape.Tape) }},
+func newWorkshop(giveWay func()) workshop {
+	return workshop{
+		giveWay: giveWay,
+		turns:   make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1)),
+		memory:  newMemoryPool(workingBytes, waitingBytes),
+		tapes:   &sync.Pool{New: func() any { return new(jsontape.Tape) }},
 	}
 }
 

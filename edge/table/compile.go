@@ -14,22 +14,23 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 	if err := doc.Validate(); err != nil {
 		return nil, err
 	}
-	return compile(doc, forced, &Table{}), nil
+	return compile(doc, forced, &Table{}, func() {}), nil
 }
 
 // Update builds the table that Compile would. It takes from an earlier table, which may be nil, the
-// costliest part of the flags that their documents share: the index of their ids.
-func Update(earlier *Table, frozen *flagset.Frozen, forced Forced) *Table {
+// costliest part of the flags that their documents share: the index of their ids. between is called
+// after each flag and each index.
+func Update(earlier *Table, frozen *flagset.Frozen, forced Forced, between func()) *Table {
 	// A flag that is the same pointer is the same flag only if nobody can have changed it.
 	if earlier == nil || !earlier.frozen || !maps.Equal(earlier.forced, forced) {
 		earlier = &Table{}
 	}
-	t := compile(frozen.Document(), forced, earlier)
+	t := compile(frozen.Document(), forced, earlier, between)
 	t.frozen = true
 	return t
 }
 
-func compile(doc *flagset.Document, forced Forced, earlier *Table) *Table {
+func compile(doc *flagset.Document, forced Forced, earlier *Table, between func()) *Table {
 	t := &Table{
 		doc:          doc,
 		keys:         slices.Sorted(maps.Keys(doc.Flags)),
@@ -41,9 +42,10 @@ func compile(doc *flagset.Document, forced Forced, earlier *Table) *Table {
 		forced:       maps.Clone(forced),
 		warnings:     forced.misfits(doc),
 		// A table is most often about the size of the last.
-		steps:   make([]step, 0, len(earlier.steps)+spareRoom),
-		origins: make([]origin, 0, len(earlier.origins)+spareRoom),
-		results: make([]Result, 0, len(earlier.results)+spareRoom),
+		conditions: make([]condition, 0, len(earlier.conditions)),
+		steps:      make([]step, 0, len(earlier.steps)+spareRoom),
+		origins:    make([]origin, 0, len(earlier.origins)+spareRoom),
+		results:    make([]Result, 0, len(earlier.results)+spareRoom),
 	}
 	c := &compiler{
 		Table:    t,
@@ -73,8 +75,13 @@ func compile(doc *flagset.Document, forced Forced, earlier *Table) *Table {
 	}
 	for _, number := range t.all {
 		c.compileFlag(number)
+		between()
 	}
 	c.compilePlans()
+	for at, mentions := range c.mentions {
+		c.indexes[at] = earlier.indexes[at].updated(c.fates, newIDIndex(mentions))
+		between()
+	}
 	c.finish()
 	return t
 }
@@ -124,9 +131,6 @@ func (c *compiler) boundary(at instant) instant {
 }
 
 func (c *compiler) finish() {
-	for at, mentions := range c.mentions {
-		c.indexes[at] = c.earlier.indexes[at].updated(c.fates, newIDIndex(mentions))
-	}
 	slices.Sort(c.boundaries)
 	c.boundaries = slices.Clone(slices.Compact(c.boundaries))
 	c.inputs = slices.Sorted(maps.Keys(c.isInput))

@@ -29,14 +29,14 @@ func TestAnUpdatedTableEqualsAFreshOne(t *testing.T) {
 		var updated *Table
 		for step := range 12 {
 			edited := g.Edit(text)
-			next, err := flagset.ParseFrozen("x", edited, frozen)
+			next, err := flagset.ParseFrozen("x", edited, frozen, nil)
 			if err != nil {
 				continue
 			}
 			text, frozen = edited, next
 			forced := []Forced{nil, {"f0": "on", "a": "off"}}[step/9]
 			earlier := updated
-			updated = Update(earlier, frozen, forced)
+			updated = Update(earlier, frozen, forced, func() {})
 			fresh, err := Compile(flagtest.Parse(t, text), forced)
 			flagtest.Equal(t, "the error", err, nil)
 			where := fmt.Sprintf("seed %d, step %d: ", seed, step)
@@ -56,11 +56,11 @@ func TestAnUpdatedTableEqualsAFreshOne(t *testing.T) {
 
 func TestAnUpdateSharesTheIndexAndRendersOnlyWhatWasAskedFor(t *testing.T) {
 	const text = `{"flags":{"a":{"killSwitch":%t,"rollout":{"percentage":5}},"b":{"overrides":[{"level":"user","id":"u","value":true}]}}}`
-	first, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, false), nil)
-	second, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, true), first)
-	earlier := Update(nil, first, nil)
+	first, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, false), nil, nil)
+	second, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, true), first, nil)
+	earlier := Update(nil, first, nil, func() {})
 	earlier.pieces(OFREP)
-	updated := Update(earlier, second, nil)
+	updated := Update(earlier, second, nil, func() {})
 	updated.RenderLike(earlier)
 	flagtest.Equal(t, "shared", &updated.indexes[userLevel].cells[0] == &earlier.indexes[userLevel].cells[0], true)
 	flagtest.Equal(t, "rendered", []bool{updated.rendered[OFREP].Load() != nil, updated.rendered[Member].Load() != nil}, []bool{true, false})

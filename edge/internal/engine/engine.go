@@ -32,6 +32,8 @@ type Engine struct {
 	state  atomic.Pointer[State]
 	cache  *cache.Cache[[]table.ResultID]
 	config Config
+	// giver is nil unless requests are served on the only core.
+	giver atomic.Pointer[wayGiver]
 
 	// mu orders swaps, and guards what follows. No evaluation takes it.
 	mu       sync.Mutex
@@ -47,7 +49,9 @@ type State struct {
 	// Revision is the document's, as text for a header.
 	Revision []byte
 	// Stale marks a last-known-good document.
-	Stale      bool
+	Stale bool
+	// frozen is nil for a document that came through Load.
+	frozen     *flagset.Frozen
 	generation uint64
 	index      *analytics.Index
 }
@@ -81,8 +85,17 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	if err != nil {
 		return err
 	}
-	e.swap(compiled, stale)
+	e.swap(compiled, nil, stale)
 	return nil
+}
+
+// Parse reads a document, and shares what it can with the one being served.
+func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
+	var earlier *flagset.Frozen
+	if state := e.State(); state != nil {
+		earlier = state.frozen
+	}
+	return flagset.ParseFrozen(name, data, earlier, e.GiveWay)
 }
 
 // LoadFrozen is Load at the cost of what has changed.
@@ -91,10 +104,11 @@ func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
 	if state := e.State(); state != nil {
 		earlier = state.Table
 	}
-	e.swap(table.Update(earlier, frozen, e.config.Forced), stale)
+	e.swap(table.Update(earlier, frozen, e.config.Forced, e.GiveWay), frozen, stale)
 }
 
-func (e *Engine) swap(compiled *table.Table, stale bool) {
+func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool) {
+	e.GiveWay()
 	if previous := e.State(); previous != nil {
 		compiled.RenderLike(previous.Table)
 	}
@@ -104,7 +118,9 @@ func (e *Engine) swap(compiled *table.Table, stale bool) {
 		Snapshot: NewSnapshot(doc),
 		Revision: strconv.AppendInt(nil, doc.Revision, 10),
 		Stale:    stale,
+		frozen:   frozen,
 	}
+	e.GiveWay()
 	if e.config.Recorder != nil {
 		next.index = e.config.Recorder.Index(compiled)
 	}

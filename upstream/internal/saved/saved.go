@@ -66,7 +66,7 @@ func (c Copy) Read() (*flagset.Frozen, time.Time, error) {
 	if err != nil {
 		return nil, time.Time{}, err
 	}
-	frozen, err := flagset.ParseFrozen(c.Path, document, nil)
+	frozen, err := flagset.ParseFrozen(c.Path, document, nil, nil)
 	return frozen, h.SavedAt, err
 }
 

@@ -1,4 +1,4 @@
-package httpapi
+package engine
 
 import (
 	"context"
@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	// workSlice is how long a long request keeps the only core before others get it.
+	// workSlice is how long other work keeps the only core before requests get it.
 	workSlice = 60 * time.Microsecond
-	// mostOwed is how far the work may fall behind half of the core, however heavy the load.
+	// mostOwed is how far the work may fall behind half of the core, however heavy the load. A stale
+	// answer is worse than a slow one.
 	mostOwed = 50 * time.Millisecond
 )
 
@@ -24,8 +25,8 @@ type wayGiver struct {
 	owed        time.Duration
 }
 
-// giveWayOnOneCore lasts until ctx ends. With more cores, another one serves meanwhile.
-func (w *workshop) giveWayOnOneCore(ctx context.Context) {
+// GiveWayOnOneCore lasts until ctx ends. With more cores, another one serves meanwhile.
+func (e *Engine) GiveWayOnOneCore(ctx context.Context) {
 	if runtime.GOMAXPROCS(0) > 1 {
 		return
 	}
@@ -35,14 +36,15 @@ func (w *workshop) giveWayOnOneCore(ctx context.Context) {
 	}
 	defer read.Close()
 	defer write.Close()
-	w.giver.Store(&wayGiver{read: read, write: write})
-	defer w.giver.Store(nil)
+	e.giver.Store(&wayGiver{read: read, write: write})
+	defer e.giver.Store(nil)
 	<-ctx.Done()
 }
 
-// giveWay lets ordinary requests in. Go would run a long one for 10 ms before it looked at the network.
-func (w *workshop) giveWay() {
-	if giver := w.giver.Load(); giver != nil {
+// GiveWay lets requests in during long work, such as a load or a large request. Go would run that for
+// 10 ms before it looked at the network. No lock that a request needs may be held.
+func (e *Engine) GiveWay() {
+	if giver := e.giver.Load(); giver != nil {
 		giver.giveWay()
 	}
 }
