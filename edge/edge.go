@@ -60,6 +60,9 @@ func (e *Edge) Parse(name string, data []byte) (*flagset.Frozen, error) {
 // last such document is not indexed again.
 func (e *Edge) LoadFrozen(frozen *flagset.Frozen, stale bool) { e.engine().LoadFrozen(frozen, stale) }
 
+// SetEnvironment names the documents that are loaded from now on, for the status and for edges that follow this one.
+func (e *Edge) SetEnvironment(name string) { e.engine().SetEnvironment(name) }
+
 // SetStale marks the document being served as last-known-good, or clears the mark.
 func (e *Edge) SetStale(stale bool) { e.engine().SetStale(stale) }
 

@@ -114,6 +114,11 @@ func (l *link) parse(o offer) (*flagset.Frozen, error) {
 func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
 	f.accepting.Lock()
 	defer f.accepting.Unlock()
+	if err := f.checkEnvironment(l, o.Environment); err != nil {
+		return false, err
+	}
+	// A file is taken to be of the environment that it stands in for.
+	o.Environment = cmp.Or(o.Environment, f.options.environment(), f.environment)
 	served := f.edge.Table()
 	var doc *flagset.Document
 	if o.frozen != nil {
@@ -136,7 +141,7 @@ func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
 		sameRevision := doc.Revision > 0 && doc.Revision == served.Document().Revision
 		return sameRevision && !o.Stale, nil
 	default:
-		f.load(o.frozen, o.Stale)
+		f.load(o.frozen, o.Environment, o.Stale)
 		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", len(doc.Flags)))
 		f.keeper.keep(o)
 	}
@@ -163,7 +168,9 @@ func believed(first, stale bool, offered, served int64) bool {
 	return first && (!stale || offered == served)
 }
 
-func (f *Follower) load(frozen *flagset.Frozen, stale bool) {
+func (f *Follower) load(frozen *flagset.Frozen, environment string, stale bool) {
+	f.environment = environment
+	f.edge.SetEnvironment(environment)
 	f.edge.LoadFrozen(frozen, stale)
 	for _, warning := range f.edge.Table().Warnings() {
 		f.log.Warn(warning)

@@ -31,6 +31,9 @@ type Options struct {
 	// Token is sent to upstreams that are registries or edges, and to plain URLs on their origins. If
 	// there are none of those, it is sent to every URL.
 	Token string
+	// Environment is the only one that is served, from an upstream or from disk. The default is that of
+	// the Token, if it is an edge's and names one, and else whichever the first upstream has.
+	Environment string
 	// DataDir is where the last-known-good document is kept. If it is empty, only memory holds it.
 	DataDir string
 	// Poll is how often to ask even without a notice. The default is 30 s.
@@ -65,6 +68,8 @@ type Follower struct {
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
 	serving   serving
+	// environment is that of the document being served, if it has one.
+	environment string
 	// settled is closed once a document is served, or every upstream has been tried.
 	settled chan struct{}
 	settle  func()
@@ -119,7 +124,7 @@ func (f *Follower) open() error {
 	if len(f.options.Sources) == 0 {
 		return fmt.Errorf("%w: none was given", ErrBadSource)
 	}
-	for i, text := range f.options.Sources {
+	for i, text := range f.options.asking(f.options.Sources) {
 		config := source.Config{Timeout: 5 * f.options.pace, Silence: 12 * f.options.pace}
 		if source.GetsToken(text, f.options.Sources) {
 			config.Token = f.options.Token

@@ -74,7 +74,9 @@ func (k *keeper) save() {
 		text = edge.NewSnapshot(o.frozen.Document()).JSON()
 		sum = sha256.Sum256(text)
 	}
-	err := k.place.Write(text, sum, time.Now())
+	origin := saved.Origin{Environment: o.Environment, Chosen: k.follower.options.environment() != ""}
+	origin.SavedAt = time.Now()
+	err := k.place.Write(text, sum, origin)
 	if err != nil {
 		k.unsaved.CompareAndSwap(nil, o)
 	}
@@ -94,14 +96,18 @@ func (f *Follower) restore() {
 			return
 		}
 		log := f.log.With(zap.String("path", f.keeper.place.Path))
-		frozen, savedAt, err := f.keeper.place.Read()
+		frozen, origin, err := f.keeper.place.Read()
+		if err == nil {
+			err = f.checkSaved(origin)
+		}
 		if err != nil {
 			if !errors.Is(err, fs.ErrNotExist) {
 				log.Warn("the last-known-good copy cannot be used", zap.String("error", summary(err)))
 			}
 			return
 		}
-		f.load(frozen, true)
+		f.load(frozen, origin.Environment, true)
+		savedAt := origin.SavedAt
 		revision := frozen.Document().Revision
 		log.Warn("serving the last-known-good copy", zap.Int64("revision", revision), zap.Time("savedAt", savedAt))
 		f.mu.Lock()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
 
@@ -16,10 +17,15 @@ var ErrUnannounced = redisconn.ErrUnannounced
 
 // Publish validates a document, puts it in Redis under a new revision, and tells the edges there.
 func Publish(ctx context.Context, redisURL string, doc *flagset.Document) (revision int64, err error) {
+	return PublishIn(ctx, redisURL, "", doc)
+}
+
+// PublishIn is Publish under the keys of an environment.
+func PublishIn(ctx context.Context, redisURL, environment string, doc *flagset.Document) (revision int64, err error) {
 	if err := doc.Validate(); err != nil {
 		return 0, err
 	}
-	client, err := redisconn.OpenText(redisURL)
+	client, err := redisconn.OpenText(address.InEnvironment(redisURL, environment))
 	if err != nil {
 		return 0, fmt.Errorf("%w: %w", ErrBadSource, err)
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,14 +16,22 @@ import (
 )
 
 type clientOptions struct {
-	Registry string `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
-	Token    string `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
-	JSON     bool   `help:"Print JSON instead of tables."`
+	Registry    string          `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
+	Token       string          `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
+	Environment environmentName `placeholder:"NAME" help:"The environment. The default is the one called default."`
+	JSON        bool            `help:"Print JSON instead of tables."`
 }
 
 // AfterApply hands the client to whichever subcommand runs.
 func (o *clientOptions) AfterApply(ctx *kong.Context, term *terminal) error {
-	ctx.Bind(&admin.Client{URL: o.Registry, Token: o.Token, JSON: o.JSON, Out: term.out})
+	ctx.Bind(&admin.Client{
+		URL:         o.Registry,
+		Token:       o.Token,
+		Environment: string(o.Environment),
+		JSON:        o.JSON,
+		Out:         term.out,
+		Err:         term.err,
+	})
 	return nil
 }
 
@@ -69,13 +78,19 @@ func (o *databaseOptions) direct(ctx *kong.Context, client *admin.Client) bool {
 }
 
 // onDatabase gives the answer of a use of the database as JSON, as the API would.
-func onDatabase[T any](o *databaseOptions, use func(context.Context, *registry.Service) (T, error)) ([]byte, error) {
+func onDatabase[T any](
+	o *databaseOptions, environment string, use func(context.Context, *registry.Service) (T, error),
+) ([]byte, error) {
 	ctx := context.Background()
 	service, err := registry.Open(ctx, registry.Options{Database: o.Database, DataDir: o.DataDir, MustExist: true})
 	if err != nil {
 		return nil, err
 	}
 	defer service.Close()
+	service, err = service.In(cmp.Or(environment, registry.DefaultEnvironment))
+	if err != nil {
+		return nil, err
+	}
 	value, err := use(ctx, service)
 	if err != nil {
 		return nil, err

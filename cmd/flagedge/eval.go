@@ -11,13 +11,14 @@ import (
 )
 
 type evalCommand struct {
-	Flags    string   `placeholder:"FILE" predictor:"file" help:"The flag file. Without it, the registry's flags are used."`
-	Registry string   `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
-	Token    string   `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
-	Context  *string  `placeholder:"JSON" help:"The context, or a sampled event. Without it, one a line is read from standard input."`
-	At       instant  `placeholder:"TIME" help:"Evaluate as of this time, such as 2027-01-31 or 2027-01-31T09:00:00Z. The default is now."`
-	Explain  bool     `help:"Say step by step why, instead of printing JSON."`
-	Keys     []string `arg:"" optional:"" name:"key" help:"The flags to evaluate. The default is all."`
+	Flags       string          `placeholder:"FILE" predictor:"file" help:"The flag file. Without it, the registry's flags are used."`
+	Registry    string          `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
+	Token       string          `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
+	Environment environmentName `placeholder:"NAME" help:"The environment there."`
+	Context     *string         `placeholder:"JSON" help:"The context, or a sampled event. Without it, one a line is read from standard input."`
+	At          instant         `placeholder:"TIME" help:"Evaluate as of this time, such as 2027-01-31 or 2027-01-31T09:00:00Z. The default is now."`
+	Explain     bool            `help:"Say step by step why, instead of printing JSON."`
+	Keys        []string        `arg:"" optional:"" name:"key" help:"The flags to evaluate. The default is all."`
 }
 
 func (evalCommand) Help() string {
@@ -50,7 +51,7 @@ func (c *evalCommand) compile() (*table.Table, error) {
 	case c.Token == "":
 		return nil, misuse("give a file with --flags, or a token for the registry with --token")
 	}
-	client := admin.Client{URL: c.Registry, Token: c.Token}
+	client := admin.Client{URL: c.Registry, Token: c.Token, Environment: string(c.Environment)}
 	exported, err := client.Raw(http.MethodGet, "/export", nil, nil)
 	if err != nil {
 		return nil, err

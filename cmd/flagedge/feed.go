@@ -14,6 +14,7 @@ import (
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/registry"
 )
 
 // A feed is where `serve` gets its flags: upstreams, or a registry of its own.
@@ -53,6 +54,8 @@ func (f *upstreamFeed) close() {
 
 type embeddedFeed struct {
 	*runningRegistry
+	// served is the environment that the edge gets.
+	served  *registry.Service
 	command *serveCommand
 	term    *terminal
 	// stopFeeding comes after the drain, so that a kill still arrives during it.
@@ -69,16 +72,24 @@ func (c *serveCommand) embed(ctx context.Context, term *terminal, log *zap.Logge
 		jwt:       c.identity(),
 		log:       log,
 	})
-	return &embeddedFeed{runningRegistry: running, command: c, term: term, stopFeeding: func() {}}, err
+	if err != nil {
+		return nil, err
+	}
+	served, err := running.service.In(cmp.Or(string(c.Environment), registry.DefaultEnvironment))
+	if err != nil {
+		running.close()
+		return nil, err
+	}
+	return &embeddedFeed{runningRegistry: running, served: served, command: c, term: term, stopFeeding: func() {}}, nil
 }
 
-func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.service.Sink()} }
-func (f *embeddedFeed) sync() edge.Sync         { return f.service.Sync() }
+func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served.Sink()} }
+func (f *embeddedFeed) sync() edge.Sync         { return f.served.Sync() }
 
 func (f *embeddedFeed) start(e *edge.Edge) error {
 	var feeding context.Context
 	feeding, f.stopFeeding = context.WithCancel(context.Background())
-	f.service.Feed(feeding, e)
+	f.served.Feed(feeding, e)
 	return nil
 }
 

@@ -20,6 +20,7 @@ type flagsCommand struct {
 	Kill     flagsKill     `cmd:"" help:"Switch a flag off for everyone, now."`
 	Rollback flagsRollback `cmd:"" help:"Take a flag back to 0%; overrides stay."`
 	Revert   flagsRevert   `cmd:"" help:"Go back to an earlier version."`
+	Promote  flagsPromote  `cmd:"" help:"Copy a flag, and the segments that it needs, from another environment."`
 	Delete   flagsDelete   `cmd:"" help:"Delete a flag."`
 	Metrics  flagsMetrics  `cmd:"" help:"Show evaluations, users and errors, of one flag or all."`
 	Export   flagsExport   `cmd:"" help:"Print the whole document."`

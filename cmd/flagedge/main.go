@@ -25,25 +25,26 @@ func main() {
 }
 
 type commands struct {
-	Serve       serveCommand       `cmd:"" help:"Serve flags over HTTP: the sidecar."`
-	Registry    registryCommand    `cmd:"" help:"Run the registry, where flags are changed."`
-	Validate    validateCommand    `cmd:"" help:"Check flag files, and list every problem."`
-	Schema      schemaCommand      `cmd:"" help:"Print a JSON Schema of flag files, for editors."`
-	Eval        evalCommand        `cmd:"" help:"Evaluate or explain the flags of a file or a registry."`
-	Diff        diffCommand        `cmd:"" help:"Compare two flag files: field by field, or by whom the change would move."`
-	Publish     publishCommand     `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
-	Gen         genCommand         `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
-	Flags       flagsCommand       `cmd:"" help:"List and change the flags of a registry."`
-	Segments    partsCommand       `cmd:"" help:"List and change the segments of a registry."`
-	Plans       partsCommand       `cmd:"" help:"List and change the plans of a registry."`
-	Approvals   approvalsCommand   `cmd:"" help:"Ask for, give and apply approvals."`
-	Tokens      tokensCommand      `cmd:"" help:"Issue and revoke a registry's tokens."`
-	Audit       auditCommand       `cmd:"" help:"Read and verify a registry's audit log."`
-	Samples     samplesCommand     `cmd:"" help:"Erase what a registry has sampled of a user."`
-	Loadtest    loadtestCommand    `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
-	Healthcheck healthcheckCommand `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
-	Completion  completionCommand  `cmd:"" help:"Print the script that makes a shell complete these commands."`
-	Version     versionCommand     `cmd:"" help:"Print the version."`
+	Serve        serveCommand        `cmd:"" help:"Serve flags over HTTP: the sidecar."`
+	Registry     registryCommand     `cmd:"" help:"Run the registry, where flags are changed."`
+	Validate     validateCommand     `cmd:"" help:"Check flag files, and list every problem."`
+	Schema       schemaCommand       `cmd:"" help:"Print a JSON Schema of flag files, for editors."`
+	Eval         evalCommand         `cmd:"" help:"Evaluate or explain the flags of a file or a registry."`
+	Diff         diffCommand         `cmd:"" help:"Compare two flag files: field by field, or by whom the change would move."`
+	Publish      publishCommand      `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
+	Gen          genCommand          `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
+	Flags        flagsCommand        `cmd:"" help:"List and change the flags of a registry."`
+	Segments     partsCommand        `cmd:"" help:"List and change the segments of a registry."`
+	Plans        partsCommand        `cmd:"" help:"List and change the plans of a registry."`
+	Environments environmentsCommand `cmd:"" help:"List and change the environments of a registry."`
+	Approvals    approvalsCommand    `cmd:"" help:"Ask for, give and apply approvals."`
+	Tokens       tokensCommand       `cmd:"" help:"Issue and revoke a registry's tokens."`
+	Audit        auditCommand        `cmd:"" help:"Read and verify a registry's audit log."`
+	Samples      samplesCommand      `cmd:"" help:"Erase what a registry has sampled of a user."`
+	Loadtest     loadtestCommand     `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
+	Healthcheck  healthcheckCommand  `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
+	Completion   completionCommand   `cmd:"" help:"Print the script that makes a shell complete these commands."`
+	Version      versionCommand      `cmd:"" help:"Print the version."`
 }
 
 const description = `Feature flags, answered in microseconds.

@@ -13,8 +13,9 @@ import (
 )
 
 type publishCommand struct {
-	File string `arg:"" predictor:"file" help:"The flag file."`
-	To   string `secret:"" required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
+	File        string          `arg:"" predictor:"file" help:"The flag file."`
+	To          string          `secret:"" required:"" placeholder:"URL" help:"The Redis that edges follow, such as redis://HOST:6379."`
+	Environment environmentName `placeholder:"NAME" help:"Publish under this environment's keys."`
 }
 
 func (c *publishCommand) Run(term *terminal) error {
@@ -24,7 +25,7 @@ func (c *publishCommand) Run(term *terminal) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
 	defer cancel()
-	revision, err := upstream.Publish(ctx, c.To, doc)
+	revision, err := upstream.PublishIn(ctx, c.To, string(c.Environment), doc)
 	if errors.Is(err, upstream.ErrUnannounced) {
 		fmt.Fprintln(term.err, "flagedge: warning:", err)
 	} else if err != nil {

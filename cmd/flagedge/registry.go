@@ -26,6 +26,31 @@ type registryOptions struct {
 	WebhookSecret   string   `secret:"" group:"Registry" placeholder:"SECRET" help:"The key that signs them. The default is to make and print one."`
 	SampleRetention span     `group:"Registry" default:"7d" placeholder:"DURATION" help:"How long sampled contexts are kept (default: ${default})."`
 	RoleClaim       string   `group:"Registry" default:"flagedge_role" placeholder:"CLAIM" help:"The claim that gives a JWT its role in the registry (default: ${default})."`
+	oidcOptions
+}
+
+type oidcOptions struct {
+	OIDCIssuer       string   `group:"Single sign-on" name:"oidc-issuer" placeholder:"URL" help:"Let people sign in to the console through this OpenID Connect provider."`
+	OIDCClientID     string   `group:"Single sign-on" name:"oidc-client-id" placeholder:"ID" help:"The registry's client id there."`
+	OIDCClientSecret string   `secret:"" group:"Single sign-on" name:"oidc-client-secret" placeholder:"SECRET" help:"Its secret, unless it is a public client."`
+	OIDCRole         []string `group:"Single sign-on" name:"oidc-role" sep:";" placeholder:"GROUP=ROLE[@ENV]" help:"Make a group's members viewer, admin or owner, in one environment or all. Repeatable."`
+	OIDCGroupsClaim  string   `group:"Single sign-on" name:"oidc-groups-claim" default:"groups" placeholder:"CLAIM" help:"The claim that lists a person's groups (default: ${default})."`
+	OIDCScope        []string `group:"Single sign-on" name:"oidc-scope" placeholder:"SCOPE" help:"Also ask for this scope. Repeatable."`
+	OIDCRedirectURL  string   `group:"Single sign-on" name:"oidc-redirect-url" placeholder:"URL" help:"The whole URL of /admin/sso/callback, if a proxy hides the host that people use."`
+	OIDCSession      span     `group:"Single sign-on" name:"oidc-session" default:"8h" placeholder:"DURATION" help:"How long a sign-in lasts, up to 12h (default: ${default})."`
+}
+
+func (o *oidcOptions) oidc() registry.OIDC {
+	return registry.OIDC{
+		Issuer:       o.OIDCIssuer,
+		ClientID:     o.OIDCClientID,
+		ClientSecret: o.OIDCClientSecret,
+		RedirectURL:  o.OIDCRedirectURL,
+		Roles:        o.OIDCRole,
+		GroupsClaim:  o.OIDCGroupsClaim,
+		Scopes:       o.OIDCScope,
+		Session:      time.Duration(o.OIDCSession),
+	}
 }
 
 type span time.Duration

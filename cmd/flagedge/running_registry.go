@@ -47,6 +47,7 @@ func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*
 		WebhookSecret:   o.WebhookSecret,
 		JWT:             setting.jwt,
 		RoleClaim:       o.RoleClaim,
+		OIDC:            o.oidc(),
 		SampleRetention: time.Duration(o.SampleRetention),
 		BasePath:        string(setting.basePath),
 		Logger:          setting.log,

@@ -16,16 +16,17 @@ import (
 )
 
 type serveCommand struct {
-	Upstream      []string      `secret:"" sep:"none" placeholder:"SRC" predictor:"file" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
-	Embedded      bool          `help:"Run a registry in this process, and serve its flags."`
-	UpstreamToken string        `secret:"" placeholder:"TOKEN" help:"The token for upstreams that are registries or edges; if none is, for plain URLs."`
-	Poll          time.Duration `default:"30s" placeholder:"DURATION" help:"How often to ask the upstream even without a notice (default: ${default})."`
-	DataDir       string        `default:"${dataDir}" placeholder:"DIR" predictor:"folder" help:"Where the last-known-good copy and the registry's SQLite database are kept (default: ${default})."`
-	Listen        []string      `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
-	CacheSize     byteSize      `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
-	MetricsListen []string      `placeholder:"ADDRESS" help:"Also serve /healthz, /readyz and /metrics alone here, with no token. Repeatable."`
-	EventStreams  bool          `default:"true" negatable:"" help:"Send OFREP providers to the event stream. Without it, they must poll."`
-	Compress      bool          `help:"Send answers as gzip to callers that accept it: a tenth of the bytes, for several times the CPU."`
+	Upstream      []string        `secret:"" sep:"none" placeholder:"SRC" predictor:"file" help:"Where flags come from: a file, http(s)://HOST[/DOCUMENT] or redis://HOST. Repeat for fallbacks, in order."`
+	Embedded      bool            `help:"Run a registry in this process, and serve its flags."`
+	UpstreamToken string          `secret:"" placeholder:"TOKEN" help:"The token for upstreams that are registries or edges; if none is, for plain URLs."`
+	Environment   environmentName `placeholder:"NAME" help:"Serve this environment and no other, from an upstream or from disk. The default is the token's."`
+	Poll          time.Duration   `default:"30s" placeholder:"DURATION" help:"How often to ask the upstream even without a notice (default: ${default})."`
+	DataDir       string          `default:"${dataDir}" placeholder:"DIR" predictor:"folder" help:"Where the last-known-good copy and the registry's SQLite database are kept (default: ${default})."`
+	Listen        []string        `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"HOST:PORT or unix:PATH; repeatable (default: ${default})."`
+	CacheSize     byteSize        `default:"64MiB" placeholder:"SIZE" help:"Memory for cached answers; 0 turns the cache off (default: ${default})."`
+	MetricsListen []string        `placeholder:"ADDRESS" help:"Also serve /healthz, /readyz and /metrics alone here, with no token. Repeatable."`
+	EventStreams  bool            `default:"true" negatable:"" help:"Send OFREP providers to the event stream. Without it, they must poll."`
+	Compress      bool            `help:"Send answers as gzip to callers that accept it: a tenth of the bytes, for several times the CPU."`
 	proxyOptions
 	accessOptions
 	tlsOptions
@@ -160,6 +161,7 @@ func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
 	return upstream.Options{
 		Sources:           splitAddresses(c.Upstream),
 		Token:             c.UpstreamToken,
+		Environment:       string(c.Environment),
 		DataDir:           c.DataDir,
 		Poll:              c.Poll,
 		Logger:            log,

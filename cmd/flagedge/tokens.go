@@ -13,7 +13,7 @@ import (
 
 type tokensCommand struct {
 	List   tokensList   `cmd:"" help:"List tokens."`
-	Create tokensCreate `cmd:"" help:"Issue a token, and print it once."`
+	Create tokensCreate `cmd:"" help:"Issue a token, and print it once. With --environment, its role holds only there."`
 	Revoke tokensRevoke `cmd:"" help:"Revoke a token."`
 	clientOptions
 }
@@ -32,11 +32,12 @@ type tokensCreate struct {
 
 func (c *tokensCreate) Run(client *admin.Client, ctx *kong.Context) error {
 	request := registry.NewToken{Name: c.Name, Role: registry.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
+	request.Environment = client.Environment
 	if c.direct(ctx, client) {
 		create := func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
 			return s.CreateToken(ctx, registry.Operator(), request)
 		}
-		return client.ShowToken(onDatabase(&c.databaseOptions, create))
+		return client.ShowToken(onDatabase(&c.databaseOptions, client.Environment, create))
 	}
 	body, err := json.Marshal(request)
 	if err != nil {

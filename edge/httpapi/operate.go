@@ -33,6 +33,9 @@ func (r *request) status() error { return r.sendJSON(r.server.status()) }
 
 func (r *request) snapshot() error {
 	snapshot := r.call.State.Snapshot
+	if environment := r.call.State.Environment; environment != "" {
+		r.header("X-Flagedge-Environment", environment)
+	}
 	r.ctx.Response.Header.Add("Vary", "Accept-Encoding")
 	if r.notModified(snapshot.ETag()) {
 		return nil

@@ -15,6 +15,7 @@ type status struct {
 	Flags        int              `json:"flags"`
 	Stale        bool             `json:"stale"`
 	LastSync     *time.Time       `json:"lastSync"`
+	Environment  string           `json:"environment,omitzero"`
 	Upstreams    []edge.Upstream  `json:"upstreams"`
 	SaveFailing  bool             `json:"saveFailing"`
 	Cache        cacheStatus      `json:"cache"`
@@ -47,6 +48,7 @@ func (s *Server) status() status {
 	}
 	if state := s.engine.State(); state != nil {
 		out.Ready = true
+		out.Environment = state.Environment
 		out.Revision = state.Table.Document().Revision
 		out.Flags = len(state.Table.Keys())
 		out.Stale = state.Stale

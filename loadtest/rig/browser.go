@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/storage"
 	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
 )
@@ -92,6 +93,13 @@ func run[T any](b *Browser, action chromedp.Action[T]) T {
 
 // Open goes to a page.
 func (b *Browser) Open(url string) { b.tb.Helper(); run(b, chromedp.Navigate(url)) }
+
+// ForgetCookies signs the browser out of everything.
+func (b *Browser) ForgetCookies() {
+	b.tb.Helper()
+	_, err := chromedp.CallBrowser(b.ctx, storage.ClearCookies, storage.ClearCookiesParams{})
+	Must(b.tb, err)
+}
 
 // Click clicks what a CSS selector finds.
 func (b *Browser) Click(selector string) {

@@ -35,6 +35,7 @@ type Applied struct {
 
 // Apply makes a change, if every rule allows it.
 func (s *Service) Apply(ctx context.Context, actor Actor, r Request) (*Applied, error) {
+	actor = actor.In(s.name)
 	if err := checkWriter(actor, Write, r.Reason); err != nil {
 		return nil, err
 	}
@@ -105,7 +106,7 @@ func (t *txn) propose(r Request) (*change.Proposal, error) {
 	if err := t.checkVersion(r); err != nil {
 		return nil, err
 	}
-	setting := t.state.setting(t.Tx, t.now.Time())
+	setting := t.state.setting(t.Tx, t.now.Time(), t.latestDocument)
 	setting.LateKills = t.lateKills()
 	p, err := change.Propose(r.Change, setting)
 	if err != nil {
@@ -133,7 +134,7 @@ func (t *txn) lateKills() (keys []string) {
 func (t *txn) checkVersion(r Request) error {
 	what, version := "the document is at revision", t.state.head.Revision
 	if r.Kind() == KindFlag {
-		if _, err := t.state.Flag(r.Name); err != nil && r.Action != Create {
+		if _, err := t.state.Flag(r.Name); err != nil && r.Action != Create && r.Action != Promote {
 			return err
 		}
 		what, version = r.Name+" is at version", t.state.versionOf(r.Name)
@@ -150,10 +151,10 @@ func (t *txn) announceEmergency(actor Actor, r Request, d Delta) {
 	case r.Action == AutoRollback:
 		n.Text = fmt.Sprintf("%s was switched off automatically", d.Name)
 	case r.Action == Rollback:
-		n.Text = fmt.Sprintf("%s rolled back %s", actor.Name, d.Name)
+		n.Text = fmt.Sprintf("%s rolled back %s", actor.Shown(), d.Name)
 	case change.Kills(d):
 		n.Event = string(Kill)
-		n.Text = fmt.Sprintf("%s switched off %s", actor.Name, d.Name)
+		n.Text = fmt.Sprintf("%s switched off %s", actor.Shown(), d.Name)
 	default:
 		return
 	}

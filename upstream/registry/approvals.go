@@ -13,12 +13,19 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-func (s *State) judge(now wire.Time) approval.Judge {
-	return approval.Judge{Document: s.Document, Tokens: s.tokens, VersionOf: s.versionOf, Now: now}
+func (s *Service) judge(state *State, now wire.Time) approval.Judge {
+	return approval.Judge{
+		Document:  state.Document,
+		Tokens:    state.tokens,
+		VersionOf: state.versionOf,
+		Elsewhere: s.knownDocument,
+		Now:       now,
+	}
 }
 
 // RequestApproval asks for a change to be allowed. The change is checked as if it were being made.
 func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, evidence string) (*Approval, error) {
+	actor = actor.In(s.name)
 	if err := checkWriter(actor, Write, r.Reason); err != nil {
 		return nil, err
 	}
@@ -32,7 +39,7 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 			return err
 		}
 		request := approval.Request{By: actor, Change: r.Change, Reason: r.Reason, Evidence: evidence}
-		a, err = t.state.judge(t.now).Ask(request, p)
+		a, err = t.service.judge(t.state, t.now).Ask(request, p)
 		if err != nil {
 			return err
 		}
@@ -45,7 +52,7 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 			Reason:      r.Reason,
 			ApprovalRef: a.Ref,
 			Text: fmt.Sprintf("%s asks to %s %s, which needs %s (%s)",
-				actor.Name, r.Action, cmp.Or(r.Name, "the document"), &a.Needs, a.Ref),
+				actor.Shown(), r.Action, cmp.Or(r.Name, "the document"), &a.Needs, a.Ref),
 		})
 		return nil
 	})
@@ -56,11 +63,12 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 func (s *Service) Decide(
 	ctx context.Context, actor Actor, ref string, approve bool, comment string,
 ) (a *Approval, err error) {
+	actor = actor.In(s.name)
 	if err := checkWriter(actor, Decide, comment); err != nil {
 		return nil, err
 	}
 	err = s.transact(ctx, func(t *txn) (err error) {
-		judge := t.state.judge(t.now)
+		judge := t.service.judge(t.state, t.now)
 		a, err = judge.Read(t.Approval(ref))
 		if err != nil {
 			return err
@@ -101,7 +109,7 @@ func (t *txn) spendApproval(actor Actor, ref string, p *change.Proposal) (string
 	if ref != "" {
 		row = t.Approval(ref)
 	}
-	judge := t.state.judge(t.now)
+	judge := t.service.judge(t.state, t.now)
 	a, err := judge.Read(row)
 	if err != nil {
 		return "", err
@@ -133,7 +141,7 @@ func (s *Service) Approval(ctx context.Context, state *State, actor Actor, ref s
 	if err := s.read(ctx, func(tx *store.Tx) { row = tx.Approval(ref) }); err != nil {
 		return nil, err
 	}
-	a, err := state.judge(wire.At(s.Now())).Read(row)
+	a, err := s.judge(state, wire.At(s.Now())).Read(row)
 	if err != nil {
 		return nil, err
 	}
@@ -154,7 +162,7 @@ func (s *Service) Approvals(ctx context.Context, state *State, actor Actor, open
 	if err := s.read(ctx, func(tx *store.Tx) { rows = tx.Approvals(since) }); err != nil {
 		return nil, err
 	}
-	judge := state.judge(wire.At(s.Now()))
+	judge := s.judge(state, wire.At(s.Now()))
 	var all []*Approval
 	for _, row := range rows {
 		a, err := judge.Read(row)

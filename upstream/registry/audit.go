@@ -23,12 +23,22 @@ type (
 
 // Audit lists entries, the newest first.
 func (s *Service) Audit(ctx context.Context, filter EntryFilter, paging Paging) (Page[Entry], error) {
+	filter.Actor = s.root.Known().directory.actorOf(filter.Actor)
 	page := Page[Entry]{Paging: paging}
 	err := s.read(ctx, func(tx *store.Tx) {
-		page.Data = append([]Entry{}, tx.Entries(filter, paging.Limit, paging.Offset)...)
+		page.Data = append([]Entry{}, s.entries(tx, filter, paging.Limit, paging.Offset)...)
 		page.Total = tx.CountEntries(filter)
 	})
 	return page, err
+}
+
+func (s *Service) entries(tx *store.Tx, filter EntryFilter, limit, offset int) []Entry {
+	entries := tx.Entries(filter, limit, offset)
+	state := s.root.Known()
+	for i := range entries {
+		entries[i].ActorName = state.Person(entries[i].Actor)
+	}
+	return entries
 }
 
 // VerifyAudit checks the whole chain.
@@ -39,8 +49,9 @@ func (s *Service) VerifyAudit(ctx context.Context) (verdict Verdict, err error) 
 
 // ServeAuditCSV streams every entry that the filter selects. It returns an error only if it has sent nothing.
 func (s *Service) ServeAuditCSV(w http.ResponseWriter, r *http.Request, filter EntryFilter) error {
+	filter.Actor = s.root.Known().directory.actorOf(filter.Actor)
 	var page []Entry
-	readPage := func(tx *store.Tx) { page = tx.Entries(filter, 500, 0) }
+	readPage := func(tx *store.Tx) { page = s.entries(tx, filter, 500, 0) }
 	if err := s.read(r.Context(), readPage); err != nil {
 		return err
 	}
@@ -64,7 +75,7 @@ func (s *Service) ServeAuditCSV(w http.ResponseWriter, r *http.Request, filter E
 
 var csvHeader = []string{
 	"sequence", "time", "action", "kind", "name", "flag", "version",
-	"actor", "reason", "approvalRef", "before", "after", "hash", "approvalUnverified",
+	"actor", "reason", "approvalRef", "before", "after", "hash", "approvalUnverified", "actorName",
 }
 
 func csvRow(e Entry) []string {
@@ -75,6 +86,7 @@ func csvRow(e Entry) []string {
 		strconv.FormatInt(e.Version, 10),
 		e.Actor, e.Reason, e.ApprovalRef, string(e.Before), string(e.After), e.Hash,
 		strconv.FormatBool(e.ApprovalUnverified),
+		e.ActorName,
 	}
 	for i, cell := range row {
 		row[i] = noFormula(cell)

@@ -20,9 +20,10 @@ func (s *Service) Feed(ctx context.Context, e *edge.Edge) {
 				s.log.Error("the edge refused the registry's document", zap.Error(err))
 			}
 		}
-		e.SetStale(s.Stale())
+		e.SetStale(s.Stale() || s.Deleted())
 		return changed
 	}
+	e.SetEnvironment(s.name)
 	changed := load()
 	go func() {
 		for {

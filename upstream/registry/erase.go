@@ -14,6 +14,7 @@ import (
 // EraseSamples deletes every sampled context of a user, and counts them. The audit log is told how
 // many, and not whose.
 func (s *Service) EraseSamples(ctx context.Context, actor Actor, user, reason string) (erased int64, err error) {
+	actor = actor.In(s.name)
 	if err := checkWriter(actor, Write, reason); err != nil {
 		return 0, err
 	}

@@ -15,16 +15,8 @@ type follower struct {
 	// succeeded is when the database was last read, in Unix milliseconds.
 	succeeded atomic.Int64
 	woken     chan struct{}
-
-	mu sync.Mutex
-	// refreshed is closed when the next refresh to begin has ended; changed, when the State or failing has changed.
-	refreshed, changed chan struct{}
-}
-
-func (f *follower) init() {
-	f.woken = make(chan struct{}, 1)
-	f.refreshed = make(chan struct{})
-	f.changed = make(chan struct{})
+	// refreshed comes when the next refresh to begin has ended; anyChanged, with any environment's Changed.
+	refreshed, anyChanged signal
 }
 
 func (f *follower) wake() {
@@ -34,23 +26,37 @@ func (f *follower) wake() {
 	}
 }
 
-// renew replaces a channel, and returns the old one for closing.
-func (f *follower) renew(channel *chan struct{}) chan struct{} {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	old := *channel
-	*channel = make(chan struct{})
-	return old
+// A signal is a channel that is closed and replaced at each event. The zero value is ready.
+type signal struct {
+	mu   sync.Mutex
+	next chan struct{}
 }
 
-func (f *follower) await(channel *chan struct{}) <-chan struct{} {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return *channel
+func (s *signal) await() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.next == nil {
+		s.next = make(chan struct{})
+	}
+	return s.next
 }
+
+// detach gives a function that wakes those who are waiting now, and no later ones.
+func (s *signal) detach() (wake func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	waiting := s.next
+	s.next = nil
+	if waiting == nil {
+		return func() {}
+	}
+	return func() { close(waiting) }
+}
+
+func (s *signal) send() { s.detach()() }
 
 // Changed is closed at the next change of State, or of Stale.
-func (s *Service) Changed() <-chan struct{} { return s.follower.await(&s.follower.changed) }
+func (s *Service) Changed() <-chan struct{} { return s.changed.await() }
 
 // Stale reports whether the database cannot be read, so that another replica may know better.
 func (s *Service) Stale() bool { return s.follower.failing.Load() }
@@ -60,7 +66,7 @@ func (s *Service) Stale() bool { return s.follower.failing.Load() }
 func (s *Service) State() *State {
 	f := &s.follower
 	if f.running.Load() && !s.Stale() {
-		refreshed := f.await(&f.refreshed)
+		refreshed := f.refreshed.await()
 		f.wake()
 		select {
 		case <-refreshed:
@@ -81,48 +87,105 @@ func (s *Service) follow(ctx context.Context) {
 		every: time.Second,
 		woken: func() <-chan struct{} { return f.woken },
 		run: func(ctx context.Context) error {
-			defer close(f.renew(&f.refreshed))
+			wake := f.refreshed.detach()
+			defer wake()
 			err := s.refresh(ctx)
 			failing := err != nil
 			if wasFailing := f.failing.Swap(failing); wasFailing != failing {
-				close(f.renew(&f.changed))
+				for _, environment := range *s.services.Load() {
+					environment.changed.send()
+				}
 			}
 			return err
 		},
 	})
 }
 
+// refresh brings every environment up with the database, and takes on new ones.
 func (s *Service) refresh(ctx context.Context) error {
+	s.refreshing.Lock()
+	defer s.refreshing.Unlock()
 	for {
-		known := s.current.Load()
-		next, err := s.readState(ctx, known)
+		updates, err := s.readUpdates(ctx)
 		if err != nil {
 			return err
 		}
-		if s.install(known, next) {
+		settled, err := s.adopt(updates)
+		if err != nil {
+			return err
+		}
+		if settled {
 			s.follower.succeeded.Store(time.Now().UnixMilli())
 			return nil
 		}
 	}
 }
 
-func (s *Service) readState(ctx context.Context, known *State) (*State, error) {
+// An update is one environment's State as this replica knew it, and as the database has it.
+type update struct{ known, next *State }
+
+// readUpdates costs two small queries while nothing changes, however many environments there are.
+func (r *replica) readUpdates(ctx context.Context) (map[string]update, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	// A frozen database should show soon, but a large one may take long to read.
 	unanswered := time.AfterFunc(5*time.Second, func() { cancel(context.DeadlineExceeded) })
 	defer unanswered.Stop()
-	next := known
-	err := s.store.Read(ctx, func(tx *store.Tx) (err error) {
+	// These are taken before the database is read, so that none is newer than what is read.
+	known := map[string]*State{}
+	for name, environment := range *r.services.Load() {
+		known[name] = environment.current.Load()
+	}
+	updates := map[string]update{}
+	err := r.store.Read(ctx, func(tx *store.Tx) (err error) {
 		// A standby that lags looks just like a restored backup.
 		tx.RequirePrimary()
-		if tx.Head() != known.head {
-			unanswered.Reset(databaseTimeout)
-			next, err = load(tx, known)
+		heads := tx.Heads()
+		unanswered.Reset(databaseTimeout)
+		directory := r.directoryAt(tx, heads[DefaultEnvironment])
+		for _, environment := range directory.environments {
+			u := update{known: known[environment.Name]}
+			if u.known == nil {
+				u.known = emptyState()
+			}
+			u.next, err = loadAt(tx.In(environment.Name), u.known, heads[environment.Name], directory, environment)
+			if err != nil {
+				return err
+			}
+			updates[environment.Name] = u
 		}
-		return err
+		return nil
 	})
-	return next, err
+	return updates, err
+}
+
+// adopt is not settled if a write has got ahead of an update.
+func (r *replica) adopt(updates map[string]update) (settled bool, err error) {
+	settled = true
+	before := *r.services.Load()
+	services := map[string]*Service{DefaultEnvironment: r.root}
+	for name, u := range updates {
+		s := before[name]
+		if s == nil {
+			s, err = r.newService(name)
+			if err != nil {
+				return false, err
+			}
+			s.current.Store(u.next)
+			s.startJobs()
+		} else if !s.install(u.known, u.next) {
+			settled = false
+		}
+		services[name] = s
+	}
+	r.services.Store(&services)
+	for name, s := range before {
+		if services[name] == nil {
+			s.retire()
+			s.changed.send()
+		}
+	}
+	return settled, nil
 }
 
 // install fails if the State has moved on meanwhile, since next may then be the older one.
@@ -132,7 +195,8 @@ func (s *Service) install(known, next *State) bool {
 	}
 	installed := s.current.CompareAndSwap(known, next)
 	if installed {
-		close(s.follower.renew(&s.follower.changed))
+		s.changed.send()
+		s.follower.anyChanged.send()
 	}
 	return installed
 }

@@ -12,20 +12,34 @@ import (
 
 // Start begins to follow other replicas, feed Redis, send webhooks and tidy the database.
 func (s *Service) Start() {
-	var ctx context.Context
-	ctx, s.stop = context.WithCancel(context.Background())
-	s.started = true
+	ctx, stop := context.WithCancel(context.Background())
+	s.refreshing.Lock()
+	defer s.refreshing.Unlock()
+	s.background = ctx
+	s.stop = stop
 	s.follower.running.Store(true)
 	s.running.Go(func() { s.follow(ctx) })
 	s.running.Go(func() { s.store.Listen(ctx, s.follower.wake) })
 	s.running.Go(func() { s.repeat(ctx, job{name: "tidying the database", every: time.Minute, run: s.Tidy}) })
+	for _, hook := range s.hooks {
+		s.running.Go(func() { s.deliver(ctx, hook) })
+	}
+	for _, environment := range *s.services.Load() {
+		environment.startJobs()
+	}
+}
+
+// startJobs starts an environment's own work, if the replica is running. It needs refreshing.
+func (s *Service) startJobs() {
+	if s.background == nil || s.background.Err() != nil {
+		return
+	}
+	var ctx context.Context
+	ctx, s.stopJobs = context.WithCancel(s.background)
 	s.running.Go(func() { s.repeat(ctx, job{name: "filing analytics", every: fileEvery, run: s.fileIfNeeded}) })
 	if s.redis != nil {
 		s.running.Go(func() { s.publish(ctx) })
 		s.running.Go(func() { s.consume(ctx) })
-	}
-	for _, hook := range s.hooks {
-		s.running.Go(func() { s.deliver(ctx, hook) })
 	}
 }
 
@@ -38,7 +52,8 @@ func (s *Service) deliver(ctx context.Context, hook *notify.Hook) {
 		Write:  func(ctx context.Context, work func(*store.Tx)) error { return s.write(ctx, store.Changes, work) },
 		Now:    s.Now,
 	}
-	s.repeat(ctx, job{name: "the webhook at " + hook.Host, every: time.Second, woken: s.Changed, run: courier.Deliver})
+	name := "the webhook at " + hook.Host
+	s.repeat(ctx, job{name: name, every: time.Second, woken: s.follower.anyChanged.await, run: courier.Deliver})
 }
 
 // A job is background work that comes round again and again.

@@ -2,6 +2,7 @@ package registry
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -33,8 +34,19 @@ func (f *Flag) staleness(lastEvaluated wire.Time, now time.Time) (reasons []stri
 	return reasons
 }
 
-// Tidy announces newly stale flags, rolls analytics up and deletes old samples. Start does it each minute.
+// Tidy announces newly stale flags, rolls analytics up and deletes old samples. It does so in every
+// environment, and Start does it each minute.
 func (s *Service) Tidy(ctx context.Context) error {
+	var failures []error
+	for _, environment := range *s.services.Load() {
+		if err := environment.tidy(ctx); !environment.Deleted() {
+			failures = append(failures, err)
+		}
+	}
+	return errors.Join(failures...)
+}
+
+func (s *Service) tidy(ctx context.Context) error {
 	err := s.transact(ctx, func(t *txn) error {
 		t.announceStaleFlags()
 		if lost := t.ForgetNotices(wire.At(s.Now().Add(-notify.KeptFor))); lost > 0 {

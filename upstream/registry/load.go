@@ -9,22 +9,34 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// load gives the state of the database, reading only the flags that differ from known's.
-func load(tx *store.Tx, known *State) (*State, error) {
-	head := tx.Head()
-	if head == known.head || tx.Failed() {
+// load gives the environment's state in the database, reading only the flags that differ from known's.
+func (s *Service) load(tx *store.Tx, known *State) (*State, error) {
+	heads := tx.Heads()
+	directory := s.directoryAt(tx, heads[DefaultEnvironment])
+	environment, err := directory.find(s.name)
+	if tx.Failed() {
 		return known, nil
 	}
-	if !tx.Follows(known.head) {
+	if err != nil {
+		return nil, err
+	}
+	return loadAt(tx.In(s.name), known, heads[s.name], directory, environment)
+}
+
+func loadAt(tx *store.Tx, known *State, head store.Head, d *directory, environment Environment) (*State, error) {
+	if head == known.head && d == known.directory {
+		return known, nil
+	}
+	if head != known.head && !tx.Follows(known.head) {
 		known = emptyState()
 	}
-	next := &State{published: known.published, head: head, flags: known.flags, tokens: access.IndexTokens(tx.Tokens())}
+	next := &State{published: known.published, head: head, flags: known.flags}
+	next.setDirectory(d, environment)
 	if head.Revision == known.head.Revision {
 		return next, nil
 	}

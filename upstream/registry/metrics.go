@@ -98,40 +98,59 @@ func (*metrics) Describe(chan<- *prometheus.Desc) {}
 
 // Collect must answer while the database does not.
 func (m *metrics) Collect(out chan<- prometheus.Metric) {
-	send := func(kind prometheus.ValueType, name, help string, value int64) {
-		description := prometheus.NewDesc(metricsPrefix+name, help, nil, nil)
-		out <- prometheus.MustNewConstMetric(description, kind, float64(value))
-	}
-	gauge := func(name, help string, value int64) { send(prometheus.GaugeValue, name, help, value) }
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
-	s := m.service
-	state := s.Known()
-	gauge("revision", "The document's revision.", state.Document.Revision)
-	const shedHelp = "Events that came whole, and were more than this replica keeps as samples."
-	send(prometheus.CounterValue, "analytics_events_shed_total", shedHelp, s.intake.Ration.Shed())
-
-	health, err := s.store.Health(ctx)
+	whole := scrape{out: out}
+	health, err := m.service.store.Health(ctx)
 	var writable int64
 	if err == nil && health.Writable {
 		writable = 1
 	}
-	gauge("writable", "1 while the database would take a change.", writable)
+	whole.gauge("writable", "1 while the database would take a change.", writable)
 	if err == nil {
-		gauge("database_bytes", "The size of the database.", health.Bytes)
-		gauge("webhook_backlog", "Webhook calls that have yet to succeed.", health.Notices)
+		whole.gauge("database_bytes", "The size of the database.", health.Bytes)
+		whole.gauge("webhook_backlog", "Webhook calls that have yet to succeed.", health.Notices)
 	}
+	for name, environment := range *m.service.services.Load() {
+		part := whole
+		if name != DefaultEnvironment {
+			part.labels = prometheus.Labels{"environment": name}
+		}
+		part.environment(ctx, environment)
+	}
+}
+
+// A scrape sends series that all have the same labels.
+type scrape struct {
+	out    chan<- prometheus.Metric
+	labels prometheus.Labels
+}
+
+func (c scrape) send(kind prometheus.ValueType, name, help string, value int64) {
+	description := prometheus.NewDesc(metricsPrefix+name, help, nil, c.labels)
+	c.out <- prometheus.MustNewConstMetric(description, kind, float64(value))
+}
+
+func (c scrape) gauge(name, help string, value int64) {
+	c.send(prometheus.GaugeValue, name, help, value)
+}
+
+func (c scrape) environment(ctx context.Context, s *Service) {
+	state := s.Known()
+	c.gauge("revision", "The document's revision.", state.Document.Revision)
+	const shedHelp = "Events that came whole, and were more than this replica keeps as samples."
+	c.send(prometheus.CounterValue, "analytics_events_shed_total", shedHelp, s.intake.Ration.Shed())
 	if edges, err := s.Edges(ctx, state); err == nil {
 		running, behind := countRunning(edges, s.Now())
-		gauge("edges", "Edges that have reported in the last minute.", running)
-		gauge("edges_behind", "Those of them that then had another revision than this.", behind)
+		c.gauge("edges", "Edges that have reported in the last minute.", running)
+		c.gauge("edges_behind", "Those of them that then had another revision than this.", behind)
 	}
 	if s.redis == nil {
 		return
 	}
 	if lost, err := s.redis.LostBatches(ctx); err == nil {
 		const help = "Batches that the Redis Stream dropped before any replica read them."
-		send(prometheus.CounterValue, "analytics_trimmed_total", help, lost)
+		c.send(prometheus.CounterValue, "analytics_trimmed_total", help, lost)
 	}
 }
 

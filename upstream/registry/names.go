@@ -41,6 +41,7 @@ const (
 	LiftKill       = change.LiftKill
 	Rollback       = change.Rollback
 	Revert         = change.Revert     // {version}
+	Promote        = change.Promote    // {from, replaceSegments}
 	PutSegment     = change.PutSegment // the segment
 	DeleteSegment  = change.DeleteSegment
 	PutPlan        = change.PutPlan // the plan
@@ -83,6 +84,12 @@ func UsersOfSegment(doc *flagset.Document, name string) []string {
 // Share is how many of those whom no override or rule chooses have the flag on, its kill switch aside.
 func Share(f *flagset.Flag, now time.Time) flagset.Percentage { return change.Share(f, now) }
 
+// Environment is a whole document, with its own revision, audit log, approvals and analytics.
+type Environment = store.Environment
+
+// DefaultEnvironment is where a request goes that names none.
+const DefaultEnvironment = store.Default
+
 // Who may do what.
 type (
 	// Actor is who is asking.
@@ -97,6 +104,8 @@ type (
 	NewToken = access.NewToken
 	// IssuedToken is shown once.
 	IssuedToken = access.IssuedToken
+	// OIDC lets people sign in to the console through an OpenID Connect provider.
+	OIDC = access.OIDC
 )
 
 // The roles.
@@ -110,13 +119,14 @@ const (
 
 // The permissions.
 const (
-	Follow       = access.Follow
-	Report       = access.Report
-	Read         = access.Read
-	SeeApprovals = access.SeeApprovals
-	Decide       = access.Decide
-	Write        = access.Write
-	ManageTokens = access.ManageTokens
+	Follow             = access.Follow
+	Report             = access.Report
+	Read               = access.Read
+	SeeApprovals       = access.SeeApprovals
+	Decide             = access.Decide
+	Write              = access.Write
+	ManageTokens       = access.ManageTokens
+	ManageEnvironments = access.ManageEnvironments
 )
 
 // SessionLength is the longest that a sign-in to the console lasts.

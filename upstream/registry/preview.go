@@ -38,7 +38,7 @@ type Preview struct {
 // Check says why a change is not valid, if it is not.
 func (s *Service) Check(ctx context.Context, state *State, c Change) (invalid error) {
 	err := s.read(ctx, func(tx *store.Tx) {
-		_, invalid = change.Propose(c, state.setting(tx, s.Now()))
+		_, invalid = change.Propose(c, state.setting(tx, s.Now(), s.knownDocument))
 	})
 	if err != nil {
 		return err
@@ -53,7 +53,7 @@ func (s *Service) Preview(ctx context.Context, state *State, c Change) (*Preview
 	var invalid error
 	var samples []store.Sample
 	err := s.read(ctx, func(tx *store.Tx) {
-		proposal, invalid = change.Propose(c, state.setting(tx, now))
+		proposal, invalid = change.Propose(c, state.setting(tx, now, s.knownDocument))
 		samples = tx.Samples(wire.At(now.Add(-s.options.SampleRetention)), previewSamples)
 	})
 	if err != nil {

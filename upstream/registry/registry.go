@@ -1,8 +1,9 @@
 // Package registry is where flags are changed. Every route, command and page goes through its
 // Service, so the same rules hold for all: approvals, dependencies, audit and rollback.
 //
-// A Service holds the latest State in memory, and owns the one path of a write: check, gate, store,
-// announce. The rules themselves are in the packages under internal/, which know nothing of it.
+// A Service is one environment. It holds the latest State in memory, and owns the one path of a
+// write: check, gate, store, announce. The rules themselves are in the packages under internal/, which
+// know nothing of it. [Open] gives the default environment, and [Service.In] the others.
 package registry
 
 import (
@@ -19,6 +20,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
@@ -43,6 +45,8 @@ type Options struct {
 	// "flagedge_role") names their role.
 	JWT       identity.Options
 	RoleClaim string
+	// OIDC lets them sign in to the console there.
+	OIDC OIDC
 	// SampleRetention is how long sampled contexts are kept. The default is 7 days.
 	SampleRetention time.Duration
 	// BasePath is where a proxy shows the registry, such as "/flags". Routes answer with it and without.
@@ -52,28 +56,47 @@ type Options struct {
 	Logger *zap.Logger
 }
 
-// Service is one replica of a registry.
+// Service is one environment of a registry, on one replica.
 type Service struct {
+	*replica
+	name    string
+	current atomic.Pointer[State]
+	changed signal
+	intake  intake
+	// redis is nil without Options.Redis.
+	redis *redisconn.Client
+	// stopJobs ends the environment's own background work.
+	stopJobs context.CancelFunc
+}
+
+// A replica is what the Services of one process share.
+type replica struct {
 	options Options
 	// seldom logs each message once a minute at most.
 	log, seldom *zap.Logger
 	store       *store.Store
-	redis       *redisconn.Client
 	signIn      access.SignIn
-	sessions    access.Sessions
-	hooks       []*notify.Hook
+	// provider is nil without single sign-on.
+	provider *access.Provider
+	sessions access.Sessions
+	hooks    []*notify.Hook
 	// webhookSecretIsNew is set if this start made the secret.
 	webhookSecret      string
 	webhookSecretIsNew bool
 
-	current  atomic.Pointer[State]
-	follower follower
-	intake   intake
-	metrics  *metrics
+	// root is the default environment.
+	root *Service
+	// services has every environment. It is replaced whole, under refreshing.
+	services   atomic.Pointer[map[string]*Service]
+	refreshing sync.Mutex
+	directory  atomic.Pointer[checkedDirectory]
+	follower   follower
+	metrics    *metrics
 
-	started bool
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	// background is nil until Start. refreshing guards it.
+	background context.Context
+	stop       context.CancelFunc
+	running    sync.WaitGroup
 }
 
 // Open opens the database and reads it. Nothing runs in the background before Start.
@@ -87,19 +110,18 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 		return nil, err
 	}
 	options.BasePath = basePath
-	s := &Service{
-		options: options,
-		log:     cmp.Or(options.Logger, zap.NewNop()),
-		stop:    func() {},
-	}
-	s.seldom = s.log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
+	r := &replica{options: options, log: cmp.Or(options.Logger, zap.NewNop()), stop: func() {}}
+	r.seldom = r.log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
 		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
 	}))
-	s.follower.init()
-	s.intake.Ration = usage.NewRation(options.Now)
-	s.intake.queue.Commit = s.commitParcels
-	s.metrics = newMetrics(s)
-	s.current.Store(emptyState())
+	r.follower.woken = make(chan struct{}, 1)
+	s, err := r.newService(DefaultEnvironment)
+	if err != nil {
+		return nil, err
+	}
+	r.root = s
+	r.services.Store(&map[string]*Service{DefaultEnvironment: s})
+	r.metrics = newMetrics(s)
 	err = s.openPeers()
 	if err == nil {
 		err = s.openDatabase(ctx)
@@ -111,6 +133,26 @@ func Open(ctx context.Context, options Options) (*Service, error) {
 	return s, nil
 }
 
+func (r *replica) newService(name string) (_ *Service, err error) {
+	s := &Service{replica: r, name: name, stopJobs: func() {}}
+	s.intake.Ration = usage.NewRation(r.options.Now)
+	s.intake.queue.Commit = s.commitParcels
+	s.current.Store(emptyState())
+	if r.options.Redis != "" {
+		// Each has connections of its own, since each keeps one waiting for analytics.
+		s.redis, err = redisconn.OpenText(address.InEnvironment(r.options.Redis, name))
+	}
+	return s, err
+}
+
+// retire ends an environment's own work.
+func (s *Service) retire() {
+	s.stopJobs()
+	if s.redis != nil {
+		_ = s.redis.Close()
+	}
+}
+
 func (s *Service) openPeers() (err error) {
 	for i, text := range s.options.Webhooks {
 		hook, err := notify.NewHook(text)
@@ -119,11 +161,9 @@ func (s *Service) openPeers() (err error) {
 		}
 		s.hooks = append(s.hooks, hook)
 	}
-	if s.options.Redis != "" {
-		s.redis, err = redisconn.OpenText(s.options.Redis)
-		if err != nil {
-			return err
-		}
+	s.provider, err = access.NewProvider(s.options.OIDC)
+	if err != nil {
+		return err
 	}
 	jwt := s.options.JWT
 	jwt.Logger = s.log
@@ -161,12 +201,14 @@ func (s *Service) openDatabase(ctx context.Context) (err error) {
 	return s.refresh(ctx)
 }
 
-// Close stops the background work and closes the database.
+// Close stops the background work and closes the database, for all environments.
 func (s *Service) Close() {
 	s.stop()
-	if s.redis != nil {
-		_ = s.redis.Close()
+	s.refreshing.Lock()
+	for _, environment := range *s.services.Load() {
+		environment.retire()
 	}
+	s.refreshing.Unlock()
 	s.running.Wait()
 	s.signIn.Close()
 	if s.store != nil {
@@ -179,11 +221,13 @@ func (s *Service) finishWriting() {
 	// This is what a shutdown has left, after the drain and the last requests.
 	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
 	defer cancel()
-	if err := s.fileIfNeeded(ctx); err != nil {
-		s.log.Warn("the latest sampled users are missing from the estimates", zap.Error(err))
+	for _, environment := range *s.services.Load() {
+		if err := environment.fileIfNeeded(ctx); err != nil {
+			s.log.Warn("the latest sampled users are missing from the estimates", zap.Error(err))
+		}
 	}
-	if s.started {
-		s.started = false
+	if s.background != nil {
+		s.background = nil
 		s.scrub(ctx)
 	}
 }

@@ -19,9 +19,12 @@ import (
 // State is the registry at one moment, held in memory. Nothing in it may be changed.
 type State struct {
 	*published
-	head   store.Head
-	flags  map[string]*Flag
-	tokens access.Tokens
+	head  store.Head
+	flags map[string]*Flag
+	// directory is the whole registry's, and tokens and environment are what this environment sees of it.
+	directory   *directory
+	tokens      access.Tokens
+	environment Environment
 }
 
 // published is the part of a State that edges get. States of one revision share it, so that a
@@ -91,7 +94,7 @@ func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {
 }
 
 func emptyState() *State {
-	return &State{published: publish(change.EmptyDocument()), flags: map[string]*Flag{}}
+	return &State{published: publish(change.EmptyDocument()), flags: map[string]*Flag{}, directory: &directory{}}
 }
 
 // Flag finds a flag by its key.
@@ -126,7 +129,7 @@ func (s *State) versionOf(key string) int64 {
 }
 
 // setting is the State as the rules of change see it, with the flags' history from tx.
-func (s *State) setting(tx *store.Tx, now time.Time) change.Setting {
+func (s *State) setting(tx *store.Tx, now time.Time, elsewhere change.Elsewhere) change.Setting {
 	history := func(key string, fromVersion int64) (all []change.Past) {
 		for _, e := range tx.Entries(store.EntryFilter{Flag: key, FromVersion: fromVersion}, math.MaxInt32, 0) {
 			all = append(all, change.Past{
@@ -140,10 +143,13 @@ func (s *State) setting(tx *store.Tx, now time.Time) change.Setting {
 		return all
 	}
 	return change.Setting{
-		Document:   s.Document,
-		History:    history,
-		Now:        now,
-		VersionOf:  s.versionOf,
-		WithAdmins: s.tokens.WithAdmins,
+		Document:    s.Document,
+		History:     history,
+		Now:         now,
+		VersionOf:   s.versionOf,
+		WithAdmins:  s.tokens.WithAdmins,
+		Environment: s.environment.Name,
+		Protected:   s.environment.Protected,
+		Elsewhere:   elsewhere,
 	}
 }

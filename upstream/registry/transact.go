@@ -18,7 +18,7 @@ func (s *Service) locked(ctx context.Context, lock store.Lock, work func(*store.
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
-	return s.store.Write(ctx, lock, work)
+	return s.store.Write(ctx, lock, s.here(work))
 }
 
 // write is locked for work that cannot fail by itself, and that leaves the State alone.
@@ -30,7 +30,12 @@ func (s *Service) write(ctx context.Context, lock store.Lock, work func(*store.T
 func (s *Service) read(ctx context.Context, work func(*store.Tx)) error {
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
-	return s.store.Read(ctx, infallible(work))
+	return s.store.Read(ctx, s.here(infallible(work)))
+}
+
+// here runs work in the Service's environment.
+func (s *Service) here(work func(*store.Tx) error) func(*store.Tx) error {
+	return func(tx *store.Tx) error { return work(tx.In(s.name)) }
 }
 
 func infallible(work func(*store.Tx)) func(*store.Tx) error {
@@ -49,7 +54,7 @@ type arrival struct {
 // A txn is a write under way, on the latest State.
 type txn struct {
 	*store.Tx
-	hooks   []*notify.Hook
+	service *Service
 	arrival arrival
 	state   *State
 	now     wire.Time
@@ -67,18 +72,19 @@ func (s *Service) transactUnder(ctx context.Context, lock store.Lock, work func(
 	arrival := arrival{state: s.Known(), at: wire.At(s.Now())}
 	err := s.locked(ctx, lock, func(tx *store.Tx) error {
 		known = s.current.Load()
-		latest, err := load(tx, known)
+		latest, err := s.load(tx, known)
 		if err != nil {
 			return err
 		}
-		t = &txn{Tx: tx, hooks: s.hooks, arrival: arrival, state: latest, now: wire.At(s.Now())}
+		t = &txn{Tx: tx, service: s, arrival: arrival, state: latest, now: wire.At(s.Now())}
 		if err := work(t); err != nil {
 			return err
 		}
 		t.appendEntries()
 		return nil
 	})
-	if err == nil && !s.install(known, t.state) {
+	// The other environments learn of a change to the directory from the database.
+	if err == nil && (!s.install(known, t.state) || t.state.directory != known.directory) {
 		s.follower.wake()
 	}
 	return err
@@ -101,4 +107,9 @@ func (t *txn) log(e store.Entry) {
 	t.entries = append(t.entries, e)
 }
 
-func (t *txn) notify(n notify.Notice) { notify.Queue(t.Tx, t.hooks, n, t.now) }
+func (t *txn) notify(n notify.Notice) {
+	if len(t.state.Environments()) > 1 {
+		n.Environment = t.service.name
+	}
+	notify.Queue(t.Tx, t.service.hooks, n, t.now)
+}

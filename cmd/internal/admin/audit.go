@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -53,7 +54,8 @@ func entryRow(e registry.Entry) []string {
 	if e.Version > 0 {
 		version = fmt.Sprint(e.Version)
 	}
-	return []string{fmt.Sprint(e.Sequence), when(e.Time.Time()), e.Actor, e.Action, e.Name, version, e.Reason}
+	actor := cmp.Or(e.ActorName, e.Actor)
+	return []string{fmt.Sprint(e.Sequence), when(e.Time.Time()), actor, e.Action, e.Name, version, e.Reason}
 }
 
 // ShowVerdict fails for a broken chain.

@@ -26,7 +26,13 @@ type Client struct {
 	// URL is http(s)://HOST or unix:PATH.
 	URL, Token string
 	JSON       bool
-	Out        io.Writer
+	// Environment is empty for the default one.
+	Environment string
+	// Err may be nil.
+	Out, Err io.Writer
+
+	// answered is the environment, once a registry with several has answered.
+	answered string
 }
 
 const base = "/api/v1/admin"
@@ -65,6 +71,10 @@ func (c *Client) connect() (client *http.Client, root string) {
 // Raw makes a request, and returns its body. A refusal is a *registry.Error.
 func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte, error) {
 	client, root := c.connect()
+	if query == nil {
+		query = url.Values{}
+	}
+	query.Set("environment", c.Environment)
 	maps.DeleteFunc(query, func(_ string, values []string) bool { return len(values) == 0 || values[0] == "" })
 	request, err := http.NewRequest(method, root+base+path+"?"+query.Encode(), bytes.NewReader(body))
 	if err != nil {
@@ -77,8 +87,12 @@ func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte
 	}
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode < http.StatusMultipleChoices {
-		return answer, err
+	if err != nil {
+		return nil, err
+	}
+	unheeded := c.noteEnvironment(path, response.Header)
+	if response.StatusCode < http.StatusMultipleChoices {
+		return answer, unheeded
 	}
 	refusal := &registry.Error{}
 	if json.Unmarshal(answer, refusal) != nil || refusal.Message == "" {

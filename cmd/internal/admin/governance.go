@@ -37,9 +37,9 @@ func (c *Client) Ask(method, path string, body []byte, m Manner) error {
 func (c *Client) showApproval(a registry.Approval) {
 	switch a.Status {
 	case registry.Pending:
-		c.say("%s is pending, and needs %s.", a.Ref, cmp.Or(a.Lacks, "others"))
+		c.say("%s is pending%s, and needs %s.", a.Ref, c.where(), cmp.Or(a.Lacks, "others"))
 	case registry.Approved:
-		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s", a.Ref)
+		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s%s", a.Ref, c.option())
 	case registry.Outdated:
 		by := cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")
 		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(by))
@@ -54,8 +54,9 @@ func (c *Client) ShowApproval(ref string) error {
 	answer, err := c.Raw(http.MethodGet, Path("approvals", ref), nil, nil)
 	return Show(c, answer, err, func(a registry.Approval) {
 		c.showApproval(a)
+		asker := cmp.Or(a.RequestedByName, a.RequestedBy)
 		c.say("\n%s asked at %s to %s %s.",
-			cell.Line(a.RequestedBy), when(a.CreatedAt.Time()), a.Action, cell.Line(cmp.Or(a.Name, "the document")))
+			cell.Line(asker), when(a.CreatedAt.Time()), a.Action, cell.Line(cmp.Or(a.Name, "the document")))
 		c.sayIfSet("Reason", a.Reason)
 		c.sayIfSet("Evidence", a.Evidence)
 		c.say("It needs %s in all, and lapses at %s.", cell.Line(a.Needs.String()), when(a.ExpiresAt.Time()))
@@ -73,7 +74,7 @@ func (c *Client) ShowApproval(ref string) error {
 }
 
 func (c *Client) showSignature(verb string, s registry.Signature) {
-	c.say("%s by %s at %s.", verb, cell.Line(s.Name), when(s.Time.Time()))
+	c.say("%s by %s at %s.", verb, cell.Line(s.Shown()), when(s.Time.Time()))
 	c.sayIfSet("  Comment", s.Comment)
 }
 
@@ -97,7 +98,8 @@ func (c *Client) ListApprovals(status string) error {
 	const columns = "REF STATUS CHANGE BY LACKS REASON"
 	filter := url.Values{"status": {status}}
 	return list(c, "/approvals", filter, math.MaxInt32, columns, func(a registry.Approval) []string {
-		return []string{a.Ref, string(a.Status), string(a.Action) + " " + a.Name, a.RequestedBy, a.Lacks, a.Reason}
+		asker := cmp.Or(a.RequestedByName, a.RequestedBy)
+		return []string{a.Ref, string(a.Status), string(a.Action) + " " + a.Name, asker, a.Lacks, a.Reason}
 	})
 }
 
@@ -109,7 +111,11 @@ func (c *Client) ListTokens() error {
 		if t.RevokedAt != 0 {
 			revoked = when(t.RevokedAt.Time())
 		}
-		return []string{t.Name, t.Role, t.Tenant, t.CreatedBy, when(t.CreatedAt.Time()), revoked}
+		role := t.Role
+		if t.Environment != "" {
+			role += "@" + t.Environment
+		}
+		return []string{t.Name, role, t.Tenant, t.CreatedBy, when(t.CreatedAt.Time()), revoked}
 	})
 }
 

@@ -71,11 +71,11 @@ func (c *Client) showWritten(w written) {
 	}
 	switch {
 	case w.Key == "":
-		c.say("The document is at revision %d.", w.Revision)
+		c.say("The document is at revision %d%s.", w.Revision, c.where())
 	case w.KillSwitch:
-		c.say("%s is at version %d, and its kill switch is set.", w.Key, w.Version)
+		c.say("%s is at version %d%s, and its kill switch is set.", w.Key, w.Version, c.where())
 	default:
-		c.say("%s is at version %d.", w.Key, w.Version)
+		c.say("%s is at version %d%s.", w.Key, w.Version, c.where())
 	}
 	for _, account := range w.Report {
 		if w.Key != "" && account.Effect == "unchanged" {

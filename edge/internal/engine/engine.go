@@ -40,6 +40,8 @@ type Engine struct {
 	changed  chan struct{}
 	boundary *time.Timer
 	closed   bool
+	// environment is for the documents to come.
+	environment string
 }
 
 // State is all that belongs to one document. A request loads it once, so no answer mixes two.
@@ -48,6 +50,8 @@ type State struct {
 	Snapshot *Snapshot
 	// Revision is the document's, as text for a header.
 	Revision []byte
+	// Environment is empty for a document that has none.
+	Environment string
 	// Stale marks a last-known-good document.
 	Stale bool
 	// frozen is nil for a document that came through Load.
@@ -129,9 +133,17 @@ func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool)
 	if previous := e.State(); previous != nil {
 		next.generation = previous.generation + 1
 	}
+	next.Environment = e.environment
 	e.state.Store(next)
 	e.awaitBoundary(e.clock(time.Now()))
 	e.announce()
+}
+
+// SetEnvironment names the documents that are loaded from now on.
+func (e *Engine) SetEnvironment(name string) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.environment = name
 }
 
 // SetStale marks or clears the document being served.

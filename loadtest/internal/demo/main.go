@@ -4,7 +4,9 @@ package main
 
 import (
 	"context"
+	cryptorand "crypto/rand"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -19,7 +21,10 @@ import (
 	"time"
 )
 
-const edge = "http://127.0.0.1:8016"
+const (
+	edge     = "http://127.0.0.1:8016"
+	registry = "http://127.0.0.1:8017"
+)
 
 func main() {
 	length := flag.Duration("for", time.Hour, "how long to run")
@@ -39,13 +44,20 @@ func run(length time.Duration) error {
 		return err
 	}
 	defer os.RemoveAll(data)
+	token := "demo-" + strings.ToLower(cryptorand.Text())
 	server := exec.CommandContext(ctx, "bin/flagedge", "serve", "--embedded", "--data-dir", data,
 		"--import", "examples/flags.yaml", "--sample-rate", "0.25", "--edge-name", "demo")
-	server.Stdout, server.Stderr = os.Stdout, os.Stderr
+	server.Env = append(os.Environ(), "FLAGEDGE_OWNER_TOKEN="+token)
+	server.Stderr = os.Stderr
 	server.Cancel = func() error { return server.Process.Signal(syscall.SIGTERM) }
 	if err := server.Start(); err != nil {
 		return err
 	}
+	if err := setUp(ctx, token); err != nil {
+		cancel()
+		return errors.Join(err, server.Wait())
+	}
+	fmt.Printf("\n  Console   %s/admin/feature-flags\n  Token     %s\n\n", registry, token)
 	go visit(ctx)
 	err = server.Wait()
 	if ctx.Err() != nil {

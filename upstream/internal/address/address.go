@@ -51,7 +51,7 @@ func beforeFirstValue(query string) string {
 	return name
 }
 
-var harmless = []string{"addr", "db", "master_name", "prefix"}
+var harmless = []string{"addr", "db", "environment", "master_name", "prefix"}
 
 // Display is the URL for logs and the status: no user, and no query value that could be a secret.
 func Display(u *url.URL) string {
@@ -63,7 +63,9 @@ func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
 
 // Identity tells upstreams apart, and stays the same when a password changes. It is not for showing.
 func Identity(u *url.URL) string {
-	return rebuild(u, func(name string) bool { return name != "password" && name != "username" })
+	// A saved copy names its environment itself.
+	ignored := []string{"password", "username", "environment"}
+	return rebuild(u, func(name string) bool { return !slices.Contains(ignored, name) })
 }
 
 func rebuild(u *url.URL, keep func(parameter string) bool) string {

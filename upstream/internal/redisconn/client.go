@@ -28,6 +28,8 @@ const Schemes = "redis://, rediss://, redis+sentinel:// or redis+cluster://"
 type Client struct {
 	redis.UniversalClient
 	prefix string
+	// Environment is the one whose keys these are.
+	Environment string
 	// Name is safe to show.
 	Name string
 }
@@ -72,17 +74,36 @@ func Open(original *url.URL) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	prefix, environment := prefixOf(given)
 	return &Client{
 		UniversalClient: pool,
-		prefix:          cmp.Or(given.Get("prefix"), "flagedge"),
+		prefix:          prefix,
+		Environment:     environment,
 		Name:            address.Display(original),
 	}, nil
 }
 
-// forGoRedis takes out what only flagedge understands: the form in the scheme, a list of hosts, ?prefix= and ?ca=.
+// environmentMark follows the prefix in the keys of every environment but the default one.
+const environmentMark = ":env:"
+
+// prefixOf also takes an environment's whole prefix, which is how an edge of the first release names one.
+func prefixOf(query url.Values) (prefix, environment string) {
+	prefix = cmp.Or(query.Get("prefix"), "flagedge")
+	if _, named, has := strings.Cut(prefix, environmentMark); has {
+		return prefix, named
+	}
+	environment = cmp.Or(query.Get("environment"), address.DefaultEnvironment)
+	if environment != address.DefaultEnvironment {
+		prefix += environmentMark + environment
+	}
+	return prefix, environment
+}
+
+// forGoRedis takes out what only flagedge understands: the form in the scheme, a list of hosts, and some options.
 func forGoRedis(original *url.URL) (u url.URL, form string) {
 	query := original.Query()
 	query.Del("prefix")
+	query.Del("environment")
 	query.Del("ca")
 	query.Set("context_timeout_enabled", "true")
 	query.Set("max_retries", "-1")

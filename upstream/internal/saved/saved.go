@@ -22,10 +22,19 @@ const format = 1
 
 // A copy on disk is this header as one line of JSON, then the document.
 type header struct {
-	Format    int       `json:"format"`
-	Upstreams string    `json:"upstreams"`
-	SavedAt   time.Time `json:"savedAt"`
-	SHA256    string    `json:"sha256"`
+	Format    int    `json:"format"`
+	Upstreams string `json:"upstreams"`
+	Origin
+	SHA256 string `json:"sha256"`
+}
+
+// Origin is when a copy was saved, and of what.
+type Origin struct {
+	SavedAt time.Time `json:"savedAt"`
+	// Environment is empty in a copy of the first release, and in one of a file.
+	Environment string `json:"environment,omitzero"`
+	// Chosen is set if the edge was told its environment, by an option or by its token.
+	Chosen bool `json:"chosen,omitzero"`
 }
 
 // Copy is the place of one list of upstreams' document. Edges with other lists can share its folder.
@@ -45,11 +54,11 @@ func checksum(data []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// Read gives the document and when it was saved, or says why it cannot be trusted.
-func (c Copy) Read() (*flagset.Frozen, time.Time, error) {
+// Read gives the document and its origin, or says why it cannot be trusted.
+func (c Copy) Read() (*flagset.Frozen, Origin, error) {
 	data, err := os.ReadFile(c.Path)
 	if err != nil {
-		return nil, time.Time{}, err
+		return nil, Origin{}, err
 	}
 	line, document, _ := bytes.Cut(data, []byte("\n"))
 	var h header
@@ -64,26 +73,27 @@ func (c Copy) Read() (*flagset.Frozen, time.Time, error) {
 		err = errors.New("it is cut off or damaged: the checksum differs")
 	}
 	if err != nil {
-		return nil, time.Time{}, err
+		return nil, Origin{}, err
 	}
 	frozen, err := flagset.ParseFrozen(c.Path, document, nil, nil)
-	return frozen, h.SavedAt, err
+	return frozen, h.Origin, err
 }
 
 // Write replaces the copy in one step. After a crash, the old one or the new one is there, whole.
 // sum is the document's.
-func (c Copy) Write(document []byte, sum [sha256.Size]byte, now time.Time) error {
+func (c Copy) Write(document []byte, sum [sha256.Size]byte, origin Origin) error {
+	origin.SavedAt = origin.SavedAt.UTC()
 	dir := filepath.Dir(c.Path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	c.removeLeftovers(now)
+	c.removeLeftovers(origin.SavedAt)
 	temporary, err := os.CreateTemp(dir, "."+filepath.Base(c.Path)+"-*")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(temporary.Name())
-	h := header{Format: format, Upstreams: c.upstreams, SavedAt: now.UTC(), SHA256: hex.EncodeToString(sum[:])}
+	h := header{Format: format, Upstreams: c.upstreams, Origin: origin, SHA256: hex.EncodeToString(sum[:])}
 	err = json.NewEncoder(temporary).Encode(h)
 	if err == nil {
 		_, err = temporary.Write(document)

@@ -3,6 +3,7 @@ package source
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -108,6 +109,10 @@ func (s *httpSource) Fetch(ctx context.Context, knownTag string) (Fetched, error
 	}
 	defer response.Body.Close()
 	fetched := Fetched{Tag: response.Header.Get("ETag"), Stale: response.Header.Get("X-Flagedge-Stale") == "true"}
+	fetched.Environment = response.Header.Get("X-Flagedge-Environment")
+	if s.events != nil {
+		fetched.Environment = cmp.Or(fetched.Environment, address.DefaultEnvironment)
+	}
 	if response.StatusCode == http.StatusNotModified && knownTag != "" {
 		fetched.Unchanged = true
 		return fetched, nil

@@ -35,6 +35,7 @@ func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, erro
 	defer cancel()
 	snapshot, err := s.client.ReadSnapshot(ctx, knownTag)
 	fetched := Fetched{Unchanged: snapshot.ETag == knownTag, Data: snapshot.Document, Tag: snapshot.ETag}
+	fetched.Environment = s.client.Environment
 	if snapshot.Withheld && snapshot.Revision > 0 {
 		fetched.Stale, fetched.Doubt = true, ErrEmptyRegistry
 	}

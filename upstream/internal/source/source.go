@@ -32,6 +32,8 @@ type Fetched struct {
 	Unchanged bool
 	Data      []byte
 	Tag       string
+	// Environment is empty for a file, and for a plain URL that names none.
+	Environment string
 	// Stale is set by an edge that has lost its own upstream.
 	Stale bool
 	// Doubt is why the upstream does not vouch for a stale document, if it says.

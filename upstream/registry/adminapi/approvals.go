@@ -20,7 +20,7 @@ type approval struct {
 	Body   json.RawMessage `json:"body,omitempty"`
 }
 
-func showing(a *registry.Approval) *approval {
+func (c *call) showing(a *registry.Approval) *approval {
 	if a == nil {
 		return nil
 	}
@@ -52,7 +52,7 @@ func showing(a *registry.Approval) *approval {
 		"{level}", target.Level,
 		"{id}", escapeName(target.ID),
 	)
-	return &approval{Approval: a, Method: r.method, Path: wildcards.Replace(r.path), Body: body}
+	return &approval{Approval: a, Method: r.method, Path: c.here(wildcards.Replace(r.path)), Body: body}
 }
 
 func routeOf(action registry.Action) route {
@@ -105,6 +105,11 @@ func (c *call) changeAt(method, path string, body []byte) (registry.Change, erro
 		err := registry.Invalid("path", "%.20s %.120q is not a write that can be approved", method, path)
 		return registry.Change{}, err
 	}
+	name, isNamed, err := environmentIn(found.request.URL)
+	if err != nil || isNamed && name != c.state.Environment().Name {
+		const why = "this request is in %s, and the write is not; ask with the write's ?environment="
+		return registry.Change{}, registry.Invalid("path", why, c.state.Environment().Name)
+	}
 	if found.route.action == registry.Import {
 		// A document in YAML comes as a string.
 		var text string
@@ -151,7 +156,7 @@ func (c *call) requestApproval() error {
 	if err != nil {
 		return err
 	}
-	writeJSON(c.w, http.StatusCreated, showing(a))
+	writeJSON(c.w, http.StatusCreated, c.showing(a))
 	return nil
 }
 
@@ -165,7 +170,7 @@ func (c *call) listApprovals() error {
 		hasStatus := status == "" || status == "open" || status == a.Status
 		_, touchesFlag := a.Versions[flag]
 		if hasStatus && (flag == "" || touchesFlag) {
-			shown = append(shown, showing(a))
+			shown = append(shown, c.showing(a))
 		}
 	}
 	return list(c, shown, err)
@@ -173,7 +178,7 @@ func (c *call) listApprovals() error {
 
 func (c *call) showApproval() error {
 	a, err := c.service.Approval(c.r.Context(), c.state, c.actor, c.r.PathValue("ref"))
-	return c.reply(showing(a), err)
+	return c.reply(c.showing(a), err)
 }
 
 // reasonAlone reads a body that may hold nothing else.
@@ -195,7 +200,7 @@ func (c *call) decide(approve bool) error {
 		return err
 	}
 	a, err := c.service.Decide(c.r.Context(), c.actor, c.r.PathValue("ref"), approve, comment)
-	return c.reply(showing(a), err)
+	return c.reply(c.showing(a), err)
 }
 
 func (c *call) applyApproval() error {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 )
 
 // A call is one request.
@@ -22,7 +23,7 @@ type call struct {
 	actor   registry.Actor
 }
 
-// authorise finds the call's state and actor. An open route gets neither.
+// authorise finds the call's actor, environment and state. An open route gets none of them.
 func (c *call) authorise(needs registry.Permission) (err error) {
 	if needs == "" {
 		return nil
@@ -32,19 +33,42 @@ func (c *call) authorise(needs registry.Permission) (err error) {
 		return registry.Refusal(http.StatusUnauthorized, "send a token as Authorization: Bearer or X-API-Key")
 	}
 	// A fleet's batches must not each cost a query. A token revoked on another replica may post for a second more.
-	if needs == registry.Report {
-		c.state = c.service.Known()
-		c.actor, err = c.service.Authenticate(c.state, secret)
-		if err == nil {
-			return c.actor.Check(needs)
+	if needs != registry.Report || c.enter(c.server.service.Known(), secret) != nil {
+		if err := c.enter(c.server.service.State(), secret); err != nil {
+			return err
 		}
 	}
-	c.state = c.service.State()
-	c.actor, err = c.service.Authenticate(c.state, secret)
+	if needs == registry.ManageEnvironments {
+		return c.actor.In(access.Everywhere).Check(needs)
+	}
+	return c.actor.Check(needs)
+}
+
+// enter takes the default environment's State, which has the tokens.
+func (c *call) enter(root *registry.State, secret string) error {
+	actor, err := c.server.service.Authenticate(root, secret)
 	if err != nil {
 		return err
 	}
-	return c.actor.Check(needs)
+	name, isNamed, err := environmentIn(c.r.URL)
+	if err != nil {
+		return err
+	}
+	if !isNamed {
+		name = actor.Home()
+	}
+	service, err := c.server.service.In(name)
+	if err != nil {
+		return err
+	}
+	c.service = service
+	c.state = service.Known()
+	c.actor = actor.In(name)
+	c.w.Header().Set("X-Flagedge-Environment", name)
+	if count := len(root.Environments()); count > 1 {
+		c.w.Header().Set("X-Flagedge-Environments", strconv.Itoa(count))
+	}
+	return nil
 }
 
 func (c *call) secret() string {

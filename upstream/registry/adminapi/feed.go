@@ -99,7 +99,7 @@ func (c *call) stream() {
 		// In this order, a change between the two is not missed.
 		changed := c.service.Changed()
 		state := c.service.Known()
-		if !state.Stands(c.actor) {
+		if !state.Stands(c.actor) || c.service.Deleted() {
 			return
 		}
 		text := ": heartbeat\n\n"

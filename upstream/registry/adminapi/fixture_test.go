@@ -24,6 +24,8 @@ type fixture struct {
 	service *registry.Service
 	ahead   *atomic.Int64
 	batches int
+	// environment is added to every route, if it is set.
+	environment string
 }
 
 func start(t *testing.T, db rig.Database, options registry.Options, document string) *fixture {
@@ -60,6 +62,26 @@ func (f *fixture) as(name, role, tenant string) *fixture {
 	return &other
 }
 
+// with issues a token, given as ROLE or ROLE@ENVIRONMENT, which is also its name.
+func (f *fixture) with(token string) *fixture {
+	role, environment, _ := strings.Cut(token, "@")
+	tenant := map[string]string{"tenant-admin": "acme"}[role]
+	request := fmt.Sprintf(`{"name":%q,"role":%q,"tenant":%q,"environment":%q}`, token, role, tenant, environment)
+	other := *f
+	other.Token = rig.Decode[struct{ Token string }](f.t, f.must("POST /tokens", request).Body).Token
+	return &other
+}
+
+func (f *fixture) in(environment string) *fixture {
+	other := *f
+	other.environment = environment
+	var err error
+	f.service.State()
+	other.service, err = f.service.In(environment)
+	rig.Must(f.t, err)
+	return &other
+}
+
 // split takes "METHOD /path". A path that starts with two slashes is from the root.
 func split(route string) (method, path string) {
 	method, path, _ = strings.Cut(route, " ")
@@ -72,6 +94,9 @@ func split(route string) (method, path string) {
 func (f *fixture) send(route, body string, headers ...string) rig.Reply {
 	f.t.Helper()
 	method, path := split(route)
+	if f.environment != "" {
+		path += map[bool]string{true: "&", false: "?"}[strings.Contains(path, "?")] + "environment=" + f.environment
+	}
 	return f.Do(method, path, body, headers...)
 }
 

@@ -14,6 +14,7 @@ security: [{bearer: []}, {apiKey: []}]
 
 paths:
   /api/v1/admin/features:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [flags]
       summary: List flags
@@ -45,6 +46,7 @@ paths:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [flags]
       summary: Read a flag; the ETag is its version
@@ -79,6 +81,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/overrides:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [flags]
       summary: List overrides
@@ -122,6 +125,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/overrides/{level}/{id}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     delete:
       tags: [flags]
       summary: Remove an override
@@ -137,6 +141,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/kill:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [flags]
       summary: Set the kill switch; never needs approval
@@ -163,6 +168,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/rollback:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [flags]
       summary: Roll back to 0%; never needs approval. The answer adds stillApplies
@@ -177,6 +183,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/revert:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [flags]
       summary: Go back to an earlier version, as a new change
@@ -190,7 +197,23 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/promote:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    post:
+      tags: [flags]
+      summary: Copy a flag, and the segments that it needs, from another environment
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Promotion"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/preview:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [flags]
       summary: Replay recent traffic through a patch, without applying it
@@ -201,6 +224,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/analytics:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [flags]
       summary: Counts, estimated users and error rates
@@ -211,6 +235,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/segments:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [segments]
       summary: List segments; the ETag is the revision
@@ -225,6 +250,7 @@ paths:
               schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Segment"}}}}]}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/segments/{key}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     put:
       tags: [segments]
       summary: Create or replace a segment
@@ -251,6 +277,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/plans:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [plans]
       summary: List plans; the ETag is the revision
@@ -265,6 +292,7 @@ paths:
               schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Plan"}}}}]}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/plans/{key}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     put:
       tags: [plans]
       summary: Create or replace a plan
@@ -291,6 +319,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/tenants/{id}/features:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [registry]
       summary: Which features a tenant has, and why
@@ -307,6 +336,7 @@ paths:
               schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/TenantFeature"}}}}]}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/graph:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [registry]
       summary: The dependency graph; an edge goes from a flag to one that it requires
@@ -314,6 +344,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Graph"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/edges:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [registry]
       summary: The edges heard from in the last day
@@ -328,6 +359,7 @@ paths:
               schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Edge"}}}}]}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/export:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [registry]
       summary: The whole document
@@ -335,6 +367,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/import:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [registry]
       summary: Replace the whole document with JSON or YAML, all or nothing
@@ -349,6 +382,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/audit:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [audit]
       summary: The audit log, newest first
@@ -369,6 +403,7 @@ paths:
               schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}}}]}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/audit/verify:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [audit]
       summary: Check the hash chain
@@ -376,6 +411,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Verdict"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/openapi.yaml:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [registry]
       summary: This file
@@ -383,6 +419,7 @@ paths:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/approvals:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [approvals]
       summary: List requests
@@ -408,6 +445,7 @@ paths:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/approvals/{ref}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [approvals]
       summary: Read a request, with its changes
@@ -417,6 +455,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/approvals/{ref}/approve:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [approvals]
       summary: Approve, or as a tenant-admin sign off
@@ -427,6 +466,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/approvals/{ref}/reject:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [approvals]
       summary: Reject or withdraw
@@ -437,6 +477,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/approvals/{ref}/apply:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [approvals]
       summary: Make the approved write; the answer is that of the write
@@ -446,7 +487,48 @@ paths:
       responses:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/environments:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    get:
+      tags: [environments]
+      summary: List environments
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/Environment"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      tags: [environments]
+      summary: Create an empty environment
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/environments/{name}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    patch:
+      tags: [environments]
+      summary: Change an environment's label, colour or protection
+      parameters:
+        - {$ref: "#/components/parameters/name"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [environments]
+      summary: Delete an environment that is not protected, and that no token names
+      parameters:
+        - {$ref: "#/components/parameters/name"}
+        - {$ref: "#/components/parameters/reason"}
+        - {name: confirm, in: query, description: "Its name again, if it has flags", schema: {type: string}}
+      responses:
+        "200": {description: OK}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/tokens:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [tokens]
       summary: List tokens
@@ -468,6 +550,7 @@ paths:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/tokens/{id}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     delete:
       tags: [tokens]
       summary: Revoke a token by id or name
@@ -478,6 +561,7 @@ paths:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/users/{id}/samples:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     delete:
       tags: [registry]
       summary: Erase every sampled context of a user; the audit log does not get the id
@@ -488,6 +572,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {properties: {erased: {type: integer}}}}}}
         default: {$ref: "#/components/responses/Error"}
   /admin/flags:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [older]
       summary: Create a flag; takes enabled too
@@ -501,6 +586,7 @@ paths:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /admin/flags/{key}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     patch:
       tags: [older]
       summary: Change a flag by key or id; takes enabled too
@@ -515,6 +601,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /admin/flags/{key}/tenant-override:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [older]
       summary: Set a tenant override
@@ -529,6 +616,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/admin/flags/{key}:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     patch:
       tags: [older]
       summary: Change the percentage and rules
@@ -543,6 +631,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/admin/flags/{key}/rollback:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [older]
       summary: Roll back
@@ -557,6 +646,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/snapshot:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [edge, feed]
       summary: The document, with an ETag and gzip
@@ -564,6 +654,7 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/events:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     get:
       tags: [edge, feed]
       summary: Server-sent events, whenever answers may have changed
@@ -571,6 +662,7 @@ paths:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/analytics:
+    parameters: [{$ref: "#/components/parameters/environment"}]
     post:
       tags: [edge, feed]
       summary: Take a batch of analytics, as JSON Lines
@@ -738,6 +830,8 @@ components:
   parameters:
     key: {name: key, in: path, required: true, schema: {type: string}}
     id: {name: id, in: path, required: true, schema: {type: string}}
+    name: {name: name, in: path, required: true, schema: {type: string}}
+    environment: {name: environment, in: query, description: "The default one if absent; for an edge's token, its own. An unknown one is 404", schema: {type: string}}
     ref: {name: ref, in: path, required: true, schema: {type: string}}
     level: {name: level, in: path, required: true, schema: {$ref: "#/components/schemas/Level"}}
     ifMatch: {name: If-Match, in: header, description: "A flag's version; for anything else, the revision", schema: {type: string}}
@@ -787,6 +881,9 @@ components:
     Percentage: {type: number, minimum: 0, maximum: 100}
     Reason: {properties: {reason: {type: string}, approvalRef: {type: string}}}
     Condition: {required: [operator], properties: {attribute: {type: string}, operator: {type: string}, value: {}, ignoreCase: {type: boolean}}}
+    Promotion: {required: [from], properties: {from: {type: string}, replaceSegments: {type: boolean}}}
+    Environment:
+      properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}}
     Segment:
       properties: {name: {type: string}, description: {type: string}, match: {type: string, enum: [all, any]}, conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}}
     Plan: {properties: {name: {type: string}, description: {type: string}, features: {type: array, items: {type: string}}, tenants: {type: array, items: {type: string}}}}

@@ -26,6 +26,7 @@ func (c *call) eraseSamples() error {
 
 // onlyQuery refuses any other parameter.
 func (c *call) onlyQuery(known ...string) error {
+	known = append(known, "environment")
 	for name := range c.r.URL.Query() {
 		if !slices.Contains(known, name) {
 			return badRequest("unknown query parameter %.120q; this write takes %s",

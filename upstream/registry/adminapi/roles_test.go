@@ -26,14 +26,17 @@ var allowed = map[string][]string{
 	"viewer admin owner": {
 		"GET /features", "GET /features/{key}", "GET /features/{key}/overrides", "GET /features/{key}/analytics", "POST /features/{key}/preview", "GET /segments",
 		"GET /plans", "GET /tenants/{id}/features", "GET /graph", "GET /edges", "GET /export", "GET /audit", "GET /audit/verify", "GET /openapi.yaml", "GET //metrics",
+		"GET /environments",
 	},
 	"admin owner": {
 		"POST /features", "PATCH /features/{key}", "DELETE /features/{key}", "POST /features/{key}/overrides", "DELETE /features/{key}/overrides/{level}/{id}", "DELETE /features/{key}/overrides",
-		"POST /features/{key}/kill", "DELETE /features/{key}/kill", "POST /features/{key}/rollback", "POST /features/{key}/revert", "PUT /segments/{key}",
+		"POST /features/{key}/kill", "DELETE /features/{key}/kill", "POST /features/{key}/rollback", "POST /features/{key}/revert", "POST /features/{key}/promote", "PUT /segments/{key}",
 		"DELETE /segments/{key}", "PUT /plans/{key}", "DELETE /plans/{key}", "POST /import", "POST /approvals", "POST /approvals/{ref}/apply", "DELETE /users/{id}/samples",
 		"POST //admin/flags", "PATCH //admin/flags/{key}", "POST //admin/flags/{key}/tenant-override", "PATCH //api/admin/flags/{key}", "POST //api/admin/flags/{key}/rollback",
 	},
 	"owner": {"GET /tokens", "POST /tokens", "DELETE /tokens/{id}"},
+	// This is an owner whose token names no environment.
+	"overall-owner": {"POST /environments", "PATCH /environments/{name}", "DELETE /environments/{name}"},
 }
 
 func served() (names []string) {
@@ -43,13 +46,33 @@ func served() (names []string) {
 	return slices.Sorted(slices.Values(names))
 }
 
-func TestEveryRouteAgainstEveryRole(t *testing.T) {
+// rolesOf gives each token's role in the environments default and staging. A token is ROLE, or ROLE@ENVIRONMENT.
+var rolesOf = map[string][2]string{
+	"nobody":               {"nobody", "nobody"},
+	"edge":                 {"edge", "none"},
+	"edge@staging":         {"none", "edge"},
+	"tenant-admin":         {"tenant-admin", "tenant-admin"},
+	"tenant-admin@staging": {"none", "tenant-admin"},
+	"viewer":               {"viewer", "viewer"},
+	"viewer@staging":       {"viewer", "viewer"},
+	"admin":                {"admin", "admin"},
+	"admin@default":        {"admin", "viewer"},
+	"admin@staging":        {"viewer", "admin"},
+	"owner@default":        {"owner", "viewer"},
+	"owner@staging":        {"viewer", "owner"},
+	"owner":                {"owner", "owner"},
+}
+
+func TestEveryRouteAgainstEveryRoleInEveryEnvironment(t *testing.T) {
 	t.Parallel()
 	both(t, small, func(f *fixture) {
 		t := f.t
-		clients := map[string]rig.Client{"nobody": {TB: t, URL: f.URL}, "owner": f.Client, "tenant-admin": f.As("t", "tenant-admin", "acme")}
-		for _, role := range []string{"edge", "viewer", "admin"} {
-			clients[role] = f.As(role, role, "")
+		f.must("POST /environments", `{"name":"staging"}`)
+		clients := map[string]rig.Client{"nobody": {TB: t, URL: f.URL}, "owner": f.Client}
+		for token := range rolesOf {
+			if _, known := clients[token]; !known {
+				clients[token] = f.with(token).Client
+			}
 		}
 		var covered []string
 		for roles, routes := range allowed {
@@ -58,11 +81,21 @@ func TestEveryRouteAgainstEveryRole(t *testing.T) {
 				if covered = append(covered, method+" "+path); path == "/api/v1/events" {
 					method = "HEAD"
 				}
-				for role, client := range clients {
-					status := client.Do(method, regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "x"), "").Status
-					refusal := map[bool]int{true: 401, false: 403}[role == "nobody"]
-					if may := slices.Contains(strings.Fields(roles), role); may == (status == refusal) || status >= 500 {
-						t.Errorf("%s as %s: %d", route, role, status)
+				path = regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "x")
+				isOpen := strings.HasPrefix(roles, "nobody")
+				for token, client := range clients {
+					for i, environment := range []string{"default", "staging"} {
+						status := client.Do(method, path+"?environment="+environment, "").Status
+						refusal := map[bool]int{true: 401, false: 403}[token == "nobody"]
+						may := isOpen || slices.Contains(strings.Fields(roles), rolesOf[token][i]) || roles == "overall-owner" && token == "owner"
+						if may == (status == refusal) || status >= 500 {
+							t.Errorf("%s as %s in %s: %d", route, token, environment, status)
+						}
+					}
+				}
+				for _, unknown := range []string{"prod", "", "Staging"} {
+					if reply := f.Do(method, path+"?environment="+unknown, ""); !isOpen && (reply.Status != 404 || method != "HEAD" && !strings.Contains(reply.Body, "no environment")) {
+						t.Errorf("%s in %q: %d", route, unknown, reply.Status)
 					}
 				}
 			}

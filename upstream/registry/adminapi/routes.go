@@ -34,6 +34,10 @@ func view(path string, handle func(*call) error) route {
 	return route{method: get, path: base + path, needs: registry.Read, handle: handle}
 }
 
+func manage(method, path string, handle func(*call) error) route {
+	return route{method: method, path: base + path, needs: registry.ManageEnvironments, handle: handle}
+}
+
 func write(method, path string, action registry.Action, change changeReader) route {
 	r := route{method: method, path: path, needs: registry.Write, action: action, change: change}
 	r.handle = func(c *call) error { return c.write(r) }
@@ -52,6 +56,7 @@ func writeRoutes() []route {
 		write(remove, base+"/features/{key}/kill", registry.LiftKill, (*call).bare),
 		write(post, base+"/features/{key}/rollback", registry.Rollback, (*call).bare),
 		write(post, base+"/features/{key}/revert", registry.Revert, (*call).whole),
+		write(post, base+"/features/{key}/promote", registry.Promote, (*call).whole),
 		write(put, base+"/segments/{key}", registry.PutSegment, (*call).part),
 		write(remove, base+"/segments/{key}", registry.DeleteSegment, (*call).bare),
 		write(put, base+"/plans/{key}", registry.PutPlan, (*call).part),
@@ -88,6 +93,11 @@ func allRoutes() []route {
 		{method: get, path: base + "/tokens", needs: registry.ManageTokens, handle: (*call).listTokens},
 		{method: post, path: base + "/tokens", needs: registry.ManageTokens, handle: (*call).createToken},
 		{method: remove, path: base + "/tokens/{id}", needs: registry.ManageTokens, handle: (*call).revokeToken},
+
+		view("/environments", (*call).listEnvironments),
+		manage(post, "/environments", (*call).createEnvironment),
+		manage(patch, "/environments/{name}", (*call).updateEnvironment),
+		manage(remove, "/environments/{name}", (*call).deleteEnvironment),
 
 		{method: get, path: "/api/v1/snapshot", needs: registry.Follow, handle: (*call).snapshot},
 		{method: get, path: "/api/v1/events", needs: registry.Follow, handle: (*call).events},

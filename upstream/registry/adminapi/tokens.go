@@ -1,12 +1,13 @@
 package adminapi
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
-func (c *call) listTokens() error { return list(c, c.state.Tokens(), nil) }
+func (c *call) listTokens() error { return list(c, c.state.TokensFor(c.actor), nil) }
 
 func (c *call) createToken() error {
 	f, err := c.fields()
@@ -19,8 +20,13 @@ func (c *call) createToken() error {
 		Tenant: f.text("tenant"),
 		Reason: f.reason,
 	}
+	inQuery := c.r.URL.Query().Get("environment")
+	request.Environment = cmp.Or(f.text("environment"), inQuery)
 	if err := f.done(); err != nil {
 		return err
+	}
+	if inQuery != "" && inQuery != request.Environment {
+		return registry.Invalid("environment", "differs from the query's")
 	}
 	issued, err := c.service.CreateToken(c.r.Context(), c.actor, request)
 	if err != nil {

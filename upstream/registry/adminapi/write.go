@@ -228,7 +228,7 @@ func (c *call) sendWrittenFlag(f writtenFlag, action registry.Action) error {
 	c.tag(f.Version)
 	switch action {
 	case registry.Create:
-		c.w.Header().Set("Location", base+"/features/"+f.Key)
+		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
 		writeJSON(c.w, http.StatusCreated, f)
 		return nil
 	case registry.Rollback:

@@ -20,6 +20,7 @@ var files embed.FS
 const (
 	home      = "/admin/feature-flags"
 	signInURL = "/admin/sign-in"
+	ssoURL    = "/admin/sso"
 )
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
@@ -38,6 +39,8 @@ func routes() []route {
 	return []route{
 		{pattern: "GET " + signInURL, handle: (*visit).signInPage},
 		{pattern: "POST " + signInURL, handle: (*visit).signIn},
+		{pattern: "GET " + ssoURL, handle: (*visit).beginSSO},
+		{pattern: "GET " + ssoURL + "/callback", handle: (*visit).finishSSO},
 		{pattern: "POST /admin/sign-out", needs: registry.SeeApprovals, handle: (*visit).signOut},
 
 		{pattern: "GET " + home, needs: read, handle: (*visit).flagList},
@@ -50,6 +53,9 @@ func routes() []route {
 		{pattern: "POST " + flag + "/overrides", needs: write, handle: (*visit).setOverride},
 		{pattern: "GET " + flag + "/analytics", needs: read, handle: (*visit).analytics},
 		{pattern: "GET " + flag + "/audit-log", needs: read, handle: (*visit).auditLog},
+		{pattern: "GET " + flag + "/environments", needs: read, handle: (*visit).flagAcrossEnvironments},
+		{pattern: "POST /admin/promote", needs: write, handle: (*visit).promote},
+		{pattern: "GET /admin/compare", needs: read, handle: (*visit).compareEnvironments},
 		{pattern: "GET /admin/audit-log", needs: read, handle: (*visit).auditLog},
 		{pattern: "GET /admin/try", needs: read, handle: (*visit).try},
 		{pattern: "GET /admin/dependencies", needs: read, handle: (*visit).dependencies},
@@ -80,7 +86,7 @@ func New(service *registry.Service) http.Handler {
 	pages := parsePages(service.BasePath())
 	for _, route := range routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			v := &visit{service: service, pages: pages, w: w, r: r}
+			v := &visit{service: service, state: service.Known(), pages: pages, w: w, r: r}
 			v.serve(route)
 		})
 	}
@@ -89,6 +95,7 @@ func New(service *registry.Service) http.Handler {
 		w.Header().Set("Cache-Control", "max-age=31536000, immutable")
 		http.ServeFileFS(w, r, files, "static/"+r.PathValue("name"))
 	})
+	mux.HandleFunc("GET /admin/colours/{colour}", serveColour)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", contentSecurityPolicy)
 		w.Header().Set("Referrer-Policy", "same-origin")

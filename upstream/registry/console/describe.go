@@ -189,7 +189,15 @@ func factsOf(kind string, text wire.JSON) (fs facts) {
 		if json.Unmarshal(data, &t) == nil {
 			fs.add("Role", t.Role)
 			fs.add("Tenant", t.Tenant)
+			fs.add("Environment", t.Environment)
 			fs.addIf("Revoked", t.RevokedAt != 0)
+		}
+	case "environment":
+		var e registry.Environment
+		if json.Unmarshal(data, &e) == nil {
+			fs.add("Label", e.Label)
+			fs.add("Colour", e.Colour)
+			fs.addIf("Protected", e.Protected)
 		}
 	}
 	return fs

@@ -34,6 +34,7 @@ var doneByAction = map[registry.Action]string{
 	registry.LiftKill:      "lifted",
 	registry.Rollback:      "rolled-back",
 	registry.Revert:        "reverted",
+	registry.Promote:       "promoted",
 }
 
 // doneBy is the key in doneMessages for a change that was saved.
@@ -121,6 +122,9 @@ func (v *visit) act(r registry.Request, verb, next string) error {
 	}
 	if r.Action == registry.Delete {
 		page.Cancel = flagURL(r.Name)
+	}
+	if r.Action == registry.Promote {
+		page.Cancel = inEnvironment(flagURL(r.Name)+"/environments", page.Form.get("from"))
 	}
 	return v.render("review", verb+": "+r.Name, page)
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry"
 )
@@ -23,6 +24,11 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 	}
 	v.state = v.service.State()
 	v.resumeSession()
+	if v.actor.Name != "" {
+		if err := v.enterEnvironment(); err != nil {
+			return false, err
+		}
+	}
 	limit := int64(64 << 10)
 	if v.actor.May(registry.Write) {
 		limit = 32 << 20
@@ -38,7 +44,7 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 		http.Redirect(v.w, v.r, signInURL+"?next="+url.QueryEscape(v.r.URL.RequestURI()), http.StatusSeeOther)
 		return false, nil
 	case v.r.URL.Path == home && v.actor.Role == registry.RoleTenantAdmin:
-		http.Redirect(v.w, v.r, "/admin/approvals", http.StatusSeeOther)
+		http.Redirect(v.w, v.r, v.here("/admin/approvals"), http.StatusSeeOther)
 		return false, nil
 	case !v.actor.May(needs):
 		return false, v.actor.Check(needs)
@@ -73,36 +79,58 @@ func (v *visit) formIsOurs() bool {
 	return subtle.ConstantTimeCompare([]byte(v.r.PostFormValue("csrf")), []byte(v.csrf)) == 1
 }
 
-func (v *visit) signInPage() error { return v.render("sign-in", "Sign in", "") }
+// A signInPage has what went wrong with either way in.
+type signInPage struct {
+	SSO                      bool
+	TokenProblem, SSOProblem string
+}
+
+func (v *visit) renderSignIn(status int, page signInPage) error {
+	page.SSO = v.service.HasSSO()
+	return v.renderStatus(status, "sign-in", "Sign in", page)
+}
+
+func (v *visit) signInPage() error { return v.renderSignIn(http.StatusOK, signInPage{}) }
 
 func (v *visit) signIn() error {
 	actor, err := v.service.Authenticate(v.state, strings.TrimSpace(v.r.PostFormValue("token")))
+	actor = actor.In(actor.Home())
 	if err == nil && !actor.May(registry.SeeApprovals) {
 		err = fmt.Errorf("the role %s cannot use the console", cmp.Or(actor.Role, "none"))
 	}
 	if err != nil {
-		return v.render("sign-in", "Sign in", err.Error())
+		return v.renderSignIn(http.StatusOK, signInPage{TokenProblem: err.Error()})
 	}
-	v.setCookie(v.service.NewSession(actor), int(registry.SessionLength.Seconds()))
-	return v.finish(ourPage(v.query("next"), home), "")
+	return v.startSession(actor, v.query("next"))
+}
+
+func (v *visit) startSession(actor registry.Actor, next string) error {
+	v.setCookie(cookieName, "/admin", v.service.NewSession(actor), registry.SessionLength)
+	http.Redirect(v.w, v.r, ourPage(next, home), http.StatusSeeOther)
+	return nil
 }
 
 func (v *visit) signOut() error {
-	v.setCookie("", -1)
-	return v.finish(signInURL, "")
+	v.setCookie(cookieName, "/admin", "", -time.Second)
+	http.Redirect(v.w, v.r, signInURL, http.StatusSeeOther)
+	return nil
 }
 
 // setCookie is Lax and not Strict, so that a link from a chat opens signed in; no GET changes anything.
-func (v *visit) setCookie(value string, seconds int) {
+func (v *visit) setCookie(name, path, value string, lasts time.Duration) {
 	http.SetCookie(v.w, &http.Cookie{
-		Name:     cookieName,
+		Name:     name,
 		Value:    value,
-		Path:     v.service.BasePath() + "/admin",
-		MaxAge:   seconds,
+		Path:     v.service.BasePath() + path,
+		MaxAge:   int(lasts.Seconds()),
 		HttpOnly: true,
 		SameSite: http.SameSiteLaxMode,
-		Secure:   v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https",
+		Secure:   v.isSecure(),
 	})
+}
+
+func (v *visit) isSecure() bool {
+	return v.r.TLS != nil || v.r.Header.Get("X-Forwarded-Proto") == "https"
 }
 
 // ourPage keeps a redirect inside the console.

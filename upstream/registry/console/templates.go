@@ -57,6 +57,7 @@ var helpers = template.FuncMap{
 	"compare":   compareJSON,
 	"who":       who,
 	"quoted":    quoted,
+	"hex":       func(colour string) string { return strings.TrimPrefix(colour, "#") },
 	"join":      strings.Join,
 	"list":      func(items ...any) []any { return items },
 	"sparkline": sparkline,
@@ -117,7 +118,7 @@ func utc(t time.Time) string {
 
 var sentenceStarts = []string{
 	"the ", "there ", "this ", "that ", "a ", "an ", "must ", "is ", "at ",
-	"unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone ",
+	"you ", "unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone ",
 }
 
 // sentence gives one of the service's messages its full stop. Its first word may be a flag's key,

@@ -12,7 +12,7 @@ func (v *visit) tokens() error { return v.renderTokens(newForm(), nil) }
 
 func (v *visit) renderTokens(form field, issued *registry.IssuedToken) error {
 	// The visit's own state is from before a token was issued.
-	tokens := slices.Clone(v.service.State().Tokens())
+	tokens := v.service.State().TokensFor(v.actor)
 	slices.Reverse(tokens)
 	return v.render("tokens", "Tokens", struct {
 		Form   field
@@ -30,9 +30,10 @@ func (v *visit) changeTokens() error {
 		return v.finish("/admin/tokens", "revoked")
 	}
 	issued, err := v.service.CreateToken(v.r.Context(), v.actor, registry.NewToken{
-		Name:   form.get("name"),
-		Role:   registry.Role(form.get("role")),
-		Tenant: form.get("tenant"),
+		Name:        form.get("name"),
+		Role:        registry.Role(form.get("role")),
+		Tenant:      form.get("tenant"),
+		Environment: form.get("scope"),
 	})
 	if err == nil {
 		return v.renderTokens(newForm(), &issued)

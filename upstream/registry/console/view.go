@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strconv"
@@ -27,7 +28,17 @@ type view struct {
 	Waiting int
 	Now     time.Time
 	URL     *url.URL
+	// Places is empty unless there are several environments.
+	Places []place
+
+	state *registry.State
 }
+
+// Environment is the one that the page is of.
+func (w *view) Environment() registry.Environment { return w.state.Environment() }
+
+// Person is what to call an actor.
+func (w *view) Person(actor string) string { return cmp.Or(w.state.Person(actor), actor) }
 
 // Link is this page with some of its query changed, from its first page on.
 func (w *view) Link(pairs ...string) string {

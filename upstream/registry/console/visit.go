@@ -50,6 +50,7 @@ var doneMessages = map[string]string{
 	"lifted":      "The kill switch is lifted.",
 	"rolled-back": "Rolled back to 0%.",
 	"reverted":    "Reverted, as a new version.",
+	"promoted":    "Promoted. Edges serve it within a second.",
 	"requested":   "Approval has been requested. Nothing changes until it is approved and applied.",
 	"approved":    "You have approved it.",
 	"rejected":    "It is rejected.",
@@ -62,16 +63,18 @@ func (v *visit) render(page, title string, data any) error {
 
 func (v *visit) renderStatus(status int, page, title string, data any) error {
 	shown := &view{
-		Title: title,
-		Data:  data,
-		Actor: v.actor,
-		CSRF:  v.csrf,
-		Read:  v.actor.May(registry.Read),
-		Write: v.actor.May(registry.Write),
-		Own:   v.actor.May(registry.ManageTokens),
-		Down:  v.service.Stale(),
-		Now:   v.service.Now(),
-		URL:   v.r.URL,
+		Title:  title,
+		Data:   data,
+		Actor:  v.actor,
+		CSRF:   v.csrf,
+		Read:   v.actor.May(registry.Read),
+		Write:  v.actor.May(registry.Write),
+		Own:    v.actor.May(registry.ManageTokens),
+		Down:   v.service.Stale(),
+		Now:    v.service.Now(),
+		URL:    v.r.URL,
+		Places: v.places(),
+		state:  v.state,
 	}
 	if !v.posted() {
 		shown.Done = doneMessages[v.query("done")]
@@ -86,7 +89,7 @@ func (v *visit) renderStatus(status int, page, title string, data any) error {
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
-	_, _ = text.WriteTo(v.w)
+	_, _ = v.keepEnvironment(&text).WriteTo(v.w)
 	return nil
 }
 
@@ -96,7 +99,7 @@ func (v *visit) finish(to, done string) error {
 	if err != nil {
 		return err
 	}
-	http.Redirect(v.w, v.r, withQuery(u, "done", done), http.StatusSeeOther)
+	http.Redirect(v.w, v.r, v.here(withQuery(u, "done", done)), http.StatusSeeOther)
 	return nil
 }
 
@@ -127,6 +130,6 @@ func (v *visit) elsewhere() error {
 	if path := strings.TrimSuffix(v.r.URL.Path, "/"); path != "" && path != "/admin" && path != home {
 		return registry.Refusal(http.StatusNotFound, "There is no such page.")
 	}
-	http.Redirect(v.w, v.r, home, http.StatusFound)
+	http.Redirect(v.w, v.r, v.here(home), http.StatusFound)
 	return nil
 }

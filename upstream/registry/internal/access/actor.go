@@ -30,13 +30,14 @@ type Permission string
 
 // The permissions, worded to follow "may not".
 const (
-	Follow       Permission = "read the snapshot"
-	Report       Permission = "post analytics"
-	Read         Permission = "read flags"
-	SeeApprovals Permission = "see approvals"
-	Decide       Permission = "decide on approvals"
-	Write        Permission = "change flags"
-	ManageTokens Permission = "manage tokens"
+	Follow             Permission = "read the snapshot"
+	Report             Permission = "post analytics"
+	Read               Permission = "read flags"
+	SeeApprovals       Permission = "see approvals"
+	Decide             Permission = "decide on approvals"
+	Write              Permission = "change flags"
+	ManageTokens       Permission = "manage tokens"
+	ManageEnvironments Permission = "manage environments"
 )
 
 var permissions = map[Role][]Permission{
@@ -44,7 +45,7 @@ var permissions = map[Role][]Permission{
 	RoleTenantAdmin: {SeeApprovals, Decide},
 	RoleViewer:      {Follow, Read, SeeApprovals},
 	RoleAdmin:       {Follow, Report, Read, SeeApprovals, Decide, Write},
-	RoleOwner:       {Follow, Report, Read, SeeApprovals, Decide, Write, ManageTokens},
+	RoleOwner:       {Follow, Report, Read, SeeApprovals, Decide, Write, ManageTokens, ManageEnvironments},
 }
 
 // Actor is who is asking.
@@ -56,7 +57,14 @@ type Actor struct {
 	// TokenID is empty for a JWT, and Expires is zero for a token.
 	TokenID string    `json:"tokenId,omitzero"`
 	Expires wire.Time `json:"expires,omitzero"`
+	// Person is a name and e-mail to show. People are told apart by Name alone.
+	Person string `json:"person,omitzero"`
+	// Grants is empty if Role holds in every environment. Otherwise In sets Role from it.
+	Grants Grants `json:"grants,omitzero"`
 }
+
+// Shown is what to call the actor in a message.
+func (a Actor) Shown() string { return cmp.Or(a.Person, a.Name) }
 
 // Operator is whoever can open the database, and so could do anything with it.
 func Operator() Actor { return Actor{Name: "database-operator", Role: RoleOwner} }
@@ -68,6 +76,9 @@ func (a Actor) May(p Permission) bool { return slices.Contains(permissions[a.Rol
 func (a Actor) Check(p Permission) error {
 	if a.May(p) {
 		return nil
+	}
+	if a.Grants != "" && a.Role != RoleEdge {
+		return refusal.Forbidden("%s may not %s here, being %s", a.Shown(), p, a.Grants.inWords())
 	}
 	return refusal.Forbidden("the role %s may not %s", cmp.Or(a.Role, "none"), p)
 }

@@ -20,6 +20,8 @@ type NewToken struct {
 	Role   Role   `json:"role"`
 	Tenant string `json:"tenant"`
 	Reason string `json:"reason"`
+	// Environment is where the role holds. Empty is everywhere, or for an edge the default one.
+	Environment string `json:"environment,omitzero"`
 }
 
 // IssuedToken is shown once.
@@ -61,14 +63,19 @@ func (t Tokens) Issue(by Actor, request NewToken, secret string, now wire.Time) 
 		return IssuedToken{}, refusal.Conflict("name: there is already a token named %q", request.Name)
 	}
 	secret = cmp.Or(secret, "fe_"+wire.NewID())
+	if request.Role == RoleEdge && request.Environment != "" {
+		// So an edge knows which flags are its own while the registry is down.
+		secret += "_" + request.Environment
+	}
 	token := store.Token{
-		ID:        wire.NewID(),
-		Name:      request.Name,
-		Role:      string(request.Role),
-		Tenant:    request.Tenant,
-		Hash:      wire.Hash(secret),
-		CreatedBy: by.Name,
-		CreatedAt: now,
+		ID:          wire.NewID(),
+		Name:        request.Name,
+		Role:        string(request.Role),
+		Tenant:      request.Tenant,
+		Environment: request.Environment,
+		Hash:        wire.Hash(secret),
+		CreatedBy:   by.Name,
+		CreatedAt:   now,
 	}
 	return IssuedToken{Token: token, Secret: secret}, nil
 }

@@ -24,19 +24,37 @@ type Sessions struct {
 func (s Sessions) Start(actor Actor, now time.Time) string {
 	latest := wire.At(now.Add(SessionLength))
 	actor.Expires = min(cmp.Or(actor.Expires, latest), latest)
-	payload := base64.RawURLEncoding.EncodeToString(wire.Encode(actor))
-	return payload + "." + wire.Sign(s.Secret, payload)
+	return seal(s.Secret, actor)
 }
 
 // Resume is the actor of a session that has not expired, and whose token has not been revoked.
 func (s Sessions) Resume(tokens Tokens, session string, now time.Time) (actor Actor, ok bool) {
-	payload, signature, _ := strings.Cut(session, ".")
-	if !hmac.Equal([]byte(signature), []byte(wire.Sign(s.Secret, payload))) {
-		return Actor{}, false
+	actor, ok = unseal[Actor](s.Secret, session)
+	return actor, ok && wire.At(now) < actor.Expires && tokens.Stands(actor)
+}
+
+// attemptSecret differs from a session's, so that neither can pass for the other.
+func (s Sessions) attemptSecret() string { return s.Secret + " attempt" }
+
+// Seal makes an attempt fit for a cookie.
+func (s Sessions) Seal(a Attempt) string { return seal(s.attemptSecret(), a) }
+
+// Unseal gives the zero Attempt for anything that Seal did not make.
+func (s Sessions) Unseal(sealed string) Attempt {
+	a, _ := unseal[Attempt](s.attemptSecret(), sealed)
+	return a
+}
+
+func seal[T Actor | Attempt](secret string, value T) string {
+	payload := base64.RawURLEncoding.EncodeToString(wire.Encode(value))
+	return payload + "." + wire.Sign(secret, payload)
+}
+
+func unseal[T Actor | Attempt](secret, sealed string) (value T, ok bool) {
+	payload, signature, _ := strings.Cut(sealed, ".")
+	if !hmac.Equal([]byte(signature), []byte(wire.Sign(secret, payload))) {
+		return value, false
 	}
 	text, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil || json.Unmarshal(text, &actor) != nil {
-		return Actor{}, false
-	}
-	return actor, wire.At(now) < actor.Expires && tokens.Stands(actor)
+	return value, err == nil && json.Unmarshal(text, &value) == nil
 }

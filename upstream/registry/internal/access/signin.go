@@ -79,12 +79,9 @@ func actorOfClaims(claims identity.Claims, roleClaim string) (Actor, error) {
 
 // strongestRole takes a claim that is one name or a list.
 func strongestRole(claim any) (strongest Role) {
-	names, isList := claim.([]any)
-	if !isList {
-		names = []any{claim}
-	}
+	names := textsOf(claim)
 	for _, role := range roles() {
-		if slices.Contains(names, any(string(role))) {
+		if slices.Contains(names, string(role)) {
 			strongest = role
 		}
 	}

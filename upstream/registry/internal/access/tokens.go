@@ -13,6 +13,14 @@ type Tokens struct {
 	All []store.Token
 	// standing has the others, by hash.
 	standing map[string]*store.Token
+	// environment is the one whose tenant-admins count.
+	environment string
+}
+
+// In is the same tokens, as one environment sees them.
+func (t Tokens) In(environment string) Tokens {
+	t.environment = environment
+	return t
 }
 
 // IndexTokens keeps the list, which must not change afterwards.
@@ -33,7 +41,9 @@ func (t Tokens) holder(secret string) (Actor, bool) {
 	}
 	for _, ending := range [...]string{"", "\n", "\r\n", "\r", " "} {
 		if token := t.standing[wire.Hash(secret+ending)]; token != nil {
-			return Actor{Name: token.Name, Role: Role(token.Role), Tenant: token.Tenant, TokenID: token.ID}, true
+			actor := Actor{Name: token.Name, Role: Role(token.Role), Tenant: token.Tenant, TokenID: token.ID}
+			actor.Grants = grantsOfToken(actor.Role, token.Environment)
+			return actor, true
 		}
 	}
 	return Actor{}, false
@@ -67,7 +77,9 @@ func (t Tokens) Stands(actor Actor) bool {
 func (t Tokens) WithAdmins(tenants []string) []string {
 	hasAdmin := map[string]bool{}
 	for _, token := range t.standing {
-		hasAdmin[token.Tenant] = true
+		if token.Environment == "" || token.Environment == t.environment {
+			hasAdmin[token.Tenant] = true
+		}
 	}
 	return slices.DeleteFunc(slices.Clone(tenants), func(tenant string) bool { return !hasAdmin[tenant] })
 }

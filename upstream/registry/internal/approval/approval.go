@@ -38,13 +38,15 @@ const Lasts = 7 * wire.Day
 type Approval struct {
 	Ref string `json:"ref"`
 	change.Change
-	Flag        string        `json:"flag"`
-	Reason      string        `json:"reason"`
-	Evidence    string        `json:"evidence"`
-	RequestedBy string        `json:"requestedBy"`
-	CreatedAt   wire.Time     `json:"createdAt"`
-	ExpiresAt   wire.Time     `json:"expiresAt"`
-	Needs       refusal.Needs `json:"needs"`
+	Flag        string `json:"flag"`
+	Reason      string `json:"reason"`
+	Evidence    string `json:"evidence"`
+	RequestedBy string `json:"requestedBy"`
+	// RequestedByName is the name and e-mail of someone who signs in through an identity provider.
+	RequestedByName string        `json:"requestedByName,omitzero"`
+	CreatedAt       wire.Time     `json:"createdAt"`
+	ExpiresAt       wire.Time     `json:"expiresAt"`
+	Needs           refusal.Needs `json:"needs"`
 	// Tenants are all that the change names, with a tenant-admin or not.
 	Tenants    []string    `json:"tenants,omitempty"`
 	Signatures []Signature `json:"signatures"`
@@ -95,7 +97,7 @@ func (a *Approval) MayApprove(actor access.Actor) error {
 	case strings.EqualFold(actor.Name, a.RequestedBy):
 		return refusal.Forbidden("whoever asks for a change cannot approve it")
 	case slices.ContainsFunc(a.Signatures, isActor):
-		return refusal.Conflict("%s has already approved it", actor.Name)
+		return refusal.Conflict("%s has already approved it", actor.Shown())
 	}
 	return nil
 }

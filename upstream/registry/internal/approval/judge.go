@@ -21,6 +21,7 @@ type Judge struct {
 	Tokens   access.Tokens
 	// VersionOf is 0 for a flag that does not exist.
 	VersionOf func(key string) int64
+	Elsewhere change.Elsewhere
 	Now       wire.Time
 }
 
@@ -83,7 +84,11 @@ func (j Judge) changedSince(a *Approval) (changed []string) {
 		}
 	}
 	for thing, mark := range a.Basis {
-		if change.MarkOf(thing, j.Document, j.VersionOf) != mark {
+		now, isSource := change.MarkOfSource(thing, j.Elsewhere)
+		if !isSource {
+			now = change.MarkOf(thing, j.Document, j.VersionOf)
+		}
+		if now != mark {
 			changed = append(changed, thing)
 		}
 	}
@@ -137,20 +142,21 @@ func needsOf(p *change.Proposal) *refusal.Needs { return cmp.Or(p.Needs, &refusa
 // Ask makes a new request for a proposal.
 func (j Judge) Ask(r Request, p *change.Proposal) (*Approval, error) {
 	a := &Approval{
-		Ref:         Prefix + wire.NewID()[:12],
-		Change:      r.Change,
-		Reason:      r.Reason,
-		Evidence:    strings.TrimSpace(r.Evidence),
-		RequestedBy: r.By.Name,
-		CreatedAt:   j.Now,
-		ExpiresAt:   wire.At(j.Now.Time().Add(Lasts)),
-		Needs:       *needsOf(p),
-		Tenants:     p.Tenants(),
-		Signatures:  []Signature{},
-		Versions:    p.Versions(),
-		Fingerprint: p.Fingerprint(),
-		Basis:       p.Basis(),
-		Deltas:      p.Deltas,
+		Ref:             Prefix + wire.NewID()[:12],
+		Change:          r.Change,
+		Reason:          r.Reason,
+		Evidence:        strings.TrimSpace(r.Evidence),
+		RequestedBy:     r.By.Name,
+		RequestedByName: r.By.Person,
+		CreatedAt:       j.Now,
+		ExpiresAt:       wire.At(j.Now.Time().Add(Lasts)),
+		Needs:           *needsOf(p),
+		Tenants:         p.Tenants(),
+		Signatures:      []Signature{},
+		Versions:        p.Versions(),
+		Fingerprint:     p.Fingerprint(),
+		Basis:           p.Basis(),
+		Deltas:          p.Deltas,
 	}
 	switch {
 	case len(p.Deltas) == 0:
@@ -204,6 +210,8 @@ func (j Judge) Spend(a *Approval, ref string, by access.Actor, p *change.Proposa
 func (j Judge) problemWith(a *Approval, ref string, p *change.Proposal) string {
 	needs := needsOf(p)
 	switch {
+	case ref == "" && needs.Protected != "":
+		return fmt.Sprintf("the environment %s is protected, so this change needs %s", needs.Protected, needs)
 	case ref == "":
 		return fmt.Sprintf("this change affects %s, so it needs %s", strings.Join(needs.Flags, ", "), needs)
 	case a == nil:

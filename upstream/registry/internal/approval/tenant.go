@@ -23,6 +23,10 @@ func SeenBy(a *Approval, actor access.Actor) *Approval {
 	// A segment's name may be another tenant's.
 	seen.Basis = nil
 	seen.OutdatedBy = nil
+	if seen.Needs.Protected != "" {
+		// These would be every flag that the change reaches.
+		seen.Needs.Flags = nil
+	}
 	seen.Needs.Tenants = only(actor.Tenant, a.Needs.Tenants)
 	seen.Signatures = slices.DeleteFunc(slices.Clone(a.Signatures), func(s Signature) bool {
 		return s.Role == access.RoleTenantAdmin && s.Tenant != actor.Tenant

@@ -21,6 +21,7 @@ const (
 // depend on after it. While the marks hold, those flags would serve just what the approvers saw.
 func (p *Proposal) Basis() map[string]string {
 	basis := map[string]string{}
+	maps.Copy(basis, p.source)
 	add := func(thing string) {
 		if _, known := basis[thing]; !known {
 			basis[thing] = MarkOf(thing, p.Before, p.versionOf)

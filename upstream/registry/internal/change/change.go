@@ -20,6 +20,7 @@ const (
 	LiftKill       Action = "lift-kill"
 	Rollback       Action = "rollback"
 	Revert         Action = "revert"      // {version}
+	Promote        Action = "promote"     // {from, replaceSegments}
 	PutSegment     Action = "put-segment" // the segment
 	DeleteSegment  Action = "delete-segment"
 	PutPlan        Action = "put-plan" // the plan

@@ -26,6 +26,7 @@ type editor struct {
 	Change
 	Setting
 	warnings, killsKept []string
+	source              map[string]string
 }
 
 func (e *editor) warn(format string, args ...any) {
@@ -140,6 +141,8 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 		return refusal.Invalid("key", "a key is 1 to 100 of A-Z a-z 0-9 _ . - : and starts with a letter or digit")
 	case c.Action == Create && present != nil:
 		return refusal.Conflict("key: there is already a flag %q", c.Name)
+	case c.Action == Promote:
+		return e.promote(doc)
 	case c.Action == Create:
 		present = &flagset.Flag{}
 	case present == nil:

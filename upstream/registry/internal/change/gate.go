@@ -18,16 +18,18 @@ func (p *Proposal) needs(in Setting) *refusal.Needs {
 	n := &refusal.Needs{Approvals: 1}
 	for _, key := range p.Reached {
 		f := p.Before.Flags[key]
-		if !isGuarded(f) {
+		if !isGuarded(f) && !in.Protected {
 			continue
 		}
 		n.Flags = append(n.Flags, key)
-		if f.Sensitive {
+		if f != nil && f.Sensitive {
 			n.Approvals = 2
 			n.Evidence = true
 		}
 	}
-	if len(n.Flags) == 0 {
+	if in.Protected && len(p.Deltas) > 0 {
+		n.Protected = in.Environment
+	} else if len(n.Flags) == 0 {
 		return nil
 	}
 	n.Tenants = in.WithAdmins(p.Tenants())

@@ -18,6 +18,11 @@ type Setting struct {
 	VersionOf func(key string) int64
 	// WithAdmins lists those of the tenants that have a tenant-admin.
 	WithAdmins func(tenants []string) []string
+	// Environment is the document's name, and Protected has every change there wait for an approval.
+	Environment string
+	Protected   bool
+	// Elsewhere gives another environment's document, for a promotion.
+	Elsewhere Elsewhere
 	// LateKills are the flags that were killed after the change was sent, which its author cannot have known.
 	LateKills []string
 }
@@ -50,6 +55,8 @@ type Proposal struct {
 	// flag is the one that the change names, if it does.
 	flag     string
 	isImport bool
+	// source marks what a promotion copies, as a Basis does.
+	source map[string]string
 }
 
 // Propose fails if the change is not valid.
@@ -73,6 +80,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		versionOf: in.VersionOf,
 		now:       in.Now,
 		isImport:  c.Action == Import,
+		source:    e.source,
 	}
 	if c.Kind() == KindFlag {
 		p.flag = c.Name

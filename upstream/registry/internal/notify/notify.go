@@ -21,6 +21,8 @@ type Notice struct {
 	Markdown bool   `json:"mrkdwn"`
 	Event    string `json:"event"`
 	Flag     string `json:"flag"`
+	// Environment is left out while the registry has only one.
+	Environment string `json:"environment,omitzero"`
 	// Flags are those of a digest. Flag is then set only if there is just one.
 	Flags       []string  `json:"flags,omitempty"`
 	Actor       string    `json:"actor,omitzero"`
@@ -61,6 +63,9 @@ var slackText = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 func Queue(tx *store.Tx, hooks []*Hook, n Notice, now wire.Time) {
 	if n.Reason != "" {
 		n.Text += ": " + n.Reason
+	}
+	if n.Environment != "" {
+		n.Text = "[" + n.Environment + "] " + n.Text
 	}
 	n.Text = slackText.Replace(n.Text)
 	n.Time = now

@@ -14,6 +14,8 @@ type Needs struct {
 	Tenants []string `json:"tenants,omitempty"`
 	// Flags are the guarded ones that the change reaches.
 	Flags []string `json:"flags,omitempty"`
+	// Protected names the environment, if every change there needs approval.
+	Protected string `json:"protected,omitzero"`
 }
 
 // String is the needs in words.

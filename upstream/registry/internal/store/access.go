@@ -8,21 +8,23 @@ import (
 
 // Token is a token's row. Only its hash is kept.
 type Token struct {
-	ID        string    `json:"id"`
-	Name      string    `json:"name"`
-	Role      string    `json:"role"`
-	Tenant    string    `json:"tenant,omitzero"`
-	Hash      string    `json:"-"`
-	CreatedBy string    `json:"createdBy"`
-	CreatedAt wire.Time `json:"createdAt"`
-	RevokedAt wire.Time `json:"revokedAt"`
+	ID     string `json:"id"`
+	Name   string `json:"name"`
+	Role   string `json:"role"`
+	Tenant string `json:"tenant,omitzero"`
+	// Environment is empty for a token that names none.
+	Environment string    `json:"environment,omitzero"`
+	Hash        string    `json:"-"`
+	CreatedBy   string    `json:"createdBy"`
+	CreatedAt   wire.Time `json:"createdAt"`
+	RevokedAt   wire.Time `json:"revokedAt"`
 }
 
 func (t *Token) fields() []any {
-	return []any{&t.ID, &t.Name, &t.Role, &t.Tenant, &t.Hash, &t.CreatedBy, &t.CreatedAt, &t.RevokedAt}
+	return []any{&t.ID, &t.Name, &t.Role, &t.Tenant, &t.Environment, &t.Hash, &t.CreatedBy, &t.CreatedAt, &t.RevokedAt}
 }
 
-const tokenColumns = "id, name, role, tenant, hash, created_by, created_at, revoked_at"
+const tokenColumns = "id, name, role, tenant, environment, hash, created_by, created_at, revoked_at"
 
 // Tokens reads every token, the oldest first.
 func (tx *Tx) Tokens() []Token {
@@ -41,4 +43,26 @@ func (tx *Tx) Secret(name string) (secret string, isNew bool) {
 	added := tx.exec("INSERT INTO secrets (name, secret) VALUES (?, ?) ON CONFLICT DO NOTHING", name, rand.Text())
 	secret = first(column[string](tx, "SELECT secret FROM secrets WHERE name = ?", name))
 	return secret, added > 0
+}
+
+// Person is someone who has signed in through an identity provider.
+type Person struct {
+	// Actor is their name in the audit log, which never changes.
+	Actor string `json:"actor"`
+	Name  string `json:"name"`
+	Email string `json:"email"`
+}
+
+func (p *Person) fields() []any { return []any{&p.Actor, &p.Name, &p.Email} }
+
+// People reads everyone.
+func (tx *Tx) People() []Person {
+	return rows(tx, (*Person).fields, "SELECT actor, name, email FROM people ORDER BY actor")
+}
+
+// PutPerson adds or replaces a person.
+func (tx *Tx) PutPerson(p Person) {
+	const query = `INSERT INTO people (actor, name, email) VALUES (?)
+		ON CONFLICT (actor) DO UPDATE SET name = excluded.name, email = excluded.email`
+	execEach(tx, query, []Person{p}, (*Person).fields)
 }

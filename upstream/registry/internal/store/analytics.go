@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -38,8 +39,8 @@ func (tx *Tx) addCounts(counts []Count, step time.Duration) {
 	for key, n := range sums {
 		merged = append(merged, Count{CountKey: key, N: n})
 	}
-	const query = "INSERT INTO counts (" + countColumns + `) VALUES (?)
-		ON CONFLICT (flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n`
+	const query = "INSERT INTO counts (environment, " + countColumns + `) VALUES (@env, ?)
+		ON CONFLICT (environment, flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n`
 	execEach(tx, query, merged, (*Count).fields)
 }
 
@@ -48,14 +49,16 @@ func (tx *Tx) Counts(keys []string, since wire.Time) []Count {
 	if len(keys) == 0 {
 		return nil
 	}
-	query := "SELECT " + countColumns + " FROM " + withNew("counts") + `
+	query := "SELECT " + countColumns + " FROM " + withNew("counts", countColumns) + `
 		WHERE flag IN (` + placeholders(len(keys)) + ") AND at >= ?"
 	return rows(tx, (*Count).fields, query, append(anys(keys), since)...)
 }
 
 // withNew is a table together with what has yet to be filed in it.
-func withNew(table string) string {
-	return "(SELECT * FROM " + table + " UNION ALL SELECT * FROM new_" + table + ") AS whole"
+func withNew(table, columns string) string {
+	const whole = `(SELECT %[2]s FROM %[1]s WHERE environment = @env
+		UNION ALL SELECT %[2]s FROM new_%[1]s WHERE environment = @env) AS whole`
+	return fmt.Sprintf(whole, table, columns)
 }
 
 // Evaluation is when a flag was last evaluated.
@@ -68,15 +71,16 @@ func (e *Evaluation) fields() []any { return []any{&e.Flag, &e.At} }
 
 // setEvaluated moves times forward, never back. No flag may be in it twice.
 func (tx *Tx) setEvaluated(evaluations []Evaluation) {
-	const query = `INSERT INTO evaluated (flag, at) VALUES (?)
-		ON CONFLICT (flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at`
+	const query = `INSERT INTO evaluated (environment, flag, at) VALUES (@env, ?)
+		ON CONFLICT (environment, flag) DO UPDATE SET at = excluded.at WHERE excluded.at > evaluated.at`
 	execEach(tx, query, evaluations, (*Evaluation).fields)
 }
 
 // Evaluated gives when each flag was last evaluated.
 func (tx *Tx) Evaluated() map[string]wire.Time {
 	times := map[string]wire.Time{}
-	const query = "SELECT flag, at FROM evaluated UNION ALL SELECT flag, MAX(at) FROM new_counts GROUP BY flag"
+	const query = `SELECT flag, at FROM evaluated WHERE environment = @env
+		UNION ALL SELECT flag, MAX(at) FROM new_counts WHERE environment = @env GROUP BY flag`
 	for _, e := range rows(tx, (*Evaluation).fields, query) {
 		times[e.Flag] = max(times[e.Flag], e.At)
 	}
@@ -114,15 +118,15 @@ func sumOutcomes(outcomes []Outcome, step time.Duration) (sums []Outcome) {
 }
 
 func (tx *Tx) addOutcomes(outcomes []Outcome, step time.Duration) {
-	const query = "INSERT INTO outcomes (" + outcomeColumns + `) VALUES (?)
-		ON CONFLICT (flag, at, enabled, revision)
+	const query = "INSERT INTO outcomes (environment, " + outcomeColumns + `) VALUES (@env, ?)
+		ON CONFLICT (environment, flag, at, enabled, revision)
 		DO UPDATE SET total = outcomes.total + excluded.total, errors = outcomes.errors + excluded.errors`
 	execEach(tx, query, sumOutcomes(outcomes, step), (*Outcome).fields)
 }
 
 // Outcomes reads a flag's outcomes since a time, in no order.
 func (tx *Tx) Outcomes(key string, since wire.Time) []Outcome {
-	query := "SELECT " + outcomeColumns + " FROM " + withNew("outcomes") + " WHERE flag = ? AND at >= ?"
+	query := "SELECT * FROM " + withNew("outcomes", outcomeColumns) + " WHERE flag = ? AND at >= ?"
 	return rows(tx, (*Outcome).fields, query, key, since)
 }
 
@@ -136,12 +140,12 @@ func (s *Sample) fields() []any { return []any{&s.At, &s.Context} }
 
 // AddSamples adds samples.
 func (tx *Tx) AddSamples(samples []Sample) {
-	execEach(tx, "INSERT INTO samples (at, context) VALUES (?)", samples, (*Sample).fields)
+	execEach(tx, "INSERT INTO samples (environment, at, context) VALUES (@env, ?)", samples, (*Sample).fields)
 }
 
 // Samples reads the newest samples since a time.
 func (tx *Tx) Samples(since wire.Time, limit int) []Sample {
-	const query = "SELECT at, context FROM samples WHERE at >= ? ORDER BY at DESC LIMIT ?"
+	const query = "SELECT at, context FROM samples WHERE environment = @env AND at >= ? ORDER BY at DESC LIMIT ?"
 	return rows(tx, (*Sample).fields, query, since, limit)
 }
 
@@ -151,14 +155,14 @@ func (tx *Tx) SamplesWhere(passes func(context string) bool) (found []Sample) {
 		if passes(s.Context) {
 			found = append(found, s)
 		}
-	}, "SELECT at, context FROM samples")
+	}, "SELECT at, context FROM samples WHERE environment = @env")
 	return found
 }
 
 // DeleteSamples deletes every sample that equals one of these, and counts them.
 func (tx *Tx) DeleteSamples(samples []Sample) (deleted int64) {
 	for _, s := range samples {
-		deleted += tx.exec("DELETE FROM samples WHERE at = ? AND context = ?", s.At, s.Context)
+		deleted += tx.exec("DELETE FROM samples WHERE environment = @env AND at = ? AND context = ?", s.At, s.Context)
 	}
 	return deleted
 }
@@ -187,7 +191,7 @@ const sketchColumns = "flag, day, variant, step, rate, hashes"
 func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 	for part := range slices.Chunk(keys, 500) {
 		query := "SELECT " + sketchColumns + ` FROM sketches
-			WHERE flag IN (` + placeholders(len(part)) + ") AND day >= ?"
+			WHERE environment = @env AND flag IN (` + placeholders(len(part)) + ") AND day >= ?"
 		args := append(anys(part), since)
 		all = append(all, rows(tx, (*Sketch).fields, query, args...)...)
 	}
@@ -196,13 +200,13 @@ func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 
 // EachSketch visits every sketch. visit may not use the transaction.
 func (tx *Tx) EachSketch(visit func(Sketch)) {
-	eachRow(tx, (*Sketch).fields, visit, "SELECT "+sketchColumns+" FROM sketches")
+	eachRow(tx, (*Sketch).fields, visit, "SELECT "+sketchColumns+" FROM sketches WHERE environment = @env")
 }
 
 // PutSketches adds or replaces sketches.
 func (tx *Tx) PutSketches(sketches []Sketch) {
-	const query = "INSERT INTO sketches (" + sketchColumns + `) VALUES (?)
-		ON CONFLICT (flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes`
+	const query = "INSERT INTO sketches (environment, " + sketchColumns + `) VALUES (@env, ?)
+		ON CONFLICT (environment, flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes`
 	execEach(tx, query, sketches, (*Sketch).fields)
 }
 
@@ -225,12 +229,12 @@ func latestOf(reports []Edge) []Edge {
 }
 
 func (tx *Tx) putEdges(edges []Edge) {
-	const query = `INSERT INTO edges (name, health, at) VALUES (?)
-		ON CONFLICT (name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at`
+	const query = `INSERT INTO edges (environment, name, health, at) VALUES (@env, ?)
+		ON CONFLICT (environment, name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at`
 	execEach(tx, query, edges, (*Edge).fields)
 }
 
 // Edges reads every edge.
 func (tx *Tx) Edges() []Edge {
-	return latestOf(rows(tx, (*Edge).fields, "SELECT name, health, at FROM "+withNew("edges")))
+	return latestOf(rows(tx, (*Edge).fields, "SELECT * FROM "+withNew("edges", "name, health, at")))
 }

@@ -17,22 +17,24 @@ const approvalColumns = "ref, created_at, summary, body, deltas"
 
 // Approval reads a request. It has no Ref if there is none such.
 func (tx *Tx) Approval(ref string) Approval {
-	return first(rows(tx, (*Approval).fields, "SELECT "+approvalColumns+" FROM approvals WHERE ref = ?", ref))
+	const query = "SELECT " + approvalColumns + " FROM approvals WHERE environment = @env AND ref = ?"
+	return first(rows(tx, (*Approval).fields, query, ref))
 }
 
 // Approvals reads the newest requests since a time, without their deltas, or a body that is large.
 func (tx *Tx) Approvals(since wire.Time) []Approval {
 	const query = `SELECT ref, created_at, summary, CASE WHEN LENGTH(body) < 16384 THEN body ELSE '' END, '[]'
-		FROM approvals WHERE created_at >= ? ORDER BY created_at DESC, ref LIMIT 5000`
+		FROM approvals WHERE environment = @env AND created_at >= ? ORDER BY created_at DESC, ref LIMIT 5000`
 	return rows(tx, (*Approval).fields, query, since)
 }
 
 // AddApproval adds a request.
 func (tx *Tx) AddApproval(a Approval) {
-	execEach(tx, "INSERT INTO approvals ("+approvalColumns+") VALUES (?)", []Approval{a}, (*Approval).fields)
+	const query = "INSERT INTO approvals (environment, " + approvalColumns + ") VALUES (@env, ?)"
+	execEach(tx, query, []Approval{a}, (*Approval).fields)
 }
 
 // UpdateApproval replaces a request's summary.
 func (tx *Tx) UpdateApproval(ref, summary string) {
-	tx.exec("UPDATE approvals SET summary = ? WHERE ref = ?", summary, ref)
+	tx.exec("UPDATE approvals SET summary = ? WHERE environment = @env AND ref = ?", summary, ref)
 }

@@ -1,8 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"math"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -12,7 +14,7 @@ type Entry struct {
 	Sequence int64     `json:"sequence"`
 	Time     wire.Time `json:"time"`
 	Action   string    `json:"action"`
-	// Kind is "flag", "segment", "plan", "token" or "approval", and Name is which.
+	// Kind is "flag", "segment", "plan", "token", "approval", "environment" or "person", and Name is which.
 	Kind string `json:"kind"`
 	Name string `json:"name"`
 	// Flag is Name, if the entry is of a flag.
@@ -20,6 +22,8 @@ type Entry struct {
 	// Version is the flag's, after the change.
 	Version int64  `json:"version,omitzero"`
 	Actor   string `json:"actor"`
+	// ActorName is the name and e-mail of someone who signs in through an identity provider. It is not stored here.
+	ActorName string `json:"actorName,omitzero"`
 	// Before and After hold, of a flag's overrides, only those that changed.
 	Before      wire.JSON `json:"before"`
 	After       wire.JSON `json:"after"`
@@ -63,8 +67,9 @@ func (tx *Tx) Append(head Head, entries []Entry) Head {
 		head.Hash = entries[i].hashAfter(head.Hash)
 		entries[i].Hash = head.Hash
 	}
-	execEach(tx, "INSERT INTO audit ("+entryColumns+") VALUES (?)", entries, (*Entry).fields)
-	tx.exec("UPDATE head SET revision = ?, sequence = ?, hash = ?", head.Revision, head.Sequence, head.Hash)
+	execEach(tx, "INSERT INTO audit (environment, "+entryColumns+") VALUES (@env, ?)", entries, (*Entry).fields)
+	const query = "UPDATE head SET revision = ?, sequence = ?, hash = ? WHERE environment = @env"
+	tx.exec(query, head.Revision, head.Sequence, head.Hash)
 	return head
 }
 
@@ -80,7 +85,7 @@ type EntryFilter struct {
 
 // where gives the condition of a query on the audit table, and its arguments.
 func (f EntryFilter) where() (condition string, args []any) {
-	condition = "TRUE"
+	condition = "environment = @env"
 	andIf := func(set bool, test string, arg any) {
 		if set {
 			condition += " AND " + test
@@ -100,7 +105,8 @@ func (f EntryFilter) where() (condition string, args []any) {
 // Entries reads a page of entries, the newest first.
 func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
 	condition, args := filter.where()
-	const unverified = "approval_ref <> '' AND NOT EXISTS (SELECT 1 FROM approvals WHERE ref = approval_ref)"
+	const unverified = `approval_ref <> '' AND NOT EXISTS
+		(SELECT 1 FROM approvals WHERE environment = @env AND ref = approval_ref)`
 	query := "SELECT " + entryColumns + ", " + unverified + " FROM audit WHERE " + condition +
 		" ORDER BY sequence DESC LIMIT ? OFFSET ?"
 	fields := func(e *Entry) []any { return append(e.fields(), &e.ApprovalUnverified) }
@@ -121,7 +127,8 @@ func (tx *Tx) CountEntries(filter EntryFilter) int {
 
 // LastVersion is that of a flag that may since have been deleted, or 0.
 func (tx *Tx) LastVersion(key string) int64 {
-	return first(column[int64](tx, "SELECT COALESCE(MAX(version), 0) FROM audit WHERE kind = 'flag' AND name = ?", key))
+	const query = "SELECT COALESCE(MAX(version), 0) FROM audit WHERE environment = @env AND kind = 'flag' AND name = ?"
+	return first(column[int64](tx, query, key))
 }
 
 // Verdict is the result of checking the audit log.
@@ -135,11 +142,12 @@ type Verdict struct {
 
 // Verify walks the chain, and stops at the first break.
 func (tx *Tx) Verify() (v Verdict) {
-	const query = "SELECT " + entryColumns + " FROM audit WHERE sequence > ? OR ? ORDER BY sequence LIMIT 200"
+	const query = "SELECT " + entryColumns + ` FROM audit
+		WHERE environment = @env AND sequence > ? ORDER BY sequence LIMIT 200`
+	v.Hash = tx.firstHash()
 	for {
 		// The first page has no lower bound, so that an entry numbered below 1 is seen.
-		isFirst := v.Entries == 0
-		page := rows(tx, (*Entry).fields, query, v.Entries, isFirst)
+		page := rows(tx, (*Entry).fields, query, cmp.Or(v.Entries, math.MinInt64))
 		if len(page) == 0 {
 			break
 		}
@@ -172,7 +180,7 @@ type Edited struct{ Kind, Name string }
 
 // EditedSince lists what has been changed since an approval was asked for.
 func (tx *Tx) EditedSince(ref string) []Edited {
-	const query = `SELECT DISTINCT kind, name FROM audit
-		WHERE sequence > (SELECT MIN(sequence) FROM audit WHERE kind = 'approval' AND name = ?)`
+	const query = `SELECT DISTINCT kind, name FROM audit WHERE environment = @env
+		AND sequence > (SELECT MIN(sequence) FROM audit WHERE environment = @env AND kind = 'approval' AND name = ?)`
 	return rows(tx, func(e *Edited) []any { return []any{&e.Kind, &e.Name} }, query, ref)
 }

@@ -13,12 +13,13 @@ func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} 
 
 // Head reads the head.
 func (tx *Tx) Head() Head {
-	return first(rows(tx, (*Head).fields, "SELECT revision, sequence, hash FROM head"))
+	return first(rows(tx, (*Head).fields, "SELECT revision, sequence, hash FROM head WHERE environment = @env"))
 }
 
 // Follows reports whether the database has come from an earlier head, and not from a restore.
 func (tx *Tx) Follows(earlier Head) bool {
-	return first(column[string](tx, "SELECT hash FROM audit WHERE sequence = ?", earlier.Sequence)) == earlier.Hash
+	const query = "SELECT hash FROM audit WHERE environment = @env AND sequence = ?"
+	return first(column[string](tx, query, earlier.Sequence)) == earlier.Hash
 }
 
 // Flag is a flag's row. Spec has no overrides.
@@ -44,12 +45,14 @@ func (f *Flag) fields() []any {
 const flagColumns = "flag, id, version, created_at, updated_at, percentage_at, lifted_at, lifted_revision, spec"
 
 // Flags reads every flag.
-func (tx *Tx) Flags() []Flag { return rows(tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags") }
+func (tx *Tx) Flags() []Flag {
+	return rows(tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags WHERE environment = @env")
+}
 
 // PutFlag adds or replaces a flag, and leaves its overrides.
 func (tx *Tx) PutFlag(f Flag) {
-	const query = "INSERT INTO flags (" + flagColumns + `) VALUES (?)
-		ON CONFLICT (flag) DO UPDATE SET
+	const query = "INSERT INTO flags (environment, " + flagColumns + `) VALUES (@env, ?)
+		ON CONFLICT (environment, flag) DO UPDATE SET
 			version = excluded.version,
 			updated_at = excluded.updated_at,
 			percentage_at = excluded.percentage_at,
@@ -60,7 +63,9 @@ func (tx *Tx) PutFlag(f Flag) {
 }
 
 // DeleteFlag deletes a flag, with its overrides.
-func (tx *Tx) DeleteFlag(key string) { tx.exec("DELETE FROM flags WHERE flag = ?", key) }
+func (tx *Tx) DeleteFlag(key string) {
+	tx.exec("DELETE FROM flags WHERE environment = @env AND flag = ?", key)
+}
 
 // Override is an override's row.
 type Override struct {
@@ -76,15 +81,17 @@ const overrideColumns = "flag, level, id, spec, set_by, set_at"
 
 // Overrides reads a flag's overrides, in no order.
 func (tx *Tx) Overrides(key string) []Override {
-	return rows(tx, (*Override).fields, "SELECT "+overrideColumns+" FROM overrides WHERE flag = ?", key)
+	const query = "SELECT " + overrideColumns + " FROM overrides WHERE environment = @env AND flag = ?"
+	return rows(tx, (*Override).fields, query, key)
 }
 
 // ReplaceOverrides deletes some overrides, and then adds others.
 func (tx *Tx) ReplaceOverrides(removed, added []Override) {
 	for _, o := range removed {
-		tx.exec("DELETE FROM overrides WHERE flag = ? AND level = ? AND id = ?", o.Flag, o.Level, o.ID)
+		const query = "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? AND id = ?"
+		tx.exec(query, o.Flag, o.Level, o.ID)
 	}
-	execEach(tx, "INSERT INTO overrides ("+overrideColumns+") VALUES (?)", added, (*Override).fields)
+	execEach(tx, "INSERT INTO overrides (environment, "+overrideColumns+") VALUES (@env, ?)", added, (*Override).fields)
 }
 
 // Part is a segment or a plan.
@@ -93,12 +100,14 @@ type Part struct{ Kind, Name, Spec string }
 func (p *Part) fields() []any { return []any{&p.Kind, &p.Name, &p.Spec} }
 
 // Parts reads every segment and plan.
-func (tx *Tx) Parts() []Part { return rows(tx, (*Part).fields, "SELECT kind, name, spec FROM parts") }
+func (tx *Tx) Parts() []Part {
+	return rows(tx, (*Part).fields, "SELECT kind, name, spec FROM parts WHERE environment = @env")
+}
 
 // PutPart adds or replaces a part, or with no Spec deletes it.
 func (tx *Tx) PutPart(p Part) {
-	tx.exec("DELETE FROM parts WHERE kind = ? AND name = ?", p.Kind, p.Name)
+	tx.exec("DELETE FROM parts WHERE environment = @env AND kind = ? AND name = ?", p.Kind, p.Name)
 	if p.Spec != "" {
-		tx.exec("INSERT INTO parts (kind, name, spec) VALUES (?, ?, ?)", p.Kind, p.Name, p.Spec)
+		tx.exec("INSERT INTO parts (environment, kind, name, spec) VALUES (@env, ?, ?, ?)", p.Kind, p.Name, p.Spec)
 	}
 }

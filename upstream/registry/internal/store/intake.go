@@ -13,13 +13,14 @@ import (
 
 // AddBatch is false for a batch that has been taken in before. It is for ids that have no Sender.
 func (tx *Tx) AddBatch(id string, now wire.Time) bool {
-	return tx.exec("INSERT INTO batches (id, at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now) > 0
+	const query = "INSERT INTO batches (environment, id, at) VALUES (@env, ?, ?) ON CONFLICT DO NOTHING"
+	return tx.exec(query, id, now) > 0
 }
 
 // KnownBatches gives those of the ids that AddBatch has had, as it had all of them before schema 3.
 func (tx *Tx) KnownBatches(ids []string) (known []string) {
 	for part := range slices.Chunk(ids, rowsAtOnce) {
-		query := "SELECT id FROM batches WHERE id IN (" + placeholders(len(part)) + ")"
+		query := "SELECT id FROM batches WHERE environment = @env AND id IN (" + placeholders(len(part)) + ")"
 		known = append(known, column[string](tx, query, anys(part)...)...)
 	}
 	return known
@@ -40,8 +41,8 @@ func (tx *Tx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
 	for _, id := range slices.Sorted(slices.Values(ids)) {
 		blanks = append(blanks, Sender{ID: id, At: now})
 	}
-	const query = `INSERT INTO senders (id, taken, at) VALUES (?)
-		ON CONFLICT (id) DO UPDATE SET at = excluded.at RETURNING id, taken, at`
+	const query = `INSERT INTO senders (environment, id, taken, at) VALUES (@env, ?)
+		ON CONFLICT (environment, id) DO UPDATE SET at = excluded.at RETURNING id, taken, at`
 	for part := range slices.Chunk(blanks, rowsAtOnce) {
 		listed, args := withRows(query, part, (*Sender).fields)
 		held = append(held, rows(tx, (*Sender).fields, listed, args...)...)
@@ -51,7 +52,8 @@ func (tx *Tx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
 
 // PutSenders replaces senders that are held.
 func (tx *Tx) PutSenders(senders []Sender) {
-	const query = "INSERT INTO senders (id, taken, at) VALUES (?) ON CONFLICT (id) DO UPDATE SET taken = excluded.taken"
+	const query = `INSERT INTO senders (environment, id, taken, at) VALUES (@env, ?)
+		ON CONFLICT (environment, id) DO UPDATE SET taken = excluded.taken`
 	execEach(tx, query, senders, (*Sender).fields)
 }
 
@@ -71,29 +73,33 @@ func (tx *Tx) AppendCounts(counts []Count) {
 		sums[place].N += c.N
 		sums[place].At = max(sums[place].At, c.At)
 	}
-	execEach(tx, "INSERT INTO new_counts ("+countColumns+") VALUES (?)", sums, (*Count).fields)
+	execEach(tx, "INSERT INTO new_counts (environment, "+countColumns+") VALUES (@env, ?)", sums, (*Count).fields)
 }
 
 // AppendOutcomes sums the outcomes of each second.
 func (tx *Tx) AppendOutcomes(outcomes []Outcome) {
-	const query = "INSERT INTO new_outcomes (" + outcomeColumns + ") VALUES (?)"
+	const query = "INSERT INTO new_outcomes (environment, " + outcomeColumns + ") VALUES (@env, ?)"
 	execEach(tx, query, sumOutcomes(outcomes, time.Second), (*Outcome).fields)
 }
 
 // AppendEdges adds reports.
 func (tx *Tx) AppendEdges(edges []Edge) {
-	execEach(tx, "INSERT INTO new_edges (name, health, at) VALUES (?)", edges, (*Edge).fields)
+	execEach(tx, "INSERT INTO new_edges (environment, name, health, at) VALUES (@env, ?)", edges, (*Edge).fields)
 }
 
 // File moves what has been appended to its own tables. It needs the Analytics lock.
 func (tx *Tx) File() {
-	counts := rows(tx, (*Count).fields, "DELETE FROM new_counts RETURNING "+countColumns)
+	counts := rows(tx, (*Count).fields, takeAll("new_counts", countColumns))
 	latest := map[string]Evaluation{}
 	for _, c := range counts {
 		latest[c.Flag] = Evaluation{Flag: c.Flag, At: max(c.At, latest[c.Flag].At)}
 	}
 	tx.addCounts(counts, time.Minute)
 	tx.setEvaluated(slices.Collect(maps.Values(latest)))
-	tx.addOutcomes(rows(tx, (*Outcome).fields, "DELETE FROM new_outcomes RETURNING "+outcomeColumns), time.Second)
-	tx.putEdges(latestOf(rows(tx, (*Edge).fields, "DELETE FROM new_edges RETURNING name, health, at")))
+	tx.addOutcomes(rows(tx, (*Outcome).fields, takeAll("new_outcomes", outcomeColumns)), time.Second)
+	tx.putEdges(latestOf(rows(tx, (*Edge).fields, takeAll("new_edges", "name, health, at"))))
+}
+
+func takeAll(table, columns string) string {
+	return "DELETE FROM " + table + " WHERE environment = @env RETURNING " + columns
 }

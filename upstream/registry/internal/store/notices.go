@@ -63,13 +63,15 @@ func (tx *Tx) ForgetNotices(before wire.Time) int64 {
 }
 
 // StaleFlags lists the flags that have been announced as stale.
-func (tx *Tx) StaleFlags() []string { return column[string](tx, "SELECT flag FROM stale_flags") }
+func (tx *Tx) StaleFlags() []string {
+	return column[string](tx, "SELECT flag FROM stale_flags WHERE environment = @env")
+}
 
 // SetStale adds a flag to StaleFlags, or takes it out.
 func (tx *Tx) SetStale(key string, stale bool) {
 	if stale {
-		tx.exec("INSERT INTO stale_flags (flag) VALUES (?)", key)
+		tx.exec("INSERT INTO stale_flags (environment, flag) VALUES (@env, ?)", key)
 	} else {
-		tx.exec("DELETE FROM stale_flags WHERE flag = ?", key)
+		tx.exec("DELETE FROM stale_flags WHERE environment = @env AND flag = ?", key)
 	}
 }

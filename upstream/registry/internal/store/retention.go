@@ -36,8 +36,9 @@ func (tx *Tx) Tidy(now time.Time, samplesFor time.Duration) {
 	tx.deleteBefore("senders", ago(batchesFor))
 	tx.deleteBefore("edges", ago(edgesFor))
 	tx.deleteBefore("samples", ago(samplesFor))
-	tx.exec("DELETE FROM samples WHERE at < (SELECT at FROM samples ORDER BY at DESC LIMIT 1 OFFSET ?)", maxSamples)
-	tx.exec("DELETE FROM sketches WHERE day < ?", ago(samplesFor).Floor(wire.Day))
+	tx.exec(`DELETE FROM samples WHERE environment = @env
+		AND at < (SELECT at FROM samples WHERE environment = @env ORDER BY at DESC LIMIT 1 OFFSET ?)`, maxSamples)
+	tx.exec("DELETE FROM sketches WHERE environment = @env AND day < ?", ago(samplesFor).Floor(wire.Day))
 }
 
 // deleteFinerThanStep takes a time twice and then a step, and returns the rows before that time that
@@ -45,10 +46,12 @@ func (tx *Tx) Tidy(now time.Time, samplesFor time.Duration) {
 // condition would read every row of the last 400 days.
 func deleteFinerThanStep(table, columns string) string {
 	return fmt.Sprintf(`WITH RECURSIVE times (at) AS (
-			SELECT MIN(at) FROM %[1]s
-			UNION ALL SELECT (SELECT MIN(at) FROM %[1]s WHERE at > times.at) FROM times WHERE times.at < ?
+			SELECT MIN(at) FROM %[1]s WHERE environment = @env
+			UNION ALL SELECT (SELECT MIN(at) FROM %[1]s WHERE environment = @env AND at > times.at)
+			FROM times WHERE times.at < ?
 		)
-		DELETE FROM %[1]s WHERE at IN (SELECT at FROM times WHERE at < ? AND at %% ? <> 0) RETURNING %[2]s`,
+		DELETE FROM %[1]s WHERE environment = @env
+		AND at IN (SELECT at FROM times WHERE at < ? AND at %% ? <> 0) RETURNING %[2]s`,
 		table, columns)
 }
 
@@ -68,5 +71,5 @@ func (tx *Tx) rollUpOutcomes(before wire.Time, step time.Duration) {
 }
 
 func (tx *Tx) deleteBefore(table string, before wire.Time) {
-	tx.exec("DELETE FROM "+table+" WHERE at < ?", before)
+	tx.exec("DELETE FROM "+table+" WHERE environment = @env AND at < ?", before)
 }

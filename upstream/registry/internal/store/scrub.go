@@ -30,16 +30,16 @@ func (s *Store) ScrubOnce(ctx context.Context) error {
 	return err
 }
 
-// ScrubSamples deletes the samples from before a time, and writes the rest to fresh pages.
+// ScrubSamples deletes every environment's samples from before a time, and writes the rest to fresh pages.
 func (s *Store) ScrubSamples(ctx context.Context, before wire.Time) error {
 	if s.postgres != nil {
 		return nil
 	}
 	err := s.Write(ctx, Analytics, func(tx *Tx) error {
-		tx.deleteBefore("samples", before)
-		tx.exec("CREATE TABLE samples_kept AS SELECT at, context FROM samples")
+		tx.exec("DELETE FROM samples WHERE at < ?", before)
+		tx.exec("CREATE TABLE samples_kept AS SELECT * FROM samples")
 		tx.exec("DELETE FROM samples")
-		tx.exec("INSERT INTO samples (at, context) SELECT at, context FROM samples_kept")
+		tx.exec("INSERT INTO samples SELECT * FROM samples_kept")
 		tx.exec("DROP TABLE samples_kept")
 		return nil
 	})

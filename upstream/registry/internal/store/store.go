@@ -73,7 +73,7 @@ func (s *Store) transact(ctx context.Context, db *sql.DB, options *sql.TxOptions
 		return s.failure(ctx, err)
 	}
 	defer func() { _ = begun.Rollback() }()
-	tx := &Tx{ctx: ctx, tx: begun, postgres: s.postgres != nil}
+	tx := &Tx{transaction: &transaction{ctx: ctx, tx: begun, postgres: s.postgres != nil}, environment: Default}
 	// After a failed query, whatever work concluded rests on missing rows.
 	if err := work(tx); err != nil && tx.err == nil {
 		return err

@@ -14,11 +14,23 @@ import (
 
 // Tx is a transaction. After its first failure every query does nothing and finds nothing, and the
 // transaction ends with that failure; so its methods return no errors.
+//
+// It sees one environment, which a query names as @env.
 type Tx struct {
+	*transaction
+	environment string
+}
+
+type transaction struct {
 	ctx      context.Context
 	tx       *sql.Tx
 	postgres bool
 	err      error
+}
+
+// In is the same transaction, in another environment.
+func (tx *Tx) In(environment string) *Tx {
+	return &Tx{transaction: tx.transaction, environment: environment}
 }
 
 // Failed reports whether a query has failed.
@@ -33,6 +45,10 @@ func (tx *Tx) accepts(args []any) bool {
 	if tx.err != nil {
 		return false
 	}
+	if !IsEnvironmentName(tx.environment) {
+		tx.err = ErrBadText
+		return false
+	}
 	for _, arg := range args {
 		if text, ok := arg.(string); ok && !wire.IsText(text) {
 			tx.err = ErrBadText
@@ -42,8 +58,10 @@ func (tx *Tx) accepts(args []any) bool {
 	return true
 }
 
-// inDialect numbers a query's placeholders for PostgreSQL.
+// inDialect puts the environment in, and numbers the placeholders for PostgreSQL.
 func (tx *Tx) inDialect(query string) string {
+	// accepts has seen that the name needs no escaping.
+	query = strings.ReplaceAll(query, "@env", "'"+tx.environment+"'")
 	if !tx.postgres {
 		return query
 	}
@@ -117,7 +135,7 @@ func first[T any](all []T) (value T) {
 
 const rowsAtOnce = 100
 
-// execEach runs a statement whose "(?)" stands for a list of rows, so many at a time.
+// execEach runs a statement whose "VALUES (?)" or "VALUES (@env, ?)" stands for a list of rows, so many at a time.
 func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) {
 	for part := range slices.Chunk(all, rowsAtOnce) {
 		listed, args := withRows(query, part, fields)
@@ -131,9 +149,10 @@ func withRows[T any](query string, all []T, fields func(*T) []any) (listed strin
 			args = append(args, reflect.ValueOf(field).Elem().Interface())
 		}
 	}
-	row := "(" + placeholders(len(args)/len(all)) + ")"
-	list := strings.Repeat(row+",", len(all)-1) + row
-	return strings.Replace(query, "(?)", list, 1), args
+	before, rest, _ := strings.Cut(query, "VALUES ")
+	pattern, after, _ := strings.Cut(rest, ")")
+	row := strings.Replace(pattern, "?", placeholders(len(args)/len(all)), 1) + ")"
+	return before + "VALUES " + strings.Repeat(row+",", len(all)-1) + row + after, args
 }
 
 func placeholders(n int) string { return strings.Repeat("?,", n-1) + "?" }

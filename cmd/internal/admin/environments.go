@@ -1,0 +1,80 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// noteEnvironment says once which environment has answered, if the registry has several.
+func (c *Client) noteEnvironment(path string, header http.Header) error {
+	answered := header.Get("X-Flagedge-Environment")
+	if answered == "" && c.Environment != "" && c.Environment != registry.DefaultEnvironment {
+		return errors.New("this registry has no environments; upgrade it")
+	}
+	isOfRegistry := strings.HasPrefix(path, "/environments") || strings.HasPrefix(path, "/tokens")
+	if header.Get("X-Flagedge-Environments") == "" || c.answered != "" || isOfRegistry {
+		return nil
+	}
+	c.answered = answered
+	if c.Err != nil && !c.JSON {
+		fmt.Fprintln(c.Err, "Environment:", answered)
+	}
+	return nil
+}
+
+// where is " in NAME", or empty for a registry with one environment.
+func (c *Client) where() string {
+	if c.answered == "" {
+		return ""
+	}
+	return " in " + c.answered
+}
+
+// option is what a command needs to reach the same environment.
+func (c *Client) option() string { return strings.Replace(c.where(), " in ", " --environment ", 1) }
+
+// ListEnvironments lists them all.
+func (c *Client) ListEnvironments() error {
+	type listed struct {
+		registry.Environment
+		Revision, Flags int64
+	}
+	const columns = "NAME LABEL COLOUR PROTECTED FLAGS REVISION"
+	return list(c, "/environments", url.Values{}, math.MaxInt32, columns, func(e listed) []string {
+		protected := "no"
+		if e.Protected {
+			protected = "yes"
+		}
+		return []string{e.Name, e.Label, e.Colour, protected, fmt.Sprint(e.Flags), fmt.Sprint(e.Revision)}
+	})
+}
+
+// PutEnvironment creates or changes one.
+func (c *Client) PutEnvironment(method, path string, edit registry.EnvironmentEdit) error {
+	body, err := json.Marshal(edit)
+	if err != nil {
+		return err
+	}
+	answer, err := c.Raw(method, path, nil, body)
+	return Show(c, answer, err, func(e registry.Environment) {
+		if e.Protected {
+			c.say("The environment %s is protected: every change there needs an approval.", e.Name)
+		} else {
+			c.say("The environment %s is not protected.", e.Name)
+		}
+	})
+}
+
+// DeleteEnvironment needs confirm to be the name if there are flags.
+func (c *Client) DeleteEnvironment(name, confirm, reason string) error {
+	query := url.Values{"confirm": {confirm}, "reason": {reason}}
+	answer, err := c.Raw(http.MethodDelete, Path("environments", name), query, nil)
+	return Show(c, answer, err, func(struct{}) { c.say("Deleted.") })
+}

@@ -1,0 +1,122 @@
+package adminapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// environmentIn reads ?environment=. Nothing that may have been meant as one passes for none, not even
+// an empty one, which is what an unset variable gives.
+func environmentIn(u *url.URL) (name string, isNamed bool, err error) {
+	query, malformed := url.ParseQuery(u.RawQuery)
+	names := slices.Compact(query["environment"])
+	switch {
+	case len(names) > 1, len(names) == 0 && malformed != nil && strings.Contains(u.RawQuery, "environment"):
+		return "", false, badRequest("name one environment, as ?environment=NAME")
+	case len(names) == 0:
+		return "", false, nil
+	}
+	return names[0], true, nil
+}
+
+// here gives a path that leads to the call's environment.
+func (c *call) here(path string) string {
+	name := c.state.Environment().Name
+	switch {
+	case name == registry.DefaultEnvironment:
+		return path
+	case strings.Contains(path, "?"):
+		return path + "&environment=" + name
+	}
+	return path + "?environment=" + name
+}
+
+type listedEnvironment struct {
+	registry.Environment
+	Revision int64 `json:"revision"`
+	Flags    int   `json:"flags"`
+}
+
+func (c *call) listEnvironments() error {
+	var all []listedEnvironment
+	for _, environment := range c.state.Environments() {
+		if service, err := c.service.In(environment.Name); err == nil {
+			doc := service.Known().Document
+			all = append(all, listedEnvironment{Environment: environment, Revision: doc.Revision, Flags: len(doc.Flags)})
+		}
+	}
+	return list(c, all, nil)
+}
+
+// optional is nil for a member that is absent.
+func optional[T string | bool](f *fields, name, wanted string) (value *T) {
+	if raw := f.take(name); raw != nil && json.Unmarshal(raw, &value) != nil && f.err == nil {
+		f.err = registry.Invalid(name, "must be %s", wanted)
+	}
+	return value
+}
+
+func (c *call) environmentEdit() (registry.EnvironmentEdit, error) {
+	// There is no dry run, so asking for one must not make the change.
+	if err := c.onlyQuery("reason"); err != nil {
+		return registry.EnvironmentEdit{}, err
+	}
+	f, err := c.fields()
+	if err != nil {
+		return registry.EnvironmentEdit{}, err
+	}
+	if !f.has("colour") {
+		f.rename("color", "colour")
+	}
+	edit := registry.EnvironmentEdit{
+		Name:      cmp.Or(f.text("name"), c.r.PathValue("name")),
+		Label:     optional[string](f, "label", "text"),
+		Colour:    optional[string](f, "colour", "text"),
+		Protected: optional[bool](f, "protected", "true or false"),
+		Reason:    f.reason,
+	}
+	return edit, f.done()
+}
+
+func (c *call) createEnvironment() error {
+	edit, err := c.environmentEdit()
+	if err != nil {
+		return err
+	}
+	created, err := c.service.CreateEnvironment(c.r.Context(), c.actor, edit)
+	if err != nil {
+		return err
+	}
+	writeJSON(c.w, http.StatusCreated, created)
+	return nil
+}
+
+func (c *call) updateEnvironment() error {
+	edit, err := c.environmentEdit()
+	if err != nil {
+		return err
+	}
+	if edit.Name != c.r.PathValue("name") {
+		return registry.Invalid("name", "cannot be changed")
+	}
+	return c.reply(c.service.UpdateEnvironment(c.r.Context(), c.actor, edit))
+}
+
+func (c *call) deleteEnvironment() error {
+	if err := c.onlyQuery("reason", "confirm"); err != nil {
+		return err
+	}
+	reason, err := c.reasonAlone()
+	if err != nil {
+		return err
+	}
+	confirm := c.r.URL.Query().Get("confirm")
+	err = c.service.DeleteEnvironment(c.r.Context(), c.actor, c.r.PathValue("name"), confirm, reason)
+	return c.reply(map[string]bool{"deleted": true}, err)
+}

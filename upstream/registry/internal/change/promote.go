@@ -1,0 +1,143 @@
+package change
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Elsewhere gives another environment's document.
+type Elsewhere func(environment string) (*flagset.Document, error)
+
+// Promotion is the body of a Promote.
+type Promotion struct {
+	From string `json:"from"`
+	// ReplaceSegments also replaces a segment that differs and that other flags use.
+	ReplaceSegments bool `json:"replaceSegments,omitzero"`
+}
+
+// Portable is the part of a flag that a promotion copies. The rest is each environment's own.
+func Portable(f *flagset.Flag) *flagset.Flag {
+	portable := WithOverrides(f, nil)
+	portable.KillSwitch = false
+	portable.RequiresApproval = false
+	portable.Sensitive = false
+	return portable
+}
+
+// SegmentsOf lists the segments that a flag's rules test.
+func SegmentsOf(f *flagset.Flag) []string {
+	return slices.Compact(slices.Sorted(slices.Values(segmentsOf(f))))
+}
+
+// sourceThing starts the name, in a Basis, of what a promotion copies.
+const sourceThing = "the source, "
+
+// sourceMark changes whenever a promotion of the flag would copy something else.
+func sourceMark(doc *flagset.Document, key string) string {
+	f := doc.Flags[key]
+	if f == nil {
+		return ""
+	}
+	text := string(wire.JSONOf(Portable(f)))
+	for _, name := range SegmentsOf(f) {
+		text += string(wire.JSONOf(doc.Segments[name]))
+	}
+	return wire.Hash(text)[:32]
+}
+
+// MarkOfSource is MarkOf for the thing that a promotion copies. It is false for any other.
+func MarkOfSource(thing string, elsewhere Elsewhere) (mark string, isSource bool) {
+	named, isSource := strings.CutPrefix(thing, sourceThing)
+	if !isSource {
+		return "", false
+	}
+	key, environment, _ := strings.Cut(named, " in ")
+	doc, err := elsewhere(environment)
+	if err != nil {
+		return "", true
+	}
+	return sourceMark(doc, key), true
+}
+
+func (e *editor) readPromotion() (p Promotion, err error) {
+	decoder := json.NewDecoder(bytes.NewReader(e.Body))
+	decoder.DisallowUnknownFields()
+	switch {
+	case decoder.Decode(&p) != nil || p.From == "":
+		return p, refusal.Invalid("from", `the body must be like {"from": "staging"}, perhaps with replaceSegments`)
+	case p.From == e.Environment:
+		return p, refusal.Invalid("from", "that is where it would go; name the target with ?environment=")
+	}
+	return p, nil
+}
+
+func (e *editor) promote(doc *flagset.Document) error {
+	p, err := e.readPromotion()
+	if err != nil {
+		return err
+	}
+	source, err := e.Elsewhere(p.From)
+	if err != nil {
+		return err
+	}
+	theirs := source.Flags[e.Name]
+	if theirs == nil {
+		return refusal.NotFound("flag in "+p.From+" called", e.Name)
+	}
+	for _, r := range theirs.Requires {
+		if doc.Flags[r.Flag] == nil {
+			return refusal.Conflict("%s requires %s, which %s lacks; promote that first", e.Name, r.Flag, e.Environment)
+		}
+	}
+	f := Portable(theirs)
+	// A flag that is new here has no markers of its own, and must not arrive unguarded.
+	f.RequiresApproval, f.Sensitive = theirs.RequiresApproval, theirs.Sensitive
+	if ours := doc.Flags[e.Name]; ours != nil {
+		f.RequiresApproval, f.Sensitive = ours.RequiresApproval, ours.Sensitive
+		f.Overrides = ours.Overrides
+		f.KillSwitch = ours.KillSwitch
+	}
+	switch {
+	case f.KillSwitch:
+		e.warn("%s stays killed in %s", e.Name, e.Environment)
+	case theirs.KillSwitch:
+		e.warn("%s is killed in %s, and a promotion does not copy that", e.Name, p.From)
+	}
+	doc.Flags = maps.Clone(doc.Flags)
+	doc.Flags[e.Name] = f
+	e.promoteSegments(doc, source, p)
+	e.source = map[string]string{sourceThing + e.Name + " in " + p.From: sourceMark(source, e.Name)}
+	return nil
+}
+
+// promoteSegments moves no other flag's users unless it is told to.
+func (e *editor) promoteSegments(doc, source *flagset.Document, p Promotion) {
+	doc.Segments = maps.Clone(doc.Segments)
+	for _, name := range SegmentsOf(doc.Flags[e.Name]) {
+		ours, theirs := doc.Segments[name], source.Segments[name]
+		if ours != nil && wire.JSONOf(ours) == wire.JSONOf(theirs) {
+			continue
+		}
+		others := slices.DeleteFunc(UsersOfSegment(doc, name), func(key string) bool { return key == e.Name })
+		switch {
+		case ours == nil:
+		case len(others) == 0:
+			e.warn("the segment %q differs in %s, and is replaced by that of %s", name, e.Environment, p.From)
+		case p.ReplaceSegments:
+			e.warn("the segment %q differs in %s, and is replaced, for %s too",
+				name, e.Environment, strings.Join(others, ", "))
+		default:
+			e.warn("the segment %q differs in %s, and is kept, since it is also used by %s; replaceSegments replaces it",
+				name, e.Environment, strings.Join(others, ", "))
+			continue
+		}
+		doc.Segments[name] = theirs
+	}
+}

@@ -1,0 +1,84 @@
+package store
+
+import (
+	"regexp"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
+
+// Default is the environment that every registry has. Its audit log also has what belongs to the
+// whole registry: tokens, people and the environments themselves.
+const Default = "default"
+
+var environmentName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
+
+// IsEnvironmentName wants what is safe in a query, a URL, a header and a key in Redis.
+func IsEnvironmentName(name string) bool { return environmentName.MatchString(name) }
+
+// Environment is a whole document, with its own revision, audit log, approvals and analytics.
+type Environment struct {
+	Name  string `json:"name"`
+	Label string `json:"label"`
+	// Colour is #rrggbb.
+	Colour string `json:"colour"`
+	// Protected has every change wait for an approval.
+	Protected bool      `json:"protected"`
+	CreatedAt wire.Time `json:"createdAt"`
+}
+
+func (e *Environment) fields() []any {
+	return []any{&e.Name, &e.Label, &e.Colour, &e.Protected, &e.CreatedAt}
+}
+
+const environmentColumns = "name, label, colour, protected, created_at"
+
+// Environments reads them all, the oldest first.
+func (tx *Tx) Environments() []Environment {
+	const query = "SELECT " + environmentColumns + " FROM environments ORDER BY created_at, name"
+	return rows(tx, (*Environment).fields, query)
+}
+
+// PutEnvironment adds or changes one.
+func (tx *Tx) PutEnvironment(e Environment) {
+	const query = "INSERT INTO environments (" + environmentColumns + `) VALUES (?)
+		ON CONFLICT (name) DO UPDATE
+		SET label = excluded.label, colour = excluded.colour, protected = excluded.protected`
+	execEach(tx, query, []Environment{e}, (*Environment).fields)
+	const head = "INSERT INTO head (environment, revision, sequence, hash) VALUES (?, 0, 0, ?) ON CONFLICT DO NOTHING"
+	tx.exec(head, e.Name, tx.In(e.Name).firstHash())
+}
+
+// firstHash starts an audit chain, so that one environment's cannot pass for another's.
+func (tx *Tx) firstHash() string {
+	if tx.environment == Default {
+		return ""
+	}
+	return tx.environment
+}
+
+// EmptyEnvironment deletes the transaction's environment, with all but its audit log. One that is made
+// under the same name goes on with that.
+func (tx *Tx) EmptyEnvironment() {
+	tx.exec("DELETE FROM environments WHERE name = @env")
+	tx.exec("UPDATE head SET revision = 0 WHERE environment = @env")
+	for _, table := range []string{
+		"flags", "parts", "approvals", "batches", "senders", "counts", "evaluated", "outcomes",
+		"samples", "sketches", "edges", "new_counts", "new_outcomes", "new_edges",
+	} {
+		tx.exec("DELETE FROM " + table + " WHERE environment = @env")
+	}
+}
+
+// Heads reads every environment's head.
+func (tx *Tx) Heads() map[string]Head {
+	type named struct {
+		name string
+		Head
+	}
+	fields := func(n *named) []any { return append(n.fields(), &n.name) }
+	heads := map[string]Head{}
+	for _, row := range rows(tx, fields, "SELECT revision, sequence, hash, environment FROM head") {
+		heads[row.name] = row.Head
+	}
+	return heads
+}
