@@ -29,6 +29,8 @@ func BenchmarkConsole(b *testing.B) {
 		}
 		registry.Post("/api/v1/analytics", batch.String()).Expect(b, 204)
 	}
+	// The registry adds new counts to its tables every 10 s, and a week of them never comes at once.
+	time.Sleep(15 * time.Second)
 	jar, _ := cookiejar.New(nil)
 	browser := rig.Client{TB: b, URL: registry.URL, HTTP: &http.Client{Jar: jar}}
 	browser.Post("/admin/sign-in", "token="+rig.OwnerToken, "Content-Type", "application/x-www-form-urlencoded")

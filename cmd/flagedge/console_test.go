@@ -126,7 +126,8 @@ func TestTheLifeOfAFlagInTheConsole(t *testing.T) {
 	c.visit(flagsPage)
 	c.Fill("[name=q]", "sear")
 	rig.Eventually(t, "the search", func() bool { return !strings.Contains(c.Text(), "upload_limits") })
-	c.Submit("[role=switch]")
+	c.Click("[role=switch]")
+	c.Click("dialog " + save)
 	c.edge.Sees(served+"country=DE", "inactive")
 	c.registry.Sees(rig.Admin+"/features/sso/analytics", `"evaluations":200`)
 	c.visit(flagsPage + "/sso/analytics")
@@ -181,8 +182,10 @@ func TestTheSecondOfTwoEditorsIsToldAndLosesNothing(t *testing.T) {
 	c := startConsole(t)
 	c.signIn(rig.OwnerToken)
 	c.visit(flagsPage + "/feature.new_dashboard")
+	c.Click("#about summary")
 	c.fill("owner", "mine", "description", "my words")
 	c.registry.As("ann", "admin", "").Do("PATCH", flag, `{"percentage":33,"owner":"theirs","reason":"widening"}`).Expect(t, 200)
+	c.Click("#requirements summary")
 	c.Click(`[value="add requires"]`)
 	c.fill("requires[0].flag", "feature.oauth_login")
 	c.Submit(save)
@@ -255,7 +258,7 @@ func TestAViewerCannotWrite(t *testing.T) {
 	before := c.registry.Get(rig.Admin + "/audit/verify").Body
 	client, csrf := c.session(viewer.Token)
 	flag := flagsPage + "/advanced_reports"
-	for _, path := range []string{"/admin/new-flag", flag, flag + "/act", flag + "/overrides", "/admin/segment", "/admin/plan", "/admin/delete", "/admin/approvals/" + ref, "/admin/tokens"} {
+	for _, path := range []string{"/admin/new-flag", flag, flag + "/act", flag + "/overrides", "/admin/segment", "/admin/plan", "/admin/delete", "/admin/retire", "/admin/approvals/" + ref, "/admin/tokens"} {
 		client.Post(path, "intent=save&action=kill&verdict=approved&csrf="+csrf, "Content-Type", formType).Expect(t, 403, "viewer may not")
 	}
 	rig.Equal(t, "the audit log", c.registry.Get(rig.Admin+"/audit/verify").Body, before)

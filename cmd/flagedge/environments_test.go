@@ -176,6 +176,7 @@ func TestEnvironmentsInTheConsole(t *testing.T) {
 	c.Sees("Promote from default: feature.new_dashboard")
 	c.Submit(save)
 	c.Sees("Promoted.", "60%")
+	c.Click("#about summary")
 	c.fill("owner", "there")
 	c.Submit(save)
 	c.Submit("[value=kill]")

@@ -22,6 +22,7 @@ type flagsCommand struct {
 	Revert   flagsRevert   `cmd:"" help:"Go back to an earlier version."`
 	Promote  flagsPromote  `cmd:"" help:"Copy a flag, and the segments that it needs, from another environment."`
 	Delete   flagsDelete   `cmd:"" help:"Delete a flag."`
+	Restore  flagsRestore  `cmd:"" help:"Bring a deleted flag back."`
 	Metrics  flagsMetrics  `cmd:"" help:"Show evaluations, users and errors, of one flag or all."`
 	Export   flagsExport   `cmd:"" help:"Print the whole document."`
 	Import   flagsImport   `cmd:"" help:"Replace the whole document with a file."`
@@ -100,6 +101,12 @@ func (c *flagsKill) Run(client *admin.Client) error {
 		return client.Write(http.MethodDelete, c.path("kill"), nil, c.manner())
 	}
 	return client.Write(http.MethodPost, c.path("kill"), nil, c.manner())
+}
+
+type flagsRestore struct{ flagWrite }
+
+func (c *flagsRestore) Run(client *admin.Client) error {
+	return client.Write(http.MethodPost, c.path("restore"), nil, c.manner())
 }
 
 type flagsRollback struct{ flagWrite }

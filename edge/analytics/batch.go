@@ -56,6 +56,9 @@ type Outcome struct {
 	Enabled bool   `json:"enabled"`
 	Total   int64  `json:"total"`
 	Errors  int64  `json:"errors"`
+	// Variant is empty for a boolean flag, and where the caller named none.
+	Variant     string `json:"variant,omitzero"`
+	Conversions int64  `json:"conversions,omitzero"`
 	// Time and Revision are the edge's, when it was told.
 	Time     time.Time `json:"time"`
 	Revision int64     `json:"revision"`
@@ -69,6 +72,10 @@ func (o Outcome) Check() error {
 	switch {
 	case o.Total < 0 || o.Errors < 0:
 		return errors.New("total and errors cannot be negative")
+	case o.Conversions < 0:
+		return errors.New("conversions cannot be negative")
+	case o.Conversions > o.Total:
+		return fmt.Errorf("conversions (%d) cannot be more than total (%d)", o.Conversions, o.Total)
 	case o.Errors > o.Total:
 		return fmt.Errorf("errors (%d) cannot be more than total (%d)", o.Errors, o.Total)
 	case o.Total > maxOutcomeTotal:

@@ -12,9 +12,10 @@ import (
 type outcomeSums map[Outcome]Outcome
 
 func (sums outcomeSums) add(o Outcome) {
-	key := Outcome{Flag: o.Flag, Enabled: o.Enabled, Time: o.Time, Revision: o.Revision}
+	key := Outcome{Flag: o.Flag, Enabled: o.Enabled, Variant: o.Variant, Time: o.Time, Revision: o.Revision}
 	o.Total = min(o.Total+sums[key].Total, maxOutcomeTotal)
 	o.Errors = min(o.Errors+sums[key].Errors, maxOutcomeTotal)
+	o.Conversions = min(o.Conversions+sums[key].Conversions, maxOutcomeTotal)
 	sums[key] = o
 }
 
@@ -31,8 +32,9 @@ func (r *Recorder) Report(outcomes []Outcome, revision int64, now time.Time) {
 		r.outcomes.sums = outcomeSums{}
 	}
 	for _, o := range outcomes {
-		o = Outcome{Flag: strings.Clone(o.Flag), Enabled: o.Enabled, Total: o.Total, Errors: o.Errors}
-		r.outcomes.sums.add(o)
+		o.Flag = strings.Clone(o.Flag)
+		o.Variant = strings.Clone(o.Variant)
+		r.outcomes.sums.add(Outcome{Flag: o.Flag, Enabled: o.Enabled, Total: o.Total, Errors: o.Errors})
 		o.Time = now.UTC().Truncate(time.Second)
 		o.Revision = revision
 		for _, c := range r.couriers {
@@ -41,7 +43,7 @@ func (r *Recorder) Report(outcomes []Outcome, revision int64, now time.Time) {
 	}
 }
 
-// Outcomes gives the totals since the start.
+// Outcomes gives the runs and errors since the start, by flag and by whether it was enabled.
 func (r *Recorder) Outcomes() []Outcome {
 	r.outcomes.mu.Lock()
 	defer r.outcomes.mu.Unlock()

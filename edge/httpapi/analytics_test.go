@@ -152,16 +152,21 @@ func TestOutcomes(t *testing.T) {
 	const path, good = "/api/v1/outcomes", `{"flag":"dark","enabled":true,"total":10,"errors":1}`
 	f, _ := recording(t, sample, analytics.Options{}, httpapi.Options{})
 	f.post(path, good).expect(t, 202)
-	f.post(path, "["+good+`,{"flag":"dark","enabled":true,"total":5.0}]`).expect(t, 202, `"accepted":2`)
+	f.post(path, "["+good+`,{"flag":"dark","variant":"on","total":5.0,"conversions":5}]`).expect(t, 202, `"accepted":2`)
 	for bad, cause := range map[string]string{
-		`{"flag":"dark","enabled":true,"total":-1}`:            "negative",
-		`{"flag":"dark","enabled":true,"total":1,"errors":-1}`: "negative",
-		`{"flag":"dark","enabled":true,"total":1,"errors":2}`:  "more than total",
-		`{"flag":"dark","enabled":true,"total":1.5}`:           "total must be a whole number",
-		`{"flag":"dark","enabled":true,"total":9e18}`:          "total cannot be more",
-		`{"flag":"dark","enabled":true,"total":1,"error":1}`:   "unknown field",
-		`{"flag":"nope","enabled":true,"total":1}`:             "no flag",
-		`{"flag":"dark","total":1}`:                            "must be like",
+		`{"flag":"dark","enabled":true,"total":-1}`:                 "negative",
+		`{"flag":"dark","enabled":true,"total":1,"errors":-1}`:      "negative",
+		`{"flag":"dark","enabled":true,"total":1,"errors":2}`:       "more than total",
+		`{"flag":"dark","enabled":true,"total":1.5}`:                "total must be a whole number",
+		`{"flag":"dark","enabled":true,"total":9e18}`:               "total cannot be more",
+		`{"flag":"dark","enabled":true,"total":1,"error":1}`:        "unknown field",
+		`{"flag":"nope","enabled":true,"total":1}`:                  "no flag",
+		`{"flag":"dark","variant":"blue","total":1}`:                `no variant \"blue\"`,
+		`{"flag":"dark","variant":7,"enabled":true,"total":1}`:      "variant must be a name",
+		`{"flag":"dark","variant":"on","enabled":false,"total":1}`:  "means that the flag was enabled",
+		`{"flag":"dark","enabled":true,"total":1,"conversions":2}`:  "conversions (2) cannot be more",
+		`{"flag":"dark","enabled":true,"total":1,"conversions":-1}`: "negative",
+		`{"flag":"dark","total":1}`:                                 "must be like",
 	} {
 		f.post(path, "["+good+","+bad+"]").expect(t, 400, "outcome 2", cause)
 	}

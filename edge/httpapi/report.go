@@ -44,8 +44,10 @@ func (r *request) outcomes() error {
 }
 
 func readOutcome(item jsontape.Value) (o analytics.Outcome, err error) {
+	// A variant alone means that the flag was enabled.
+	o.Enabled = item.Member("variant").Kind() == jsontape.String && item.Member("variant").Text() != ""
 	complete := item.Member("flag").Kind() == jsontape.String &&
-		item.Member("enabled").Kind() == jsontape.Bool &&
+		(item.Member("enabled").Kind() == jsontape.Bool || item.Member("enabled") == nil && o.Enabled) &&
 		item.Member("total") != nil
 	if !complete {
 		return o, errors.New(`it must be like {"flag": "key", "enabled": true, "total": 100, "errors": 2}`)
@@ -60,6 +62,10 @@ func readOutcome(item jsontape.Value) (o analytics.Outcome, err error) {
 			o.Total, err = wholeNumber(name.Text, value)
 		case "errors":
 			o.Errors, err = wholeNumber(name.Text, value)
+		case "conversions":
+			o.Conversions, err = wholeNumber(name.Text, value)
+		case "variant":
+			o.Variant, err = variantName(value)
 		default:
 			err = fmt.Errorf("unknown field %s", quote(name.Text))
 		}
@@ -68,6 +74,17 @@ func readOutcome(item jsontape.Value) (o analytics.Outcome, err error) {
 		}
 	}
 	return o, err
+}
+
+// variantName takes null too, which is what a boolean flag's result has.
+func variantName(value jsontape.Value) (string, error) {
+	switch value.Kind() {
+	case jsontape.String:
+		return value.Text(), nil
+	case jsontape.Null:
+		return "", nil
+	}
+	return "", errors.New("variant must be a name, as text")
 }
 
 func wholeNumber(name string, value jsontape.Value) (int64, error) {

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/page"
+
 	"github.com/chromedp/cdproto/storage"
 	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
@@ -20,6 +22,8 @@ type Browser struct {
 
 	mu     sync.Mutex
 	errors []string
+	// questions are the kinds of dialog that pages have opened. Each is answered with yes.
+	questions []string
 }
 
 // StartBrowser starts one that reaches loopback alone.
@@ -51,6 +55,7 @@ func StartBrowser(tb testing.TB) *Browser {
 			}
 		}
 	}()
+	go b.answer(chromedp.Events(ctx, page.JavascriptDialogOpening))
 	return b
 }
 

@@ -22,6 +22,11 @@ func (s *Service) Authenticate(state *State, secret string) (Actor, error) {
 // NewSession stands for the actor in a cookie, so that the token itself is never kept in a browser.
 func (s *Service) NewSession(actor Actor) string { return s.sessions.Start(actor, s.Now()) }
 
+// SessionCookie differs between registries, since a browser sends a host's cookies to all of its ports.
+func (s *Service) SessionCookie() string {
+	return "flagedge_session_" + wire.Hash("cookie " + s.sessions.Secret)[:8]
+}
+
 // Resume is the actor of a session that has not expired, and whose token has not been revoked.
 func (s *Service) Resume(state *State, session string) (actor Actor, ok bool) {
 	actor, ok = s.sessions.Resume(state.tokens, session, s.Now())

@@ -19,7 +19,12 @@ func (s *Service) Usage(ctx context.Context, key string, span time.Duration) (u 
 	}
 	// In this order, users who are filed meanwhile are not missed.
 	unstored := s.intake.Users.Of(key)
-	err = s.read(ctx, func(tx *store.Tx) { u = usage.Of(tx, key, unstored, span, s.Now()) })
+	err = s.read(ctx, func(tx *store.Tx) {
+		u = usage.Of(tx, key, unstored, span, s.Now())
+		if f := s.Known().flags[key]; f != nil {
+			u.Experiment = usage.Experiment(tx, f.Flag, f.row)
+		}
+	})
 	return u, err
 }
 

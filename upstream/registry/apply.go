@@ -24,6 +24,8 @@ type Request struct {
 	IfVersion []int64
 	// Seen is the State when the request began to arrive, if that was a while ago. It lifts no later kill.
 	Seen *State
+	// Once has a request for approval give back an open one of the same actor's that is just like it.
+	Once bool
 }
 
 // Applied is a change that has been made. One that changes nothing has no Deltas and writes nothing.
@@ -134,7 +136,8 @@ func (t *txn) lateKills() (keys []string) {
 func (t *txn) checkVersion(r Request) error {
 	what, version := "the document is at revision", t.state.head.Revision
 	if r.Kind() == KindFlag {
-		if _, err := t.state.Flag(r.Name); err != nil && r.Action != Create && r.Action != Promote {
+		mayBeNew := r.Action == Create || r.Action == Promote || r.Action == Restore
+		if _, err := t.state.Flag(r.Name); err != nil && !mayBeNew {
 			return err
 		}
 		what, version = r.Name+" is at version", t.state.versionOf(r.Name)

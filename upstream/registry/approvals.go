@@ -43,6 +43,10 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 		if err != nil {
 			return err
 		}
+		if twin := t.twinOf(a, r.Once); twin != nil {
+			a = twin
+			return nil
+		}
 		t.AddApproval(approval.Row(a))
 		t.logApproval("request-approval", actor, a, r.Reason)
 		t.notify(notify.Notice{
@@ -57,6 +61,21 @@ func (s *Service) RequestApproval(ctx context.Context, actor Actor, r Request, e
 		return nil
 	})
 	return a, err
+}
+
+// twinOf finds an open request that is the same as a new one, if that is wanted.
+func (t *txn) twinOf(a *Approval, wanted bool) *Approval {
+	if !wanted {
+		return nil
+	}
+	judge := t.service.judge(t.state, t.now)
+	for _, row := range t.Approvals(wire.At(t.now.Time().Add(-approval.Lasts))) {
+		other, err := judge.Read(row)
+		if err == nil && other.Open() && approval.Repeats(a, other) {
+			return other
+		}
+	}
+	return nil
 }
 
 // Decide approves or rejects a request. Whoever asked may reject it, which withdraws it.

@@ -23,9 +23,9 @@ type (
 
 // Audit lists entries, the newest first.
 func (s *Service) Audit(ctx context.Context, filter EntryFilter, paging Paging) (Page[Entry], error) {
-	filter.Actor = s.root.Known().directory.actorOf(filter.Actor)
 	page := Page[Entry]{Paging: paging}
 	err := s.read(ctx, func(tx *store.Tx) {
+		filter = s.resolve(tx, filter)
 		page.Data = append([]Entry{}, s.entries(tx, filter, paging.Limit, paging.Offset)...)
 		page.Total = tx.CountEntries(filter)
 	})
@@ -49,7 +49,9 @@ func (s *Service) VerifyAudit(ctx context.Context) (verdict Verdict, err error) 
 
 // ServeAuditCSV streams every entry that the filter selects. It returns an error only if it has sent nothing.
 func (s *Service) ServeAuditCSV(w http.ResponseWriter, r *http.Request, filter EntryFilter) error {
-	filter.Actor = s.root.Known().directory.actorOf(filter.Actor)
+	if err := s.read(r.Context(), func(tx *store.Tx) { filter = s.resolve(tx, filter) }); err != nil {
+		return err
+	}
 	var page []Entry
 	readPage := func(tx *store.Tx) { page = s.entries(tx, filter, 500, 0) }
 	if err := s.read(r.Context(), readPage); err != nil {

@@ -40,7 +40,8 @@ const (
 	Kill           = change.Kill
 	LiftKill       = change.LiftKill
 	Rollback       = change.Rollback
-	Revert         = change.Revert     // {version}
+	Revert         = change.Revert // {version}
+	Restore        = change.Restore
 	Promote        = change.Promote    // {from, replaceSegments}
 	PutSegment     = change.PutSegment // the segment
 	DeleteSegment  = change.DeleteSegment

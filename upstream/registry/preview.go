@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -172,6 +173,14 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 		explanations[i] = e.Explain(number)
 	}
 	return explanations, nil
+}
+
+// LatestContext is a user's latest sampled context and its time, or empty. It is for those who may write.
+func (s *Service) LatestContext(ctx context.Context, user string) (context string, at wire.Time, err error) {
+	var sample store.Sample
+	since := wire.At(s.Now().Add(-s.options.SampleRetention))
+	err = s.read(ctx, func(tx *store.Tx) { sample = usage.LatestSample(tx, user, since) })
+	return sample.Context, sample.At, err
 }
 
 // RecentContexts gives a few of the latest sampled contexts, no two alike. They are for those who may write.

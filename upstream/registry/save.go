@@ -6,6 +6,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -86,6 +87,10 @@ func (t *txn) saveFlag(spec *flagset.Flag, d Delta, actor Actor, revision int64)
 	if was.KillSwitch && !spec.KillSwitch {
 		row.LiftedAt = t.now
 		row.LiftedRevision = revision
+	}
+	if experiment.Design(was.Flag) != experiment.Design(spec) {
+		row.SplitAt = t.now
+		row.SplitRevision = revision
 	}
 	t.PutFlag(row)
 

@@ -2,7 +2,6 @@ package registry
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"sync"
 	"time"
@@ -130,21 +129,9 @@ func (s *State) versionOf(key string) int64 {
 
 // setting is the State as the rules of change see it, with the flags' history from tx.
 func (s *State) setting(tx *store.Tx, now time.Time, elsewhere change.Elsewhere) change.Setting {
-	history := func(key string, fromVersion int64) (all []change.Past) {
-		for _, e := range tx.Entries(store.EntryFilter{Flag: key, FromVersion: fromVersion}, math.MaxInt32, 0) {
-			all = append(all, change.Past{
-				Sequence: e.Sequence,
-				Version:  e.Version,
-				Action:   Action(e.Action),
-				Before:   e.Before,
-				After:    e.After,
-			})
-		}
-		return all
-	}
 	return change.Setting{
 		Document:    s.Document,
-		History:     history,
+		History:     historyIn(tx),
 		Now:         now,
 		VersionOf:   s.versionOf,
 		WithAdmins:  s.tokens.WithAdmins,

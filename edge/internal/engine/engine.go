@@ -5,7 +5,6 @@
 package engine
 
 import (
-	"fmt"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -189,23 +188,6 @@ func (e *Engine) awaitBoundary(now time.Time) {
 			e.announce()
 		}
 	})
-}
-
-// Report records all of the outcomes or, if one cannot be true, none. There must be a document.
-func (e *Engine) Report(outcomes []analytics.Outcome) error {
-	served := e.State().Table
-	for i, o := range outcomes {
-		if _, known := served.Find(o.Flag, false); !known {
-			return fmt.Errorf("outcome %d: there is no flag %.120q", i+1, o.Flag)
-		}
-		if err := o.Check(); err != nil {
-			return fmt.Errorf("outcome %d: %w", i+1, err)
-		}
-	}
-	if e.config.Recorder != nil {
-		e.config.Recorder.Report(outcomes, served.Document().Revision, e.clock(time.Now()))
-	}
-	return nil
 }
 
 // Close stops the timer and the cache.

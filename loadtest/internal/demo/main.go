@@ -59,6 +59,7 @@ func run(length time.Duration) error {
 	}
 	fmt.Printf("\n  Console   %s/admin/feature-flags\n  Token     %s\n\n", registry, token)
 	go visit(ctx)
+	go checkOut(ctx)
 	err = server.Wait()
 	if ctx.Err() != nil {
 		// It was told to stop.
@@ -86,6 +87,32 @@ func visit(ctx context.Context) {
 			failed = 1
 		}
 		outcome := fmt.Sprintf(`{"flag":"feature.new_dashboard","enabled":%v,"total":1,"errors":%d}`, enabled, failed)
+		_ = post("/api/v1/outcomes", outcome, &struct{}{})
+	}
+}
+
+// checkOut runs a test in which variant_b is better, which takes a few minutes to show. Each customer comes once.
+func checkOut(ctx context.Context) {
+	const key = "feature.checkout_flow"
+	converting := map[string]float64{"control": 0.10, "variant_a": 0.10, "variant_b": 0.13}
+	happens := func(chance float64) int {
+		if rand.Float64() < chance {
+			return 1
+		}
+		return 0
+	}
+	for n := 10_000; ctx.Err() == nil; n++ {
+		time.Sleep(10 * time.Millisecond)
+		var results map[string]struct {
+			Enabled bool
+			Variant string
+		}
+		if post("/api/v1/features/evaluate", fmt.Sprintf(`{"keys":[%q],"context":%s}`, key, customer(n)), &results) != nil {
+			continue
+		}
+		got := results[key]
+		outcome := fmt.Sprintf(`{"flag":%q,"variant":%q,"enabled":%v,"total":1,"errors":%d,"conversions":%d}`,
+			key, got.Variant, got.Enabled, happens(0.01), happens(converting[got.Variant]))
 		_ = post("/api/v1/outcomes", outcome, &struct{}{})
 	}
 }

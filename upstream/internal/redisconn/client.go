@@ -119,6 +119,9 @@ func forGoRedis(original *url.URL) (u url.URL, form string) {
 	return u, form
 }
 
+// bufferBytes is small, since a registry has a few connections for each environment. A document goes around the buffer.
+const bufferBytes = 4 << 10
+
 func openSingle(text, authorities string) (redis.UniversalClient, error) {
 	options, err := redis.ParseURL(text)
 	if err != nil {
@@ -128,6 +131,7 @@ func openSingle(text, authorities string) (redis.UniversalClient, error) {
 		return nil, err
 	}
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewClient(options), nil
 }
 
@@ -143,6 +147,7 @@ func openSentinel(text, authorities string) (redis.UniversalClient, error) {
 		return nil, err
 	}
 	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
+	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewFailoverClient(options), nil
 }
 
@@ -156,6 +161,7 @@ func openCluster(text, authorities string) (redis.UniversalClient, error) {
 	}
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
+	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewClusterClient(options), nil
 }
 

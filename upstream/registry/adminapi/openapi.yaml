@@ -197,6 +197,19 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/features/{key}/restore:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    post:
+      tags: [flags]
+      summary: Bring a deleted flag back as it last was, with its overrides and its place in the plans
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/features/{key}/promote:
     parameters: [{$ref: "#/components/parameters/environment"}]
     post:
@@ -1009,7 +1022,32 @@ components:
         needs: {$ref: "#/components/schemas/Needs"}
         refusal: {type: string}
     Counts: {additionalProperties: {type: integer}}
-    ErrorRate: {properties: {total: {type: integer}, errors: {type: integer}, errorRate: {type: number}}}
+    ErrorRate: {properties: {total: {type: integer}, errors: {type: integer}, errorRate: {type: number}, conversions: {type: integer}}}
+    Difference:
+      description: A variant's rate less the default one's, in percentage points, with an interval that holds however often you look.
+      properties: {points: {type: number}, low: {type: number}, high: {type: number}}
+    Experiment:
+      description: A variant flag's outcomes since its variants last changed, whatever the range.
+      properties:
+        since: {$ref: "#/components/schemas/Time"}
+        default: {type: string}
+        winner: {type: string}
+        verdict: {type: string}
+        warnings: {type: array, items: {type: string}}
+        variants:
+          type: array
+          items:
+            properties:
+              variant: {type: string}
+              weight: {type: integer}
+              total: {type: integer}
+              errors: {type: integer}
+              conversions: {type: integer}
+              errorRate: {type: number}
+              conversionRate: {type: number}
+              errorDifference: {$ref: "#/components/schemas/Difference"}
+              conversionDifference: {$ref: "#/components/schemas/Difference"}
+              verdict: {type: string}
     Usage:
       properties:
         evaluations: {type: integer}
@@ -1022,6 +1060,7 @@ components:
         outcomesEnabled: {$ref: "#/components/schemas/ErrorRate"}
         outcomesDisabled: {$ref: "#/components/schemas/ErrorRate"}
         lastEvaluated: {$ref: "#/components/schemas/Time"}
+        experiment: {$ref: "#/components/schemas/Experiment"}
     TenantFeature: {properties: {key: {type: string}, enabled: {type: boolean}, value: {}, variant: {type: string}, source: {type: string}, why: {type: string}}}
     Graph:
       properties:

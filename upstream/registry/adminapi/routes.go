@@ -56,6 +56,7 @@ func writeRoutes() []route {
 		write(remove, base+"/features/{key}/kill", registry.LiftKill, (*call).bare),
 		write(post, base+"/features/{key}/rollback", registry.Rollback, (*call).bare),
 		write(post, base+"/features/{key}/revert", registry.Revert, (*call).whole),
+		write(post, base+"/features/{key}/restore", registry.Restore, (*call).bare),
 		write(post, base+"/features/{key}/promote", registry.Promote, (*call).whole),
 		write(put, base+"/segments/{key}", registry.PutSegment, (*call).part),
 		write(remove, base+"/segments/{key}", registry.DeleteSegment, (*call).bare),

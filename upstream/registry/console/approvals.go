@@ -6,6 +6,15 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
+// openApprovals is for a page that is about something else, and so goes on without them.
+func (v *visit) openApprovals() []*registry.Approval {
+	if !v.actor.May(registry.SeeApprovals) || v.service.Stale() {
+		return nil
+	}
+	open, _ := v.service.Approvals(v.r.Context(), v.state, v.actor, true)
+	return open
+}
+
 func (v *visit) approvals() error {
 	closed := v.query("show") == "closed"
 	all, err := v.service.Approvals(v.r.Context(), v.state, v.actor, !closed)
@@ -39,6 +48,7 @@ func (v *visit) renderApproval(failure error) error {
 	if a.Open() && v.actor.May(registry.Read) {
 		page.Preview, err = v.service.Preview(v.r.Context(), v.state, a.Change)
 		page.Preview = page.Preview.For(v.actor)
+		page.Use = v.useBeforeDeleting(a.Change)
 		if failure == nil {
 			failure = err
 		}

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -54,16 +53,15 @@ func roundUp(highest float64) float64 {
 	return 10 * unit
 }
 
+// timeLabel is in UTC, as the steps are.
 func timeLabel(u *registry.Usage, p registry.Point) string {
 	if u.StepSeconds >= int64(24*time.Hour/time.Second) {
 		return p.Time.Time().Format("2 Jan")
 	}
-	return p.Time.Time().Format("2 Jan 15:04")
+	return utc(p.Time.Time())
 }
 
-func newChart(u *registry.Usage) *chart {
-	return &chart{Start: timeLabel(u, u.Series[0]), End: "now (UTC)"}
-}
+func newChart(u *registry.Usage) *chart { return &chart{Start: timeLabel(u, u.Series[0]), End: "now"} }
 
 // A placement says where a bar goes.
 type placement struct {
@@ -153,44 +151,4 @@ func legendOf(f *registry.Flag, counts map[string]int64) (legend []barSegment) {
 	}
 	slices.SortStableFunc(legend, func(a, b barSegment) int { return a.Colour - b.Colour })
 	return legend
-}
-
-func (v *visit) analytics() error {
-	head, err := v.head()
-	if err != nil {
-		return err
-	}
-	page := struct {
-		Head *flagHead
-		*registry.Usage
-		Range              string
-		Ranges, Sources    []string
-		Variants           []barSegment
-		Chart, ErrorsChart *chart
-	}{Head: head, Range: v.query("range"), Ranges: []string{"1h", "24h", "7d", "30d"}}
-	if !slices.Contains(page.Ranges, page.Range) {
-		page.Range = "7d"
-		// A flag of this hour would be one thin bar in a week.
-		if v.service.Now().Sub(head.CreatedAt.Time()) < time.Hour {
-			page.Range = "1h"
-		}
-	}
-	span, _ := registry.ParseSpan(page.Range)
-	page.Usage, err = v.service.Usage(v.r.Context(), head.Key, span)
-	if err != nil {
-		return err
-	}
-	page.Variants = legendOf(head.Flag, page.ByVariant)
-	page.Sources = slices.SortedFunc(maps.Keys(page.BySource), func(a, b string) int {
-		return cmp.Or(cmp.Compare(page.BySource[b], page.BySource[a]), cmp.Compare(a, b))
-	})
-	page.Chart = evaluationsChart(page.Usage, page.Variants)
-	if page.Enabled.Total+page.Disabled.Total > 0 {
-		limit := 0.0
-		if head.AutoRollback != nil {
-			limit = float64(head.AutoRollback.ErrorRate) / 1000
-		}
-		page.ErrorsChart = errorsChart(page.Usage, limit)
-	}
-	return v.render("analytics", head.Key+": analytics", page)
 }

@@ -49,6 +49,8 @@ func routes() []route {
 		{pattern: "GET " + flag, needs: read, handle: (*visit).editFlag},
 		{pattern: "POST " + flag, needs: write, handle: (*visit).editFlag},
 		{pattern: "POST " + flag + "/act", needs: write, handle: (*visit).actOnFlag},
+		{pattern: "GET " + flag + "/act", needs: read, handle: (*visit).goToRead},
+		{pattern: "POST /admin/retire", needs: write, handle: (*visit).retire},
 		{pattern: "GET " + flag + "/overrides", needs: read, handle: (*visit).overrides},
 		{pattern: "POST " + flag + "/overrides", needs: write, handle: (*visit).setOverride},
 		{pattern: "GET " + flag + "/analytics", needs: read, handle: (*visit).analytics},
@@ -90,7 +92,7 @@ func New(service *registry.Service) http.Handler {
 			v.serve(route)
 		})
 	}
-	mux.HandleFunc("GET /admin/static/{name}", func(w http.ResponseWriter, r *http.Request) {
+	mux.HandleFunc("GET /admin/static/{edition}/{name}", func(w http.ResponseWriter, r *http.Request) {
 		// The pages name these with a hash of their content.
 		w.Header().Set("Cache-Control", "max-age=31536000, immutable")
 		http.ServeFileFS(w, r, files, "static/"+r.PathValue("name"))

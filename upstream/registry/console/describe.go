@@ -1,12 +1,15 @@
 package console
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -35,18 +38,36 @@ var operatorWords = map[flagset.Operator]string{
 	flagset.NotInSegment:    "is not in segment",
 }
 
-func describeCondition(c flagset.Condition) string {
-	text := strings.TrimSpace(c.Attribute + " " + operatorWords[c.Operator] + " " + formatLiterals(c))
-	if c.IgnoreCase {
-		text += " (any case)"
-	}
-	return text
+// shortList is the most items that a sentence names. A longer list is a fact of its own.
+const shortList = 8
+
+// subjectOf is a condition without its value.
+func subjectOf(c flagset.Condition) string {
+	return cmp.Or(c.Attribute, "the user") + " " + operatorWords[c.Operator]
 }
 
-func describeConditions(match flagset.Match, conditions []flagset.Condition) string {
+func describeWith(c flagset.Condition, value string) string {
+	return strings.TrimSpace(subjectOf(c)+" "+value) + when(c.IgnoreCase, " (any case)")
+}
+
+func describeCondition(c flagset.Condition) string {
+	if len(c.Values) > shortList {
+		return describeWith(c, humanize.Comma(int64(len(c.Values)))+" values")
+	}
+	return describeWith(c, formatLiterals(c))
+}
+
+// outlineCondition leaves a list out.
+func outlineCondition(c flagset.Condition) string {
+	return describeWith(c, when(!isList(c.Operator), formatLiterals(c)))
+}
+
+type describer func(flagset.Condition) string
+
+func describeConditions(match flagset.Match, conditions []flagset.Condition, describe describer) string {
 	parts := make([]string, len(conditions))
 	for i, c := range conditions {
-		parts[i] = describeCondition(c)
+		parts[i] = describe(c)
 	}
 	if match == flagset.MatchAny {
 		return strings.Join(parts, " or ")
@@ -54,25 +75,68 @@ func describeConditions(match flagset.Match, conditions []flagset.Condition) str
 	return strings.Join(parts, " and ")
 }
 
-func describeRule(r flagset.Rule) string {
+func describeRule(r flagset.Rule, describe describer) string {
 	text := when(r.ID != "", r.ID+": ")
 	text += when(r.Name != "", "("+r.Name+") ")
-	text += "If " + describeConditions(r.Match, r.Conditions) + ", serve " + r.Value.String()
+	text += "If " + describeConditions(r.Match, r.Conditions, describe) + ", serve " + describeChoice(r.Value)
 	if r.Percentage != nil {
 		text += " for " + r.Percentage.String() + "%"
 	}
 	return text + when(bool(r.Disabled), " (paused)")
 }
 
+// describeChoice tells a variant called "off" from off.
+func describeChoice(c flagset.Choice) string {
+	if c.Variant == "on" || c.Variant == "off" {
+		return "the variant " + c.Variant
+	}
+	return c.String()
+}
+
+func listsOf(conditions []flagset.Condition) (lists []itemList) {
+	for _, c := range conditions {
+		if isList(c.Operator) {
+			lists = append(lists, itemList{Name: subjectOf(c), Items: literalsOf(c)})
+		}
+	}
+	return lists
+}
+
 func describeOverride(o flagset.Override) string {
-	text := o.Value.String()
+	text := describeChoice(o.Value)
 	text += when(!o.ExpiresAt.IsZero(), " until "+utc(o.ExpiresAt))
 	text += when(bool(o.Inactive), " (inactive)")
 	return text + when(o.Reason != "", ": "+o.Reason)
 }
 
-// A fact is one line of a description. usual is what holds where the line is left out.
-type fact struct{ Label, Text, usual string }
+// A fact is one line of a description.
+type fact struct {
+	Label, Text string
+	// usual is what holds where the line is left out.
+	usual string
+	// outline is Text without its lists. A fact that is only a list has neither.
+	outline string
+	lists   []itemList
+	// rule is set for a rule, and is the same wherever in the order it stands.
+	rule string
+}
+
+type itemList struct {
+	Name  string
+	Items []string
+}
+
+// Lists are those that Text does not name item by item.
+func (f fact) Lists() []itemList {
+	isInText := func(l itemList) bool { return f.Text != "" && len(l.Items) <= shortList }
+	return slices.DeleteFunc(slices.Clone(f.lists), isInText)
+}
+
+// firstOf splits a list into what is shown at once, and the rest.
+func firstOf(items []string) [2][]string {
+	shown := min(len(items), 2*shortList)
+	return [2][]string{items[:shown], items[shown:]}
+}
 
 type facts []fact
 
@@ -81,7 +145,13 @@ func (fs *facts) add(label, text string) { fs.addUnless(label, text, "") }
 // addUnless leaves out what is usual, but remembers it for a comparison.
 func (fs *facts) addUnless(label, text, usual string) {
 	if text != usual && text != "" {
-		*fs = append(*fs, fact{Label: label, Text: text, usual: usual})
+		*fs = append(*fs, fact{Label: label, Text: text, outline: text, usual: usual})
+	}
+}
+
+func (fs *facts) addList(label string, items []string) {
+	if len(items) > 0 {
+		*fs = append(*fs, fact{Label: label, lists: []itemList{{Items: items}}})
 	}
 }
 
@@ -101,12 +171,19 @@ func when(set bool, text string) string {
 func flagFacts(f *flagset.Flag) (fs facts) {
 	fs.addUnless("Kill switch", when(f.KillSwitch, "set"), "not set")
 	fs.addUnless("Active", when(bool(f.Inactive), "no"), "yes")
-	fs.addUnless("Default", f.Default.String(), "off")
+	fs.addUnless("Default", describeChoice(f.Default), "off")
 	for _, v := range f.Variants {
 		fs.add("Variant "+v.Name, fmt.Sprint("weight ", v.Weight, when(v.Value != nil, ", value "+string(v.Value))))
 	}
 	for i, r := range f.Rules {
-		fs.add(fmt.Sprint("Rule ", i+1), describeRule(r))
+		outline := describeRule(r, outlineCondition)
+		fs = append(fs, fact{
+			Label:   fmt.Sprint("Rule ", i+1),
+			Text:    describeRule(r, describeCondition),
+			outline: outline,
+			lists:   listsOf(r.Conditions),
+			rule:    cmp.Or(r.ID, outline),
+		})
 	}
 	if f.Rollout != nil {
 		fs.rollout(f.Rollout)
@@ -116,9 +193,9 @@ func flagFacts(f *flagset.Flag) (fs facts) {
 	}
 	var required []string
 	for _, r := range f.Requires {
-		required = append(required, r.Flag+" is "+r.Value.String())
+		required = append(required, r.Flag+" is "+describeChoice(r.Value))
 	}
-	fs.add("Requires", strings.Join(required, ", "))
+	fs.addList("Requires", required)
 	fs.addIf("Only for plans that list it", f.Entitlement)
 	fs.add("Lowest app version", f.MinVersion)
 	fs.addUnless("Stage", string(f.Stage), string(flagset.StageGeneral))
@@ -152,20 +229,24 @@ func (fs *facts) rollout(r *flagset.Rollout) {
 	}
 	fs.addUnless("Hash", string(r.Hash), string(flagset.HashXXH64))
 	fs.addIf("Random each time", bool(r.Random))
-	fs.add("Included tenants", formatList(r.IncludeTenants))
-	fs.add("Excluded tenants", formatList(r.ExcludeTenants))
+	fs.addList("Included tenants", formatItems(r.IncludeTenants))
+	fs.addList("Excluded tenants", formatItems(r.ExcludeTenants))
 }
 
 func segmentFacts(s *flagset.Segment) (fs facts) {
 	fs.add("Description", s.Description)
-	fs.add("Conditions", describeConditions(s.Match, s.Conditions))
-	return fs
+	return append(fs, fact{
+		Label:   "Conditions",
+		Text:    describeConditions(s.Match, s.Conditions, describeCondition),
+		outline: describeConditions(s.Match, s.Conditions, outlineCondition),
+		lists:   listsOf(s.Conditions),
+	})
 }
 
 func planFacts(p *flagset.Plan) (fs facts) {
 	fs.add("Description", p.Description)
-	fs.add("Features", formatList(p.Features))
-	fs.add("Tenants", formatList(p.Tenants))
+	fs.addList("Features", formatItems(p.Features))
+	fs.addList("Tenants", formatItems(p.Tenants))
 	return fs
 }
 
@@ -201,40 +282,4 @@ func factsOf(kind string, text wire.JSON) (fs facts) {
 		}
 	}
 	return fs
-}
-
-// A comparison is the facts that differ.
-type comparison struct {
-	Rows []comparedFact
-	// More counts the rows left out.
-	More int
-}
-
-type comparedFact struct{ Label, Before, After string }
-
-func compareJSON(kind string, before, after wire.JSON) comparison {
-	var rows []comparedFact
-	places := map[string]int{}
-	// A fact's row starts with what is usual, on each side where the thing exists.
-	rowOf := func(f fact) *comparedFact {
-		if _, known := places[f.Label]; !known {
-			places[f.Label] = len(rows)
-			rows = append(rows, comparedFact{
-				Label:  f.Label,
-				Before: when(before != "", f.usual),
-				After:  when(after != "", f.usual),
-			})
-		}
-		return &rows[places[f.Label]]
-	}
-	for _, f := range factsOf(kind, after) {
-		rowOf(f).After = f.Text
-	}
-	for _, f := range factsOf(kind, before) {
-		rowOf(f).Before = f.Text
-	}
-	rows = slices.DeleteFunc(rows, func(row comparedFact) bool { return row.Before == row.After })
-	const most = 40
-	shown := min(len(rows), most)
-	return comparison{Rows: rows[:shown], More: len(rows) - shown}
 }

@@ -6,7 +6,9 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -18,6 +20,8 @@ type subject struct {
 	version int64
 	// read gives a form's meaning, path by path.
 	read func(field) object
+	// check finds mistakes that only the form shows.
+	check func(field) flagset.Problems
 	// change is what saving a form would do, given the paths that were changed in it.
 	change func(f field, changed []string) registry.Change
 }
@@ -74,6 +78,15 @@ func (v *visit) edit(s subject) (*editor, error) {
 	}
 	if e.Form.get("rearrange") != "" {
 		return e, nil
+	}
+	if problems := s.check(e.Form); len(problems) > 0 {
+		e.refuse(v.service.AsRefusal(problems), e.Form, request.Action)
+		return e, nil
+	}
+	// A time that has passed takes effect at once, so it is saved only from a page that has said so.
+	e.Passed = strings.Join(passedTimes(e.Form, v.service.Now()), "; ")
+	if e.Passed != "" && e.Passed != e.Form.get("passed") {
+		intent = intentPreview
 	}
 	answered, err := v.propose(&e.proposal, e.Form, request, intent, v.pageOf(request.Change))
 	if answered {

@@ -23,32 +23,32 @@ const (
 // flagForm fills a form in from a flag.
 func flagForm(spec *flagset.Flag) field {
 	f := newForm().set(
-		"name", spec.Name,
-		"description", spec.Description,
+		"name", asShown(spec.Name, " "),
+		"description", asShown(spec.Description, "\n"),
 		"category", spec.Category,
-		"owner", spec.Owner,
+		"owner", asShown(spec.Owner, " "),
 		"active", checkbox(!bool(spec.Inactive)),
 		"minVersion", spec.MinVersion,
 		"entitlement", checkbox(spec.Entitlement),
-		"expiresAt", formatTime(spec.ExpiresAt),
 		"overrideOrder", string(spec.OverrideOrder),
 		"userOptIn", checkbox(spec.UserOptIn),
 		"stage", string(spec.Stage),
 		"clientVisible", checkbox(spec.ClientVisible),
 		"requiresApproval", checkbox(spec.RequiresApproval),
 		"sensitive", checkbox(spec.Sensitive),
-		"default", spec.Default.Variant,
+		"default", formatName(spec.Default.Variant),
 		"serve", serveNobody,
 		"rollout.percentage", "0",
 	)
+	f.setTime("expiresAt", spec.ExpiresAt)
 	if spec.Default.On || len(spec.Variants) > 0 {
 		f.set("serve", serveEveryone)
 	}
 	for i, v := range spec.Variants {
 		f.At("variants").setRow(i,
-			"name", v.Name,
+			"name", formatName(v.Name),
 			"weight", strconv.FormatInt(v.Weight, 10),
-			"value", formatValue(v.Value),
+			"value", formatVariantValue(v.Value),
 		)
 	}
 	for i, r := range spec.Requires {
@@ -56,8 +56,8 @@ func flagForm(spec *flagset.Flag) field {
 	}
 	for i, r := range spec.Rules {
 		row := f.At("rules").setRow(i,
-			"id", r.ID,
-			"name", r.Name,
+			"id", formatName(r.ID),
+			"name", formatName(r.Name),
 			"enabled", checkbox(!bool(r.Disabled)),
 			"value", formatChoice(r.Value),
 		)
@@ -84,7 +84,7 @@ func flagForm(spec *flagset.Flag) field {
 func setRollout(f field, r *flagset.Rollout) {
 	f.set(
 		"percentage", r.Percentage.String(),
-		"by", r.By,
+		"by", formatName(r.By),
 		"hash", string(r.Hash),
 		"sticky", when(bool(r.Random), "false"),
 		"includeTenants", formatList(r.IncludeTenants),
@@ -94,32 +94,9 @@ func setRollout(f field, r *flagset.Rollout) {
 		f.set("seed", formatText(*r.Seed, false, false))
 	}
 	for i, s := range r.Schedule {
-		f.At("schedule").setRow(i, "at", formatTime(s.At), "percentage", s.Percentage.String(), "name", s.Name)
+		row := f.At("schedule").setRow(i, "percentage", s.Percentage.String(), "name", formatName(s.Name))
+		row.setTime("at", s.At)
 	}
-}
-
-func setConditions(f field, match flagset.Match, conditions []flagset.Condition) {
-	f.set("match", when(match == flagset.MatchAny, "any"))
-	for i, c := range conditions {
-		f.At("conditions").setRow(i,
-			"attribute", c.Attribute,
-			"operator", string(c.Operator),
-			"value", formatLiterals(c),
-			"ignoreCase", checkbox(c.IgnoreCase),
-		)
-	}
-}
-
-func readConditions(f field) any {
-	return rowsOf(f.At("conditions"), func(row field) object {
-		operator := flagset.Operator(cmp.Or(row.get("operator"), string(flagset.Equals)))
-		c := object{"operator": operator, "value": parseLiterals(operator, row.get("value"))}
-		if positive, _ := operator.Positive(); positive != flagset.InSegment {
-			c["attribute"] = row.get("attribute")
-			c["ignoreCase"] = row.At("ignoreCase").Checked()
-		}
-		return c
-	})
 }
 
 // readFlag gives the form's meaning, path by path. A path is the unit in which two people's edits merge.
@@ -130,7 +107,7 @@ func readFlag(f field) object {
 		"category":      f.optional("category"),
 		"owner":         f.optional("owner"),
 		"minVersion":    f.optional("minVersion"),
-		"expiresAt":     f.optional("expiresAt"),
+		"expiresAt":     f.time("expiresAt"),
 		"overrideOrder": f.unlessUsual("overrideOrder", string(flagset.UserFirst)),
 		"stage":         f.unlessUsual("stage", string(flagset.StageGeneral)),
 
@@ -142,17 +119,17 @@ func readFlag(f field) object {
 		"sensitive":        f.At("sensitive").Checked(),
 
 		"serve":        cmp.Or(f.get("serve"), serveNobody),
-		"default":      f.optional("default"),
+		"default":      f.optionalName("default"),
 		"variants":     rowsOf(f.At("variants"), readVariant),
 		"requires":     rowsOf(f.At("requires"), readRequirement),
 		"rules":        rowsOf(f.At("rules"), readRule),
 		"autoRollback": readAutoRollback(f.At("autoRollback")),
 
 		"rollout.percentage":     f.get("rollout.percentage"),
-		"rollout.by":             f.optional("rollout.by"),
+		"rollout.by":             f.optionalName("rollout.by"),
 		"rollout.sticky":         f.optional("rollout.sticky"),
 		"rollout.hash":           f.unlessUsual("rollout.hash", string(flagset.HashXXH64)),
-		"rollout.seed":           readSeed(f.get("rollout.seed")),
+		"rollout.seed":           f.optionalName("rollout.seed"),
 		"rollout.includeTenants": splitList(f.get("rollout.includeTenants"), parseText),
 		"rollout.excludeTenants": splitList(f.get("rollout.excludeTenants"), parseText),
 		"rollout.schedule":       rowsOf(f.At("rollout.schedule"), readScheduleStep),
@@ -160,7 +137,7 @@ func readFlag(f field) object {
 }
 
 func readVariant(row field) object {
-	v := object{"name": row.get("name"), "weight": row.optional("weight")}
+	v := object{"name": row.name("name"), "weight": row.optional("weight")}
 	if row.get("value") != "" {
 		v["value"] = parseValue(row.get("value"))
 	}
@@ -173,8 +150,8 @@ func readRequirement(row field) object {
 
 func readRule(row field) object {
 	rule := object{
-		"id":         row.get("id"),
-		"name":       row.get("name"),
+		"id":         row.name("id"),
+		"name":       row.name("name"),
 		"enabled":    row.At("enabled").Checked(),
 		"match":      row.optional("match"),
 		"conditions": readConditions(row),
@@ -187,15 +164,7 @@ func readRule(row field) object {
 }
 
 func readScheduleStep(row field) object {
-	return object{"at": row.optional("at"), "percentage": row.optional("percentage"), "name": row.get("name")}
-}
-
-// readSeed is nil where nothing was typed. The empty seed is typed as "".
-func readSeed(typed string) any {
-	if typed == "" {
-		return nil
-	}
-	return parseText(typed)
+	return object{"at": row.time("at"), "percentage": row.optional("percentage"), "name": row.name("name")}
 }
 
 func readAutoRollback(f field) any {
@@ -207,6 +176,21 @@ func readAutoRollback(f field) any {
 		"minSamples": f.optional("minSamples"),
 		"window":     f.optional("window"),
 	}
+}
+
+// checkFlag finds what would be valid, and not what was meant.
+func checkFlag(f field) (problems flagset.Problems) {
+	for _, rule := range f.At("rules").Rows() {
+		problems = append(problems, checkConditions(rule)...)
+	}
+	for _, variant := range f.At("variants").Rows() {
+		value := variant.At("value")
+		if err := json.Unmarshal([]byte(value.Value()), new(json.RawMessage)); err != nil && looksLikeJSON(value.Value()) {
+			cause := "this is invalid JSON (" + err.Error() + "); names need double quotes, as does text that starts like JSON"
+			problems = append(problems, flagset.Problem{Field: value.Name, Cause: cause})
+		}
+	}
+	return problems
 }
 
 // flagPatch sends only the paths that changed, so that saving never disturbs what was not touched.

@@ -2,59 +2,12 @@ package console
 
 import (
 	"maps"
-	"net/http"
 	"slices"
-	"strconv"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-type listedFlag struct {
-	registry.Summary
-	Standing change.Standing
-	Week     []int64
-	Total    int64
-}
-
-func (v *visit) flagList() error {
-	filter := registry.Filter{Text: v.query("q"), Category: v.query("category")}
-	switch v.query("only") {
-	case "killed":
-		filter.Killed = new(true)
-	case "stale":
-		filter.Stale = new(true)
-	}
-	page, err := v.service.Flags(v.r.Context(), v.state, filter, v.paging())
-	if err != nil {
-		return err
-	}
-	keys := make([]string, len(page.Data))
-	for i, f := range page.Data {
-		keys[i] = f.Key
-	}
-	weeks, err := v.service.Week(v.r.Context(), keys)
-	if err != nil {
-		return err
-	}
-	listed := make([]listedFlag, len(keys))
-	for i, f := range page.Data {
-		standing := change.StandingOf(f.Flag.Flag, v.service.Now())
-		listed[i] = listedFlag{Summary: f, Standing: standing, Week: weeks[f.Key]}
-		for _, n := range weeks[f.Key] {
-			listed[i].Total += n
-		}
-	}
-	return v.render("flags", "Flags", struct {
-		Flags      []listedFlag
-		Page       registry.Page[registry.Summary]
-		Categories []string
-		All        int
-	}{Flags: listed, Page: page, Categories: flagset.Categories(), All: len(v.state.Document.Flags)})
-}
 
 // A flagHead tops each of a flag's pages.
 type flagHead struct {
@@ -64,6 +17,8 @@ type flagHead struct {
 	// Killed is the entry that set the kill switch, if it is the latest.
 	Killed    *registry.Entry
 	Remainder *registry.Remainder
+	// Pending are the open approvals that would change it, or what it depends on.
+	Pending []*registry.Approval
 }
 
 func (v *visit) head() (*flagHead, error) {
@@ -79,20 +34,37 @@ func (v *visit) head() (*flagHead, error) {
 	if f.KillSwitch && !v.service.Stale() {
 		h.Killed = v.latestKill(f.Key)
 	}
+	for _, a := range v.openApprovals() {
+		if bearsOn(a, v.state.Document, f.Key) {
+			h.Pending = append(h.Pending, a)
+		}
+	}
 	return h, nil
+}
+
+func bearsOn(a *registry.Approval, doc *flagset.Document, key string) bool {
+	_, isNamed := a.Versions[key]
+	return isNamed || a.Kind() == registry.KindSegment && slices.Contains(change.SegmentsOf(doc.Flags[key]), a.Name)
 }
 
 // latestKill is a flag's latest entry, or nil if that did not set the kill switch.
 func (v *visit) latestKill(key string) *registry.Entry {
-	page, _ := v.service.Audit(v.r.Context(), registry.EntryFilter{Flag: key}, registry.Paging{Limit: 1})
-	if len(page.Data) == 0 {
+	latest := v.latestEntry(key)
+	if latest == nil {
 		return nil
 	}
-	latest := &page.Data[0]
 	if action := registry.Action(latest.Action); action != registry.Kill && action != registry.AutoRollback {
 		return nil
 	}
 	return latest
+}
+
+func (v *visit) latestEntry(key string) *registry.Entry {
+	page, _ := v.service.Audit(v.r.Context(), registry.EntryFilter{Flag: key}, registry.Paging{Limit: 1})
+	if len(page.Data) == 0 {
+		return nil
+	}
+	return &page.Data[0]
 }
 
 // suggestions fill the lists that inputs offer.
@@ -122,6 +94,7 @@ func (v *visit) newFlag() error {
 	return v.runFlagEditor(&flagPage{}, "New flag", subject{
 		stored: flagForm(&flagset.Flag{}),
 		read:   readFlag,
+		check:  checkFlag,
 		change: func(f field, changed []string) registry.Change {
 			return registry.Change{Action: registry.Create, Name: f.get("key"), Body: flagPatch(f, changed)}
 		},
@@ -129,11 +102,19 @@ func (v *visit) newFlag() error {
 }
 
 func (v *visit) editFlag() error {
+	key := v.r.PathValue("key")
 	head, err := v.head()
-	if err != nil {
+	switch {
+	case err == nil:
+	case v.posted():
+		return err
+	case key == "create" || key == "new":
+		return v.redirect("/admin/new-flag")
+	case v.deletionOf(key) != nil:
+		return v.redirect(flagURL(key) + "/audit-log")
+	default:
 		return err
 	}
-	key := v.r.PathValue("key")
 	now := v.service.Now()
 	// Overrides have a page of their own.
 	spec := *head.Flag.Flag
@@ -150,6 +131,7 @@ func (v *visit) editFlag() error {
 		stored:  form,
 		version: head.Version,
 		read:    readFlag,
+		check:   checkFlag,
 		change: func(f field, changed []string) registry.Change {
 			return registry.Change{Action: registry.Update, Name: key, Body: flagPatch(f, changed)}
 		},
@@ -163,56 +145,4 @@ func (v *visit) runFlagEditor(page *flagPage, title string, s subject) (err erro
 		return err
 	}
 	return v.render("flag", title, page)
-}
-
-// actOnFlag takes the buttons that need no editor.
-func (v *visit) actOnFlag() error {
-	f, err := v.flag()
-	if err != nil {
-		return err
-	}
-	form := formOf(v.r.PostForm)
-	r := registry.Request{Change: registry.Change{Action: registry.Action(form.get("action")), Name: f.Key}}
-	if version, err := strconv.ParseInt(form.get("version"), 10, 64); err == nil {
-		r.IfVersion = []int64{version}
-	}
-	var verb string
-	switch r.Action {
-	case registry.Kill:
-		verb = "Kill"
-	case registry.LiftKill:
-		verb = "Lift the kill switch"
-	case registry.Rollback:
-		verb = "Roll back"
-	case registry.Delete:
-		verb = "Delete"
-	case registry.Revert:
-		verb = "Revert to version " + form.get("to")
-		r.Body = wire.Encode(object{"version": parseValue(form.get("to"))})
-	case registry.RemoveOverride:
-		verb = "Remove the override"
-		r.Body = wire.Encode(object{"level": form.get("level"), "id": parseText(form.get("id"))})
-	case "turn-off":
-		verb = "Turn off"
-		r.Action = registry.Update
-		r.Body = wire.Encode(object{"active": false})
-	case "turn-on":
-		verb = "Turn on"
-		r.Action = registry.Update
-		r.Body = turningOn(f.Flag, v.service.Now())
-	default:
-		return registry.Refusal(http.StatusBadRequest, "There is no such action.")
-	}
-	return v.act(r, verb, ourPage(form.get("next"), v.pageOf(r.Change)))
-}
-
-// turningOn resumes a flag's targeting. One that has none is turned on for everyone.
-func turningOn(f *flagset.Flag, now time.Time) []byte {
-	active := *f
-	active.Inactive = false
-	active.KillSwitch = false
-	if change.StandingOf(&active, now).Text == "Off" {
-		return wire.Encode(object{"active": true, "default": true})
-	}
-	return wire.Encode(object{"active": true})
 }

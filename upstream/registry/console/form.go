@@ -92,6 +92,17 @@ func (f field) optional(name string) any {
 	return nil
 }
 
+// name reads what formatName wrote.
+func (f field) name(name string) string { return parseText(f.get(name)) }
+
+// optionalName is nil where nothing was typed. The empty name is typed as "".
+func (f field) optionalName(name string) any { return nilIf(f.get(name) == "", f.name(name)) }
+
+// Uses reports whether any of the fields or lists inside this one holds something.
+func (f field) Uses(names ...string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return f.get(name) != "" || f.At(name).Rows() != nil })
+}
+
 // unlessUsual is like optional, and also nil for the choice that need not be written down.
 func (f field) unlessUsual(name, usual string) any {
 	if f.get(name) == usual {

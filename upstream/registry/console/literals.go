@@ -1,7 +1,7 @@
 package console
 
 import (
-	"cmp"
+	"bytes"
 	"encoding/json"
 	"regexp"
 	"strconv"
@@ -29,10 +29,23 @@ func formatText(text string, inList, typed bool) string {
 		text[0] == '"',
 		strings.ContainsFunc(text, unicode.IsControl),
 		inList && strings.Contains(text, ","),
-		typed && json.Valid([]byte(text)):
+		typed && (json.Valid([]byte(text)) || looksLikeJSON(text)):
 		return quoted(text)
 	}
 	return text
+}
+
+// looksLikeJSON is true of what nobody types as plain text.
+func looksLikeJSON(typed string) bool {
+	return typed != "" && strings.ContainsRune(`{["`, rune(typed[0]))
+}
+
+// formatName is for a name that other fields refer to, and so must survive exactly. Empty stays empty.
+func formatName(name string) string { return when(name != "", formatText(name, false, false)) }
+
+// asShown is prose as a browser would send it back, so that leaving it alone is no change.
+func asShown(prose, lineBreak string) string {
+	return strings.NewReplacer("\r\n", lineBreak, "\r", lineBreak, "\n", lineBreak, "\x00", "\uFFFD").Replace(prose)
 }
 
 func parseText(typed string) string {
@@ -58,27 +71,45 @@ func formatValue(value json.RawMessage) string {
 	return string(value)
 }
 
-var listItem = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[^,\s][^,\n]*`)
+// formatVariantValue lays an object or a list out on several lines.
+func formatVariantValue(value json.RawMessage) string {
+	var indented bytes.Buffer
+	if len(value) > 40 && value[0] != '"' && json.Indent(&indented, value, "", "  ") == nil {
+		return indented.String()
+	}
+	return formatValue(value)
+}
 
-// splitList takes commas or lines between items.
+// listItem has a twin in static/lists.js.
+var listItem = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|[^,\s][^,\t\r\n]*`)
+
+// splitList takes commas, tabs or lines between items.
 func splitList[T any](typed string, parse func(string) T) (items []T) {
 	for _, item := range listItem.FindAllString(typed, -1) {
-		items = append(items, parse(strings.TrimSpace(item)))
+		if item := strings.TrimSpace(item); item != "" {
+			items = append(items, parse(item))
+		}
 	}
 	return items
 }
 
-func formatList(texts []string) string {
+func formatItems(texts []string) []string {
 	items := make([]string, len(texts))
 	for i, text := range texts {
 		items[i] = formatText(text, true, false)
 	}
-	return strings.Join(items, ", ")
+	return items
 }
+
+func formatList(texts []string) string { return strings.Join(formatItems(texts), ", ") }
 
 func isList(o flagset.Operator) bool { return o == flagset.In || o == flagset.NotIn }
 
-func formatLiterals(c flagset.Condition) string {
+func namesSegment(o flagset.Operator) bool {
+	return o == flagset.InSegment || o == flagset.NotInSegment
+}
+
+func literalsOf(c flagset.Condition) []string {
 	items := make([]string, len(c.Values))
 	for i, literal := range c.Values {
 		items[i] = literal.Text
@@ -86,8 +117,10 @@ func formatLiterals(c flagset.Condition) string {
 			items[i] = formatText(literal.Text, isList(c.Operator), !c.Operator.TakesText())
 		}
 	}
-	return strings.Join(items, ", ")
+	return items
 }
+
+func formatLiterals(c flagset.Condition) string { return strings.Join(literalsOf(c), ", ") }
 
 // parseLiterals is nil where nothing was typed.
 func parseLiterals(operator flagset.Operator, typed string) any {
@@ -103,17 +136,20 @@ func parseLiterals(operator flagset.Operator, typed string) any {
 	return parseValue(typed)
 }
 
-// formatTime suits a datetime-local input, which the pages label UTC.
-func formatTime(t time.Time) string {
-	return when(!t.IsZero(), strings.TrimSuffix(t.UTC().Format("2006-01-02T15:04:05"), ":00"))
-}
-
 func formatDuration(d time.Duration) string {
 	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
-// formatChoice is unambiguous even when a variant is called "on".
-func formatChoice(c flagset.Choice) string { return cmp.Or(c.Variant, strconv.FormatBool(c.On)) }
+// formatChoice quotes a variant that is called true or false.
+func formatChoice(c flagset.Choice) string {
+	switch c.Variant {
+	case "":
+		return strconv.FormatBool(c.On)
+	case "true", "false":
+		return quoted(c.Variant)
+	}
+	return formatName(c.Variant)
+}
 
 // parseChoice gives a boolean or a variant's name. Nothing typed means true.
 func parseChoice(typed string) any {
@@ -123,5 +159,10 @@ func parseChoice(typed string) any {
 	case "false":
 		return false
 	}
-	return typed
+	return parseText(typed)
+}
+
+// choosing is the choice of the variant whose name was typed.
+func choosing(typedName string) string {
+	return formatChoice(flagset.Choice{Variant: parseText(typedName)})
 }

@@ -10,17 +10,29 @@ import (
 func (v *visit) auditLog() (err error) {
 	page := struct {
 		Head *flagHead
-		Page registry.Page[registry.Entry]
+		// Deletion stands in for Head, for a flag that is gone.
+		Deletion *registry.Entry
+		Page     registry.Page[registry.Entry]
 	}{}
 	title := "Audit log"
-	filter := registry.EntryFilter{Flag: v.query("flag"), Actor: v.query("actor"), Action: v.query("action")}
-	if v.r.PathValue("key") != "" {
+	filter := registry.EntryFilter{
+		Flag:         v.query("flag"),
+		WithSegments: true,
+		Actor:        v.query("actor"),
+		Action:       v.query("action"),
+		Since:        v.midnight("since", 0),
+		Until:        v.midnight("until", 1),
+	}
+	if key := v.r.PathValue("key"); key != "" {
 		page.Head, err = v.head()
 		if err != nil {
+			page.Deletion = v.deletionOf(key)
+		}
+		if err != nil && page.Deletion == nil {
 			return err
 		}
-		filter.Flag = page.Head.Key
-		title = page.Head.Key + ": audit log"
+		filter.Flag = key
+		title = key + ": history"
 	}
 	if v.query("format") == "csv" {
 		return v.service.ServeAuditCSV(v.w, v.r, filter)

@@ -1,6 +1,8 @@
 package console
 
 import (
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -25,19 +27,24 @@ func (v *visit) renderOverrides(form field) error {
 
 func (v *visit) setOverride() error {
 	form := formOf(v.r.PostForm)
+	ids := splitList(form.get("levelId"), parseText)
 	body := wire.Encode(object{
 		"level":     form.get("level"),
-		"id":        form.get("levelId"),
+		"levelIds":  ids,
 		"value":     parseChoice(form.get("value")),
 		"expiresAt": form.optional("expiresAt"),
 		"reason":    form.get("reason"),
 	})
 	change := registry.Change{Action: registry.SetOverride, Name: v.r.PathValue("key"), Body: body}
 	form.form.problems = v.overrideProblems(change, form.get("expiresAt"))
+	if len(ids) == 0 {
+		form.form.problems = flagset.Problems{{Field: "levelId", Cause: "there must be at least one id"}}
+	}
 	if len(form.form.problems) > 0 {
 		return v.renderOverrides(form)
 	}
-	return v.act(registry.Request{Change: change}, "Add the override", v.pageOf(change))
+	verb := "Add " + english.Plural(len(ids), "override", "")
+	return v.act(registry.Request{Change: change}, verb, v.pageOf(change))
 }
 
 // overrideProblems are those that can be shown by a field. Any other refusal is left to the review.

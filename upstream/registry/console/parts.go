@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"encoding/json"
 	"net/http"
 	"slices"
 
@@ -29,7 +30,7 @@ func (v *visit) segments() error {
 		parts = append(parts, listedPart{
 			Name:        name,
 			Description: s.Description,
-			Summary:     describeConditions(s.Match, s.Conditions),
+			Summary:     describeConditions(s.Match, s.Conditions, describeCondition),
 			Flags:       registry.UsersOfSegment(v.state.Document, name),
 		})
 	}
@@ -71,6 +72,7 @@ type partKind[T any] struct {
 	put      registry.Action
 	toForm   func(*T) field
 	read     func(field) object
+	check    func(field) flagset.Problems
 	describe func(*T) facts
 }
 
@@ -92,8 +94,9 @@ func editPart[T any](v *visit, page *partPage, parts map[string]*T, kind partKin
 	page.editor, err = v.edit(subject{
 		stored: kind.toForm(stored),
 		read:   kind.read,
-		change: func(f field, _ []string) registry.Change {
-			return registry.Change{Action: kind.put, Name: name, Body: wire.Encode(kind.read(f))}
+		check:  kind.check,
+		change: func(f field, changed []string) registry.Change {
+			return registry.Change{Action: kind.put, Name: name, Body: overlay(parts[page.Name], kind.read(f), changed)}
 		},
 	})
 	if page.editor == nil {
@@ -109,18 +112,32 @@ func editPart[T any](v *visit, page *partPage, parts map[string]*T, kind partKin
 	return v.render("part", cmp.Or(page.Name, "New "+page.Kind), page)
 }
 
+// overlay keeps what is stored, if anything is, wherever the form was left alone.
+func overlay[T any](stored *T, typed object, changed []string) []byte {
+	if stored == nil {
+		return wire.Encode(typed)
+	}
+	var fields wire.Object
+	_ = json.Unmarshal(wire.Encode(stored), &fields)
+	for _, path := range changed {
+		fields[path] = wire.Encode(typed[path])
+	}
+	return wire.Encode(fields)
+}
+
 func (v *visit) editSegment() error {
 	page := &partPage{Kind: registry.KindSegment}
 	return editPart(v, page, v.state.Document.Segments, partKind[flagset.Segment]{
 		put:      registry.PutSegment,
 		toForm:   segmentForm,
 		read:     readSegment,
+		check:    checkConditions,
 		describe: segmentFacts,
 	})
 }
 
 func segmentForm(s *flagset.Segment) field {
-	f := newForm().set("description", s.Description)
+	f := newForm().set("description", asShown(s.Description, "\n"))
 	// A new segment starts with one empty condition.
 	f.At("conditions").setRow(0)
 	setConditions(f, s.Match, s.Conditions)
@@ -145,12 +162,13 @@ func (v *visit) editPlan() error {
 		put:      registry.PutPlan,
 		toForm:   planForm,
 		read:     readPlan,
+		check:    func(field) flagset.Problems { return nil },
 		describe: planFacts,
 	})
 }
 
 func planForm(p *flagset.Plan) field {
-	f := newForm().set("description", p.Description, "tenants", formatList(p.Tenants))
+	f := newForm().set("description", asShown(p.Description, "\n"), "tenants", formatList(p.Tenants))
 	f.form.values["features"] = p.Features
 	return f
 }

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"maps"
 	"net/http"
 	"net/url"
@@ -23,26 +22,10 @@ type proposal struct {
 	Refusal *registry.Error
 	// Gated is set when saving was refused for want of an approval.
 	Gated bool
-}
-
-var doneByAction = map[registry.Action]string{
-	registry.Create:        "created",
-	registry.Delete:        "deleted",
-	registry.DeleteSegment: "deleted",
-	registry.DeletePlan:    "deleted",
-	registry.Kill:          "killed",
-	registry.LiftKill:      "lifted",
-	registry.Rollback:      "rolled-back",
-	registry.Revert:        "reverted",
-	registry.Promote:       "promoted",
-}
-
-// doneBy is the key in doneMessages for a change that was saved.
-func doneBy(action registry.Action, applied *registry.Applied) string {
-	if len(applied.Deltas) == 0 {
-		return "unchanged"
-	}
-	return cmp.Or(doneByAction[action], "saved")
+	// Passed lists the times that were typed, and have already come.
+	Passed string
+	// Use is set for a flag that would be deleted.
+	Use *recentUse
 }
 
 // pageOf is where to go once a change is made.
@@ -62,12 +45,13 @@ func (v *visit) pageOf(c registry.Change) string {
 func (v *visit) propose(p *proposal, f field, r registry.Request, intent, next string) (answered bool, err error) {
 	ctx := v.r.Context()
 	r.Reason = f.get("reason")
+	r.Once = true
 	var failure error
 	switch intent {
 	case intentSave:
 		applied, err := v.service.Apply(ctx, v.actor, r)
 		if err == nil {
-			return true, v.finish(next, doneBy(r.Action, applied))
+			return true, v.finishChange(next, r.Change, applied)
 		}
 		failure = err
 	case intentAsk:
@@ -79,6 +63,7 @@ func (v *visit) propose(p *proposal, f field, r registry.Request, intent, next s
 	}
 	p.Preview, err = v.service.Preview(ctx, v.state, r.Change)
 	p.Preview = p.Preview.For(v.actor)
+	p.Use = v.useBeforeDeleting(r.Change)
 	if failure == nil {
 		failure = err
 	}
@@ -122,6 +107,9 @@ func (v *visit) act(r registry.Request, verb, next string) error {
 	}
 	if r.Action == registry.Delete {
 		page.Cancel = flagURL(r.Name)
+	}
+	if r.Action == registry.Restore {
+		page.Cancel = flagURL(r.Name) + "/audit-log"
 	}
 	if r.Action == registry.Promote {
 		page.Cancel = inEnvironment(flagURL(r.Name)+"/environments", page.Form.get("from"))

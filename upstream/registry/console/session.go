@@ -13,8 +13,6 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
-const cookieName = "flagedge_session"
-
 var sameOrigin = http.NewCrossOriginProtection()
 
 // admit lets a visit proceed, or has answered it, or gives the refusal.
@@ -61,7 +59,7 @@ func (v *visit) admit(needs registry.Permission) (proceed bool, err error) {
 
 // resumeSession sets the visit's actor and form token, if it has a cookie that is still good.
 func (v *visit) resumeSession() {
-	cookie, err := v.r.Cookie(cookieName)
+	cookie, err := v.r.Cookie(v.service.SessionCookie())
 	if err != nil {
 		return
 	}
@@ -105,13 +103,13 @@ func (v *visit) signIn() error {
 }
 
 func (v *visit) startSession(actor registry.Actor, next string) error {
-	v.setCookie(cookieName, "/admin", v.service.NewSession(actor), registry.SessionLength)
+	v.setCookie(v.service.SessionCookie(), "/admin", v.service.NewSession(actor), registry.SessionLength)
 	http.Redirect(v.w, v.r, ourPage(next, home), http.StatusSeeOther)
 	return nil
 }
 
 func (v *visit) signOut() error {
-	v.setCookie(cookieName, "/admin", "", -time.Second)
+	v.setCookie(v.service.SessionCookie(), "/admin", "", -time.Second)
 	http.Redirect(v.w, v.r, signInURL, http.StatusSeeOther)
 	return nil
 }

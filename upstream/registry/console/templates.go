@@ -11,13 +11,11 @@ import (
 	"path"
 	"reflect"
 	"strings"
-	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // parsePages gives each page the layout, and the parts whose files start with "_". The code knows
@@ -45,30 +43,38 @@ var helpers = template.FuncMap{
 	"plural": func(n int, word string) string {
 		return humanize.Comma(int64(n)) + " " + english.PluralWord(n, word, "")
 	},
-	"percent":   percent,
-	"share":     func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
-	"hundred":   func(ratio float64) float64 { return 100 * ratio },
-	"ago":       ago,
-	"utc":       utc,
-	"words":     func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
-	"action":    actionWords,
-	"sentence":  sentence,
-	"condition": describeCondition,
-	"compare":   compareJSON,
-	"who":       who,
-	"quoted":    quoted,
-	"hex":       func(colour string) string { return strings.TrimPrefix(colour, "#") },
-	"join":      strings.Join,
-	"list":      func(items ...any) []any { return items },
-	"sparkline": sparkline,
-	"operators": flagset.Operators,
-	"operator":  func(o flagset.Operator) string { return operatorWords[o] },
+	"percent":       percent,
+	"share":         func(part, all any) float64 { return 100 * float64(whole(part)) / float64(max(whole(all), 1)) },
+	"hundred":       func(ratio float64) float64 { return 100 * ratio },
+	"ago":           ago,
+	"utc":           utc,
+	"instant":       instant,
+	"timed":         timed,
+	"choosing":      choosing,
+	"variantChoice": func(name string) string { return formatChoice(flagset.Choice{Variant: name}) },
+	"category":      categoryWords,
+	"formatName":    formatName,
+	"firstOf":       firstOf,
+	"words":         func(name any) string { return strings.NewReplacer("_", " ", "-", " ").Replace(fmt.Sprint(name)) },
+	"action":        actionWords,
+	"sentence":      sentence,
+	"condition":     describeCondition,
+	"compare":       compareJSON,
+	"who":           who,
+	"quoted":        quoted,
+	"hex":           func(colour string) string { return strings.TrimPrefix(colour, "#") },
+	"join":          strings.Join,
+	"list":          func(items ...any) []any { return items },
+	"sparkline":     sparkline,
+	"operators":     flagset.Operators,
+	"operator":      func(o flagset.Operator) string { return operatorWords[o] },
 }
 
 // whole takes any of the integer types that templates meet.
 func whole(n any) int64 { return reflect.ValueOf(n).Convert(reflect.TypeFor[int64]()).Int() }
 
 // staticURL names a file with a hash of all the static files, so that browsers may keep it for ever.
+// The hash is a folder, so that it also covers what a script imports.
 var staticURL = func() func(string) string {
 	sum := sha256.New()
 	entries, _ := files.ReadDir("static")
@@ -76,8 +82,8 @@ var staticURL = func() func(string) string {
 		content, _ := files.ReadFile("static/" + entry.Name())
 		sum.Write(content)
 	}
-	edition := fmt.Sprintf("?%x", sum.Sum(nil)[:6])
-	return func(name string) string { return "/admin/static/" + name + edition }
+	edition := fmt.Sprintf("%x", sum.Sum(nil)[:6])
+	return func(name string) string { return "/admin/static/" + edition + "/" + name }
 }()
 
 // partURL has the name in its query, since a segment or a plan may be called anything.
@@ -93,7 +99,18 @@ func compact(n int64) string {
 
 // actionWords says an action as a person would.
 func actionWords(action any) string {
-	return strings.NewReplacer("put-", "change ", "lift-kill", "lift the kill", "-", " ").Replace(fmt.Sprint(action))
+	return strings.NewReplacer(
+		"put-", "edit ",
+		"lift-kill", "lift the kill",
+		"auto-rollback", "automatic rollback",
+		"name-person", "sign in",
+		"-", " ",
+	).Replace(fmt.Sprint(action))
+}
+
+// categoryWords keeps the category kill_switch from reading as a flag that is killed.
+func categoryWords(category string) string {
+	return strings.ReplaceAll(category, "kill_switch", "emergency switches")
 }
 
 // percent never rounds somebody to nobody, or nearly all to all.
@@ -105,15 +122,6 @@ func percent(p float64) string {
 		return ">99.9%"
 	}
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", p), ".0") + "%"
-}
-
-func ago(at wire.Time, now time.Time) string {
-	return humanize.RelTime(at.Time(), now, "ago", "from now")
-}
-
-// utc leaves out the seconds if they are zero.
-func utc(t time.Time) string {
-	return t.UTC().Format("2 Jan 2006, 15:04") + strings.TrimPrefix(t.UTC().Format(":05"), ":00") + " UTC"
 }
 
 var sentenceStarts = []string{

@@ -71,6 +71,9 @@ type tryPage struct {
 	Context        json.RawMessage
 	Typed, Problem string
 	Recent         []json.RawMessage
+	// LookedUp is the id that came alone, and SampledAt the time of the context that was found for it.
+	LookedUp  string
+	SampledAt wire.Time
 	// Explained is the one flag's explanation; with none named, Results has every flag's.
 	Explained *table.Explanation
 	Bar       *bucketBar
@@ -116,12 +119,30 @@ func (v *visit) try() error {
 			page.Recent = append(page.Recent, json.RawMessage(text))
 		}
 	}
+	v.lookUp(page, context)
 	if page.Problem == "" && v.r.URL.RawQuery != "" && len(keys) > 0 {
 		if err := v.explain(page, keys); err != nil {
 			page.Problem = v.service.AsRefusal(err).Message
 		}
 	}
 	return v.render("try", "Try a context", page)
+}
+
+// lookUp takes an id that comes alone for that user's latest sampled context, if the actor may see those.
+func (v *visit) lookUp(page *tryPage, context map[string]json.RawMessage) {
+	hasID := context["userId"] != nil || context["targetingKey"] != nil
+	if !hasID || len(context) > 1 || v.query("alone") != "" || !v.actor.May(registry.Write) {
+		return
+	}
+	sampled, at, err := v.service.LatestContext(v.r.Context(), who(page.Context))
+	if err != nil {
+		return
+	}
+	page.LookedUp = who(page.Context)
+	if sampled != "" {
+		page.Context = json.RawMessage(sampled)
+		page.SampledAt = at
+	}
 }
 
 // inputsFor offers the first of what flags read, and all that the context already has.

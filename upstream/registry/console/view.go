@@ -18,8 +18,9 @@ type view struct {
 	Data  any
 	Actor registry.Actor
 	CSRF  string
-	// Done says what the last form did.
-	Done string
+	Done  *doneNote
+	// Address is set on the answer to a form, and takes its place in the browser's history.
+	Address string
 	// Read, Write and Own are what the actor may do. An owner manages tokens.
 	Read, Write, Own bool
 	// Down is set while the database cannot be reached.
@@ -47,6 +48,22 @@ func (w *view) Link(pairs ...string) string {
 
 // Query is a parameter of this page.
 func (w *view) Query(name string) string { return w.URL.Query().Get(name) }
+
+// A heading is a column that the list can be sorted by.
+type heading struct{ Label, Link, Sorted string }
+
+// Heading takes the order that a first click gives. A second turns it round.
+func (w *view) Heading(label, order string) heading {
+	current := cmp.Or(w.Query("sort"), "key")
+	name := strings.TrimPrefix(order, "-")
+	switch current {
+	case name:
+		return heading{Label: label, Link: w.Link("sort", "-"+name), Sorted: "ascending"}
+	case "-" + name:
+		return heading{Label: label, Link: w.Link("sort", name), Sorted: "descending"}
+	}
+	return heading{Label: label, Link: w.Link("sort", order)}
+}
 
 // At reports whether this page is under a path.
 func (w *view) At(prefixes ...string) bool {

@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -40,23 +41,6 @@ func (v *visit) flag() (*registry.Flag, error) { return v.state.Flag(v.r.PathVal
 
 func flagURL(key string) string { return home + "/" + url.PathEscape(key) }
 
-// The only messages that an address can bring up, so that a link cannot put words in the console's mouth.
-var doneMessages = map[string]string{
-	"saved":       "Saved. Edges serve it within a second.",
-	"created":     "Created.",
-	"deleted":     "Deleted.",
-	"unchanged":   "Nothing had changed, so nothing was saved.",
-	"killed":      "The kill switch is set.",
-	"lifted":      "The kill switch is lifted.",
-	"rolled-back": "Rolled back to 0%.",
-	"reverted":    "Reverted, as a new version.",
-	"promoted":    "Promoted. Edges serve it within a second.",
-	"requested":   "Approval has been requested. Nothing changes until it is approved and applied.",
-	"approved":    "You have approved it.",
-	"rejected":    "It is rejected.",
-	"revoked":     "The token is revoked.",
-}
-
 func (v *visit) render(page, title string, data any) error {
 	return v.renderStatus(http.StatusOK, page, title, data)
 }
@@ -77,29 +61,44 @@ func (v *visit) renderStatus(status int, page, title string, data any) error {
 		state:  v.state,
 	}
 	if !v.posted() {
-		shown.Done = doneMessages[v.query("done")]
+		shown.Done = v.done()
+	} else {
+		shown.Address = v.here(v.addressToRead())
 	}
-	if v.actor.May(registry.SeeApprovals) && !shown.Down {
-		open, _ := v.service.Approvals(v.r.Context(), v.state, v.actor, true)
-		shown.Waiting = len(open)
-	}
+	shown.Waiting = len(v.openApprovals())
 	var text bytes.Buffer
 	if err := v.pages[page].Execute(&text, shown); err != nil {
 		return err
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	if v.posted() && v.actor.Name != "" && page != "tokens" {
+		// Back can then show the page again, where it would offer to send the form again.
+		v.w.Header().Set("Cache-Control", "private, no-cache")
+	}
 	v.w.WriteHeader(status)
 	_, _ = v.keepEnvironment(&text).WriteTo(v.w)
 	return nil
 }
 
-// finish goes to a page of ours, which says what was done.
-func (v *visit) finish(to, done string) error {
-	u, err := url.Parse(to)
-	if err != nil {
-		return err
+// addressToRead is the page that a form came from, or the nearest to it.
+func (v *visit) addressToRead() string {
+	switch path := v.r.URL.Path; path {
+	case "/admin/promote", "/admin/retire", "/admin/delete", "/admin/sign-out":
+		return home
+	default:
+		u := *v.r.URL
+		if v.r.PathValue("key") != "" && strings.HasSuffix(v.r.Pattern, "/act") {
+			u.Path = strings.TrimSuffix(path, "/act")
+		}
+		return withQuery(&u)
 	}
-	http.Redirect(v.w, v.r, v.here(withQuery(u, "done", done)), http.StatusSeeOther)
+}
+
+// goToRead answers a GET of an address that only takes forms, as one from the browser's history is.
+func (v *visit) goToRead() error { return v.redirect(v.addressToRead()) }
+
+func (v *visit) redirect(to string) error {
+	http.Redirect(v.w, v.r, v.here(to), http.StatusSeeOther)
 	return nil
 }
 
@@ -107,6 +106,7 @@ func (v *visit) finish(to, done string) error {
 func withQuery(u *url.URL, pairs ...string) string {
 	query := u.Query()
 	query.Del("done")
+	query.Del("about")
 	for i := 0; i < len(pairs); i += 2 {
 		name, value := pairs[i], pairs[i+1]
 		if value == "" {
@@ -127,7 +127,8 @@ func (v *visit) paging() registry.Paging {
 }
 
 func (v *visit) elsewhere() error {
-	if path := strings.TrimSuffix(v.r.URL.Path, "/"); path != "" && path != "/admin" && path != home {
+	path := strings.TrimSuffix(v.r.URL.Path, "/")
+	if !slices.Contains([]string{"", "/admin", home}, path) && v.addressToRead() != home {
 		return registry.Refusal(http.StatusNotFound, "There is no such page.")
 	}
 	http.Redirect(v.w, v.r, v.here(home), http.StatusFound)

@@ -1,60 +1,22 @@
-// Every page works without this script. It refreshes parts of a page in place, by asking the server
-// for the whole page and taking one element from it.
+// Every page works without these scripts.
+import "./times.js";
+import "./lists.js";
+import { guardEdits, keepSliderAndNumberTogether, pressSave, preview, rearrange } from "./editor.js";
+import { addressOf, fieldsOf, refresh } from "./requests.js";
+import { sendSwitch } from "./switches.js";
 
-/** @type {AbortController | undefined} */
-let underWay;
 /** @type {ReturnType<typeof setTimeout> | undefined} */
 let pause;
-
 /**
- * Replaces an element's content with the server's. A newer refresh cancels an older one.
- * It gives false if the element could not be had, and true if it was replaced or cancelled.
- * @param {string} id
- * @param {string} url
- * @param {URLSearchParams} [body]
+ * The form that is on its way, which a second click must not send again.
+ * @type {HTMLFormElement | undefined}
  */
-async function refresh(id, url, body) {
+let sending;
+
+/** @param {() => void} update */
+function whenTypingPauses(update) {
   clearTimeout(pause);
-  underWay?.abort();
-  underWay = new AbortController();
-  const { signal } = underWay;
-  const target = /** @type {HTMLElement} */ (document.getElementById(id));
-  target.ariaBusy = "true";
-  try {
-    const answer = await fetch(url, { method: body ? "POST" : "GET", body, signal });
-    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-    const fresh = page.getElementById(id);
-    if (fresh) target.replaceChildren(...fresh.childNodes);
-    return fresh !== null;
-  } catch {
-    return signal.aborted;
-  } finally {
-    target.ariaBusy = null;
-  }
-}
-
-/**
- * @param {HTMLFormElement} form
- * @param {Record<string, string>} [more]
- */
-function fieldsOf(form, more = {}) {
-  const fields = new URLSearchParams(more);
-  for (const [name, value] of new FormData(form)) fields.append(name, String(value));
-  return fields;
-}
-
-/**
- * A form with an input named "action" hides its own action property.
- * @param {HTMLFormElement} form
- */
-const addressOf = (form) => form.getAttribute("action") ?? location.pathname;
-
-/** @param {HTMLFormElement} form */
-async function preview(form) {
-  const refreshed = await refresh("effect", addressOf(form), fieldsOf(form, { intent: "preview" }));
-  if (refreshed) return;
-  // An old preview beside new edits would mislead.
-  document.getElementById("effect")?.replaceChildren("The preview could not be loaded. Press Preview to see why.");
+  pause = setTimeout(update, 250);
 }
 
 /** @param {HTMLFormElement} form */
@@ -66,68 +28,66 @@ async function search(form) {
 }
 
 /**
- * Adds, removes or moves a row, and keeps the keyboard where the work is.
+ * Gives the way to handle a form without leaving the page, if there is one.
  * @param {HTMLFormElement} form
- * @param {HTMLButtonElement} button
+ * @param {HTMLButtonElement | null} button
  */
-async function rearrange(form, button) {
-  const [verb, path] = button.value.split(" ");
-  const open = [...form.querySelectorAll("details[open]")].map((details) => details.id);
-  const refreshed = await refresh("fields", addressOf(form), fieldsOf(form, { rearrange: button.value }));
-  if (!refreshed) {
-    form.dataset.plain = "";
-    return form.requestSubmit(button);
-  }
-  for (const id of open) document.getElementById(id)?.setAttribute("open", "");
-  const list = CSS.escape(path.replace(/\[\d+\]$/, ""));
-  if (verb === "add") {
-    const lastRow = [...form.querySelectorAll(`input[type=hidden][name^="${list}["][name$="]"]`)].at(-1)?.parentElement;
-    const firstInput = lastRow?.querySelector("input:not([type=hidden])");
-    if (firstInput instanceof HTMLElement) firstInput.focus();
-    return;
-  }
-  const adder = form.querySelector(`button[value="add ${list}"]`);
-  if (adder instanceof HTMLElement) adder.focus();
-  await preview(form);
+function inPlace(form, button) {
+  if (!button || form.matches("[data-plain]")) return undefined;
+  if (form.matches("[data-switches]")) return () => sendSwitch(form, button);
+  if (!form.matches("[data-editor]")) return undefined;
+  if (button.name === "rearrange") return () => rearrange(form, button);
+  return button.value === "preview" && button.matches(".default") ? () => preview(form).then(() => true) : undefined;
 }
 
-/** @param {() => void} update */
-function whenTypingPauses(update) {
+document.addEventListener("submit", async (event) => {
+  const form = /** @type {HTMLFormElement} */ (event.target);
+  const button = /** @type {HTMLButtonElement | null} */ (event.submitter);
   clearTimeout(pause);
-  pause = setTimeout(update, 250);
-}
+  if (form.getAttribute("method") !== "post") return;
+  if (sending === form || (form.dataset.confirm && !confirm(form.dataset.confirm))) return event.preventDefault();
+  sending = form;
+  const handle = inPlace(form, button);
+  // If the next page does not come, the form can be sent again.
+  if (!handle) return void setTimeout(() => (sending = undefined), 5000);
+  event.preventDefault();
+  const handled = await handle();
+  sending = undefined;
+  if (handled) return;
+  form.dataset.plain = "";
+  // A form cannot be sent from inside its own event.
+  setTimeout(() => form.requestSubmit(button));
+});
 
-/** @param {HTMLInputElement} input */
-function keepSliderAndNumberTogether(input) {
-  const twin = input.closest(".slider")?.querySelector(input.type === "range" ? "input[name]" : "input[type=range]");
-  if (twin instanceof HTMLInputElement) twin.value = input.value;
-}
+addEventListener("pageshow", () => (sending = undefined));
 
 document.addEventListener("input", (event) => {
   const input = /** @type {HTMLInputElement} */ (event.target);
   const form = input.form;
   keepSliderAndNumberTogether(input);
-  if (form?.matches("[data-live]")) {
+  if (input.id === "tick-all") {
+    for (const box of document.querySelectorAll("input")) {
+      if (box.form?.id === "retire" && box.type === "checkbox") box.checked = input.checked;
+    }
+  } else if (form?.matches("[data-live]")) {
     whenTypingPauses(() => search(form));
   } else if (form?.matches("[data-editor]") && input.closest("#fields")) {
+    document.querySelector(".toast")?.remove();
     whenTypingPauses(() => preview(form));
   }
 });
 
-document.addEventListener("submit", (event) => {
-  const form = /** @type {HTMLFormElement} */ (event.target);
-  const button = /** @type {HTMLButtonElement | null} */ (event.submitter);
-  clearTimeout(pause);
-  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return event.preventDefault();
-  if (!form.matches("[data-editor]:not([data-plain])") || !button) return;
-  if (button.name === "rearrange") {
+document.addEventListener("click", (event) => {
+  const target = /** @type {Element} */ (event.target);
+  // The second click of a double one may land on what the first has just brought up.
+  if (event.detail > 1 && target.closest("dialog button, .toast button, .switch")) event.preventDefault();
+  if (target.matches(".toast .close")) {
     event.preventDefault();
-    rearrange(form, button);
-  } else if (button.matches(".default")) {
-    event.preventDefault();
-    preview(form);
+    target.closest(".toast")?.remove();
   }
 });
+
+const editor = document.querySelector("[data-editor], #new-override");
 
 document.addEventListener("keydown", (event) => {
   const box = document.querySelector("input[type=search]");
@@ -135,7 +95,19 @@ document.addEventListener("keydown", (event) => {
     event.preventDefault();
     box.focus();
   }
+  if (event.key === "s" && (event.ctrlKey || event.metaKey) && editor instanceof HTMLFormElement) {
+    event.preventDefault();
+    pressSave(editor);
+  }
 });
+
+// Nothing may stand between a person and the kill switch.
+if (editor instanceof HTMLFormElement) guardEdits(editor, () => sending === editor || !!sending?.matches(".emergency"));
+
+// Back and Reload then read the page, and do not send the form again.
+if (document.body.dataset.address) history.replaceState(null, "", document.body.dataset.address);
+
+document.body.classList.add("scripted");
 
 // After a refused save, start at what needs attention.
 const wrong = document.querySelector("[aria-invalid]");
@@ -143,8 +115,7 @@ wrong?.closest("details")?.setAttribute("open", "");
 if (wrong instanceof HTMLElement) {
   wrong.focus();
 } else {
-  const notice = document.querySelector(".conflict, [data-editor] #effect :is(.bad, .needs, .traffic)");
-  notice?.scrollIntoView({ block: "center" });
+  document.querySelector(".conflict")?.scrollIntoView({ block: "center" });
 }
 
 // On a phone the bars of links scroll sideways, and the current one may be out of sight.

@@ -77,6 +77,12 @@ type Signature struct {
 // Open reports whether the request can still be decided on or used.
 func (a *Approval) Open() bool { return a.Status == Pending || a.Status == Approved }
 
+// Repeats reports whether one person has asked for the same change twice, in the same words.
+func Repeats(a, other *Approval) bool {
+	return a.RequestedBy == other.RequestedBy && a.Fingerprint == other.Fingerprint &&
+		a.Reason == other.Reason && a.Evidence == other.Evidence
+}
+
 func (a *Approval) whyClosed() string {
 	if len(a.OutdatedBy) == 0 {
 		return fmt.Sprintf("approval %s is %s", a.Ref, a.Status)

@@ -14,6 +14,7 @@ const (
 	Create         Action = "create" // the flag
 	Update         Action = "update" // a JSON merge patch
 	Delete         Action = "delete"
+	Restore        Action = "restore"         // brings a deleted flag back
 	SetOverride    Action = "set-override"    // the override; levelIds in place of id sets many
 	RemoveOverride Action = "remove-override" // {level, id} or {level, levelIds}
 	Kill           Action = "kill"

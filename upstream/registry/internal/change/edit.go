@@ -143,6 +143,8 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 		return refusal.Conflict("key: there is already a flag %q", c.Name)
 	case c.Action == Promote:
 		return e.promote(doc)
+	case c.Action == Restore:
+		return e.restore(doc)
 	case c.Action == Create:
 		present = &flagset.Flag{}
 	case present == nil:

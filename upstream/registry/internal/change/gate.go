@@ -14,10 +14,14 @@ func isGuarded(f *flagset.Flag) bool { return f != nil && (f.RequiresApproval ||
 
 // needs looks at what a change does and not at how it was asked for, which is why no route is a
 // side door. The markers are those before the change, so clearing one is gated too.
-func (p *Proposal) needs(in Setting) *refusal.Needs {
+func (p *Proposal) needs(action Action, in Setting) *refusal.Needs {
 	n := &refusal.Needs{Approvals: 1}
 	for _, key := range p.Reached {
 		f := p.Before.Flags[key]
+		if f == nil && action == Restore {
+			// Its deletion may have been approved, so one person cannot undo that.
+			f = p.After.Flags[key]
+		}
 		if !isGuarded(f) && !in.Protected {
 			continue
 		}

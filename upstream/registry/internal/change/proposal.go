@@ -88,7 +88,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 	if p.Emergency {
 		return p, nil
 	}
-	p.Needs = p.needs(in)
+	p.Needs = p.needs(c.Action, in)
 	// An import describes a whole state, in which a flag may well be waiting for another.
 	if c.Action != Import {
 		p.Obstacle = checkDependencies(p.Before, p.After, deltas, in.Now)

@@ -21,6 +21,8 @@ type Past struct {
 	Version       int64
 	Action        Action
 	Before, After wire.JSON
+	// PlansLeft are those that a deletion took the flag out of.
+	PlansLeft []string
 }
 
 type overrideTarget struct {
@@ -57,4 +59,32 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 		}
 	}
 	return nil, refusal.Invalid("version", "%s has no version %d to go back to", c.Name, wanted.Version)
+}
+
+// restore brings a deleted flag back as it last was, and into those of its plans that are still there.
+func (e *editor) restore(doc *flagset.Document) error {
+	if doc.Flags[e.Name] != nil {
+		return refusal.Conflict("%s is not deleted", e.Name)
+	}
+	history := e.History(e.Name, 1)
+	if len(history) == 0 || history[0].After != "" {
+		return refusal.NotFound("deleted flag", e.Name)
+	}
+	f, err := flagset.ParseFlag([]byte(history[0].Before), nil)
+	if err != nil {
+		return refusal.Conflict("audit entry %d cannot be read", history[0].Sequence)
+	}
+	doc.Flags = maps.Clone(doc.Flags)
+	doc.Flags[e.Name] = f
+	doc.Plans = maps.Clone(doc.Plans)
+	for _, name := range history[0].PlansLeft {
+		if doc.Plans[name] == nil {
+			e.warn("%s was in the plan %q, which is gone", e.Name, name)
+			continue
+		}
+		plan := *doc.Plans[name]
+		plan.Features = append(slices.Clip(plan.Features), e.Name)
+		doc.Plans[name] = &plan
+	}
+	return nil
 }

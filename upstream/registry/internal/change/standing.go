@@ -23,7 +23,7 @@ func StandingOf(f *flagset.Flag, now time.Time) Standing {
 	case f.KillSwitch:
 		return Standing{Tone: "killed", Text: "Killed"}
 	case bool(f.Inactive):
-		return Standing{Tone: "off", Text: "Off"}
+		return Standing{Tone: "off", Text: "Inactive"}
 	case Expired(f.ExpiresAt, now):
 		return Standing{Tone: "off", Text: "Expired"}
 	case f.Rollout != nil:

@@ -81,6 +81,11 @@ type EntryFilter struct {
 	Before int64
 	// FromVersion is the lowest version of the flag.
 	FromVersion int64
+	// WithSegments adds to a Flag's entries those of the segments that it used at the time.
+	WithSegments bool
+
+	// uses is a pointer so that filters can be compared.
+	uses *[]Use
 }
 
 // where gives the condition of a query on the audit table, and its arguments.
@@ -92,7 +97,11 @@ func (f EntryFilter) where() (condition string, args []any) {
 			args = append(args, arg)
 		}
 	}
-	andIf(f.Flag != "", "kind = 'flag' AND name = ?", f.Flag)
+	if f.Flag != "" {
+		subject, subjects := f.subject()
+		condition += " AND (" + subject + ")"
+		args = subjects
+	}
 	andIf(f.Actor != "", "actor = ?", f.Actor)
 	andIf(f.Action != "", "action = ?", f.Action)
 	andIf(f.Since != 0, "at >= ?", f.Since)

@@ -32,17 +32,21 @@ type Flag struct {
 	// LiftedAt and LiftedRevision are of the last lifting of the kill switch.
 	LiftedAt       wire.Time
 	LiftedRevision int64
-	Spec           string
+	// SplitAt and SplitRevision are of the last change to which user gets which variant.
+	SplitAt       wire.Time
+	SplitRevision int64
+	Spec          string
 }
 
 func (f *Flag) fields() []any {
 	return []any{
 		&f.Key, &f.ID, &f.Version, &f.CreatedAt, &f.UpdatedAt,
-		&f.PercentageAt, &f.LiftedAt, &f.LiftedRevision, &f.Spec,
+		&f.PercentageAt, &f.LiftedAt, &f.LiftedRevision, &f.SplitAt, &f.SplitRevision, &f.Spec,
 	}
 }
 
-const flagColumns = "flag, id, version, created_at, updated_at, percentage_at, lifted_at, lifted_revision, spec"
+const flagColumns = "flag, id, version, created_at, updated_at, " +
+	"percentage_at, lifted_at, lifted_revision, split_at, split_revision, spec"
 
 // Flags reads every flag.
 func (tx *Tx) Flags() []Flag {
@@ -58,6 +62,8 @@ func (tx *Tx) PutFlag(f Flag) {
 			percentage_at = excluded.percentage_at,
 			lifted_at = excluded.lifted_at,
 			lifted_revision = excluded.lifted_revision,
+			split_at = excluded.split_at,
+			split_revision = excluded.split_revision,
 			spec = excluded.spec`
 	execEach(tx, query, []Flag{f}, (*Flag).fields)
 }

@@ -91,24 +91,35 @@ func (tx *Tx) exec(query string, args ...any) int64 {
 
 // eachRow reads each row into a T, through the pointers that fields gives.
 func eachRow[T any](tx *Tx, fields func(*T) []any, visit func(T), query string, args ...any) {
+	findRow(tx, fields, func(row T) bool {
+		visit(row)
+		return false
+	}, query, args...)
+}
+
+// findRow reads rows until one passes, and gives that one or the zero value.
+func findRow[T any](tx *Tx, fields func(*T) []any, passes func(T) bool, query string, args ...any) (none T) {
 	if !tx.accepts(args) {
-		return
+		return none
 	}
 	found, err := tx.tx.QueryContext(tx.ctx, tx.inDialect(query), args...)
 	if err != nil {
 		tx.err = err
-		return
+		return none
 	}
 	defer found.Close()
 	for found.Next() {
 		var row T
 		tx.err = found.Scan(fields(&row)...)
 		if tx.err != nil {
-			return
+			return none
 		}
-		visit(row)
+		if passes(row) {
+			return row
+		}
 	}
 	tx.err = found.Err()
+	return none
 }
 
 // rows reads all the rows, or none if there is a failure.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,6 +33,20 @@ func FindTraces(tx *store.Tx, user string) Traces {
 	})
 	t.flags = slices.Collect(maps.Keys(flags))
 	return t
+}
+
+var plainRun = regexp.MustCompile(`[A-Za-z0-9]{1,40}`)
+
+// LatestSample is a user's newest since a time, or the zero Sample.
+func LatestSample(tx *store.Tx, user string, since wire.Time) store.Sample {
+	// However JSON spells an id, its letters and digits stay as they are.
+	hint := ""
+	for _, run := range plainRun.FindAllString(user, -1) {
+		if len(run) >= len(hint) {
+			hint = run
+		}
+	}
+	return tx.LatestSample(since, hint, func(context string) bool { return isOf(context, user) })
 }
 
 // isOf reads ids as the evaluator does: under either name, and a whole number as its digits.

@@ -15,19 +15,31 @@ func Failure(tx *store.Tx, f *flagset.Flag, row store.Flag, now time.Time) strin
 		return ""
 	}
 	rule := f.AutoRollback
-	window := time.Duration(rule.Window)
 	var sum ErrorRate
-	for _, o := range tx.Outcomes(row.Key, wire.At(now.Add(-window)).Floor(time.Second)) {
+	byVariant := map[string]ErrorRate{}
+	for _, o := range tx.Outcomes(row.Key, wire.At(now.Add(-time.Duration(rule.Window))).Floor(time.Second)) {
 		// Errors from before the kill switch was lifted are old news. Revisions say so without trusting a clock.
 		sinceLifted := o.Revision >= row.LiftedRevision || o.Revision == 0 && o.At > row.LiftedAt
 		if o.Enabled && sinceLifted {
 			sum.add(o)
+			own := byVariant[o.Variant]
+			own.add(o)
+			byVariant[o.Variant] = own
 		}
 	}
+	for _, variant := range f.Variants {
+		if figures := pastLimit(byVariant[storable(variant.Name)], rule); figures != "" {
+			return fmt.Sprintf("with the variant %.60q, %s", variant.Name, figures)
+		}
+	}
+	return pastLimit(sum, rule)
+}
+
+func pastLimit(sum ErrorRate, rule *flagset.AutoRollback) string {
 	underLimit := float64(sum.Errors)*float64(flagset.Everyone) < float64(rule.ErrorRate)*float64(sum.Total)
-	if sum.Total < rule.MinSamples || underLimit {
+	if sum.Total == 0 || sum.Total < rule.MinSamples || underLimit {
 		return ""
 	}
 	return fmt.Sprintf("%d of %d runs failed in %v (%.1f%%), and the limit is %s%%",
-		sum.Errors, sum.Total, window, sum.Percent, rule.ErrorRate)
+		sum.Errors, sum.Total, time.Duration(rule.Window), sum.Percent, rule.ErrorRate)
 }

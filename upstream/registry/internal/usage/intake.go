@@ -125,12 +125,14 @@ func (o opening) outcomes() (outcomes []store.Outcome) {
 			continue
 		}
 		outcomes = append(outcomes, store.Outcome{
-			Flag:     own(outcome.Flag),
-			At:       o.at(cmp.Or(outcome.Time, o.Time)),
-			Enabled:  outcome.Enabled,
-			Revision: outcome.Revision,
-			Total:    outcome.Total,
-			Errors:   outcome.Errors,
+			Flag:        own(outcome.Flag),
+			At:          o.at(cmp.Or(outcome.Time, o.Time)),
+			Enabled:     outcome.Enabled,
+			Revision:    outcome.Revision,
+			Total:       outcome.Total,
+			Errors:      outcome.Errors,
+			Variant:     own(storable(outcome.Variant)),
+			Conversions: outcome.Conversions,
 		})
 	}
 	return outcomes

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -25,6 +27,8 @@ type Usage struct {
 	Enabled        ErrorRate        `json:"outcomesEnabled"`
 	Disabled       ErrorRate        `json:"outcomesDisabled"`
 	LastEvaluated  wire.Time        `json:"lastEvaluated"`
+	// Experiment is for a flag with variants. It goes back to their last change, whatever the span.
+	Experiment *experiment.Comparison `json:"experiment,omitzero"`
 }
 
 // Point is one step of a Usage.
@@ -45,14 +49,16 @@ type StepUsers struct {
 
 // ErrorRate sums reported outcomes.
 type ErrorRate struct {
-	Total   int64   `json:"total"`
-	Errors  int64   `json:"errors"`
-	Percent float64 `json:"errorRate"`
+	Total       int64   `json:"total"`
+	Errors      int64   `json:"errors"`
+	Percent     float64 `json:"errorRate"`
+	Conversions int64   `json:"conversions,omitzero"`
 }
 
 func (r *ErrorRate) add(o store.Outcome) {
 	r.Total += o.Total
 	r.Errors += o.Errors
+	r.Conversions += o.Conversions
 	r.Percent = 100 * float64(r.Errors) / float64(max(r.Total, 1))
 }
 
@@ -124,6 +130,31 @@ func Of(tx *store.Tx, key string, unstored []store.Sketch, span time.Duration, n
 	unstored = slices.DeleteFunc(unstored, func(s store.Sketch) bool { return s.Day < firstDay })
 	u.estimateUsers(append(tx.Sketches([]string{key}, firstDay), unstored...))
 	return u
+}
+
+// Experiment compares a flag's variants. It is nil for a flag with fewer than two.
+func Experiment(tx *store.Tx, f *flagset.Flag, row store.Flag) *experiment.Comparison {
+	if len(f.Variants) < 2 {
+		return nil
+	}
+	outcomes := tx.OutcomesOfSplit(row)
+	baseline := max(f.VariantIndex(f.Default.Variant), 0)
+	arms := make([]experiment.Arm, len(f.Variants))
+	for i, variant := range f.Variants {
+		arms[i] = experiment.Arm{Variant: variant.Name, Weight: variant.Weight}
+		// Those outside a rollout were not in the split. They stand in only for a default that is not in it either.
+		takesAll := i == baseline && variant.Weight == 0
+		for _, o := range outcomes {
+			if o.Variant == storable(variant.Name) && (o.Enabled || takesAll) {
+				arms[i].Total += o.Total
+				arms[i].Errors += o.Errors
+				arms[i].Conversions += o.Conversions
+			}
+		}
+	}
+	comparison := experiment.Compare(arms, baseline)
+	comparison.Since = max(row.SplitAt, row.CreatedAt)
+	return comparison
 }
 
 // Week gives each flag's evaluations over the last 7 days, in steps of 6 hours.

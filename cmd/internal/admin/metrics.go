@@ -1,0 +1,112 @@
+package admin
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"math"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/flagedge/flagedge/cmd/internal/cell"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// Metrics shows a flag's analytics over a span.
+func (c *Client) Metrics(key, span string) error {
+	answer, err := c.Raw(http.MethodGet, Path("features", key, "analytics"), url.Values{"range": {span}}, nil)
+	return Show(c, answer, err, func(u registry.Usage) {
+		c.say("%s: %s evaluations in %s.\n", key, humanize.Comma(u.Evaluations), span)
+		if u.Evaluations > 0 {
+			c.table("VARIANT EVALUATIONS SHARE USERS", shareRows(u.ByVariant, u.UsersByVariant, u.Evaluations))
+			c.say("")
+			c.table("SOURCE EVALUATIONS SHARE", shareRows(u.BySource, nil, u.Evaluations))
+		}
+		if u.Enabled.Total+u.Disabled.Total > 0 {
+			c.say("\nErrors: %.1f%% of %d runs with the flag on, and %.1f%% of %d with it off.",
+				u.Enabled.Percent, u.Enabled.Total, u.Disabled.Percent, u.Disabled.Total)
+		}
+		c.compareVariants(u)
+	})
+}
+
+func (c *Client) compareVariants(u registry.Usage) {
+	x := u.Experiment
+	if x == nil || x.Users() == 0 {
+		return
+	}
+	var rows [][]string
+	for _, arm := range x.Variants {
+		rows = append(rows, []string{
+			arm.Variant,
+			humanize.Comma(arm.Total),
+			fmt.Sprintf("%.2f%% %s", arm.ConversionRate, arm.ConversionDifference),
+			fmt.Sprintf("%.2f%% %s", arm.ErrorRate, arm.ErrorDifference),
+			arm.Verdict,
+		})
+	}
+	c.say("\nSince %s, with differences in points:\n", x.Since.Time().Format(time.RFC3339))
+	c.table("VARIANT USERS CONVERSIONS ERRORS VERDICT", rows)
+	c.say("\nVerdict: %s.", cell.Line(x.Verdict))
+	c.showWarnings(x.Warnings)
+}
+
+// AllMetrics shows a line of analytics for each flag. As JSON, it is Metrics' answers by key.
+func (c *Client) AllMetrics(span string) error {
+	flags, err := c.pages("/features", url.Values{}, math.MaxInt32)
+	if err != nil {
+		return err
+	}
+	usage := map[string]json.RawMessage{}
+	for _, text := range flags.Data {
+		var f listedFlag
+		if err := json.Unmarshal(text, &f); err != nil {
+			return err
+		}
+		path := Path("features", f.Key, "analytics")
+		usage[f.Key], err = c.Raw(http.MethodGet, path, url.Values{"range": {span}}, nil)
+		if err != nil {
+			return err
+		}
+	}
+	answer, err := json.Marshal(usage)
+	return Show(c, answer, err, func(usage map[string]registry.Usage) {
+		var rows [][]string
+		for _, key := range slices.Sorted(maps.Keys(usage)) {
+			rows = append(rows, usageRow(key, usage[key]))
+		}
+		c.table("KEY EVALUATIONS VARIANTS ERRORS-ON ERRORS-OFF", rows)
+	})
+}
+
+func usageRow(key string, u registry.Usage) []string {
+	var shares []string
+	for _, row := range shareRows(u.ByVariant, nil, max(u.Evaluations, 1)) {
+		shares = append(shares, row[0]+" "+row[2])
+	}
+	rate := func(r registry.ErrorRate) string {
+		if r.Total == 0 {
+			return ""
+		}
+		return fmt.Sprintf("%.1f%%", r.Percent)
+	}
+	return []string{key, humanize.Comma(u.Evaluations), strings.Join(shares, ", "), rate(u.Enabled), rate(u.Disabled)}
+}
+
+// shareRows has each name's count and share of the total, and its users unless that map is nil.
+func shareRows(counts, users map[string]int64, total int64) (rows [][]string) {
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		share := 100 * float64(counts[name]) / float64(total)
+		row := []string{name, humanize.Comma(counts[name]), fmt.Sprintf("%.1f%%", share)}
+		if users != nil {
+			row = append(row, humanize.Comma(users[name]))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}

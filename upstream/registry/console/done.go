@@ -1,0 +1,110 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry"
+)
+
+// The only messages that an address can bring up, so that a link cannot put words in the console's mouth.
+var doneMessages = map[string]string{
+	"saved":       "Saved. Edges serve it within a second.",
+	"created":     "Created.",
+	"deleted":     "Deleted.",
+	"restored":    "Restored, as it last was.",
+	"unchanged":   "Nothing had changed, so nothing was saved.",
+	"killed":      "The kill switch is set.",
+	"lifted":      "The kill switch is lifted.",
+	"rolled-back": "Rolled back to 0%.",
+	"reverted":    "Reverted, as a new version.",
+	"promoted":    "Promoted. Edges serve it within a second.",
+	"requested":   "Approval has been requested. Nothing changes until it is approved and applied.",
+	"approved":    "You have approved it.",
+	"rejected":    "It is rejected.",
+	"revoked":     "The token is revoked.",
+	switchedOn:    "Switched on.",
+	switchedOff:   "Switched off.",
+}
+
+const switchedOn, switchedOff = "switched-on", "switched-off"
+
+var doneByAction = map[registry.Action]string{
+	registry.Create:        "created",
+	registry.Delete:        "deleted",
+	registry.DeleteSegment: "deleted",
+	registry.DeletePlan:    "deleted",
+	registry.Restore:       "restored",
+	registry.Kill:          "killed",
+	registry.LiftKill:      "lifted",
+	registry.Rollback:      "rolled-back",
+	registry.Revert:        "reverted",
+	registry.Promote:       "promoted",
+}
+
+// A doneNote says what the last form did.
+type doneNote struct {
+	Text string
+	// Undo is the action that takes it back, on the flag Key at Version.
+	Undo, Key string
+	Version   int64
+}
+
+// finish goes to a page of ours, which says what was done.
+func (v *visit) finish(to, done string, more ...string) error {
+	u, err := url.Parse(to)
+	if err != nil {
+		return err
+	}
+	return v.redirect(withQuery(u, append(more, "done", done)...))
+}
+
+// finishChange names the flag, and the version that the change left it at, which is 0 if it is gone.
+func (v *visit) finishChange(to string, c registry.Change, applied *registry.Applied) error {
+	if len(applied.Deltas) == 0 {
+		return v.finish(to, "unchanged")
+	}
+	done := cmp.Or(doneByAction[c.Action], "saved")
+	if c.Kind() != registry.KindFlag {
+		return v.finish(to, done)
+	}
+	switch v.r.PostFormValue("action") {
+	case turnOn:
+		done = switchedOn
+	case turnOff:
+		done = switchedOff
+	}
+	var version int64
+	if f, err := applied.State.Flag(c.Name); err == nil {
+		version = f.Version
+	}
+	return v.finish(to, done, "about", fmt.Sprint(c.Name, "@", version))
+}
+
+// done is nil if there is nothing to say. It names a flag only while the flag is as the address says.
+func (v *visit) done() *doneNote {
+	done := v.query("done")
+	if doneMessages[done] == "" {
+		return nil
+	}
+	note := &doneNote{Text: doneMessages[done]}
+	key, version, _ := strings.Cut(v.query("about"), "@")
+	if !v.actor.May(registry.Read) || !flagset.ValidKey(key) {
+		return note
+	}
+	f, gone := v.state.Flag(key)
+	switch {
+	case gone != nil && done == "deleted" && v.deletionOf(key) != nil:
+		return &doneNote{Text: key + " is deleted.", Undo: string(registry.Restore), Key: key}
+	case gone != nil || version != strconv.FormatInt(f.Version, 10):
+	case done == switchedOn && !bool(f.Inactive):
+		return &doneNote{Text: key + " is switched on.", Undo: turnOff, Key: key, Version: f.Version}
+	case done == switchedOff && bool(f.Inactive):
+		return &doneNote{Text: key + " is switched off.", Undo: turnOn, Key: key, Version: f.Version}
+	}
+	return note
+}

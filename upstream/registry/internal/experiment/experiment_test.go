@@ -1,0 +1,138 @@
+package experiment
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// A world is the truth behind a simulated test.
+type world struct {
+	weights    []int64
+	converting []float64
+	failing    float64
+	// perLook is how many users come between two looks.
+	perLook int
+}
+
+// run looks so many times, or until look has seen enough.
+func (w world) run(seed, looks int, look func(*Comparison) (enough bool)) {
+	source := rand.NewPCG(uint64(seed), 17)
+	draw := func(n int64, p float64) int64 {
+		if n == 0 || p >= 1 {
+			return n
+		}
+		return int64(distuv.Binomial{N: float64(n), P: p, Src: source}.Rand())
+	}
+	arms := make([]Arm, len(w.weights))
+	for range looks {
+		left, weightLeft := int64(w.perLook), int64(0)
+		for _, weight := range w.weights {
+			weightLeft += weight
+		}
+		for i, weight := range w.weights {
+			users := draw(left, float64(weight)/float64(weightLeft))
+			left -= users
+			weightLeft -= weight
+			arms[i].Variant = fmt.Sprint("v", i)
+			arms[i].Weight = weight
+			arms[i].Total += users
+			arms[i].Conversions += draw(users, w.converting[min(i, len(w.converting)-1)])
+			arms[i].Errors += draw(users, w.failing)
+		}
+		if look(Compare(arms, 0)) {
+			return
+		}
+	}
+}
+
+func TestEqualVariantsSeldomHaveAWinnerHoweverOftenOneLooks(t *testing.T) {
+	const tests = 2000
+	for name, w := range map[string]world{
+		"two at 10%":       {weights: []int64{1, 1}, converting: []float64{0.1}, failing: 0.02, perLook: 400},
+		"many users":       {weights: []int64{1, 1}, converting: []float64{0.5}, failing: 0.3, perLook: 20_000},
+		"five":             {weights: []int64{1, 1, 1, 1, 1}, converting: []float64{0.1}, failing: 0.02, perLook: 1000},
+		"rare and unequal": {weights: []int64{99, 1}, converting: []float64{0.005}, failing: 0.001, perLook: 5000},
+		"a small default":  {weights: []int64{1, 19}, converting: []float64{0.02}, failing: 0.001, perLook: 500},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			var winners, findings, misfits int
+			for seed := range tests {
+				var won, found, misfit int
+				w.run(seed, 100, func(c *Comparison) bool {
+					if c.Winner != "" {
+						won = 1
+					}
+					if c.Verdict != tooEarly && c.Verdict != noDifference {
+						found = 1
+					}
+					misfit = max(misfit, len(c.Warnings))
+					return false
+				})
+				winners, findings, misfits = winners+won, findings+found, misfits+misfit
+			}
+			t.Logf("of %d: %d ever named a winner, %d any difference, %d a misfit", tests, winners, findings, misfits)
+			if findings > tests/20 || winners > tests/20 || misfits > tests/200 {
+				t.Error("too many")
+			}
+		})
+	}
+}
+
+func TestHowManyUsersFindTenAgainstTwelvePercent(t *testing.T) {
+	w := world{weights: []int64{1, 1}, converting: []float64{0.10, 0.12}, failing: 0.01, perLook: 200}
+	var needed []int64
+	for seed := range 2000 {
+		w.run(seed, 500, func(c *Comparison) bool {
+			if c.Winner == "v1" {
+				needed = append(needed, c.Users()/2)
+			}
+			return c.Winner != ""
+		})
+	}
+	slices.Sort(needed)
+	if len(needed) < 1995 {
+		t.Fatalf("only %d found it", len(needed))
+	}
+	t.Logf("users in each variant: %d for half of the tests, %d for 80%%, %d for 95%%", needed[1000], needed[1600], needed[1900])
+	if needed[1600] > 9000 {
+		t.Error("the manual says fewer")
+	}
+}
+
+func TestVerdicts(t *testing.T) {
+	arm := func(name string, weight, total, conversions, errors int64) Arm {
+		return Arm{Variant: name, Weight: weight, Total: total, Conversions: conversions, Errors: errors}
+	}
+	a := arm("a", 1, 10_000, 1000, 100)
+	for _, c := range []struct {
+		arms                     []Arm
+		winner, verdict, warning string
+	}{
+		{arms: []Arm{arm("a", 1, 0, 0, 0), arm("b", 1, 0, 0, 0)}, verdict: tooEarly},
+		{arms: []Arm{arm("a", 1, 99, 0, 0), arm("b", 1, 99, 99, 0)}, verdict: tooEarly},
+		{arms: []Arm{a, arm("b", 1, 10_000, 1100, 100)}, verdict: tooEarly},
+		{arms: []Arm{a, arm("b", 1, 10_000, 1300, 100)}, winner: "b", verdict: "b is winning: against a, b converts better"},
+		{arms: []Arm{a, arm("b", 1, 10_000, 700, 100)}, winner: "a", verdict: "a is winning: against a, b converts worse"},
+		{arms: []Arm{a, arm("b", 1, 10_000, 1300, 400)}, verdict: "no winner so far: against a, b converts better, and fails more often"},
+		{
+			arms:   []Arm{a, arm("b", 1, 10_000, 1300, 100), arm("c", 1, 10_000, 1400, 100)},
+			winner: "c", verdict: "c is winning: against a, b converts better; c converts better",
+		},
+		{arms: []Arm{arm("a", 1, 1e6, 1e5, 0), arm("b", 1, 1e6, 1e5, 0)}, verdict: noDifference},
+		{arms: []Arm{a, arm("b", 1, 9000, 900, 90)}, verdict: tooEarly, warning: "(10000 and 9000) do not fit the weights (1:1)"},
+		{arms: []Arm{a, arm("b", 0, 10_000, 5000, 100)}, verdict: tooEarly, warning: "b has no weight"},
+	} {
+		got := Compare(c.arms, 0)
+		rig.Equal(t, fmt.Sprint(c.arms), []string{got.Winner, got.Verdict}, []string{c.winner, c.verdict})
+		rig.Equal(t, "whether it warns", len(got.Warnings) > 0, c.warning != "")
+		rig.Contains(t, strings.Join(got.Warnings, ""), c.warning)
+	}
+}

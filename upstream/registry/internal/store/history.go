@@ -1,0 +1,52 @@
+package store
+
+import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+
+// Use is a stretch of the audit log in which a flag used a segment.
+type Use struct {
+	Segment       string
+	After, Before int64
+}
+
+// WithUses has a filter also select the segments' entries in those stretches.
+func WithUses(f EntryFilter, uses []Use) EntryFilter {
+	// SQLite refuses a condition that is 1,000 deep.
+	const most = 500
+	f.uses = new(uses[max(len(uses)-most, 0):])
+	return f
+}
+
+func (f EntryFilter) subject() (condition string, args []any) {
+	condition = "kind = 'flag' AND name = ?"
+	args = []any{f.Flag}
+	if f.uses == nil {
+		return condition, args
+	}
+	for _, use := range *f.uses {
+		condition += " OR kind = 'segment' AND name = ? AND sequence > ? AND sequence < ?"
+		args = append(args, use.Segment, use.After, use.Before)
+	}
+	return condition, args
+}
+
+// SegmentMentions reads a flag's entries, the oldest first. They have only their Sequence, and their
+// After if that may name a segment.
+func (tx *Tx) SegmentMentions(key string) []Entry {
+	const query = `SELECT sequence, CASE WHEN after_json LIKE '%in_segment%' THEN after_json ELSE '' END
+		FROM audit WHERE environment = @env AND kind = 'flag' AND name = ? ORDER BY sequence`
+	return rows(tx, func(e *Entry) []any { return []any{&e.Sequence, &e.After} }, query, key)
+}
+
+// Deletions reads the last entry of each flag that is gone, the newest first, without its Before.
+func (tx *Tx) Deletions() []Entry {
+	const query = `SELECT name, at, version, actor, reason FROM audit WHERE environment = @env AND sequence IN (
+			SELECT MAX(sequence) FROM audit WHERE environment = @env AND kind = 'flag' GROUP BY name
+		) AND after_json = '' ORDER BY sequence DESC`
+	return rows(tx, func(e *Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
+}
+
+// PlanEntriesAt reads what was done to plans at one instant.
+func (tx *Tx) PlanEntriesAt(at wire.Time) []Entry {
+	const query = "SELECT " + entryColumns + " FROM audit WHERE environment = @env AND kind = 'plan' AND at = ?"
+	return rows(tx, (*Entry).fields, query, at)
+}
