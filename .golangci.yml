@@ -56,6 +56,8 @@ linters:
             - github.com/flagedge/flagedge/edge/internal/jsontape
             - github.com/flagedge/flagedge/edge/internal/scalar
             - github.com/flagedge/flagedge/edge/internal/spelling
+            - github.com/flagedge/flagedge/edge/internal/unleash
+            - github.com/twmb/murmur3
             - go.yaml.in/yaml/v3
             - golang.org/x/text
         offline:

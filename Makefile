@@ -12,7 +12,7 @@ FUZZTIME ?= 30s
 # The race detector triples the time, so it is on in CI, or with RACE=-race.
 RACE ?= $(if $(filter true,$(CI)),-race)
 
-.PHONY: build run demo test lint compat image-check bench peers soak dist fuzz
+.PHONY: build run demo test test-packages lint compat image-check bench peers soak dist fuzz
 
 build:
 	$(BUILD) -o bin/flagedge ./cmd/flagedge
@@ -40,7 +40,7 @@ test:
 	go test $(RACE) -count=1 -timeout 30m -parallel $(if $(RACE),3,6) ./...; \
 	$(if $(RACE),go test -count=1 -run Allocation ./bench)
 
-lint: $(LINTER) examples/node_modules
+lint: $(LINTER) test-packages
 	go vet ./...
 	go mod tidy -diff
 	$(LINTER) run
@@ -68,8 +68,10 @@ fuzz:
 	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/internal/jsontape
 	go test -run '^$$' -fuzz FuzzRequest -fuzztime $(FUZZTIME) ./edge/httpapi
 
-examples/node_modules: examples/package-lock.json
-	npm ci --prefix examples --ignore-scripts --no-audit --no-fund
+test-packages: examples/node_modules loadtest/rig/testdata/unleash/node_modules
+
+%/node_modules: %/package-lock.json
+	npm ci --prefix $* --ignore-scripts --no-audit --no-fund
 
 $(LINTER):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)

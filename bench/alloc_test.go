@@ -5,6 +5,9 @@
 package bench
 
 import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"runtime"
 	"testing"
 
@@ -14,7 +17,9 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
 // everyStep adds to the workload what it lacks, so that every step and operator is held to the rule.
@@ -80,6 +85,53 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 				rig.Must(t, err)
 				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes, Recorder: recorder}, options)
 				expectNoAllocation(t, p, inTurn(100, request), state == "hit")
+			})
+		}
+	}
+}
+
+const everyUnleashTest = `{"name":"odd","enabled":true,"dependencies":[{"feature":"split_0009","variants":["control"]}],"strategies":[
+	{"name":"remoteAddress","parameters":{"IPs":"10.0.0.0/8"}},
+	{"name":"default","constraints":[{"contextName":"email","operator":"STR_CONTAINS","values":["Ä"],"caseInsensitive":true}]},
+	{"name":"default","constraints":[{"contextName":"email","operator":"REGEX","value":"^\\w$"}]},
+	{"name":"default","constraints":[{"contextName":"email","operator":"NUM_EQ","value":"1"}]},
+	{"name":"default","constraints":[{"contextName":"email","operator":"IN_CIDR","values":["::1"]}]},
+	{"name":"default","constraints":[{"contextName":"currentTime","operator":"DATE_AFTER","value":"2999-01-01T00:00:00Z"}]}]}`
+
+func TestNoAllocationForUnleash(t *testing.T) {
+	const token = "Authorization: " + rig.UnleashFrontend
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `{"tokens":[{"token":%q,"type":"frontend","projects":["*"]},{"token":%q,"type":"client","projects":["*"]}],"features":[%s,%s}`,
+			rig.UnleashFrontend, rig.UnleashBackend, everyUnleashTest, asJSON(t, unleashFeatures())[1:])
+	}))
+	defer server.Close()
+	for name, request := range map[string]func(user int) string{
+		"get": frontendRequest("/api/frontend"),
+		"proxied": func(n int) string {
+			return get(frontendPath("/api/proxy/all", n), token, "X-Forwarded-For: 8.8.8.8, 10.0.0.1")
+		},
+		"post": func(n int) string {
+			return post("/api/frontend", `{"userId":"u","properties":`+workload.Context(n)+"}", token)
+		},
+		"ofrep": func(n int) string { return post(bulkPath, workload.Body(n), token) },
+		"client": func(int) string {
+			return get("/api/client/features", "Authorization: "+rig.UnleashBackend, "Accept-Encoding: gzip")
+		},
+	} {
+		for state, cacheBytes := range map[string]int64{"uncached": 0, "hit": 64 << 20} {
+			t.Run(name+"/"+state, func(t *testing.T) {
+				recorder, err := analytics.NewRecorder(analytics.Options{})
+				rig.Must(t, err)
+				e, err := edge.New(edge.Options{CacheBytes: cacheBytes, Recorder: recorder})
+				rig.Must(t, err)
+				defer e.Close()
+				api := unleashapi.New(e, unleashapi.Options{TrustProxy: true})
+				behind, err := unleash.Follow(api, unleash.Options{URL: server.URL, Tokens: []string{rig.UnleashBackend}})
+				rig.Must(t, err)
+				defer behind.Close()
+				rig.Must(t, e.Wait(t.Context()))
+				p := pipeTo(t, e, httpapi.Options{Guest: api.Guest(behind)})
+				expectNoAllocation(t, p, inTurn(100, request), state == "hit" && name != "client")
 			})
 		}
 	}

@@ -37,6 +37,10 @@ func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions edge.Options, opt
 	rig.Must(tb, err)
 	tb.Cleanup(e.Close)
 	rig.Must(tb, e.Load(doc))
+	return pipeTo(tb, e, options)
+}
+
+func pipeTo(tb testing.TB, e *edge.Edge, options httpapi.Options) *pipe {
 	server, err := httpapi.New(e, options)
 	rig.Must(tb, err)
 	tb.Cleanup(server.Close)

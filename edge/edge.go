@@ -60,6 +60,9 @@ func (e *Edge) Parse(name string, data []byte) (*flagset.Frozen, error) {
 // last such document is not indexed again.
 func (e *Edge) LoadFrozen(frozen *flagset.Frozen, stale bool) { e.engine().LoadFrozen(frozen, stale) }
 
+// LoadTable is Load or LoadStale for a table that is compiled already. Options.Force does not apply to it.
+func (e *Edge) LoadTable(compiled *table.Table, stale bool) { e.engine().LoadTable(compiled, stale) }
+
 // SetEnvironment names the documents that are loaded from now on, for the status and for edges that follow this one.
 func (e *Edge) SetEnvironment(name string) { e.engine().SetEnvironment(name) }
 

@@ -27,8 +27,8 @@ type serving struct {
 type offer struct {
 	source.Fetched
 	digest digest
-	// frozen is nil for the document that was being served when the fetch began.
-	frozen *flagset.Frozen
+	// read is nil for the document that was being served when the fetch began.
+	read *document
 }
 
 // needs reports whether every upstream before l has failed.
@@ -65,12 +65,12 @@ func (f *Follower) synchronise(ctx context.Context, l *link) (fresh bool, err er
 		o.digest = sha256.Sum256(fetched.Data)
 	}
 	if o.digest != before.digest {
-		o.frozen, err = l.parse(o)
+		o.read, err = l.parse(o)
 		if err != nil {
 			return false, err
 		}
 	}
-	if o.frozen != nil && isUnused(l, o.frozen.Document()) {
+	if o.read != nil && isUnused(l, o.read.content()) {
 		// The saved copy must have its say before an empty document can overwrite it.
 		f.restore()
 	}
@@ -100,15 +100,15 @@ func (f *Follower) knowsBetter(l *link) bool {
 	return len(served.Keys()) > 0 && !fromThisFile
 }
 
-func (l *link) parse(o offer) (*flagset.Frozen, error) {
+func (l *link) parse(o offer) (*document, error) {
 	if o.digest == l.refused.digest {
 		return nil, l.refused.err
 	}
-	frozen, err := l.follower.edge.Parse(l.source.Name(), o.Data)
+	read, err := l.follower.read(l.source.Name(), o.Data)
 	if err != nil {
 		l.refused.digest, l.refused.err = o.digest, err
 	}
-	return frozen, err
+	return read, err
 }
 
 func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
@@ -121,8 +121,8 @@ func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
 	o.Environment = cmp.Or(o.Environment, f.options.environment(), f.environment)
 	served := f.edge.Table()
 	var doc *flagset.Document
-	if o.frozen != nil {
-		doc = o.frozen.Document()
+	if o.read != nil {
+		doc = o.read.content()
 	}
 	switch {
 	case !f.needs(l):
@@ -141,8 +141,9 @@ func (f *Follower) accept(l *link, o offer) (fresh bool, err error) {
 		sameRevision := doc.Revision > 0 && doc.Revision == served.Document().Revision
 		return sameRevision && !o.Stale, nil
 	default:
-		f.load(o.frozen, o.Environment, o.Stale)
-		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", len(doc.Flags)))
+		f.load(o.read, o.Environment, o.Stale)
+		flags := len(f.edge.Table().Keys())
+		l.log.Info("serving a new document", zap.Int64("revision", doc.Revision), zap.Int("flags", flags))
 		f.keeper.keep(o)
 	}
 	f.serving = serving{from: l, tag: cmp.Or(o.Tag, f.tagIfUnchanged(o.Fetched)), digest: o.digest}
@@ -168,13 +169,17 @@ func believed(first, stale bool, offered, served int64) bool {
 	return first && (!stale || offered == served)
 }
 
-func (f *Follower) load(frozen *flagset.Frozen, environment string, stale bool) {
+func (f *Follower) load(d *document, environment string, stale bool) {
 	f.environment = environment
 	f.edge.SetEnvironment(environment)
-	f.edge.LoadFrozen(frozen, stale)
-	for _, warning := range f.edge.Table().Warnings() {
-		f.log.Warn(warning)
+	d.loadInto(f.edge, stale)
+	warnings := f.edge.Table().Warnings()
+	for _, warning := range warnings {
+		if !slices.Contains(f.warned, warning) {
+			f.log.Warn(warning)
+		}
 	}
+	f.warned = warnings
 }
 
 // record notes an attempt's outcome, and wakes the fallbacks if they are needed now.

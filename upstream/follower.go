@@ -13,6 +13,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -21,6 +22,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
 
@@ -39,6 +41,11 @@ type Options struct {
 	// Poll is how often to ask even without a notice. The default is 30 s.
 	Poll   time.Duration
 	Logger *zap.Logger
+
+	// Header is sent to HTTP upstreams.
+	Header http.Header
+	// Read compiles documents of another format than ours.
+	Read func(data []byte) (*table.Table, error)
 
 	// Analytics lists sinks, for Open and NewRecorder: file:PATH, stdout, or an HTTP or Redis URL. With
 	// none, analytics go to the registry behind the upstream, if there is one; "off" stops that.
@@ -70,6 +77,8 @@ type Follower struct {
 	serving   serving
 	// environment is that of the document being served, if it has one.
 	environment string
+	// warned is what has been logged of it.
+	warned []string
 	// settled is closed once a document is served, or every upstream has been tried.
 	settled chan struct{}
 	settle  func()
@@ -125,7 +134,7 @@ func (f *Follower) open() error {
 		return fmt.Errorf("%w: none was given", ErrBadSource)
 	}
 	for i, text := range f.options.asking(f.options.Sources) {
-		config := source.Config{Timeout: 5 * f.options.pace, Silence: 12 * f.options.pace}
+		config := source.Config{Timeout: 5 * f.options.pace, Silence: 12 * f.options.pace, Header: f.options.Header}
 		if source.GetsToken(text, f.options.Sources) {
 			config.Token = f.options.Token
 		}

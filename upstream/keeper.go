@@ -70,8 +70,8 @@ func (k *keeper) save() {
 		return
 	}
 	text, sum := o.Data, o.digest
-	if !o.frozen.FromJSON() {
-		text = edge.NewSnapshot(o.frozen.Document()).JSON()
+	if o.read.isYAML() {
+		text = edge.NewSnapshot(o.read.content()).JSON()
 		sum = sha256.Sum256(text)
 	}
 	origin := saved.Origin{Environment: o.Environment, Chosen: k.follower.options.environment() != ""}
@@ -96,9 +96,13 @@ func (f *Follower) restore() {
 			return
 		}
 		log := f.log.With(zap.String("path", f.keeper.place.Path))
-		frozen, origin, err := f.keeper.place.Read()
+		var read *document
+		data, origin, err := f.keeper.place.Read()
 		if err == nil {
 			err = f.checkSaved(origin)
+		}
+		if err == nil {
+			read, err = f.read(f.keeper.place.Path, data)
 		}
 		if err != nil {
 			if !errors.Is(err, fs.ErrNotExist) {
@@ -106,9 +110,9 @@ func (f *Follower) restore() {
 			}
 			return
 		}
-		f.load(frozen, origin.Environment, true)
+		f.load(read, origin.Environment, true)
 		savedAt := origin.SavedAt
-		revision := frozen.Document().Revision
+		revision := read.content().Revision
 		log.Warn("serving the last-known-good copy", zap.Int64("revision", revision), zap.Time("savedAt", savedAt))
 		f.mu.Lock()
 		defer f.mu.Unlock()

@@ -28,16 +28,16 @@ func (c *diffCommand) Run(term *terminal) error {
 	if err != nil {
 		return misuse("--max-change: %w", err)
 	}
-	if c.Contexts == "" {
-		if limit < flagset.Everyone {
-			return misuse("--max-change needs --contexts")
-		}
-		return c.compareFields(term)
+	if c.Contexts == "" && limit < flagset.Everyone {
+		return misuse("--max-change needs --contexts")
 	}
 	before, badOld := offline.Compile(c.Old)
 	after, badNew := offline.Compile(c.New)
 	if err := errors.Join(badOld, badNew); err != nil {
 		return err
+	}
+	if c.Contexts == "" {
+		return c.compareFields(term, before, after)
 	}
 	diff, err := c.replay(term, before, after)
 	if err != nil {
@@ -59,13 +59,19 @@ func (c *diffCommand) Run(term *terminal) error {
 	return nil
 }
 
-func (c *diffCommand) compareFields(term *terminal) error {
-	before, badOld := flagset.ReadFile(c.Old)
-	after, badNew := flagset.ReadFile(c.New)
-	if err := errors.Join(badOld, badNew); err != nil {
-		return err
+func (c *diffCommand) compareFields(term *terminal, before, after *table.Table) (err error) {
+	var report []registry.Account
+	switch {
+	case before.Unleash() == nil && after.Unleash() == nil:
+		report = registry.Compare(before.Document(), after.Document(), c.At.orNow())
+	case before.Unleash() == nil || after.Unleash() == nil:
+		return misuse("one file is Unleash's and one is not, so they can be compared only with --contexts")
+	default:
+		report, err = offline.CompareUnleash(before, after)
+		if err != nil {
+			return err
+		}
 	}
-	report := registry.Compare(before, after, c.At.orNow())
 	if c.JSON {
 		return json.NewEncoder(term.out).Encode(map[string][]registry.Account{"report": report})
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"net/http"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 )
 
 type evalCommand struct {
-	Flags       string          `placeholder:"FILE" predictor:"file" help:"The flag file. Without it, the registry's flags are used."`
+	Flags       string          `placeholder:"FILE" predictor:"file" help:"The flag file, or one of Unleash's. Without it, the registry's flags are used."`
 	Registry    string          `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
 	Token       string          `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
 	Environment environmentName `placeholder:"NAME" help:"The environment there."`
@@ -34,6 +35,9 @@ func (c *evalCommand) Run(term *terminal) error {
 	}
 	eval := offline.NewEval(compiled, c.Keys, c.At.orNow(), c.Explain)
 	eval.WriteHints(term.err)
+	for _, warning := range compiled.Warnings() {
+		fmt.Fprintln(term.err, "warning:", warning)
+	}
 	if c.Context == nil {
 		return eval.Stream(term.out, term.in)
 	}

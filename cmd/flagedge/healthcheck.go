@@ -4,8 +4,10 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
+	"os"
 	"time"
 
+	"github.com/flagedge/flagedge/cmd/internal/edgevars"
 	"github.com/flagedge/flagedge/cmd/internal/socket"
 )
 
@@ -14,10 +16,14 @@ import (
 type healthcheckCommand struct {
 	Listen  []string `default:"127.0.0.1:8016" placeholder:"ADDRESS" help:"Where the edge or registry listens: HOST:PORT or unix:PATH. The first is asked (default: ${default})."`
 	TLSCert string   `name:"tls-cert" placeholder:"FILE" predictor:"file" help:"The server's certificate file. If it is set, ask by HTTPS."`
+	Unleash bool     `help:"Ask where flagedge unleash listens, by INTERFACE and PORT, unless FLAGEDGE_LISTEN is set."`
 	Live    bool     `help:"Ask whether it is running, and not whether it is ready."`
 }
 
 func (c *healthcheckCommand) Run(term *terminal) error {
+	if c.Unleash && os.Getenv("FLAGEDGE_LISTEN") == "" {
+		c.Listen = []string{edgevars.Address()}
+	}
 	if len(c.Listen) == 0 {
 		return misuse("--listen is empty")
 	}

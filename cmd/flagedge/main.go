@@ -17,6 +17,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/flagedge/flagedge/cmd/internal/completion"
+	"github.com/flagedge/flagedge/cmd/internal/edgevars"
 	"github.com/flagedge/flagedge/upstream"
 )
 
@@ -26,6 +27,7 @@ func main() {
 
 type commands struct {
 	Serve        serveCommand        `cmd:"" help:"Serve flags over HTTP: the sidecar."`
+	Unleash      unleashCommand      `cmd:"" aliases:"edge,offline" help:"Stand in for Unleash Edge: serve the flags of an Unleash server, to its SDKs."`
 	Registry     registryCommand     `cmd:"" help:"Run the registry, where flags are changed."`
 	Validate     validateCommand     `cmd:"" help:"Check flag files, and list every problem."`
 	Schema       schemaCommand       `cmd:"" help:"Print a JSON Schema of flag files, for editors."`
@@ -100,6 +102,8 @@ func run(term *terminal, args []string) int {
 	switch args[0] {
 	case completion.Request:
 		return exitCode(term, completion.Answer(parser))
+	case "unleash", "edge", "offline":
+		edgevars.Adopt()
 	case "help":
 		args = slices.Concat(args[1:], []string{"--help"})
 	case "--version":

@@ -98,6 +98,10 @@ func (r *request) checkContexts(contexts jsontape.Value) (count int, err error) 
 
 // mostResultBytes is the most that a batch with this body can hold in results.
 func (r *request) mostResultBytes(body string) int {
+	// A guest has no batches, and may read a body before it has a table.
+	if r.route.guest {
+		return 0
+	}
 	contexts := min(strings.Count(body, "{"), maxContexts)
 	return min(contexts*len(r.call.State.Table.Keys()), maxResults) * resultBytes
 }

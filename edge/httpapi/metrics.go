@@ -71,8 +71,19 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	if recorder := c.server.engine.Config().Recorder; recorder != nil {
 		out.analytics(recorder, status.Analytics)
 	}
-	for number, route := range c.server.routes {
-		sum := c.server.traffic.tally(func(n int) bool { return n == number })
+	c.collectRoutes(out)
+}
+
+// collectRoutes sums the methods of each path.
+func (c collector) collectRoutes(out series) {
+	routes := c.server.routes
+	done := map[string]bool{}
+	for _, route := range routes {
+		if done[route.path] {
+			continue
+		}
+		done[route.path] = true
+		sum := c.server.traffic.tally(func(n int) bool { return routes[n].path == route.path })
 		if sum.requests > 0 || route.needs == public {
 			out.route(route.name(), &sum)
 		}

@@ -1,6 +1,10 @@
 package httpapi
 
-import "github.com/valyala/fasthttp"
+import (
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/internal/engine"
+)
 
 func (r *request) healthy() error {
 	r.ctx.SetBodyString(`{"status":"ok"}`)
@@ -32,19 +36,21 @@ func (r *request) explain() error {
 func (r *request) status() error { return r.sendJSON(r.server.status()) }
 
 func (r *request) snapshot() error {
-	snapshot := r.call.State.Snapshot
 	if environment := r.call.State.Environment; environment != "" {
 		r.header("X-Flagedge-Environment", environment)
 	}
+	r.sendSnapshot(r.call.State.Snapshot)
+	return nil
+}
+
+func (r *request) sendSnapshot(snapshot *engine.Snapshot) {
 	r.ctx.Response.Header.Add("Vary", "Accept-Encoding")
-	if r.notModified(snapshot.ETag()) {
-		return nil
-	}
-	if acceptsGzip(r.headers.acceptEncoding) {
+	switch {
+	case r.notModified(snapshot.ETag()):
+	case acceptsGzip(r.headers.acceptEncoding):
 		r.header("Content-Encoding", "gzip")
 		r.ctx.Response.SetBodyRaw(snapshot.Gzip())
-	} else {
+	default:
 		r.ctx.Response.SetBodyRaw(snapshot.JSON())
 	}
-	return nil
 }

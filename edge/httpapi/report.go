@@ -101,7 +101,8 @@ func wholeNumber(name string, value jsontape.Value) (int64, error) {
 func (r *request) relay() error {
 	theirs := string(r.ctx.QueryArgs().Peek("environment"))
 	if state := r.call.State; theirs != "" && (state == nil || theirs != cmp.Or(state.Environment, "default")) {
-		return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "this edge does not serve the environment %s", quote(theirs))
+		return refusal(fasthttp.StatusNotFound, "NOT_FOUND",
+			"this edge does not serve the environment %s", quote(theirs))
 	}
 	err := analytics.ErrUnwanted
 	recorder := r.server.engine.Config().Recorder

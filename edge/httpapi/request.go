@@ -105,17 +105,25 @@ func (r *request) serve(now time.Time) error {
 	if err := r.verifyJWT(now); err != nil {
 		return err
 	}
-	ready := r.server.engine.Begin(&r.call, now)
-	if ready {
-		r.call.PublicOnly = r.caller.clearance == public
-		r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision))
-		if r.call.State.Stale {
-			r.header("X-Flagedge-Stale", "true")
-		}
-	} else if !r.route.anyTime {
-		return unavailable("NOT_READY", "no flag document has been loaded yet")
+	if !r.route.guest && !r.begin(r.server.engine, now) && !r.route.anyTime {
+		return errNotReady
 	}
 	return r.route.handle(r)
+}
+
+var errNotReady = unavailable("NOT_READY", "no flag document has been loaded yet")
+
+// begin fixes the request's document. It is false if there is none yet.
+func (r *request) begin(e *engine.Engine, now time.Time) bool {
+	if !e.Begin(&r.call, now) {
+		return false
+	}
+	r.call.PublicOnly = r.caller.clearance == public
+	r.header("X-Flagedge-Revision", jsontape.View(r.call.State.Revision))
+	if r.call.State.Stale {
+		r.header("X-Flagedge-Stale", "true")
+	}
+	return true
 }
 
 // recoverPanic makes a panic cost one request; fasthttp would let it end the process.

@@ -25,8 +25,12 @@ type route struct {
 	tokenInQuery bool
 	// monitoring routes are the only ones on a metrics listener, where they need no token.
 	monitoring bool
-	number     int
+	// guest routes check their own callers, and choose their own engine.
+	guest  bool
+	number int
 }
+
+const statusPath = "/api/v1/status"
 
 const get, post = fasthttp.MethodGet, fasthttp.MethodPost
 
@@ -40,7 +44,7 @@ func allRoutes() []route {
 		r.ofrep = true
 		return r
 	}
-	routes := slices.Concat([]route{
+	return numbered(slices.Concat([]route{
 		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags", (*request).ofrepBulk)),
 		ofrep(evaluation(post, "/ofrep/v1/evaluate/flags/", (*request).ofrepSingle)),
 		evaluation(post, "/api/v1/features/evaluate", (*request).batch),
@@ -53,10 +57,13 @@ func allRoutes() []route {
 		{method: get, path: "/healthz", needs: nobody, handle: (*request).healthy, anyTime: true, monitoring: true},
 		{method: get, path: "/readyz", needs: nobody, handle: (*request).ready, monitoring: true},
 		{method: get, path: "/api/v1/snapshot", needs: operator, handle: (*request).snapshot},
-		{method: get, path: "/api/v1/status", needs: operator, handle: (*request).status, anyTime: true},
+		{method: get, path: statusPath, needs: operator, handle: (*request).status, anyTime: true},
 		{method: get, path: "/metrics", needs: operator, handle: (*request).metrics, anyTime: true, monitoring: true},
 		{method: post, path: "/api/v1/explain/", needs: operator, jwt: jwtOptional, handle: (*request).explain},
-	}, legacyRoutes(), []route{{path: "other"}})
+	}, legacyRoutes(), []route{{path: "other"}}))
+}
+
+func numbered(routes []route) []route {
 	for i := range routes {
 		routes[i].number = i
 	}
@@ -82,7 +89,8 @@ func (r *request) findRoute() error {
 	if r.server.options.BasePath != "" {
 		path = r.server.withoutBasePath(path)
 	}
-	var allowed string
+	// With room for a path's methods, this stays on the stack.
+	allowed := make([]string, 0, 2)
 	routes := r.server.routes
 	r.route, r.key = &routes[len(routes)-1], ""
 	for i := range routes[:len(routes)-1] {
@@ -96,14 +104,14 @@ func (r *request) findRoute() error {
 			r.decodeKey()
 			return nil
 		}
-		allowed += ", " + candidate.method
+		allowed = append(allowed, candidate.method)
 	}
-	if allowed == "" {
+	if len(allowed) == 0 {
 		return refusal(fasthttp.StatusNotFound, "NOT_FOUND", "there is no route %s", quote(path))
 	}
-	allowed = strings.TrimPrefix(allowed, ", ")
-	r.ctx.Response.Header.Set(fasthttp.HeaderAllow, allowed)
-	return refusal(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", allowed)
+	methods := strings.Join(allowed, ", ")
+	r.ctx.Response.Header.Set(fasthttp.HeaderAllow, methods)
+	return refusal(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", methods)
 }
 
 func (r *route) match(path string) (key string, matches bool) {

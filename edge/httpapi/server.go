@@ -21,6 +21,7 @@ import (
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/internal/guest"
 )
 
 // The limits of a request.
@@ -58,6 +59,8 @@ type Options struct {
 	Drain time.Duration
 	// Name tells this edge from others in a registry. The default is its host and first address.
 	Name string
+	// Guest is another product's API, served in place of ours. Package unleashapi has one.
+	Guest *guest.API
 	// Version is shown in the status and metrics.
 	Version string
 	Logger  *zap.Logger
@@ -102,6 +105,10 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 		routes:   allRoutes(),
 		workshop: newWorkshop((*engine.Engine)(e).GiveWay),
 		started:  time.Now(),
+	}
+	if options.Guest != nil {
+		s.routes = guestRoutes(options.Guest)
+		s.options.NoEventStreams = true
 	}
 	s.callers, err = s.tokenHolders()
 	if err != nil {

@@ -24,6 +24,8 @@ type Evaluator struct {
 	// verdicts and results remember conditions and required flags, by number.
 	verdicts []uint32
 	results  []rememberedResult
+	// dealt remembers the numbers that Unleash's hashes give.
+	dealt []dealtNumber
 
 	// listed holds the listings of the context's user, tenant and plan.
 	listed [levelCount][]listing
@@ -66,6 +68,10 @@ type rememberedResult struct {
 func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 	e.prepare(t)
 	e.now = now.UnixMicro()
+	if t.unleash != nil {
+		e.bindUnleash(c)
+		return
+	}
 	for i := range c.sources {
 		source := &c.sources[i]
 		rank := int32(i << 1)
@@ -109,6 +115,7 @@ func (e *Evaluator) prepare(t *Table) {
 		clear(e.slots)
 		clear(e.verdicts)
 		clear(e.results)
+		clear(e.dealt)
 		e.stamp = 2
 	}
 	e.bound = e.bound[:0]

@@ -30,6 +30,8 @@ const (
 	numberOrder
 	timeOrder
 	versionOrder
+	// custom is decided by a function, for the tests that only Unleash has.
+	custom
 )
 
 // orders is a set of comparison outcomes.
@@ -56,6 +58,7 @@ type condition struct {
 	time       time.Time
 	// instructions is the size of the regex's program.
 	instructions int
+	decide       func(*Evaluator) bool
 }
 
 type literalSet struct {
@@ -88,6 +91,8 @@ func (e *Evaluator) compute(index uint32) uint32 {
 				break
 			}
 		}
+	} else if c.test == custom {
+		verdict = c.decide(e)
 	} else if s := &e.slots[c.slot]; s.stamp == e.stamp {
 		verdict = c.test == exists || e.anyMatches(c, s)
 	}

@@ -49,7 +49,9 @@ func (e *Evaluator) Explain(number int32) Explanation {
 	e.results[number].stamp = 0
 	id := e.Evaluate(number)
 	last := e.lastStep
-
+	if t.unleash != nil {
+		return e.explainUnleash(number, id)
+	}
 	x := explainer{Evaluator: e, flag: &t.flags[number], spec: t.doc.Flags[t.keys[number]], result: &t.results[id]}
 	explanation := Explanation{Key: t.keys[number], Result: *x.result}
 	if bucket, ok := e.Bucket(number); ok {

@@ -16,7 +16,7 @@ type Forced map[string]string
 // EveryFlag is the key in Forced that covers flags with no entry of their own.
 const EveryFlag = "*"
 
-// Warnings lists the entries of Forced that do not fit the document, and so have no effect.
+// Warnings lists what has no effect: entries of Forced that do not fit, and what is unknown in Unleash's flags.
 func (t *Table) Warnings() []string { return t.warnings }
 
 type force struct {

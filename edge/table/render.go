@@ -22,6 +22,10 @@ const (
 	Keyed
 	// Boolean is `"KEY":true`.
 	Boolean
+	// Toggle is a flag in Unleash's frontend API, and EnabledToggle leaves out one that is off.
+	// Both are for the tables of CompileUnleash alone.
+	Toggle
+	EnabledToggle
 	formCount
 )
 
@@ -102,7 +106,11 @@ func (t *Table) render(form Form) []piece {
 	// Most pieces are shorter than a block.
 	text := make([]byte, 0, (len(t.results)+1)*blockBytes)
 	for id := range t.results {
-		text = form.append(text, &t.results[id])
+		if form >= Toggle {
+			text = t.appendToggle(text, ResultID(id), form)
+		} else {
+			text = form.append(text, &t.results[id])
+		}
 		ends[id] = len(text)
 	}
 	// The spare room lets the last piece be read as a whole block too.
@@ -129,6 +137,7 @@ func Batch() Envelope { return Envelope{Form: Member, Open: "{", Close: "}"} }
 // the results, the same for equal answers in any table and any process.
 func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []string) (_ []byte, sum uint64) {
 	dst = append(dst, in.Open...)
+	opened := len(dst)
 	pieces := t.pieces(in.Form)
 	for _, id := range ids {
 		p := &pieces[id]
@@ -151,7 +160,7 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 	for _, key := range unknown {
 		dst = in.Form.append(dst, &Result{Key: key, Source: NotFound})
 	}
-	if len(ids)+len(unknown) > 0 {
+	if len(dst) > opened {
 		dst = dst[:len(dst)-1] // The last comma.
 	}
 	return append(dst, in.Close...), sum

@@ -52,6 +52,9 @@ type Table struct {
 	planOfTenant map[string]string
 	boundaries   []instant
 
+	// unleash is nil for a table of our own flags.
+	unleash *unleashTable
+
 	results []Result
 	// rendered has each form once it has been asked for.
 	rendered [formCount]atomic.Pointer[[]piece]

@@ -5,9 +5,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
 const (

@@ -11,17 +11,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/table"
 )
-
-// Compile reads and compiles a flag file.
-func Compile(name string) (*table.Table, error) {
-	doc, err := flagset.ReadFile(name)
-	if err != nil {
-		return nil, err
-	}
-	return table.Compile(doc, nil)
-}
 
 // Validate checks a flag file. Warnings and the verdict go to out, and problems to errs.
 func Validate(out, errs io.Writer, name string, now time.Time) (valid, warned bool) {

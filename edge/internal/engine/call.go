@@ -206,7 +206,8 @@ func (c *Call) makeCacheKey() bool {
 		return false
 	}
 	// Within one table, all flags and all public flags differ in number or are the same.
-	key := binary.AppendUvarint(c.key[:0], uint64(len(c.flags)))
+	key := binary.AppendUvarint(c.key[:0], c.engine.number)
+	key = binary.AppendUvarint(key, uint64(len(c.flags)))
 	if c.all {
 		key = append(key, 'a')
 	} else {

@@ -32,7 +32,10 @@ type Engine struct {
 	cache  *cache.Cache[[]table.ResultID]
 	config Config
 	// giver is nil unless requests are served on the only core.
-	giver atomic.Pointer[wayGiver]
+	giver *atomic.Pointer[wayGiver]
+	// siblings counts the engines that share the cache, and number keeps this one's entries apart.
+	siblings *atomic.Uint64
+	number   uint64
 
 	// mu orders swaps, and guards what follows. No evaluation takes it.
 	mu       sync.Mutex
@@ -61,11 +64,28 @@ type State struct {
 
 // New makes an engine that has no document yet.
 func New(config Config) (e *Engine, err error) {
-	e = &Engine{config: config, changed: make(chan struct{})}
+	e = &Engine{
+		config:   config,
+		changed:  make(chan struct{}),
+		giver:    new(atomic.Pointer[wayGiver]),
+		siblings: new(atomic.Uint64),
+	}
 	if config.CacheBytes > 0 {
 		e.cache, err = cache.New[[]table.ResultID](config.CacheBytes)
 	}
 	return e, err
+}
+
+// Sibling serves another document from the same cache and recorder, which stay e's to close.
+func (e *Engine) Sibling() *Engine {
+	return &Engine{
+		config:   e.config,
+		cache:    e.cache,
+		changed:  make(chan struct{}),
+		giver:    e.giver,
+		siblings: e.siblings,
+		number:   e.siblings.Add(1),
+	}
 }
 
 // Config is what the engine was made with.
@@ -91,6 +111,9 @@ func (e *Engine) Load(doc *flagset.Document, stale bool) error {
 	e.swap(compiled, nil, stale)
 	return nil
 }
+
+// LoadTable swaps in a table that is compiled already.
+func (e *Engine) LoadTable(compiled *table.Table, stale bool) { e.swap(compiled, nil, stale) }
 
 // Parse reads a document, and shares what it can with the one being served.
 func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
@@ -198,7 +221,7 @@ func (e *Engine) Close() {
 	if e.boundary != nil {
 		e.boundary.Stop()
 	}
-	if e.cache != nil {
+	if e.cache != nil && e.number == 0 {
 		e.cache.Close()
 	}
 }

@@ -20,8 +20,7 @@ type Snapshot struct {
 
 // NewSnapshot takes a valid document.
 func NewSnapshot(doc *flagset.Document) *Snapshot {
-	s := &Snapshot{}
-	s.json = sync.OnceValue(func() []byte {
+	return SnapshotOf(func() []byte {
 		var text bytes.Buffer
 		encoder := json.NewEncoder(&text)
 		encoder.SetEscapeHTML(false)
@@ -32,6 +31,11 @@ func NewSnapshot(doc *flagset.Document) *Snapshot {
 		}
 		return text.Bytes()
 	})
+}
+
+// SnapshotOf is of any JSON, which render makes when it is first asked for.
+func SnapshotOf(render func() []byte) *Snapshot {
+	s := &Snapshot{json: sync.OnceValue(render)}
 	s.gzip = sync.OnceValue(func() []byte {
 		var packed bytes.Buffer
 		// Neither the level nor a write to memory can fail.

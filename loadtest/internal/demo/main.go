@@ -107,7 +107,8 @@ func checkOut(ctx context.Context) {
 			Enabled bool
 			Variant string
 		}
-		if post("/api/v1/features/evaluate", fmt.Sprintf(`{"keys":[%q],"context":%s}`, key, customer(n)), &results) != nil {
+		question := fmt.Sprintf(`{"keys":[%q],"context":%s}`, key, customer(n))
+		if post("/api/v1/features/evaluate", question, &results) != nil {
 			continue
 		}
 		got := results[key]

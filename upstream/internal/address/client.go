@@ -2,9 +2,11 @@ package address
 
 import (
 	"errors"
+	"maps"
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 )
@@ -48,6 +50,9 @@ func (t waryTransport) RoundTrip(request *http.Request) (*http.Response, error) 
 	return response, err
 }
 
+// plainHeaders hold no secret.
+var plainHeaders = []string{"Accept", "Accept-Encoding", "Cache-Control", "If-None-Match", "User-Agent"}
+
 // keepSecretsHome lets neither the token nor a query that may hold one go to another origin.
 func keepSecretsHome(next *http.Request, earlier []*http.Request) error {
 	if len(earlier) >= 10 {
@@ -55,8 +60,7 @@ func keepSecretsHome(next *http.Request, earlier []*http.Request) error {
 	}
 	next.Header.Del("Referer")
 	if home := earlier[0].URL; !SameOrigin(home, next.URL) && !isUpgrade(home, next.URL) {
-		next.Header.Del("X-Api-Key")
-		next.Header.Del("Authorization")
+		maps.DeleteFunc(next.Header, func(name string, _ []string) bool { return !slices.Contains(plainHeaders, name) })
 	}
 	return nil
 }

@@ -14,8 +14,6 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
-
-	"github.com/flagedge/flagedge/edge/flagset"
 )
 
 const format = 1
@@ -55,7 +53,7 @@ func checksum(data []byte) string {
 }
 
 // Read gives the document and its origin, or says why it cannot be trusted.
-func (c Copy) Read() (*flagset.Frozen, Origin, error) {
+func (c Copy) Read() ([]byte, Origin, error) {
 	data, err := os.ReadFile(c.Path)
 	if err != nil {
 		return nil, Origin{}, err
@@ -75,8 +73,7 @@ func (c Copy) Read() (*flagset.Frozen, Origin, error) {
 	if err != nil {
 		return nil, Origin{}, err
 	}
-	frozen, err := flagset.ParseFrozen(c.Path, document, nil, nil)
-	return frozen, h.Origin, err
+	return document, h.Origin, nil
 }
 
 // Write replaces the copy in one step. After a crash, the old one or the new one is there, whole.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -84,6 +85,7 @@ func (s *httpSource) get(
 	timer := time.AfterFunc(s.config.Timeout, func() { cancel(errors.New("timed out: the upstream is silent")) })
 	// A registry tells edges of the first release by their lack of this.
 	header.Set("User-Agent", "flagedge")
+	maps.Copy(header, s.config.Header)
 	request := (&http.Request{Method: http.MethodGet, URL: u, Header: header}).WithContext(ctx)
 	address.Authorize(request, s.config.Token)
 	response, err := s.client.Do(request)

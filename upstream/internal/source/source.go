@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
@@ -50,6 +51,8 @@ var ErrNoNotices = errors.New("this upstream sends no notices")
 // Config is what sources share.
 type Config struct {
 	Token string
+	// Header is added to HTTP requests.
+	Header http.Header
 	// Timeout bounds a call that makes no progress.
 	Timeout time.Duration
 	// Silence is how long a stream of notices may say nothing, heartbeats included.

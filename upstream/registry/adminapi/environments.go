@@ -48,7 +48,8 @@ func (c *call) listEnvironments() error {
 	for _, environment := range c.state.Environments() {
 		if service, err := c.service.In(environment.Name); err == nil {
 			doc := service.Known().Document
-			all = append(all, listedEnvironment{Environment: environment, Revision: doc.Revision, Flags: len(doc.Flags)})
+			listed := listedEnvironment{Environment: environment, Revision: doc.Revision, Flags: len(doc.Flags)}
+			all = append(all, listed)
 		}
 	}
 	return list(c, all, nil)

@@ -185,8 +185,10 @@ func checkFlag(f field) (problems flagset.Problems) {
 	}
 	for _, variant := range f.At("variants").Rows() {
 		value := variant.At("value")
-		if err := json.Unmarshal([]byte(value.Value()), new(json.RawMessage)); err != nil && looksLikeJSON(value.Value()) {
-			cause := "this is invalid JSON (" + err.Error() + "); names need double quotes, as does text that starts like JSON"
+		err := json.Unmarshal([]byte(value.Value()), new(json.RawMessage))
+		if err != nil && looksLikeJSON(value.Value()) {
+			cause := "this is invalid JSON (" + err.Error() + "); " +
+				"names need double quotes, as does text that starts like JSON"
 			problems = append(problems, flagset.Problem{Field: value.Name, Cause: cause})
 		}
 	}

@@ -96,7 +96,8 @@ func (v *visit) withWeeks(flags []registry.Summary) ([]listedFlag, error) {
 	weeks, err := v.service.Week(v.r.Context(), keys)
 	listed := make([]listedFlag, len(keys))
 	for i, f := range flags {
-		listed[i] = listedFlag{Summary: f, Standing: change.StandingOf(f.Flag.Flag, v.service.Now()), Week: weeks[f.Key]}
+		standing := change.StandingOf(f.Flag.Flag, v.service.Now())
+		listed[i] = listedFlag{Summary: f, Standing: standing, Week: weeks[f.Key]}
 		for _, n := range weeks[f.Key] {
 			listed[i].Total += n
 		}
@@ -107,7 +108,8 @@ func (v *visit) withWeeks(flags []registry.Summary) ([]listedFlag, error) {
 func (v *visit) listDeleted(page *listPage) error {
 	all, err := v.service.DeletedFlags(v.r.Context())
 	wanted := strings.ToLower(v.query("q"))
-	all = slices.DeleteFunc(all, func(e registry.Entry) bool { return !strings.Contains(strings.ToLower(e.Flag), wanted) })
+	isUnwanted := func(e registry.Entry) bool { return !strings.Contains(strings.ToLower(e.Flag), wanted) }
+	all = slices.DeleteFunc(all, isUnwanted)
 	page.Total = len(all)
 	page.Deleted = registry.Paged(all, page.Paging).Data
 	return err

@@ -83,7 +83,8 @@ func (v *visit) retirees() (retirees []*retiree, err error) {
 	if err != nil {
 		return nil, err
 	}
-	listed, err := v.withWeeks(slices.DeleteFunc(all.Data, func(f registry.Summary) bool { return ticked[f.Key] == "" }))
+	isUnticked := func(f registry.Summary) bool { return ticked[f.Key] == "" }
+	listed, err := v.withWeeks(slices.DeleteFunc(all.Data, isUnticked))
 	for _, f := range listed {
 		retirees = append(retirees, &retiree{listedFlag: f, Ticked: ticked[f.Key]})
 	}
@@ -96,7 +97,8 @@ func (v *visit) dependentsFirst(retirees []*retiree) []*retiree {
 	for _, r := range retirees {
 		depth[r.Key] = len(change.Requirements([]string{r.Key}, v.state.Document))
 	}
-	return slices.SortedStableFunc(slices.Values(retirees), func(a, b *retiree) int { return depth[b.Key] - depth[a.Key] })
+	deepestFirst := func(a, b *retiree) int { return depth[b.Key] - depth[a.Key] }
+	return slices.SortedStableFunc(slices.Values(retirees), deepestFirst)
 }
 
 func (v *visit) retireOne(r *retiree, reason string) {

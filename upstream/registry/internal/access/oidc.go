@@ -129,7 +129,9 @@ func (p *Provider) Begin(ctx context.Context, callback, next string, now time.Ti
 }
 
 // Finish takes the query that the provider sent the browser back with.
-func (p *Provider) Finish(ctx context.Context, a Attempt, answer url.Values, now time.Time) (Actor, store.Person, error) {
+func (p *Provider) Finish(
+	ctx context.Context, a Attempt, answer url.Values, now time.Time,
+) (Actor, store.Person, error) {
 	claims, err := p.claimsOf(oidc.ClientContext(ctx, p.client), a, answer, now)
 	if err != nil {
 		return Actor{}, store.Person{}, err
@@ -162,7 +164,8 @@ func (p *Provider) groupsClaim() string { return cmp.Or(p.options.GroupsClaim, "
 func (p *Provider) claimsOf(ctx context.Context, a Attempt, answer url.Values, now time.Time) (identity.Claims, error) {
 	switch {
 	case a.State == "" || a.State != answer.Get("state") || wire.At(now) >= a.Expires:
-		return nil, refusal.New(http.StatusBadRequest, "this sign-in has lapsed, or began in another browser; start again")
+		return nil, refusal.New(http.StatusBadRequest,
+			"this sign-in has lapsed, or began in another browser; start again")
 	case answer.Has("error"):
 		return nil, refusal.Forbidden("the identity provider refused: %.100s", answer.Get("error"))
 	}

@@ -134,7 +134,8 @@ func (e *editor) promoteSegments(doc, source *flagset.Document, p Promotion) {
 			e.warn("the segment %q differs in %s, and is replaced, for %s too",
 				name, e.Environment, strings.Join(others, ", "))
 		default:
-			e.warn("the segment %q differs in %s, and is kept, since it is also used by %s; replaceSegments replaces it",
+			e.warn("the segment %q differs in %s, and is kept, since it is also used by %s; "+
+				"replaceSegments replaces it",
 				name, e.Environment, strings.Join(others, ", "))
 			continue
 		}

@@ -70,7 +70,11 @@ const (
 
 // Compare takes two arms or more, and the place of the default one.
 func Compare(arms []Arm, baseline int) *Comparison {
-	c := &Comparison{Default: arms[baseline].Variant, Variants: slices.Clone(arms), Warnings: warningsOf(arms, baseline)}
+	c := &Comparison{
+		Default:  arms[baseline].Variant,
+		Variants: slices.Clone(arms),
+		Warnings: warningsOf(arms, baseline),
+	}
 	// Bonferroni's correction, for two rates of each other variant.
 	alpha := falseAlarms / float64(2*(len(arms)-1))
 	base := arms[baseline]

@@ -150,7 +150,8 @@ func latestOf(reports []Edge) []Edge {
 
 func (tx *Tx) putEdges(edges []Edge) {
 	const query = `INSERT INTO edges (environment, name, health, at) VALUES (@env, ?)
-		ON CONFLICT (environment, name) DO UPDATE SET health = excluded.health, at = excluded.at WHERE excluded.at >= edges.at`
+		ON CONFLICT (environment, name) DO UPDATE SET health = excluded.health, at = excluded.at
+		WHERE excluded.at >= edges.at`
 	execEach(tx, query, edges, (*Edge).fields)
 }
 

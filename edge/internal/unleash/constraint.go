@@ -1,0 +1,191 @@
+package unleash
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
+)
+
+// Comparison is a constraint, made ready to test a field's text. A missing field passes no test.
+type Comparison struct {
+	// One of these is the test. With none, nothing passes.
+	Among   []string
+	Regex   *regexp.Regexp
+	Matches Matcher
+	// Clock, for a date, says what holds of now in place of a missing currentTime.
+	Clock *Clock
+	// Negated applies last, and so to a missing field too.
+	Negated bool
+	Warning string
+}
+
+// Matcher may use scratch, and allocates nothing.
+type Matcher func(text string, scratch *[]byte) bool
+
+// Clock holds from one instant until another. A zero one is no bound.
+type Clock struct{ From, Until time.Time }
+
+// Texts is the constraint's list, or its one value.
+func (c *Constraint) Texts() (texts []string) {
+	takesList := strings.HasPrefix(c.Operator, "STR_") ||
+		slices.Contains([]string{"IN", "NOT_IN", "IN_CIDR"}, c.Operator)
+	if !takesList && c.Value != nil {
+		return []string{string(*c.Value)}
+	}
+	for _, value := range c.Values {
+		if takesList {
+			texts = append(texts, string(value))
+		}
+	}
+	return texts
+}
+
+var textTests = map[string]func(text, value string) bool{
+	"STR_CONTAINS":    strings.Contains,
+	"STR_STARTS_WITH": strings.HasPrefix,
+	"STR_ENDS_WITH":   strings.HasSuffix,
+}
+
+// An order is the outcomes of a comparison that pass.
+type order struct{ below, equal, above bool }
+
+func (o order) has(comparison int) bool {
+	return o.below && comparison < 0 || o.equal && comparison == 0 || o.above && comparison > 0
+}
+
+var orders = map[string]order{
+	"NUM_EQ": {equal: true}, "SEMVER_EQ": {equal: true},
+	"NUM_GT": {above: true}, "SEMVER_GT": {above: true}, "DATE_AFTER": {above: true},
+	"NUM_LT": {below: true}, "SEMVER_LT": {below: true}, "DATE_BEFORE": {below: true},
+	"NUM_GTE": {above: true, equal: true}, "SEMVER_GTE": {above: true, equal: true},
+	"NUM_LTE": {below: true, equal: true}, "SEMVER_LTE": {below: true, equal: true},
+}
+
+// Comparison fails for a constraint that turns its whole flag off.
+func (c *Constraint) Comparison() (test Comparison, err error) {
+	texts := c.Texts()
+	accepted, isOrder := orders[c.Operator]
+	isListTest := c.Operator == "IN_CIDR" || textTests[c.Operator] != nil
+	switch {
+	case c.Operator == "IN" || c.Operator == "NOT_IN":
+		return Comparison{Among: texts, Negated: c.Inverted != (c.Operator == "NOT_IN")}, nil
+	case c.Operator == "REGEX":
+		test.Regex, test.Warning = compileRegex(strings.Join(texts, ""), c.CaseInsensitive)
+	case !isOrder && !isListTest:
+		return test, fmt.Errorf("the operator %.100q is unknown", c.Operator)
+	case len(texts) == 0:
+		return test, fmt.Errorf("%s has no value", c.Operator)
+	case c.Operator == "IN_CIDR":
+		test.Matches = inNetworks(texts)
+	case isListTest:
+		test.Matches = anyText(textTests[c.Operator], texts, c.CaseInsensitive)
+	case strings.HasPrefix(c.Operator, "SEMVER") && strings.HasPrefix(texts[0], "v"):
+		return Comparison{Warning: fmt.Sprintf("the version %.100q starts with v, so it matches nobody", texts[0])}, nil
+	default:
+		test, err = ordering(accepted, strings.Trim(texts[0], " \t"))
+	}
+	if c.ContextName != CurrentTime {
+		test.Clock = nil
+	}
+	test.Negated = c.Inverted
+	return test, err
+}
+
+func anyText(holds func(text, value string) bool, values []string, anyCase bool) Matcher {
+	for i, value := range values {
+		if anyCase {
+			values[i] = string(appendLower(nil, value))
+		}
+	}
+	return func(text string, scratch *[]byte) bool {
+		if anyCase {
+			*scratch = appendLower((*scratch)[:0], text)
+			text = jsontape.View(*scratch)
+		}
+		return slices.ContainsFunc(values, func(value string) bool { return holds(text, value) })
+	}
+}
+
+// inNetworks skips what is neither an address nor a network.
+func inNetworks(values []string) Matcher {
+	var networks []netip.Prefix
+	for _, value := range values {
+		if address, ok := ParseAddress(value); ok {
+			networks = append(networks, netip.PrefixFrom(address, address.BitLen()))
+		} else if network, err := netip.ParsePrefix(value); err == nil {
+			networks = append(networks, network)
+		}
+	}
+	return func(text string, _ *[]byte) bool {
+		address, ok := ParseAddress(text)
+		return ok && slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
+	}
+}
+
+var (
+	dateLiteral   = regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{3})?(Z|[+-]\d\d:\d\d)$`)
+	numberLiteral = regexp.MustCompile(`^[+-]?\d+(\.\d*)?([eE][+-]?\d+)?$`)
+)
+
+// ordering goes by what the value looks like, and not by the operator's name.
+func ordering(accepted order, literal string) (Comparison, error) {
+	if date, ok := parseDate(literal); ok && dateLiteral.MatchString(literal) {
+		matches := func(text string, _ *[]byte) bool {
+			at, ok := parseDate(text)
+			return ok && accepted.has(at.Compare(date))
+		}
+		return Comparison{Matches: matches, Clock: clockOf(accepted, date)}, nil
+	}
+	if version, ok := parseSemver(literal); ok {
+		return Comparison{Matches: func(text string, _ *[]byte) bool {
+			theirs, ok := parseSemver(text)
+			return ok && accepted.has(theirs.Compare(&version))
+		}}, nil
+	}
+	if !numberLiteral.MatchString(literal) {
+		return Comparison{}, fmt.Errorf("%.100q is not a number, a version or a date", literal)
+	}
+	number, _ := strconv.ParseFloat(literal, 64)
+	return Comparison{Matches: func(text string, _ *[]byte) bool {
+		theirs, ok := parseNumber(text)
+		if accepted == (order{equal: true}) {
+			return ok && math.Abs(theirs-number) < 0x1p-52
+		}
+		return ok && (accepted.below && theirs < number || accepted.above && theirs > number ||
+			accepted.equal && theirs == number)
+	}}, nil
+}
+
+// clockOf allows for now being read in whole seconds.
+func clockOf(accepted order, date time.Time) *Clock {
+	reached := date.Add(time.Second - 1).Truncate(time.Second)
+	passed := date.Truncate(time.Second).Add(time.Second)
+	c := &Clock{From: passed, Until: reached}
+	if accepted.equal {
+		c = &Clock{From: reached, Until: passed}
+	}
+	if accepted.below {
+		c.From = time.Time{}
+	}
+	if accepted.above {
+		c.Until = time.Time{}
+	}
+	return c
+}
+
+// parseDate wants seconds and an offset.
+func parseDate(text string) (time.Time, bool) {
+	const clockEnd = len("2006-01-02T15:04:05")
+	if len(text) <= clockEnd || text[clockEnd-3] != ':' || !strings.ContainsAny(text[clockEnd:], "Zz+-U") {
+		return time.Time{}, false
+	}
+	return scalar.ParseTime(text)
+}

@@ -1,0 +1,166 @@
+package unleash
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// The context's own fields. Any other name is a property.
+const (
+	UserID        = "userId"
+	SessionID     = "sessionId"
+	CurrentTime   = "currentTime"
+	RemoteAddress = "remoteAddress"
+)
+
+// IsStandard reports whether a name is one of the context's own fields.
+func IsStandard(name string) bool {
+	switch name {
+	case UserID, SessionID, CurrentTime, RemoteAddress, "environment", "appName":
+		return true
+	}
+	return false
+}
+
+// Dealing gives each context a number from 1 to Modulus: MurmurHash3 of "GROUP:ID".
+type Dealing struct {
+	Group         string
+	Seed, Modulus uint32
+	// Fields are tried in order for the id.
+	Fields []string
+	// ByChance draws a number where there is no id. Without it there is then none.
+	ByChance bool
+}
+
+// Rollout is those whose number is at most Percentage.
+type Rollout struct {
+	Dealing
+	Percentage uint32
+}
+
+// Test is all that a strategy needs of a context.
+type Test struct {
+	// Never is why no context passes, if none can.
+	Never       string
+	Rollout     *Rollout
+	Constraints []Constraint
+	Warning     string
+}
+
+func (s *Strategy) parameter(name string) (value string, isSet bool) {
+	if text := s.Parameters[name]; text != nil {
+		return string(*text), true
+	}
+	return "", false
+}
+
+func (s *Strategy) parameterOr(name, fallback string) string {
+	if value, isSet := s.parameter(name); isSet {
+		return value
+	}
+	return fallback
+}
+
+// Test fails for a strategy that turns its whole flag off. group stands in for a missing groupId.
+func (s *Strategy) Test(doc *Document, group string) (t Test, err error) {
+	switch s.Name {
+	case "default":
+	case "userWithId":
+		t = s.listed("userIds", UserID, "IN")
+	case "remoteAddress":
+		t = s.listed("IPs", RemoteAddress, "IN_CIDR")
+	case "flexibleRollout":
+		t, err = s.rollout("rollout", stickiness(s.parameterOr("stickiness", "default")), group)
+	case "gradualRolloutUserId":
+		t, err = s.groupedRollout(UserID)
+	case "gradualRolloutSessionId":
+		t, err = s.groupedRollout(SessionID)
+	case "gradualRolloutRandom":
+		// This one alone takes more than 100 for everyone.
+		t, _ = s.rollout("percentage", Dealing{ByChance: true}, group)
+	case "applicationHostname":
+		t.Never = "an edge is not the application's host"
+	default:
+		t.Never = "the strategy is unknown"
+		t.Warning = fmt.Sprintf("the strategy %.100q is unknown, so it matches nobody", s.Name)
+	}
+	t.Constraints = append(t.Constraints, s.Constraints...)
+	for _, id := range s.Segments {
+		segment := doc.Segments[id]
+		if segment == nil {
+			return t, fmt.Errorf("the segment %d is missing", id)
+		}
+		t.Constraints = append(t.Constraints, segment.Constraints...)
+	}
+	return t, err
+}
+
+func (s *Strategy) listed(parameter, field, operator string) Test {
+	list, isSet := s.parameter(parameter)
+	if !isSet {
+		return Test{Never: "it has no " + parameter}
+	}
+	c := Constraint{ContextName: field, Operator: operator}
+	for item := range strings.SplitSeq(list, ",") {
+		c.Values = append(c.Values, Text(strings.TrimSpace(item)))
+	}
+	return Test{Constraints: []Constraint{c}}
+}
+
+func stickiness(name string) Dealing {
+	switch name {
+	case "default":
+		return Dealing{Fields: []string{UserID, SessionID}, ByChance: true}
+	case "random":
+		return Dealing{ByChance: true}
+	}
+	return Dealing{Fields: []string{name}}
+}
+
+func (s *Strategy) groupedRollout(field string) (Test, error) {
+	if _, isSet := s.parameter("groupId"); !isSet {
+		return Test{Never: "it has no groupId"}, nil
+	}
+	return s.rollout("percentage", Dealing{Fields: []string{field}}, "")
+}
+
+func (s *Strategy) rollout(parameter string, d Dealing, group string) (Test, error) {
+	percentage, err := strconv.ParseUint(strings.TrimPrefix(s.parameterOr(parameter, ""), "+"), 10, 64)
+	if err != nil {
+		return Test{Never: "its " + parameter + " is not a whole number"}, nil
+	}
+	d.Group = s.parameterOr("groupId", group)
+	d.Modulus = 100
+	if percentage > 100 {
+		err = fmt.Errorf("a rollout of %d%% is more than all", percentage)
+	}
+	return Test{Rollout: &Rollout{Dealing: d, Percentage: uint32(min(percentage, 100))}}, err
+}
+
+// Split is variants, and how one of them is picked.
+type Split struct {
+	Dealing
+	Variants []Variant
+	// TakesOverrides is false for a strategy's variants.
+	TakesOverrides bool
+}
+
+// SplitOf is of the strategy's variants, or if it has none, or is nil, of the flag's.
+func (f *Feature) SplitOf(s *Strategy) Split {
+	const variantSeed = 86028157
+	split := Split{Variants: f.Variants, TakesOverrides: true}
+	group, sticky := f.Name, "default"
+	if s != nil && len(s.Variants) > 0 {
+		split = Split{Variants: s.Variants}
+		group = s.parameterOr("groupId", f.Name)
+		sticky = s.parameterOr("stickiness", "default")
+	} else if len(f.Variants) > 0 && f.Variants[0].Stickiness != nil {
+		sticky = *f.Variants[0].Stickiness
+	}
+	split.Dealing = Dealing{Group: group, Seed: variantSeed, Fields: stickiness(sticky).Fields, ByChance: true}
+	for _, v := range split.Variants {
+		split.Modulus += v.Weight
+	}
+	return split
+}

@@ -1,0 +1,283 @@
+package table
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
+)
+
+// The files unleash_*.go are a second compiler, from Unleash's flags to the same steps and conditions.
+// Each flag becomes: its dependencies, then one opIf for each variant of each strategy, then off.
+
+// An unleashTable is what such a table has besides.
+type unleashTable struct {
+	doc     *unleash.Document
+	dealers int
+	// variants has each result's variant, or nil.
+	variants []*unleash.Variant
+	// stories are each flag's parts, for Explain.
+	stories [][]story
+}
+
+// Unleash is the document of a table from CompileUnleash, and else nil.
+func (t *Table) Unleash() *unleash.Document {
+	if t.unleash == nil {
+		return nil
+	}
+	return t.unleash.doc
+}
+
+// CompileUnleash builds the table of some of a document's flags, in the order of their names. The others
+// serve only as their parents. Its Document has the revision alone.
+func CompileUnleash(doc *unleash.Document, features []*unleash.Feature) *Table {
+	t := &Table{
+		doc:        &flagset.Document{Version: flagset.FormatVersion, Revision: doc.Revision},
+		numbers:    make(map[string]int32, len(features)),
+		flags:      make([]flag, len(features)),
+		attributes: map[string]*attributeNode{},
+		unleash:    &unleashTable{doc: doc, stories: make([][]story, len(features))},
+	}
+	c := &unleashCompiler{
+		compiler: &compiler{Table: t, shared: map[string]conditionRef{}, isInput: map[int32]bool{}},
+		dealers:  map[string]*dealer{},
+	}
+	for _, name := range fixedSlotNames {
+		c.slot(name)
+	}
+	c.everyone = c.custom("everyone", func(*Evaluator) bool { return true })
+	for number, f := range features {
+		t.keys = append(t.keys, f.Name)
+		t.numbers[f.Name] = int32(number)
+		t.all = append(t.all, int32(number))
+		c.compileFeature(int32(number), f)
+	}
+	c.finish()
+	return t
+}
+
+type unleashCompiler struct {
+	*compiler
+	everyone conditionRef
+	dealers  map[string]*dealer
+}
+
+// A way is a strategy, compiled. A flag with none has one way that is open to all.
+type way struct {
+	strategy *unleash.Strategy
+	when     conditionRef
+	checks   []check
+	never    string
+}
+
+// A choice is a variant, or none, for the contexts that meet a condition and no earlier one.
+type choice struct {
+	when    conditionRef
+	variant *unleash.Variant
+}
+
+func (c *unleashCompiler) compileFeature(number int32, f *unleash.Feature) {
+	c.flags[number].first = int32(len(c.steps))
+	c.flags[number].firstResult = ResultID(len(c.results))
+	ways, warnings, err := c.waysOf(f, f.Name)
+	if err != nil {
+		warnings = []string{fmt.Sprintf("%v, so the flag is off for everyone", err)}
+	}
+	if len(warnings) > 0 {
+		slices.Sort(warnings)
+		causes := strings.Join(slices.Compact(warnings), "; ")
+		c.warnings = append(c.warnings, fmt.Sprintf("flag %q: %s", f.Name, causes))
+	}
+	off := func(source Source) Result { return Result{Key: f.Name, Source: source} }
+	switch {
+	case !f.Enabled:
+		c.decide(number, c.everyone, off(Inactive), nil)
+		c.tell(number, story{step: "inactive", detail: "the flag is not enabled in this environment"})
+		return
+	case err != nil:
+		c.decide(number, c.everyone, off(Default), nil)
+		c.tell(number, story{step: "strategy", detail: warnings[0]})
+		return
+	}
+	for _, d := range f.Dependencies {
+		c.decide(number, c.met(d, f.Name).not(), off(Dependency), nil)
+		c.tell(number, dependencyStory(d))
+	}
+	for i, w := range ways {
+		on := Result{Key: f.Name, Enabled: true, Source: Rule, RuleID: "strategy-" + strconv.Itoa(i+1)}
+		for _, pick := range c.choicesOf(f, w.strategy) {
+			c.decide(number, c.both(w.when, pick.when), on, pick.variant)
+		}
+		c.tell(number, strategyStory(w))
+	}
+	c.decide(number, c.everyone, off(Default), nil)
+	c.tell(number, story{step: "default", detail: "no strategy matches, so the flag is off"})
+}
+
+// decide adds a step, unless no context can take it.
+func (c *unleashCompiler) decide(number int32, when conditionRef, r Result, variant *unleash.Variant) {
+	f := &c.flags[number]
+	isFirst := len(c.steps) == int(f.first)
+	if when == c.everyone.not() || !isFirst && c.steps[len(c.steps)-1].op == opAlways {
+		return
+	}
+	s := step{op: opIf, subject: int32(when), then: outcome(len(c.results))}
+	if when == c.everyone {
+		s.op = opAlways
+	}
+	r.Reason = reasonFor(r.Source, isFirst && s.op == opAlways)
+	r.Value = strconv.AppendBool(nil, r.Enabled)
+	if variant != nil {
+		r.Variant = variant.Name
+		r.Value = valueOfVariant(variant)
+	}
+	f.costly = f.costly || c.conditions[when.index()].costly
+	c.steps = append(c.steps, s)
+	c.results = append(c.results, r)
+	c.unleash.variants = append(c.unleash.variants, variant)
+}
+
+// valueOfVariant is its payload, as the type that it says, or else its name.
+func valueOfVariant(v *unleash.Variant) json.RawMessage {
+	if v.Payload == nil {
+		return jsontape.AppendString(nil, v.Name)
+	}
+	text := string(v.Payload.Value)
+	if v.Payload.Type == "json" || v.Payload.Type == "number" {
+		if value, err := new(jsontape.Tape).Parse(text); err == nil {
+			return value.AppendJSON(nil)
+		}
+	}
+	return jsontape.AppendString(nil, text)
+}
+
+// waysOf fails for a flag that cannot be evaluated. group stands in for a missing groupId.
+func (c *unleashCompiler) waysOf(f *unleash.Feature, group string) (ways []way, warnings []string, err error) {
+	if len(f.Strategies) == 0 {
+		return []way{{when: c.everyone}}, nil, nil
+	}
+	warn := func(warning string) {
+		if warning != "" {
+			warnings = append(warnings, warning)
+		}
+	}
+	for i := range f.Strategies {
+		test, err := f.Strategies[i].Test(c.unleash.doc, group)
+		if err != nil {
+			return nil, nil, err
+		}
+		warn(test.Warning)
+		w := way{strategy: &f.Strategies[i], never: test.Never}
+		for _, constraint := range test.Constraints {
+			comparison, err := constraint.Comparison()
+			if err != nil {
+				return nil, nil, err
+			}
+			warn(comparison.Warning)
+			w.checks = append(w.checks, c.constraintCheck(constraint, comparison))
+		}
+		if test.Rollout != nil {
+			w.checks = append(w.checks, c.rolloutCheck(test.Rollout, fmt.Sprint(f.Name, " ", i)))
+		}
+		w.when = c.allOfChecks(w)
+		ways = append(ways, w)
+	}
+	return ways, warnings, nil
+}
+
+func (c *unleashCompiler) allOfChecks(w way) conditionRef {
+	if w.never != "" {
+		return c.everyone.not()
+	}
+	parts := make([]conditionRef, len(w.checks))
+	for i, check := range w.checks {
+		parts[i] = check.holds
+	}
+	return c.both(parts...)
+}
+
+// choicesOf ends with one that takes everyone.
+func (c *unleashCompiler) choicesOf(f *unleash.Feature, s *unleash.Strategy) (choices []choice) {
+	split := f.SplitOf(s)
+	for i, v := range split.Variants {
+		for _, o := range v.Overrides {
+			if split.TakesOverrides {
+				listed := unleash.Constraint{ContextName: o.ContextName, Operator: "IN", Values: o.Values}
+				isListed := c.among(o.ContextName, listed.Texts())
+				choices = append(choices, choice{when: isListed, variant: &split.Variants[i]})
+			}
+		}
+	}
+	var upTo uint32
+	for i, v := range split.Variants {
+		upTo += v.Weight
+		if v.Weight > 0 && split.Modulus > 0 {
+			isDealt := c.dealtUpTo(split.Dealing, upTo, f.Name)
+			choices = append(choices, choice{when: isDealt, variant: &split.Variants[i]})
+		}
+	}
+	return append(choices, choice{when: c.everyone})
+}
+
+// met writes the parent's conditions into the child's, since a parent may have no parents of its own.
+func (c *unleashCompiler) met(d unleash.Dependency, child string) conditionRef {
+	parent := c.unleash.doc.Find(d.Feature)
+	if parent == nil || len(parent.Dependencies) > 0 {
+		return c.everyone.not()
+	}
+	// A parent that cannot be evaluated has no ways.
+	ways, _, _ := c.waysOf(parent, child)
+	asNeeded := c.everyone.not()
+	for _, w := range ways {
+		if parent.Enabled {
+			asNeeded = c.either(asNeeded, w.when)
+		}
+	}
+	if !*cmp.Or(d.Enabled, new(true)) {
+		asNeeded = asNeeded.not()
+	}
+	if len(d.Variants) == 0 {
+		return asNeeded
+	}
+	// The variant is picked whether or not the parent is on, and having none is no obstacle.
+	fitting := func(s *unleash.Strategy) conditionRef {
+		fits := c.everyone
+		for _, pick := range slices.Backward(c.choicesOf(parent, s)) {
+			if pick.variant == nil || slices.Contains(d.Variants, pick.variant.Name) {
+				fits = c.either(pick.when, fits)
+			} else {
+				fits = c.both(pick.when.not(), fits)
+			}
+		}
+		return fits
+	}
+	fits := fitting(nil)
+	for _, w := range slices.Backward(ways) {
+		fits = c.either(c.both(w.when, fitting(w.strategy)), c.both(w.when.not(), fits))
+	}
+	return c.both(asNeeded, fits)
+}
+
+// appendToggle renders a result with a trailing comma.
+func (t *Table) appendToggle(dst []byte, id ResultID, form Form) []byte {
+	r := &t.results[id]
+	if form == EnabledToggle && !r.Enabled {
+		return dst
+	}
+	variant := []byte(`{"name":"disabled","enabled":false}`)
+	if v := t.unleash.variants[id]; v != nil {
+		// Two strings always encode.
+		payload, _ := json.Marshal(v.Payload)
+		variant = fmt.Appendf(nil, `{"name":%s,"enabled":true,"payload":%s}`,
+			jsontape.AppendString(nil, v.Name), payload)
+	}
+	const toggle = `{"name":%s,"enabled":%t,"variant":%s,"impression_data":%t,"impressionData":%[4]t},`
+	name := jsontape.AppendString(nil, r.Key)
+	return fmt.Appendf(dst, toggle, name, r.Enabled, variant, t.unleash.doc.Find(r.Key).ImpressionData)
+}

@@ -1,0 +1,180 @@
+package table
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/twmb/murmur3"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
+)
+
+// both leaves out what always holds, so that a flag that is the same for all needs no condition.
+func (c *unleashCompiler) both(parts ...conditionRef) conditionRef {
+	if slices.Contains(parts, c.everyone.not()) {
+		return c.everyone.not()
+	}
+	parts = slices.DeleteFunc(parts, func(part conditionRef) bool { return part == c.everyone })
+	if len(parts) == 0 {
+		return c.everyone
+	}
+	return c.group(flagset.MatchAll, parts)
+}
+
+func (c *unleashCompiler) either(a, b conditionRef) conditionRef {
+	return c.both(a.not(), b.not()).not()
+}
+
+func (c *unleashCompiler) custom(identity string, decide func(*Evaluator) bool) conditionRef {
+	return c.share(identity, func() condition { return condition{test: custom, decide: decide} })
+}
+
+func (c *unleashCompiler) present(field string) conditionRef {
+	slot := c.input(field)
+	return c.share(fmt.Sprint("present ", slot), func() condition { return condition{test: exists, slot: slot} })
+}
+
+func textLiterals(texts []string) []flagset.Literal {
+	literals := make([]flagset.Literal, len(texts))
+	for i, text := range texts {
+		literals[i].Text = text
+	}
+	return literals
+}
+
+func (c *unleashCompiler) among(field string, texts []string) conditionRef {
+	slot := c.input(field)
+	return c.share(fmt.Sprintf("among %d %q", slot, texts), func() condition {
+		return condition{test: memberOf, slot: slot, set: newLiteralSet(textLiterals(texts), false)}
+	})
+}
+
+func (c *unleashCompiler) constraintCheck(spec unleash.Constraint, test unleash.Comparison) check {
+	slot, texts := c.input(spec.ContextName), spec.Texts()
+	identity := fmt.Sprintf("constraint %d %s %t %q", slot, spec.Operator, spec.CaseInsensitive, texts)
+	holds := c.everyone.not()
+	switch {
+	case test.Among != nil:
+		holds = c.among(spec.ContextName, test.Among)
+	case test.Regex != nil:
+		holds = c.share(identity, func() condition {
+			instructions := instructionsOf(test.Regex.String())
+			return condition{
+				test:         matchesRegex,
+				slot:         slot,
+				regex:        test.Regex,
+				costly:       true,
+				instructions: instructions,
+			}
+		})
+	case test.Matches != nil:
+		holds = c.custom(identity, func(e *Evaluator) bool {
+			s := &e.slots[slot]
+			if s.stamp != e.stamp {
+				return false
+			}
+			e.spend(len(s.raw) * len(texts))
+			return test.Matches(s.raw, &e.folded)
+		})
+	}
+	if test.Clock != nil {
+		holds = c.either(holds, c.both(c.present(spec.ContextName).not(), c.clock(*test.Clock)))
+	}
+	operator := spec.Operator
+	if spec.Inverted {
+		operator = "NOT " + operator
+	}
+	if test.Negated {
+		holds = holds.not()
+	}
+	shown := flagset.Condition{
+		Attribute:  spec.ContextName,
+		Operator:   flagset.Operator(operator),
+		Values:     textLiterals(texts),
+		IgnoreCase: spec.CaseInsensitive && test.Among == nil,
+	}
+	return check{shown: shown, holds: holds, slot: slot}
+}
+
+func (c *unleashCompiler) clock(span unleash.Clock) conditionRef {
+	from, until := c.boundary(instantOf(span.From)), c.boundary(instantOf(span.Until))
+	return c.custom(fmt.Sprint("clock ", from, until), func(e *Evaluator) bool {
+		return (from == never || e.now >= from) && e.now < until
+	})
+}
+
+// A dealer is an unleash.Dealing, compiled.
+type dealer struct {
+	unleash.Dealing
+	index  int
+	prefix string
+	slots  []int32
+	// salt keeps its draws apart from other dealers'.
+	salt uint64
+}
+
+type dealtNumber struct{ stamp, number uint32 }
+
+// dealerOf gives each owner its own, so that flags of one group do not share their draws.
+func (c *unleashCompiler) dealerOf(d unleash.Dealing, owner string) *dealer {
+	identity := fmt.Sprintf("%q %#v", owner, d)
+	if c.dealers[identity] == nil {
+		made := &dealer{Dealing: d, index: len(c.dealers), prefix: d.Group + ":", salt: xxhash.Sum64String(identity)}
+		for _, field := range d.Fields {
+			made.slots = append(made.slots, c.input(field))
+		}
+		c.dealers[identity] = made
+		c.unleash.dealers = len(c.dealers)
+	}
+	return c.dealers[identity]
+}
+
+// dealtUpTo holds for the contexts whose number is at most the limit.
+func (c *unleashCompiler) dealtUpTo(d unleash.Dealing, limit uint32, owner string) conditionRef {
+	switch {
+	case limit == 0:
+		return c.everyone.not()
+	case limit >= d.Modulus && d.ByChance:
+		return c.everyone
+	}
+	dealer := c.dealerOf(d, owner)
+	return c.custom(fmt.Sprint("dealt ", dealer.index, limit), func(e *Evaluator) bool {
+		number := e.deal(dealer)
+		return number > 0 && number <= limit
+	})
+}
+
+func (c *unleashCompiler) rolloutCheck(r *unleash.Rollout, owner string) check {
+	dealer := c.dealerOf(r.Dealing, owner)
+	return check{holds: c.dealtUpTo(r.Dealing, r.Percentage, owner), dealer: dealer, percentage: r.Percentage}
+}
+
+// deal is 0 for a context that gets no number.
+func (e *Evaluator) deal(d *dealer) uint32 {
+	memo := &e.dealt[d.index]
+	if memo.stamp != e.stamp {
+		*memo = dealtNumber{number: e.dealAnew(d), stamp: e.stamp}
+	}
+	return memo.number
+}
+
+func (e *Evaluator) dealAnew(d *dealer) uint32 {
+	for _, number := range d.slots {
+		if s := &e.slots[number]; s.stamp == e.stamp {
+			e.spend(len(s.raw))
+			e.folded = append(append(e.folded[:0], d.prefix...), s.raw...)
+			return murmur3.SeedSum32(d.Seed, e.folded)%d.Modulus + 1
+		}
+	}
+	if !d.ByChance {
+		return 0
+	}
+	if !e.drew {
+		e.random = rand.Uint64()
+		e.drew = true
+	}
+	return uint32(uint64(spread(e.random^d.salt))*uint64(d.Modulus)/buckets) + 1
+}

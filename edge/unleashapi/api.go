@@ -1,0 +1,96 @@
+// Package unleashapi answers as Unleash Edge does: the client API for SDKs that evaluate flags themselves,
+// the frontend API for those that do not, and OFREP besides. It is served by an httpapi.Server, as its Guest.
+//
+// Each scope that callers have gets a view: a table with that scope's flags and no others. So no route
+// filters anything, and none can forget to. Package upstream/unleash supplies the flags and the tokens.
+package unleashapi
+
+import (
+	"errors"
+	"net/netip"
+	"sync"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/internal/guest"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+// Options configures an API.
+type Options struct {
+	// TokenHeader is where callers send their token. The default is Authorization.
+	TokenHeader string
+	// NoAllRoutes takes away /api/frontend/all and /api/proxy/all, which name flags that are off.
+	NoAllRoutes bool
+	// NoMetricsRoute takes away /internal-backstage/metrics.
+	NoMetricsRoute bool
+	// TrustProxy takes remoteAddress from Forwarded or X-Forwarded-For.
+	// With TrustedProxies, they are believed only as far as those reach.
+	TrustProxy     bool
+	TrustedProxies []netip.Prefix
+	// CORS has a value for each Access-Control header that is not to have its default.
+	CORS    map[string]string
+	Version string
+}
+
+// Upstream is what stands behind an API.
+type Upstream interface {
+	// Identify gives the same Scope for a token each time, or ErrRefused, or another error if it cannot tell.
+	// It must copy the token to keep it.
+	Identify(token string) (*Scope, error)
+	// Take passes on an SDK's report. The error wraps ErrBadReport if that is the caller's fault.
+	Take(from *Scope, kind Report, body []byte) error
+}
+
+// Report is a kind of message from an SDK.
+type Report int
+
+// The kinds of Report.
+const (
+	Registration Report = iota
+	Metrics
+	BulkMetrics
+)
+
+// The errors of an Upstream.
+var (
+	ErrRefused   = errors.New("the token is missing, unknown or revoked")
+	ErrBadReport = errors.New("bad report")
+)
+
+// API is the flags of all environments.
+type API struct {
+	options Options
+	// census has a name for each flag, so that the server's status and readiness cover all environments.
+	census *engine.Engine
+
+	// mu orders updates. A request takes it only for the first use of a Scope.
+	mu    sync.Mutex
+	parts []Part
+	views map[string]*view
+}
+
+// New takes an Edge that serves nothing else, for its cache and recorder.
+func New(e *edge.Edge, options Options) *API {
+	return &API{options: options, census: (*engine.Engine)(e), views: map[string]*view{}}
+}
+
+// Guest is for httpapi.Options.
+func (a *API) Guest(upstream Upstream) *guest.API {
+	h := &handlers{API: a, upstream: upstream}
+	return &guest.API{Routes: h.routes(), CORS: a.options.CORS}
+}
+
+// Read compiles an answer of an Unleash server's /api/client/features.
+func Read(data []byte) (*table.Table, error) { return compileWhole(unleash.Parse(data)) }
+
+// ReadFile is Read for a file's content, which may also be in the short form {NAME: {enabled, variant}}.
+func ReadFile(data []byte) (*table.Table, error) { return compileWhole(unleash.ParseFile(data)) }
+
+func compileWhole(doc *unleash.Document, err error) (*table.Table, error) {
+	if err != nil {
+		return nil, err
+	}
+	return table.CompileUnleash(doc, doc.Features), nil
+}

@@ -1,0 +1,211 @@
+package unleashapi
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/internal/guest"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+type handlers struct {
+	*API
+	upstream Upstream
+}
+
+// A side is the kind of token that a route takes.
+type side uint8
+
+const (
+	eitherSide side = iota
+	backend
+	frontend
+)
+
+var (
+	enabledToggles = table.Envelope{Form: table.EnabledToggle, Open: `{"toggles":[`, Close: "]}"}
+	allToggles     = table.Envelope{Form: table.Toggle, Open: `{"toggles":[`, Close: "]}"}
+	oneToggle      = table.Envelope{Form: table.Toggle}
+)
+
+// routes are searched in order, so the busiest come first.
+func (h *handlers) routes() (routes []guest.Route) {
+	const get, post = fasthttp.MethodGet, fasthttp.MethodPost
+	add := func(path string, handle func(guest.Request) error, methods ...string) {
+		for _, method := range methods {
+			isOFREP := strings.HasPrefix(path, "/ofrep")
+			routes = append(routes, guest.Route{Method: method, Path: path, OFREP: isOFREP, Handle: handle})
+		}
+	}
+	bases := []string{"/api/frontend", "/api/proxy"}
+	for _, base := range bases {
+		add(base, h.toggles(&enabledToggles), get, post)
+		add(base+"/features/", h.toggles(&oneToggle), get, post)
+	}
+	add("/ofrep/v1/evaluate/flags", h.ofrep, post)
+	add("/ofrep/v1/evaluate/flags/", h.ofrep, post)
+	add("/api/client/features", h.features, get, post)
+	add("/api/client/features/", h.features, get)
+	if !h.options.NoAllRoutes {
+		add("/api/frontend/all", h.toggles(&allToggles), get, post)
+		add("/api/proxy/all", h.toggles(&allToggles), get, post)
+		bases = append(bases, "/api/frontend/all", "/api/proxy/all")
+	}
+	for _, base := range bases {
+		add(base+"/client/metrics", h.report(frontend, Metrics), post)
+		add(base+"/client/register", h.report(frontend, Registration), post)
+	}
+	add("/api/client/metrics", h.report(backend, Metrics), post)
+	add("/api/client/register", h.report(backend, Registration), post)
+	add("/api/client/metrics/bulk", h.report(backend, BulkMetrics), post)
+	add("/api/client/metrics/edge", h.ignore, post)
+	add("/edge/validate", h.validate, post)
+	add("/internal-backstage/health", healthy, get)
+	add("/internal-backstage/ready", ready, get)
+	if !h.options.NoMetricsRoute {
+		routes = append(routes, guest.Route{Method: get, Path: "/internal-backstage/metrics", SameAs: "/metrics"})
+	}
+	return routes
+}
+
+func forbidden(message string) error {
+	return &guest.Refusal{Status: fasthttp.StatusForbidden, Code: "FORBIDDEN", Message: message}
+}
+
+func unavailable(message string) error {
+	return &guest.Refusal{Status: fasthttp.StatusServiceUnavailable, Code: "NOT_READY", Message: message}
+}
+
+func badRequest(code, message string) error {
+	return &guest.Refusal{Status: fasthttp.StatusBadRequest, Code: code, Message: message}
+}
+
+// tokenOf also takes the two ways in which OpenFeature's providers send one.
+func (h *handlers) tokenOf(r guest.Request, wanted side) string {
+	header := &r.HTTP().Request.Header
+	token := jsontape.View(header.Peek(cmp.Or(h.options.TokenHeader, fasthttp.HeaderAuthorization)))
+	if token == "" && wanted == eitherSide && h.options.TokenHeader == "" {
+		token = jsontape.View(header.Peek("X-Api-Key"))
+	}
+	return strings.TrimPrefix(token, "Bearer ")
+}
+
+// admit gives the caller's scope, its view, and that view's edition, which may not be loaded yet.
+func (h *handlers) admit(r guest.Request, wanted side) (*Scope, *view, *edition, error) {
+	scope, err := h.upstream.Identify(h.tokenOf(r, wanted))
+	switch {
+	case errors.Is(err, ErrRefused):
+		return nil, nil, nil, forbidden(err.Error())
+	case err != nil:
+		return nil, nil, nil, unavailable(err.Error())
+	case wanted == backend && !scope.Backend:
+		return nil, nil, nil, forbidden("this route needs a backend token")
+	case wanted == frontend && !scope.Frontend:
+		return nil, nil, nil, forbidden("this route needs a frontend token")
+	}
+	v := h.viewOf(scope)
+	e := v.current.Load()
+	// A backend SDK would take a part of its flags for all of them.
+	if len(e.sources) == 0 || !e.covered && (wanted == backend || !scope.Frontend) {
+		return nil, nil, nil, forbidden("none of this edge's own tokens covers that token's environment and projects")
+	}
+	return scope, v, e, nil
+}
+
+// begin admits a request for flags, and gives its context with the caller's address in it.
+func (h *handlers) begin(r guest.Request, wanted side) (*table.Context, *edition, error) {
+	_, v, e, err := h.admit(r, wanted)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !e.loaded {
+		return nil, nil, unavailable("this token's flags have not been loaded yet")
+	}
+	context := r.Begin(v.engine)
+	if e.readsAddress {
+		h.addAddress(r, context)
+	}
+	return context, e, nil
+}
+
+func (h *handlers) toggles(in *table.Envelope) func(guest.Request) error {
+	return func(r guest.Request) error {
+		context, _, err := h.begin(r, frontend)
+		if err != nil {
+			return err
+		}
+		if err := readContext(r, context); err != nil {
+			return err
+		}
+		return r.Answer(in)
+	}
+}
+
+func (h *handlers) ofrep(r guest.Request) error {
+	if _, _, err := h.begin(r, eitherSide); err != nil {
+		return err
+	}
+	return r.AnswerOFREP()
+}
+
+func (h *handlers) features(r guest.Request) error {
+	_, e, err := h.begin(r, backend)
+	if err != nil {
+		return err
+	}
+	if r.Key() == "" {
+		r.Send(e.client.startingWith(jsontape.View(r.HTTP().QueryArgs().Peek("namePrefix"))))
+		return nil
+	}
+	feature := e.client.find(r.Key())
+	if feature == nil {
+		return &guest.Refusal{Status: fasthttp.StatusNotFound, Code: "FLAG_NOT_FOUND", Message: "there is no such flag"}
+	}
+	r.Send(feature)
+	return nil
+}
+
+func (h *handlers) report(wanted side, kind Report) func(guest.Request) error {
+	return func(r guest.Request) error {
+		scope, _, _, err := h.admit(r, wanted)
+		if err != nil {
+			return err
+		}
+		// This holds a large body to the server's limits on memory.
+		if _, err := r.Body(); err != nil {
+			return err
+		}
+		err = h.upstream.Take(scope, kind, r.HTTP().Request.Body())
+		switch {
+		case errors.Is(err, ErrBadReport):
+			return badRequest("INVALID_REQUEST", err.Error())
+		case err != nil:
+			return unavailable(err.Error())
+		}
+		r.HTTP().Response.Header.Set("X-Edge-Version", h.options.Version)
+		r.HTTP().SetStatusCode(fasthttp.StatusAccepted)
+		return nil
+	}
+}
+
+// ignore is for what a chained Unleash Edge says of itself, which only the commercial server reads.
+func (h *handlers) ignore(r guest.Request) error {
+	_, _, _, err := h.admit(r, backend)
+	r.HTTP().SetStatusCode(fasthttp.StatusAccepted)
+	return err
+}
+
+func healthy(r guest.Request) error {
+	r.HTTP().SetBodyString(`{"status":"OK"}`)
+	return nil
+}
+
+func ready(r guest.Request) error {
+	err := r.Ready()
+	r.HTTP().SetBodyString(`{"status":"READY"}`)
+	return err
+}

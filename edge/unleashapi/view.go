@@ -1,0 +1,139 @@
+package unleashapi
+
+import (
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
+	"github.com/flagedge/flagedge/edge/table"
+)
+
+// Part is the flags that one of our own tokens has fetched.
+type Part struct {
+	Scope *Scope
+	// Table is from Read, and nil while nothing has come.
+	Table *table.Table
+	Stale bool
+}
+
+// A view is the flags of one scope.
+type view struct {
+	scope   *Scope
+	engine  *engine.Engine
+	current atomic.Pointer[edition]
+}
+
+// An edition is a view between two updates.
+type edition struct {
+	// sources are the parts that it is made of.
+	sources []Part
+	// covered is set if they have all of the scope's projects, and loaded if all of them have come.
+	covered, loaded bool
+	readsAddress    bool
+	client          *clientAnswers
+}
+
+// Update serves the parts from now on. Where several have a project, the first is believed.
+func (a *API) Update(parts []Part) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.parts = parts
+	for _, v := range a.views {
+		v.update(parts)
+	}
+	a.takeCensus()
+}
+
+func (a *API) takeCensus() {
+	all := &unleash.Document{}
+	names := map[string]*unleash.Feature{}
+	anyLoaded, anyStale := false, false
+	for _, p := range a.parts {
+		anyStale = anyStale || p.Stale || p.Table == nil
+		if p.Table == nil {
+			continue
+		}
+		anyLoaded = true
+		all.Revision = max(all.Revision, p.Table.Document().Revision)
+		for _, key := range p.Table.Keys() {
+			name := p.Scope.Environment + " " + key
+			names[name] = &unleash.Feature{Name: name}
+		}
+	}
+	if anyLoaded {
+		all.SetFeatures(names)
+		a.census.LoadTable(table.CompileUnleash(all, all.Features), anyStale)
+	}
+}
+
+func (a *API) viewOf(scope *Scope) *view {
+	if v := scope.view.Load(); v != nil {
+		return v
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	v := a.views[scope.key()]
+	if v == nil {
+		v = &view{scope: scope, engine: a.census.Sibling()}
+		v.update(a.parts)
+		a.views[scope.key()] = v
+	}
+	scope.view.Store(v)
+	return v
+}
+
+// sourcesOf leaves out each part that adds no project to those before it.
+func sourcesOf(scope *Scope, parts []Part) (sources []Part, covered bool) {
+	reached := &Scope{}
+	lacks := func(project string) bool { return !reached.has(project) }
+	for _, p := range parts {
+		if shared := scope.sharedWith(p.Scope); slices.ContainsFunc(shared, lacks) {
+			sources = append(sources, p)
+			reached.Projects = append(reached.Projects, shared...)
+		}
+	}
+	return sources, len(sources) > 0 && !slices.ContainsFunc(scope.Projects, lacks)
+}
+
+func (v *view) update(parts []Part) {
+	next := &edition{}
+	next.sources, next.covered = sourcesOf(v.scope, parts)
+	isAwaited := func(p Part) bool { return p.Table == nil }
+	next.loaded = len(next.sources) > 0 && !slices.ContainsFunc(next.sources, isAwaited)
+	stale := slices.ContainsFunc(next.sources, func(p Part) bool { return p.Stale })
+	sameFlags := func(a, b Part) bool { return a.Table == b.Table && a.Scope.key() == b.Scope.key() }
+	switch last := v.current.Load(); {
+	case last != nil && slices.EqualFunc(last.sources, next.sources, sameFlags):
+		v.engine.SetStale(stale)
+		return
+	case next.loaded:
+		doc := merge(next.sources)
+		isOthers := func(f *unleash.Feature) bool { return !v.scope.has(f.Project) }
+		features := slices.DeleteFunc(slices.Clone(doc.Features), isOthers)
+		compiled := table.CompileUnleash(doc, features)
+		next.readsAddress = slices.Contains(compiled.Attributes(), unleash.RemoteAddress)
+		next.client = newClientAnswers(v.scope, doc, features)
+		v.engine.LoadTable(compiled, stale)
+	}
+	v.current.Store(next)
+}
+
+// merge takes each project's flags from the first part that has the project.
+func merge(parts []Part) *unleash.Document {
+	merged := &unleash.Document{Segments: map[int64]*unleash.Segment{}}
+	features := map[string]*unleash.Feature{}
+	for i, p := range slices.Backward(parts) {
+		doc := p.Table.Unleash()
+		merged.Revision = max(merged.Revision, doc.Revision)
+		maps.Copy(merged.Segments, doc.Segments)
+		for _, f := range doc.Features {
+			if !slices.ContainsFunc(parts[:i], func(earlier Part) bool { return earlier.Scope.has(f.Project) }) {
+				features[f.Name] = f
+			}
+		}
+	}
+	merged.SetFeatures(features)
+	return merged
+}

@@ -1,0 +1,170 @@
+package unleash
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/edge/unleashapi"
+	"github.com/flagedge/flagedge/upstream"
+)
+
+// A feed is the flags of one of our own tokens, or of the file. Its Edge serves nobody, and only holds them.
+type feed struct {
+	token string
+	// label tells it from the others, and holds no secret.
+	label string
+	// scope is as the token is spelt, until the server has said.
+	scope    atomic.Pointer[unleashapi.Scope]
+	options  upstream.Options
+	edge     *edge.Edge
+	follower *upstream.Follower
+}
+
+const fileEnvironment = "offline"
+
+func (u *Upstream) fileFeed() *feed {
+	f := &feed{options: upstream.Options{
+		Sources: []string{u.options.File},
+		DataDir: u.folderOf(u.options.File),
+		Read:    unleashapi.ReadFile,
+		Logger:  u.options.Logger,
+	}}
+	f.scope.Store(&unleashapi.Scope{Environment: fileEnvironment, Projects: []string{unleashapi.AllProjects}})
+	return f
+}
+
+func (u *Upstream) serverFeed(token string, spelled *unleashapi.Scope) *feed {
+	name := token[:strings.LastIndexByte(token, '.')]
+	f := &feed{token: token, label: " (" + name + ")", options: upstream.Options{
+		Sources: []string{u.server.url.JoinPath("api/client/features").String()},
+		Header:  u.server.headerFor(token),
+		DataDir: u.folderOf(token),
+		Poll:    u.options.RefreshInterval,
+		Read:    unleashapi.Read,
+		Logger:  u.options.Logger.With(zap.String("scope", name)),
+	}}
+	f.scope.Store(spelled)
+	return f
+}
+
+// folderOf gives each token's saved copy a folder of its own, since all have one URL.
+func (u *Upstream) folderOf(secret string) string {
+	if u.options.DataDir == "" {
+		return ""
+	}
+	sum := sha256.Sum256([]byte(secret))
+	return filepath.Join(u.options.DataDir, fmt.Sprintf("unleash-%x", sum[:8]))
+}
+
+func (u *Upstream) startFeeds(ctx context.Context) error {
+	failures := make([]error, len(u.feeds))
+	var starting sync.WaitGroup
+	for i, f := range u.feeds {
+		starting.Go(func() {
+			u.learnScope(f)
+			f.edge, failures[i] = edge.New(edge.Options{})
+			if failures[i] == nil {
+				f.follower, failures[i] = upstream.Follow(f.edge, f.options)
+			}
+		})
+	}
+	starting.Wait()
+	if err := errors.Join(failures...); err != nil {
+		return err
+	}
+	for _, f := range u.feeds {
+		changed := f.edge.Changed()
+		u.running.Go(func() { u.watch(ctx, f, changed) })
+	}
+	u.publish()
+	return nil
+}
+
+// learnScope reports whether it has changed. A token that is refused keeps the one that it had.
+func (u *Upstream) learnScope(f *feed) bool {
+	if f.token == "" {
+		return false
+	}
+	scope, err := u.tokens.identify(f.token)
+	return err == nil && f.scope.Swap(scope) != scope
+}
+
+func (u *Upstream) watch(ctx context.Context, f *feed, changed <-chan struct{}) {
+	tick := time.NewTicker(u.options.RefreshInterval)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+			changed = f.edge.Changed()
+			u.learnScope(f)
+			u.publish()
+		case <-tick.C:
+			if u.learnScope(f) {
+				u.publish()
+			}
+		}
+	}
+}
+
+// publish puts fresh parts first, and then the stale ones by how lately they were fresh.
+func (u *Upstream) publish() {
+	u.publishing.Lock()
+	defer u.publishing.Unlock()
+	type aged struct {
+		unleashapi.Part
+		age time.Duration
+	}
+	var all []aged
+	for _, f := range u.feeds {
+		p := aged{Part: unleashapi.Part{Table: f.edge.Table(), Stale: f.edge.Stale()}}
+		p.Scope = f.scopeOf(p.Table)
+		if p.Stale || p.Table == nil {
+			p.age = time.Since(f.follower.Status().LastSync)
+		}
+		all = append(all, p)
+	}
+	slices.SortStableFunc(all, func(a, b aged) int { return cmp.Compare(a.age, b.age) })
+	parts := make([]unleashapi.Part, len(all))
+	for i, p := range all {
+		parts[i] = p.Part
+	}
+	u.api.Update(parts)
+}
+
+// scopeOf goes by the flags for a token of several projects that the server has not named.
+func (f *feed) scopeOf(flags *table.Table) *unleashapi.Scope {
+	scope := f.scope.Load()
+	if scope.Backend || flags == nil || !strings.HasPrefix(f.token, "[]:") {
+		return scope
+	}
+	projects := map[string]bool{}
+	for _, feature := range flags.Unleash().Features {
+		projects[feature.Project] = true
+	}
+	return &unleashapi.Scope{Environment: scope.Environment, Projects: slices.Sorted(maps.Keys(projects))}
+}
+
+func (f *feed) close() {
+	if f.follower != nil {
+		f.follower.Close()
+	}
+	if f.edge != nil {
+		f.edge.Close()
+	}
+}
