@@ -5,9 +5,6 @@
 package bench
 
 import (
-	"fmt"
-	"net/http"
-	"net/http/httptest"
 	"runtime"
 	"testing"
 
@@ -17,9 +14,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
-	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
 // everyStep adds to the workload what it lacks, so that every step and operator is held to the rule.
@@ -100,11 +95,6 @@ const everyUnleashTest = `{"name":"odd","enabled":true,"dependencies":[{"feature
 
 func TestNoAllocationForUnleash(t *testing.T) {
 	const token = "Authorization: " + rig.UnleashFrontend
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprintf(w, `{"tokens":[{"token":%q,"type":"frontend","projects":["*"]},{"token":%q,"type":"client","projects":["*"]}],"features":[%s,%s}`,
-			rig.UnleashFrontend, rig.UnleashBackend, everyUnleashTest, asJSON(t, unleashFeatures())[1:])
-	}))
-	defer server.Close()
 	for name, request := range map[string]func(user int) string{
 		"get": frontendRequest("/api/frontend"),
 		"proxied": func(n int) string {
@@ -120,17 +110,7 @@ func TestNoAllocationForUnleash(t *testing.T) {
 	} {
 		for state, cacheBytes := range map[string]int64{"uncached": 0, "hit": 64 << 20} {
 			t.Run(name+"/"+state, func(t *testing.T) {
-				recorder, err := analytics.NewRecorder(analytics.Options{})
-				rig.Must(t, err)
-				e, err := edge.New(edge.Options{CacheBytes: cacheBytes, Recorder: recorder})
-				rig.Must(t, err)
-				defer e.Close()
-				api := unleashapi.New(e, unleashapi.Options{TrustProxy: true})
-				behind, err := unleash.Follow(api, unleash.Options{URL: server.URL, Tokens: []string{rig.UnleashBackend}})
-				rig.Must(t, err)
-				defer behind.Close()
-				rig.Must(t, e.Wait(t.Context()))
-				p := pipeTo(t, e, httpapi.Options{Guest: api.Guest(behind)})
+				p := unleashPipe(t, "["+everyUnleashTest+","+asJSON(t, unleashFeatures())[1:], cacheBytes)
 				expectNoAllocation(t, p, inTurn(100, request), state == "hit" && name != "client")
 			})
 		}

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os/exec"
 	"slices"
@@ -11,8 +13,13 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
 func asJSON(tb testing.TB, value any) string {
@@ -144,4 +151,32 @@ func BenchmarkUnleash(b *testing.B) {
 			race(b, runners...)
 		})
 	}
+}
+
+// unleashPipe serves a list of features to the rig's tokens.
+func unleashPipe(tb testing.TB, features string, cacheBytes int64) *pipe {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `{"tokens":[{"token":%q,"type":"frontend","projects":["*"]},{"token":%q,"type":"client","projects":["*"]}],"features":%s}`,
+			rig.UnleashFrontend, rig.UnleashBackend, features)
+	}))
+	tb.Cleanup(server.Close)
+	recorder, err := analytics.NewRecorder(analytics.Options{})
+	rig.Must(tb, err)
+	e, err := edge.New(edge.Options{CacheBytes: cacheBytes, Recorder: recorder})
+	rig.Must(tb, err)
+	tb.Cleanup(e.Close)
+	api := unleashapi.New(e, unleashapi.Options{TrustProxy: true})
+	behind, err := unleash.Follow(api, unleash.Options{URL: server.URL, Tokens: []string{rig.UnleashBackend}})
+	rig.Must(tb, err)
+	tb.Cleanup(behind.Close)
+	rig.Must(tb, e.Wait(tb.Context()))
+	return pipeTo(tb, e, httpapi.Options{Guest: api.Guest(behind)})
+}
+
+// BenchmarkFrontendHandler is a request to Unleash's frontend API without the network, for profiles.
+func BenchmarkFrontendHandler(b *testing.B) {
+	p := unleashPipe(b, asJSON(b, unleashFeatures()), 64<<20)
+	requests := inTurn(workload.Users, frontendRequest("/api/frontend"))
+	rig.Contains(b, string(p.exchange(b, requests[0])), `"name":"rules_0004","enabled":true`)
+	p.measure(b, requests)
 }

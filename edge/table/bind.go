@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
 )
 
 // Evaluator is the working memory of an evaluation. Reusing one allocates nothing. The zero value
@@ -24,8 +25,9 @@ type Evaluator struct {
 	// verdicts and results remember conditions and required flags, by number.
 	verdicts []uint32
 	results  []rememberedResult
-	// dealt remembers the numbers that Unleash's hashes give.
-	dealt []dealtNumber
+	// For Unleash's tables, dealt remembers the numbers that its hashes give, and fields how it reads each slot.
+	dealt  []dealtNumber
+	fields []unleash.Field
 
 	// listed holds the listings of the context's user, tenant and plan.
 	listed [levelCount][]listing

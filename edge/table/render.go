@@ -139,9 +139,11 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 	dst = append(dst, in.Open...)
 	opened := len(dst)
 	pieces := t.pieces(in.Form)
+	// A toggle is longer than a block, or empty.
+	inBlocks := in.Form < Toggle
 	for _, id := range ids {
 		p := &pieces[id]
-		if at := len(dst); len(p.text) <= blockBytes && cap(dst)-at >= blockBytes {
+		if at := len(dst); inBlocks && len(p.text) <= blockBytes && cap(dst)-at >= blockBytes {
 			to, from := (*block)(dst[at:at+blockBytes]), (*block)(p.text[:blockBytes])
 			*(*part)(to[0:]) = *(*part)(from[0:])
 			*(*part)(to[16:]) = *(*part)(from[16:])

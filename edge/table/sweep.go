@@ -24,6 +24,7 @@ type sweep struct {
 	falsehood   []uint8
 	memberships []memberships
 	comparisons []conditionRef
+	customs     []sweptCustom
 	gates       []gate
 }
 
@@ -37,6 +38,11 @@ type sweptRule struct {
 	flag int32
 	when conditionRef
 	then ResultID
+}
+
+type sweptCustom struct {
+	ref    conditionRef
+	decide func(*Evaluator) bool
 }
 
 // memberships answers all of one attribute's plain `in` and `equals` conditions with one look-up.
@@ -141,7 +147,10 @@ func (t *Table) planCondition(ref conditionRef, planned []bool) {
 			t.planCondition(part, planned)
 		}
 		t.sweep.addGroup(ref, c)
-	case c.isPlainMembership():
+	case c.test == custom:
+		t.sweep.customs = append(t.sweep.customs, sweptCustom{ref: ref, decide: c.decide})
+	// Unleash has no overrides, so its flags list their users in long conditions.
+	case c.isPlainMembership() && (c.set.many == nil || t.unleash != nil):
 		t.sweep.addMembership(ref, c)
 	default:
 		t.sweep.comparisons = append(t.sweep.comparisons, ref)
@@ -163,12 +172,12 @@ func (s *sweep) addGroup(ref conditionRef, c *condition) {
 	}
 }
 
-// isPlainMembership reports whether the condition only looks for a few exact texts.
+// isPlainMembership reports whether the condition only looks for exact texts.
 func (c *condition) isPlainMembership() bool {
 	if c.test != memberOf || c.ignoreCase {
 		return false
 	}
-	return c.set.many == nil && c.set.numbers == nil && c.set.booleans == nil
+	return c.set.numbers == nil && c.set.booleans == nil
 }
 
 func (s *sweep) addMembership(ref conditionRef, c *condition) {
@@ -179,6 +188,9 @@ func (s *sweep) addMembership(ref conditionRef, c *condition) {
 	}
 	holding := s.memberships[i].holding
 	for _, text := range c.set.few {
+		holding[text] = append(holding[text], ref)
+	}
+	for text := range c.set.many {
 		holding[text] = append(holding[text], ref)
 	}
 }
@@ -250,6 +262,11 @@ func (e *Evaluator) sweepConditions() []uint8 {
 	for _, ref := range s.comparisons {
 		verdict := uint8(e.compute(ref.index()) & 1)
 		truth[ref], truth[ref.not()] = verdict, verdict^1
+	}
+	for _, c := range s.customs {
+		if c.decide(e) {
+			truth[c.ref], truth[c.ref.not()] = 1, 0
+		}
 	}
 	for _, g := range s.gates {
 		verdict := truth[g.a] & truth[g.b]

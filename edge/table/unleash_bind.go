@@ -8,6 +8,7 @@ import (
 // its "properties", and OpenFeature's targetingKey stands in for a missing userId.
 func (e *Evaluator) bindUnleash(c *Context) {
 	e.dealt = atLeast(e.dealt, e.table.unleash.dealers)
+	e.fields = atLeast(e.fields, len(e.slots))
 	e.listed = [levelCount][]listing{}
 	for i := range c.sources {
 		source := &c.sources[i]
@@ -34,7 +35,9 @@ func (e *Evaluator) bindMembers(object jsontape.Value) {
 func (e *Evaluator) bindText(name string, value jsontape.Value) {
 	node := e.table.attributes[name]
 	if kind := value.Kind(); node != nil && kind != jsontape.Null && kind < jsontape.Array {
-		e.assign(node.slots[0], value, 0, nil)
-		e.slots[node.slots[0]].kind = jsontape.String
+		slot := node.slots[0]
+		e.assign(slot, value, 0, nil)
+		e.slots[slot].kind = jsontape.String
+		e.fields[slot].Set(e.slots[slot].raw)
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
-	"github.com/twmb/murmur3"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
@@ -77,7 +76,7 @@ func (c *unleashCompiler) constraintCheck(spec unleash.Constraint, test unleash.
 				return false
 			}
 			e.spend(len(s.raw) * len(texts))
-			return test.Matches(s.raw, &e.folded)
+			return test.Matches(&e.fields[slot], &e.folded)
 		})
 	}
 	if test.Clock != nil {
@@ -110,7 +109,7 @@ func (c *unleashCompiler) clock(span unleash.Clock) conditionRef {
 type dealer struct {
 	unleash.Dealing
 	index  int
-	prefix string
+	hasher unleash.Hasher
 	slots  []int32
 	// salt keeps its draws apart from other dealers'.
 	salt uint64
@@ -122,7 +121,12 @@ type dealtNumber struct{ stamp, number uint32 }
 func (c *unleashCompiler) dealerOf(d unleash.Dealing, owner string) *dealer {
 	identity := fmt.Sprintf("%q %#v", owner, d)
 	if c.dealers[identity] == nil {
-		made := &dealer{Dealing: d, index: len(c.dealers), prefix: d.Group + ":", salt: xxhash.Sum64String(identity)}
+		made := &dealer{
+			Dealing: d,
+			index:   len(c.dealers),
+			hasher:  unleash.NewHasher(d.Group+":", d.Seed),
+			salt:    xxhash.Sum64String(identity),
+		}
 		for _, field := range d.Fields {
 			made.slots = append(made.slots, c.input(field))
 		}
@@ -165,8 +169,7 @@ func (e *Evaluator) dealAnew(d *dealer) uint32 {
 	for _, number := range d.slots {
 		if s := &e.slots[number]; s.stamp == e.stamp {
 			e.spend(len(s.raw))
-			e.folded = append(append(e.folded[:0], d.prefix...), s.raw...)
-			return murmur3.SeedSum32(d.Seed, e.folded)%d.Modulus + 1
+			return d.hasher.Sum(s.raw)%d.Modulus + 1
 		}
 	}
 	if !d.ByChance {

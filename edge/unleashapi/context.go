@@ -18,12 +18,13 @@ func readContext(r guest.Request, context *table.Context) error {
 	for _, wantProperties := range [...]bool{true, false} {
 		for rawName, value := range r.HTTP().QueryArgs().All() {
 			name, isProperty, ok := parameterName(jsontape.View(rawName))
+			if isProperty != wantProperties {
+				continue
+			}
 			if !ok || !utf8.Valid(value) {
 				return badRequest("INVALID_CONTEXT", "the query must be UTF-8, like userId=u1&properties[plan]=pro")
 			}
-			if isProperty == wantProperties {
-				context.AddText(name, jsontape.View(value))
-			}
+			context.AddText(name, jsontape.View(value))
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package unleash
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"net/netip"
@@ -28,7 +29,7 @@ type Comparison struct {
 }
 
 // Matcher may use scratch, and allocates nothing.
-type Matcher func(text string, scratch *[]byte) bool
+type Matcher func(f *Field, scratch *[]byte) bool
 
 // Clock holds from one instant until another. A zero one is no bound.
 type Clock struct{ From, Until time.Time }
@@ -105,7 +106,8 @@ func anyText(holds func(text, value string) bool, values []string, anyCase bool)
 			values[i] = string(appendLower(nil, value))
 		}
 	}
-	return func(text string, scratch *[]byte) bool {
+	return func(f *Field, scratch *[]byte) bool {
+		text := f.text
 		if anyCase {
 			*scratch = appendLower((*scratch)[:0], text)
 			text = jsontape.View(*scratch)
@@ -124,9 +126,9 @@ func inNetworks(values []string) Matcher {
 			networks = append(networks, network)
 		}
 	}
-	return func(text string, _ *[]byte) bool {
-		address, ok := ParseAddress(text)
-		return ok && slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
+	return func(f *Field, _ *[]byte) bool {
+		address, ok := f.address.of(f.text, ParseAddress)
+		return ok && slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(*address) })
 	}
 }
 
@@ -138,15 +140,15 @@ var (
 // ordering goes by what the value looks like, and not by the operator's name.
 func ordering(accepted order, literal string) (Comparison, error) {
 	if date, ok := parseDate(literal); ok && dateLiteral.MatchString(literal) {
-		matches := func(text string, _ *[]byte) bool {
-			at, ok := parseDate(text)
+		matches := func(f *Field, _ *[]byte) bool {
+			at, ok := f.date.of(f.text, parseDate)
 			return ok && accepted.has(at.Compare(date))
 		}
 		return Comparison{Matches: matches, Clock: clockOf(accepted, date)}, nil
 	}
 	if version, ok := parseSemver(literal); ok {
-		return Comparison{Matches: func(text string, _ *[]byte) bool {
-			theirs, ok := parseSemver(text)
+		return Comparison{Matches: func(f *Field, _ *[]byte) bool {
+			theirs, ok := f.version.of(f.text, parseSemver)
 			return ok && accepted.has(theirs.Compare(&version))
 		}}, nil
 	}
@@ -154,13 +156,12 @@ func ordering(accepted order, literal string) (Comparison, error) {
 		return Comparison{}, fmt.Errorf("%.100q is not a number, a version or a date", literal)
 	}
 	number, _ := strconv.ParseFloat(literal, 64)
-	return Comparison{Matches: func(text string, _ *[]byte) bool {
-		theirs, ok := parseNumber(text)
+	return Comparison{Matches: func(f *Field, _ *[]byte) bool {
+		theirs, ok := f.number.of(f.text, parseNumber)
 		if accepted == (order{equal: true}) {
-			return ok && math.Abs(theirs-number) < 0x1p-52
+			return ok && math.Abs(*theirs-number) < 0x1p-52
 		}
-		return ok && (accepted.below && theirs < number || accepted.above && theirs > number ||
-			accepted.equal && theirs == number)
+		return ok && accepted.has(cmp.Compare(*theirs, number))
 	}}, nil
 }
 

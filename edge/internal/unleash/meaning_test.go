@@ -27,7 +27,7 @@ func TestCorners(t *testing.T) {
 		switch {
 		case err != nil:
 			got = off
-		case test.Regex != nil && test.Regex.MatchString(c.text), test.Matches != nil && test.Matches(c.text, new([]byte)):
+		case test.Regex != nil && test.Regex.MatchString(c.text), test.Matches != nil && test.Matches(&Field{text: c.text}, new([]byte)):
 			got = "yes"
 		}
 		if got != c.want {
