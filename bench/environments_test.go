@@ -34,6 +34,9 @@ func BenchmarkEnvironments(b *testing.B) {
 				edges = append(edges, rig.Serve(b, "--upstream", registry.URL, "--upstream-token", rig.OwnerToken))
 			}
 			time.Sleep(2 * settling)
+			for i, extra := range extras {
+				b.ReportMetric(residentMiB(registries[i].PID()), fmt.Sprint(extra, "-more-MiB-at-rest"))
+			}
 			delays := make([][]time.Duration, len(extras))
 			for n := range 100 {
 				for i, registry := range registries {
@@ -45,7 +48,7 @@ func BenchmarkEnvironments(b *testing.B) {
 			}
 			b.ReportMetric(0, "ns/op")
 			for i, extra := range extras {
-				b.ReportMetric(residentMiB(registries[i].PID()), fmt.Sprint(extra, "-more-MiB"))
+				b.ReportMetric(residentMiB(registries[i].PID()), fmt.Sprint(extra, "-more-MiB-after-kills"))
 				b.ReportMetric(median(delays[i]).Seconds()*1000, fmt.Sprint(extra, "-more-kill-ms"))
 			}
 		})

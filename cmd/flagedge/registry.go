@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flagedge/flagedge/cmd/internal/resident"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
@@ -83,5 +84,6 @@ func (c *registryCommand) Run(term *terminal) error {
 	if err := running.greet(ctx, term.out, ""); err != nil {
 		return err
 	}
+	resident.Shrink()
 	return running.serve(ctx)
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unique"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -95,7 +96,8 @@ func loadFlag(row store.Flag, overrides []store.Override) (*Flag, error) {
 	stamps := make([]stamp, len(overrides))
 	for i, o := range overrides {
 		specs[i] = o.Spec
-		stamps[i] = stamp{by: o.SetBy, at: o.SetAt}
+		// Few people set many overrides.
+		stamps[i] = stamp{by: unique.Make(o.SetBy).Value(), at: o.SetAt}
 	}
 	var fields wire.Object
 	if err := json.Unmarshal([]byte(row.Spec), &fields); err != nil {

@@ -132,6 +132,7 @@ func openSingle(text, authorities string) (redis.UniversalClient, error) {
 	}
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
+	options.PipelineReadBufferSize, options.PipelineWriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewClient(options), nil
 }
 
@@ -148,6 +149,7 @@ func openSentinel(text, authorities string) (redis.UniversalClient, error) {
 	}
 	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
 	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
+	options.PipelineReadBufferSize, options.PipelineWriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewFailoverClient(options), nil
 }
 
@@ -162,6 +164,7 @@ func openCluster(text, authorities string) (redis.UniversalClient, error) {
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	options.Dialer = nodeDialer(options.TLSConfig, options.DialTimeout)
 	options.ReadBufferSize, options.WriteBufferSize = bufferBytes, bufferBytes
+	options.PipelineReadBufferSize, options.PipelineWriteBufferSize = bufferBytes, bufferBytes
 	return redis.NewClusterClient(options), nil
 }
 
