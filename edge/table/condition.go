@@ -59,6 +59,9 @@ type condition struct {
 	// instructions is the size of the regex's program.
 	instructions int
 	decide       func(*Evaluator) bool
+	// dealer and dealtUpTo say what decide does, if it is a rollout or a split.
+	dealer    *dealer
+	dealtUpTo uint32
 }
 
 type literalSet struct {

@@ -24,6 +24,7 @@ type sweep struct {
 	falsehood   []uint8
 	memberships []memberships
 	comparisons []conditionRef
+	deals       []sweptDeal
 	customs     []sweptCustom
 	gates       []gate
 }
@@ -147,6 +148,8 @@ func (t *Table) planCondition(ref conditionRef, planned []bool) {
 			t.planCondition(part, planned)
 		}
 		t.sweep.addGroup(ref, c)
+	case c.dealer != nil && len(c.dealer.slots) > 0:
+		t.sweep.addDeal(ref, c)
 	case c.test == custom:
 		t.sweep.customs = append(t.sweep.customs, sweptCustom{ref: ref, decide: c.decide})
 	// Unleash has no overrides, so its flags list their users in long conditions.
@@ -263,6 +266,7 @@ func (e *Evaluator) sweepConditions() []uint8 {
 		verdict := uint8(e.compute(ref.index()) & 1)
 		truth[ref], truth[ref.not()] = verdict, verdict^1
 	}
+	e.sweepDeals(truth)
 	for _, c := range s.customs {
 		if c.decide(e) {
 			truth[c.ref], truth[c.ref.not()] = 1, 0

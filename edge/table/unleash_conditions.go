@@ -2,10 +2,7 @@ package table
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
@@ -103,81 +100,4 @@ func (c *unleashCompiler) clock(span unleash.Clock) conditionRef {
 	return c.custom(fmt.Sprint("clock ", from, until), func(e *Evaluator) bool {
 		return (from == never || e.now >= from) && e.now < until
 	})
-}
-
-// A dealer is an unleash.Dealing, compiled.
-type dealer struct {
-	unleash.Dealing
-	index  int
-	hasher unleash.Hasher
-	slots  []int32
-	// salt keeps its draws apart from other dealers'.
-	salt uint64
-}
-
-type dealtNumber struct{ stamp, number uint32 }
-
-// dealerOf gives each owner its own, so that flags of one group do not share their draws.
-func (c *unleashCompiler) dealerOf(d unleash.Dealing, owner string) *dealer {
-	identity := fmt.Sprintf("%q %#v", owner, d)
-	if c.dealers[identity] == nil {
-		made := &dealer{
-			Dealing: d,
-			index:   len(c.dealers),
-			hasher:  unleash.NewHasher(d.Group+":", d.Seed),
-			salt:    xxhash.Sum64String(identity),
-		}
-		for _, field := range d.Fields {
-			made.slots = append(made.slots, c.input(field))
-		}
-		c.dealers[identity] = made
-		c.unleash.dealers = len(c.dealers)
-	}
-	return c.dealers[identity]
-}
-
-// dealtUpTo holds for the contexts whose number is at most the limit.
-func (c *unleashCompiler) dealtUpTo(d unleash.Dealing, limit uint32, owner string) conditionRef {
-	switch {
-	case limit == 0:
-		return c.everyone.not()
-	case limit >= d.Modulus && d.ByChance:
-		return c.everyone
-	}
-	dealer := c.dealerOf(d, owner)
-	return c.custom(fmt.Sprint("dealt ", dealer.index, limit), func(e *Evaluator) bool {
-		number := e.deal(dealer)
-		return number > 0 && number <= limit
-	})
-}
-
-func (c *unleashCompiler) rolloutCheck(r *unleash.Rollout, owner string) check {
-	dealer := c.dealerOf(r.Dealing, owner)
-	return check{holds: c.dealtUpTo(r.Dealing, r.Percentage, owner), dealer: dealer, percentage: r.Percentage}
-}
-
-// deal is 0 for a context that gets no number.
-func (e *Evaluator) deal(d *dealer) uint32 {
-	memo := &e.dealt[d.index]
-	if memo.stamp != e.stamp {
-		*memo = dealtNumber{number: e.dealAnew(d), stamp: e.stamp}
-	}
-	return memo.number
-}
-
-func (e *Evaluator) dealAnew(d *dealer) uint32 {
-	for _, number := range d.slots {
-		if s := &e.slots[number]; s.stamp == e.stamp {
-			e.spend(len(s.raw))
-			return d.hasher.Sum(s.raw)%d.Modulus + 1
-		}
-	}
-	if !d.ByChance {
-		return 0
-	}
-	if !e.drew {
-		e.random = rand.Uint64()
-		e.drew = true
-	}
-	return uint32(uint64(spread(e.random^d.salt))*uint64(d.Modulus)/buckets) + 1
 }

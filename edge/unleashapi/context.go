@@ -4,6 +4,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/valyala/fasthttp"
+
 	"github.com/flagedge/flagedge/edge/internal/guest"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
@@ -15,28 +17,43 @@ func readContext(r guest.Request, context *table.Context) error {
 	if r.HTTP().IsPost() {
 		return readBody(r, context)
 	}
+	_, query, _ := strings.Cut(jsontape.View(r.HTTP().Request.Header.RequestURI()), "?")
+	return readQuery(query, r.Scratch(), context)
+}
+
+// readQuery reads the text where it lies, since fasthttp's QueryArgs would copy all of it twice.
+func readQuery(query string, scratch *[]byte, context *table.Context) error {
 	for _, wantProperties := range [...]bool{true, false} {
-		for rawName, value := range r.HTTP().QueryArgs().All() {
-			name, isProperty, ok := parameterName(jsontape.View(rawName))
-			if isProperty != wantProperties {
+		for pair := range strings.SplitSeq(query, "&") {
+			if strings.HasPrefix(pair, "properties") != wantProperties {
 				continue
 			}
-			if !ok || !utf8.Valid(value) {
+			rawName, rawValue, _ := strings.Cut(pair, "=")
+			name, ok := parameterName(unescape(rawName, scratch))
+			value := unescape(rawValue, scratch)
+			if !ok || !utf8.ValidString(value) {
 				return badRequest("INVALID_CONTEXT", "the query must be UTF-8, like userId=u1&properties[plan]=pro")
 			}
-			context.AddText(name, jsontape.View(value))
+			context.AddText(name, value)
 		}
 	}
 	return nil
 }
 
-func parameterName(raw string) (name string, isProperty, ok bool) {
-	inner, isProperty := strings.CutPrefix(raw, "properties[")
-	if !isProperty {
-		return raw, false, raw != "properties"
+func unescape(text string, scratch *[]byte) string {
+	if !strings.Contains(text, "%") && !strings.Contains(text, "+") {
+		return text
 	}
-	name, ok = strings.CutSuffix(inner, "]")
-	return name, true, ok
+	from := len(*scratch)
+	*scratch = fasthttp.AppendUnquotedArg(*scratch, []byte(text))
+	return jsontape.View((*scratch)[from:])
+}
+
+func parameterName(raw string) (name string, ok bool) {
+	if inner, isProperty := strings.CutPrefix(raw, "properties["); isProperty {
+		return strings.CutSuffix(inner, "]")
+	}
+	return raw, raw != "properties"
 }
 
 func readBody(r guest.Request, context *table.Context) error {
