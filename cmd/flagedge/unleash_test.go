@@ -343,3 +343,19 @@ func TestUnleashContextsAndEdgesVariables(t *testing.T) {
 		rig.Contains(t, p.Output(), c[0])
 	}
 }
+
+func TestAFileThatIsNotQuiteUnleashsIsRefused(t *testing.T) {
+	t.Parallel()
+	for text, cause := range map[string]string{
+		`{"a":{"enabled":true,"rollot":{"percentage":1}}}`:            "flags: is missing",
+		"{\"features\":[\n{\"name\":\"caf\xe9\",\"strategies\":[]}]}": "line 2 is not UTF-8",
+		"{\"features\":[\n\n{\"name\":\"a\",\"strategies\":[],}]}":    "line 3: it is not Unleash's JSON",
+	} {
+		p := rig.Start(t, rig.Flagedge(t, "eval", "--flags", rig.WriteFile(t, "flags.json", text), "--context", "{}"))
+		rig.Equal(t, "the exit code", p.Wait(), 1)
+		rig.Contains(t, p.Output(), cause)
+	}
+	p := rig.Start(t, rig.Flagedge(t, "validate", rig.Root("examples/unleash.json")))
+	rig.Equal(t, "the exit code", p.Wait(), 1)
+	rig.Contains(t, p.Output(), "looks like a file of Unleash's")
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -22,6 +23,16 @@ func Compile(name string) (*table.Table, error) {
 	if notOurs == nil {
 		return table.Compile(doc, nil)
 	}
+	return compileUnleash(name, notOurs)
+}
+
+func isUnleashs(name string) bool {
+	_, err := compileUnleash(name, errors.ErrUnsupported)
+	return err == nil
+}
+
+// compileUnleash fails with notOurs for a file that does not look like Unleash's either.
+func compileUnleash(name string, notOurs error) (*table.Table, error) {
 	// A pipe has been read already.
 	info, err := os.Stat(name)
 	if err != nil || !info.Mode().IsRegular() || info.Size() > flagset.MaxBytes {

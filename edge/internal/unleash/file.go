@@ -3,7 +3,10 @@ package unleash
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"io"
+	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 )
@@ -15,10 +18,24 @@ func ParseFile(data []byte) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
+	line := 0
+	for text := range bytes.Lines(data) {
+		line++
+		if !utf8.Valid(text) {
+			return nil, fmt.Errorf("line %d is not UTF-8 or UTF-16; save the file as UTF-8", line)
+		}
+	}
 	if long, isShort := lengthen(data); isShort {
 		data = long
 	}
-	return Parse(data)
+	doc, err := Parse(data)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, fmt.Errorf("line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
+	}
+	if errors.Is(err, errNoFeatures) {
+		return nil, fmt.Errorf("%w, and is not of the short form {NAME: {enabled, variant}}", err)
+	}
+	return doc, err
 }
 
 func lengthen(data []byte) (long []byte, isShort bool) {
@@ -26,7 +43,10 @@ func lengthen(data []byte) (long []byte, isShort bool) {
 		Enabled *bool
 		Variant *string
 	}
-	if json.Unmarshal(data, &short) != nil || short == nil {
+	// With any other field, it is more likely a file of ours with a mistake, whose rules would be dropped.
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	if !json.Valid(data) || decoder.Decode(&short) != nil || short == nil {
 		return nil, false
 	}
 	type named struct {
