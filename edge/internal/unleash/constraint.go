@@ -128,7 +128,8 @@ func inNetworks(values []string) Matcher {
 	}
 	return func(f *Field, _ *[]byte) bool {
 		address, ok := f.address.of(f.text, ParseAddress)
-		return ok && slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(*address) })
+		hasIt := func(network netip.Prefix) bool { return network.Contains(*address) }
+		return ok && slices.ContainsFunc(networks, hasIt)
 	}
 }
 
