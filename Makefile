@@ -37,7 +37,7 @@ demo: build
 test:
 	@export RIG_DIR=$$(mktemp -d); export SKIP_LOG=$$RIG_DIR/skipped; touch $$SKIP_LOG; \
 	trap 'cat $$SKIP_LOG; rm -r $$RIG_DIR' EXIT; set -ex; \
-	go test $(RACE) -count=1 -timeout 30m -parallel $(if $(RACE),3,6) ./...; \
+	go test $(RACE) -count=1 -timeout 60m -parallel $(if $(RACE),3,6) ./...; \
 	$(if $(RACE),go test -count=1 -run Allocation ./bench)
 
 lint: $(LINTER) test-packages

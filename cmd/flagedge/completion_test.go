@@ -26,7 +26,7 @@ func inProject(t *testing.T, cmd *exec.Cmd) *exec.Cmd {
 func TestCompletionCandidates(t *testing.T) {
 	for line, want := range map[string]string{
 		"s":                             "samples schema segments serve",
-		"flags r":                       "revert rollback",
+		"flags r":                       "restore revert rollback",
 		"serve --up":                    "--upstream --upstream-token",
 		"serve --no-":                   "--no-auth --no-event-streams",
 		"flags kill sso --re":           "--reason --registry",
