@@ -121,7 +121,7 @@ func TestEdgesOutlastOutagesAndFollowARestore(t *testing.T) {
 
 		if db.Postgres != nil {
 			// The registry stays up, so it has to notice by itself.
-			db.Postgres.Run("pg_restore", "--clean", "--single-transaction", "--dbname="+db.URL, "backup.dump")
+			db.Postgres.Restore("backup.dump")
 		} else {
 			rig.Equal(t, "exit code", registry.Stop(), 0)
 			path := filepath.Join(db.Dir, "registry.db")

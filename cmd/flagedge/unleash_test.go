@@ -193,6 +193,8 @@ func TestUnleashTokensOnABadDay(t *testing.T) {
 	log := edge.Output()
 	edge = serveUnleash(t, args...)
 	rig.Equal(t, "after a restart", []int{status("*:dev.front"), status("a:dev.front")}, []int{200, 503})
+	edge.Stop()
+	log += edge.Output()
 	rig.Must(t, filepath.WalkDir(args[5], func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			log += path + read(t, path)

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -82,6 +83,19 @@ func (p *Postgres) command(name string, args ...string) *exec.Cmd {
 func (p *Postgres) Run(name string, args ...string) {
 	p.tb.Helper()
 	Succeed(p.tb, p.command(name, args...))
+}
+
+// Restore runs pg_restore as the manual says to: again, if it loses a deadlock to a running registry.
+func (p *Postgres) Restore(dump string) {
+	p.tb.Helper()
+	Eventually(p.tb, "the restore", func() bool {
+		restore := p.command("pg_restore", "--clean", "--single-transaction", "--dbname="+p.URL, dump)
+		output, err := restore.CombinedOutput()
+		if err != nil && !strings.Contains(string(output), "deadlock detected") {
+			p.tb.Fatalf("pg_restore: %v\n%s", err, output)
+		}
+		return err == nil
+	})
 }
 
 // Start starts the server again after Crash.
