@@ -110,7 +110,7 @@ func (s *server) validate(token string) (*unleashapi.Scope, error) {
 		scope := &unleashapi.Scope{
 			Backend:  kind == "backend" || kind == "client",
 			Frontend: kind == "frontend",
-			// The server leaves this out. It has vouched for the whole text, which has it.
+			// If this is left out, the text has it, and the server has vouched for all of that.
 			Environment: *cmp.Or(valid.Environment, &spelled.Environment),
 			Projects:    valid.Projects,
 		}
