@@ -115,7 +115,7 @@ func TestAKillReachesTheVisibleOneOfEightTabs(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			site := newReactSite(t)
 			site.startEdge()
-			browser := rig.StartBrowser(t)
+			browser := rig.StartBrowserWithTabs(t)
 			first := browser.OpenTab(site.URL, background)
 			for range 6 {
 				if tab := browser.OpenTab(site.URL, background); !background {

@@ -4,12 +4,12 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/exec"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/chromedp/cdproto/page"
-
 	"github.com/chromedp/cdproto/storage"
 	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
@@ -26,14 +26,33 @@ type Browser struct {
 	questions []string
 }
 
-// StartBrowser starts one that reaches loopback alone.
+// StartBrowser starts one that reaches loopback alone. Outside CI it prefers Chromium's headless shell,
+// which is the same engine without the window, for a fraction of the CPU.
 func StartBrowser(tb testing.TB) *Browser {
 	tb.Helper()
-	chromium := Need(tb, "chromium", "chromium-browser", "google-chrome",
-		"/Applications/Google Chrome.app/Contents/MacOS/*")
+	shell, err := exec.LookPath("chromium-headless-shell")
+	if err != nil || os.Getenv("CI") == "true" {
+		return StartBrowserWithTabs(tb)
+	}
+	return startChromium(tb, shell)
+}
+
+// StartBrowserWithTabs starts a whole browser, in which one tab hides the others.
+func StartBrowserWithTabs(tb testing.TB) *Browser {
+	tb.Helper()
+	return startChromium(tb, Need(tb, "chromium", "chromium-browser", "google-chrome",
+		"/Applications/Google Chrome.app/Contents/MacOS/*"))
+}
+
+// unusedFeatures are chromedp's two, and the address bar's pop-ups, which cost a process each.
+const unusedFeatures = "Translate,BlinkGenPropertyTrees,WebUIOmniboxPopup,WebUIOmniboxAimPopup"
+
+func startChromium(tb testing.TB, chromium string) *Browser {
+	tb.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(chromium),
 		chromedp.DisableGPU,
+		chromedp.Flag("disable-features", unusedFeatures),
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
