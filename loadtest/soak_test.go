@@ -174,6 +174,20 @@ func (s *system) load(rate int) (finish func()) {
 	}
 }
 
+// fillCache has more users recur than the cache holds. The load alone would take most of an hour
+// to fill it, which looks like a leak.
+func (s *system) fillCache() {
+	const users, rate = 30_000, 2000
+	var twice []string
+	for _, context := range s.oracle.Contexts[:users] {
+		twice = append(twice, context, context)
+	}
+	test := open(s.t, loadtest.Options{URL: s.edge.URL, Contexts: twice, Order: loadtest.InTurn, Connections: 16})
+	result, err := test.Run(s.t.Context(), rate, time.Duration(len(twice)/rate)*time.Second)
+	rig.Must(s.t, err)
+	rig.Equal(s.t, "failed while the cache filled", result.Failed, 0)
+}
+
 // TestSoak goes through the faults under load, and checks every answer. With SOAK=30m it goes
 // round for that long, with more load and longer faults, and also checks that nothing grows.
 func TestSoak(t *testing.T) {
@@ -189,6 +203,7 @@ func TestSoak(t *testing.T) {
 	if length > 0 {
 		// Four of these outlast the edge's 12 s of patience with a silent stream.
 		s.hold = 4 * time.Second
+		s.fillCache()
 	}
 	finish := s.load(rate)
 	var resident, goroutines, files []float64
@@ -207,7 +222,8 @@ func TestSoak(t *testing.T) {
 		}
 		m := s.edge.Metrics()
 		resident, goroutines, files = append(resident, m["process_resident_memory_bytes"]/(1<<20)), append(goroutines, m["go_goroutines"]), append(files, m["process_open_fds"])
-		t.Logf("%v: %.0f MiB resident, %.0f goroutines, %.0f files", time.Since(start).Round(time.Second), resident[len(resident)-1], m["go_goroutines"], m["process_open_fds"])
+		t.Logf("%v: %.0f MiB resident, a heap goal of %.0f MiB, %.0f goroutines, %.0f files", time.Since(start).Round(time.Second),
+			resident[len(resident)-1], m["go_memstats_next_gc_bytes"]/(1<<20), m["go_goroutines"], m["process_open_fds"])
 	}
 	finish()
 	mustNotGrow(t, "resident memory", resident, mean)
@@ -216,7 +232,7 @@ func TestSoak(t *testing.T) {
 	mustNotGrow(t, "open files", files, slices.Max[[]float64])
 }
 
-// mustNotGrow leaves the first quarter for the cache to fill.
+// mustNotGrow leaves the first quarter for pools and the heap to settle.
 func mustNotGrow(t *testing.T, what string, values []float64, level func([]float64) float64) {
 	if quarter := len(values) / 4; quarter > 1 && level(values[len(values)-quarter:]) > 1.1*level(values[quarter:2*quarter]) {
 		t.Errorf("%s grew by over a tenth from the second quarter to the last: %.0f", what, values)
