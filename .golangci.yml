@@ -43,6 +43,7 @@ linters:
           files:
             - "${base-path}/edge/flagset/**"
             - "${base-path}/edge/table/**"
+            - "${base-path}/edge/internal/charset/**"
             - "${base-path}/edge/internal/jsontape/**"
             - "${base-path}/edge/internal/scalar/**"
             - "!$test"
@@ -53,6 +54,7 @@ linters:
             - github.com/cespare/xxhash/v2
             - github.com/dustin/go-humanize
             - github.com/flagedge/flagedge/edge/flagset
+            - github.com/flagedge/flagedge/edge/internal/charset
             - github.com/flagedge/flagedge/edge/internal/jsontape
             - github.com/flagedge/flagedge/edge/internal/scalar
             - github.com/flagedge/flagedge/edge/internal/spelling

@@ -1,7 +1,6 @@
 package flagset
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -10,8 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
 
+	"github.com/flagedge/flagedge/edge/internal/charset"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
@@ -48,6 +47,10 @@ func ReadFile(name string) (*Document, error) {
 
 // ReadAll reads a document's bytes. It stops just past MaxBytes, which Parse then refuses.
 func ReadAll(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, MaxBytes+1)) }
+
+// AsUTF8 reads text as editors and shells save it, and gives UTF-8 with no byte-order mark. UTF-16
+// with no mark is known by the zero byte beside its first character, which in JSON and YAML is ASCII.
+func AsUTF8(r io.Reader) io.Reader { return charset.AsUTF8(r) }
 
 func (d *decoder) parse(name string, data []byte) (*Document, jsontape.Value, error) {
 	root, problem := readSyntax(name, data)
@@ -105,29 +108,17 @@ func readText(data []byte) (string, *Problem) {
 	if len(data) > MaxBytes {
 		return "", &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
-	var decoded strings.Builder
-	decoded.Grow(len(data))
-	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {
+	text, invalidLine, err := charset.Decode(data)
+	if err != nil {
 		return "", &Problem{Cause: err.Error()}
 	}
-	text := decoded.String()
-	if !utf8.ValidString(text) {
+	if invalidLine > 0 {
 		return "", &Problem{
-			Line:  firstInvalidLine(text),
+			Line:  invalidLine,
 			Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8",
 		}
 	}
 	return text, nil
-}
-
-func firstInvalidLine(text string) (number int) {
-	for line := range strings.Lines(text) {
-		number++
-		if !utf8.ValidString(line) {
-			break
-		}
-	}
-	return number
 }
 
 func readJSON(text string) (jsontape.Value, *Problem) {

@@ -5,26 +5,21 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"unicode/utf8"
 
-	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/charset"
 )
 
 // ParseFile is Parse for what a person may have saved: in any Unicode encoding, and perhaps in the
 // short form {NAME: {enabled, variant}}.
 func ParseFile(data []byte) (*Document, error) {
-	data, err := io.ReadAll(flagset.AsUTF8(bytes.NewReader(data)))
+	text, invalidLine, err := charset.Decode(data)
 	if err != nil {
 		return nil, err
 	}
-	line := 0
-	for text := range bytes.Lines(data) {
-		line++
-		if !utf8.Valid(text) {
-			return nil, fmt.Errorf("line %d is not UTF-8 or UTF-16; save the file as UTF-8", line)
-		}
+	if invalidLine > 0 {
+		return nil, fmt.Errorf("line %d is not UTF-8 or UTF-16; save the file as UTF-8", invalidLine)
 	}
+	data = []byte(text)
 	if long, isShort := lengthen(data); isShort {
 		data = long
 	}

@@ -1,16 +1,18 @@
-package flagset
+// Package charset turns a saved file into UTF-8.
+package charset
 
 import (
 	"bufio"
 	"bytes"
 	"io"
+	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// AsUTF8 reads text as editors and shells save it, and gives UTF-8 with no byte-order mark. UTF-16
-// with no mark is known by the zero byte beside its first character, which in JSON and YAML is ASCII.
+// AsUTF8 is flagset.AsUTF8.
 func AsUTF8(r io.Reader) io.Reader {
 	buffered := bufio.NewReader(r)
 	// An error here comes back on the first read.
@@ -33,4 +35,28 @@ func AsUTF8(r io.Reader) io.Reader {
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(buffered)
 	}
 	return buffered
+}
+
+// Decode gives a whole file as UTF-8, or else the number of the first line that is not.
+func Decode(data []byte) (text string, invalidLine int, err error) {
+	var decoded strings.Builder
+	decoded.Grow(len(data))
+	if _, err := io.Copy(&decoded, AsUTF8(bytes.NewReader(data))); err != nil {
+		return "", 0, err
+	}
+	text = decoded.String()
+	if !utf8.ValidString(text) {
+		return "", firstInvalidLine(text), nil
+	}
+	return text, 0, nil
+}
+
+func firstInvalidLine(text string) (number int) {
+	for line := range strings.Lines(text) {
+		number++
+		if !utf8.ValidString(line) {
+			break
+		}
+	}
+	return number
 }
