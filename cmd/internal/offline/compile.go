@@ -23,20 +23,25 @@ func Compile(name string) (*table.Table, error) {
 	if notOurs == nil {
 		return table.Compile(doc, nil)
 	}
-	return compileUnleash(name, notOurs)
+	compiled, err := compileUnleash(name)
+	if errors.Is(err, errNotUnleashs) {
+		return nil, notOurs
+	}
+	return compiled, err
 }
 
+var errNotUnleashs = errors.New("the file does not look like Unleash's")
+
 func isUnleashs(name string) bool {
-	_, err := compileUnleash(name, errors.ErrUnsupported)
+	_, err := compileUnleash(name)
 	return err == nil
 }
 
-// compileUnleash fails with notOurs for a file that does not look like Unleash's either.
-func compileUnleash(name string, notOurs error) (*table.Table, error) {
+func compileUnleash(name string) (*table.Table, error) {
 	// A pipe has been read already.
 	info, err := os.Stat(name)
 	if err != nil || !info.Mode().IsRegular() || info.Size() > flagset.MaxBytes {
-		return nil, notOurs
+		return nil, errNotUnleashs
 	}
 	data, err := os.ReadFile(name)
 	if err != nil {
@@ -47,7 +52,7 @@ func compileUnleash(name string, notOurs error) (*table.Table, error) {
 	case err == nil && len(compiled.Keys()) > 0:
 		return compiled, nil
 	case !bytes.Contains(data, []byte(`"strategies"`)) && !unleashsList.Match(data):
-		return nil, notOurs
+		return nil, errNotUnleashs
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
