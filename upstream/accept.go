@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
 
@@ -125,7 +123,7 @@ func (f *Follower) accept(w *sourceWorker, c candidate) (fresh bool, err error) 
 	default:
 		f.load(c.parsed, c.Environment, c.Stale)
 		flags := len(f.edge.Table().Keys())
-		w.log.Info("serving a new document", zap.Int64("revision", c.parsed.Revision), zap.Int("flags", flags))
+		w.log.Info("serving a new document", "revision", c.parsed.Revision, "flags", flags)
 		if f.options.DataDir != "" {
 			f.saver.Save(func() error { return f.save(c) })
 		}
@@ -157,7 +155,7 @@ func (f *Follower) record(w *sourceWorker, fresh bool, err error) {
 	defer f.mu.Unlock()
 	switch {
 	case err != nil && (w.lastError == nil || w.lastError.Error() != err.Error()):
-		w.log.Warn("the upstream failed", zap.String("error", summary(err)))
+		w.log.Warn("the upstream failed", "error", summary(err))
 	case err == nil && w.lastError != nil:
 		w.log.Info("the upstream is back")
 	}

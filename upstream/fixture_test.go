@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"strconv"
 	"strings"
@@ -11,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/edge"
@@ -90,9 +90,9 @@ func follow(t *testing.T, options Options) *node {
 }
 
 func (n *node) follow(options Options) (err error) {
-	core, logs := observer.New(zap.InfoLevel)
+	log, logs := rig.NewLog(slog.LevelInfo)
 	n.logs = logs
-	options.Logger = zap.New(core)
+	options.Logger = log
 	options.timeUnit = cmp.Or(options.timeUnit, timeUnit)
 	options.Poll = cmp.Or(options.Poll, time.Hour)
 	n.t.Cleanup(func() {

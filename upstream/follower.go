@@ -13,12 +13,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"sync"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -41,7 +40,7 @@ type Options struct {
 	DataDir string
 	// Poll is how often to ask even without a notice. The default is 30 s.
 	Poll   time.Duration
-	Logger *zap.Logger
+	Logger *slog.Logger
 
 	// Header is sent to HTTP upstreams.
 	Header http.Header
@@ -67,7 +66,7 @@ var ErrBadSource = errors.New("bad upstream")
 type Follower struct {
 	edge    *edge.Edge
 	options Options
-	log     *zap.Logger
+	log     *slog.Logger
 	workers []*sourceWorker
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -98,7 +97,7 @@ type Follower struct {
 func Follow(e *edge.Edge, options Options) (*Follower, error) {
 	options.Poll = cmp.Or(options.Poll, 30*time.Second)
 	options.timeUnit = cmp.Or(options.timeUnit, time.Second)
-	options.Logger = cmp.Or(options.Logger, zap.NewNop())
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	f := &Follower{edge: e, options: options, log: options.Logger}
 	if err := f.openSources(); err != nil {
 		return nil, err
@@ -107,7 +106,7 @@ func Follow(e *edge.Edge, options Options) (*Follower, error) {
 	f.markStarted = sync.OnceFunc(func() { close(started) })
 	f.restore = sync.OnceFunc(f.restoreSavedCopy)
 	f.saver = saved.NewSaver(func(err error) {
-		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", zap.Error(err))
+		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", "error", err)
 	})
 	var ctx context.Context
 	ctx, f.stop = context.WithCancel(context.Background())

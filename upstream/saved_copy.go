@@ -5,8 +5,6 @@ import (
 	"errors"
 	"io/fs"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
@@ -29,7 +27,7 @@ func (f *Follower) restoreSavedCopy() {
 	if f.options.DataDir == "" || f.edge.Table() != nil {
 		return
 	}
-	log := f.log.With(zap.String("path", f.savedCopy.Path))
+	log := f.log.With("path", f.savedCopy.Path)
 	var parsed *document
 	data, origin, err := f.savedCopy.Read()
 	if err == nil {
@@ -40,13 +38,13 @@ func (f *Follower) restoreSavedCopy() {
 	}
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
-			log.Warn("the last-known-good copy cannot be used", zap.String("error", summary(err)))
+			log.Warn("the last-known-good copy cannot be used", "error", summary(err))
 		}
 		return
 	}
 	f.load(parsed, origin.Environment, true)
 	savedAt := origin.SavedAt
-	log.Warn("serving the last-known-good copy", zap.Int64("revision", parsed.Revision), zap.Time("savedAt", savedAt))
+	log.Warn("serving the last-known-good copy", "revision", parsed.Revision, "savedAt", savedAt)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.lastSync = savedAt

@@ -3,12 +3,12 @@ package upstream
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
 	"github.com/sony/gobreaker/v2"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/source"
@@ -22,7 +22,7 @@ type sourceWorker struct {
 	earlier, later []*sourceWorker
 	// timeUnit and poll are those of the Options.
 	timeUnit, poll time.Duration
-	log            *zap.Logger
+	log            *slog.Logger
 	breaker        atomic.Pointer[gobreaker.CircuitBreaker[bool]]
 	watching       atomic.Bool
 	// watchError is why notices stopped, until they arrive again.
@@ -56,7 +56,7 @@ func newSourceWorker(from source.Source, options Options) *sourceWorker {
 		source:   from,
 		timeUnit: options.timeUnit,
 		poll:     options.Poll,
-		log:      options.Logger.With(zap.String("upstream", from.Name())),
+		log:      options.Logger.With("upstream", from.Name()),
 		notified: make(signal, 1),
 		wake:     make(signal, 1),
 	}
@@ -72,7 +72,7 @@ func (w *sourceWorker) resetBreaker() {
 		Timeout:     w.openFor(),
 		ReadyToTrip: func(counts gobreaker.Counts) bool { return counts.ConsecutiveFailures >= 3 },
 		OnStateChange: func(_ string, _, to gobreaker.State) {
-			w.log.Debug("the breaker changed", zap.Stringer("breaker", to))
+			w.log.Debug("the breaker changed", "breaker", to)
 		},
 	}))
 }
@@ -187,12 +187,12 @@ func (w *sourceWorker) watch(ctx context.Context) {
 		newOutage := wait == 0 || (wasUp && time.Since(started) > w.timeUnit)
 		switch {
 		case newOutage:
-			w.log.Info("notices are not arriving; polling until they do", zap.Error(err))
+			w.log.Info("notices are not arriving; polling until they do", "error", err)
 			wait = w.timeUnit / 16
 			// A restart of the upstream is over before the first warning.
 			warnAt = time.Now().Add(5 * w.timeUnit)
 		case time.Now().After(warnAt):
-			w.log.Warn("notices are still not arriving; polling until they do", zap.Error(err))
+			w.log.Warn("notices are still not arriving; polling until they do", "error", err)
 			warnAt = time.Now().Add(60 * w.timeUnit)
 		}
 		w.wake.send()

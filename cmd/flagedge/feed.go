@@ -5,10 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"slices"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge"
@@ -68,7 +67,7 @@ type embeddedFeed struct {
 }
 
 func (c *serveCommand) embed(
-	ctx context.Context, term *terminal, generation *reload.Generation, log *zap.Logger,
+	ctx context.Context, term *terminal, generation *reload.Generation, log *slog.Logger,
 ) (feed, error) {
 	running, err := c.start(ctx, registrySetting{
 		generation: generation,

@@ -1,9 +1,8 @@
 package main
 
 import (
+	"log/slog"
 	"strings"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -31,12 +30,12 @@ func (o *forceOptions) forced() (table.Forced, error) {
 }
 
 // checkForced stops the start on a mistyped --force. In a later document that is only a warning.
-func checkForced(e *edge.Edge, forced table.Forced, log *zap.Logger) error {
+func checkForced(e *edge.Edge, forced table.Forced, log *slog.Logger) error {
 	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
 		return usagef("%s", strings.Join(served.Warnings(), "; "))
 	}
 	if len(forced) > 0 {
-		log.Warn("flags are forced on this machine", zap.Any("forced", forced))
+		log.Warn("flags are forced on this machine", "forced", forced)
 	}
 	return nil
 }

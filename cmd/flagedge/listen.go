@@ -3,9 +3,8 @@ package main
 import (
 	"crypto/tls"
 	"fmt"
+	"log/slog"
 	"net"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/httpapi"
@@ -18,7 +17,7 @@ type tlsOptions struct {
 
 // listen leaves it to the generation to close the listeners.
 func (o *tlsOptions) listen(
-	generation *reload.Generation, addresses []string, message string, log *zap.Logger,
+	generation *reload.Generation, addresses []string, message string, log *slog.Logger,
 ) ([]net.Listener, error) {
 	var secure *tls.Config
 	if o.TLSCert != "" || o.TLSKey != "" {
@@ -40,7 +39,7 @@ func (o *tlsOptions) listen(
 	}
 	if generation.IsFirst() {
 		for _, listener := range listeners {
-			log.Info(message, zap.Stringer("address", listener.Addr()))
+			log.Info(message, "address", listener.Addr())
 		}
 	}
 	return listeners, nil

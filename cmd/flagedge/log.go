@@ -2,8 +2,10 @@ package main
 
 import (
 	"io"
+	"log/slog"
 
 	"go.uber.org/zap"
+	"go.uber.org/zap/exp/zapslog"
 	"go.uber.org/zap/zapcore"
 )
 
@@ -13,7 +15,7 @@ type logOptions struct {
 }
 
 // logger does not sample, as zap's production set-up would: nothing logs once per request.
-func (o *logOptions) logger(to io.Writer) *zap.Logger {
+func (o *logOptions) logger(to io.Writer) *slog.Logger {
 	config := zap.NewProductionEncoderConfig()
 	config.EncodeTime = zapcore.ISO8601TimeEncoder
 	config.EncodeDuration = zapcore.StringDurationEncoder
@@ -21,5 +23,7 @@ func (o *logOptions) logger(to io.Writer) *zap.Logger {
 	if o.LogFormat == "text" || o.LogFormat == "auto" && isTerminal(to) {
 		encoder = zapcore.NewConsoleEncoder(config)
 	}
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(to)), o.LogLevel))
+	core := zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(to)), o.LogLevel)
+	const never = slog.LevelError + 1
+	return slog.New(zapslog.NewHandler(core, zapslog.AddStacktraceAt(never)))
 }

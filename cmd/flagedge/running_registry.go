@@ -4,12 +4,11 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"strings"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -28,7 +27,7 @@ type registrySetting struct {
 	drain      time.Duration
 	tls        *tlsOptions
 	jwt        identity.Options
-	log        *zap.Logger
+	log        *slog.Logger
 }
 
 type runningRegistry struct {
@@ -91,7 +90,7 @@ func isUnused(service *registry.Service) bool {
 }
 
 // importIfUnused does not even read the file for a used registry, which must start whatever has become of it.
-func (o *registryOptions) importIfUnused(ctx context.Context, service *registry.Service, log *zap.Logger) error {
+func (o *registryOptions) importIfUnused(ctx context.Context, service *registry.Service, log *slog.Logger) error {
 	if o.Import == "" || !isUnused(service) {
 		return nil
 	}
@@ -101,7 +100,7 @@ func (o *registryOptions) importIfUnused(ctx context.Context, service *registry.
 	}
 	imported, err := service.ImportIfUnused(ctx, doc)
 	if imported && err == nil {
-		log.Info("imported", zap.String("file", o.Import), zap.Int("flags", len(doc.Flags)))
+		log.Info("imported", "file", o.Import, "flags", len(doc.Flags))
 	}
 	return err
 }

@@ -4,9 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/cmd/internal/resident"
@@ -158,7 +157,7 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 	return feed.serve(ctx, server, listeners)
 }
 
-func (c *serveCommand) upstreams(log *zap.Logger) upstream.Options {
+func (c *serveCommand) upstreams(log *slog.Logger) upstream.Options {
 	return upstream.Options{
 		Sources:           splitAddresses(c.Upstream),
 		Token:             c.UpstreamToken,

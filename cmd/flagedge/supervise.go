@@ -3,12 +3,12 @@ package main
 import (
 	"context"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/alecthomas/kong"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 )
@@ -16,7 +16,7 @@ import (
 // A serverCommand runs until it is told to stop, and is started afresh on SIGHUP. It has no Run method.
 type serverCommand interface {
 	runServer(ctx context.Context, term *terminal, generation *reload.Generation) error
-	logger(to io.Writer) *zap.Logger
+	logger(to io.Writer) *slog.Logger
 }
 
 func asServer(command *kong.Context) (server serverCommand, isServer bool) {

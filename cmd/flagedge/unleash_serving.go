@@ -12,7 +12,6 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
@@ -83,7 +82,7 @@ func (o *unleashServing) serve(
 	}
 	log := o.logger(term.err)
 	for _, name := range setup.ignored {
-		log.Warn("this setting of Unleash's is not honoured", zap.String("variable", name))
+		log.Warn("this setting of Unleash's is not honoured", "variable", name)
 	}
 	setup.analytics.Logger = log
 	recorder, flush, err := upstream.NewRecorder(setup.analytics)

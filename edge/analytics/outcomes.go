@@ -6,8 +6,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-
-	"go.uber.org/zap"
 )
 
 // outcomeSums adds up the outcomes that differ only in their numbers.
@@ -66,7 +64,7 @@ func (r *Recorder) addOutcome(o Outcome) {
 	if !isWanted && time.Since(r.outcomes.warned) > warnEvery {
 		r.outcomes.warned = time.Now()
 		r.log.Warn("outcomes are being reported, but no registry gets this edge's analytics, "+
-			"so they cannot roll a flag back or decide a test", zap.String("flag", o.Flag))
+			"so they cannot roll a flag back or decide a test", "flag", o.Flag)
 	}
 }
 

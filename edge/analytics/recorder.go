@@ -12,11 +12,10 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 )
 
 // Options configures a Recorder. The zero value only counts.
@@ -29,13 +28,13 @@ type Options struct {
 	Private []string
 	// Interval is how often events are sent; counts go every fifth time. The default is 1 s.
 	Interval time.Duration
-	Logger   *zap.Logger
+	Logger   *slog.Logger
 }
 
 // Recorder records for one Edge.
 type Recorder struct {
 	options  Options
-	log      *zap.Logger
+	log      *slog.Logger
 	counter  *counter
 	sampler  *sampler
 	outcomes outcomeTotals
@@ -59,7 +58,7 @@ func NewRecorder(options Options) (*Recorder, error) {
 	options.Interval = cmp.Or(options.Interval, time.Second)
 	r := &Recorder{
 		options:  options,
-		log:      cmp.Or(options.Logger, zap.NewNop()),
+		log:      cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		counter:  newCounter(),
 		instance: rand.Text(),
 		relays:   make(chan struct{}, maxRelays),
@@ -102,9 +101,9 @@ func (r *Recorder) Close(ctx context.Context) {
 		status := w.status()
 		if lost := status.Dropped + status.Pending; lost > 0 || !w.finished.Load() {
 			w.log.Warn("analytics were lost",
-				zap.Uint64("events", lost),
-				zap.Uint64("undeliveredAtExit", status.Pending),
-				zap.String("lastError", status.LastError))
+				"events", lost,
+				"undeliveredAtExit", status.Pending,
+				"lastError", status.LastError)
 		}
 		w.sink.Close()
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"runtime"
@@ -15,7 +16,6 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
@@ -69,8 +69,8 @@ func TestAMillionEvaluationsWithTheSinksHung(t *testing.T) {
 		collector := &hangingSink{name: "collector", counts: map[string]uint64{}}
 		collector.hung.Store(true)
 		pipe := &hangingSink{name: "pipe", deaf: make(chan struct{})}
-		core, logs := observer.New(zap.WarnLevel)
-		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{collector, pipe}, SampleRate: 1, Logger: zap.New(core)})
+		log, logs := rig.NewLog(slog.LevelWarn)
+		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{collector, pipe}, SampleRate: 1, Logger: log})
 		rig.Must(t, err)
 		e, err := edge.New(edge.Options{Recorder: recorder})
 		rig.Must(t, err)

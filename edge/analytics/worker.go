@@ -3,13 +3,13 @@ package analytics
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/sony/gobreaker/v2"
-	"go.uber.org/zap"
 )
 
 // These are in Intervals.
@@ -27,7 +27,7 @@ type sinkWorker struct {
 	recorder *Recorder
 	position int
 	sink     Sink
-	log      *zap.Logger
+	log      *slog.Logger
 	breaker  *gobreaker.CircuitBreaker[struct{}]
 	full     chan struct{}
 	dropped  atomic.Uint64
@@ -63,7 +63,7 @@ func newSinkWorker(r *Recorder, position int, sink Sink) *sinkWorker {
 		recorder: r,
 		position: position,
 		sink:     sink,
-		log:      r.log.With(zap.String("sink", sink.Name())),
+		log:      r.log.With("sink", sink.Name()),
 		full:     make(chan struct{}, 1),
 		outcomes: outcomeSums{},
 		breaker: gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
@@ -156,7 +156,7 @@ func (w *sinkWorker) recordResult(err error) {
 	defer w.mu.Unlock()
 	w.unwanted = errors.Is(err, ErrUnwanted)
 	if err != nil && !w.unwanted && w.lastError == "" {
-		w.log.Warn("analytics cannot be delivered", zap.Error(err))
+		w.log.Warn("analytics cannot be delivered", "error", err)
 	}
 	w.lastError = ""
 	if err != nil {

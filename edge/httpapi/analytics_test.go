@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"math"
 	"strconv"
 	"strings"
@@ -13,8 +14,6 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
@@ -279,8 +278,8 @@ func (s *batchSink) Send(_ context.Context, _ string, lines []byte) error {
 
 func TestOutcomesThatReachNoRegistryAreWarnedOfOnce(t *testing.T) {
 	for sink, want := range map[analytics.Sink]int{&memorySink{}: 1, &batchSink{}: 0} {
-		core, logs := observer.New(zap.WarnLevel)
-		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}, Logger: zap.New(core)})
+		log, logs := rig.NewLog(slog.LevelWarn)
+		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}, Logger: log})
 		must(t, err)
 		f := startEdge(t, sample, edge.Options{Recorder: recorder}, httpapi.Options{})
 		for range 3 {

@@ -11,8 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
 	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/table"
@@ -140,7 +138,7 @@ func (s *Server) stream(conn net.Conn, head []byte, isBrowser bool) {
 	defer conn.Close()
 	defer func() {
 		if cause := recover(); cause != nil {
-			s.log.Error("an event stream panicked", zap.Any("cause", cause))
+			s.log.Error("an event stream panicked", "cause", cause)
 		}
 	}()
 	sent := &notice{}

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"net"
+	"runtime/debug"
 	"time"
 
 	"github.com/valyala/fasthttp"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
@@ -164,7 +164,7 @@ func (r *request) recoverPanic() {
 	case admission.ErrHungUp:
 		r.fail(badRequest("CLIENT_CLOSED", "%v", cause))
 	default:
-		r.server.log.Error("a request panicked", zap.Any("cause", cause), zap.StackSkip("stack", 1))
+		r.server.log.Error("a request panicked", "cause", cause, "stack", string(debug.Stack()))
 		r.fail(errInternal)
 	}
 }
@@ -173,7 +173,7 @@ func (r *request) recoverPanic() {
 func (r *request) fail(err error) {
 	e, ok := errors.AsType[*apiError](err)
 	if !ok {
-		r.server.log.Error("a request failed", zap.Error(err))
+		r.server.log.Error("a request failed", "error", err)
 		e = errInternal
 	}
 	if r.route.ofrep {

@@ -3,13 +3,13 @@ package httpapi
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/valyala/fasthttp"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
 )
@@ -79,7 +79,7 @@ func (s *Server) serverFor(handler fasthttp.RequestHandler) *fasthttp.Server {
 		HeaderReceived:     leaveLargeBody,
 		ErrorHandler:       s.refuseUnread,
 		ConnState:          connection.TrackState,
-		Logger:             debugLog{log: s.log.Sugar()},
+		Logger:             slog.NewLogLogger(s.log.Handler(), slog.LevelDebug), // Its lines are about single bad clients.
 		MaxRequestBodySize: maxBodyBytes,
 		ReadBufferSize:     maxHeaderBytes,
 		WriteBufferSize:    writeBufferBytes,
@@ -98,7 +98,7 @@ func (s *Server) serverFor(handler fasthttp.RequestHandler) *fasthttp.Server {
 func (s *Server) drain() {
 	s.draining.Store(true)
 	if s.options.Drain > 0 && !s.handedOver.Load() {
-		s.log.Info("draining before the exit", zap.Duration("for", s.options.Drain))
+		s.log.Info("draining before the exit", "for", s.options.Drain)
 	}
 	time.Sleep(s.options.Drain)
 }
@@ -108,11 +108,6 @@ func (s *Server) finish(server *fasthttp.Server) {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	if err := server.ShutdownWithContext(ctx); errors.Is(err, context.DeadlineExceeded) {
-		s.log.Warn("shutting down with requests unfinished", zap.Duration("waited", timeout))
+		s.log.Warn("shutting down with requests unfinished", "waited", timeout)
 	}
 }
-
-// debugLog takes fasthttp's lines, which are about single misbehaving clients.
-type debugLog struct{ log *zap.SugaredLogger }
-
-func (d debugLog) Printf(format string, args ...any) { d.log.Debugf(format, args...) }

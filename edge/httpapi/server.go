@@ -11,6 +11,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"log/slog"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -18,7 +19,6 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/prometheus/client_golang/prometheus"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -69,14 +69,14 @@ type Options struct {
 	Guest *extension.API
 	// Version is shown in the status and metrics.
 	Version string
-	Logger  *zap.Logger
+	Logger  *slog.Logger
 }
 
 // Server serves an Edge over HTTP.
 type Server struct {
 	engine  *engine.Engine
 	options Options
-	log     *zap.Logger
+	log     *slog.Logger
 	started time.Time
 
 	connections *connection.Limiter
@@ -110,7 +110,7 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 	s = &Server{
 		engine:  (*engine.Engine)(e),
 		options: options,
-		log:     cmp.Or(options.Logger, zap.NewNop()),
+		log:     cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		started: time.Now(),
 	}
 	s.refresher.refresh = options.Refresh

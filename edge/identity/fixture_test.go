@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -13,7 +14,6 @@ import (
 	"time"
 
 	"github.com/MicahParks/jwkset"
-	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -85,8 +85,8 @@ type subject struct {
 // start follows the issuer, unless the options have a secret.
 func start(t *testing.T, options Options) subject {
 	t.Helper()
-	core, logs := observer.New(zap.InfoLevel)
-	options.Logger = zap.New(core)
+	log, logs := rig.NewLog(slog.LevelInfo)
+	options.Logger = log
 	if options.Secret == "" {
 		options.JWKSURL = cmp.Or(options.JWKSURL, jwksURL)
 	}

@@ -6,13 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"time"
 
 	"github.com/MicahParks/jwkset"
 	"github.com/MicahParks/keyfunc/v3"
-	"go.uber.org/zap"
 )
 
 const (
@@ -58,7 +58,7 @@ func refuseDowngrade(next *http.Request, earlier []*http.Request) error {
 }
 
 // readKeys passes over the keys that it cannot use, as RFC 7517 asks, and logs each.
-func readKeys(ctx context.Context, text []byte, log *zap.Logger) (keyfunc.Keyfunc, error) {
+func readKeys(ctx context.Context, text []byte, log *slog.Logger) (keyfunc.Keyfunc, error) {
 	var set struct {
 		Keys []json.RawMessage `json:"keys"`
 	}
@@ -70,7 +70,7 @@ func readKeys(ctx context.Context, text []byte, log *zap.Logger) (keyfunc.Keyfun
 	for i, raw := range set.Keys {
 		id, err := addKey(ctx, storage, raw)
 		if err != nil {
-			log.Warn("a key of the JWKS is skipped", zap.Int("position", i+1), zap.String("kid", id), zap.Error(err))
+			log.Warn("a key of the JWKS is skipped", "position", i+1, "kid", id, "error", err)
 			continue
 		}
 		usable = true

@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
-	"go.uber.org/zap"
 )
 
 const (
@@ -25,7 +25,7 @@ var errNoUsableKey = errors.New("it holds no usable key")
 // keyfunc's own client would swap in an empty set, and cannot say when keys have changed.
 type keySet struct {
 	url, dataDir string
-	log          *zap.Logger
+	log          *slog.Logger
 	current      atomic.Pointer[keySnapshot]
 	// wake asks for a refresh before it is due.
 	wake    chan struct{}
@@ -50,7 +50,7 @@ type keySnapshot struct {
 	replaced chan struct{}
 }
 
-func followKeySet(address, dataDir string, log *zap.Logger) *keySet {
+func followKeySet(address, dataDir string, log *slog.Logger) *keySet {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &keySet{
 		url:     address,
@@ -98,9 +98,9 @@ func (s *keySet) refresh(ctx context.Context) (ok bool) {
 	}
 	switch {
 	case firstFailure && next.lookup == nil:
-		s.log.Warn("the JWKS cannot be fetched; JWTs get 503 until it can", zap.Error(err))
+		s.log.Warn("the JWKS cannot be fetched; JWTs get 503 until it can", "error", err)
 	case firstFailure:
-		s.log.Warn("the JWKS cannot be fetched; known keys go on working", zap.Error(err))
+		s.log.Warn("the JWKS cannot be fetched; known keys go on working", "error", err)
 	}
 	next.failed = err != nil
 	next.fetched = next.fetched || err == nil
@@ -138,13 +138,13 @@ func (s *keySet) restore(ctx context.Context, next *keySnapshot) {
 		err = s.parseInto(ctx, next, text)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		s.log.Warn("the saved JWKS cannot be used", zap.String("path", path), zap.Error(err))
+		s.log.Warn("the saved JWKS cannot be used", "path", path, "error", err)
 	}
 }
 
 func (s *keySet) save(text []byte) {
 	if err := writeSaved(savedPath(s.dataDir, s.url), text); err != nil {
-		s.log.Warn("the JWKS cannot be saved, so a restart would need the issuer", zap.Error(err))
+		s.log.Warn("the JWKS cannot be saved, so a restart would need the issuer", "error", err)
 		return
 	}
 	s.saved = text

@@ -10,12 +10,12 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"log/slog"
 	"net/url"
 	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"go.uber.org/zap"
 )
 
 // Options says which JWTs to trust. At least one of JWKSURL and Secret is needed.
@@ -28,7 +28,7 @@ type Options struct {
 	Secret string
 	// Issuer and Audience are checked if they are set.
 	Issuer, Audience string
-	Logger           *zap.Logger
+	Logger           *slog.Logger
 }
 
 // ErrNoKeys is wrapped by Verify's error when the JWT may well be valid, but there is no telling yet.
@@ -95,7 +95,7 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 	}
 	v.parser = jwt.NewParser(checks...)
 	if options.JWKSURL != "" {
-		v.keys = followKeySet(options.JWKSURL, options.DataDir, cmp.Or(options.Logger, zap.NewNop()))
+		v.keys = followKeySet(options.JWKSURL, options.DataDir, cmp.Or(options.Logger, slog.New(slog.DiscardHandler)))
 	}
 	return v, nil
 }

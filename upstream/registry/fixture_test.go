@@ -1,13 +1,13 @@
 package registry_test
 
 import (
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"sync"
 	"testing"
 	"time"
 
-	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/edge"
@@ -35,8 +35,8 @@ type replica struct {
 
 func start(t *testing.T, db rig.Database, options registry.Options) replica {
 	t.Helper()
-	core, logs := observer.New(zap.InfoLevel)
-	options.Database, options.DataDir, options.Logger = db.URL, db.Dir, zap.New(core)
+	log, logs := rig.NewLog(slog.LevelInfo)
+	options.Database, options.DataDir, options.Logger = db.URL, db.Dir, log
 	service, err := registry.Open(t.Context(), options)
 	rig.Must(t, err)
 	t.Cleanup(service.Close)
@@ -61,8 +61,8 @@ type follower struct {
 }
 
 func (r replica) follow(t *testing.T) follower {
-	core, logs := observer.New(zap.InfoLevel)
-	flags, err := upstream.Open(t.Context(), upstream.Options{Sources: []string{r.URL}, Token: r.Token, Poll: time.Hour, Logger: zap.New(core)})
+	log, logs := rig.NewLog(slog.LevelInfo)
+	flags, err := upstream.Open(t.Context(), upstream.Options{Sources: []string{r.URL}, Token: r.Token, Poll: time.Hour, Logger: log})
 	rig.Must(t, err)
 	f := follower{Close: sync.OnceFunc(flags.Close), Flags: flags, t: t, logs: logs}
 	t.Cleanup(f.Close)

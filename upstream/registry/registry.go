@@ -7,10 +7,9 @@ package registry
 
 import (
 	"context"
+	"log/slog"
 	"net/http"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
@@ -108,7 +107,7 @@ func (s *Service) Now() time.Time { return s.process().Options.Now() }
 func (s *Service) BasePath() string { return s.process().Options.BasePath }
 
 // Logger is the registry's log, for the layers over it.
-func (s *Service) Logger() *zap.Logger { return s.process().Options.Logger }
+func (s *Service) Logger() *slog.Logger { return s.process().Options.Logger }
 
 // NewWebhookSecret is the secret that this start has just made, or else empty.
 func (s *Service) NewWebhookSecret() string { return s.process().NewWebhookSecret }

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flagedge/flagedge/edge"
@@ -59,7 +58,7 @@ func (u *Upstream) serverFeed(token string, parsed *unleashapi.Scope) *feed {
 		DataDir: u.folderOf(token),
 		Poll:    u.options.RefreshInterval,
 		Read:    unleashapi.Read,
-		Logger:  u.options.Logger.With(zap.String("scope", name)),
+		Logger:  u.options.Logger.With("scope", name),
 	}}
 	f.scope.Store(parsed)
 	return f

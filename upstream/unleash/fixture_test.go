@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,7 +14,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/edge"
@@ -162,8 +162,8 @@ type node struct {
 
 func start(t *testing.T, options Options) *node {
 	t.Helper()
-	core, logs := observer.New(zap.DebugLevel)
-	options.Logger = zap.New(core)
+	log, logs := rig.NewLog(slog.LevelDebug)
+	options.Logger = log
 	e, err := edge.New(edge.Options{})
 	rig.Must(t, err)
 	api := unleashapi.New(e, unleashapi.Options{})

@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 
 	"github.com/google/renameio/v2"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
@@ -77,7 +76,7 @@ func (u *Upstream) restoreCounts() {
 			err = os.Remove(path)
 		}
 		if err != nil {
-			u.options.Logger.Warn("some saved counts cannot be used", zap.String("path", path), zap.Error(err))
+			u.options.Logger.Warn("some saved counts cannot be used", "path", path, "error", err)
 			continue
 		}
 		for _, batch := range content.Batches {

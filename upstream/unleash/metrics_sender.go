@@ -7,8 +7,6 @@ import (
 	"net/http"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
@@ -36,11 +34,11 @@ func (u *Upstream) sendMetrics(ctx context.Context) {
 func (u *Upstream) keepUndelivered(cause error, isExit bool) {
 	if isExit {
 		if err := u.saveCounts(); err != nil {
-			u.options.Logger.Warn("the SDKs' last counts were lost", zap.Error(errors.Join(cause, err)))
+			u.options.Logger.Warn("the SDKs' last counts were lost", "error", errors.Join(cause, err))
 			return
 		}
 	}
-	u.options.Logger.Warn("the SDKs' counts could not be delivered, and are kept", zap.Error(cause))
+	u.options.Logger.Warn("the SDKs' counts could not be delivered, and are kept", "error", cause)
 }
 
 func (u *Upstream) sendAll(ctx context.Context) (failure error) {
@@ -73,7 +71,7 @@ func (u *Upstream) send(ctx context.Context, environment string, batch report) e
 		case http.StatusUnauthorized, http.StatusForbidden:
 			continue
 		case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
-			u.options.Logger.Warn("the server refused some reports, which are dropped", zap.Error(err))
+			u.options.Logger.Warn("the server refused some reports, which are dropped", "error", err)
 			return nil
 		}
 		break

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"strings"
@@ -12,8 +13,6 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 	"golang.org/x/time/rate"
 
 	"github.com/flagedge/flagedge/edge/unleashapi"
@@ -48,7 +47,7 @@ type tokenCache struct {
 	// server is nil where there are only trusted tokens.
 	server   *server
 	interval time.Duration
-	log      *zap.Logger
+	log      *slog.Logger
 	// valid is replaced whole, under mu, so that a request reads it with no lock.
 	valid atomic.Pointer[map[digest]*tokenEntry]
 
@@ -60,6 +59,8 @@ type tokenCache struct {
 	// savedCopy is nil with no data folder.
 	savedCopy *saved.Copy
 	saver     *saved.Saver
+	// checkWarning keeps an outage from being logged for each token.
+	checkWarning rate.Sometimes
 }
 
 // A tokenEntry is what is known of one token.
@@ -81,25 +82,22 @@ type tokenEntry struct {
 
 func newTokenCache(s *server, options Options) *tokenCache {
 	t := &tokenCache{
-		server:   s,
-		interval: options.TokenInterval,
-		log:      options.Logger.WithOptions(zap.WrapCore(onceAMinute)),
-		limiter:  rate.NewLimiter(unknownRate, unknownBurst),
+		server:       s,
+		interval:     options.TokenInterval,
+		log:          options.Logger,
+		checkWarning: rate.Sometimes{Interval: time.Minute},
+		limiter:      rate.NewLimiter(unknownRate, unknownBurst),
 	}
 	// Only a size below 1 is an error.
 	t.unknown, _ = lru.New[digest, *tokenEntry](maxUnknownTokens)
 	t.saver = saved.NewSaver(func(err error) {
-		t.log.Warn("known tokens cannot be saved, so a restart would need the server", zap.Error(err))
+		t.log.Warn("known tokens cannot be saved, so a restart would need the server", "error", err)
 	})
 	t.valid.Store(&map[digest]*tokenEntry{})
 	if s != nil && options.DataDir != "" {
 		t.restore(options.DataDir)
 	}
 	return t
-}
-
-func onceAMinute(core zapcore.Core) zapcore.Core {
-	return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
 }
 
 // hashOf copies the token to the stack, where a conversion would allocate.
@@ -190,7 +188,7 @@ func (t *tokenCache) check(hash digest, token string, entry *tokenEntry) {
 	next, ttl := entry, t.interval
 	switch {
 	case err != nil:
-		t.log.Warn("a token could not be checked; known ones still work", zap.Error(err))
+		t.checkWarning.Do(func() { t.log.Warn("a token could not be checked; known ones still work", "error", err) })
 		ttl = retryAfter
 	case scope == nil:
 		next = &tokenEntry{refused: true}

@@ -8,8 +8,6 @@ import (
 	"io/fs"
 	"path/filepath"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
@@ -34,7 +32,7 @@ func (t *tokenCache) restore(dataDir string) {
 	}
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
-			t.log.Warn("the saved tokens cannot be used", zap.String("path", t.savedCopy.Path), zap.Error(err))
+			t.log.Warn("the saved tokens cannot be used", "path", t.savedCopy.Path, "error", err)
 		}
 		return
 	}

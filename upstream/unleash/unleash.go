@@ -8,12 +8,11 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"sync"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/unleashapi"
@@ -43,7 +42,7 @@ type Options struct {
 	DataDir string
 	// How often flags are fetched (15 s), counts are sent (1 m), and a token in use is checked again (1 m).
 	RefreshInterval, MetricsInterval, TokenInterval time.Duration
-	Logger                                          *zap.Logger
+	Logger                                          *slog.Logger
 }
 
 // ErrBadOptions wraps the error for Options that cannot work.
@@ -72,7 +71,7 @@ func Follow(api *unleashapi.API, options Options) (*Upstream, error) {
 	options.TokenInterval = cmp.Or(options.TokenInterval, time.Minute)
 	options.AppName = cmp.Or(options.AppName, "flagedge")
 	options.InstanceID = cmp.Or(options.InstanceID, "flagedge@"+rand.Text())
-	options.Logger = cmp.Or(options.Logger, zap.NewNop())
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	u := &Upstream{api: api, options: options}
 	prepare := u.prepareServer
 	if options.File != "" {

@@ -8,11 +8,11 @@ package reload
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"os"
 	"sync"
 
 	"github.com/coreos/go-systemd/v22/daemon"
-	"go.uber.org/zap"
 )
 
 // A Supervisor runs one generation of a server after another.
@@ -21,7 +21,7 @@ type Supervisor struct {
 	Run func(ctx context.Context, generation *Generation) error
 	// Reloads has a value for each request to reload.
 	Reloads <-chan os.Signal
-	Log     *zap.Logger
+	Log     *slog.Logger
 
 	running sync.WaitGroup
 }
@@ -87,7 +87,7 @@ func (s *Supervisor) reload(ctx context.Context, current *Generation) *Generatio
 		s.Log.Info("reloaded")
 		return next
 	case !errors.Is(ctx.Err(), context.Canceled):
-		s.Log.Error("the reload failed, so the server carries on as it was", zap.Error(err))
+		s.Log.Error("the reload failed, so the server carries on as it was", "error", err)
 		s.announce(ctx, current)
 	}
 	return current
@@ -96,6 +96,6 @@ func (s *Supervisor) reload(ctx context.Context, current *Generation) *Generatio
 // notify does nothing unless systemd has set NOTIFY_SOCKET.
 func (s *Supervisor) notify(state string) {
 	if _, err := daemon.SdNotify(false, state); err != nil {
-		s.Log.Warn("systemd cannot be notified", zap.Error(err))
+		s.Log.Warn("systemd cannot be notified", "error", err)
 	}
 }

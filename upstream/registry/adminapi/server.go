@@ -10,14 +10,13 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"net"
 	"net/http"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/registry"
 )
@@ -122,10 +121,9 @@ func writeJSON(w http.ResponseWriter, status int, value any) {
 
 // Serve answers on the listeners until ctx ends, then ends the event streams and finishes the requests under way.
 func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
-	errorLog, _ := zap.NewStdLogAt(s.service.Logger(), zap.WarnLevel)
 	server := &http.Server{
 		Handler:           s,
-		ErrorLog:          errorLog,
+		ErrorLog:          slog.NewLogLogger(s.service.Logger().Handler(), slog.LevelWarn),
 		MaxHeaderBytes:    32 << 10,
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       2 * time.Minute,

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"log/slog"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -12,8 +13,6 @@ import (
 	"syscall"
 	"testing"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -36,7 +35,7 @@ func watchedPair(t *testing.T, address string, l *Limiter) (server, client net.C
 
 func TestAConnectionKeepsEveryByteAtAnySizeOfRead(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "unix:" + filepath.Join(t.TempDir(), "s")} {
-		l := NewLimiter(time.Minute, zap.NewNop())
+		l := NewLimiter(time.Minute, slog.New(slog.DiscardHandler))
 		server, client := watchedPair(t, address, l)
 		// More than a socket holds, so writes come back short.
 		sent, random := make([]byte, 12<<20), rand.New(rand.NewPCG(1, 1))
@@ -68,7 +67,7 @@ func TestAConnectionKeepsEveryByteAtAnySizeOfRead(t *testing.T) {
 }
 
 func TestAnExpiredSocketFailsItsReadsAndWrites(t *testing.T) {
-	server, _ := watchedPair(t, "127.0.0.1:0", NewLimiter(time.Minute, zap.NewNop()))
+	server, _ := watchedPair(t, "127.0.0.1:0", NewLimiter(time.Minute, slog.New(slog.DiscardHandler)))
 	failures := make(chan error)
 	go func() {
 		_, err := server.Read(make([]byte, 1))
@@ -85,7 +84,7 @@ func TestHungUp(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		rig.Skip(t, "only Linux tells of a client that has left")
 	}
-	server, client := watchedPair(t, "127.0.0.1:0", NewLimiter(time.Minute, zap.NewNop()))
+	server, client := watchedPair(t, "127.0.0.1:0", NewLimiter(time.Minute, slog.New(slog.DiscardHandler)))
 	_, err := io.WriteString(client, "unread")
 	rig.Must(t, err)
 	rig.Equal(t, "with input waiting", HungUp(server), false)

@@ -8,13 +8,14 @@ package connection
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -36,19 +37,24 @@ type Limiter struct {
 	waiting atomic.Int32
 	// descriptors is called each time, since prlimit can change the limit.
 	descriptors func() int64
-	log         *zap.Logger
+	log         *slog.Logger
+	// warned holds a *rate.Sometimes for each warning.
+	warned sync.Map
 }
 
 // NewLimiter gives a client the timeout to send a request, and again to read each part of its answer.
-func NewLimiter(timeout time.Duration, log *zap.Logger) *Limiter {
-	onceAMinute := zap.WrapCore(func(core zapcore.Core) zapcore.Core {
-		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
-	})
+func NewLimiter(timeout time.Duration, log *slog.Logger) *Limiter {
 	return &Limiter{
 		watchdog:    watchdog{timeout: timeout},
 		descriptors: descriptorLimit,
-		log:         log.WithOptions(onceAMinute),
+		log:         log,
 	}
+}
+
+// warn logs each message once a minute at most.
+func (l *Limiter) warn(message string, args ...any) {
+	sometimes, _ := l.warned.LoadOrStore(message, &rate.Sometimes{Interval: time.Minute})
+	sometimes.(*rate.Sometimes).Do(func() { l.log.Warn(message, args...) })
 }
 
 // Run enforces the time-outs until ctx ends.
@@ -70,7 +76,7 @@ func (l *Limiter) AddStream() bool {
 		return true
 	}
 	l.RemoveStream()
-	l.log.Warn("event streams are being refused; raise the limit on open files", zap.Int64("streams", limit))
+	l.warn("event streams are being refused; raise the limit on open files", "streams", limit)
 	return false
 }
 
@@ -104,7 +110,7 @@ func (ln listener) Accept() (net.Conn, error) {
 	l := ln.limiter
 	conn, err := ln.Listener.Accept()
 	for isTemporary(err) {
-		l.log.Warn("a connection could not be accepted; trying again", zap.Error(err))
+		l.warn("a connection could not be accepted; trying again", "error", err)
 		l.shed(acceptRetry)
 		conn, err = ln.Listener.Accept()
 	}
@@ -112,7 +118,7 @@ func (ln listener) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	for l.watchdog.open.Load()+l.Streams() >= l.maxConnections() && ln.serving.Err() == nil {
-		l.log.Warn("new connections must wait; raise the limit on open files", zap.Int64("limit", l.descriptors()))
+		l.warn("new connections must wait; raise the limit on open files", "limit", l.descriptors())
 		l.shed(descriptorPoll)
 	}
 	return l.watchdog.watch(conn), nil

@@ -3,6 +3,7 @@ package connection
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"sync"
@@ -12,7 +13,6 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
-	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -38,8 +38,8 @@ func (f *fakeListener) Accept() (server net.Conn, err error) {
 
 // running needs a synctest bubble.
 func running(t *testing.T, descriptors int64) (*Limiter, *observer.ObservedLogs) {
-	core, logs := observer.New(zap.WarnLevel)
-	l := NewLimiter(timeout, zap.New(core))
+	log, logs := rig.NewLog(slog.LevelWarn)
+	l := NewLimiter(timeout, log)
 	l.descriptors = func() int64 { return descriptors }
 	go l.Run(t.Context())
 	return l, logs

@@ -2,11 +2,10 @@ package core
 
 import (
 	"context"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -22,7 +21,7 @@ type Auth struct {
 	sessions access.Sessions
 	admin    *Admin
 	now      func() time.Time
-	log      *zap.Logger
+	log      *slog.Logger
 }
 
 func newAuth(options Options) (a *Auth, err error) {
@@ -67,7 +66,7 @@ func (a *Auth) BeginSSO(ctx context.Context, callback, next string) (page, attem
 	}
 	begun, page, err := a.provider.Begin(ctx, callback, next, a.now())
 	if err != nil {
-		a.log.Warn("a sign-in failed", zap.Error(err))
+		a.log.Warn("a sign-in failed", "error", err)
 	}
 	return page, a.sessions.Seal(begun), err
 }
@@ -79,7 +78,7 @@ func (a *Auth) checkProvider(ctx context.Context) {
 	}
 	if err := a.provider.Check(ctx, a.now()); err != nil && ctx.Err() == nil {
 		a.log.Error("nobody can use single sign-on, since the provider was not found at its issuer's address",
-			zap.Error(err))
+			"error", err)
 	}
 }
 
@@ -92,12 +91,12 @@ func (a *Auth) FinishSSO(ctx context.Context, attempt string, answer url.Values)
 	actor, visitor, err := a.provider.Finish(ctx, begun, answer, a.now())
 	if err != nil {
 		a.log.Warn("a sign-in failed",
-			zap.Error(err), zap.String("actor", visitor.Actor), zap.Strings("groups", firstGroups(visitor)))
+			"error", err, "actor", visitor.Actor, "groups", firstGroups(visitor))
 		return access.Actor{}, "", err
 	}
 	// Whoever is on call must get in, so what cannot be stored now waits for the next time.
 	if err := a.admin.rememberSignIn(ctx, visitor, actor.Grants); err != nil {
-		a.log.Warn("a person's sign-in could not be stored", zap.Error(err))
+		a.log.Warn("a person's sign-in could not be stored", "error", err)
 	}
 	return actor, begun.Next, nil
 }

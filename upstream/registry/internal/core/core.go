@@ -15,8 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
+	"golang.org/x/time/rate"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/job"
@@ -41,8 +40,8 @@ type Core struct {
 
 	store *store.Store
 	hooks []*notify.Hook
-	// rareLog logs each message once a minute at most.
-	rareLog *zap.Logger
+	// diskWarning keeps a full disk from being logged for each request.
+	diskWarning rate.Sometimes
 	// stop is nil unless the background work is running.
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -79,10 +78,7 @@ func Open(ctx context.Context, options Options) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{Options: options}
-	c.rareLog = options.Logger.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
-		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
-	}))
+	c := &Core{Options: options, diskWarning: rate.Sometimes{Interval: time.Minute}}
 	if err := c.openPeers(); err != nil {
 		return nil, err
 	}
@@ -130,7 +126,7 @@ func (c *Core) openDatabase(ctx context.Context) (err error) {
 	if !options.MustExist {
 		if err := c.store.ScrubOnce(ctx); err != nil {
 			options.Logger.Warn("samples that an older release deleted may still be in the database's file",
-				zap.Error(err))
+				"error", err)
 		}
 	}
 	if err := c.readSecrets(ctx); err != nil {
@@ -181,7 +177,7 @@ func (c *Core) Start() {
 func (c *Core) forgetNotices(ctx context.Context) error {
 	return c.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
 		if lost := tx.ForgetNotices(wire.At(c.Options.Now().Add(-notify.KeptFor))); lost > 0 {
-			c.Options.Logger.Warn("webhook notices were given up after a day", zap.Int64("notices", lost))
+			c.Options.Logger.Warn("webhook notices were given up after a day", "notices", lost)
 		}
 		return nil
 	})
@@ -220,7 +216,7 @@ func (c *Core) finishWriting() {
 	defer cancel()
 	for _, e := range c.Environments.all() {
 		if err := e.Analytics.Flush(ctx); err != nil {
-			c.Options.Logger.Warn("the latest sampled users are missing from the estimates", zap.Error(err))
+			c.Options.Logger.Warn("the latest sampled users are missing from the estimates", "error", err)
 		}
 	}
 	if c.stop != nil {

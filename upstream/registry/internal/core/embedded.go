@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
@@ -46,7 +44,7 @@ func (u Embedded) update(e *edge.Edge) (changed <-chan struct{}) {
 	state, err := u.state()
 	if state != nil && (e.Table() == nil || e.Table().Document() != state.Document) {
 		if refused := e.Load(state.Document); refused != nil {
-			u.environments.log.Error("the edge refused the registry's document", zap.Error(refused))
+			u.environments.log.Error("the edge refused the registry's document", "error", refused)
 			err = refused
 		}
 	}

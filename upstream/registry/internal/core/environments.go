@@ -2,11 +2,11 @@ package core
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -29,7 +29,7 @@ type Environments struct {
 	// shared is the part of each environment's options that they all have.
 	shared   environment.Options
 	redisURL string
-	log      *zap.Logger
+	log      *slog.Logger
 
 	view atomic.Pointer[view]
 	// changed comes with any environment's Changed, and with each new or deleted one.

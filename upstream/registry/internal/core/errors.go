@@ -4,8 +4,6 @@ import (
 	"errors"
 	"net/http"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
@@ -27,17 +25,17 @@ func (c *Core) AsRefusal(err error) *refusal.Error {
 			"the body is larger than the limit of %d MiB", tooLarge.Limit>>20)
 	}
 	if full, ok := errors.AsType[*store.DiskError](err); ok {
-		c.rareLog.Warn("the disk is short of room", zap.Error(full))
+		c.diskWarning.Do(func() { c.Options.Logger.Warn("the disk is short of room", "error", full) })
 		return refusal.New(http.StatusServiceUnavailable, "%v", full)
 	}
 	switch {
 	case errors.Is(err, store.ErrBadText), errors.Is(err, analytics.ErrBadBatch):
 		return refusal.New(http.StatusBadRequest, "%v", err)
 	case errors.Is(err, store.ErrUnavailable):
-		c.Options.Logger.Warn("a request failed", zap.Error(err))
+		c.Options.Logger.Warn("a request failed", "error", err)
 		return refusal.New(http.StatusServiceUnavailable,
 			"the database is unavailable; edges go on serving, and a change may need to be made again")
 	}
-	c.Options.Logger.Error("a request failed", zap.Error(err))
+	c.Options.Logger.Error("a request failed", "error", err)
 	return refusal.New(http.StatusInternalServerError, "the request failed inside flagedge; its log has the cause")
 }

@@ -2,9 +2,8 @@ package core
 
 import (
 	"cmp"
+	"log/slog"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
@@ -43,14 +42,14 @@ type Options struct {
 	BasePath string
 	// Now is the clock. The default is time.Now.
 	Now    func() time.Time
-	Logger *zap.Logger
+	Logger *slog.Logger
 }
 
 func (o Options) withDefaults() (_ Options, err error) {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	o.Logger = cmp.Or(o.Logger, zap.NewNop())
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	o.JWT.Logger = o.Logger
 	o.SampleRetention = cmp.Or(o.SampleRetention, 7*wire.Day)
 	o.BasePath, err = httpapi.ParseBasePath(o.BasePath)

@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/job"
@@ -129,7 +127,7 @@ func (l *Environments) newMember(row store.Environment, head store.Head, directo
 	options.Store = l.store.In(row.Name)
 	options.Logger = l.log
 	if row.Name != store.Default {
-		options.Logger = l.log.With(zap.String("environment", row.Name))
+		options.Logger = l.log.With("environment", row.Name)
 	}
 	m := &member{Environment: environment.New(row, head, directory, options)}
 	if l.redisURL != "" {

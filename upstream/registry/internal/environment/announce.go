@@ -7,8 +7,6 @@ import (
 	"maps"
 	"slices"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -98,7 +96,7 @@ func (e *Environment) completeStopNotices(ctx context.Context) {
 			return
 		case stops := <-e.heldStops:
 			if err := e.completeNotices(ctx, stops); err != nil && ctx.Err() == nil {
-				e.options.Logger.Warn("a stop's webhook will not say who lost the flag", zap.Error(err))
+				e.options.Logger.Warn("a stop's webhook will not say who lost the flag", "error", err)
 			}
 		}
 	}

@@ -8,11 +8,10 @@ package environment
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/audit"
@@ -30,7 +29,7 @@ type Options struct {
 	Store       *store.Store
 	Directories *access.DirectoryCache
 	Now         func() time.Time
-	Logger      *zap.Logger
+	Logger      *slog.Logger
 	Metrics     *metrics.Counters
 	// SampleRetention is how long sampled contexts are kept.
 	SampleRetention time.Duration

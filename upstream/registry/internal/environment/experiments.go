@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
@@ -60,7 +58,7 @@ func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, befor
 		}
 	})
 	if err != nil {
-		e.options.Logger.Warn("what a change does to a test could not be worked out", zap.Error(err))
+		e.options.Logger.Warn("what a change does to a test could not be worked out", "error", err)
 	}
 	p.Warnings = append(p.Warnings, warnings...)
 }

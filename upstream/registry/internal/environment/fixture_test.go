@@ -3,13 +3,12 @@ package environment
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -42,7 +41,7 @@ func withEnvironment(t *testing.T, document string, test func(*fixture)) {
 
 func newFixture(t *testing.T, db *store.Store) *fixture {
 	options := Options{
-		Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: zap.NewNop(), Metrics: metrics.NewCounters(),
+		Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: slog.New(slog.DiscardHandler), Metrics: metrics.NewCounters(),
 		SampleRetention: wire.Day, OnChange: func() {},
 	}
 	f := &fixture{t: t}

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -222,11 +220,11 @@ func (e *Environment) install(next *State, from ...store.Head) bool {
 	// Only Observe moves the directory on, so that a slow load cannot bring back a revoked token.
 	e.current.Store(next.in(current.directory, current.environment))
 	if next.damage != nil && next.damage != current.damage {
-		e.options.Logger.Error("an environment cannot be served", zap.Error(next.Err()))
+		e.options.Logger.Error("an environment cannot be served", "error", next.Err())
 	}
 	if !slices.Equal(next.flaws, current.flaws) {
 		for _, warning := range Warnings(next) {
-			e.options.Logger.Error("edges cannot read a stored flag", zap.String("problem", warning))
+			e.options.Logger.Error("edges cannot read a stored flag", "problem", warning)
 		}
 	}
 	e.announce()

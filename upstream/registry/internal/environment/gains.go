@@ -3,8 +3,6 @@ package environment
 import (
 	"context"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/impact"
@@ -25,7 +23,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 	gainers, err := e.Analytics.moving(ctx, keys, p.After, served.servedDocument())
 	if err != nil {
 		// The change may have been made, so this must not pass for its failure.
-		e.options.Logger.Warn("who gains a stopped flag could not be worked out", zap.Error(err))
+		e.options.Logger.Warn("who gains a stopped flag could not be worked out", "error", err)
 		p.Warnings = append(p.Warnings, "this changes a stopped flag, and who gains it could not be worked out")
 		return
 	}

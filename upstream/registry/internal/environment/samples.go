@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"go.uber.org/zap"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -51,7 +49,7 @@ func (a *Analytics) EraseSamples(ctx context.Context, actor access.Actor, user, 
 // Scrub rids SQLite's files of what is left of deleted samples, in every environment.
 func (a *Analytics) Scrub(ctx context.Context) {
 	if err := a.store.ScrubSamples(ctx, a.samplesSince()); err != nil {
-		a.options.Logger.Warn("traces of deleted samples may be left in the database's file", zap.Error(err))
+		a.options.Logger.Warn("traces of deleted samples may be left in the database's file", "error", err)
 	}
 }
 

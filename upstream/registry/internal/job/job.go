@@ -3,10 +3,9 @@ package job
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 	"time"
-
-	"go.uber.org/zap"
 )
 
 // Job is background work that comes round again and again.
@@ -20,14 +19,14 @@ type Job struct {
 }
 
 // Start repeats each job in a goroutine of the group's.
-func Start(ctx context.Context, running *sync.WaitGroup, log *zap.Logger, jobs ...Job) {
+func Start(ctx context.Context, running *sync.WaitGroup, log *slog.Logger, jobs ...Job) {
 	for _, j := range jobs {
 		running.Go(func() { j.Repeat(ctx, log) })
 	}
 }
 
 // Repeat runs the job until ctx ends. Of a run of failures it logs the first, and then one every half minute.
-func (j Job) Repeat(ctx context.Context, log *zap.Logger) {
+func (j Job) Repeat(ctx context.Context, log *slog.Logger) {
 	var warned time.Time
 	failing := false
 	for ctx.Err() == nil {
@@ -41,7 +40,7 @@ func (j Job) Repeat(ctx context.Context, log *zap.Logger) {
 			log.Info(j.Name + " works again")
 		case err == nil || ctx.Err() != nil:
 		case !failing || time.Since(warned) > 30*time.Second:
-			log.Warn(j.Name+" failed", zap.Error(err))
+			log.Warn(j.Name+" failed", "error", err)
 			warned = time.Now()
 		}
 		failing = err != nil

@@ -3,27 +3,25 @@ package job
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zaptest/observer"
-
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
 func TestAJobComesRoundIsWokenAndLogsARunOfFailuresSeldom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		core, logs := observer.New(zap.InfoLevel)
+		log, logs := rig.NewLog(slog.LevelInfo)
 		var wake Signal
 		var runs atomic.Int32
 		var failing atomic.Bool
 		var running sync.WaitGroup
 		ctx, stop := context.WithCancel(t.Context())
-		Start(ctx, &running, zap.New(core), Job{Name: "it", Every: 100 * time.Millisecond, Woken: wake.Next, Run: func(context.Context) error {
+		Start(ctx, &running, log, Job{Name: "it", Every: 100 * time.Millisecond, Woken: wake.Next, Run: func(context.Context) error {
 			runs.Add(1)
 			if failing.Load() {
 				return errors.New("no")

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -109,7 +108,7 @@ func (c *consumer) take(ctx context.Context, messages []redis.XMessage) error {
 			return err
 		}
 		if err != nil {
-			c.log.Warn("a batch in Redis was dropped", zap.Error(err))
+			c.log.Warn("a batch in Redis was dropped", "error", err)
 			continue
 		}
 		batches = append(batches, batch)

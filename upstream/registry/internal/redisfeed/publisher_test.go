@@ -4,11 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -34,9 +33,9 @@ func withPublisher(t *testing.T, test func(*fixture)) {
 		var directory *access.Directory
 		rig.Must(t, db.Read(t.Context(), func(tx *store.Tx) { directory = access.ReadDirectory(tx) }))
 		e := environment.New(directory.Environments[0], store.Head{}, directory, environment.Options{
-			Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: zap.NewNop(), Metrics: metrics.NewCounters(), OnChange: func() {},
+			Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: slog.New(slog.DiscardHandler), Metrics: metrics.NewCounters(), OnChange: func() {},
 		})
-		feed := New("", e, func(context.Context) error { return nil }, zap.NewNop())
+		feed := New("", e, func(context.Context) error { return nil }, slog.New(slog.DiscardHandler))
 		test(&fixture{publisher: &publisher{Feed: feed, listeningSince: time.Now()}, t: t})
 	})
 }

@@ -5,11 +5,10 @@ package redisfeed
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
@@ -25,7 +24,7 @@ type Feed struct {
 	environment *environment.Environment
 	// catchUp brings the environment up with the database.
 	catchUp func(context.Context) error
-	log     *zap.Logger
+	log     *slog.Logger
 	// client is nil until Run has opened it.
 	client atomic.Pointer[redisconn.Client]
 }
@@ -40,7 +39,7 @@ func Check(url string) error {
 }
 
 // New does not connect.
-func New(url string, e *environment.Environment, catchUp func(context.Context) error, log *zap.Logger) *Feed {
+func New(url string, e *environment.Environment, catchUp func(context.Context) error, log *slog.Logger) *Feed {
 	return &Feed{url: address.InEnvironment(url, e.Name()), environment: e, catchUp: catchUp, log: log}
 }
 
