@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
@@ -80,7 +81,7 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 			t.Run(name+"/"+state, func(t *testing.T) {
 				recorder, err := analytics.NewRecorder(analytics.Options{})
 				rig.Must(t, err)
-				p := newPipe(t, doc, edge.Options{CacheBytes: cacheBytes, Recorder: recorder}, options)
+				p := newPipe(t, doc, engine.Options{CacheBytes: cacheBytes, Recorder: recorder}, options)
 				expectNoAllocation(t, p, inTurn(100, request), state == "hit")
 			})
 		}
@@ -92,7 +93,7 @@ func TestNoAllocationInProcess(t *testing.T) {
 	rig.Must(t, err)
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(t, err)
-	flags, err := edge.New(edge.Options{Recorder: recorder})
+	flags, err := engine.New(engine.Options{Recorder: recorder})
 	rig.Must(t, err)
 	defer flags.Close()
 	rig.Must(t, flags.Load(doc))
@@ -100,8 +101,9 @@ func TestNoAllocationInProcess(t *testing.T) {
 		"userId": 4200, "seats": 1.5, "size": uint64(1 << 40), "email": "zoë@x", "beta": true,
 		"roles": []string{"a", "b"}, "tags": []any{"a", 1}, "org": map[string]any{"joined": time.Now()},
 	}
-	subject := flags.For(context)
-	rig.Equal(t, "by Enabled", testing.AllocsPerRun(100, func() { flags.Enabled("deep", context) }), 0)
+	asked := (*edge.Edge)(flags)
+	subject := asked.For(context)
+	rig.Equal(t, "by Enabled", testing.AllocsPerRun(100, func() { asked.Enabled("deep", context) }), 0)
 	rig.Equal(t, "by a subject", testing.AllocsPerRun(100, func() { subject.Enabled("deep") }), 0)
 }
 

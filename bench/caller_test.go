@@ -17,6 +17,7 @@ import (
 	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
@@ -145,10 +146,11 @@ func inProcess(b *testing.B) *edge.Edge {
 	recorder, err := analytics.NewRecorder(analytics.Options{SampleRate: 0.01, Sinks: []analytics.Sink{nullSink{}}})
 	rig.Must(b, err)
 	b.Cleanup(func() { recorder.Close(b.Context()) })
-	flags, err := edge.New(edge.Options{Recorder: recorder})
+	e, err := engine.New(engine.Options{Recorder: recorder})
 	rig.Must(b, err)
-	b.Cleanup(flags.Close)
-	rig.Must(b, flags.Load(workload.Document(workload.Flags, workload.Overrides)))
+	b.Cleanup(e.Close)
+	rig.Must(b, e.Load(workload.Document(workload.Flags, workload.Overrides)))
+	flags := (*edge.Edge)(e)
 	rig.Equal(b, "staff have the flag", flags.For(attributesOf(&allUsers()[0])).Enabled(workload.Key(4)), true)
 	return flags
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/publish"
 )
 
 // A feed starts an upstream. Its prepare encodes a document ahead, and returns the act of changing.
@@ -56,7 +56,7 @@ var feeds = []struct {
 	{"redis", func(b *testing.B, first *flagset.Document) ([]string, func(*flagset.Document) func()) {
 		address := rig.StartRedis(b).URL()
 		prepare := func(doc *flagset.Document) func() {
-			return func() { _, err := upstream.Publish(b.Context(), address, doc); rig.Must(b, err) }
+			return func() { _, err := publish.ToRedis(b.Context(), address, "", doc); rig.Must(b, err) }
 		}
 		prepare(first)()
 		return []string{"--upstream", address}, prepare

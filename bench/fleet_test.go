@@ -17,7 +17,7 @@ import (
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/sink"
+	"github.com/flagedge/flagedge/upstream/follow"
 )
 
 // A fleet is edges that each have a real recorder, sink and event stream, and take 1,000 requests a
@@ -61,8 +61,9 @@ func newFleet(b *testing.B, registry *rig.Server, edges int, rationed bool) *fle
 	f := &fleet{b: b, registry: registry, table: compiled, killed: make(chan time.Time, edges)}
 	f.findSampledUsers()
 	for n := range edges {
-		opened, err := sink.Open(registry.URL, rig.OwnerToken)
+		sinks, err := follow.OpenSinks(follow.Options{Analytics: []string{registry.URL}, Token: rig.OwnerToken})
 		rig.Must(b, err)
+		opened := sinks[0]
 		var to analytics.Sink = countedSink{opened, f}
 		if rationed {
 			to = rationedSink{countedSink{opened, f}, opened.(analytics.Rationed)}
@@ -83,9 +84,9 @@ func (f *fleet) bind(e *table.Evaluator, c *table.Context, context string) {
 }
 
 func (f *fleet) findSampledUsers() {
-	nowhere, err := sink.Open("file:/dev/null", "")
+	nowhere, err := follow.OpenSinks(follow.Options{Analytics: []string{"file:/dev/null"}})
 	rig.Must(f.b, err)
-	probe, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{nowhere}, SampleRate: 0.01})
+	probe, err := analytics.NewRecorder(analytics.Options{Sinks: nowhere, SampleRate: 0.01})
 	rig.Must(f.b, err)
 	defer probe.Close(f.b.Context())
 	index := probe.Index(f.table)

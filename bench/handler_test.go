@@ -13,7 +13,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/bench/workload"
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -32,15 +32,15 @@ type pipe struct {
 	writer *bufio.Writer
 }
 
-func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions edge.Options, options httpapi.Options) *pipe {
-	e, err := edge.New(edgeOptions)
+func newPipe(tb testing.TB, doc *flagset.Document, edgeOptions engine.Options, options httpapi.Options) *pipe {
+	e, err := engine.New(edgeOptions)
 	rig.Must(tb, err)
 	tb.Cleanup(e.Close)
 	rig.Must(tb, e.Load(doc))
 	return pipeTo(tb, e, options)
 }
 
-func pipeTo(tb testing.TB, e *edge.Edge, options httpapi.Options) *pipe {
+func pipeTo(tb testing.TB, e *engine.Engine, options httpapi.Options) *pipe {
 	server, err := httpapi.New(e, options)
 	rig.Must(tb, err)
 	tb.Cleanup(server.Close)
@@ -109,7 +109,7 @@ func BenchmarkCache(b *testing.B) {
 	} {
 		for _, size := range []int64{0, 64 << 20} {
 			b.Run(fmt.Sprintf("%s/cache=%dMiB", c.name, size>>20), func(b *testing.B) {
-				p := newPipe(b, doc, edge.Options{CacheBytes: size}, httpapi.Options{})
+				p := newPipe(b, doc, engine.Options{CacheBytes: size}, httpapi.Options{})
 				rig.Contains(b, string(p.exchange(b, c.requests[0])), `"ruleId":"staff"`)
 				p.measure(b, c.requests)
 			})

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/bench/workload"
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/unleashapi"
@@ -164,7 +164,7 @@ func unleashPipe(tb testing.TB, features string, cacheBytes int64, asProxy bool)
 	tb.Cleanup(server.Close)
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(tb, err)
-	e, err := edge.New(edge.Options{CacheBytes: cacheBytes, Recorder: recorder})
+	e, err := engine.New(engine.Options{CacheBytes: cacheBytes, Recorder: recorder})
 	rig.Must(tb, err)
 	tb.Cleanup(e.Close)
 	face, options := unleashapi.Options{TrustProxy: true}, unleash.Options{URL: server.URL, Tokens: []string{rig.UnleashBackend}}

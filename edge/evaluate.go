@@ -1,22 +1,48 @@
 package edge
 
 import (
+	"encoding/json"
 	"errors"
 	"sync"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 // Result is one flag's answer for one context.
-type Result = table.Result
+type Result struct {
+	Key     string `json:"-"`
+	Enabled bool   `json:"enabled"`
+	// Value is JSON. It is shared between results, so it must not be changed.
+	Value json.RawMessage `json:"value"`
+	// Variant is empty for a flag that has no variants.
+	Variant string `json:"variant,omitzero"`
+	// Source names the step that decided, such as "kill_switch", "rule" or "rollout".
+	Source string `json:"source"`
+	// RuleID is set when a rule decided.
+	RuleID string `json:"ruleId,omitzero"`
+	// Reason is Source in OpenFeature's terms.
+	Reason string `json:"-"`
+}
 
-// The errors of an evaluation, beside that of a context which is not JSON.
-var (
-	ErrNotReady = errors.New("no flag document has been loaded yet")
-	ErrNotFound = errors.New("there is no such flag")
-)
+func newResult(r *table.Result) Result {
+	return Result{
+		Key:     r.Key,
+		Enabled: r.Enabled,
+		Value:   r.Value,
+		Variant: r.Variant,
+		Source:  string(r.Source),
+		RuleID:  r.RuleID,
+		Reason:  r.Reason,
+	}
+}
+
+// ErrNotFound is the error for a key that names no flag.
+var ErrNotFound = errors.New("there is no such flag")
+
+// errNotReady reaches no user, since package upstream hands out an Edge only once it has flags.
+var errNotReady = errors.New("no flag document has been loaded yet")
 
 // Enabled reports whether the flag is on. On any error it is off. To check several flags for one context, use For.
 func (e *Edge) Enabled(key string, context Context) bool {
@@ -26,7 +52,7 @@ func (e *Edge) Enabled(key string, context Context) bool {
 
 // Evaluate gives one flag's result.
 func (e *Edge) Evaluate(key string, context Context) (Result, error) {
-	var result *Result
+	var result *table.Result
 	err := e.call(context, func(c *engine.Call) error {
 		c.Bind()
 		result = c.ResultOf(key)
@@ -35,14 +61,14 @@ func (e *Edge) Evaluate(key string, context Context) (Result, error) {
 	return resultOf(key, result, err)
 }
 
-func resultOf(key string, found *Result, err error) (Result, error) {
+func resultOf(key string, found *table.Result, err error) (Result, error) {
 	switch {
 	case err != nil:
 		return Result{Key: key}, err
 	case found.Source == table.NotFound:
-		return Result{Key: key, Source: table.NotFound}, ErrNotFound
+		return Result{Key: key, Source: string(table.NotFound)}, ErrNotFound
 	}
-	return *found, nil
+	return newResult(found), nil
 }
 
 // EvaluateAll gives every flag's result, all from one document.
@@ -53,24 +79,11 @@ func (e *Edge) EvaluateAll(context Context) (results map[string]Result, err erro
 		all := c.State.Table.Results()
 		results = make(map[string]Result, len(ids))
 		for _, id := range ids {
-			results[all[id].Key] = all[id]
+			results[all[id].Key] = newResult(&all[id])
 		}
 		return nil
 	})
 	return results, err
-}
-
-// Explain says step by step why the flag has its result.
-func (e *Edge) Explain(key string, context Context) (explanation table.Explanation, err error) {
-	err = e.call(context, func(c *engine.Call) error {
-		c.Select(key)
-		if known, _ := c.Selected(); known == 0 {
-			return ErrNotFound
-		}
-		explanation = c.Explain()
-		return nil
-	})
-	return explanation, err
 }
 
 // A call is the working memory of an evaluation.
@@ -88,7 +101,7 @@ func (e *Edge) call(context Context, use func(*engine.Call) error) error {
 	defer calls.Put(c)
 	c.subject = nil
 	if !e.engine().Begin(&c.Call, time.Now()) {
-		return ErrNotReady
+		return errNotReady
 	}
 	attributes, err := c.reader.read(context)
 	if err != nil {

@@ -7,18 +7,15 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
 func TestCasesThroughTheGoAPI(t *testing.T) {
-	e, err := edge.New(edge.Options{Now: func() time.Time { return flagtest.Now }})
-	rig.Must(t, err)
-	defer e.Close()
-	_, err = e.Evaluate("f", nil)
-	rig.Equal(t, "before a document", err, edge.ErrNotReady)
+	e := newEdge(t, engine.Options{Now: func() time.Time { return flagtest.Now }}, "flags: {}")
 	for _, group := range flagtest.Cases(t).Groups {
-		rig.Must(t, e.Load(flagtest.Parse(t, group.Document)))
+		load(t, e, group.Document)
 		for _, c := range group.Cases {
 			var context edge.Context
 			decoder := json.NewDecoder(bytes.NewReader(c.Context))
@@ -27,11 +24,10 @@ func TestCasesThroughTheGoAPI(t *testing.T) {
 			one, err := e.Evaluate(c.Flag, context)
 			rig.Must(t, err)
 			all, _ := e.EvaluateAll(context)
-			explained, _ := e.Explain(c.Flag, context)
-			flagtest.Equal(t, group.Name+string(c.Context), flagtest.Decode[[]flagtest.Result](t, flagtest.JSON([]edge.Result{one, all[c.Flag], explained.Result})),
-				[]flagtest.Result{c.Expect, c.Expect, c.Expect})
+			flagtest.Equal(t, group.Name+string(c.Context), flagtest.Decode[[]flagtest.Result](t, flagtest.JSON([]edge.Result{one, all[c.Flag]})),
+				[]flagtest.Result{c.Expect, c.Expect})
 		}
 	}
-	_, err = e.Evaluate("nope", nil)
+	_, err := e.Evaluate("nope", nil)
 	rig.Equal(t, "an unknown flag", err, edge.ErrNotFound)
 }

@@ -2,7 +2,7 @@ package edge
 
 import (
 	"github.com/flagedge/flagedge/edge/analytics"
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 // ContextOutcome is how one user fared with a flag. Report it with no conversions or errors when they meet the
@@ -43,8 +43,8 @@ type Outcome struct {
 
 // ReportOutcome is Report with a variant and conversions, for a caller that counts its users itself.
 func (e *Edge) ReportOutcome(o Outcome) error {
-	if e.Table() == nil {
-		return ErrNotReady
+	if e.engine().State() == nil {
+		return errNotReady
 	}
 	return e.engine().Report([]analytics.Outcome{{
 		Flag:        o.Flag,

@@ -5,19 +5,14 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
-	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
 func TestOutcomesInGo(t *testing.T) {
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(t, err)
-	flags, err := edge.New(edge.Options{Recorder: recorder})
-	rig.Must(t, err)
-	defer flags.Close()
-	doc, err := flagset.ReadFile(rig.Root("examples", "flags.yaml"))
-	rig.Must(t, err)
-	rig.Must(t, flags.Load(doc))
+	flags := newEdge(t, engine.Options{Recorder: recorder}, "flags: {feature.checkout_flow: {variants: [{name: control}]}}")
 	outcome := edge.Outcome{Flag: "feature.checkout_flow", Variant: "control", Total: 2, Conversions: 2}
 	rig.Must(t, flags.ReportOutcome(outcome))
 	outcome.Variant = "other"
@@ -28,10 +23,7 @@ func TestOutcomesInGo(t *testing.T) {
 func TestRequestsForAllFlagsAreCountedAsBulk(t *testing.T) {
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(t, err)
-	flags, err := edge.New(edge.Options{Recorder: recorder})
-	rig.Must(t, err)
-	defer flags.Close()
-	rig.Must(t, flags.Load(&flagset.Document{Flags: map[string]*flagset.Flag{"only": {}}}))
+	flags := newEdge(t, engine.Options{Recorder: recorder}, "flags: {only: {}}")
 	for range 2 {
 		_, err = flags.EvaluateAll(nil)
 		rig.Must(t, err)

@@ -50,7 +50,7 @@ func (s *Subject) evaluate(key string) (*table.Result, error) {
 	}
 	c.subject = nil
 	if !s.edge.engine().Begin(&c.Call, time.Now()) {
-		return nil, ErrNotReady
+		return nil, errNotReady
 	}
 	if s.err != nil {
 		return nil, s.err

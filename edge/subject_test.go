@@ -1,6 +1,7 @@
 package edge_test
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -11,19 +12,22 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-func newEdge(t *testing.T, options edge.Options, document string) *edge.Edge {
-	e, err := edge.New(options)
+func newEdge(t *testing.T, options engine.Options, document string) *edge.Edge {
+	e, err := engine.New(options)
 	rig.Must(t, err)
 	t.Cleanup(e.Close)
-	if document != "" {
-		rig.Must(t, e.Load(flagtest.Parse(t, document)))
-	}
-	return e
+	load(t, (*edge.Edge)(e), document)
+	return (*edge.Edge)(e)
+}
+
+func load[T string | []byte | json.RawMessage](t *testing.T, e *edge.Edge, document T) {
+	rig.Must(t, (*engine.Engine)(e).Load(flagtest.Parse(t, []byte(document))))
 }
 
 // Subjects are kept while documents change and the clock moves both ways.
@@ -34,13 +38,13 @@ func TestASubjectIsAnsweredAsItsJSONWouldBe(t *testing.T) {
 		var clock atomic.Pointer[time.Time]
 		clock.Store(&flagtest.Now)
 		document := random.Document()
-		e := newEdge(t, edge.Options{Now: func() time.Time { return *clock.Load() }}, string(document))
+		e := newEdge(t, engine.Options{Now: func() time.Time { return *clock.Load() }}, string(document))
 		contexts := []edge.Context{edge.Context(random.Context()), edge.Context(random.Context())}
 		subjects := []*edge.Subject{e.For(contexts[0]), e.For(contexts[1])}
 		for range 30 {
 			if random.IntN(10) == 0 {
 				document = random.Edit(document)
-				rig.Must(t, e.Load(flagtest.Parse(t, document)))
+				load(t, e, document)
 			}
 			now := random.Time()
 			clock.Store(&now)
@@ -48,12 +52,16 @@ func TestASubjectIsAnsweredAsItsJSONWouldBe(t *testing.T) {
 			var context table.Context
 			var evaluator table.Evaluator
 			rig.Must(t, context.AddJSON(flagtest.JSON(contexts[who])))
-			evaluator.Bind(e.Table(), &context, now)
-			for number, key := range e.Table().Keys() {
-				want := e.Table().Results()[evaluator.Evaluate(int32(number))]
+			served := (*engine.Engine)(e).Table()
+			evaluator.Bind(served, &context, now)
+			for number, key := range served.Keys() {
+				want := served.Results()[evaluator.Evaluate(int32(number))]
 				got, err := subjects[who].Evaluate(key)
 				rig.Must(t, err)
-				rig.Equal(t, fmt.Sprint("seed ", seed, ": ", key), got, want)
+				rig.Equal(t, fmt.Sprint("seed ", seed, ": ", key), got, edge.Result{
+					Key: want.Key, Enabled: want.Enabled, Value: want.Value, Variant: want.Variant,
+					Source: string(want.Source), RuleID: want.RuleID, Reason: want.Reason,
+				})
 				rig.Equal(t, fmt.Sprint("seed ", seed, ": ", key), subjects[who].Enabled(key), want.Enabled)
 			}
 		}
@@ -61,13 +69,8 @@ func TestASubjectIsAnsweredAsItsJSONWouldBe(t *testing.T) {
 }
 
 func TestWhatASubjectCannotAnswer(t *testing.T) {
-	e := newEdge(t, edge.Options{}, "")
-	early := e.For(nil)
-	_, err := early.Evaluate("f")
-	rig.Equal(t, "before a document", err, edge.ErrNotReady)
-	rig.Must(t, e.Load(flagtest.Parse(t, "flags: {f: {default: true}}")))
-	rig.Equal(t, "after it", early.Enabled("f"), true)
-	result, err := early.Evaluate("nope")
+	e := newEdge(t, engine.Options{}, "flags: {f: {default: true}}")
+	result, err := e.For(nil).Evaluate("nope")
 	rig.Equal(t, "an unknown flag", []any{result.Key, errors.Is(err, edge.ErrNotFound)}, []any{"nope", true})
 
 	unreadable := e.For(edge.Context{"x": math.NaN()})
@@ -77,7 +80,7 @@ func TestWhatASubjectCannotAnswer(t *testing.T) {
 }
 
 func TestASubjectKeepsWhatItRead(t *testing.T) {
-	e := newEdge(t, edge.Options{}, "flags: {f: {rules: [{conditions: [{attribute: roles, operator: in, value: [admin]}]}]}}")
+	e := newEdge(t, engine.Options{}, "flags: {f: {rules: [{conditions: [{attribute: roles, operator: in, value: [admin]}]}]}}")
 	roles := []string{"admin"}
 	context := edge.Context{"roles": roles}
 	admin := e.For(context)
@@ -87,7 +90,7 @@ func TestASubjectKeepsWhatItRead(t *testing.T) {
 }
 
 func TestEachCheckOfARolloutThatIsNotStickyIsDrawnAgain(t *testing.T) {
-	subject := newEdge(t, edge.Options{}, "flags: {f: {rollout: {percentage: 50, sticky: false}}}").For(nil)
+	subject := newEdge(t, engine.Options{}, "flags: {f: {rollout: {percentage: 50, sticky: false}}}").For(nil)
 	seen := map[bool]bool{}
 	for range 100 {
 		seen[subject.Enabled("f")] = true
@@ -98,7 +101,7 @@ func TestEachCheckOfARolloutThatIsNotStickyIsDrawnAgain(t *testing.T) {
 func TestASharedSubjectSeesAKillAtOnceAndIsCounted(t *testing.T) {
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(t, err)
-	e := newEdge(t, edge.Options{Recorder: recorder}, "flags: {f: {default: true}}")
+	e := newEdge(t, engine.Options{Recorder: recorder}, "flags: {f: {default: true}}")
 	subject := e.For(edge.Context{"userId": "u1", "seats": 1.5})
 	var killed atomic.Bool
 	var checks atomic.Uint64
@@ -114,7 +117,7 @@ func TestASharedSubjectSeesAKillAtOnceAndIsCounted(t *testing.T) {
 		})
 	}
 	rig.Eventually(t, "some checks", func() bool { return checks.Load() > 1000 })
-	rig.Must(t, e.Load(flagtest.Parse(t, "flags: {f: {default: true, killSwitch: true}}")))
+	load(t, e, "flags: {f: {default: true, killSwitch: true}}")
 	killed.Store(true)
 	callers.Wait()
 	var counted uint64

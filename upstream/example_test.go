@@ -20,9 +20,7 @@ func ExampleOpen() {
 	fmt.Println(flags.Enabled("sso", edge.Context{"userId": "u1", "tenantId": "acme"}))
 	limits, _ := flags.Evaluate("upload_limits", edge.Context{"seats": 250})
 	fmt.Println(limits.Variant, string(limits.Value))
-	fmt.Println(flags.Status().Upstreams[0].Breaker)
 	// Output:
 	// true
 	// large {"maxMegabytes":500,"parallel":8}
-	// closed
 }

@@ -1,47 +1,90 @@
+// Package upstream gives a Go program flags to evaluate in its own process.
+//
+// [Open] follows a file, a registry, another edge or Redis, and keeps answering when those fail. [FromText] and
+// [FromValues] make fixed flags for a unit test.
 package upstream
 
 import (
 	"context"
 	"errors"
+	"log/slog"
+	"sync"
+	"time"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/upstream/follow"
 )
 
-// Flags is an Edge inside your own process, with the Follower that feeds it.
+// Options says where flags come from, and where analytics go. Only Sources is needed.
+type Options struct {
+	// Sources are paths and URLs: the upstream, and then its fallbacks in order.
+	Sources []string
+	// Token is sent to upstreams that are registries or edges, and to plain URLs on their origins. If
+	// there are none of those, it is sent to every URL.
+	Token string
+	// Environment is the only one that is served, from an upstream or from disk. The default is that of
+	// the Token, if it is an edge's and names one, and else whichever the first upstream has.
+	Environment string
+	// DataDir is where a copy of the flags is saved, so that the program can start while its upstream is down.
+	DataDir string
+	// Poll is how often to ask the upstream even without a notice of change. The default is 30 s.
+	Poll time.Duration
+	// Logger is told of new flags, and of upstreams that fail. The default is to log nothing.
+	Logger *slog.Logger
+
+	// Analytics lists sinks: file:PATH, stdout, or an HTTP or Redis URL. With none, analytics go to the registry
+	// behind the upstream, if there is one; "off" stops that.
+	Analytics []string
+	// SampleRate is the share of users whose evaluations become events. At 0, only counts are sent.
+	SampleRate float64
+	// PrivateAttributes are left out of events.
+	PrivateAttributes []string
+}
+
+// Flags is an Edge, with whatever keeps it up to date.
 type Flags struct {
 	*edge.Edge
-	follower *Follower
-	flush    func()
+	stop func()
 }
 
 // Open follows the sources, and returns once there are flags to evaluate. ctx bounds only that wait.
 func Open(ctx context.Context, options Options) (*Flags, error) {
-	recorder, flush, err := NewRecorder(options)
+	following := follow.Options{
+		Sources:           options.Sources,
+		Token:             options.Token,
+		Environment:       options.Environment,
+		DataDir:           options.DataDir,
+		Poll:              options.Poll,
+		Logger:            options.Logger,
+		Analytics:         options.Analytics,
+		SampleRate:        options.SampleRate,
+		PrivateAttributes: options.PrivateAttributes,
+	}
+	recorder, flush, err := follow.NewRecorder(following)
 	if err != nil {
 		return nil, err
 	}
 	// With no cache, New has nothing to fail on.
-	e, _ := edge.New(edge.Options{Recorder: recorder})
-	follower, err := Follow(e, options)
+	e, _ := engine.New(engine.Options{Recorder: recorder})
+	follower, err := follow.Start(e, following)
 	if err != nil {
 		e.Close()
 		flush()
 		return nil, err
 	}
-	f := &Flags{Edge: e, follower: follower, flush: flush}
+	stop := sync.OnceFunc(func() {
+		follower.Close()
+		e.Close()
+		flush()
+	})
 	if err := e.Wait(ctx); err != nil {
-		f.Close()
-		return nil, errors.Join(err, f.follower.failures())
+		stop()
+		return nil, errors.Join(err, follower.Failures())
 	}
-	return f, nil
+	return &Flags{Edge: (*edge.Edge)(e), stop: stop}, nil
 }
 
-// Status reports on each upstream.
-func (f *Flags) Status() edge.Sync { return f.follower.Status() }
-
-// Close stops following, and flushes analytics.
-func (f *Flags) Close() {
-	f.follower.Close()
-	f.Edge.Close()
-	f.flush()
-}
+// Close stops following the upstream, and delivers the analytics that are waiting. Later evaluations get the last
+// flags. It may be called more than once.
+func (f *Flags) Close() { f.stop() }

@@ -10,38 +10,38 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
 // A feed is where `serve` gets its flags: upstreams, or a registry of its own.
 type feed interface {
 	sinks() []analytics.Sink
-	start(*edge.Edge) error
-	sync() edge.Sync
+	start(*engine.Engine) error
+	sync() engine.Sync
 	refresh(context.Context) error
 	serve(context.Context, *httpapi.Server, []net.Listener) error
 	close()
 }
 
 type upstreamFeed struct {
-	options  upstream.Options
-	follower *upstream.Follower
+	options  follow.Options
+	follower *follow.Follower
 }
 
 func (*upstreamFeed) sinks() []analytics.Sink { return nil }
-func (f *upstreamFeed) sync() edge.Sync       { return f.follower.Status() }
+func (f *upstreamFeed) sync() engine.Sync     { return f.follower.Status() }
 
 func (f *upstreamFeed) refresh(ctx context.Context) error { return f.follower.Refresh(ctx) }
 
-func (f *upstreamFeed) start(e *edge.Edge) (err error) {
+func (f *upstreamFeed) start(e *engine.Engine) (err error) {
 	if f.options.DataDir == "" {
 		f.options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
 	}
-	f.follower, err = upstream.Follow(e, f.options)
+	f.follower, err = follow.Start(e, f.options)
 	return err
 }
 
@@ -59,7 +59,7 @@ type embeddedFeed struct {
 	*runningRegistry
 	// served is the environment that the edge gets.
 	served  *registry.Service
-	edge    *edge.Edge
+	edge    *engine.Engine
 	command *serveCommand
 	term    *terminal
 	// stopFeeding comes after the drain, so that a kill still arrives during it.
@@ -91,9 +91,9 @@ func (c *serveCommand) embed(
 }
 
 func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served.Sink()} }
-func (f *embeddedFeed) sync() edge.Sync         { return f.served.Sync() }
+func (f *embeddedFeed) sync() engine.Sync       { return f.served.Sync() }
 
-func (f *embeddedFeed) start(e *edge.Edge) error {
+func (f *embeddedFeed) start(e *engine.Engine) error {
 	var feeding context.Context
 	feeding, f.stopFeeding = context.WithCancel(context.Background())
 	f.edge = e

@@ -10,7 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 type flagsCommand struct {
@@ -184,5 +184,5 @@ func (c *flagsImport) Run(client *admin.Client, term *terminal) error {
 			fmt.Fprintln(term.err, "Warning:", warning)
 		}
 	}
-	return client.Import(edge.NewSnapshot(doc).JSON(), c.ImportOptions)
+	return client.Import(engine.NewSnapshot(doc).JSON(), c.ImportOptions)
 }

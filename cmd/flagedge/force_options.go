@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -30,7 +30,7 @@ func (o *forceOptions) forced() (table.Forced, error) {
 }
 
 // checkForced stops the start on a mistyped --force. In a later document that is only a warning.
-func checkForced(e *edge.Edge, forced table.Forced, log *slog.Logger) error {
+func checkForced(e *engine.Engine, forced table.Forced, log *slog.Logger) error {
 	if served := e.Table(); served != nil && !e.Stale() && len(served.Warnings()) > 0 {
 		return usagef("%s", strings.Join(served.Warnings(), "; "))
 	}

@@ -18,7 +18,8 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/completion"
 	"github.com/flagedge/flagedge/loadtest"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
+	"github.com/flagedge/flagedge/upstream/publish"
 	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
@@ -73,7 +74,7 @@ func usagef(format string, args ...any) error { return usageError{error: fmt.Err
 
 func isUsageError(err error) bool {
 	_, marked := errors.AsType[usageError](err)
-	causes := []error{upstream.ErrBadSource, unleash.ErrBadOptions, loadtest.ErrBadURL}
+	causes := []error{follow.ErrBadSource, publish.ErrBadURL, unleash.ErrBadOptions, loadtest.ErrBadURL}
 	return marked || slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
 }
 

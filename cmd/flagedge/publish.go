@@ -9,7 +9,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/publish"
 )
 
 type publishCommand struct {
@@ -25,8 +25,8 @@ func (c *publishCommand) Run(term *terminal) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
 	defer cancel()
-	revision, err := upstream.PublishIn(ctx, c.To, string(c.Environment), doc)
-	if errors.Is(err, upstream.ErrUnannounced) {
+	revision, err := publish.ToRedis(ctx, c.To, string(c.Environment), doc)
+	if errors.Is(err, publish.ErrUnannounced) {
 		fmt.Fprintln(term.err, "flagedge: warning:", err)
 	} else if err != nil {
 		return err

@@ -9,9 +9,9 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/cmd/internal/resident"
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 )
 
 type serveCommand struct {
@@ -106,12 +106,12 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 		}
 	}
 	defer feed.close()
-	recorder, flush, err := upstream.NewRecorder(c.upstreams(log), feed.sinks()...)
+	recorder, flush, err := follow.NewRecorder(c.upstreams(log), feed.sinks()...)
 	if err != nil {
 		return usageError{error: err}
 	}
 	defer flush()
-	e, err := edge.New(edge.Options{CacheBytes: int64(c.CacheSize), Force: forced, Recorder: recorder})
+	e, err := engine.New(engine.Options{CacheBytes: int64(c.CacheSize), Force: forced, Recorder: recorder})
 	if err != nil {
 		return err
 	}
@@ -157,8 +157,8 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 	return feed.serve(ctx, server, listeners)
 }
 
-func (c *serveCommand) upstreams(log *slog.Logger) upstream.Options {
-	return upstream.Options{
+func (c *serveCommand) upstreams(log *slog.Logger) follow.Options {
+	return follow.Options{
 		Sources:           splitAddresses(c.Upstream),
 		Token:             c.UpstreamToken,
 		Environment:       string(c.Environment),

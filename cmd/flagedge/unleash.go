@@ -7,7 +7,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/edgevars"
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/unleashapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
@@ -88,7 +88,7 @@ func (c *unleashCommand) runServer(ctx context.Context, term *terminal, generati
 			MetricsInterval: c.MetricsInterval,
 			TokenInterval:   c.TokenInterval,
 		},
-		analytics: upstream.Options{
+		analytics: follow.Options{
 			Analytics:         splitAddresses(c.Analytics),
 			SampleRate:        c.SampleRate,
 			PrivateAttributes: c.PrivateAttribute,

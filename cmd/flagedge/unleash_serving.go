@@ -16,10 +16,10 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/cmd/internal/resident"
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/unleashapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/unleash"
 )
 
@@ -50,7 +50,7 @@ type unleashSetup struct {
 	compress  bool
 	api       unleashapi.Options
 	upstream  unleash.Options
-	analytics upstream.Options
+	analytics follow.Options
 	// ignored are the other product's variables that have no effect.
 	ignored []string
 }
@@ -85,11 +85,11 @@ func (o *unleashServing) serve(
 		log.Warn("this setting of Unleash's is not honoured", "variable", name)
 	}
 	setup.analytics.Logger = log
-	recorder, flush, err := upstream.NewRecorder(setup.analytics)
+	recorder, flush, err := follow.NewRecorder(setup.analytics)
 	if err != nil {
 		return usageError{error: err}
 	}
-	e, err := edge.New(edge.Options{CacheBytes: int64(o.CacheSize), Recorder: recorder})
+	e, err := engine.New(engine.Options{CacheBytes: int64(o.CacheSize), Recorder: recorder})
 	if err != nil {
 		return err
 	}

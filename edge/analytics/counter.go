@@ -56,7 +56,7 @@ func (r *Recorder) Index(t *table.Table) *Index {
 	for id, result := range t.Results() {
 		s := Series{
 			Flag:    result.Key,
-			Variant: result.VariantName(),
+			Variant: table.VariantName(result.Variant, result.Enabled),
 			Source:  string(result.Source),
 			Enabled: result.Enabled,
 		}

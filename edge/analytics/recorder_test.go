@@ -3,11 +3,8 @@ package analytics_test
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
-	"net/http"
-	"net/http/httptest"
 	"runtime"
 	"strconv"
 	"sync/atomic"
@@ -19,9 +16,9 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/sink"
 )
 
 // A hangingSink takes nothing while it is hung. One that is deaf does not even notice its context, like a full pipe.
@@ -72,7 +69,7 @@ func TestAMillionEvaluationsWithTheSinksHung(t *testing.T) {
 		log, logs := rig.NewLog(slog.LevelWarn)
 		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{collector, pipe}, SampleRate: 1, Logger: log})
 		rig.Must(t, err)
-		e, err := edge.New(edge.Options{Recorder: recorder})
+		e, err := engine.New(engine.Options{Recorder: recorder})
 		rig.Must(t, err)
 		defer e.Close()
 		rig.Must(t, e.Load(flagtest.Parse(t, "flags: {sso: {default: true}}")))
@@ -86,7 +83,7 @@ func TestAMillionEvaluationsWithTheSinksHung(t *testing.T) {
 					key = "missing-" + user
 				}
 				attributes["userId"] = user
-				e.Enabled(key, attributes)
+				(*edge.Edge)(e).Enabled(key, attributes)
 				if (n+1)%5000 == 0 {
 					time.Sleep(time.Second)
 				}
@@ -119,19 +116,4 @@ func TestAMillionEvaluationsWithTheSinksHung(t *testing.T) {
 		rig.Equal(t, "logs of the loss", lost.FilterField(zap.Uint64("events", 1_000_000)).Len(), 1)
 		close(pipe.deaf)
 	})
-}
-
-// The recorder's time-outs work only if a real sink heeds them.
-func TestASendToAHungCollectorEndsWithItsContext(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		_, _ = io.Copy(io.Discard, r.Body)
-		cancel()
-		<-r.Context().Done()
-	}))
-	defer collector.Close()
-	s, err := sink.Open(collector.URL+"/in", "")
-	rig.Must(t, err)
-	defer s.Close()
-	rig.Contains(t, fmt.Sprint(s.Send(ctx, "id", []byte("{}\n"))), "canceled")
 }

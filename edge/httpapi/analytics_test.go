@@ -17,6 +17,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
@@ -48,7 +49,7 @@ func recording(t *testing.T, document string, options analytics.Options, server 
 	must(t, err)
 	closeRecorder := sync.OnceFunc(func() { recorder.Close(context.Background()) })
 	t.Cleanup(closeRecorder)
-	return startEdge(t, document, edge.Options{CacheBytes: 8 << 20, Recorder: recorder}, server), func() (all []event) {
+	return startEdge(t, document, engine.Options{CacheBytes: 8 << 20, Recorder: recorder}, server), func() (all []event) {
 		closeRecorder()
 		flagtest.Equal(t, "dropped", recorder.Status().Dropped, 0)
 		for line := range strings.Lines(string(sink.lines)) {
@@ -98,7 +99,7 @@ func TestTheSampleIsEvenAndIndependentOfRollouts(t *testing.T) {
 	f, events := recording(t, document, analytics.Options{SampleRate: 0.01}, httpapi.Options{})
 	for _, users := range []int{100_000, 10_000} {
 		for n := range users {
-			_, err := f.edge.EvaluateAll(edge.Context{"userId": "user-" + strconv.Itoa(n)})
+			_, err := (*edge.Edge)(f.edge).EvaluateAll(edge.Context{"userId": "user-" + strconv.Itoa(n)})
 			must(t, err)
 		}
 	}
@@ -222,7 +223,7 @@ func TestOutcomesWithContexts(t *testing.T) {
 	sink := &batchSink{}
 	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}})
 	must(t, err)
-	f := startEdge(t, document, edge.Options{Recorder: recorder, Now: time.Now}, httpapi.Options{JWT: httpapi.JWT{Options: identity.Options{Secret: secret}}})
+	f := startEdge(t, document, engine.Options{Recorder: recorder, Now: time.Now}, httpapi.Options{JWT: httpapi.JWT{Options: identity.Options{Secret: secret}}})
 	signed := "Bearer " + rig.Sign(jwt.SigningMethodHS256, []byte(secret), "", jwt.MapClaims{"sub": "signed"})
 
 	f.post(path, `{"flag":"f","context":{"userId":"body"}}`).expect(t, 202, `"accepted":1`)
@@ -281,7 +282,7 @@ func TestOutcomesThatReachNoRegistryAreWarnedOfOnce(t *testing.T) {
 		log, logs := rig.NewLog(slog.LevelWarn)
 		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}, Logger: log})
 		must(t, err)
-		f := startEdge(t, sample, edge.Options{Recorder: recorder}, httpapi.Options{})
+		f := startEdge(t, sample, engine.Options{Recorder: recorder}, httpapi.Options{})
 		for range 3 {
 			f.post("/api/v1/outcomes", `{"flag":"dark","enabled":true,"total":10,"errors":10}`).expect(t, 202)
 		}

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -93,7 +93,7 @@ func TestBrokenClients(t *testing.T) {
 }
 
 func TestARequestThatStallsGets408(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{Timeout: 3 * time.Second}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{Timeout: 3 * time.Second}, func(t *testing.T, f *fixture) {
 		const head = postHead + "Content-Length: 2\r\n"
 		for _, c := range []struct {
 			sent string
@@ -118,7 +118,7 @@ func TestARequestThatStallsGets408(t *testing.T) {
 
 func TestAPanicCostsOneRequest(t *testing.T) {
 	var broken atomic.Bool
-	f := startEdge(t, sample, edge.Options{Now: func() time.Time {
+	f := startEdge(t, sample, engine.Options{Now: func() time.Time {
 		if broken.Swap(false) {
 			panic("a secret of the process")
 		}
@@ -132,7 +132,7 @@ func TestAPanicCostsOneRequest(t *testing.T) {
 }
 
 func TestShutdownDrainsAndFinishesARequestUnderWay(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{Drain: time.Second}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{Drain: time.Second}, func(t *testing.T, f *fixture) {
 		conn := f.dial(postHead + "Expect: 100-continue\r\nContent-Length: 2\r\n\r\n")
 		readReply(t, conn).expect(t, 100)
 		go f.stop()

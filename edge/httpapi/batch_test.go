@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 )
@@ -38,7 +38,7 @@ func TestABatchOfAnySizeIsItsContextsAnswersInTurn(t *testing.T) {
 func TestOneCallersUnreadBatchesLeaveRoomForAnothers(t *testing.T) {
 	document := `{"flags":{"huge":{"clientVisible":true,"variants":[{"name":"v","value":"` + strings.Repeat("v", 2<<20) + `"}]}}}`
 	options := httpapi.Options{Access: httpapi.Access{PublicTokens: []string{"page"}, Tokens: []string{"job"}}}
-	withFakeClock(t, document, edge.Options{}, options, testUnreadBatches)
+	withFakeClock(t, document, engine.Options{}, options, testUnreadBatches)
 }
 
 func testUnreadBatches(t *testing.T, f *fixture) {

@@ -5,13 +5,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 )
 
 func TestCacheOnEqualsCacheOff(t *testing.T) {
-	cached, plain := start(t, "", httpapi.Options{}), startEdge(t, "", edge.Options{}, httpapi.Options{})
+	cached, plain := start(t, "", httpapi.Options{}), startEdge(t, "", engine.Options{}, httpapi.Options{})
 	hits := 0
 	for seed := range 60 {
 		g := flagtest.NewGenerator(seed)

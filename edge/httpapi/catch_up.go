@@ -10,7 +10,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 // Behind a load balancer, a browser hears of a change from one edge and may ask another, which lags. It asks only once

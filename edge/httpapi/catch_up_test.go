@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -35,7 +35,7 @@ func withUpstream(t *testing.T, answer func() string, test func(*testing.T, *fix
 		served.load(document)
 		return nil
 	}}
-	withFakeClock(t, sample, edge.Options{}, options, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, options, func(t *testing.T, f *fixture) {
 		served = f
 		test(t, f)
 	})
@@ -90,7 +90,7 @@ func TestAnEdgeThatCannotCatchUpSendsTheBrowserRoundAgain(t *testing.T) {
 }
 
 func TestOnlyBrowsersAreToldOfAChangeAgain(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
 		var readers sync.WaitGroup
 		for headers, want := range map[string]int{"Origin: https://app.example\r\n": 4, "User-Agent: Mozilla/5.0\r\n": 4, "": 1} {
 			s := f.openStream("", headers)

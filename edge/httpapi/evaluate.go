@@ -112,12 +112,13 @@ func serveGate(r *request) error {
 	r.context.addClaims()
 	r.call.Select(r.key)
 	result := r.call.Result()
-	r.out.header("X-Flagedge-Enabled", strconv.FormatBool(result.Allows()))
+	allows := table.Allows(result.Enabled, result.Value)
+	r.out.header("X-Flagedge-Enabled", strconv.FormatBool(allows))
 	r.out.header("X-Flagedge-Source", string(result.Source))
 	if result.Variant != "" {
 		r.out.header("X-Flagedge-Variant", r.scratch.percentEncoded(result.Variant))
 	}
-	if !result.Allows() {
+	if !allows {
 		// Envoy shows this body to the visitor.
 		r.ctx.SetStatusCode(fasthttp.StatusForbidden)
 		r.ctx.SetBodyString(`{"error":"FLAG_OFF","message":"this feature is not available"}`)

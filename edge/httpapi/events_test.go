@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 )
 
@@ -40,7 +40,7 @@ func (s stream) await(text string) string {
 
 func TestEvents(t *testing.T) {
 	const timeout = 200 * time.Millisecond
-	withFakeClock(t, sample, edge.Options{Now: time.Now}, httpapi.Options{Access: tokens, Timeout: timeout, Heartbeat: timeout / 4}, testEvents)
+	withFakeClock(t, sample, engine.Options{Now: time.Now}, httpapi.Options{Access: tokens, Timeout: timeout, Heartbeat: timeout / 4}, testEvents)
 }
 
 func testEvents(t *testing.T, f *fixture) {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -40,7 +40,7 @@ flags:
 // A fixture is a running server, with a clock that the test sets.
 type fixture struct {
 	t       testing.TB
-	edge    *edge.Edge
+	edge    *engine.Engine
 	handler fasthttp.RequestHandler
 	address string
 	clock   atomic.Pointer[time.Time]
@@ -50,10 +50,10 @@ type fixture struct {
 }
 
 func start(t testing.TB, document string, options httpapi.Options) *fixture {
-	return startEdge(t, document, edge.Options{CacheBytes: 8 << 20}, options)
+	return startEdge(t, document, engine.Options{CacheBytes: 8 << 20}, options)
 }
 
-func startEdge(t testing.TB, document string, edgeOptions edge.Options, options httpapi.Options) *fixture {
+func startEdge(t testing.TB, document string, edgeOptions engine.Options, options httpapi.Options) *fixture {
 	t.Helper()
 	listener, err := httpapi.Listen("127.0.0.1:0")
 	must(t, err)
@@ -93,7 +93,7 @@ func (l pipeListener) dial() (net.Conn, error) {
 }
 
 // withFakeClock runs a test in a synctest bubble, against a server in memory.
-func withFakeClock(t *testing.T, document string, edgeOptions edge.Options, options httpapi.Options, test func(*testing.T, *fixture)) {
+func withFakeClock(t *testing.T, document string, edgeOptions engine.Options, options httpapi.Options, test func(*testing.T, *fixture)) {
 	// The first response starts fasthttp's clock for the Date header, which never ends and so must be outside.
 	new(fasthttp.ResponseHeader).Header()
 	synctest.Test(t, func(t *testing.T) {
@@ -107,7 +107,7 @@ func withFakeClock(t *testing.T, document string, edgeOptions edge.Options, opti
 	})
 }
 
-func (f *fixture) serve(listener net.Listener, document string, edgeOptions edge.Options, options httpapi.Options) {
+func (f *fixture) serve(listener net.Listener, document string, edgeOptions engine.Options, options httpapi.Options) {
 	t := f.t
 	t.Helper()
 	dial := func(context.Context, string, string) (net.Conn, error) { return f.connect() }
@@ -117,7 +117,7 @@ func (f *fixture) serve(listener net.Listener, document string, edgeOptions edge
 		edgeOptions.Now = func() time.Time { return *f.clock.Load() }
 	}
 	var err error
-	f.edge, err = edge.New(edgeOptions)
+	f.edge, err = engine.New(edgeOptions)
 	must(t, err)
 	if document != "" {
 		f.load(document)

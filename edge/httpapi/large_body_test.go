@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -90,7 +90,7 @@ func TestABodyThatWasNotReadIsNotTakenForARequest(t *testing.T) {
 }
 
 func TestALargeBodyThatStallsGets408(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{Timeout: 3 * time.Second}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{Timeout: 3 * time.Second}, func(t *testing.T, f *fixture) {
 		for _, sent := range []string{postHead + "Content-Length: 100000\r\n\r\n{", chunkedHead + "5\r\n{"} {
 			readReply(t, f.dial(sent)).expect(t, 408, "TIMEOUT")
 		}
@@ -105,7 +105,7 @@ func liveBytes() int {
 }
 
 func TestMemoryFollowsTheBytesReceived(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
 		before := liveBytes()
 		for range 100 {
 			f.dial(postHead + "Content-Length: 1048576\r\n\r\n{")
@@ -119,7 +119,7 @@ func TestMemoryFollowsTheBytesReceived(t *testing.T) {
 }
 
 func TestBodiesThatAreArrivingShareOneBound(t *testing.T) {
-	withFakeClock(t, sample, edge.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, sample, engine.Options{}, httpapi.Options{}, func(t *testing.T, f *fixture) {
 		request := sized(strings.Repeat(" ", 1<<20-2) + "{}")
 		var waiting []net.Conn
 		for range 36 {

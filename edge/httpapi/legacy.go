@@ -3,7 +3,7 @@ package httpapi
 import (
 	"strconv"
 
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )

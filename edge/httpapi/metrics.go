@@ -10,8 +10,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/common/expfmt"
 
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 func (s *Server) newRegistry() *prometheus.Registry {
@@ -68,7 +68,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	for i, u := range status.Upstreams {
 		out.upstream(i+1, u)
 	}
-	if recorder := c.server.engine.Config().Recorder; recorder != nil {
+	if recorder := c.server.engine.Options().Recorder; recorder != nil {
 		out.analytics(recorder, status.Analytics)
 	}
 	c.collectRoutes(out)
@@ -116,7 +116,7 @@ func (s series) counter(name, help string, value uint64, labels ...string) {
 	s <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
 }
 
-func (s series) upstream(position int, u edge.Upstream) {
+func (s series) upstream(position int, u engine.Upstream) {
 	// Two upstreams can look alike once their secrets are hidden.
 	labels := []string{"upstream", u.URL, "position", strconv.Itoa(position)}
 	for _, state := range []string{"closed", "half-open", "open"} {

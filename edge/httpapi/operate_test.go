@@ -9,14 +9,14 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 func TestTheSnapshotIsTheDocumentWithoutLocalOverrides(t *testing.T) {
-	f := startEdge(t, sample, edge.Options{Force: table.Forced{"dark": "off"}}, httpapi.Options{})
+	f := startEdge(t, sample, engine.Options{Force: table.Forced{"dark": "off"}}, httpapi.Options{})
 	plain := f.get("/api/v1/snapshot", "Accept-Encoding", "identity").expect(t, 200)
 	flagtest.Equal(t, "document", flagtest.Parse(t, plain.body), flagtest.Parse(t, sample))
 	unpacker, err := gzip.NewReader(strings.NewReader(f.get("/api/v1/snapshot", "Accept-Encoding", "gzip").body))
@@ -45,8 +45,8 @@ func (f *fixture) expectMetrics(lines ...string) {
 }
 
 func TestStatusAndMetrics(t *testing.T) {
-	f := start(t, "", httpapi.Options{Sync: func() edge.Sync {
-		return edge.Sync{LastSync: time.Now().Add(-90 * time.Second), Upstreams: []edge.Upstream{{URL: "a\"b\n", Breaker: "open", LastError: "refused"}}}
+	f := start(t, "", httpapi.Options{Sync: func() engine.Sync {
+		return engine.Sync{LastSync: time.Now().Add(-90 * time.Second), Upstreams: []engine.Upstream{{URL: "a\"b\n", Breaker: "open", LastError: "refused"}}}
 	}})
 	f.get("/api/v1/status").expect(t, 200, `"ready":false`)
 	f.load(sample)

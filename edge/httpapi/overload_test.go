@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/bench/workload"
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -57,7 +57,7 @@ func TestCostlyRequestsAreRefused(t *testing.T) {
 }
 
 func TestLargeRequestsAreStreamedOrRefusedByTheirSize(t *testing.T) {
-	withFakeClock(t, costlyDocument(), edge.Options{}, pageAndOps, func(t *testing.T, f *fixture) {
+	withFakeClock(t, costlyDocument(), engine.Options{}, pageAndOps, func(t *testing.T, f *fixture) {
 		for _, r := range workload.CostlyRequests() {
 			headers := append(r.Headers, "X-API-Key", "page")
 			if r.Refusal == "" {
@@ -90,7 +90,7 @@ func TestManyBatchesAtOnceAllGetTheirAnswers(t *testing.T) {
 		return flagtest.Now
 	}
 	document := string(workload.JSON(workload.Document(workload.Flags, workload.Overrides)))
-	withFakeClock(t, document, edge.Options{Recorder: recorder, Now: slowClock}, httpapi.Options{}, func(t *testing.T, f *fixture) {
+	withFakeClock(t, document, engine.Options{Recorder: recorder, Now: slowClock}, httpapi.Options{}, func(t *testing.T, f *fixture) {
 		var each []string
 		for user := range 1000 {
 			each = append(each, string(f.handle("POST", batchPath, workload.Body(user)).Body()))

@@ -8,7 +8,7 @@ import (
 	"github.com/open-feature/go-sdk-contrib/providers/ofrep"
 	"github.com/open-feature/go-sdk/openfeature"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -20,7 +20,7 @@ func exampleFlags(t *testing.T) string {
 }
 
 func TestTheStockGoProvider(t *testing.T) {
-	f := startEdge(t, exampleFlags(t), edge.Options{Now: time.Now}, httpapi.Options{})
+	f := startEdge(t, exampleFlags(t), engine.Options{Now: time.Now}, httpapi.Options{})
 	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), ofrep.NewProvider("http://"+f.address)))
 	defer openfeature.Shutdown()
 	client, ctx := openfeature.NewClient(t.Name()), t.Context()

@@ -21,7 +21,7 @@ func serveRelay(r *request) error {
 		return notFound("this edge does not serve the environment %s", scalar.Quote(theirs))
 	}
 	err := analytics.ErrUnwanted
-	recorder := r.server.engine.Config().Recorder
+	recorder := r.server.engine.Options().Recorder
 	if recorder != nil {
 		err = recorder.Relay(context.Background(), r.ctx.Request.Body())
 	}
@@ -42,7 +42,7 @@ func serveRelay(r *request) error {
 
 // reportHealth names the edge by its first address, unless it has a name.
 func (s *Server) reportHealth(address net.Addr) {
-	recorder := s.engine.Config().Recorder
+	recorder := s.engine.Options().Recorder
 	if recorder == nil {
 		return
 	}

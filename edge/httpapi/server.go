@@ -20,11 +20,10 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
-	"github.com/flagedge/flagedge/edge/internal/engine"
 	"github.com/flagedge/flagedge/edge/internal/extension"
 )
 
@@ -45,7 +44,7 @@ type Options struct {
 	Context Context
 	JWT     JWT
 	// Sync reports on the upstreams, for the status and metrics.
-	Sync func() edge.Sync
+	Sync func() engine.Sync
 	// Refresh asks the upstream now, and returns nil once the Edge has all that the upstream has. It is called twice a
 	// second at most, when a browser has heard from another edge of a document that this one does not know.
 	Refresh func(context.Context) error
@@ -100,7 +99,7 @@ type Server struct {
 }
 
 // New makes a server over e.
-func New(e *edge.Edge, options Options) (s *Server, err error) {
+func New(e *engine.Engine, options Options) (s *Server, err error) {
 	options.Timeout = cmp.Or(options.Timeout, 10*time.Second)
 	options.Heartbeat = cmp.Or(options.Heartbeat, 5*time.Second)
 	options.BasePath, err = ParseBasePath(options.BasePath)
@@ -108,7 +107,7 @@ func New(e *edge.Edge, options Options) (s *Server, err error) {
 		return nil, err
 	}
 	s = &Server{
-		engine:  (*engine.Engine)(e),
+		engine:  e,
 		options: options,
 		log:     cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		started: time.Now(),

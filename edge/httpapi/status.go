@@ -3,25 +3,25 @@ package httpapi
 import (
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 type status struct {
-	Version      string           `json:"version"`
-	Ready        bool             `json:"ready"`
-	Revision     int64            `json:"revision"`
-	Flags        int              `json:"flags"`
-	Stale        bool             `json:"stale"`
-	LastSync     *time.Time       `json:"lastSync"`
-	Environment  string           `json:"environment,omitzero"`
-	Upstreams    []edge.Upstream  `json:"upstreams"`
-	SaveFailing  bool             `json:"saveFailing"`
-	Cache        cacheStatus      `json:"cache"`
-	Analytics    analytics.Status `json:"analytics"`
-	EventStreams int64            `json:"eventStreams"`
-	Forced       table.Forced     `json:"forced,omitempty"`
+	Version      string            `json:"version"`
+	Ready        bool              `json:"ready"`
+	Revision     int64             `json:"revision"`
+	Flags        int               `json:"flags"`
+	Stale        bool              `json:"stale"`
+	LastSync     *time.Time        `json:"lastSync"`
+	Environment  string            `json:"environment,omitzero"`
+	Upstreams    []engine.Upstream `json:"upstreams"`
+	SaveFailing  bool              `json:"saveFailing"`
+	Cache        cacheStatus       `json:"cache"`
+	Analytics    analytics.Status  `json:"analytics"`
+	EventStreams int64             `json:"eventStreams"`
+	Forced       table.Forced      `json:"forced,omitempty"`
 }
 
 type cacheStatus struct {
@@ -32,13 +32,13 @@ type cacheStatus struct {
 }
 
 func (s *Server) status() status {
-	config := s.engine.Config()
+	config := s.engine.Options()
 	sum := s.stats.totals(everyRoute)
 	out := status{
 		Version:      s.options.Version,
-		Upstreams:    []edge.Upstream{},
+		Upstreams:    []engine.Upstream{},
 		EventStreams: s.connections.Streams(),
-		Forced:       config.Forced,
+		Forced:       config.Force,
 		Cache: cacheStatus{
 			MaxBytes: config.CacheBytes,
 			Hits:     sum.byClass[cacheHit],

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/table"
 )
 
 // Guard is middleware that answers 403 unless the flag is on for the request's context. An unknown
@@ -17,7 +18,7 @@ func Guard(e *edge.Edge, key string, contextOf func(*http.Request) edge.Context)
 			if contextOf != nil {
 				context = contextOf(r)
 			}
-			if result, _ := e.Evaluate(key, context); result.Allows() {
+			if result, _ := e.Evaluate(key, context); table.Allows(result.Enabled, result.Value) {
 				next.ServeHTTP(w, r)
 				return
 			}

@@ -14,13 +14,10 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
+	"github.com/flagedge/flagedge/edge/table"
 )
 
-const (
-	name = "flagedge"
-	// initTimeout is how long Init waits for a first document. One that comes later still makes the provider ready.
-	initTimeout = 10 * time.Second
-)
+const name = "flagedge"
 
 // Provider is an OpenFeature provider. It answers as the OFREP routes do, and reports changes and
 // staleness as events. Shutting it down leaves the Edge open.
@@ -52,18 +49,15 @@ func (*Provider) Hooks() []openfeature.Hook { return nil }
 // EventChannel is read by the SDK.
 func (p *Provider) EventChannel() <-chan openfeature.Event { return p.events }
 
-// Init waits for the first document.
+// Init starts the events.
 func (p *Provider) Init(openfeature.EvaluationContext) error {
 	ctx, stop := context.WithCancel(context.Background())
 	p.mu.Lock()
 	p.stop()
 	p.stop = stop
 	p.mu.Unlock()
-	waiting, cancel := context.WithTimeout(ctx, initTimeout)
-	defer cancel()
-	err := p.edge.Wait(waiting)
-	go p.report(ctx, p.edge.Changed(), err == nil)
-	return err
+	go p.report(ctx, p.edge.Changed())
+	return nil
 }
 
 // Shutdown stops the events.
@@ -78,7 +72,8 @@ func (p *Provider) Shutdown() {
 // second one is for a process that was held up.
 var staleAtStart = [...]time.Duration{10 * time.Millisecond, time.Second}
 
-func (p *Provider) report(ctx context.Context, changed <-chan struct{}, ready bool) {
+func (p *Provider) report(ctx context.Context, changed <-chan struct{}) {
+	ready := true
 	send := func(kind openfeature.EventType) {
 		select {
 		case p.events <- openfeature.Event{ProviderName: name, EventType: kind}:
@@ -158,8 +153,6 @@ func resolve[T any](
 ) (detail openfeature.GenericResolutionDetail[T]) {
 	result, err := p.edge.Evaluate(flag, edge.Context(attributes))
 	switch {
-	case errors.Is(err, edge.ErrNotReady):
-		detail.ResolutionError = openfeature.NewProviderNotReadyResolutionError(err.Error())
 	case errors.Is(err, edge.ErrNotFound):
 		detail.ResolutionError = openfeature.NewFlagNotFoundResolutionError(fmt.Sprintf("there is no flag %q", flag))
 	case err != nil:
@@ -169,8 +162,8 @@ func resolve[T any](
 		detail.ResolutionError = openfeature.NewTypeMismatchResolutionError(message)
 	default:
 		detail.Reason = openfeature.Reason(result.Reason)
-		detail.Variant = result.VariantName()
-		detail.FlagMetadata = openfeature.FlagMetadata{"source": string(result.Source)}
+		detail.Variant = table.VariantName(result.Variant, result.Enabled)
+		detail.FlagMetadata = openfeature.FlagMetadata{"source": result.Source}
 		if result.RuleID != "" {
 			detail.FlagMetadata["ruleId"] = result.RuleID
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/edge/provider"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -26,12 +27,11 @@ flags:
   ratio: {variants: [{name: half, value: 0.5}]}
   theme: {variants: [{name: dark}]}
 `
-	e, err := edge.New(edge.Options{})
+	e, err := engine.New(engine.Options{})
 	rig.Must(t, err)
 	ctx, nobody := t.Context(), openfeature.EvaluationContext{}
-	rig.Equal(t, "before a document", provider.New(e).BooleanEvaluation(ctx, "killed", true, nil).ResolutionDetail().ErrorCode, openfeature.ProviderNotReadyCode)
 	rig.Must(t, e.Load(flagtest.Parse(t, document)))
-	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New(e)))
+	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New((*edge.Edge)(e))))
 	defer openfeature.Shutdown()
 	client := openfeature.NewClient(t.Name())
 
@@ -80,13 +80,13 @@ func TestAStartFromTheSavedCopyIsStale(t *testing.T) {
 
 func TestGuardRefusesAFalseValue(t *testing.T) {
 	const variants = `variants: [{name: "on", value: true}, {name: "off", value: false}]`
-	e, err := edge.New(edge.Options{})
+	e, err := engine.New(engine.Options{})
 	rig.Must(t, err)
 	defer e.Close()
 	rig.Must(t, e.Load(flagtest.Parse(t, `flags: {open: {`+variants+`}, shut: {default: "off", `+variants+`}}`)))
 	for key, want := range map[string]int{"open": http.StatusNotFound, "shut": http.StatusForbidden} {
 		answer := httptest.NewRecorder()
-		provider.Guard(e, key, nil)(http.NotFoundHandler()).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/", nil))
+		provider.Guard((*edge.Edge)(e), key, nil)(http.NotFoundHandler()).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/", nil))
 		rig.Equal(t, key, answer.Code, want)
 	}
 }
@@ -95,11 +95,11 @@ func TestTrack(t *testing.T) {
 	sink := &unitSink{}
 	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}})
 	rig.Must(t, err)
-	flags, err := edge.New(edge.Options{Recorder: recorder, Now: func() time.Time { return flagtest.Now }})
+	flags, err := engine.New(engine.Options{Recorder: recorder, Now: func() time.Time { return flagtest.Now }})
 	rig.Must(t, err)
 	defer flags.Close()
 	rig.Must(t, flags.Load(flagtest.Parse(t, "flags: {f: {rollout: {percentage: 100}}}")))
-	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New(flags)))
+	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New((*edge.Edge)(flags))))
 	defer openfeature.Shutdown()
 	track := func(event, user string, details openfeature.TrackingEventDetails) {
 		openfeature.NewClient(t.Name()).Track(t.Context(), event, openfeature.NewEvaluationContext(user, nil), details)

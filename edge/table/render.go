@@ -82,7 +82,7 @@ func (f Form) append(dst []byte, r *Result) []byte {
 	dst = append(dst, `,"reason":"`...)
 	dst = append(dst, r.Reason...)
 	dst = append(dst, `","variant":`...)
-	dst = jsontape.AppendString(dst, r.VariantName())
+	dst = jsontape.AppendString(dst, VariantName(r.Variant, r.Enabled))
 	dst = append(dst, `,"metadata":{`...)
 	dst = r.appendSource(dst)
 	if r.Variant != "" {

@@ -61,28 +61,26 @@ func (r Result) MarshalJSON() ([]byte, error) {
 
 // String is "on", "off" or the variant, for people.
 func (r Result) String() string {
-	switch {
-	case r.Variant != "" && r.Enabled:
-		return r.Variant
-	case r.Variant != "":
+	if r.Variant != "" && !r.Enabled {
 		return "off (" + r.Variant + ")"
-	case r.Enabled:
-		return "on"
 	}
-	return "off"
+	return VariantName(r.Variant, r.Enabled)
 }
 
 // Allows reports whether a gate should let the context through: the flag is on, and its value is not false.
-func (r *Result) Allows() bool { return r.Enabled && !valueIs("false", r.Value) }
+func Allows(enabled bool, value json.RawMessage) bool { return enabled && !valueIs("false", value) }
 
 func valueIs(word string, value json.RawMessage) bool { return string(bytes.TrimSpace(value)) == word }
 
 // VariantName is the variant, which for a boolean flag is "on" or "off".
-func (r *Result) VariantName() string {
-	if r.Variant != "" {
-		return r.Variant
+func VariantName(variant string, enabled bool) string {
+	switch {
+	case variant != "":
+		return variant
+	case enabled:
+		return "on"
 	}
-	return r.String()
+	return "off"
 }
 
 func (r *Result) appendFields(dst []byte) []byte {

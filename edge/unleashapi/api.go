@@ -12,8 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/flagedge/flagedge/edge"
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/extension"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 	"github.com/flagedge/flagedge/edge/table"
@@ -79,8 +78,8 @@ type API struct {
 }
 
 // New takes an Edge that serves nothing else, for its cache and recorder.
-func New(e *edge.Edge, options Options) *API {
-	return &API{options: options, allFlags: (*engine.Engine)(e), views: map[string]*view{}}
+func New(e *engine.Engine, options Options) *API {
+	return &API{options: options, allFlags: e, views: map[string]*view{}}
 }
 
 // Guest is for httpapi.Options.

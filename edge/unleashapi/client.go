@@ -8,7 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/flagedge/flagedge/edge/internal/engine"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 )
 

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -75,7 +75,7 @@ func start(t *testing.T, options unleashapi.Options, parts ...unleashapi.Part) *
 	t.Helper()
 	recorder, err := analytics.NewRecorder(analytics.Options{})
 	rig.Must(t, err)
-	e, err := edge.New(edge.Options{CacheBytes: 1 << 20, Recorder: recorder})
+	e, err := engine.New(engine.Options{CacheBytes: 1 << 20, Recorder: recorder})
 	rig.Must(t, err)
 	s := &server{api: unleashapi.New(e, options), upstream: &fakeUpstream{scopes: map[string]*unleashapi.Scope{}}}
 	s.api.Update(parts)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/extension"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
@@ -200,7 +200,7 @@ func (h *handlers) proxyGauges(r extension.Request) error {
 		return errNotLoaded
 	}
 	var fetched time.Time
-	if follower, tells := h.upstream.(interface{ Status() edge.Sync }); tells {
+	if follower, tells := h.upstream.(interface{ Status() engine.Sync }); tells {
 		fetched = follower.Status().LastSync
 	}
 	const gauge = "# TYPE last_metrics_%s_epoch_timestamp_ms gauge\nlast_metrics_%[1]s_epoch_timestamp_ms %d\n"

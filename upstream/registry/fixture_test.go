@@ -12,7 +12,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream"
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -72,7 +71,7 @@ func (r replica) follow(t *testing.T) follower {
 func (f follower) isKilled(key string) bool {
 	result, err := f.Evaluate(key, edge.Context{"userId": "u1"})
 	rig.Must(f.t, err)
-	return result.Source == table.KillSwitch
+	return result.Source == "kill_switch"
 }
 
 func (f follower) seesKill(key string) {

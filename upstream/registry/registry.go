@@ -11,8 +11,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/registry/internal/core"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
@@ -82,10 +82,10 @@ func (s *Service) Deleted() bool { return s.own().Deleted() }
 
 // Feed keeps an Edge in this process on the environment's document, until ctx ends. The first
 // document is loaded before it returns. It follows an environment that is deleted and created again.
-func (s *Service) Feed(ctx context.Context, e *edge.Edge) { s.embedded().Feed(ctx, e) }
+func (s *Service) Feed(ctx context.Context, e *engine.Engine) { s.embedded().Feed(ctx, e) }
 
 // Sync is the registry as the upstream of an Edge that it feeds.
-func (s *Service) Sync() edge.Sync { return s.embedded().Sync() }
+func (s *Service) Sync() engine.Sync { return s.embedded().Sync() }
 
 // Sink takes the analytics of an Edge in this process.
 func (s *Service) Sink() analytics.Sink { return s.embedded() }

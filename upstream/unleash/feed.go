@@ -14,10 +14,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/edge/unleashapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 )
 
 // A feed is the flags of one of our own tokens, or of the file. Its Edge serves nobody, and only holds them.
@@ -27,9 +27,9 @@ type feed struct {
 	label string
 	// scope is parsed from the token's text, until the server has given it.
 	scope    atomic.Pointer[unleashapi.Scope]
-	options  upstream.Options
-	edge     *edge.Edge
-	follower *upstream.Follower
+	options  follow.Options
+	edge     *engine.Engine
+	follower *follow.Follower
 }
 
 const fileEnvironment = "offline"
@@ -40,7 +40,7 @@ func wholeDocument() *unleashapi.Scope {
 }
 
 func (u *Upstream) fileFeed() *feed {
-	f := &feed{options: upstream.Options{
+	f := &feed{options: follow.Options{
 		Sources: []string{u.options.File},
 		DataDir: u.folderOf(u.options.File),
 		Read:    unleashapi.ReadFile,
@@ -52,7 +52,7 @@ func (u *Upstream) fileFeed() *feed {
 
 func (u *Upstream) serverFeed(token string, parsed *unleashapi.Scope) *feed {
 	name := token[:strings.LastIndexByte(token, '.')]
-	f := &feed{token: token, label: " (" + name + ")", options: upstream.Options{
+	f := &feed{token: token, label: " (" + name + ")", options: follow.Options{
 		Sources: []string{u.server.url.JoinPath("api/client/features").String()},
 		Header:  u.server.headerFor(token),
 		DataDir: u.folderOf(token),
@@ -80,8 +80,8 @@ func (u *Upstream) startFeeds() error {
 		starting.Go(func() (err error) {
 			u.refreshScope(f)
 			// With no cache, New has nothing to fail on.
-			f.edge, _ = edge.New(edge.Options{})
-			f.follower, err = upstream.Follow(f.edge, f.options)
+			f.edge, _ = engine.New(engine.Options{})
+			f.follower, err = follow.Start(f.edge, f.options)
 			if err != nil {
 				f.edge.Close()
 			}

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
@@ -133,7 +133,7 @@ func TestAFileServesEveryTokenItsOwnProject(t *testing.T) {
 }
 
 func TestOptionsThatCannotWork(t *testing.T) {
-	e, err := edge.New(edge.Options{})
+	e, err := engine.New(engine.Options{})
 	rig.Must(t, err)
 	defer e.Close()
 	api, url := unleashapi.New(e, unleashapi.Options{}), "http://"+rig.FreeAddress(t)

@@ -16,7 +16,7 @@ import (
 
 	"go.uber.org/zap/zaptest/observer"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -164,7 +164,7 @@ func start(t *testing.T, options Options) *node {
 	t.Helper()
 	log, logs := rig.NewLog(slog.LevelDebug)
 	options.Logger = log
-	e, err := edge.New(edge.Options{})
+	e, err := engine.New(engine.Options{})
 	rig.Must(t, err)
 	api := unleashapi.New(e, unleashapi.Options{})
 	u, err := Follow(api, options)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/unleashapi"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
@@ -32,7 +32,7 @@ func (u *Upstream) prepareProxy() (err error) {
 		return err
 	}
 	token := u.options.Tokens[0]
-	f := &feed{token: token, options: upstream.Options{
+	f := &feed{token: token, options: follow.Options{
 		Sources: []string{u.server.urlOf("client/features?" + u.options.Proxy.Query.Encode()).String()},
 		Header:  u.server.headerFor(token),
 		// To GitLab, the app's name is the environment.

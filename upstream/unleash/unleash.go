@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 )
 
@@ -171,7 +171,7 @@ func (u *Upstream) Take(from *unleashapi.Scope, kind unleashapi.Report, body []b
 }
 
 // Status has an upstream for each of our own tokens. Its LastSync is the oldest of theirs.
-func (u *Upstream) Status() (all edge.Sync) {
+func (u *Upstream) Status() (all engine.Sync) {
 	for i, f := range u.feeds {
 		status := f.follower.Status()
 		status.Upstreams[0].URL += f.label

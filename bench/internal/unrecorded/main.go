@@ -8,7 +8,7 @@ import (
 	"log"
 	"os"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 )
@@ -21,7 +21,7 @@ func must[T any](value T, err error) T {
 }
 
 func main() {
-	e := must(edge.New(edge.Options{}))
+	e := must(engine.New(engine.Options{}))
 	if err := e.Load(must(flagset.ReadFile(os.Args[1]))); err != nil {
 		log.Fatal(err)
 	}

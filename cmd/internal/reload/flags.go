@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 const (
@@ -17,8 +17,8 @@ const (
 
 // flags is an edge and what feeds it.
 type flags struct {
-	edge *edge.Edge
-	sync func() edge.Sync
+	edge *engine.Engine
+	sync func() engine.Sync
 	// since is when its generation started.
 	since time.Time
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/socket"
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 )
 
 // A Generation is one start of a server.
@@ -98,7 +98,7 @@ func (g *Generation) TakeOver(ctx context.Context) error {
 }
 
 // TakeOverAsEdge is TakeOver for a server with an edge, which is ready once that has flags. handOver is for OnHandOver.
-func (g *Generation) TakeOverAsEdge(ctx context.Context, e *edge.Edge, sync func() edge.Sync, handOver func()) error {
+func (g *Generation) TakeOverAsEdge(ctx context.Context, e *engine.Engine, sync func() engine.Sync, handOver func()) error {
 	g.flags = &flags{edge: e, sync: sync, since: g.started}
 	g.ReadyAfter(e.Wait)
 	g.OnHandOver(handOver)

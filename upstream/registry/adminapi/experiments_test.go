@@ -9,6 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -38,11 +39,11 @@ func (f *fixture) visitWith(doc *flagset.Document, report func(visit)) {
 	// Nothing is sent until the end, so that the verdicts do not depend on timing.
 	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{intake{f.service}}, Interval: time.Minute})
 	rig.Must(f.t, err)
-	e, err := edge.New(edge.Options{Recorder: recorder, Now: f.service.Now})
+	e, err := engine.New(engine.Options{Recorder: recorder, Now: f.service.Now})
 	rig.Must(f.t, err)
 	defer e.Close()
 	rig.Must(f.t, e.Load(doc))
-	report(visit{Edge: e, t: f.t})
+	report(visit{Edge: (*edge.Edge)(e), t: f.t})
 	recorder.Close(f.t.Context())
 	rig.Equal(f.t, "the edge's last error", recorder.Status().Sinks[0].LastError, "")
 }

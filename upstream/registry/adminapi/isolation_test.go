@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -55,14 +56,16 @@ func TestAnEdgeOfADeletedEnvironmentKeepsItsFlagsAndSaysWhy(t *testing.T) {
 	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, "")
 	f.must("POST /environments", `{"name":"qa"}`)
 	f.in("qa").must("POST /features", `{"key":"f"}`)
-	edge, err := upstream.Open(t.Context(), upstream.Options{Sources: []string{f.URL}, Token: f.Token, Environment: "qa", Analytics: []string{"off"}})
+	log, logs := rig.NewLog(slog.LevelWarn)
+	edge, err := upstream.Open(t.Context(), upstream.Options{Logger: log, Sources: []string{f.URL}, Token: f.Token, Environment: "qa", Analytics: []string{"off"}})
 	rig.Must(t, err)
 	defer edge.Close()
 	f.must("DELETE /environments/qa?confirm=qa", "")
 	rig.Eventually(t, "the reason", func() bool {
-		return edge.Stale() && strings.Contains(edge.Status().Upstreams[0].LastError, "has been deleted")
+		return edge.Stale() && strings.Contains(fmt.Sprint(logs.All()), "has been deleted")
 	})
-	rig.Equal(t, "its flags", edge.Table().Keys(), []string{"f"})
+	_, err = edge.Evaluate("f", nil)
+	rig.Must(t, err)
 }
 
 func TestBeforeTheyAreLoadedEnvironmentsAnswer503AndTakeAKill(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
@@ -52,7 +53,7 @@ func (w *world) wave(from, to, times int, nth visitor) {
 				who, converts := nth(key, n)
 				result, err := v.Evaluate(key, who)
 				rig.Must(w.t, err)
-				converted := w.random.Float64() < converts(result.VariantName())
+				converted := w.random.Float64() < converts(table.VariantName(result.Variant, result.Enabled))
 				for range times {
 					v.report(key, who, 0, 0)
 					if converted {

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
@@ -128,7 +128,7 @@ func (s *site) reportTraffic() {
 // startEdge serves the site's flags from an edge that reports nothing.
 func (s *site) startEdge() rig.Client {
 	s.t.Helper()
-	e, err := edge.New(edge.Options{})
+	e, err := engine.New(engine.Options{})
 	rig.Must(s.t, err)
 	server, err := httpapi.New(e, httpapi.Options{})
 	rig.Must(s.t, err)

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -196,7 +196,7 @@ func TestAnEmbeddedEdgeFollowsItsEnvironmentByName(t *testing.T) {
 		db := rig.Database{Dir: t.TempDir()}
 		r, other := start(t, db, Options{}), open(t, db, Options{})
 		r.create("staging", "flags: {first: {}}")
-		e, err := edge.New(edge.Options{})
+		e, err := engine.New(engine.Options{})
 		rig.Must(t, err)
 		t.Cleanup(e.Close)
 		upstream := r.Environments.Embedded("staging")

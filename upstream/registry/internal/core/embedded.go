@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
@@ -19,7 +19,7 @@ type Embedded struct {
 func (l *Environments) Embedded(name string) Embedded { return Embedded{environments: l, name: name} }
 
 // Feed keeps the Edge on the environment's document until ctx ends. The first is loaded before it returns.
-func (u Embedded) Feed(ctx context.Context, e *edge.Edge) {
+func (u Embedded) Feed(ctx context.Context, e *engine.Engine) {
 	if found, err := u.environments.find(u.name); err == nil {
 		// After a failure the Edge is not ready and says why, and the environment tries again.
 		_ = found.Load(ctx)
@@ -39,7 +39,7 @@ func (u Embedded) Feed(ctx context.Context, e *edge.Edge) {
 }
 
 // update leaves the Edge its flags while there is no document to serve.
-func (u Embedded) update(e *edge.Edge) (changed <-chan struct{}) {
+func (u Embedded) update(e *engine.Engine) (changed <-chan struct{}) {
 	changed = u.environments.changed.Next()
 	state, err := u.state()
 	if state != nil && (e.Table() == nil || e.Table().Document() != state.Document) {
@@ -71,13 +71,13 @@ func (u Embedded) state() (*environment.State, error) {
 }
 
 // Sync is the upstream's status.
-func (u Embedded) Sync() edge.Sync {
-	upstream := edge.Upstream{URL: u.Name(), Breaker: "closed", Watching: true}
+func (u Embedded) Sync() engine.Sync {
+	upstream := engine.Upstream{URL: u.Name(), Breaker: "closed", Watching: true}
 	if _, err := u.state(); err != nil {
 		upstream.Breaker = "open"
 		upstream.LastError = err.Error()
 	}
-	return edge.Sync{LastSync: u.environments.view.Load().at, Upstreams: []edge.Upstream{upstream}}
+	return engine.Sync{LastSync: u.environments.view.Load().at, Upstreams: []engine.Upstream{upstream}}
 }
 
 // Name is what the Edge's status calls its upstream and its sink.

@@ -6,21 +6,30 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream"
+	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 )
 
 const withOverride = "flags: {f: {overrides: [{level: user, id: someone, value: true}]}}"
 
-func follow(t *testing.T, redis *rig.Redis, name string) *upstream.Flags {
-	flags, err := upstream.Open(t.Context(), upstream.Options{Sources: []string{redis.URL()}, Environment: name, Analytics: []string{"off"}})
-	rig.Must(t, err)
-	t.Cleanup(flags.Close)
-	return flags
+type redisEdge struct {
+	*engine.Engine
+	*follow.Follower
 }
 
-func keepsItsFlags(t *testing.T, flags *upstream.Flags, why string) {
+func followRedis(t *testing.T, redis *rig.Redis, name string) redisEdge {
+	e, err := engine.New(engine.Options{})
+	rig.Must(t, err)
+	follower, err := follow.Start(e, follow.Options{Sources: []string{redis.URL()}, Environment: name})
+	rig.Must(t, err)
+	t.Cleanup(follower.Close)
+	rig.Must(t, e.Wait(t.Context()))
+	return redisEdge{Engine: e, Follower: follower}
+}
+
+func keepsItsFlags(t *testing.T, flags redisEdge, why string) {
 	t.Helper()
 	rig.Eventually(t, why, func() bool { return flags.Stale() && strings.Contains(flags.Status().Upstreams[0].LastError, why) })
 	rig.Equal(t, "its flags", flags.Table().Keys(), []string{"f"})
@@ -43,7 +52,7 @@ func TestADeletedEnvironmentLeavesRedisAndItsEdgesSayWhy(t *testing.T) {
 		awaitKeys(t, redis, name, 3)
 	}
 	b := start(t, db, options)
-	edge := follow(t, redis, "qa")
+	edge := followRedis(t, redis, "qa")
 	a.delete("qa")
 	b.Close()
 	// A replica that stops before it has heard of a deletion may have put keys back, so one starts again.
@@ -67,7 +76,7 @@ func TestWhatWasDeletedWhileNoRegistryFedRedisLeavesItAtTheNextStart(t *testing.
 	a := start(t, db, Options{Redis: redis.URL()})
 	a.create("gone", withOverride)
 	a.create("again", withOverride)
-	edges := []*upstream.Flags{follow(t, redis, "gone"), follow(t, redis, "again")}
+	edges := []redisEdge{followRedis(t, redis, "gone"), followRedis(t, redis, "again")}
 	a.Close()
 	offline := open(t, db, Options{})
 	offline.delete("gone")
@@ -88,7 +97,7 @@ func TestRedisKeepsTheFlagsOfAnUnreadableEnvironmentAndItsEdgesSayWhy(t *testing
 	newer := open(t, db, Options{})
 	newer.create("dev", withOverride)
 	r := start(t, db, Options{Redis: redis.URL()})
-	edge := follow(t, redis, "dev")
+	edge := followRedis(t, redis, "dev")
 	_, err := db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}'`)
 	rig.Must(t, err)
 	newer.apply("dev", change.Create, "g", "{}")

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -55,7 +55,7 @@ const (
 type published struct {
 	// Document has each flag's overrides sorted by level and id.
 	Document *flagset.Document
-	Snapshot *edge.Snapshot
+	Snapshot *engine.Snapshot
 	table    func() (*table.Table, error)
 	flaws    []flaw
 }
@@ -64,7 +64,7 @@ func publish(doc *flagset.Document, flags map[string]*Flag) *published {
 	sent, flaws := forEdges(doc, flags)
 	return &published{
 		Document: doc,
-		Snapshot: edge.NewSnapshot(sent),
+		Snapshot: engine.NewSnapshot(sent),
 		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(doc, nil) }),
 		flaws:    flaws,
 	}

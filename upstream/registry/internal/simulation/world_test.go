@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/core"
@@ -51,7 +51,7 @@ type replica struct {
 
 // A follower is an edge, and the text that it last fetched.
 type follower struct {
-	*edge.Edge
+	*engine.Engine
 	text string
 }
 
@@ -108,9 +108,9 @@ func (r *replica) fetch(name string) (text string, served *table.Table) {
 	require(state.Err() == nil, "rule 3: the registry cannot load what it stored", "%v", state.Err())
 	f := r.edges[name]
 	if f == nil {
-		e, err := edge.New(edge.Options{})
+		e, err := engine.New(engine.Options{})
 		must(err)
-		f = &follower{Edge: e}
+		f = &follower{Engine: e}
 		r.edges[name] = f
 	}
 	if text := string(state.Snapshot.JSON()); text != f.text {

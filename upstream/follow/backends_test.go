@@ -1,4 +1,4 @@
-package upstream
+package follow
 
 import (
 	"cmp"
@@ -20,6 +20,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/publish"
 )
 
 // A backend is a real upstream that a test can change and break.
@@ -174,7 +175,7 @@ func redisBackend(t *testing.T, address string) backend {
 		options: Options{Sources: []string{address}},
 		put: func(document string) {
 			rig.Eventually(t, "Redis to take a write", func() bool {
-				_, err := Publish(t.Context(), address, parse(t, document))
+				_, err := publish.ToRedis(t.Context(), address, "", parse(t, document))
 				return err == nil
 			})
 		},

@@ -96,7 +96,7 @@ func weightsOf(f *flagset.Flag) string {
 
 // Record hands all that has been added to the recorder, and counts it.
 func (r *Report) Record() int {
-	if recorder := r.call.engine.config.Recorder; recorder != nil {
+	if recorder := r.call.engine.options.Recorder; recorder != nil {
 		recorder.Report(r.totals, r.call.State.Table.Document().Revision, r.call.now)
 		recorder.ReportByContext(r.byContext)
 	}

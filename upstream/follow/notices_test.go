@@ -1,4 +1,4 @@
-package upstream
+package follow
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/publish"
 )
 
 // interceptEvents puts a faulty proxy before the event stream alone.
@@ -180,8 +181,8 @@ func TestARedisUserWithNoChannelsPolls(t *testing.T) {
 	}
 	rig.Eventually(t, "a subscription", watching(untold))
 	for edition := 1; edition <= 2; edition++ {
-		revision, err := Publish(t.Context(), mute, parse(t, numbered(edition)))
-		if revision == 0 || !errors.Is(err, ErrUnannounced) {
+		revision, err := publish.ToRedis(t.Context(), mute, "", parse(t, numbered(edition)))
+		if revision == 0 || !errors.Is(err, publish.ErrUnannounced) {
 			t.Fatalf("published revision %d, with %v", revision, err)
 		}
 		unsubscribed.awaitEdition(edition, false)

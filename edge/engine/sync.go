@@ -1,8 +1,8 @@
-package edge
+package engine
 
 import "time"
 
-// Sync is what whoever feeds an Edge can say of its upstreams.
+// Sync is what whoever feeds an Engine can say of its upstreams.
 type Sync struct {
 	// LastSync is when an upstream last vouched for the document being served.
 	LastSync  time.Time

@@ -1,4 +1,4 @@
-package upstream
+package follow
 
 import (
 	"errors"
@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/bench/workload"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/publish"
 )
 
 func TestReadyMeansTheLastOfManyFlagsAnswers(t *testing.T) {
@@ -87,8 +89,8 @@ func TestAMalformedURLIsRefusedWithoutItsPassword(t *testing.T) {
 		"redis://127.0.0.1?master_name=m&password=a&hunter2",
 		"redis://:hunter2 x@127.0.0.1",
 	} {
-		_, following := Open(t.Context(), Options{Sources: []string{malformed}})
-		_, publishing := Publish(t.Context(), malformed, parse(t, numbered(1)))
+		_, following := Start(new(engine.Engine), Options{Sources: []string{malformed}})
+		_, publishing := publish.ToRedis(t.Context(), malformed, "", parse(t, numbered(1)))
 		for _, err := range []error{following, publishing} {
 			if !errors.Is(err, ErrBadSource) || strings.Contains(err.Error(), "hunter2") {
 				t.Errorf("%s: %v", malformed, err)

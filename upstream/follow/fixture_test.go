@@ -1,4 +1,4 @@
-package upstream
+package follow
 
 import (
 	"cmp"
@@ -14,7 +14,7 @@ import (
 
 	"go.uber.org/zap/zaptest/observer"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -49,7 +49,7 @@ func parse(t *testing.T, text string) *flagset.Document {
 type node struct {
 	rig.Client
 	t        *testing.T
-	edge     *edge.Edge
+	edge     *engine.Engine
 	follower *Follower
 	logs     *observer.ObservedLogs
 	stop     func()
@@ -57,7 +57,7 @@ type node struct {
 
 func serve(t *testing.T, options httpapi.Options) *node {
 	t.Helper()
-	e, err := edge.New(edge.Options{CacheBytes: 1 << 20})
+	e, err := engine.New(engine.Options{CacheBytes: 1 << 20})
 	rig.Must(t, err)
 	options.Heartbeat = timeUnit
 	server, err := httpapi.New(e, options)
@@ -100,7 +100,7 @@ func (n *node) follow(options Options) (err error) {
 			n.t.Log(n.logText())
 		}
 	})
-	n.follower, err = Follow(n.edge, options)
+	n.follower, err = Start(n.edge, options)
 	return err
 }
 
@@ -125,9 +125,9 @@ func (n *node) awaitEdition(edition int, stale bool) {
 	})
 }
 
-func (n *node) awaitBreaker(position int, state string) edge.Upstream {
+func (n *node) awaitBreaker(position int, state string) engine.Upstream {
 	n.t.Helper()
-	var u edge.Upstream
+	var u engine.Upstream
 	rig.Eventually(n.t, "the breaker to be "+state, func() bool {
 		u = n.follower.Status().Upstreams[position]
 		return u.Breaker == state && (state == "closed") == (u.LastError == "")

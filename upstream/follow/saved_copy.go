@@ -1,11 +1,11 @@
-package upstream
+package follow
 
 import (
 	"crypto/sha256"
 	"errors"
 	"io/fs"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
 
@@ -14,7 +14,7 @@ func (f *Follower) save(c candidate) error {
 	text, sum := c.Data, c.digest
 	if c.parsed.isYAML {
 		// JSON is far quicker to read at the next start.
-		text = edge.NewSnapshot(c.parsed.Document).JSON()
+		text = engine.NewSnapshot(c.parsed.Document).JSON()
 		sum = sha256.Sum256(text)
 	}
 	return f.savedCopy.Write(text, sum, saved.Origin{Environment: c.Environment, Chosen: f.options.environment() != ""})

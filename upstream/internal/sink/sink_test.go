@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,6 +23,7 @@ import (
 	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/internal/address"
@@ -118,10 +120,10 @@ func redisReceiver(t *testing.T) receiver {
 	}}
 }
 
-func record(t *testing.T, sinks ...analytics.Sink) (*edge.Edge, *analytics.Recorder) {
+func record(t *testing.T, sinks ...analytics.Sink) (*engine.Engine, *analytics.Recorder) {
 	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: sinks, SampleRate: 1, Interval: interval})
 	rig.Must(t, err)
-	e, err := edge.New(edge.Options{Recorder: recorder})
+	e, err := engine.New(engine.Options{Recorder: recorder})
 	rig.Must(t, err)
 	t.Cleanup(e.Close)
 	rig.Must(t, e.Load(workload.Document(10, 1)))
@@ -191,8 +193,8 @@ func testSink(t *testing.T, r receiver) {
 	ask := func() {
 		for range 400 {
 			users++
-			_, err := e.EvaluateAll(edge.Context{"userId": strconv.Itoa(users)})
-			rig.Must(t, errors.Join(err, e.Report(workload.Key(0), true, 3, 1)))
+			_, err := (*edge.Edge)(e).EvaluateAll(edge.Context{"userId": strconv.Itoa(users)})
+			rig.Must(t, errors.Join(err, (*edge.Edge)(e).Report(workload.Key(0), true, 3, 1)))
 		}
 	}
 	delivered := func() bool { return recorder.Status().Sinks[0].Delivered == uint64(users) }
@@ -298,4 +300,19 @@ func TestASinksPathIsNotInItsNameOrItsErrors(t *testing.T) {
 		rig.Equal(t, "the name", s.Name(), closed)
 		rig.Equal(t, "the secret is shown", strings.Contains(s.Send(t.Context(), "x", nil).Error(), "hunter2"), false)
 	}
+}
+
+// The recorder's time-outs work only if a real sink heeds them.
+func TestASendToAHungCollectorEndsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		cancel()
+		<-r.Context().Done()
+	}))
+	defer collector.Close()
+	s, err := Open(collector.URL+"/in", "")
+	rig.Must(t, err)
+	defer s.Close()
+	rig.Contains(t, fmt.Sprint(s.Send(ctx, "id", []byte("{}\n"))), "canceled")
 }

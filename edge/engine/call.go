@@ -148,7 +148,7 @@ func (c *Call) Unknown() []string { return c.unknown }
 func (c *Call) EvaluateUncounted() []table.ResultID {
 	c.Bind()
 	ids := c.decide()
-	if recorder := c.engine.config.Recorder; recorder != nil {
+	if recorder := c.engine.options.Recorder; recorder != nil {
 		recorder.Sample(c.State.index, &c.evaluator, ids, c.now, c.AlwaysSample)
 	}
 	return ids
@@ -156,7 +156,7 @@ func (c *Call) EvaluateUncounted() []table.ResultID {
 
 // Count counts all the results of a batch of so many contexts.
 func (c *Call) Count(ids []table.ResultID, contexts int) {
-	switch recorder := c.engine.config.Recorder; {
+	switch recorder := c.engine.options.Recorder; {
 	case recorder == nil:
 	case c.all:
 		recorder.CountBulk(&c.lane, c.State.index, ids)
@@ -213,7 +213,7 @@ func (c *Call) decide() []table.ResultID {
 }
 
 func (c *Call) record(ids []table.ResultID) {
-	if recorder := c.engine.config.Recorder; recorder != nil {
+	if recorder := c.engine.options.Recorder; recorder != nil {
 		c.Count(ids, 1)
 		recorder.Sample(c.State.index, &c.evaluator, ids, c.now, c.AlwaysSample)
 	}

@@ -1,10 +1,14 @@
-// Package engine is the inside of an edge.Edge: the current table, the cache, and the steps from a
-// context to an answer. It is apart so that httpapi can reach what users need not.
+// Package engine holds the flags that an edge serves: the current table, the cache, and the steps from a context to an
+// answer. It does not know where documents come from.
 //
 // An Engine swaps one State for the next. A Call takes the State once, and evaluates against it alone.
+//
+// This package is not offered to other programs, and may change in any release.
 package engine
 
 import (
+	"context"
+	"fmt"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -16,11 +20,13 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 )
 
-// Config is what an Engine is made with.
-type Config struct {
+// Options configures an Engine. The zero value is fine.
+type Options struct {
+	// CacheBytes is the size of the cache of results, which only the HTTP routes use. 0 is off.
 	CacheBytes int64
-	Forced     table.Forced
-	// Recorder is nil when nothing is recorded.
+	// Force holds local overrides, for a developer's own machine.
+	Force table.Forced
+	// Recorder is nil when nothing is recorded. Close it after the Engine.
 	Recorder *analytics.Recorder
 	// Now is nil for the real clock.
 	Now func() time.Time
@@ -28,9 +34,9 @@ type Config struct {
 
 // Engine serves one document at a time.
 type Engine struct {
-	state  atomic.Pointer[State]
-	cache  *cache.Cache[[]table.ResultID]
-	config Config
+	state   atomic.Pointer[State]
+	cache   *cache.Cache[[]table.ResultID]
+	options Options
 	// yielder is nil unless requests are served on the only core.
 	yielder *atomic.Pointer[yielder]
 	// siblings counts the engines that share the cache, and number keeps this one's entries apart.
@@ -63,15 +69,15 @@ type State struct {
 }
 
 // New makes an engine that has no document yet.
-func New(config Config) (e *Engine, err error) {
+func New(options Options) (e *Engine, err error) {
 	e = &Engine{
-		config:   config,
+		options:  options,
 		changed:  make(chan struct{}),
 		yielder:  new(atomic.Pointer[yielder]),
 		siblings: new(atomic.Uint64),
 	}
-	if config.CacheBytes > 0 {
-		e.cache, err = cache.New[[]table.ResultID](config.CacheBytes)
+	if options.CacheBytes > 0 {
+		e.cache, err = cache.New[[]table.ResultID](options.CacheBytes)
 	}
 	return e, err
 }
@@ -79,7 +85,7 @@ func New(config Config) (e *Engine, err error) {
 // Sibling serves another document from the same cache and recorder, which stay e's to close.
 func (e *Engine) Sibling() *Engine {
 	return &Engine{
-		config:   e.config,
+		options:  e.options,
 		cache:    e.cache,
 		changed:  make(chan struct{}),
 		yielder:  e.yielder,
@@ -88,8 +94,8 @@ func (e *Engine) Sibling() *Engine {
 	}
 }
 
-// Config is what the engine was made with.
-func (e *Engine) Config() Config { return e.config }
+// Options is what the engine was made with.
+func (e *Engine) Options() Options { return e.options }
 
 // State is nil before the first document.
 func (e *Engine) State() *State { return e.state.Load() }
@@ -98,19 +104,56 @@ func (e *Engine) now() time.Time { return e.clock(time.Now()) }
 
 // clock is the engine's time, given the real one.
 func (e *Engine) clock(actual time.Time) time.Time {
-	if e.config.Now != nil {
-		return e.config.Now()
+	if e.options.Now != nil {
+		return e.options.Now()
 	}
 	return actual
 }
 
-// Load compiles a document and swaps it in whole.
-func (e *Engine) Load(doc *flagset.Document, stale bool) error {
-	compiled, err := table.Compile(doc, e.config.Forced)
+// Table is the table being served, or nil before the first document.
+func (e *Engine) Table() *table.Table {
+	if state := e.State(); state != nil {
+		return state.Table
+	}
+	return nil
+}
+
+// Snapshot is of the document being served, or nil before the first.
+func (e *Engine) Snapshot() *Snapshot {
+	if state := e.State(); state != nil {
+		return state.Snapshot
+	}
+	return nil
+}
+
+// Stale reports whether answers come from a last-known-good document.
+func (e *Engine) Stale() bool {
+	state := e.State()
+	return state != nil && state.Stale
+}
+
+// Wait returns once a document is being served, or ctx has ended.
+func (e *Engine) Wait(ctx context.Context) error {
+	for {
+		changed := e.Changed()
+		if e.State() != nil {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return fmt.Errorf("no flag document has been loaded yet: %w", context.Cause(ctx))
+		}
+	}
+}
+
+// Load serves doc from now on, or refuses it and changes nothing. doc must not change afterwards.
+func (e *Engine) Load(doc *flagset.Document) error {
+	compiled, err := table.Compile(doc, e.options.Force)
 	if err != nil {
 		return err
 	}
-	e.swap(compiled, nil, stale)
+	e.swap(compiled, nil, false)
 	return nil
 }
 
@@ -128,11 +171,7 @@ func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
 
 // LoadFrozen is Load at the cost of what has changed.
 func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
-	var earlier *table.Table
-	if state := e.State(); state != nil {
-		earlier = state.Table
-	}
-	e.swap(table.Update(earlier, frozen, e.config.Forced, e.GiveWay), frozen, stale)
+	e.swap(table.Update(e.Table(), frozen, e.options.Force, e.GiveWay), frozen, stale)
 }
 
 func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool) {
@@ -149,8 +188,8 @@ func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool)
 		frozen:   frozen,
 	}
 	e.GiveWay()
-	if e.config.Recorder != nil {
-		next.index = e.config.Recorder.Index(compiled)
+	if e.options.Recorder != nil {
+		next.index = e.options.Recorder.Index(compiled)
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()

@@ -1,12 +1,11 @@
-// Package upstream keeps an edge.Edge supplied with documents from files, HTTP and Redis, and keeps
-// it answering when they fail.
-//
-// [Open] is all that a program needs to evaluate flags in its own process. [Follow] feeds an Edge
-// that you have made yourself, and [Publish] puts a document in Redis for edges to follow.
+// Package follow keeps an engine supplied with documents from files, HTTP and Redis, and keeps it answering when they
+// fail.
 //
 // Sources are in order, and a fallback is asked only while all before it fail. When none confirms
 // the document, the last one is served on as stale: from memory or, after a restart, from disk.
-package upstream
+//
+// This package is not offered to other programs, and may change in any release.
+package follow
 
 import (
 	"cmp"
@@ -19,7 +18,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
@@ -47,7 +46,7 @@ type Options struct {
 	// Read compiles documents of another format than ours.
 	Read func(data []byte) (*table.Table, error)
 
-	// Analytics lists sinks, for Open and NewRecorder: file:PATH, stdout, or an HTTP or Redis URL. With
+	// Analytics lists sinks, for NewRecorder: file:PATH, stdout, or an HTTP or Redis URL. With
 	// none, analytics go to the registry behind the upstream, if there is one; "off" stops that.
 	Analytics []string
 	// SampleRate is the share of users whose evaluations become events. At 0, only counts are sent.
@@ -64,7 +63,7 @@ var ErrBadSource = errors.New("bad upstream")
 
 // Follower feeds one Edge.
 type Follower struct {
-	edge    *edge.Edge
+	edge    *engine.Engine
 	options Options
 	log     *slog.Logger
 	workers []*sourceWorker
@@ -83,7 +82,7 @@ type Follower struct {
 	environment string
 	// warned is what has been logged of it.
 	warned []string
-	// markStarted lets Follow return, once a document is served or every upstream has been tried.
+	// markStarted lets Start return, once a document is served or every upstream has been tried.
 	markStarted func()
 
 	// mu guards lastSync and each worker's outcome.
@@ -91,10 +90,10 @@ type Follower struct {
 	lastSync time.Time
 }
 
-// Follow starts to follow the sources. Files are read before it returns, and it fails if there are
+// Start begins to follow the sources. Files are read before it returns, and it fails if there are
 // only files, none can be served, and there is no saved copy. Other upstreams get a moment to
 // answer; after that the saved copy, if any, is served as stale until one does.
-func Follow(e *edge.Edge, options Options) (*Follower, error) {
+func Start(e *engine.Engine, options Options) (*Follower, error) {
 	options.Poll = cmp.Or(options.Poll, 30*time.Second)
 	options.timeUnit = cmp.Or(options.timeUnit, time.Second)
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
@@ -127,7 +126,7 @@ func Follow(e *edge.Edge, options Options) (*Follower, error) {
 	<-started
 	if e.Table() == nil {
 		f.Close()
-		return nil, f.failures()
+		return nil, f.Failures()
 	}
 	return f, nil
 }
@@ -164,7 +163,8 @@ func (f *Follower) closeSources() {
 	}
 }
 
-func (f *Follower) failures() error {
+// Failures says why each upstream that is failing does so.
+func (f *Follower) Failures() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	var all []error
@@ -179,12 +179,12 @@ func (f *Follower) failures() error {
 }
 
 // Status reports on each upstream.
-func (f *Follower) Status() edge.Sync {
+func (f *Follower) Status() engine.Sync {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	status := edge.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing()}
+	status := engine.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing()}
 	for _, w := range f.workers {
-		u := edge.Upstream{
+		u := engine.Upstream{
 			URL:      w.source.Name(),
 			Breaker:  w.breaker.Load().State().String(),
 			Failures: w.failures,
