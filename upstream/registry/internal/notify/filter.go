@@ -76,7 +76,7 @@ func wordsOf(lists []string) (words []string) {
 }
 
 // Wanting lists the hooks that are told of an event in an environment.
-func Wanting(hooks []*Hook, event, environment string) []*Hook {
+func Wanting(hooks Hooks, event, environment string) []*Hook {
 	return slices.DeleteFunc(slices.Clone(hooks), func(h *Hook) bool {
 		isElsewhere := h.filter.environments != nil && !slices.Contains(h.filter.environments, environment)
 		return isElsewhere || !slices.Contains(h.filter.events, event)
