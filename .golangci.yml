@@ -43,7 +43,6 @@ linters:
           files:
             - "${base-path}/edge/flagset/**"
             - "${base-path}/edge/table/**"
-            - "${base-path}/edge/internal/charset/**"
             - "${base-path}/edge/internal/jsontape/**"
             - "${base-path}/edge/internal/scalar/**"
             - "!$test"
@@ -54,7 +53,6 @@ linters:
             - github.com/cespare/xxhash/v2
             - github.com/dustin/go-humanize
             - github.com/flagedge/flagedge/edge/flagset
-            - github.com/flagedge/flagedge/edge/internal/charset
             - github.com/flagedge/flagedge/edge/internal/foreign
             - github.com/flagedge/flagedge/edge/internal/jsontape
             - github.com/flagedge/flagedge/edge/internal/scalar

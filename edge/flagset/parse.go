@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/internal/charset"
 	"github.com/flagedge/flagedge/edge/internal/foreign"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
@@ -48,10 +47,6 @@ func ReadFile(name string) (*Document, error) {
 
 // ReadAll reads a document's bytes. It stops just past MaxBytes, which Parse then refuses.
 func ReadAll(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, MaxBytes+1)) }
-
-// AsUTF8 reads text as editors and shells save it, and gives UTF-8 with no byte-order mark. UTF-16
-// with no mark is known by the zero byte beside its first character, which in JSON and YAML is ASCII.
-func AsUTF8(r io.Reader) io.Reader { return charset.AsUTF8(r) }
 
 func (d *decoder) parse(name string, data []byte) (*Document, jsontape.Value, error) {
 	root, problem := readSyntax(name, data)
@@ -115,14 +110,11 @@ func readText(data []byte) (string, *Problem) {
 	if len(data) > MaxBytes {
 		return "", &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
-	text, invalidLine := charset.Decode(data)
-	if invalidLine > 0 {
-		return "", &Problem{
-			Line:  invalidLine,
-			Cause: "the text is not UTF-8 or UTF-16; save the file as UTF-8",
-		}
+	text := AsText(data)
+	if line := FirstBadLine(text); line > 0 {
+		return "", &Problem{Line: line, Cause: NotText}
 	}
-	return text, nil
+	return jsontape.View(text), nil
 }
 
 func readJSON(text string) (jsontape.Value, *Problem) {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
@@ -23,13 +24,27 @@ func canonical(t *testing.T, text string) string {
 func TestEncodingsAndLineEnds(t *testing.T) {
 	for _, clean := range []string{"flags:\n  f:\n    name: Zoë 😀\n", "{\n\t\"flags\": {\"f\": {\"name\": \"Zoë \\ud83d\\ude00\"}}\n}\n"} {
 		for _, e := range []encoding.Encoding{
-			unicode.UTF8, unicode.UTF8BOM, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
+			unicode.UTF8, unicode.UTF8BOM,
 			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-			unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
 		} {
 			saved, _ := e.NewEncoder().String(strings.ReplaceAll(clean, "\n", "\r\n"))
 			flagtest.Equal(t, fmt.Sprint(e), canonical(t, saved), `{"version":1,"flags":{"f":{"name":"Zoë 😀"}}}`)
 		}
+	}
+}
+
+func TestOtherEncodingsAreRefusedWithTheirFirstBadLine(t *testing.T) {
+	for e, line := range map[encoding.Encoding]int{
+		charmap.Windows1252: 3,
+		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM): 1,
+		unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM):    1,
+		utf32.UTF32(utf32.LittleEndian, utf32.UseBOM):          1,
+		utf32.UTF32(utf32.BigEndian, utf32.UseBOM):             1,
+	} {
+		saved, err := e.NewEncoder().Bytes([]byte("flags:\n  f:\n    name: Zoë\n"))
+		rig.Must(t, err)
+		_, err = flagset.Parse("f.yaml", saved)
+		rig.Contains(t, fmt.Sprint(err), fmt.Sprint("f.yaml:", line), "save the file as UTF-8")
 	}
 }
 

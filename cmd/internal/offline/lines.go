@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"unicode/utf8"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
@@ -22,8 +21,11 @@ func eachLine(r io.Reader, visit func(line []byte) error) error {
 	lines.Buffer(make([]byte, 64<<10), maxLineBytes)
 	number := 1
 	for lines.Scan() {
-		// Files joined with cat have a byte-order mark in the middle.
-		line := bytes.TrimSpace(bytes.TrimPrefix(lines.Bytes(), []byte("\uFEFF")))
+		// Where files were joined with cat, any line may be the start of one.
+		line := bytes.TrimSpace(flagset.AsText(lines.Bytes()))
+		if !flagset.IsText(line) {
+			return fmt.Errorf("line %d: %s", number, flagset.NotText)
+		}
 		if len(line) > 0 {
 			if err := visit(line); err != nil {
 				return fmt.Errorf("line %d: %w", number, err)
@@ -77,9 +79,6 @@ func ReadContexts(r io.Reader, limit int) (contexts []string, err error) {
 // ReadLines gives the lines that are not blank, without the space around them.
 func ReadLines(r io.Reader) (lines []string, err error) {
 	err = eachLine(r, func(line []byte) error {
-		if !utf8.Valid(line) {
-			return errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
-		}
 		lines = append(lines, string(line))
 		return nil
 	})

@@ -6,17 +6,15 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/flagedge/flagedge/edge/internal/charset"
+	"github.com/flagedge/flagedge/edge/flagset"
 )
 
-// ParseFile is Parse for what a person may have saved: in any Unicode encoding, and perhaps in the
-// short form {NAME: {enabled, variant}}.
+// ParseFile is Parse for what a person may have saved, perhaps in the short form {NAME: {enabled, variant}}.
 func ParseFile(data []byte) (*Document, error) {
-	text, invalidLine := charset.Decode(data)
-	if invalidLine > 0 {
-		return nil, fmt.Errorf("line %d is not UTF-8 or UTF-16; save the file as UTF-8", invalidLine)
+	data = flagset.AsText(data)
+	if line := flagset.FirstBadLine(data); line > 0 {
+		return nil, fmt.Errorf("line %d: %s", line, flagset.NotText)
 	}
-	data = []byte(text)
 	if long, isShort := expandShortForm(data); isShort {
 		data = long
 	}
