@@ -4,6 +4,8 @@
 // A request only adds to counters, and queues a copy of its context if it is sampled. Each [Sink] has
 // a goroutine and a bounded backlog of its own. While a sink is down its counts wait, and the events
 // that do not fit are dropped and counted. [ParseBatch] reads what arrives at the other end.
+//
+// This package is not offered to other programs, and may change in any release.
 package analytics
 
 import (
@@ -83,19 +85,49 @@ func NewRecorder(options Options) (*Recorder, error) {
 // ReportHealth sets where the edge's health comes from.
 func (r *Recorder) ReportHealth(health func() Health) { r.health.Store(&health) }
 
-// Close delivers what is left, until ctx ends, and logs what was lost. Recording must have stopped.
-func (r *Recorder) Close(ctx context.Context) {
-	close(r.closing)
+// FlushTimeout leaves room, in the 10 s that a shutdown may take, for the requests before it.
+const FlushTimeout = 3 * time.Second
+
+// Flush delivers what has been recorded, or gives up after a few seconds. Recording may go on.
+func (r *Recorder) Flush() {
+	ctx, cancel := context.WithTimeout(context.Background(), FlushTimeout)
+	defer cancel()
+	var flushing sync.WaitGroup
+	for _, w := range r.workers {
+		flushing.Go(func() {
+			done := make(chan struct{})
+			flush := func() {
+				w.sendAll(ctx)
+				close(done)
+			}
+			select {
+			case w.flushes <- flush:
+				<-done
+			case <-r.closing:
+			case <-ctx.Done():
+			}
+		})
+	}
+	await(ctx, &flushing)
+}
+
+// await gives up when ctx ends, since a write to a full pipe cannot be interrupted.
+func await(ctx context.Context, workers *sync.WaitGroup) {
 	done := make(chan struct{})
 	go func() {
-		r.running.Wait()
+		workers.Wait()
 		close(done)
 	}()
 	select {
 	case <-done:
 	case <-ctx.Done():
-		// A write to a full pipe cannot be interrupted, so the workers are not waited for.
 	}
+}
+
+// Close delivers what is left, until ctx ends, and logs what was lost. Recording must have stopped.
+func (r *Recorder) Close(ctx context.Context) {
+	close(r.closing)
+	await(ctx, &r.running)
 	r.cancel()
 	for _, w := range r.workers {
 		status := w.status()

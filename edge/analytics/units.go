@@ -44,7 +44,7 @@ type ContextOutcome struct {
 func (o ContextOutcome) met() bool { return o.Conversions == 0 && o.Errors == 0 }
 
 // asRuns gives what automatic rollback needs. An error is of a run that has been reported already, but it is in Total
-// too, because earlier registries refuse more errors than runs.
+// too, because no outcome in a batch may have more errors than runs.
 func (o ContextOutcome) asRuns() Outcome {
 	runs := Outcome{
 		Flag:      o.Flag,

@@ -30,6 +30,8 @@ type sinkWorker struct {
 	log      *slog.Logger
 	breaker  *gobreaker.CircuitBreaker[struct{}]
 	full     chan struct{}
+	// flushes carries the work of Recorder.Flush to run.
+	flushes  chan func()
 	dropped  atomic.Uint64
 	finished atomic.Bool
 
@@ -65,6 +67,7 @@ func newSinkWorker(r *Recorder, position int, sink Sink) *sinkWorker {
 		sink:     sink,
 		log:      r.log.With("sink", sink.Name()),
 		full:     make(chan struct{}, 1),
+		flushes:  make(chan func()),
 		outcomes: outcomeSums{},
 		breaker: gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 			Timeout:      openFor * r.options.Interval,
@@ -86,8 +89,10 @@ func (w *sinkWorker) run(ctx context.Context) {
 	for {
 		select {
 		case <-w.recorder.rendered:
-			w.finish(ctx)
+			w.finished.Store(w.sendAll(ctx))
 			return
+		case flush := <-w.flushes:
+			flush()
 		case <-w.full:
 			if w.outgoing == nil {
 				w.flush(ctx, true)
@@ -99,28 +104,27 @@ func (w *sinkWorker) run(ctx context.Context) {
 	}
 }
 
-// finish bypasses the breaker, since the process will not be there when that closes.
-func (w *sinkWorker) finish(ctx context.Context) {
+// sendAll bypasses the breaker, since the process may not be there when that closes.
+func (w *sinkWorker) sendAll(ctx context.Context) (done bool) {
 	w.countsDue = time.Time{}
 	w.nextSeries = 0
 	// A sink that is down should not hold up every exit for the whole allowance.
 	failures := 0
 	for failures < 3 && ctx.Err() == nil {
 		if !w.prepare(false) {
-			w.finished.Store(true)
-			return
+			return true
 		}
 		err := w.sink.Send(ctx, w.outgoing.id, w.outgoing.lines)
 		w.recordResult(err)
 		if errors.Is(err, ErrUnwanted) {
-			w.finished.Store(true)
-			return
+			return true
 		}
 		if err != nil {
 			failures++
 			time.Sleep(w.recorder.options.Interval / 10)
 		}
 	}
+	return false
 }
 
 // flush sends batches until none is left or one fails.

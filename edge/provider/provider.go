@@ -13,6 +13,7 @@ import (
 	"github.com/open-feature/go-sdk/openfeature"
 
 	"github.com/flagedge/flagedge/edge"
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -60,11 +61,14 @@ func (p *Provider) Init(openfeature.EvaluationContext) error {
 	return nil
 }
 
-// Shutdown stops the events.
+// Shutdown stops the events, and delivers what was tracked. It waits a few seconds at most for that.
 func (p *Provider) Shutdown() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	p.stop()
+	p.mu.Unlock()
+	if recorder := (*engine.Engine)(p.edge).Options().Recorder; recorder != nil {
+		recorder.Flush()
+	}
 }
 
 // staleAtStart is when to say that the first document is last-known-good. The SDK announces "ready"
@@ -104,7 +108,7 @@ func (p *Provider) report(ctx context.Context, changed <-chan struct{}) {
 		if !ready && !stale {
 			send(openfeature.ProviderReady)
 		}
-		// Older SDKs take a change to mean ready, so staleness is said after it.
+		// The SDK takes a change to mean ready, so staleness is said after it.
 		send(openfeature.ProviderConfigChange)
 		if stale {
 			send(openfeature.ProviderStale)

@@ -91,16 +91,16 @@ func TestGuardRefusesAFalseValue(t *testing.T) {
 	}
 }
 
-func TestTrack(t *testing.T) {
+func TestWhatIsTrackedIsDeliveredByShutdown(t *testing.T) {
 	sink := &unitSink{}
-	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}})
+	recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{sink}, Interval: time.Hour})
 	rig.Must(t, err)
 	flags, err := engine.New(engine.Options{Recorder: recorder, Now: func() time.Time { return flagtest.Now }})
 	rig.Must(t, err)
 	defer flags.Close()
 	rig.Must(t, flags.Load(flagtest.Parse(t, "flags: {f: {rollout: {percentage: 100}}}")))
 	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New((*edge.Edge)(flags))))
-	defer openfeature.Shutdown()
+	defer recorder.Close(t.Context())
 	track := func(event, user string, details openfeature.TrackingEventDetails) {
 		openfeature.NewClient(t.Name()).Track(t.Context(), event, openfeature.NewEvaluationContext(user, nil), details)
 	}
@@ -110,7 +110,7 @@ func TestTrack(t *testing.T) {
 	track("f", "converted", none().Add("conversions", 1))
 	track("f", "failed", none().Add("errors", 1.0))
 	track("another system's event", "nobody", none())
-	recorder.Close(t.Context())
+	openfeature.Shutdown()
 	hash := func(id string) uint64 { return analytics.UnitHash("f", id) }
 	got := sink.units[0]
 	rig.Equal(t, "units", [][]uint64{got.Met, got.Converted, got.Failed},
