@@ -27,18 +27,11 @@ func (r *contextReader) read(context Context) (jsontape.Value, error) {
 	r.text = r.text[:0]
 	for name, value := range context {
 		r.add(jsontape.String, name)
-		// These have always been read as text, as in a query.
-		switch v := value.(type) {
-		case string:
-			r.add(jsontape.String, v)
-		case bool:
-			r.add(jsontape.String, strconv.FormatBool(v))
-		case int:
-			r.addWritten(jsontape.String, strconv.AppendInt(r.text, int64(v), 10))
-		default:
-			if err := r.addValue(value); err != nil {
-				return nil, fmt.Errorf("bad context: %w", err)
-			}
+		// Most attributes are text, and an id must be hashed as it is, even if it is not valid UTF-8.
+		if text, isText := value.(string); isText {
+			r.add(jsontape.String, text)
+		} else if err := r.addValue(value); err != nil {
+			return nil, fmt.Errorf("bad context: %w", err)
 		}
 	}
 	r.close(0)

@@ -43,7 +43,7 @@ func TestAValueIsReadAsItsJSONWouldBe(t *testing.T) {
 	type plan string
 	var reader contextReader
 	for _, value := range []any{
-		nil, 0.0, 250.0, -3e9, math.Copysign(0, -1), 1.5, 1e20, 1e21, 1e-6, 1e-7, math.MaxFloat64, float32(0.1), float32(1e-7),
+		nil, "text", true, false, 250, -1, 0.0, 250.0, -3e9, math.Copysign(0, -1), 1.5, 1e20, 1e21, 1e-6, 1e-7, math.MaxFloat64, float32(0.1), float32(1e-7),
 		int8(-8), int16(16), int32(32), int64(math.MinInt64), uint(1), uint8(8), uint16(16), uint32(32), uint64(math.MaxUint64),
 		time.Minute, time.Date(2026, 1, 2, 3, 4, 5, 6, time.FixedZone("", 3600)), time.Time{}, new(time.Now()),
 		[]string{"a", "<\u2028>"}, []string{}, []string(nil), []string{"\xff"}, []any(nil), map[string]any(nil),

@@ -75,6 +75,7 @@ func Open(ctx context.Context, options Options) (*Flags, error) {
 	}
 	stop := sync.OnceFunc(func() {
 		follower.Close()
+		e.SetStale(true)
 		e.Close()
 		flush()
 	})
@@ -86,5 +87,5 @@ func Open(ctx context.Context, options Options) (*Flags, error) {
 }
 
 // Close stops following the upstream, and delivers the analytics that are waiting. Later evaluations get the last
-// flags. It may be called more than once.
+// flags, which are then stale. It may be called more than once.
 func (f *Flags) Close() { f.stop() }

@@ -53,7 +53,7 @@ func typeCheck(t *testing.T, source string) error {
 func TestGeneratedGo(t *testing.T) {
 	t.Parallel()
 	code := generate(t, "go", awkwardFlags)
-	const use = "var _, _ Key = DarkMode, Flag2fa\nvar _ PlanVariant = PlanLarge\n"
+	const use = "var _, _ Key = DarkMode, Flag2fa\nvar _ PlanVariant = PlanLarge\nfunc enabled(key string) bool { return key != \"\" }\nvar _ = enabled(DarkMode)\n"
 	dir := filepath.Dir(rig.WriteFile(t, "go.mod", "module app\n\ngo 1.22\n"))
 	rig.Replace(t, filepath.Join(dir, "flags.go"), code)
 	rig.Replace(t, filepath.Join(dir, "use.go"), "package app\n\n"+use)
