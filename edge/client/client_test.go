@@ -29,7 +29,6 @@ func TestOnNode(t *testing.T) {
 	node := exec.Command("node", "--test", "test/provider.test.js", "test/bounds.test.js")
 	node.Env = append(os.Environ(),
 		"FLAGEDGE_BINARY="+rig.Flagedge(t).Path,
-		"FLAGEDGE_RELEASED="+rig.Released(t).Path,
 		"RANDOM_CASES="+rig.WriteFile(t, "cases.json", flagtest.JSON(cases)))
 	rig.Contains(t, rig.Succeed(t, node), "fail 0", "skipped 0")
 }

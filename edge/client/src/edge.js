@@ -33,27 +33,19 @@ export class Refusal extends Error {
 }
 
 /**
- * Gives an answer for each key, or throws. An edge of an earlier release answers for every flag, and is silent about
- * unknown ones.
+ * Gives an answer for each key, or throws.
  * @param {Reply} reply
  * @param {Set<string>} keys
  * @param {Sent} sent
+ * @returns {Map<string, Answer>}
  */
 export function answersOf(reply, keys, sent) {
   if (reply.status !== 200) throw errorOf(reply);
   /** @type {Flag[] | undefined} */
   const flags = parse(reply.text)?.flags;
-  if (!Array.isArray(flags)) throw new Error("its answer is not OFREP");
-  /** @type {Map<string, Answer>} */
-  const answers = new Map();
+  if (!Array.isArray(flags) || flags.length !== keys.size) throw new Error("its answer is not for the flags asked for");
   const bytes = Math.ceil(reply.text.length / (flags.length || 1));
-  for (const flag of flags) {
-    if (keys.has(flag.key)) answers.set(flag.key, { flag, sent, bytes });
-  }
-  for (const key of keys) {
-    if (!answers.has(key)) answers.set(key, { flag: { key, errorCode: ErrorCode.FLAG_NOT_FOUND }, sent, bytes });
-  }
-  return answers;
+  return new Map(flags.map((flag) => [flag.key, { flag, sent, bytes }]));
 }
 
 /** @param {Reply} reply */

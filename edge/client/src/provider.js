@@ -10,8 +10,9 @@ import { outcomeText } from "./outcomes.js";
 /** @import { FlagedgeOptions, FlagedgeProvider as Declared } from "../index.js" */
 /** @import { Flag } from "./answers.js" */
 
-/** No flag has a longer key, and one key must not make every call too large. */
 const longestKey = 256;
+/** No flag has any other key, and one odd key must not spoil the calls that it would share with the others. */
+const possibleKey = new RegExp(`^[!-~]{1,${longestKey}}$`);
 
 /** @implements {Declared} */
 export class FlagedgeProvider {
@@ -85,7 +86,7 @@ export class FlagedgeProvider {
    * @returns {Promise<ResolutionDetails<T>>}
    */
   async #resolve(key, fallback, context) {
-    if (typeof key !== "string" || key.length > longestKey) return notFound(fallback, String(key));
+    if (typeof key !== "string" || !possibleKey.test(key)) return notFound(fallback, String(key));
     const client = this.#client;
     const text = contextText(context);
     try {

@@ -16,10 +16,10 @@ export async function eventually(what, holds) {
 }
 
 export class Edge {
-  static async start(t, flags, { args = [], binary = process.env.FLAGEDGE_BINARY, socket = false } = {}) {
+  static async start(t, flags, { args = [], socket = false } = {}) {
     const dir = mkdtempSync(join(tmpdir(), "edge"));
     const address = socket ? `unix:${join(dir, "socket")}` : "127.0.0.1:0";
-    const edge = Object.assign(new Edge(), { dir, args, binary, address, file: join(dir, "flags.json") });
+    const edge = Object.assign(new Edge(), { dir, args, address, file: join(dir, "flags.json") });
     t.after(async () => {
       await edge.kill();
       rmSync(dir, { recursive: true });
@@ -31,7 +31,7 @@ export class Edge {
 
   async run() {
     const args = ["serve", "--upstream", this.file, "--listen", this.address, ...this.args];
-    this.process = spawn(this.binary, args, { env: { HOME: this.dir }, stdio: ["ignore", "ignore", "pipe"] });
+    this.process = spawn(process.env.FLAGEDGE_BINARY, args, { env: { HOME: this.dir }, stdio: ["ignore", "ignore", "pipe"] });
     for await (const line of createInterface({ input: this.process.stderr })) {
       const address = /"msg":"listening","address":"([^"]+)"/.exec(line)?.[1];
       if (!address) continue;

@@ -31,29 +31,27 @@ async function brief(client, key, fallback, context) {
   return `${value} ${errorCode ?? reason}`;
 }
 
-for (const [name, binary] of Object.entries({ today: process.env.FLAGEDGE_BINARY, released: process.env.FLAGEDGE_RELEASED })) {
-  test(`on random flags, the details are the stock provider's (${name})`, async (t) => {
-    const edge = await Edge.start(t, {}, { binary });
-    const stock = await clientOf(t, new OFREPProvider({ baseUrl: edge.url }));
-    const kinds = [["getBooleanDetails", false], ["getStringDetails", "x"], ["getNumberDetails", 7], ["getObjectDetails", {}]];
-    const outcomes = new Set();
-    const cases = JSON.parse(readFileSync(process.env.RANDOM_CASES, "utf8"));
-    for (const { document, contexts } of name === "today" ? cases : cases.slice(0, 3)) {
-      await edge.load(document);
-      const ours = await clientOf(t, new FlagedgeProvider({ url: edge.url, timeoutMs }));
-      const checks = contexts.flatMap((context) =>
-        [...Object.keys(document.flags), "missing"].flatMap((key) => kinds.map((kind) => [kind, key, context])));
-      const details = (client, [[method, fallback], key, context]) => client[method](key, fallback, context);
-      const got = await Promise.all(checks.map((check) => details(ours, check)));
-      for (const [i, check] of checks.entries()) {
-        assert.deepEqual(got[i], await details(stock, check), JSON.stringify(check));
-        outcomes.add(got[i].errorCode ?? got[i].reason);
-      }
+test("on random flags, the details are the stock provider's", async (t) => {
+  const edge = await Edge.start(t, {});
+  const stock = await clientOf(t, new OFREPProvider({ baseUrl: edge.url }));
+  const kinds = [["getBooleanDetails", false], ["getStringDetails", "x"], ["getNumberDetails", 7], ["getObjectDetails", {}]];
+  const outcomes = new Set();
+  const cases = JSON.parse(readFileSync(process.env.RANDOM_CASES, "utf8"));
+  for (const { document, contexts } of cases) {
+    await edge.load(document);
+    const ours = await clientOf(t, new FlagedgeProvider({ url: edge.url, timeoutMs }));
+    const checks = contexts.flatMap((context) =>
+      [...Object.keys(document.flags), "missing"].flatMap((key) => kinds.map((kind) => [kind, key, context])));
+    const details = (client, [[method, fallback], key, context]) => client[method](key, fallback, context);
+    const got = await Promise.all(checks.map((check) => details(ours, check)));
+    for (const [i, check] of checks.entries()) {
+      assert.deepEqual(got[i], await details(stock, check), JSON.stringify(check));
+      outcomes.add(got[i].errorCode ?? got[i].reason);
     }
-    const all = ["DEFAULT", "FLAG_NOT_FOUND", "SPLIT", "STATIC", "TARGETING_MATCH", "TYPE_MISMATCH"];
-    if (name === "today") assert.deepEqual([...outcomes].sort(), all);
-  });
-}
+  }
+  const all = ["DEFAULT", "FLAG_NOT_FOUND", "SPLIT", "STATIC", "TARGETING_MATCH", "TYPE_MISMATCH"];
+  assert.deepEqual([...outcomes].sort(), all);
+});
 
 test("a bad context is the stock provider's error, and spoils no other check", async (t) => {
   const edge = await Edge.start(t, flags);
