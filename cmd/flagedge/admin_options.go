@@ -1,8 +1,6 @@
 package main
 
 import (
-	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -59,23 +57,12 @@ func (o *databaseOptions) direct(ctx *kong.Context, client *admin.Client) bool {
 	return (o.DataDir != "" || o.Database != "") && (typed || client.Token == "")
 }
 
-// onDatabase gives the answer of a use of the database as JSON, as the API would.
-func onDatabase[T any](
-	o *databaseOptions, environment string, use func(context.Context, *registry.Service) (T, error),
-) ([]byte, error) {
-	ctx := context.Background()
-	// These commands need no flags, and with no Start none are loaded.
-	options := registry.Options{Database: o.Database, DataDir: o.DataDir, MustExist: true, LoadInBackground: true}
-	service, err := registry.Open(ctx, options)
-	if err != nil {
-		return nil, err
-	}
-	defer service.Close()
-	service, err = service.In(cmp.Or(environment, registry.DefaultEnvironment))
-	if err != nil {
-		return nil, err
-	}
-	value, err := use(ctx, service)
+func (o *databaseOptions) options() registry.Options {
+	return registry.Options{Database: o.Database, DataDir: o.DataDir}
+}
+
+// asJSON gives a value as the API would.
+func asJSON(value any, err error) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -45,8 +45,7 @@ type auditVerify struct{ databaseOptions }
 
 func (c *auditVerify) Run(client *admin.Client, ctx *kong.Context) error {
 	if c.direct(ctx, client) {
-		verify := func(ctx context.Context, s *registry.Service) (registry.Verdict, error) { return s.VerifyAudit(ctx) }
-		return client.ShowVerdict(onDatabase(&c.databaseOptions, client.Environment, verify))
+		return client.ShowVerdict(asJSON(registry.VerifyAudit(context.Background(), c.options(), client.Environment)))
 	}
 	return client.ShowVerdict(client.Raw(http.MethodGet, "/audit/verify", nil, nil))
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type diffCommand struct {
@@ -64,10 +64,10 @@ func (c *diffCommand) Run(term *terminal) error {
 }
 
 func (c *diffCommand) compareFields(term *terminal, before, after *table.Table) (err error) {
-	var report []registry.Account
+	var report []api.Account
 	switch {
 	case before.Unleash() == nil && after.Unleash() == nil:
-		report = registry.Compare(before.Document(), after.Document(), c.At.orNow())
+		report = api.Compare(before.Document(), after.Document(), c.At.orNow())
 	case before.Unleash() == nil || after.Unleash() == nil:
 		return usagef("one file is Unleash's and one is not, so they can be compared only with --contexts")
 	default:
@@ -78,7 +78,7 @@ func (c *diffCommand) compareFields(term *terminal, before, after *table.Table) 
 	}
 	switch {
 	case c.JSON:
-		err = json.NewEncoder(term.out).Encode(map[string][]registry.Account{"report": report})
+		err = json.NewEncoder(term.out).Encode(map[string][]api.Account{"report": report})
 	case len(report) == 0:
 		fmt.Fprintln(term.out, "The two files say the same.")
 	default:

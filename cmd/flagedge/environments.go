@@ -7,7 +7,7 @@ import (
 	"regexp"
 
 	"github.com/flagedge/flagedge/cmd/internal/admin"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // An environmentName that was given cannot be empty, so that an unset variable never means the default one.
@@ -43,8 +43,8 @@ type environmentFields struct {
 	Reason    string  `placeholder:"TEXT" help:"Why, for the audit log."`
 }
 
-func (f environmentFields) edit() registry.EnvironmentEdit {
-	return registry.EnvironmentEdit{
+func (f environmentFields) edit() api.EnvironmentEdit {
+	return api.EnvironmentEdit{
 		Name:      f.Name,
 		Label:     f.Label,
 		Colour:    f.Colour,

@@ -58,7 +58,7 @@ func (f *upstreamFeed) close() {
 type embeddedFeed struct {
 	*runningRegistry
 	// served is the environment that the edge gets.
-	served  *registry.Service
+	served  registry.Embedded
 	edge    *engine.Engine
 	command *serveCommand
 	term    *terminal
@@ -82,7 +82,7 @@ func (c *serveCommand) embed(
 	if err != nil {
 		return nil, err
 	}
-	served, err := running.service.In(cmp.Or(string(c.Environment), registry.DefaultEnvironment))
+	served, err := running.registry.Embed(string(c.Environment))
 	if err != nil {
 		running.close()
 		return nil, err
@@ -90,7 +90,7 @@ func (c *serveCommand) embed(
 	return &embeddedFeed{runningRegistry: running, served: served, command: c, term: term, stopFeeding: func() {}}, nil
 }
 
-func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served.Sink()} }
+func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served} }
 func (f *embeddedFeed) sync() engine.Sync       { return f.served.Sync() }
 
 func (f *embeddedFeed) start(e *engine.Engine) error {
@@ -102,8 +102,10 @@ func (f *embeddedFeed) start(e *engine.Engine) error {
 }
 
 func (f *embeddedFeed) refresh(ctx context.Context) error {
-	f.served.Refresh()
-	revision := f.served.Await(ctx).Document.Revision
+	revision, err := f.served.LatestRevision(ctx)
+	if err != nil {
+		return err
+	}
 	for {
 		changed := f.edge.Changed()
 		if f.edge.Stale() {

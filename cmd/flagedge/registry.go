@@ -9,6 +9,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/cmd/internal/resident"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type registryCommand struct {
@@ -76,7 +77,7 @@ func (o *registryOptions) staleLimits() registry.StaleLimits {
 type longDuration time.Duration
 
 func (l *longDuration) UnmarshalText(text []byte) error {
-	d, err := registry.ParseSpan(string(text))
+	d, err := api.ParseSpan(string(text))
 	*l = longDuration(d)
 	if err != nil || d <= 0 {
 		return fmt.Errorf("%q is not a duration such as 12h or 7d", text)

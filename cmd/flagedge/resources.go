@@ -6,7 +6,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/flagedge/flagedge/cmd/internal/admin"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // A resourceCommand is `segments` or `plans`, which differ only in their name.
@@ -20,15 +20,15 @@ type resourceCommand struct {
 
 func kindOf(ctx *kong.Context) string {
 	if ctx.Selected().Parent.Name == "plans" {
-		return registry.KindPlan
+		return api.KindPlan
 	}
-	return registry.KindSegment
+	return api.KindSegment
 }
 
 type resourceList struct{}
 
 func (resourceList) Run(client *admin.Client, ctx *kong.Context) error {
-	if kindOf(ctx) == registry.KindPlan {
+	if kindOf(ctx) == api.KindPlan {
 		return client.ListPlans()
 	}
 	return client.ListSegments()

@@ -14,8 +14,6 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/registry"
-	"github.com/flagedge/flagedge/upstream/registry/adminapi"
-	"github.com/flagedge/flagedge/upstream/registry/console"
 )
 
 // A registrySetting is what `registry` and `serve --embedded` take from options of their own.
@@ -33,15 +31,14 @@ type registrySetting struct {
 type runningRegistry struct {
 	registrySetting
 	options   *registryOptions
-	service   *registry.Service
-	server    *adminapi.Server
+	registry  *registry.Registry
 	listeners []net.Listener
 	url       string
 }
 
 func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*runningRegistry, error) {
 	setting.jwt.DataDir = setting.dataDir
-	service, err := registry.Open(ctx, registry.Options{
+	opened, err := registry.Open(ctx, registry.Options{
 		Database: o.Database,
 		DataDir:  setting.dataDir,
 		// On a reload, the previous generation serves until every environment is loaded.
@@ -60,8 +57,8 @@ func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*
 	if err != nil {
 		return nil, err
 	}
-	r := &runningRegistry{registrySetting: setting, options: o, service: service}
-	err = o.importIfUnused(ctx, service, r.log)
+	r := &runningRegistry{registrySetting: setting, options: o, registry: opened}
+	err = o.importIfUnused(ctx, opened, r.log)
 	if err == nil {
 		r.listeners, err = r.tls.listen(r.generation, r.addresses, "the registry is listening", r.log)
 	}
@@ -69,36 +66,35 @@ func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*
 		r.close()
 		return nil, err
 	}
-	if isUnused(service) {
+	if isUnused(opened) {
 		r.log.Warn("this registry is empty; if it is not new, check --data-dir or --database")
 	}
 	r.url = r.tls.url(r.listeners[0])
 	if r.listeners[0].Addr().Network() == "tcp" {
-		r.url += service.BasePath()
+		r.url += opened.BasePath()
 	}
-	r.server = adminapi.New(service, console.New(service))
-	r.generation.ReadyAfter(r.server.AwaitReady)
-	r.generation.OnHandOver(r.server.HandOver)
-	service.Start()
+	r.generation.ReadyAfter(r.registry.Server.AwaitReady)
+	r.generation.OnHandOver(r.registry.Server.HandOver)
+	opened.Start()
 	return r, nil
 }
 
 // isUnused need not wait for a load, since an environment with no revision has nothing to load.
-func isUnused(service *registry.Service) bool {
-	state := service.Known()
+func isUnused(opened *registry.Registry) bool {
+	state := opened.Environments.Default().Known()
 	return state.Err() == nil && state.Document.Revision == 0
 }
 
 // importIfUnused does not even read the file for a used registry, which must start whatever has become of it.
-func (o *registryOptions) importIfUnused(ctx context.Context, service *registry.Service, log *slog.Logger) error {
-	if o.Import == "" || !isUnused(service) {
+func (o *registryOptions) importIfUnused(ctx context.Context, opened *registry.Registry, log *slog.Logger) error {
+	if o.Import == "" || !isUnused(opened) {
 		return nil
 	}
 	doc, err := flagset.ReadFile(o.Import)
 	if err != nil {
 		return err
 	}
-	imported, err := service.ImportIfUnused(ctx, doc)
+	imported, err := opened.Environments.Default().ImportIfUnused(ctx, doc)
 	if imported && err == nil {
 		log.Info("imported", "file", o.Import, "flags", len(doc.Flags))
 	}
@@ -111,7 +107,7 @@ func (r *runningRegistry) greet(ctx context.Context, out io.Writer, addresses st
 	if !r.generation.IsFirst() {
 		return nil
 	}
-	token, err := r.service.FirstOwner(ctx, r.options.OwnerToken)
+	token, err := r.registry.Directory.FirstOwner(ctx, r.options.OwnerToken)
 	if err != nil {
 		return err
 	}
@@ -119,7 +115,7 @@ func (r *runningRegistry) greet(ctx context.Context, out io.Writer, addresses st
 	text := fmt.Sprintf("\n%s  Registry  %s\n", addresses, r.url)
 	text += fmt.Sprintf("  Console   %s/admin/feature-flags\n", r.url)
 	text += fmt.Sprintf("  Token     %s\n", shown)
-	if secret := r.service.NewWebhookSecret(); secret != "" {
+	if secret := r.registry.NewWebhookSecret; secret != "" {
 		text += "  Webhooks are signed with " + secret + "   (shown only this once)\n"
 	}
 	tries = append(tries, fmt.Sprintf("%s flags list --registry %s --token %s", os.Args[0], r.url, token))
@@ -145,11 +141,11 @@ func (r *runningRegistry) serve(ctx context.Context) error {
 	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
 	cancelDrain := context.AfterFunc(ctx, func() {
-		r.server.Drain()
+		r.registry.Server.Drain()
 		time.AfterFunc(r.drain, stop)
 	})
 	defer cancelDrain()
-	return r.server.Serve(serving, r.listeners...)
+	return r.registry.Server.Serve(serving, r.listeners...)
 }
 
-func (r *runningRegistry) close() { r.service.Close() }
+func (r *runningRegistry) close() { r.registry.Close() }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type tokensCommand struct {
@@ -29,13 +30,10 @@ type tokensCreate struct {
 }
 
 func (c *tokensCreate) Run(client *admin.Client, ctx *kong.Context) error {
-	request := registry.NewToken{Name: c.Name, Role: registry.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
+	request := api.NewToken{Name: c.Name, Role: api.Role(c.Role), Tenant: c.Tenant, Reason: c.Reason}
 	request.Environment = client.Environment
 	if c.direct(ctx, client) {
-		create := func(ctx context.Context, s *registry.Service) (registry.IssuedToken, error) {
-			return s.CreateToken(ctx, registry.Operator(), request)
-		}
-		return client.ShowToken(onDatabase(&c.databaseOptions, client.Environment, create))
+		return client.ShowToken(asJSON(registry.IssueToken(context.Background(), c.options(), request)))
 	}
 	return client.ShowToken(client.Post("/tokens", request))
 }

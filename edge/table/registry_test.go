@@ -2,6 +2,7 @@ package table_test
 
 import (
 	"fmt"
+	"net/http/httptest"
 	"testing"
 
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
@@ -13,27 +14,31 @@ import (
 // The registry's promises about evaluation are tested here, beside the random documents.
 func TestExportThenImportAgreesAndARollbackTurnsNobodyOn(t *testing.T) {
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
-		open := func() *registry.Service {
-			service, err := registry.Open(t.Context(), registry.Options{Database: db.URL, DataDir: db.Dir})
+		open := func() *registry.Registry {
+			opened, err := registry.Open(t.Context(), registry.Options{Database: db.URL, DataDir: db.Dir})
 			rig.Must(t, err)
-			return service
+			return opened
 		}
-		service, turnedOff := open(), 0
-		defer service.Close()
-		apply := func(change registry.Change) []byte {
-			applied, err := service.Apply(t.Context(), registry.Operator(), registry.Request{Change: change})
-			rig.Must(t, err)
-			return applied.State.Snapshot.JSON()
+		writer, turnedOff := open(), 0
+		defer writer.Close()
+		_, err := writer.Directory.FirstOwner(t.Context(), rig.OwnerToken)
+		rig.Must(t, err)
+		server := httptest.NewServer(writer.Server)
+		defer server.Close()
+		owner := rig.Client{TB: t, URL: server.URL, Token: rig.OwnerToken}
+		apply := func(path string, body []byte) []byte {
+			owner.Post(rig.Admin+path, string(body)).Expect(t, 200)
+			return writer.Environments.Default().Known().Snapshot.JSON()
 		}
 		for seed := range 50 {
 			g := flagtest.NewGenerator(seed)
 			document := g.Document()
-			apply(registry.Change{Action: registry.Import, Body: document, LiftKills: true})
+			apply("/import?liftKills=true", document)
 			reader := open()
-			exported := reader.Known().Snapshot.JSON()
+			exported := reader.Environments.Default().Known().Snapshot.JSON()
 			reader.Close()
-			apply(registry.Change{Action: registry.Import, Body: []byte("flags: {}")})
-			before := compile(t, apply(registry.Change{Action: registry.Import, Body: exported}))
+			apply("/import", []byte("flags: {}"))
+			before := compile(t, apply("/import", exported))
 			forContexts(t, g, compile(t, document), before, before.Keys(), func(was, is table.Result) { flagtest.Equal(t, fmt.Sprint("seed ", seed), is, was) })
 
 			// A rollback is worked out in memory, so one database is enough for it.
@@ -41,7 +46,7 @@ func TestExportThenImportAgreesAndARollbackTurnsNobodyOn(t *testing.T) {
 				continue
 			}
 			for _, key := range before.Keys() {
-				after := compile(t, apply(registry.Change{Action: registry.Rollback, Name: key}))
+				after := compile(t, apply("/features/"+key+"/rollback", nil))
 				forContexts(t, g, before, after, []string{key}, func(was, is table.Result) {
 					if is.Enabled && (!was.Enabled || is.Source == table.Rule || is.Source == table.Rollout || is.Source == table.Default || is.Source == table.TenantIncluded) {
 						t.Fatalf("seed %d: %s went from %s to %s", seed, key, brief(was), brief(is))

@@ -2,7 +2,6 @@ package registry_test
 
 import (
 	"log/slog"
-	"net/http"
 	"net/http/httptest"
 	"sync"
 	"testing"
@@ -15,7 +14,6 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream"
 	"github.com/flagedge/flagedge/upstream/registry"
-	"github.com/flagedge/flagedge/upstream/registry/adminapi"
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }
@@ -28,27 +26,27 @@ const (
 // A replica is a registry in this process, with the example's flags. Its client is the owner.
 type replica struct {
 	rig.Client
-	service *registry.Service
-	logs    *observer.ObservedLogs
+	opened *registry.Registry
+	logs   *observer.ObservedLogs
 }
 
 func start(t *testing.T, db rig.Database, options registry.Options) replica {
 	t.Helper()
 	log, logs := rig.NewLog(slog.LevelInfo)
 	options.Database, options.DataDir, options.Logger = db.URL, db.Dir, log
-	service, err := registry.Open(t.Context(), options)
+	opened, err := registry.Open(t.Context(), options)
 	rig.Must(t, err)
-	t.Cleanup(service.Close)
+	t.Cleanup(opened.Close)
 	doc, err := flagset.ReadFile(rig.Root("examples", "flags.yaml"))
 	rig.Must(t, err)
-	_, err = service.ImportIfUnused(t.Context(), doc)
+	_, err = opened.Environments.Default().ImportIfUnused(t.Context(), doc)
 	rig.Must(t, err)
-	_, err = service.FirstOwner(t.Context(), rig.OwnerToken)
+	_, err = opened.Directory.FirstOwner(t.Context(), rig.OwnerToken)
 	rig.Must(t, err)
-	service.Start()
-	server := httptest.NewServer(adminapi.New(service, http.NotFoundHandler()))
+	opened.Start()
+	server := httptest.NewServer(opened.Server)
 	t.Cleanup(server.Close)
-	return replica{Client: rig.Client{TB: t, URL: server.URL, Token: rig.OwnerToken}, service: service, logs: logs}
+	return replica{Client: rig.Client{TB: t, URL: server.URL, Token: rig.OwnerToken}, opened: opened, logs: logs}
 }
 
 // A follower is an edge that hears of changes only by notices.
@@ -80,9 +78,9 @@ func (f follower) seesKill(key string) {
 }
 
 func refusalToOpen(t *testing.T, db rig.Database) string {
-	service, err := registry.Open(t.Context(), registry.Options{Database: db.URL, DataDir: db.Dir})
+	opened, err := registry.Open(t.Context(), registry.Options{Database: db.URL, DataDir: db.Dir})
 	if err == nil {
-		service.Close()
+		opened.Close()
 		t.Fatal("it opened")
 	}
 	return err.Error()

@@ -59,7 +59,7 @@ func TestBatchesThatRedisTrimsAreCounted(t *testing.T) {
 	add(3)
 	r.Sees("/metrics", `analytics_batches_total{outcome="taken"} 3`)
 	redis.AwaitReply("0", "XLEN", "flagedge:analytics")
-	r.service.Close()
+	r.opened.Close()
 
 	add(25)
 	r = start(t, db, registry.Options{Redis: redis.URL()})

@@ -136,7 +136,7 @@ func TestWithARoleThatMayNotCreateTables(t *testing.T) {
 	refusal := refusalToOpen(t, limited)
 	rig.Contains(t, refusal, "one start as a role that may create tables")
 
-	start(t, db, registry.Options{}).service.Close()
+	start(t, db, registry.Options{}).opened.Close()
 	execute(t, db, "GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO app")
 	killAllAtOnce(t, limited)
 }

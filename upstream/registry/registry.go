@@ -1,113 +1,256 @@
-// Package registry is where flags are changed. Every route, command and page goes through its
-// [Service], so the same rules hold for all: approvals, dependencies, audit and rollback.
+// Package registry is the process that stores flags and governs changes to them. [Open] connects its parts, which are
+// under internal/. A [Registry] then serves the admin API and the console, and can feed an edge in the same process.
 //
-// A Service is a view of one environment. [Open] gives the default one, and [Service.In] the others. The package
-// holds no logic: internal/core is the process, and internal/environment is each environment.
+// This package is not offered to other programs, and may change in any release.
 package registry
 
 import (
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/adminapi"
+	"github.com/flagedge/flagedge/upstream/registry/internal/console"
+	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
+	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
+	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
+
 	"context"
-	"log/slog"
-	"net/http"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/analytics"
-	"github.com/flagedge/flagedge/edge/engine"
-	"github.com/flagedge/flagedge/upstream/registry/internal/core"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/job"
+	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
+	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
+	"github.com/flagedge/flagedge/upstream/registry/internal/redisfeed"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Service is one environment of a registry, on one replica.
-type Service core.Handle
+// Registry is one replica of a registry.
+type Registry struct {
+	Environments *replica.Environments
+	Directory    *directory.Writer
+	Auth         *access.Auth
+	Server       *Server
+	// NewWebhookSecret is the secret that this start has made, if it has.
+	NewWebhookSecret string
 
-func (s *Service) process() *core.Core { return (*core.Handle)(s).Core() }
-
-func (s *Service) own() *environment.Environment { return (*core.Handle)(s).Environment() }
+	// options has its defaults filled in.
+	options Options
+	store   *store.Store
+	hooks   []*notify.Hook
+	// stop is nil unless the background work is running.
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	closing sync.Once
+}
 
 // Open opens the database and reads it. Nothing runs in the background before Start.
 // An environment that cannot be read does not make it fail; its State has an Err.
-func Open(ctx context.Context, options Options) (*Service, error) {
-	c, err := core.Open(ctx, options)
+func Open(ctx context.Context, options Options) (*Registry, error) {
+	options, err := options.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	handle, err := c.Handle(DefaultEnvironment)
-	return (*Service)(handle), err
+	r := &Registry{options: options}
+	if err := r.openPeers(); err != nil {
+		return nil, err
+	}
+	if err := r.openDatabase(ctx); err != nil {
+		r.Close()
+		return nil, err
+	}
+	return r, nil
 }
 
-// Start begins to follow other replicas, feed Redis, send webhooks and tidy the database.
-func (s *Service) Start() { s.process().Start() }
-
-// Close stops the background work and closes the database, for all environments.
-func (s *Service) Close() { s.process().Close() }
-
-// Tidy announces newly stale flags, rolls analytics up and deletes old samples. It does so in every
-// environment, and Start does it each minute.
-func (s *Service) Tidy(ctx context.Context) error { return s.process().Tidy(ctx) }
-
-// In is the Service of an environment, as of the latest State.
-func (s *Service) In(name string) (*Service, error) {
-	handle, err := s.process().Handle(name)
-	return (*Service)(handle), err
+func (r *Registry) openPeers() error {
+	if r.options.Redis != "" {
+		if err := redisfeed.Check(r.options.Redis); err != nil {
+			return err
+		}
+	}
+	for i, text := range r.options.Webhooks {
+		hook, err := notify.NewHook(text)
+		if err != nil {
+			return fmt.Errorf("webhook %d: %w", i+1, err)
+		}
+		r.hooks = append(r.hooks, hook)
+	}
+	return nil
 }
 
-// State includes every change acknowledged before the call, by any replica. While the database is
-// down or slow, it is the last one known. It is Refresh and then Await.
-func (s *Service) State() *State {
-	s.Refresh()
-	return s.Await(context.Background())
+func (r *Registry) openDatabase(ctx context.Context) (err error) {
+	options := r.options
+	if options.mustExist && options.Database == "" {
+		if _, err := os.Stat(store.SQLitePath(options.DataDir)); err != nil {
+			return err
+		}
+	}
+	r.store, err = store.Open(ctx, options.Database, options.DataDir)
+	if err != nil {
+		return err
+	}
+	// A command that opens the database beside a running registry must not hold it up.
+	if !options.mustExist {
+		if err := r.store.ScrubOnce(ctx); err != nil {
+			options.Logger.Warn("samples that an older release deleted may still be in the database's file",
+				"error", err)
+		}
+	}
+	sessionSecret, err := r.readSecrets(ctx)
+	if err != nil {
+		return err
+	}
+	if err := r.connect(sessionSecret); err != nil {
+		return err
+	}
+	if err := r.Environments.Poll(ctx); err != nil || options.LoadInBackground {
+		return err
+	}
+	return r.Environments.LoadNew(ctx)
 }
 
-// Refresh takes up the latest tokens and environments, and waits for no environment's flags.
-// Callers at the same time share one query.
-func (s *Service) Refresh() { s.process().Environments.Refresh() }
-
-// Await is the State that the last Refresh found. After two seconds, or once ctx ends, it is the last one known.
-func (s *Service) Await(ctx context.Context) *State { return s.own().Await(ctx) }
-
-// Load reads the flags that the last Refresh found, however long that takes, and ahead of the environment's turn.
-func (s *Service) Load(ctx context.Context) error { return s.own().Load(ctx) }
-
-// Known is the State as this replica last knew it.
-func (s *Service) Known() *State { return s.own().Known() }
-
-// Changed is closed at the next change of State, or of Stale.
-func (s *Service) Changed() <-chan struct{} { return s.own().Changed() }
-
-// Stale reports whether another replica may know better, since the latest document cannot be read, or not quickly.
-func (s *Service) Stale() bool { return s.own().Stale() }
-
-// Deleted reports whether the Service's environment is no more.
-func (s *Service) Deleted() bool { return s.own().Deleted() }
-
-// Feed keeps an Edge in this process on the environment's document, until ctx ends. The first
-// document is loaded before it returns. It follows an environment that is deleted and created again.
-func (s *Service) Feed(ctx context.Context, e *engine.Engine) { s.embedded().Feed(ctx, e) }
-
-// Sync is the registry as the upstream of an Edge that it feeds.
-func (s *Service) Sync() engine.Sync { return s.embedded().Sync() }
-
-// Sink takes the analytics of an Edge in this process.
-func (s *Service) Sink() analytics.Sink { return s.embedded() }
-
-func (s *Service) embedded() core.Embedded { return s.process().Environments.Embedded(s.own().Name()) }
-
-// ServeMetrics answers a scrape by Prometheus. It checks no token.
-func (s *Service) ServeMetrics(w http.ResponseWriter, r *http.Request) {
-	s.process().Metrics.ServeHTTP(w, r)
+// connect makes the parts, and gives each what it needs of the others.
+func (r *Registry) connect(sessionSecret string) (err error) {
+	options := r.options
+	counters := metrics.NewCounters()
+	r.Environments = replica.New(environment.Options{
+		Store:           r.store,
+		Now:             options.Now,
+		Logger:          options.Logger,
+		Metrics:         counters,
+		SampleRetention: options.SampleRetention,
+		Stale:           options.Stale,
+		Hooks:           r.hooks,
+	}, options.Redis)
+	r.Directory = directory.NewWriter(r.store, r.Environments, options.Now)
+	r.Auth, err = access.NewAuth(access.AuthOptions{
+		JWT:           options.JWT,
+		RoleClaim:     options.RoleClaim,
+		OIDC:          options.OIDC,
+		SessionSecret: sessionSecret,
+		Directory:     r.Environments.Directory,
+		Now:           options.Now,
+		Logger:        options.Logger,
+	})
+	if err != nil {
+		return err
+	}
+	failures := failure.NewReporter(options.Logger)
+	r.Server = &Server{environments: r.Environments, log: options.Logger, stopping: make(chan struct{})}
+	r.Server.handler = adminapi.New(adminapi.Options{
+		Environments: r.Environments,
+		Directory:    r.Directory,
+		Auth:         r.Auth,
+		Failures:     failures,
+		Metrics:      counters.Handler(r.Environments.Collect),
+		Ready:        r.Server.checkReady,
+		Stopping:     r.Server.stopping,
+		BasePath:     options.BasePath,
+		Now:          options.Now,
+		Pages: console.New(console.Options{
+			Environments: r.Environments,
+			Directory:    r.Directory,
+			Auth:         r.Auth,
+			Failures:     failures,
+			BasePath:     options.BasePath,
+			Now:          options.Now,
+			Logger:       options.Logger,
+		}),
+	})
+	return nil
 }
 
-// AsRefusal gives any error as an Error. One that is no fault of the caller's is logged, and not shown.
-func (s *Service) AsRefusal(err error) *Error { return s.process().AsRefusal(err) }
-
-// Now is the registry's time.
-func (s *Service) Now() time.Time { return s.process().Options.Now() }
+func (r *Registry) readSecrets(ctx context.Context) (sessionSecret string, err error) {
+	needsWebhookSecret := r.options.WebhookSecret == "" && len(r.hooks) > 0
+	// Any lock would do, and no change to a document holds this one.
+	err = r.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
+		sessionSecret, _ = tx.Secret("session")
+		if needsWebhookSecret {
+			secret, isNew := tx.Secret("webhook")
+			r.options.WebhookSecret = secret
+			if isNew {
+				r.NewWebhookSecret = secret
+			}
+		}
+		return nil
+	})
+	return sessionSecret, err
+}
 
 // BasePath is "/flags" or the like behind a proxy, and else empty.
-func (s *Service) BasePath() string { return s.process().Options.BasePath }
+func (r *Registry) BasePath() string { return r.options.BasePath }
 
-// Logger is the registry's log, for the layers over it.
-func (s *Service) Logger() *slog.Logger { return s.process().Options.Logger }
+// Start begins to follow other replicas, feed Redis, send webhooks and tidy the database.
+func (r *Registry) Start() {
+	ctx, stop := context.WithCancel(context.Background())
+	r.stop = stop
+	r.Environments.Start(ctx, &r.running)
+	r.running.Go(func() { r.Auth.CheckProvider(ctx) })
+	jobs := []job.Job{{Name: "giving up old webhook notices", Every: time.Minute, Run: r.forgetNotices}}
+	for _, hook := range r.hooks {
+		context.AfterFunc(ctx, hook.Close)
+		sender := &notify.Sender{Hook: hook, Secret: r.options.WebhookSecret, Store: r.store, Now: r.options.Now}
+		jobs = append(jobs, job.Job{
+			Name:  "the webhook at " + hook.Host,
+			Every: time.Second,
+			Woken: r.Environments.Changed,
+			Run:   sender.Deliver,
+		})
+	}
+	job.Start(ctx, &r.running, r.options.Logger, jobs...)
+}
 
-// NewWebhookSecret is the secret that this start has just made, or else empty.
-func (s *Service) NewWebhookSecret() string { return s.process().NewWebhookSecret }
+func (r *Registry) forgetNotices(ctx context.Context) error {
+	return r.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
+		if lost := tx.ForgetNotices(wire.At(r.options.Now().Add(-notify.KeptFor))); lost > 0 {
+			r.options.Logger.Warn("webhook notices were given up after a day", "notices", lost)
+		}
+		return nil
+	})
+}
+
+// Tidy does at once, in every environment, what Start has done each minute.
+func (r *Registry) Tidy(ctx context.Context) error {
+	failures := []error{r.forgetNotices(ctx)}
+	for _, e := range r.Environments.All() {
+		if err := e.Tidy(ctx); !e.Deleted() {
+			failures = append(failures, err)
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// Close stops the background work and closes the database.
+func (r *Registry) Close() {
+	r.closing.Do(func() {
+		if r.stop != nil {
+			r.stop()
+			r.Environments.Stop()
+			r.running.Wait()
+		}
+		if r.Auth != nil {
+			r.Auth.Close()
+			r.finishWriting()
+		}
+		if r.store != nil {
+			r.store.Close()
+		}
+	})
+}
+
+func (r *Registry) finishWriting() {
+	// This is what a shutdown has left, after the drain and the last requests.
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
+	defer cancel()
+	for _, e := range r.Environments.All() {
+		if err := e.Analytics.Flush(ctx); err != nil {
+			r.options.Logger.Warn("the latest sampled users are missing from the estimates", "error", err)
+		}
+	}
+	if r.stop != nil {
+		r.Environments.Default().Analytics.Scrub(ctx)
+	}
+}

@@ -8,32 +8,32 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
-func TestAServiceIsOneEnvironmentAndOpenReadsThemAll(t *testing.T) {
+func TestOpenReadsEveryEnvironment(t *testing.T) {
 	t.Parallel()
-	db, owner := rig.Database{Dir: t.TempDir()}, registry.Operator()
+	db, owner := rig.Database{Dir: t.TempDir()}, access.Operator()
 	first := start(t, db, registry.Options{})
 	first.Post(rig.Admin+"/environments", `{"name":"qa"}`).Expect(t, 201)
 	first.Post(rig.Admin+"/features?environment=qa", `{"key":"only"}`).Expect(t, 201)
 
-	root, err := registry.Open(t.Context(), registry.Options{DataDir: db.Dir})
+	r, err := registry.Open(t.Context(), registry.Options{DataDir: db.Dir})
 	rig.Must(t, err)
-	defer root.Close()
-	qa, err := root.In("qa")
+	defer r.Close()
+	qa, err := r.Environments.Find("qa")
 	rig.Must(t, err)
-	rig.Equal(t, "qa's flags with no Start", qa.State().Keys(), []string{"only"})
-	again, _ := qa.In("qa")
-	back, _ := qa.In(registry.DefaultEnvironment)
-	rig.Equal(t, "the same Services", again == qa && back == root, true)
+	rig.Equal(t, "qa's flags with no Start", qa.Known().Keys(), []string{"only"})
 
-	changed := qa.Changed()
-	rig.Must(t, root.DeleteEnvironment(t.Context(), owner, "qa", "qa", ""))
+	changed, root := qa.Changed(), r.Environments.Default()
+	rig.Must(t, r.Directory.DeleteEnvironment(t.Context(), owner, "qa", "qa", ""))
 	<-changed
 	rig.Equal(t, "deleted", []bool{qa.Deleted(), root.Deleted()}, []bool{true, false})
-	_, err = root.In("qa")
-	rig.Equal(t, "the status", root.AsRefusal(err).Status, 404)
-	_, err = root.Apply(t.Context(), owner, registry.Request{Change: registry.Change{Action: registry.Kill, Name: dashboard}})
+	_, err = r.Environments.Find("qa")
+	rig.Contains(t, fmt.Sprint(err), "has been deleted")
+	_, err = root.Apply(t.Context(), owner, environment.Request{Change: change.Change{Action: change.Kill, Name: dashboard}})
 	rig.Must(t, err)
 }
 

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // A mock is a client of a registry that answers as it is told to. The tests of cmd/flagedge use a real one.
@@ -85,7 +85,7 @@ func TestRefusals(t *testing.T) {
 	} {
 		m := startMock(t, answering(c.status, c.body))
 		err := m.Write("POST", "/features/f/kill", nil, WriteOptions{})
-		refusal, _ := errors.AsType[*registry.Error](err)
+		refusal, _ := errors.AsType[*api.Error](err)
 		rig.Contains(t, fmt.Sprint(err), c.want)
 		rig.Equal(t, "the status", refusal.Status, c.status)
 		rig.Equal(t, "the requests", len(m.requests), 1)
@@ -97,7 +97,7 @@ func TestAListIsReadPageByPage(t *testing.T) {
 	m := startMock(t, func(w http.ResponseWriter, r *http.Request) {
 		offset, _ := strconv.Atoi(r.FormValue("offset"))
 		limit, _ := strconv.Atoi(r.FormValue("limit"))
-		page := registry.Page[int]{Total: total}
+		page := api.Page[int]{Total: total}
 		for n := offset; n < min(offset+limit, total); n++ {
 			page.Data = append(page.Data, n)
 		}
@@ -155,7 +155,7 @@ func TestSettingASegmentKeepsItsOtherFieldsAndAnEditThatCameBetween(t *testing.T
 			fmt.Fprint(w, "{}")
 		}
 	})
-	rig.Must(t, m.SetResource(registry.KindSegment, "staff", map[string]any{"Description": "new"}, WriteOptions{}))
+	rig.Must(t, m.SetResource(api.KindSegment, "staff", map[string]any{"Description": "new"}, WriteOptions{}))
 	for len(m.requests) > 0 {
 		written = <-m.requests
 	}
@@ -166,7 +166,7 @@ func TestLongValuesAreShownWhereTheyDiffer(t *testing.T) {
 	ids := strings.Repeat(`"a-rather-long-id",`, 30)
 	text := strings.Repeat("é", 500)
 	var out strings.Builder
-	d := registry.Delta{}
+	d := api.Delta{}
 	rig.Must(t, json.Unmarshal(fmt.Appendf(nil, `{"before":{"ids":[%s"old"],"text":"%s one"},"after":{"ids":[%[1]s"new"],"text":"%[2]s two"}}`, ids, text), &d))
 	writeFields(&out, d.Fields(), 0)
 	rig.Contains(t, out.String(), "  ids:\n    added \"new\"\n    removed \"old\"\n", `é one" -> …é`, `é two"`)

@@ -14,7 +14,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 func (c *Client) readMetrics(key, span string) ([]byte, error) {
@@ -24,7 +24,7 @@ func (c *Client) readMetrics(key, span string) ([]byte, error) {
 // Metrics shows a flag's analytics over a span.
 func (c *Client) Metrics(key, span string) error {
 	answer, err := c.readMetrics(key, span)
-	return Show(c, answer, err, func(u registry.Usage) {
+	return Show(c, answer, err, func(u api.Usage) {
 		c.say("%s: %s evaluations in %s.\n", key, humanize.Comma(u.Evaluations), span)
 		if u.Evaluations > 0 {
 			c.table("VARIANT EVALUATIONS SHARE USERS", shareRows(u.ByVariant, u.UsersByVariant, u.Evaluations))
@@ -43,7 +43,7 @@ func (c *Client) Metrics(key, span string) error {
 	})
 }
 
-func (c *Client) showTest(u registry.Usage) {
+func (c *Client) showTest(u api.Usage) {
 	x := u.Experiment
 	if x == nil || x.Users() == 0 && len(x.LeftOut) == 0 {
 		return
@@ -72,7 +72,7 @@ func (c *Client) showTest(u registry.Usage) {
 	c.showWarnings(x.Warnings)
 }
 
-func (c *Client) listPastTests(u registry.Usage) {
+func (c *Client) listPastTests(u api.Usage) {
 	var rows [][]string
 	for _, x := range u.PastExperiments {
 		from, to := formatTime(x.Since.Time()), formatTime(x.Until.Time())
@@ -98,18 +98,18 @@ func (c *Client) AllMetrics(span string) error {
 		}
 	}
 	answer, err := json.Marshal(usage)
-	return Show(c, answer, err, func(usage map[string]registry.Usage) {
+	return Show(c, answer, err, func(usage map[string]api.Usage) {
 		row := func(key string) []string { return usageRow(key, usage[key]) }
 		c.table("KEY EVALUATIONS VARIANTS ERRORS-ON ERRORS-OFF", rowsOf(slices.Sorted(maps.Keys(usage)), row))
 	})
 }
 
-func usageRow(key string, u registry.Usage) []string {
+func usageRow(key string, u api.Usage) []string {
 	var shares []string
 	for _, row := range shareRows(u.ByVariant, nil, max(u.Evaluations, 1)) {
 		shares = append(shares, row[0]+" "+row[2])
 	}
-	rate := func(r registry.ErrorRate) string {
+	rate := func(r api.ErrorRate) string {
 		if r.Total == 0 {
 			return ""
 		}

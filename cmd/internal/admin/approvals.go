@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // Ask asks for a write to be approved.
@@ -28,13 +28,13 @@ func (c *Client) Ask(method, path string, body []byte, o WriteOptions) error {
 	return Show(c, answer, err, c.showApproval)
 }
 
-func (c *Client) showApproval(a registry.Approval) {
+func (c *Client) showApproval(a api.Approval) {
 	switch a.Status {
-	case registry.Pending:
+	case api.Pending:
 		c.say("%s is pending%s, and needs %s.", a.Ref, c.where(), cmp.Or(a.Lacks, "others"))
-	case registry.Approved:
+	case api.Approved:
 		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s%s", a.Ref, c.option())
-	case registry.Outdated:
+	case api.Outdated:
 		by := cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")
 		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(by))
 	default:
@@ -46,7 +46,7 @@ func (c *Client) showApproval(a registry.Approval) {
 func (c *Client) ShowApproval(ref string) error {
 	const maxFields = 1000
 	answer, err := c.Raw(http.MethodGet, Path("approvals", ref), nil, nil)
-	return Show(c, answer, err, func(a registry.Approval) {
+	return Show(c, answer, err, func(a api.Approval) {
 		c.showApproval(a)
 		requester := cmp.Or(a.RequestedByName, a.RequestedBy)
 		c.say("\n%s asked at %s to %s %s.",
@@ -84,7 +84,7 @@ func (c *Client) showEffectOf(ref string) {
 	c.showEffect(p)
 }
 
-func (c *Client) showSignature(verb string, s registry.Signature) {
+func (c *Client) showSignature(verb string, s api.Signature) {
 	c.say("%s by %s at %s.", verb, cell.Line(s.Shown()), formatTime(s.Time.Time()))
 	c.sayIfSet("  Comment", s.Comment)
 }
@@ -108,7 +108,7 @@ func (c *Client) Decide(ref, verb, reason string) error {
 func (c *Client) ListApprovals(status string) error {
 	const columns = "REF STATUS CHANGE BY LACKS REASON"
 	filter := url.Values{"status": {status}}
-	return list(c, "/approvals", filter, math.MaxInt32, columns, func(a registry.Approval) []string {
+	return list(c, "/approvals", filter, math.MaxInt32, columns, func(a api.Approval) []string {
 		requester := cmp.Or(a.RequestedByName, a.RequestedBy)
 		return []string{a.Ref, string(a.Status), string(a.Action) + " " + a.Name, requester, a.Lacks, a.Reason}
 	})

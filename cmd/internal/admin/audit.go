@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // ListAudit lists the newest entries that pass the API's filters, each over the fields that it changed.
@@ -17,7 +17,7 @@ func (c *Client) ListAudit(filter url.Values, limit int) error {
 	return showPages(c, "/audit", filter, limit, c.showEntries)
 }
 
-func (c *Client) showEntries(entries []registry.Entry) {
+func (c *Client) showEntries(entries []api.Entry) {
 	const maxFields = 10
 	// The table is laid out whole, so that the lines between its rows do not break its columns.
 	var laidOut strings.Builder
@@ -35,13 +35,13 @@ func (c *Client) showEntries(entries []registry.Entry) {
 		} else if e.ApprovalRef != "" {
 			c.say("  approval: %q", e.ApprovalRef)
 		}
-		if slices.Contains([]string{registry.KindFlag, registry.KindSegment, registry.KindPlan}, e.Kind) {
-			c.showFields(registry.Delta{Before: e.Before, After: e.After}, maxFields)
+		if slices.Contains([]string{api.KindFlag, api.KindSegment, api.KindPlan}, e.Kind) {
+			c.showFields(api.Delta{Before: e.Before, After: e.After}, maxFields)
 		}
 	}
 }
 
-func entryRow(e registry.Entry) []string {
+func entryRow(e api.Entry) []string {
 	version := ""
 	if e.Version > 0 {
 		version = fmt.Sprint(e.Version)
@@ -55,12 +55,12 @@ func entryRow(e registry.Entry) []string {
 
 // ShowVerdict fails for a broken chain.
 func (c *Client) ShowVerdict(answer []byte, err error) error {
-	var verdict registry.Verdict
+	var verdict api.Verdict
 	if err == nil {
 		err = json.Unmarshal(answer, &verdict)
 	}
 	if verdict.OK || c.JSON {
-		err = Show(c, answer, err, func(v registry.Verdict) {
+		err = Show(c, answer, err, func(v api.Verdict) {
 			c.say("All %d entries are intact. The last hash is %s", v.Entries, v.Hash)
 		})
 	}

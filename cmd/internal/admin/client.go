@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/socket"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // Client talks to a registry, and writes what it learns to Out.
@@ -70,7 +70,7 @@ func (c *Client) connect() (client *http.Client, root string) {
 	return client, root
 }
 
-// Raw makes a request, and returns its body. A refusal is a *registry.Error.
+// Raw makes a request, and returns its body. A refusal is a *api.Error.
 func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte, error) {
 	return c.rawIf("", method, path, query, body)
 }
@@ -105,7 +105,7 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 	if response.StatusCode < http.StatusMultipleChoices {
 		return answer, unheeded
 	}
-	refusal := &registry.Error{}
+	refusal := &api.Error{}
 	if json.Unmarshal(answer, refusal) != nil || refusal.Message == "" {
 		refusal.Message = "the registry answered " + response.Status
 	}
@@ -123,8 +123,8 @@ func (c *Client) Post(path string, body any) ([]byte, error) {
 }
 
 // readPages reads up to limit items of a paged list, as one page.
-func readPages[T any](c *Client, path string, query url.Values, limit int) (registry.Page[T], error) {
-	all := registry.Page[T]{Data: []T{}}
+func readPages[T any](c *Client, path string, query url.Values, limit int) (api.Page[T], error) {
+	all := api.Page[T]{Data: []T{}}
 	for {
 		query.Set("limit", strconv.Itoa(min(limit-len(all.Data), 1000)))
 		query.Set("offset", strconv.Itoa(len(all.Data)))
@@ -132,7 +132,7 @@ func readPages[T any](c *Client, path string, query url.Values, limit int) (regi
 		if err != nil {
 			return all, err
 		}
-		var page registry.Page[T]
+		var page api.Page[T]
 		if err := json.Unmarshal(answer, &page); err != nil {
 			return all, err
 		}

@@ -10,13 +10,13 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // noteEnvironment says once which environment has answered, if the registry has several.
 func (c *Client) noteEnvironment(path string, header http.Header) error {
 	answered := header.Get("X-Flagedge-Environment")
-	if answered == "" && c.Environment != "" && c.Environment != registry.DefaultEnvironment {
+	if answered == "" && c.Environment != "" && c.Environment != api.DefaultEnvironment {
 		return errors.New("this registry has no environments; upgrade it")
 	}
 	isOfRegistry := strings.HasPrefix(path, "/environments") || strings.HasPrefix(path, "/tokens")
@@ -44,7 +44,7 @@ func (c *Client) option() string { return strings.Replace(c.where(), " in ", " -
 // ListEnvironments lists them all.
 func (c *Client) ListEnvironments() error {
 	type listed struct {
-		registry.Environment
+		api.Environment
 		Revision, Flags int64
 		Error           string
 		Warnings        []string
@@ -66,13 +66,13 @@ func (c *Client) ListEnvironments() error {
 }
 
 // PutEnvironment creates or changes one.
-func (c *Client) PutEnvironment(method, path string, edit registry.EnvironmentEdit) error {
+func (c *Client) PutEnvironment(method, path string, edit api.EnvironmentEdit) error {
 	body, err := json.Marshal(edit)
 	if err != nil {
 		return err
 	}
 	answer, err := c.Raw(method, path, nil, body)
-	return Show(c, answer, err, func(e registry.Environment) {
+	return Show(c, answer, err, func(e api.Environment) {
 		if e.Protected {
 			c.say("The environment %s is protected: every change there needs an approval.", e.Name)
 		} else {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type listedFlag struct {
@@ -20,7 +20,7 @@ type listedFlag struct {
 	GlobalValue                 json.RawMessage
 	Percentage                  *float64
 	Rules                       []json.RawMessage
-	Overrides                   []registry.OverrideCount
+	Overrides                   []api.OverrideCount
 }
 
 func (f listedFlag) state() string {

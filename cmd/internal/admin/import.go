@@ -10,7 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // ImportOptions say how a file is imported. The tags declare them to the command line's parser.
@@ -55,7 +55,7 @@ func (c *Client) Import(document []byte, o ImportOptions) error {
 
 // withConflicts names each of a merge's.
 func withConflicts(err error) error {
-	refusal, ok := errors.AsType[*registry.Error](err)
+	refusal, ok := errors.AsType[*api.Error](err)
 	if !ok || refusal.Code != "MERGE_CONFLICT" {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 func (c *Client) showStillOn(w writeResult) {
@@ -37,7 +37,7 @@ type killResult struct {
 // there is none.
 func (c *Client) KillEverywhere(key string, o WriteOptions) error {
 	c.Environment = ""
-	all, err := readPages[registry.Environment](c, "/environments", url.Values{}, math.MaxInt32)
+	all, err := readPages[api.Environment](c, "/environments", url.Values{}, math.MaxInt32)
 	if err != nil {
 		return err
 	}
@@ -85,7 +85,7 @@ func (c *Client) kill(key string, o WriteOptions) killResult {
 }
 
 func statusOf(err error) int {
-	if refusal, ok := errors.AsType[*registry.Error](err); ok {
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
 		return refusal.Status
 	}
 	return 0

@@ -9,15 +9,15 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type preview struct {
 	table.Diff
-	Changes   []registry.Delta
-	Report    []registry.Account
+	Changes   []api.Delta
+	Report    []api.Account
 	Warnings  []string
-	Needs     *registry.Needs
+	Needs     *api.Needs
 	TooFew    bool
 	Refusal   string
 	Gains     []gain

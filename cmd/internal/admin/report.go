@@ -9,18 +9,18 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // WriteReport writes each account: what became of the thing, its fields, and what it serves.
-func WriteReport(out io.Writer, report []registry.Account) {
+func WriteReport(out io.Writer, report []api.Account) {
 	for _, account := range report {
 		fmt.Fprintf(out, "%s %s %s\n", account.Effect, account.Kind, cell.Line(account.Name))
 		writeDetails(out, account)
 	}
 }
 
-func writeDetails(out io.Writer, account registry.Account) {
+func writeDetails(out io.Writer, account api.Account) {
 	writeFields(out, account.Fields, account.MoreFields)
 	if account.Serves != "" {
 		fmt.Fprintf(out, "  Serves: %s\n", cell.Line(account.Serves))
@@ -30,7 +30,7 @@ func writeDetails(out io.Writer, account registry.Account) {
 // shortValues is how many bytes a field's two values may have, and still be compared by eye.
 const shortValues = 80
 
-func writeFields(out io.Writer, fields []registry.FieldChange, more int) {
+func writeFields(out io.Writer, fields []api.FieldChange, more int) {
 	for _, f := range fields {
 		if len(f.Added)+len(f.Removed) > 0 && len(f.Before)+len(f.After) > shortValues {
 			fmt.Fprintf(out, "  %s:\n", cell.Line(f.Field))
@@ -78,7 +78,7 @@ func fromDifference(a, b string) (string, string) {
 	return "…" + string(x[shared-context:]), "…" + string(y[shared-context:])
 }
 
-func (c *Client) showFields(d registry.Delta, limit int) {
+func (c *Client) showFields(d api.Delta, limit int) {
 	fields := d.Fields()
 	shown := min(len(fields), limit)
 	writeFields(c.Out, fields[:shown], len(fields)-shown)

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // A resource is a segment or a plan, as the API lists it.
@@ -67,7 +67,7 @@ func (c *Client) readResources(kind string) (map[string]resource, error) {
 	return byName, err
 }
 
-// ShowResource takes registry.KindSegment or registry.KindPlan, as SetResource does.
+// ShowResource takes api.KindSegment or api.KindPlan, as SetResource does.
 func (c *Client) ShowResource(kind, name string) error {
 	resources, err := c.readResources(kind)
 	if err != nil {
@@ -78,7 +78,7 @@ func (c *Client) ShowResource(kind, name string) error {
 		if meant := flagset.Meant(name, slices.Collect(maps.Keys(resources))); meant != "" {
 			hint = fmt.Sprintf("; did you mean %q?", meant)
 		}
-		return registry.Refusal(http.StatusNotFound, "there is no %s %q%s", kind, name, hint)
+		return api.Refusal(http.StatusNotFound, "there is no %s %q%s", kind, name, hint)
 	}
 	answer, err := json.Marshal(resources[name])
 	return Show(c, answer, err, c.indent)

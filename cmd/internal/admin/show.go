@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // Show writes an answer: as it is for scripts, or through render.
@@ -39,7 +39,7 @@ func showPages[T any](c *Client, path string, query url.Values, limit int, rende
 		return err
 	}
 	answer, err := json.Marshal(all)
-	return Show(c, answer, err, func(page registry.Page[T]) { render(page.Data) })
+	return Show(c, answer, err, func(page api.Page[T]) { render(page.Data) })
 }
 
 // list is showPages with a row of a table for each item.

@@ -5,13 +5,13 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // ListTokens lists every token.
 func (c *Client) ListTokens() error {
 	const columns = "NAME ROLE TENANT BY CREATED REVOKED"
-	return list(c, "/tokens", url.Values{}, math.MaxInt32, columns, func(t registry.Token) []string {
+	return list(c, "/tokens", url.Values{}, math.MaxInt32, columns, func(t api.Token) []string {
 		revoked := ""
 		if t.RevokedAt != 0 {
 			revoked = formatTime(t.RevokedAt.Time())
@@ -26,7 +26,7 @@ func (c *Client) ListTokens() error {
 
 // ShowToken writes the secret alone, so that a shell can capture it.
 func (c *Client) ShowToken(answer []byte, err error) error {
-	return Show(c, answer, err, func(t registry.IssuedToken) { c.say("%s", t.Secret) })
+	return Show(c, answer, err, func(t api.IssuedToken) { c.say("%s", t.Secret) })
 }
 
 // RevokeToken takes a name or an id.

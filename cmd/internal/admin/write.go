@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // WriteOptions are what every write takes beside the change itself. The tags declare them to the command line's parser.
@@ -43,7 +43,7 @@ func (c *Client) write(method, path string, body []byte, o WriteOptions) ([]byte
 		query.Set("dryRun", "true")
 	}
 	answer, err := c.rawIf(o.ifMatch, method, path, query, body)
-	if refusal, ok := errors.AsType[*registry.Error](err); ok && refusal.Needs != nil && o.ApprovalRef == "" {
+	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Needs != nil && o.ApprovalRef == "" {
 		return nil, fmt.Errorf("%w; run this again with --ask to ask for that", err)
 	}
 	return answer, err
@@ -61,8 +61,8 @@ type writeResult struct {
 	Version              int64
 	KillSwitch           bool
 	Revision             int64
-	Changes              []registry.Account
-	Report               []registry.Account
+	Changes              []api.Account
+	Report               []api.Account
 	Warnings             []string
 	Gains                []gain
 	StillOnIn, UnknownIn []string

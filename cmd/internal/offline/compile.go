@@ -14,7 +14,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/edge/unleashapi"
-	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // Compile reads and compiles a flag file: ours, or failing that Unleash's.
@@ -57,15 +57,15 @@ func compileUnleash(name string) (*table.Table, error) {
 var emptyFeatureList = regexp.MustCompile(`"features"\s*:\s*\[\s*\]`)
 
 // CompareUnleash lists what differs between the documents of two of Unleash's tables, field by field.
-func CompareUnleash(before, after *table.Table) ([]registry.Account, error) {
+func CompareUnleash(before, after *table.Table) ([]api.Account, error) {
 	type sides struct{ Before, After json.RawMessage }
 	old, now := unleashResources(before), unleashResources(after)
 	all := maps.Clone(old)
 	maps.Copy(all, now)
-	report := []registry.Account{}
+	report := []api.Account{}
 	inOrder := func(a, b resource) int { return cmp.Or(cmp.Compare(a.kind, b.kind), cmp.Compare(a.name, b.name)) }
 	for _, r := range slices.SortedFunc(maps.Keys(all), inOrder) {
-		var d registry.Delta
+		var d api.Delta
 		text, err := json.Marshal(sides{Before: old[r], After: now[r]})
 		if err == nil {
 			err = json.Unmarshal(text, &d)
@@ -74,7 +74,7 @@ func CompareUnleash(before, after *table.Table) ([]registry.Account, error) {
 			return nil, err
 		}
 		if fields := d.Fields(); len(fields) > 0 {
-			report = append(report, registry.Account{Kind: r.kind, Name: r.name, Effect: d.Effect(), Fields: fields})
+			report = append(report, api.Account{Kind: r.kind, Name: r.name, Effect: d.Effect(), Fields: fields})
 		}
 	}
 	return report, nil
@@ -86,10 +86,10 @@ type resource struct{ kind, name string }
 func unleashResources(t *table.Table) map[resource]json.RawMessage {
 	all := map[resource]json.RawMessage{}
 	for _, f := range t.Unleash().Features {
-		all[resource{kind: registry.KindFlag, name: f.Name}] = f.Raw
+		all[resource{kind: api.KindFlag, name: f.Name}] = f.Raw
 	}
 	for id, segment := range t.Unleash().Segments {
-		all[resource{kind: registry.KindSegment, name: fmt.Sprint(id)}] = segment.Raw
+		all[resource{kind: api.KindSegment, name: fmt.Sprint(id)}] = segment.Raw
 	}
 	return all
 }

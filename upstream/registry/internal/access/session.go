@@ -20,6 +20,19 @@ type Sessions struct {
 	Secret string
 }
 
+// NewSession stands for the actor in a cookie.
+func (a *Auth) NewSession(actor Actor) string { return a.sessions.Start(actor, a.now()) }
+
+// SessionCookie differs between registries, since a browser sends a host's cookies to all of its ports.
+func (a *Auth) SessionCookie() string {
+	return "flagedge_session_" + wire.Hash("cookie " + a.sessions.Secret)[:8]
+}
+
+// Resume is the actor of a session that has not expired, and whose token has not been revoked.
+func (a *Auth) Resume(session string) (actor Actor, ok bool) {
+	return a.sessions.Resume(a.directory().Tokens, session, a.now())
+}
+
 // Start makes a session, which ends no later than the actor's JWT.
 func (s Sessions) Start(actor Actor, now time.Time) string {
 	latest := wire.At(now.Add(SessionLength))

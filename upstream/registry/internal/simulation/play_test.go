@@ -8,7 +8,7 @@ import (
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/core"
+	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
@@ -98,8 +98,8 @@ func (r *run) take(s step) {
 	case recreate:
 		r.recreate(s)
 	case protect:
-		edit := core.EnvironmentEdit{Name: s.environment, Protected: new(!m.protected)}
-		_, err := at.Admin.UpdateEnvironment(ctx, author, edit)
+		edit := directory.EnvironmentEdit{Name: s.environment, Protected: new(!m.protected)}
+		_, err := at.Directory.UpdateEnvironment(ctx, author, edit)
 		must(err)
 		m.protected = !m.protected
 	case restart:
@@ -242,7 +242,7 @@ func (r *run) reimport(s step) {
 
 func (r *run) recreate(s step) {
 	at := r.replica(s.replica)
-	if at.isRefused(at.Admin.DeleteEnvironment(ctx, author, s.environment, s.environment, "")) {
+	if at.isRefused(at.Directory.DeleteEnvironment(ctx, author, s.environment, s.environment, "")) {
 		return
 	}
 	r.happened[string(recreate)]++

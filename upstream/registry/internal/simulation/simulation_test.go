@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/core"
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -27,9 +27,9 @@ var (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 // A database gives the options of a new registry, which has the environments and their samples.
-type database func() (options core.Options, remove func())
+type database func() (options registry.Options, remove func())
 
-func prepare(options core.Options) {
+func prepare(options registry.Options) {
 	w := newWorld(options)
 	defer w.close()
 	for _, name := range environments {
@@ -45,22 +45,22 @@ func sqlite(t *testing.T) database {
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(root) })
 	template := filepath.Join(root, "template")
-	prepare(core.Options{DataDir: template})
-	return func() (core.Options, func()) {
+	prepare(registry.Options{DataDir: template})
+	return func() (registry.Options, func()) {
 		dir := filepath.Join(root, wire.NewID())
 		must(os.CopyFS(dir, os.DirFS(template)))
-		return core.Options{DataDir: dir}, func() { _ = os.RemoveAll(dir) }
+		return registry.Options{DataDir: dir}, func() { _ = os.RemoveAll(dir) }
 	}
 }
 
 func postgres(t *testing.T) database {
 	db := rig.NewPostgresDatabase(t)
 	admin := db.Open(t)
-	return func() (core.Options, func()) {
+	return func() (registry.Options, func()) {
 		schema := "s" + wire.NewID()
 		_, err := admin.Exec("CREATE SCHEMA " + schema)
 		must(err)
-		options := core.Options{Database: db.URL + "&search_path=" + schema}
+		options := registry.Options{Database: db.URL + "&search_path=" + schema}
 		prepare(options)
 		return options, func() { _, _ = admin.Exec("DROP SCHEMA " + schema + " CASCADE") }
 	}

@@ -4,14 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
+
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/core"
+	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
@@ -38,14 +42,14 @@ func must(err error) { require(err == nil, "the registry failed", "%v", err) }
 
 // A world is the real system: two replicas on one database, each with an edge for every environment.
 type world struct {
-	options  core.Options
+	options  registry.Options
 	now      time.Time
 	replicas [2]*replica
 	batches  int
 }
 
 type replica struct {
-	*core.Core
+	*registry.Registry
 	edges map[string]*follower
 }
 
@@ -55,7 +59,7 @@ type follower struct {
 	text string
 }
 
-func newWorld(options core.Options) *world {
+func newWorld(options registry.Options) *world {
 	w := &world{options: options, now: start}
 	w.options.Now = func() time.Time { return w.now }
 	return w
@@ -64,9 +68,9 @@ func newWorld(options core.Options) *world {
 // replica starts the replica if it is not running. Nothing runs in its background, so a history has one outcome.
 func (w *world) replica(number int) *replica {
 	if w.replicas[number] == nil {
-		opened, err := core.Open(ctx, w.options)
+		opened, err := registry.Open(ctx, w.options)
 		must(err)
-		w.replicas[number] = &replica{Core: opened, edges: map[string]*follower{}}
+		w.replicas[number] = &replica{Registry: opened, edges: map[string]*follower{}}
 	}
 	return w.replicas[number]
 }
@@ -89,9 +93,9 @@ func (w *world) close() {
 
 // in is an environment as the replica last heard of it.
 func (r *replica) in(name string) *environment.Environment {
-	handle, err := r.Handle(name)
+	e, err := r.Environments.Find(name)
 	must(err)
-	return handle.Environment()
+	return e
 }
 
 // poll brings the replica up with the database.
@@ -129,7 +133,7 @@ func (r *replica) isRefused(err error) bool {
 	if err == nil {
 		return false
 	}
-	require(r.AsRefusal(err).Status < http.StatusInternalServerError, "the registry failed", "%v", err)
+	require(failure.NewReporter(slog.New(slog.DiscardHandler)).AsRefusal(err).Status < http.StatusInternalServerError, "the registry failed", "%v", err)
 	return true
 }
 
@@ -148,7 +152,7 @@ func (w *world) report(r *replica, name string, lines ...string) error {
 // create makes an environment, unless it is the default one, and gives it the people as its recent traffic.
 func (w *world) create(r *replica, name string) {
 	if name != environments[0] {
-		_, err := r.Admin.CreateEnvironment(ctx, author, core.EnvironmentEdit{Name: name})
+		_, err := r.Directory.CreateEnvironment(ctx, author, directory.EnvironmentEdit{Name: name})
 		must(err)
 	}
 	var events []string

@@ -1,0 +1,138 @@
+package adminapi
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+)
+
+type changedPart struct {
+	Kind   string `json:"kind"`
+	Name   string `json:"name"`
+	Effect string `json:"effect"`
+}
+
+func applyRequest(c *call, request environment.Request) error {
+	request.Seen = c.state
+	applied, err := c.env.Apply(c.r.Context(), c.actor, request)
+	isStop := change.LooksUrgent(request.Change)
+	if err != nil && isStop {
+		return withStillOn(c, request.Name, err)
+	}
+	if err != nil {
+		return err
+	}
+	revision := applied.State.Document.Revision
+	c.w.Header().Set("X-Flagedge-Revision", strconv.FormatInt(revision, 10))
+	if request.Kind() != change.KindFlag || request.Action == change.Delete {
+		return sendChanges(c, applied)
+	}
+	f, err := applied.State.Flag(request.Name)
+	if err != nil {
+		return err
+	}
+	written := writtenFlag{Flag: f, writeReport: reportOf(applied)}
+	if isStop {
+		written.StillOnIn, written.UnknownIn = elsewhere(c, f.Key)
+	}
+	return sendWrittenFlag(c, written, request.Action)
+}
+
+// writeReport is what every write's answer tells its author.
+type writeReport struct {
+	Report   []change.Account `json:"report"`
+	Warnings []string         `json:"warnings"`
+	Gains    []change.Gain    `json:"gains,omitempty"`
+}
+
+func reportOf(applied *environment.Applied) writeReport {
+	return writeReport{Report: applied.Report, Warnings: applied.Warnings, Gains: applied.Gains}
+}
+
+type writtenFlag struct {
+	*environment.Flag
+	writeReport
+	StillApplies *environment.Remainder `json:"stillApplies,omitzero"`
+	// StillOnIn are the other environments where a flag that has been stopped may be on, and UnknownIn those that
+	// could not be checked.
+	StillOnIn []string `json:"stillOnIn,omitempty"`
+	UnknownIn []string `json:"unknownIn,omitempty"`
+}
+
+// sendChanges answers a write that leaves no one flag to show.
+func sendChanges(c *call, applied *environment.Applied) error {
+	changes := []changedPart{}
+	for _, d := range applied.Deltas {
+		changes = append(changes, changedPart{Kind: d.Kind, Name: d.Name, Effect: d.Effect()})
+	}
+	revision := applied.State.Document.Revision
+	c.tag(revision)
+	return c.ok(struct {
+		Revision      int64         `json:"revision"`
+		Changes       []changedPart `json:"changes"`
+		KillsKept     []string      `json:"killsKept,omitempty"`
+		RollbacksKept []string      `json:"rollbacksKept,omitempty"`
+		writeReport
+	}{
+		Revision:      revision,
+		Changes:       changes,
+		KillsKept:     applied.KillsKept,
+		RollbacksKept: applied.RollbacksKept,
+		writeReport:   reportOf(applied),
+	})
+}
+
+func sendWrittenFlag(c *call, f writtenFlag, action change.Action) error {
+	c.tag(f.Version)
+	switch action {
+	case change.Create:
+		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
+		writeJSON(c.w, http.StatusCreated, f)
+		return nil
+	case change.Rollback:
+		f.StillApplies = new(f.Remainder(c.Now()))
+	}
+	return c.ok(f)
+}
+
+// elsewhere lists the other environments in which somebody may have a flag, and those that this replica cannot tell of.
+func elsewhere(c *call, key string) (on, unknown []string) {
+	// Those that are behind share one short wait, since someone is waiting to hear of their kill.
+	ctx, cancel := context.WithTimeout(c.r.Context(), 200*time.Millisecond)
+	defer cancel()
+	for _, e := range c.state.Environments() {
+		env, err := c.Environments.Find(e.Name)
+		if err != nil || env == c.env || !c.actor.In(e.Name).May(access.Read) {
+			continue
+		}
+		state := env.Await(ctx)
+		switch f := state.Document.Flags[key]; {
+		case f != nil && change.MayBeOn(f, c.Now()):
+			on = append(on, e.Name)
+		case state.Err() != nil:
+			unknown = append(unknown, e.Name)
+		}
+	}
+	return on, unknown
+}
+
+// withStillOn adds to the refusal of a stop, since it may have been meant for another environment.
+func withStillOn(c *call, key string, err error) error {
+	refused := c.Failures.AsRefusal(err)
+	if refused.Status != http.StatusNotFound {
+		return refused
+	}
+	on, _ := elsewhere(c, key)
+	if len(on) == 0 {
+		return refused
+	}
+	return refusal.New(http.StatusNotFound, "there is no flag %q in %s, and it is still on in %s",
+		key, c.state.Environment().Name, strings.Join(on, ", "))
+}

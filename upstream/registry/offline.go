@@ -1,0 +1,40 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+)
+
+// openOffline opens a database that exists, perhaps beside a running registry, and loads no flags.
+func openOffline(ctx context.Context, options Options) (*Registry, error) {
+	options.mustExist = true
+	options.LoadInBackground = true
+	return Open(ctx, options)
+}
+
+// IssueToken makes a token as whoever can open the database. It needs no running registry.
+func IssueToken(ctx context.Context, options Options, request access.NewToken) (access.IssuedToken, error) {
+	r, err := openOffline(ctx, options)
+	if err != nil {
+		return access.IssuedToken{}, err
+	}
+	defer r.Close()
+	return r.Directory.CreateToken(ctx, access.Operator(), request)
+}
+
+// VerifyAudit checks an environment's audit log, or with no name the default one's. It needs no running registry.
+func VerifyAudit(ctx context.Context, options Options, environment string) (store.Verdict, error) {
+	r, err := openOffline(ctx, options)
+	if err != nil {
+		return store.Verdict{}, err
+	}
+	defer r.Close()
+	e, err := r.Environments.Find(cmp.Or(environment, store.Default))
+	if err != nil {
+		return store.Verdict{}, err
+	}
+	return e.Audit().Verify(ctx)
+}
