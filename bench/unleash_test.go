@@ -176,7 +176,7 @@ func unleashPipe(tb testing.TB, features string, cacheBytes int64, asProxy bool)
 	rig.Must(tb, err)
 	tb.Cleanup(behind.Close)
 	rig.Must(tb, e.Wait(tb.Context()))
-	return pipeTo(tb, e, httpapi.Options{Guest: api.Guest(behind)})
+	return pipeTo(tb, e, httpapi.Options{Extension: api.Extension(behind)})
 }
 
 // BenchmarkFrontendHandler is a request to Unleash's frontend API without the network, for profiles.

@@ -21,10 +21,11 @@ func (o *tlsOptions) listen(
 ) ([]net.Listener, error) {
 	var secure *tls.Config
 	if o.TLSCert != "" || o.TLSKey != "" {
-		var err error
-		if secure, err = httpapi.TLSConfig(o.TLSCert, o.TLSKey); err != nil {
+		certificate, err := httpapi.LoadCertificate(o.TLSCert, o.TLSKey)
+		if err != nil {
 			return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
 		}
+		secure = certificate.TLSConfig()
 	}
 	var listeners []net.Listener
 	for _, address := range addresses {

@@ -114,7 +114,7 @@ func (o *unleashServing) serve(
 		return fmt.Errorf("--metrics-listen: %w", err)
 	}
 	server, err := httpapi.New(e, httpapi.Options{
-		Guest:            api.Guest(follower),
+		Extension:        api.Extension(follower),
 		Access:           httpapi.Access{OpsTokens: o.OpsToken, CORSOrigins: trimmed(o.CORSOrigin)},
 		Sync:             follower.Status,
 		BasePath:         string(o.BasePath),

@@ -90,7 +90,7 @@ func (w *sinkWorker) addLine(line []byte) *chunk {
 }
 
 func (w *sinkWorker) addOutcomes(outcomes ...Outcome) {
-	if w.sink.EventsOnly() {
+	if w.eventsOnly {
 		return
 	}
 	w.mu.Lock()
@@ -99,14 +99,14 @@ func (w *sinkWorker) addOutcomes(outcomes ...Outcome) {
 		if len(w.outcomes) >= backlogOutcomes {
 			// Old errors can no longer trigger a rollback, so they make way for new ones.
 			clear(w.outcomes)
-			w.log.Warn("undelivered outcomes were dropped")
+			w.log().Warn("undelivered outcomes were dropped")
 		}
 		w.outcomes.add(o)
 	}
 }
 
 func (w *sinkWorker) addUnit(o ContextOutcome) {
-	if w.sink.EventsOnly() {
+	if w.eventsOnly {
 		return
 	}
 	w.mu.Lock()
@@ -114,14 +114,14 @@ func (w *sinkWorker) addUnit(o ContextOutcome) {
 	wasDropping := w.dropsUnits
 	w.dropsUnits = !w.units.add(o)
 	if w.dropsUnits && !wasDropping {
-		w.log.Warn("too many outcomes with contexts are undelivered, so further ones are left out of tests")
+		w.log().Warn("too many outcomes with contexts are undelivered, so further ones are left out of tests")
 	}
 }
 
 func (w *sinkWorker) wantsOutcomes() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return !w.sink.EventsOnly() && !w.unwanted
+	return !w.eventsOnly && !w.unwanted
 }
 
 // prepare makes the next batch unless one is waiting for a retry, and reports whether there is one to
@@ -130,15 +130,15 @@ func (w *sinkWorker) prepare(fullOnly bool) bool {
 	if w.outgoing != nil {
 		return true
 	}
-	b := &outgoingBatch{id: fmt.Sprint(w.recorder.instance, "-", w.position, "-", w.sequence), lines: w.buffer[:0]}
-	if !w.sink.EventsOnly() {
+	b := &outgoingBatch{id: fmt.Sprint(w.recorder.instance, "-", w.number, "-", w.sequence), lines: w.buffer[:0]}
+	if !w.eventsOnly {
 		line, _ := json.Marshal(header{Type: "batch", Format: format, ID: b.id, Time: time.Now().UTC()})
 		b.lines = append(b.lines, line...)
 		b.lines = append(b.lines, '\n')
 	}
 	empty := len(b.lines)
 	w.fillFromBacklog(b, fullOnly)
-	if !time.Now().Before(w.countsDue) && !w.sink.EventsOnly() {
+	if !time.Now().Before(w.countsDue) && !w.eventsOnly {
 		w.fillWithCounts(b)
 	}
 	w.buffer = b.lines

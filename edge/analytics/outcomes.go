@@ -42,7 +42,7 @@ func (r *Recorder) Report(outcomes []Outcome, revision int64, now time.Time) {
 func (r *Recorder) ReportByContext(outcomes []ContextOutcome) {
 	for _, o := range outcomes {
 		r.addOutcome(o.asRuns())
-		for _, w := range r.workers {
+		for _, w := range *r.workers.Load() {
 			w.addUnit(o)
 		}
 	}
@@ -51,7 +51,7 @@ func (r *Recorder) ReportByContext(outcomes []ContextOutcome) {
 func (r *Recorder) addOutcome(o Outcome) {
 	const warnEvery = 10 * time.Minute
 	isWanted := false
-	for _, w := range r.workers {
+	for _, w := range *r.workers.Load() {
 		w.addOutcomes(o)
 		isWanted = isWanted || w.wantsOutcomes()
 	}

@@ -40,15 +40,15 @@ type Recorder struct {
 	counter  *counter
 	sampler  *sampler
 	outcomes outcomeTotals
-	workers  []*sinkWorker
+	workers  atomic.Pointer[[]*sinkWorker]
 	relays   chan struct{}
 	health   atomic.Pointer[func() Health]
 	// instance starts each batch's id, so that a restart never repeats one.
 	instance string
 
+	// started counts the workers that there have ever been. The sampler runs from the first of them on.
+	started  int
 	closing  chan struct{}
-	cancel   context.CancelFunc
-	running  sync.WaitGroup
 	rendered chan struct{}
 }
 
@@ -67,18 +67,9 @@ func NewRecorder(options Options) (*Recorder, error) {
 		closing:  make(chan struct{}),
 		rendered: make(chan struct{}),
 	}
-	var ctx context.Context
-	ctx, r.cancel = context.WithCancel(context.Background())
-	for i, sink := range options.Sinks {
-		r.workers = append(r.workers, newSinkWorker(r, i, sink))
-	}
-	if len(r.workers) > 0 {
-		r.sampler = newSampler(r)
-		go r.sampler.run()
-	}
-	for _, w := range r.workers {
-		r.running.Go(func() { w.run(ctx) })
-	}
+	r.sampler = newSampler(r)
+	r.workers.Store(new([]*sinkWorker))
+	r.SetSinks(options.Sinks)
 	return r, nil
 }
 
@@ -93,7 +84,7 @@ func (r *Recorder) Flush() {
 	ctx, cancel := context.WithTimeout(context.Background(), FlushTimeout)
 	defer cancel()
 	var flushing sync.WaitGroup
-	for _, w := range r.workers {
+	for _, w := range *r.workers.Load() {
 		flushing.Go(func() {
 			done := make(chan struct{})
 			flush := func() {
@@ -103,7 +94,7 @@ func (r *Recorder) Flush() {
 			select {
 			case w.flushes <- flush:
 				<-done
-			case <-r.closing:
+			case <-w.stopping:
 			case <-ctx.Done():
 			}
 		})
@@ -127,18 +118,13 @@ func await(ctx context.Context, workers *sync.WaitGroup) {
 // Close delivers what is left, until ctx ends, and logs what was lost. Recording must have stopped.
 func (r *Recorder) Close(ctx context.Context) {
 	close(r.closing)
-	await(ctx, &r.running)
-	r.cancel()
-	for _, w := range r.workers {
-		status := w.status()
-		if lost := status.Dropped + status.Pending; lost > 0 || !w.finished.Load() {
-			w.log.Warn("analytics were lost",
-				"events", lost,
-				"undeliveredAtExit", status.Pending,
-				"lastError", status.LastError)
+	if r.started > 0 {
+		select {
+		case <-r.rendered:
+		case <-ctx.Done():
 		}
-		w.sink.Close()
 	}
+	stopWorkers(ctx, *r.workers.Load())
 }
 
 // Status is the state of the recording.
@@ -165,11 +151,9 @@ type SinkStatus struct {
 
 // Status reports on each sink.
 func (r *Recorder) Status() Status {
-	status := Status{SampleRate: r.options.SampleRate, Sinks: []SinkStatus{}}
-	for _, w := range r.workers {
+	status := Status{SampleRate: r.options.SampleRate, Sampled: r.sampler.sampled.Load(), Sinks: []SinkStatus{}}
+	for _, w := range *r.workers.Load() {
 		sink := w.status()
-		// There is a sampler only where there are workers.
-		status.Sampled = r.sampler.sampled.Load()
 		status.Dropped += sink.Dropped
 		status.Sinks = append(status.Sinks, sink)
 	}
@@ -192,8 +176,8 @@ func (r *Recorder) Relay(ctx context.Context, body []byte) error {
 		return errors.New("too many batches are being relayed")
 	}
 	result := ErrUnwanted
-	for _, w := range r.workers {
-		if w.sink.EventsOnly() {
+	for _, w := range *r.workers.Load() {
+		if w.eventsOnly {
 			continue
 		}
 		err := w.send(ctx, h.ID, body)
@@ -209,9 +193,9 @@ func (r *Recorder) Relay(ctx context.Context, body []byte) error {
 
 // EventShare is the most that any sink wants of the batches that Relay passes on.
 func (r *Recorder) EventShare() (share float64) {
-	for _, w := range r.workers {
-		if !w.sink.EventsOnly() {
-			share = max(share, eventShareOf(w.sink))
+	for _, w := range *r.workers.Load() {
+		if !w.eventsOnly {
+			share = max(share, eventShareOf(w.sink()))
 		}
 	}
 	return share

@@ -72,7 +72,7 @@ func (s *sampler) isSampled(e *table.Evaluator) bool {
 // stands for the present.
 func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, now time.Time, always bool) {
 	s := r.sampler
-	if s == nil || (!always && !s.isSampled(e)) {
+	if len(*r.workers.Load()) == 0 || (!always && !s.isSampled(e)) {
 		return
 	}
 	if now.IsZero() {
@@ -100,7 +100,7 @@ func (r *Recorder) Sample(x *Index, e *table.Evaluator, ids []table.ResultID, no
 		}
 	}
 	s.release(next)
-	for _, w := range r.workers {
+	for _, w := range *r.workers.Load() {
 		w.dropped.Add(1)
 	}
 }
@@ -135,8 +135,8 @@ func (s *sampler) run() {
 // dispatch gives a sample to each sink's worker. It renders the event into line at most once, and only if
 // a sink wants it and is not stuck.
 func (s *sampler) dispatch(next *sample, line []byte) []byte {
-	for _, w := range s.recorder.workers {
-		if !next.always && rand.Float64() >= eventShareOf(w.sink) {
+	for _, w := range *s.recorder.workers.Load() {
+		if !next.always && rand.Float64() >= eventShareOf(w.sink()) {
 			w.withhold(next)
 			continue
 		}

@@ -25,14 +25,21 @@ const (
 // A sinkWorker delivers to one sink, so that a stuck sink holds up no other.
 type sinkWorker struct {
 	recorder *Recorder
-	position int
-	sink     Sink
-	log      *slog.Logger
-	breaker  *gobreaker.CircuitBreaker[struct{}]
-	full     chan struct{}
+	// number tells its batches' ids from other workers'.
+	number int
+	// to can be replaced, but only by a sink with the same eventsOnly.
+	to         atomic.Pointer[Sink]
+	eventsOnly bool
+	breaker    *gobreaker.CircuitBreaker[struct{}]
+	full       chan struct{}
 	// flushes carries the work of Recorder.Flush to run.
-	flushes  chan func()
-	dropped  atomic.Uint64
+	flushes chan func()
+	dropped atomic.Uint64
+
+	// stopping is closed to have run send what is left, and cancel cuts that off. finished is set if it was all sent.
+	stopping chan struct{}
+	cancel   context.CancelFunc
+	running  sync.WaitGroup
 	finished atomic.Bool
 
 	// mu guards the backlog and the status. It is never held during a send.
@@ -60,22 +67,28 @@ type sinkWorker struct {
 	countsDue time.Time
 }
 
-func newSinkWorker(r *Recorder, position int, sink Sink) *sinkWorker {
-	return &sinkWorker{
-		recorder: r,
-		position: position,
-		sink:     sink,
-		log:      r.log.With("sink", sink.Name()),
-		full:     make(chan struct{}, 1),
-		flushes:  make(chan func()),
-		outcomes: outcomeSums{},
+func newSinkWorker(r *Recorder, number int, sink Sink) *sinkWorker {
+	w := &sinkWorker{
+		recorder:   r,
+		number:     number,
+		eventsOnly: sink.EventsOnly(),
+		stopping:   make(chan struct{}),
+		full:       make(chan struct{}, 1),
+		flushes:    make(chan func()),
+		outcomes:   outcomeSums{},
 		breaker: gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 			Timeout:      openFor * r.options.Interval,
 			ReadyToTrip:  func(counts gobreaker.Counts) bool { return counts.ConsecutiveFailures >= 3 },
 			IsSuccessful: func(err error) bool { return !isRetryable(err) },
 		}),
 	}
+	w.to.Store(&sink)
+	return w
 }
+
+func (w *sinkWorker) sink() Sink { return *w.to.Load() }
+
+func (w *sinkWorker) log() *slog.Logger { return w.recorder.log.With("sink", w.sink().Name()) }
 
 func isRetryable(err error) bool {
 	return err != nil && !errors.Is(err, ErrUnwanted) && !errors.Is(err, ErrBadBatch)
@@ -88,7 +101,7 @@ func (w *sinkWorker) run(ctx context.Context) {
 	defer tick.Stop()
 	for {
 		select {
-		case <-w.recorder.rendered:
+		case <-w.stopping:
 			w.finished.Store(w.sendAll(ctx))
 			return
 		case flush := <-w.flushes:
@@ -114,7 +127,7 @@ func (w *sinkWorker) sendAll(ctx context.Context) (done bool) {
 		if !w.prepare(false) {
 			return true
 		}
-		err := w.sink.Send(ctx, w.outgoing.id, w.outgoing.lines)
+		err := w.sink().Send(ctx, w.outgoing.id, w.outgoing.lines)
 		w.recordResult(err)
 		if errors.Is(err, ErrUnwanted) {
 			return true
@@ -143,7 +156,7 @@ func (w *sinkWorker) flush(ctx context.Context, fullOnly bool) {
 func (w *sinkWorker) send(ctx context.Context, id string, lines []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout*w.recorder.options.Interval)
 	defer cancel()
-	_, err := w.breaker.Execute(func() (struct{}, error) { return struct{}{}, w.sink.Send(ctx, id, lines) })
+	_, err := w.breaker.Execute(func() (struct{}, error) { return struct{}{}, w.sink().Send(ctx, id, lines) })
 	return err
 }
 
@@ -160,7 +173,7 @@ func (w *sinkWorker) recordResult(err error) {
 	defer w.mu.Unlock()
 	w.unwanted = errors.Is(err, ErrUnwanted)
 	if err != nil && !w.unwanted && w.lastError == "" {
-		w.log.Warn("analytics cannot be delivered", "error", err)
+		w.log().Warn("analytics cannot be delivered", "error", err)
 	}
 	w.lastError = ""
 	if err != nil {
@@ -189,7 +202,7 @@ func (w *sinkWorker) status() SinkStatus {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return SinkStatus{
-		Name:      w.sink.Name(),
+		Name:      w.sink().Name(),
 		Breaker:   w.breaker.State().String(),
 		LastError: w.lastError,
 		Delivered: w.sent,

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/valyala/fasthttp"
@@ -56,22 +55,25 @@ type caller struct {
 	bulk table.Envelope
 	// quota is this caller's share of what large requests may hold.
 	quota *admission.Quota
+	// removed is closed when a reload takes the token away.
+	removed chan struct{}
 }
 
 func (s *Server) newCaller(token string, level accessLevel) *caller {
 	return &caller{
-		token: []byte(token),
-		level: level,
-		bulk:  s.bulkEnvelope(token),
-		quota: admission.NewQuota(),
+		token:   []byte(token),
+		level:   level,
+		bulk:    s.bulkEnvelope(token),
+		quota:   admission.NewQuota(),
+		removed: make(chan struct{}),
 	}
 }
 
 // tokenHolders has a caller for each configured token.
 type tokenHolders []*caller
 
-func (s *Server) newTokenHolders() (callers tokenHolders, err error) {
-	a := s.options.Access
+// newTokenHolders keeps the current caller of each token that stays as it is.
+func (s *Server) newTokenHolders(a Access, current tokenHolders) (callers tokenHolders, err error) {
 	byLevel := map[accessLevel][]string{public: a.PublicTokens, service: a.Tokens, operator: a.OpsTokens}
 	unprintable := func(r rune) bool { return r <= ' ' || r > '~' }
 	for level, tokens := range byLevel {
@@ -79,11 +81,17 @@ func (s *Server) newTokenHolders() (callers tokenHolders, err error) {
 			if token == "" || strings.ContainsFunc(token, unprintable) {
 				return nil, errors.New("a token must be printable ASCII with no spaces, and not empty")
 			}
-			asOtherKind := func(c *caller) bool { return string(c.token) == token && c.level != level }
-			if slices.ContainsFunc(callers, asOtherKind) {
-				return nil, errors.New("one token is given as two kinds")
+			if earlier := callers.find(token); earlier != nil {
+				if earlier.level != level {
+					return nil, errors.New("one token is given as two kinds")
+				}
+				continue
 			}
-			callers = append(callers, s.newCaller(token, level))
+			c := current.find(token)
+			if c == nil || c.level != level {
+				c = s.newCaller(token, level)
+			}
+			callers = append(callers, c)
 		}
 	}
 	return callers, nil

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
@@ -16,7 +18,10 @@ const smallBodyBytes = 16 << 10
 // parseBody takes no body as an empty object, since the context may come from elsewhere.
 func (r *request) parseBody() (jsontape.Value, error) {
 	text := jsontape.View(r.ctx.Request.Body())
-	text = strings.TrimPrefix(text, "\uFEFF")
+	// AsText makes a copy, and a body that starts in ASCII has no byte-order mark.
+	if text != "" && text[0] >= utf8.RuneSelf {
+		text = jsontape.View(flagset.AsText(r.ctx.Request.Body()))
+	}
 	if text == "" {
 		text = "{}"
 	}

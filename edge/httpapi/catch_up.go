@@ -40,12 +40,11 @@ func hashOf(state *engine.State) string { return state.Snapshot.ETag()[1:17] }
 func mayBeBehind(state *engine.State, tag string) bool {
 	parts := strings.Split(tag, "-")
 	revision, err := strconv.ParseInt(parts[0], 10, 64)
-	own := state.Table.Document().Revision
-	if err != nil || revision != own {
-		return err == nil && revision > own
+	if err != nil || len(parts) != 3 {
+		return false
 	}
-	// Edges of earlier releases send no hash.
-	return len(parts) == 3 && parts[2] != hashOf(state)
+	own := state.Table.Document().Revision
+	return revision > own || revision == own && parts[2] != hashOf(state)
 }
 
 // A refresher has all the requests that come within refreshEvery share one call to the upstream.

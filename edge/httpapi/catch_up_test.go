@@ -43,7 +43,7 @@ func withUpstream(t *testing.T, answer func() string, test func(*testing.T, *fix
 
 func TestAnEdgeThatIsToldOfALaterDocumentFetchesIt(t *testing.T) {
 	// The second is of a file that changed and kept its revision.
-	for _, tag := range []string{"8-5f", "7-5f-0123456789abcdef"} {
+	for _, tag := range []string{"8-5f-0123456789abcdef", "7-5f-0123456789abcdef"} {
 		withUpstream(t, func() string { return killedSample }, func(t *testing.T, f *fixture) {
 			etag := f.post(bulkPath, "").header.Get("ETag")
 			f.post(bulkPath+"?flagConfigEtag="+tag, "", "If-None-Match", etag).
@@ -68,7 +68,7 @@ func TestMadeUpTagsAskTheUpstreamTwiceASecond(t *testing.T) {
 		for range 20 {
 			callers.Go(func() {
 				for time.Now().Before(end) {
-					rig.Equal(t, "status", f.handle("POST", bulkPath+"?flagConfigEtag=999-1", "").StatusCode(), 200)
+					rig.Equal(t, "status", f.handle("POST", bulkPath+"?flagConfigEtag=999-1-0123456789abcdef", "").StatusCode(), 200)
 				}
 			})
 		}
@@ -80,10 +80,10 @@ func TestMadeUpTagsAskTheUpstreamTwiceASecond(t *testing.T) {
 func TestAnEdgeThatCannotCatchUpSendsTheBrowserRoundAgain(t *testing.T) {
 	var asked atomic.Int32
 	withUpstream(t, func() string { asked.Add(1); return "" }, func(t *testing.T, f *fixture) {
-		first := f.handle("POST", bulkPath+"?flagConfigEtag=8-5f", "")
+		first := f.handle("POST", bulkPath+"?flagConfigEtag=8-5f-0123456789abcdef", "")
 		rig.Equal(t, "the first answer", []any{first.StatusCode(), string(first.Header.Peek("Location"))},
-			[]any{307, "?flagConfigEtag=8-5f&tries=1"})
-		f.post(bulkPath+"?flagConfigEtag=8-5f", "").expect(t, 503, "older document")
+			[]any{307, "?flagConfigEtag=8-5f-0123456789abcdef&tries=1"})
+		f.post(bulkPath+"?flagConfigEtag=8-5f-0123456789abcdef", "").expect(t, 503, "older document")
 		rig.Equal(t, "refreshes", asked.Load(), 6)
 		f.post(bulkPath, "").expect(t, 200, "dark")
 	})

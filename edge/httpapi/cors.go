@@ -39,7 +39,7 @@ func newCORSPolicy(options Options) (p corsPolicy, err error) {
 	}
 	mapped := slices.Sorted(maps.Keys(options.Context.Headers))
 	p.allowedHeaders = strings.Join(append([]string{corsAllowed}, mapped...), ", ")
-	p.extension = options.Guest
+	p.extension = options.Extension
 	return p, nil
 }
 

@@ -125,15 +125,16 @@ func serveEvents(r *request) error {
 	}
 	head = append(head, "\r\n"...)
 	// The stream outlives r, which is reused.
-	server := r.server
+	server, removed := r.server, r.caller.removed
 	isBrowser := r.headers.origin != "" || bytes.HasPrefix(r.ctx.UserAgent(), []byte("Mozilla/"))
 	conn := connection.Detach(r.ctx.Conn())
 	r.ctx.HijackSetNoResponse(true)
-	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, head, isBrowser) })
+	r.ctx.Hijack(func(net.Conn) { go server.stream(conn, head, isBrowser, removed) })
 	return nil
 }
 
-func (s *Server) stream(conn net.Conn, head []byte, isBrowser bool) {
+// stream lasts until the client leaves, its token is removed or the server stops.
+func (s *Server) stream(conn net.Conn, head []byte, isBrowser bool, removed <-chan struct{}) {
 	defer s.connections.RemoveStream()
 	defer conn.Close()
 	defer func() {
@@ -161,6 +162,10 @@ func (s *Server) stream(conn net.Conn, head []byte, isBrowser bool) {
 		if _, err := conn.Write(text); err != nil {
 			return
 		}
-		<-current.replaced
+		select {
+		case <-current.replaced:
+		case <-removed:
+			return
+		}
 	}
 }

@@ -41,6 +41,7 @@ flags:
 type fixture struct {
 	t       testing.TB
 	edge    *engine.Engine
+	server  *httpapi.Server
 	handler fasthttp.RequestHandler
 	address string
 	clock   atomic.Pointer[time.Time]
@@ -124,6 +125,7 @@ func (f *fixture) serve(listener net.Listener, document string, edgeOptions engi
 	}
 	server, err := httpapi.New(f.edge, options)
 	must(t, err)
+	f.server = server
 	f.handler = server.Handler(listener.Addr())
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
@@ -29,13 +27,11 @@ type jwtVerifier struct {
 	// verifier is nil unless JWTs are configured.
 	verifier *identity.Verifier[jsontape.Value]
 	required bool
-	// tokens are our own, which are no JWTs although they come in the same header.
-	tokens tokenHolders
 	// pinned attributes come from the claims alone, even when their claim is absent.
 	pinned []string
 }
 
-func newJWTVerifier(options JWT, tokens tokenHolders) (v jwtVerifier, err error) {
+func newJWTVerifier(options JWT) (v jwtVerifier, err error) {
 	if !options.Enabled() {
 		if options.Required || options.Issuer != "" || options.Audience != "" || len(options.Claims) > 0 {
 			return v, errors.New("the JWT options need a JWKS URL or a secret")
@@ -48,7 +44,6 @@ func newJWTVerifier(options JWT, tokens tokenHolders) (v jwtVerifier, err error)
 	}
 	maps.Copy(claimOf, options.Claims)
 	v.required = options.Required
-	v.tokens = tokens
 	v.pinned = table.WithOtherNames(slices.Collect(maps.Keys(claimOf)))
 	v.verifier, err = identity.New(options.Options, func(claims identity.Claims) (jsontape.Value, error) {
 		return attributesOf(claims, claimOf)
@@ -75,13 +70,15 @@ func (v *jwtVerifier) appliesTo(to *route) bool {
 	return to.jwt == jwtAlways || v.verifier != nil && to.jwt != jwtIgnored
 }
 
-// verify gives the token's attributes, or nil for a request that has no JWT and needs none.
-func (v *jwtVerifier) verify(ctx *fasthttp.RequestCtx, token string, to *route, now time.Time) (jsontape.Value, error) {
+// verify gives the token's attributes, or nil for a request that has no JWT and needs none. Our own tokens are
+// no JWTs, although they come in the same header.
+func (v *jwtVerifier) verify(r *request, to *route, now time.Time) (jsontape.Value, error) {
+	token := r.headers.bearer
 	var problem string
 	switch {
 	case v.verifier == nil:
 		problem = "this route needs a JWT, and the edge has no JWKS URL or secret to verify one"
-	case token != "" && (to.gate || v.tokens.find(token) == nil):
+	case token != "" && (to.gate || r.tokens.find(token) == nil):
 		claims, err := v.verifier.Verify(token, now)
 		if err == nil {
 			return *claims, nil
@@ -96,7 +93,7 @@ func (v *jwtVerifier) verify(ctx *fasthttp.RequestCtx, token string, to *route, 
 	default:
 		return nil, nil
 	}
-	return nil, unauthorized(ctx, `Bearer error="invalid_token"`, problem)
+	return nil, unauthorized(r.ctx, `Bearer error="invalid_token"`, problem)
 }
 
 // A jwtNeed is when a route refuses a request with no JWT.

@@ -55,7 +55,7 @@ func isOfContext(item jsontape.Value) bool {
 func (r *request) readSharedContext() (err error) {
 	asEvaluation := route{jwt: jwtIfRequired}
 	if jwt := &r.server.jwt; jwt.appliesTo(&asEvaluation) {
-		r.context.claims, err = jwt.verify(r.ctx, r.headers.bearer, &asEvaluation, r.call.Now())
+		r.context.claims, err = jwt.verify(r, &asEvaluation, r.call.Now())
 		if err != nil {
 			return err
 		}

@@ -22,6 +22,7 @@ type request struct {
 	ctx       *fasthttp.RequestCtx
 	route     *route
 	key       string
+	tokens    tokenHolders
 	caller    *caller
 	stats     statsShard
 	ticket    admission.Ticket
@@ -106,8 +107,8 @@ func (r *request) serve(now time.Time) (err error) {
 	r.out.header("Cache-Control", "private, no-cache")
 	r.headers.read(&r.ctx.Request.Header, s.sources.byHeader)
 	allowed := s.cors.enabled() && s.cors.allowOrigin(r.ctx, r.headers.origin)
-	if guest := s.options.Guest; guest != nil && guest.Admit != nil {
-		if err := guest.Admit(r.ctx, r.route.path); err != nil {
+	if api := s.options.Extension; api != nil && api.Admit != nil {
+		if err := api.Admit(r.ctx, r.route.path); err != nil {
 			return err
 		}
 	}
@@ -117,15 +118,16 @@ func (r *request) serve(now time.Time) (err error) {
 	if noRoute != nil {
 		return noRoute
 	}
-	if len(s.tokens) > 0 && !r.caller.metricsOnly {
-		r.caller = cmp.Or(s.tokens.identify(r.ctx, &r.headers, r.route), r.caller)
+	r.tokens = *s.tokens.Load()
+	if len(r.tokens) > 0 && !r.caller.metricsOnly {
+		r.caller = cmp.Or(r.tokens.identify(r.ctx, &r.headers, r.route), r.caller)
 	}
 	if err := r.caller.authorise(r.ctx, &r.headers, r.route); err != nil {
 		return err
 	}
 	r.context.claims = nil
 	if s.jwt.appliesTo(r.route) {
-		r.context.claims, err = s.jwt.verify(r.ctx, r.headers.bearer, r.route, now)
+		r.context.claims, err = s.jwt.verify(r, r.route, now)
 		if err != nil {
 			return err
 		}

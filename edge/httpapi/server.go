@@ -6,6 +6,8 @@
 // answer (response.go). An ordinary evaluation allocates nothing: it works in a pooled request, on strings
 // that point into fasthttp's buffers. Package internal/connection limits connections and times them out,
 // and internal/admission keeps long and large requests from holding up the others.
+//
+// This package is not offered to other programs, and may change in any release.
 package httpapi
 
 import (
@@ -13,6 +15,7 @@ import (
 	"context"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,7 +27,9 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
+	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/reload"
 )
 
 // The limits of a request.
@@ -64,8 +69,8 @@ type Options struct {
 	Drain time.Duration
 	// Name tells this edge from others in a registry. The default is its host and first address.
 	Name string
-	// Guest is another product's API, served in place of ours. Package unleashapi has one.
-	Guest *extension.API
+	// Extension is another product's API, served in place of ours. Package unleashapi has one.
+	Extension *extension.API
 	// Version is shown in the status and metrics.
 	Version string
 	Logger  *slog.Logger
@@ -82,7 +87,7 @@ type Server struct {
 	admission   *admission.Controller
 	router      router
 	cors        corsPolicy
-	tokens      tokenHolders
+	tokens      atomic.Pointer[tokenHolders]
 	jwt         jwtVerifier
 	sources     *contextSources
 	events      broadcaster
@@ -114,16 +119,17 @@ func New(e *engine.Engine, options Options) (s *Server, err error) {
 	}
 	s.refresher.refresh = options.Refresh
 	routes := allRoutes()
-	if options.Guest != nil {
-		routes = extensionRoutes(options.Guest)
+	if options.Extension != nil {
+		routes = extensionRoutes(options.Extension)
 		s.options.NoEventStreams = true
 	}
 	s.router = newRouter(routes, options.BasePath)
-	s.router.mergesSlashes = options.Guest != nil
-	s.tokens, err = s.newTokenHolders()
+	s.router.mergesSlashes = options.Extension != nil
+	tokens, err := s.newTokenHolders(options.Access, nil)
 	if err != nil {
 		return nil, err
 	}
+	s.tokens.Store(&tokens)
 	s.cors, err = newCORSPolicy(options)
 	if err != nil {
 		return nil, err
@@ -133,7 +139,7 @@ func New(e *engine.Engine, options Options) (s *Server, err error) {
 		return nil, err
 	}
 	options.JWT.Logger = cmp.Or(options.JWT.Logger, s.log)
-	s.jwt, err = newJWTVerifier(options.JWT, s.tokens)
+	s.jwt, err = newJWTVerifier(options.JWT)
 	if err != nil {
 		return nil, err
 	}
@@ -145,6 +151,27 @@ func New(e *engine.Engine, options Options) (s *Server, err error) {
 	s.requests.New = func() any { return s.newRequest() }
 	s.batches.New = func() any { return &batch{server: s} }
 	return s, nil
+}
+
+// Reload takes new tokens and JWT keys. It ends the event streams of the tokens that are gone.
+func (s *Server) Reload(ctx context.Context, plan *reload.Plan, access Access, keys identity.Options) error {
+	current := *s.tokens.Load()
+	next, err := s.newTokenHolders(access, current)
+	if err != nil {
+		return err
+	}
+	plan.OnCommit(func() {
+		s.tokens.Store(&next)
+		for _, c := range current {
+			if !slices.Contains(next, c) {
+				close(c.removed)
+			}
+		}
+	})
+	if s.jwt.verifier == nil {
+		return nil
+	}
+	return s.jwt.verifier.Reload(ctx, plan, keys)
 }
 
 // Close releases the server, once it has stopped answering.

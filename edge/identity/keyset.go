@@ -11,6 +11,8 @@ import (
 
 	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/flagedge/flagedge/edge/reload"
 )
 
 const (
@@ -50,7 +52,8 @@ type keySnapshot struct {
 	replaced chan struct{}
 }
 
-func followKeySet(address, dataDir string, log *slog.Logger) *keySet {
+// followKeySet trusts the known keys, if there are any, until the URL has given its own.
+func followKeySet(address, dataDir string, log *slog.Logger, known keySnapshot) *keySet {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &keySet{
 		url:     address,
@@ -60,9 +63,42 @@ func followKeySet(address, dataDir string, log *slog.Logger) *keySet {
 		stop:    stop,
 		stopped: make(chan struct{}),
 	}
-	s.current.Store(&keySnapshot{replaced: make(chan struct{})})
+	known.replaced = make(chan struct{})
+	s.current.Store(&known)
 	go s.follow(ctx)
 	return s
+}
+
+func (s *keySet) close() {
+	s.stop()
+	<-s.stopped
+}
+
+// moveTo gives the keySet that follows another URL in place of s. If neither URL answers, it has the keys of s.
+func (s *keySet) moveTo(ctx context.Context, plan *reload.Plan, address string) (*keySet, error) {
+	if !isHTTP(address) {
+		return nil, errNotHTTP
+	}
+	known := *s.current.Load()
+	text, err := fetchKeys(ctx, address)
+	if err == nil {
+		known.text = text
+		known.lookup, err = readKeys(ctx, text, s.log)
+	}
+	if err != nil {
+		known = *s.current.Load()
+	}
+	err = plan.Tolerate("the JWKS URL", err, func() error {
+		_, err := fetchKeys(ctx, s.url)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	next := followKeySet(address, s.dataDir, s.log, known)
+	plan.OnAbort(next.close)
+	plan.OnCommit(s.close)
+	return next, nil
 }
 
 func (s *keySet) follow(ctx context.Context) {

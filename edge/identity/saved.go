@@ -44,13 +44,9 @@ func writeSaved(path string, jwks []byte) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	pending, err := renameio.NewPendingFile(path, renameio.WithTempDir(dir))
+	text, err := json.Marshal(savedFile{Format: savedFormat, JWKS: jwks})
 	if err != nil {
 		return err
 	}
-	defer func() { _ = pending.Cleanup() }()
-	if err := json.NewEncoder(pending).Encode(savedFile{Format: savedFormat, JWKS: jwks}); err != nil {
-		return err
-	}
-	return pending.CloseAtomicallyReplace()
+	return renameio.WriteFile(path, text, 0o600, renameio.WithTempDir(dir))
 }

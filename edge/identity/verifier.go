@@ -3,19 +3,25 @@
 // A [Verifier] checks a token's signature once, against a secret or a JWKS that it keeps fresh in
 // the background. After that the token costs one look-up, until the keys change. Known keys outlast
 // an outage of the issuer and, with a data folder, a restart during one.
+//
+// This package is not offered to other programs, and may change in any release.
 package identity
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"hash/maphash"
 	"log/slog"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/flagedge/flagedge/edge/reload"
 )
 
 // Options says which JWTs to trust. At least one of JWKSURL and Secret is needed.
@@ -33,6 +39,8 @@ type Options struct {
 
 // ErrNoKeys is wrapped by Verify's error when the JWT may well be valid, but there is no telling yet.
 var ErrNoKeys = errors.New("the JWT cannot be verified yet, because the JWKS has not been fetched")
+
+var errNotHTTP = errors.New("the JWKS URL must be http:// or https://")
 
 // Enabled reports whether any key is configured.
 func (o Options) Enabled() bool { return o.JWKSURL != "" || o.Secret != "" }
@@ -57,12 +65,28 @@ func (c Claims) Find(name string) any {
 
 // Verifier turns a JWT into a T, which it makes from the claims once for each token.
 type Verifier[T any] struct {
-	secrets jwt.VerificationKeySet
-	keys    *keySet
+	trusted atomic.Pointer[trustedKeys]
 	parser  *jwt.Parser
 	extract func(Claims) (T, error)
 	seed    maphash.Seed
 	cache   tokenCache[T]
+}
+
+// trustedKeys are replaced whole by a reload.
+type trustedKeys struct {
+	secret string
+	// jwks is nil without a JWKS URL.
+	jwks *keySet
+	// reloads counts the times that the secret or the URL has changed.
+	reloads uint64
+}
+
+// generation changes whenever any key does.
+func (t *trustedKeys) generation() uint64 {
+	if t.jwks == nil {
+		return t.reloads << 32
+	}
+	return t.reloads<<32 + t.jwks.current.Load().generation
 }
 
 // clockSkew forgives an issuer whose clock is ahead. Expiry gets no such grace.
@@ -70,7 +94,7 @@ const clockSkew = 30 * time.Second
 
 // New starts to fetch the key set, if there is one, and keeps it fresh until Close.
 func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T], error) {
-	v := &Verifier[T]{secrets: secretsOf(options.Secret), extract: extract, seed: maphash.MakeSeed()}
+	v := &Verifier[T]{extract: extract, seed: maphash.MakeSeed()}
 	// Each family of algorithms has its own keys, so a public key can never pass for a secret.
 	methods := []string{}
 	if options.Secret != "" {
@@ -78,7 +102,7 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 	}
 	if options.JWKSURL != "" {
 		if !isHTTP(options.JWKSURL) {
-			return nil, errors.New("the JWKS URL must be http:// or https://")
+			return nil, errNotHTTP
 		}
 		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512")
 		methods = append(methods, "ES256", "ES384", "ES512", "EdDSA")
@@ -94,10 +118,32 @@ func New[T any](options Options, extract func(Claims) (T, error)) (*Verifier[T],
 		checks = append(checks, jwt.WithAudience(options.Audience))
 	}
 	v.parser = jwt.NewParser(checks...)
+	trusted := &trustedKeys{secret: options.Secret}
 	if options.JWKSURL != "" {
-		v.keys = followKeySet(options.JWKSURL, options.DataDir, cmp.Or(options.Logger, slog.New(slog.DiscardHandler)))
+		log := cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+		trusted.jwks = followKeySet(options.JWKSURL, options.DataDir, log, keySnapshot{})
 	}
+	v.trusted.Store(trusted)
 	return v, nil
+}
+
+// Reload takes a new secret or JWKS URL. JWTs that the old ones alone vouch for are then refused.
+func (v *Verifier[T]) Reload(ctx context.Context, plan *reload.Plan, options Options) (err error) {
+	current := v.trusted.Load()
+	if (options.Secret == "") != (current.secret == "") || (options.JWKSURL == "") != (current.jwks == nil) {
+		return fmt.Errorf("a kind of JWT key was added or taken away; %w", reload.ErrRestart)
+	}
+	next := &trustedKeys{secret: options.Secret, jwks: current.jwks, reloads: current.reloads + 1}
+	if current.jwks != nil && current.jwks.url != options.JWKSURL {
+		next.jwks, err = current.jwks.moveTo(ctx, plan, options.JWKSURL)
+		if err != nil {
+			return err
+		}
+	}
+	if next.secret != current.secret || next.jwks != current.jwks {
+		plan.OnCommit(func() { v.trusted.Store(next) })
+	}
+	return nil
 }
 
 func isHTTP(address string) bool {
@@ -119,9 +165,9 @@ func secretsOf(secret string) jwt.VerificationKeySet {
 func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
 	hash := maphash.String(v.seed, token)
 	known := v.cache.find(hash, token)
-	if known == nil || known.generation != v.generation() {
+	if trusted := v.trusted.Load(); known == nil || known.generation != trusted.generation() {
 		var err error
-		known, err = v.check(strings.Clone(token))
+		known, err = v.check(strings.Clone(token), trusted)
 		if err != nil {
 			return nil, err
 		}
@@ -133,14 +179,14 @@ func (v *Verifier[T]) Verify(token string, now time.Time) (*T, error) {
 	return &known.value, nil
 }
 
-func (v *Verifier[T]) check(token string) (*verifiedToken[T], error) {
-	result := &verifiedToken[T]{token: token, generation: v.generation()}
+func (v *Verifier[T]) check(token string, trusted *trustedKeys) (*verifiedToken[T], error) {
+	result := &verifiedToken[T]{token: token, generation: trusted.generation()}
 	claims := jwt.MapClaims{}
 	_, err := v.parser.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
 		if _, symmetric := t.Method.(*jwt.SigningMethodHMAC); symmetric {
-			return v.secrets, nil
+			return secretsOf(trusted.secret), nil
 		}
-		return v.keys.find(t)
+		return trusted.jwks.find(t)
 	})
 	if err != nil {
 		return nil, err
@@ -154,18 +200,9 @@ func (v *Verifier[T]) check(token string) (*verifiedToken[T], error) {
 	return result, nil
 }
 
-// generation changes with the JWKS, if there is one.
-func (v *Verifier[T]) generation() uint64 {
-	if v.keys == nil {
-		return 0
-	}
-	return v.keys.current.Load().generation
-}
-
 // Close stops the background work.
 func (v *Verifier[T]) Close() {
-	if v.keys != nil {
-		v.keys.stop()
-		<-v.keys.stopped
+	if jwks := v.trusted.Load().jwks; jwks != nil {
+		jwks.close()
 	}
 }

@@ -1,9 +1,11 @@
 // Package unleashapi answers as Unleash Edge does: the client API for SDKs that evaluate flags themselves,
-// the frontend API for those that do not, and OFREP besides. It is served by an httpapi.Server, as its Guest.
+// the frontend API for those that do not, and OFREP besides. It is served by an httpapi.Server, as its Extension.
 // With Options.Proxy, it answers as Unleash Proxy does instead.
 //
 // Each scope that callers have gets a view: a table with that scope's flags and no others. So no route
 // filters anything, and none can forget to. Package upstream/unleash supplies the flags and the tokens.
+//
+// This package is not offered to other programs, and may change in any release.
 package unleashapi
 
 import (
@@ -82,17 +84,17 @@ func New(e *engine.Engine, options Options) *API {
 	return &API{options: options, allFlags: e, views: map[string]*view{}}
 }
 
-// Guest is for httpapi.Options.
-func (a *API) Guest(upstream Upstream) *extension.API {
+// Extension is for httpapi.Options.
+func (a *API) Extension(upstream Upstream) *extension.API {
 	h := &handlers{API: a, upstream: upstream}
-	guest := &extension.API{Routes: h.routes(), CORS: a.options.CORS}
+	served := &extension.API{Routes: h.routes(), CORS: a.options.CORS}
 	if a.options.Proxy != nil {
-		guest.Routes = h.proxyRoutes()
+		served.Routes = h.proxyRoutes()
 	}
 	if len(a.options.Allow)+len(a.options.Deny) > 0 {
-		guest.Admit = h.admit
+		served.Admit = h.admit
 	}
-	return guest
+	return served
 }
 
 // Read compiles an answer of an Unleash server's /api/client/features.

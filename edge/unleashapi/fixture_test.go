@@ -80,8 +80,8 @@ func start(t *testing.T, options unleashapi.Options, parts ...unleashapi.Part) *
 	s := &server{api: unleashapi.New(e, options), upstream: &fakeUpstream{scopes: map[string]*unleashapi.Scope{}}}
 	s.api.Update(parts)
 	handler, err := httpapi.New(e, httpapi.Options{
-		Guest:  s.api.Guest(s.upstream),
-		Access: httpapi.Access{CORSOrigins: []string{"https://app.example"}},
+		Extension: s.api.Extension(s.upstream),
+		Access:    httpapi.Access{CORSOrigins: []string{"https://app.example"}},
 	})
 	rig.Must(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

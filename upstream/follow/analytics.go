@@ -4,17 +4,19 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/internal/sink"
 )
 
-// flushTimeout leaves room, in the 10 s that a shutdown may take, for the requests before it.
-const flushTimeout = 3 * time.Second
-
-// OpenSinks opens the sinks that the options name, or else the registry behind the upstream, if there is one.
-func OpenSinks(options Options) (sinks []analytics.Sink, err error) {
+// OpenSinks gives the extra sinks, and opens those that the options name, or else the registry behind the upstream, if
+// there is one. With "off" there are none at all.
+func OpenSinks(options Options, extra ...analytics.Sink) ([]analytics.Sink, error) {
+	if slices.Equal(options.Analytics, []string{"off"}) {
+		return nil, nil
+	}
+	sinks := slices.Clone(extra)
 	if len(options.Analytics) == 0 {
 		if toRegistry := sink.Behind(options.withEnvironment(options.Sources), options.Token); toRegistry != nil {
 			sinks = append(sinks, toRegistry)
@@ -23,7 +25,7 @@ func OpenSinks(options Options) (sinks []analytics.Sink, err error) {
 	for i, text := range options.withEnvironment(options.Analytics) {
 		opened, err := sink.Open(text, options.Token)
 		if err != nil {
-			closeSinks(sinks)
+			closeAll(sinks)
 			return nil, fmt.Errorf("bad analytics sink (number %d): %w", i+1, err)
 		}
 		sinks = append(sinks, opened)
@@ -31,21 +33,11 @@ func OpenSinks(options Options) (sinks []analytics.Sink, err error) {
 	return sinks, nil
 }
 
-func closeSinks(sinks []analytics.Sink) {
-	for _, s := range sinks {
-		s.Close()
-	}
-}
-
 // NewRecorder records as the options say, and also to any extra sinks. stop flushes it.
 func NewRecorder(options Options, extra ...analytics.Sink) (recorder *analytics.Recorder, stop func(), err error) {
-	var sinks []analytics.Sink
-	if !slices.Equal(options.Analytics, []string{"off"}) {
-		opened, err := OpenSinks(options)
-		if err != nil {
-			return nil, nil, err
-		}
-		sinks = slices.Concat(extra, opened)
+	sinks, err := OpenSinks(options, extra...)
+	if err != nil {
+		return nil, nil, err
 	}
 	recorder, err = analytics.NewRecorder(analytics.Options{
 		Sinks:      sinks,
@@ -54,13 +46,21 @@ func NewRecorder(options Options, extra ...analytics.Sink) (recorder *analytics.
 		Logger:     options.Logger,
 	})
 	if err != nil {
-		closeSinks(sinks)
+		closeAll(sinks)
 		return nil, nil, err
 	}
 	stop = func() {
-		ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+		ctx, cancel := context.WithTimeout(context.Background(), analytics.FlushTimeout)
 		defer cancel()
 		recorder.Close(ctx)
 	}
 	return recorder, stop, nil
+}
+
+// ReloadRecorder opens a recorder's sinks again, as NewRecorder did.
+func ReloadRecorder(plan *reload.Plan, recorder *analytics.Recorder, options Options, extra ...analytics.Sink) error {
+	sinks, err := OpenSinks(options, extra...)
+	plan.OnAbort(func() { closeAll(sinks) })
+	plan.OnCommit(func() { recorder.SetSinks(sinks) })
+	return err
 }

@@ -47,6 +47,13 @@ func (f *Follower) checkSavedEnvironment(of saved.Origin) error {
 	return matchEnvironment(cmp.Or(of.Environment, address.DefaultEnvironment), wanted)
 }
 
+// servedEnvironment is empty if none was chosen, and no document has named one.
+func (f *Follower) servedEnvironment() string {
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
+	return cmp.Or(f.options.environment(), f.environment)
+}
+
 func matchEnvironment(offered, wanted string) error {
 	if wanted == "" || offered == "" || offered == wanted {
 		return nil

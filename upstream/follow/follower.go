@@ -21,6 +21,7 @@ import (
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
@@ -63,9 +64,10 @@ var ErrBadSource = errors.New("bad upstream")
 
 // Follower feeds one Edge.
 type Follower struct {
-	edge    *engine.Engine
+	edge *engine.Engine
+	log  *slog.Logger
+	// A reload replaces options, workers and savedCopy while the workers are stopped, and under mu.
 	options Options
-	log     *slog.Logger
 	workers []*sourceWorker
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -98,22 +100,18 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	options.timeUnit = cmp.Or(options.timeUnit, time.Second)
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	f := &Follower{edge: e, options: options, log: options.Logger}
-	if err := f.openSources(); err != nil {
+	sources, err := options.openSources()
+	if err != nil {
 		return nil, err
 	}
+	f.setSources(sources)
 	started := make(chan struct{})
 	f.markStarted = sync.OnceFunc(func() { close(started) })
 	f.restore = sync.OnceFunc(f.restoreSavedCopy)
 	f.saver = saved.NewSaver(func(err error) {
 		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", "error", err)
 	})
-	var ctx context.Context
-	ctx, f.stop = context.WithCancel(context.Background())
-	f.running.Go(func() { f.saver.Run(ctx, options.timeUnit, 10*options.timeUnit) })
-	for _, w := range f.workers {
-		f.running.Go(func() { f.follow(ctx, w) })
-		f.running.Go(func() { w.watch(ctx) })
-	}
+	f.startWorkers()
 	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return !source.IsLocal(w.source) }) {
 		// A healthy upstream's head start spares callers the saved copy's older answers.
 		select {
@@ -131,35 +129,76 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	return f, nil
 }
 
-func (f *Follower) openSources() error {
-	if len(f.options.Sources) == 0 {
-		return fmt.Errorf("%w: none was given", ErrBadSource)
+// openSources does not connect yet.
+func (o Options) openSources() (sources []source.Source, err error) {
+	if len(o.Sources) == 0 {
+		return nil, fmt.Errorf("%w: none was given", ErrBadSource)
 	}
-	var identities []string
-	for i, text := range f.options.withEnvironment(f.options.Sources) {
-		unit := f.options.timeUnit
-		config := source.Config{Timeout: 5 * unit, Silence: 12 * unit, Header: f.options.Header}
-		if source.GetsToken(text, f.options.Sources) {
-			config.Token = f.options.Token
-		}
-		opened, err := source.Open(text, config)
+	for i := range o.Sources {
+		opened, err := o.openSource(i)
 		if err != nil {
-			f.closeSources()
-			return fmt.Errorf("%w (number %d): %w", ErrBadSource, i+1, err)
+			closeAll(sources)
+			return nil, fmt.Errorf("%w (number %d): %w", ErrBadSource, i+1, err)
 		}
-		f.workers = append(f.workers, newSourceWorker(opened, f.options))
-		identities = append(identities, opened.Identity())
+		sources = append(sources, opened)
 	}
-	for i, w := range f.workers {
-		w.earlier, w.later = f.workers[:i], f.workers[i+1:]
-	}
-	f.savedCopy = saved.For(f.options.DataDir, identities)
-	return nil
+	return sources, nil
 }
 
-func (f *Follower) closeSources() {
+func (o Options) openSource(i int) (source.Source, error) {
+	config := source.Config{Token: o.tokenFor(i), Header: o.Header, Timeout: 5 * o.timeUnit, Silence: 12 * o.timeUnit}
+	return source.Open(address.InEnvironment(o.Sources[i], o.environment()), config)
+}
+
+func (o Options) tokenFor(i int) string {
+	if source.GetsToken(o.Sources[i], o.Sources) {
+		return o.Token
+	}
+	return ""
+}
+
+func closeAll[T interface{ Close() }](all []T) {
+	for _, one := range all {
+		one.Close()
+	}
+}
+
+// setSources gives each source a worker. An upstream that has one already keeps it, and so keeps its status.
+func (f *Follower) setSources(sources []source.Source) {
+	var workers []*sourceWorker
+	var identities []string
+	for _, opened := range sources {
+		w := newSourceWorker(opened, f.options)
+		if i := f.positionOf(opened); i >= 0 && !slices.Contains(workers, f.workers[i]) {
+			w = f.workers[i]
+			w.resetBreaker()
+		}
+		// A file's source is kept, since it knows a half-written file by what it has read before.
+		if !source.IsLocal(opened) {
+			w.source = opened
+		}
+		workers = append(workers, w)
+		identities = append(identities, opened.Identity())
+	}
+	for i, w := range workers {
+		w.earlier, w.later = workers[:i], workers[i+1:]
+	}
+	f.workers = workers
+	f.savedCopy = saved.For(f.options.DataDir, identities)
+}
+
+// positionOf finds the worker of the same upstream, whatever its secrets are. It is -1 if there is none.
+func (f *Follower) positionOf(s source.Source) int {
+	return slices.IndexFunc(f.workers, func(w *sourceWorker) bool { return w.source.Name() == s.Name() })
+}
+
+func (f *Follower) startWorkers() {
+	var ctx context.Context
+	ctx, f.stop = context.WithCancel(context.Background())
+	f.running.Go(func() { f.saver.Run(ctx, f.options.timeUnit, 10*f.options.timeUnit) })
 	for _, w := range f.workers {
-		w.source.Close()
+		f.running.Go(func() { f.follow(ctx, w) })
+		f.running.Go(func() { w.watch(ctx) })
 	}
 }
 
@@ -203,16 +242,16 @@ func (f *Follower) Status() engine.Sync {
 
 // Refresh asks the upstreams now. It returns nil once the first of them has confirmed the document being served.
 func (f *Follower) Refresh(ctx context.Context) error {
-	first := f.workers[0]
 	f.mu.Lock()
+	first := f.workers[0]
 	if first.nextAttempt == nil {
 		first.nextAttempt = make(chan struct{})
 	}
 	attempted := first.nextAttempt
-	f.mu.Unlock()
 	for _, w := range f.workers {
 		w.wake.send()
 	}
+	f.mu.Unlock()
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
@@ -230,7 +269,9 @@ func (f *Follower) Refresh(ctx context.Context) error {
 func (f *Follower) Close() {
 	f.stop()
 	// A Redis call ends only with its deadline or its connection.
-	f.closeSources()
+	for _, w := range f.workers {
+		w.source.Close()
+	}
 	f.running.Wait()
 	f.saver.Flush()
 }

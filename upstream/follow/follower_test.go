@@ -91,8 +91,8 @@ func TestAMalformedURLIsRefusedWithoutItsPassword(t *testing.T) {
 	} {
 		_, following := Start(new(engine.Engine), Options{Sources: []string{malformed}})
 		_, publishing := publish.ToRedis(t.Context(), malformed, "", parse(t, numbered(1)))
-		for _, err := range []error{following, publishing} {
-			if !errors.Is(err, ErrBadSource) || strings.Contains(err.Error(), "hunter2") {
+		for want, err := range map[error]error{ErrBadSource: following, publish.ErrBadURL: publishing} {
+			if !errors.Is(err, want) || strings.Contains(err.Error(), "hunter2") {
 				t.Errorf("%s: %v", malformed, err)
 			}
 		}

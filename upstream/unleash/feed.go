@@ -9,10 +9,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
@@ -39,71 +38,86 @@ func wholeDocument() *unleashapi.Scope {
 	return &unleashapi.Scope{Environment: fileEnvironment, Projects: []string{unleashapi.AllProjects}}
 }
 
-func (u *Upstream) fileFeed() *feed {
+func (s *setup) fileFeed() *feed {
 	f := &feed{options: follow.Options{
-		Sources: []string{u.options.File},
-		DataDir: u.folderOf(u.options.File),
+		Sources: []string{s.File},
+		DataDir: s.folderOf(s.File),
 		Read:    unleashapi.ReadFile,
-		Logger:  u.options.Logger,
+		Logger:  s.Logger,
 	}}
 	f.scope.Store(wholeDocument())
 	return f
 }
 
-func (u *Upstream) serverFeed(token string, parsed *unleashapi.Scope) *feed {
+func (s *setup) serverFeed(token string, parsed *unleashapi.Scope) *feed {
 	name := token[:strings.LastIndexByte(token, '.')]
 	f := &feed{token: token, label: " (" + name + ")", options: follow.Options{
-		Sources: []string{u.server.url.JoinPath("api/client/features").String()},
-		Header:  u.server.headerFor(token),
-		DataDir: u.folderOf(token),
-		Poll:    u.options.RefreshInterval,
+		Sources: []string{s.server.url.JoinPath("api/client/features").String()},
+		Header:  s.server.headerFor(token),
+		DataDir: s.folderOf(token),
+		Poll:    s.RefreshInterval,
 		Read:    unleashapi.Read,
-		Logger:  u.options.Logger.With("scope", name),
+		Logger:  s.Logger.With("scope", name),
 	}}
 	f.scope.Store(parsed)
 	return f
 }
 
 // folderOf gives each token's saved copy a folder of its own, since all have one URL.
-func (u *Upstream) folderOf(secret string) string {
-	if u.options.DataDir == "" {
+func (s *setup) folderOf(secret string) string {
+	if s.DataDir == "" {
 		return ""
 	}
 	sum := sha256.Sum256([]byte(secret))
-	return filepath.Join(u.options.DataDir, fmt.Sprintf("unleash-%x", sum[:8]))
+	return filepath.Join(s.DataDir, fmt.Sprintf("unleash-%x", sum[:8]))
 }
 
-// startFeeds can fail only for a file, which is then the only feed.
-func (u *Upstream) startFeeds() error {
-	var starting errgroup.Group
-	for _, f := range u.feeds {
-		starting.Go(func() (err error) {
-			u.refreshScope(f)
-			// With no cache, New has nothing to fail on.
-			f.edge, _ = engine.New(engine.Options{})
-			f.follower, err = follow.Start(f.edge, f.options)
-			if err != nil {
-				f.edge.Close()
-			}
-			return err
-		})
+func (f *feed) start() (err error) {
+	// With no cache, New has nothing to fail on.
+	f.edge, _ = engine.New(engine.Options{})
+	f.follower, err = follow.Start(f.edge, f.options)
+	if err != nil {
+		f.edge.Close()
 	}
-	return starting.Wait()
+	return err
+}
+
+func (f *feed) close() {
+	f.follower.Close()
+	f.edge.Close()
 }
 
 // refreshScope reports whether it has changed. A token that is refused keeps the one that it had.
 func (u *Upstream) refreshScope(f *feed) bool {
-	if u.tokens.server == nil {
+	if !u.setup.Load().checksTokens() {
 		return false
 	}
 	scope, err := u.tokens.identify(f.token)
 	return err == nil && f.scope.Swap(scope) != scope
 }
 
+// watchFeeds publishes the feeds' flags, now and whenever they change.
+func (u *Upstream) watchFeeds() {
+	ctx, stop := context.WithCancel(context.Background())
+	var watching sync.WaitGroup
+	for _, f := range u.setup.Load().feeds {
+		changed := f.edge.Changed()
+		watching.Go(func() { u.watch(ctx, f, changed) })
+	}
+	u.publish()
+	u.stopWatching = func() {
+		stop()
+		watching.Wait()
+	}
+}
+
 func (u *Upstream) watch(ctx context.Context, f *feed, changed <-chan struct{}) {
-	tick := time.NewTicker(u.options.RefreshInterval)
+	tick := time.NewTicker(u.setup.Load().RefreshInterval)
 	defer tick.Stop()
 	for {
+		if u.refreshScope(f) {
+			u.publish()
+		}
 		select {
 		case <-ctx.Done():
 			return
@@ -112,9 +126,6 @@ func (u *Upstream) watch(ctx context.Context, f *feed, changed <-chan struct{}) 
 			u.refreshScope(f)
 			u.publish()
 		case <-tick.C:
-			if u.refreshScope(f) {
-				u.publish()
-			}
 		}
 	}
 }
@@ -128,7 +139,7 @@ func (u *Upstream) publish() {
 		age time.Duration
 	}
 	var all []aged
-	for _, f := range u.feeds {
+	for _, f := range u.setup.Load().feeds {
 		p := aged{Part: unleashapi.Part{Table: f.edge.Table(), Stale: f.edge.Stale()}}
 		p.Scope = f.scopeOf(p.Table)
 		if p.Stale || p.Table == nil {

@@ -169,7 +169,7 @@ func start(t *testing.T, options Options) *node {
 	api := unleashapi.New(e, unleashapi.Options{})
 	u, err := Follow(api, options)
 	rig.Must(t, err)
-	server, err := httpapi.New(e, httpapi.Options{Guest: api.Guest(u), Sync: u.Status})
+	server, err := httpapi.New(e, httpapi.Options{Extension: api.Extension(u), Sync: u.Status})
 	rig.Must(t, err)
 	listener := rig.ListenInMemory(t, rig.FreeAddress(t))
 	ctx, cancel := context.WithCancel(context.Background())

@@ -27,17 +27,17 @@ type savedBatch struct {
 }
 
 // countsFolder has a file for each exit, since several edges may share it.
-func (u *Upstream) countsFolder() string {
-	owner := "counts for " + address.Identity(u.server.url)
-	if u.options.Proxy != nil {
+func (s *setup) countsFolder() string {
+	owner := "counts for " + address.Identity(s.server.url)
+	if s.Proxy != nil {
 		// Only the token says which environment a proxy's counts are of.
-		owner += "\n" + u.options.Tokens[0]
+		owner += "\n" + s.Tokens[0]
 	}
-	return u.folderOf(owner)
+	return s.folderOf(owner)
 }
 
 func (u *Upstream) saveCounts() error {
-	folder := u.countsFolder()
+	folder := u.setup.Load().countsFolder()
 	if folder == "" {
 		return errors.New("there is no data folder")
 	}
@@ -59,7 +59,7 @@ func (u *Upstream) saveCounts() error {
 }
 
 func (u *Upstream) restoreCounts() {
-	folder := u.countsFolder()
+	folder := u.setup.Load().countsFolder()
 	entries, _ := os.ReadDir(folder)
 	for _, entry := range entries {
 		path := filepath.Join(folder, entry.Name())
@@ -76,7 +76,7 @@ func (u *Upstream) restoreCounts() {
 			err = os.Remove(path)
 		}
 		if err != nil {
-			u.options.Logger.Warn("some saved counts cannot be used", "path", path, "error", err)
+			u.log.Warn("some saved counts cannot be used", "path", path, "error", err)
 			continue
 		}
 		for _, batch := range content.Batches {

@@ -16,7 +16,7 @@ func (u *Upstream) sendMetrics(ctx context.Context) {
 	sending, abandon := context.WithCancel(context.WithoutCancel(ctx))
 	defer abandon()
 	context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, abandon) })
-	tick := time.NewTicker(u.options.MetricsInterval)
+	tick := time.NewTicker(u.setup.Load().MetricsInterval)
 	defer tick.Stop()
 	for isLast := false; !isLast; {
 		select {
@@ -34,11 +34,11 @@ func (u *Upstream) sendMetrics(ctx context.Context) {
 func (u *Upstream) keepUndelivered(cause error, isExit bool) {
 	if isExit {
 		if err := u.saveCounts(); err != nil {
-			u.options.Logger.Warn("the SDKs' last counts were lost", "error", errors.Join(cause, err))
+			u.log.Warn("the SDKs' last counts were lost", "error", errors.Join(cause, err))
 			return
 		}
 	}
-	u.options.Logger.Warn("the SDKs' counts could not be delivered, and are kept", "error", cause)
+	u.log.Warn("the SDKs' counts could not be delivered, and are kept", "error", cause)
 }
 
 func (u *Upstream) sendAll(ctx context.Context) (failure error) {
@@ -61,17 +61,18 @@ func (u *Upstream) sendAll(ctx context.Context) (failure error) {
 // send tries each of our tokens for the environment, until one is not refused.
 func (u *Upstream) send(ctx context.Context, environment string, batch report) error {
 	err := errors.New("none of this edge's tokens is for their environment")
-	for _, f := range u.feeds {
+	s := u.setup.Load()
+	for _, f := range s.feeds {
 		if f.scope.Load().Environment != environment {
 			continue
 		}
 		var reply address.Reply
-		reply, err = u.deliver(ctx, f.token, batch)
+		reply, err = s.deliver(ctx, f.token, batch)
 		switch reply.Status {
 		case http.StatusUnauthorized, http.StatusForbidden:
 			continue
 		case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
-			u.options.Logger.Warn("the server refused some reports, which are dropped", "error", err)
+			u.log.Warn("the server refused some reports, which are dropped", "error", err)
 			return nil
 		}
 		break
@@ -79,11 +80,11 @@ func (u *Upstream) send(ctx context.Context, environment string, batch report) e
 	return err
 }
 
-func (u *Upstream) deliver(ctx context.Context, token string, batch report) (address.Reply, error) {
-	if u.options.Proxy != nil {
-		return u.deliverAsProxy(ctx, token, batch)
+func (s *setup) deliver(ctx context.Context, token string, batch report) (address.Reply, error) {
+	if s.Proxy != nil {
+		return s.deliverAsProxy(ctx, token, batch)
 	}
 	// All of it has been read as JSON.
 	body, _ := json.Marshal(batch)
-	return u.server.call(ctx, "api/client/metrics/bulk", token, body)
+	return s.server.call(ctx, "api/client/metrics/bulk", token, body)
 }

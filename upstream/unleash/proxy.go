@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/unleashapi"
@@ -20,39 +19,42 @@ type ProxyOptions struct {
 	Query url.Values
 }
 
-func (u *Upstream) prepareProxy() (err error) {
-	u.server, err = newServer(u.options)
+func (s *setup) prepareProxy() (err error) {
+	s.server, err = newServer(s.Options)
 	if err != nil {
 		return err
 	}
-	if len(u.options.Tokens) != 1 {
+	if len(s.Tokens) != 1 {
 		return errors.New("a proxy fetches flags with one token")
 	}
-	if err := u.trustCallers(func(string) *unleashapi.Scope { return wholeDocument() }); err != nil {
+	if err := s.trustCallers(func(string) *unleashapi.Scope { return wholeDocument() }); err != nil {
 		return err
 	}
-	token := u.options.Tokens[0]
+	token := s.Tokens[0]
 	f := &feed{token: token, options: follow.Options{
-		Sources: []string{u.server.urlOf("client/features?" + u.options.Proxy.Query.Encode()).String()},
-		Header:  u.server.headerFor(token),
+		Sources: []string{s.server.urlOf("client/features?" + s.Proxy.Query.Encode()).String()},
+		Header:  s.server.headerFor(token),
 		// To GitLab, the app's name is the environment.
-		DataDir: u.folderOf(token + "\n" + u.options.AppName),
-		Poll:    u.options.RefreshInterval,
+		DataDir: s.folderOf(token + "\n" + s.AppName),
+		Poll:    s.RefreshInterval,
 		Read:    unleashapi.ReadForProxy,
-		Logger:  u.options.Logger,
+		Logger:  s.Logger,
 	}}
 	f.scope.Store(wholeDocument())
-	u.feeds = []*feed{f}
-	if isGitLab := strings.Contains(u.server.url.Path, "/api/v4/feature_flags/"); isGitLab {
-		// It keeps no counts, and each call would count against its rate limit.
-		return nil
+	s.feeds = []*feed{f}
+	return nil
+}
+
+// registerProxy has the server told of a proxy, with the next counts. An edge is known by its SDKs' reports.
+func (u *Upstream) registerProxy() {
+	s := u.setup.Load()
+	if s.Proxy == nil {
+		return
 	}
-	u.metrics = newMetricsBuffer(u.options)
-	self := application{AppName: u.options.AppName, InstanceID: u.options.InstanceID, Strategies: []string{}}
-	self.Interval = float64(u.options.MetricsInterval.Milliseconds())
+	self := application{AppName: s.AppName, InstanceID: s.InstanceID, Strategies: []string{}}
+	self.Interval = float64(s.MetricsInterval.Milliseconds())
 	self.Started.Time = time.Now().UTC()
 	u.metrics.requeue(partitionKey{environment: fileEnvironment}, report{Applications: []application{self}})
-	return nil
 }
 
 // asOwn keeps a report's counts alone, to be summed under one name.
@@ -64,12 +66,12 @@ func (r report) asOwn(appName string) report {
 }
 
 // deliverAsProxy takes a batch of counts, or the proxy's own registration.
-func (u *Upstream) deliverAsProxy(ctx context.Context, token string, batch report) (address.Reply, error) {
+func (s *setup) deliverAsProxy(ctx context.Context, token string, batch report) (address.Reply, error) {
 	if len(batch.Applications) > 0 {
 		self := batch.Applications[0]
 		// Plain values always encode.
 		body, _ := json.Marshal(self)
-		return u.server.call(ctx, "client/register", token, body)
+		return s.server.call(ctx, "client/register", token, body)
 	}
 	var sent struct {
 		instance
@@ -79,13 +81,13 @@ func (u *Upstream) deliverAsProxy(ctx context.Context, token string, batch repor
 			Toggles map[string]counters `json:"toggles"`
 		} `json:"bucket"`
 	}
-	sent.instance = u.metrics.self
+	sent.instance = instance{AppName: s.AppName, InstanceID: s.InstanceID}
 	sent.Bucket.Stop = time.Now().UTC()
-	sent.Bucket.Start = sent.Bucket.Stop.Add(-u.options.MetricsInterval)
+	sent.Bucket.Start = sent.Bucket.Stop.Add(-s.MetricsInterval)
 	sent.Bucket.Toggles = map[string]counters{}
 	for _, c := range batch.Metrics {
 		sent.Bucket.Toggles[c.Feature] = c.counters
 	}
 	body, _ := json.Marshal(sent)
-	return u.server.call(ctx, "client/metrics", token, body)
+	return s.server.call(ctx, "client/metrics", token, body)
 }

@@ -1,7 +1,6 @@
 package unleash
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 )
 
@@ -90,7 +90,7 @@ func (t lenientTime) orNow(now time.Time) time.Time {
 // readReport drops each entry that the server would refuse, since that would lose all that is sent with it.
 // It does not refuse the report for one, since some SDKs then never report again.
 func readReport(kind unleashapi.Report, body []byte, now time.Time) (r report, err error) {
-	body = bytes.TrimPrefix(body, []byte("\uFEFF"))
+	body = flagset.AsText(body)
 	switch kind {
 	case unleashapi.Registration:
 		r.Applications = make([]application, 1)

@@ -3,7 +3,6 @@ package unleash
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -52,7 +51,7 @@ func newServer(options Options) (*server, error) {
 	s.header.Set("Unleash-Client-Spec", specification)
 	s.header.Set("Unleash-AppName", options.AppName)
 	s.header.Set("Unleash-InstanceId", options.InstanceID)
-	s.header.Set("Unleash-Connection-Id", rand.Text())
+	s.header.Set("Unleash-Connection-Id", options.connectionID)
 	s.header.Set("Unleash-Interval", strconv.FormatInt(options.RefreshInterval.Milliseconds(), 10))
 	maps.Copy(s.header, options.Header)
 	return s, nil

@@ -44,8 +44,8 @@ type digest = [sha256.Size]byte
 // A tokenCache holds the server's answers on callers' tokens. It keeps only their hashes, so a token can be
 // checked again only while it is in use.
 type tokenCache struct {
-	// server is nil where there are only trusted tokens.
-	server   *server
+	// setup is the Upstream's.
+	setup    *atomic.Pointer[setup]
 	interval time.Duration
 	log      *slog.Logger
 	// valid is replaced whole, under mu, so that a request reads it with no lock.
@@ -56,9 +56,7 @@ type tokenCache struct {
 	unknown *lru.Cache[digest, *tokenEntry]
 	limiter *rate.Limiter
 
-	// savedCopy is nil with no data folder.
-	savedCopy *saved.Copy
-	saver     *saved.Saver
+	saver *saved.Saver
 	// checkWarning keeps an outage from being logged for each token.
 	checkWarning rate.Sometimes
 }
@@ -66,8 +64,7 @@ type tokenCache struct {
 // A tokenEntry is what is known of one token.
 type tokenEntry struct {
 	// scope is nil for an unknown token. It never changes; the entry is replaced instead.
-	scope   *unleashapi.Scope
-	trusted bool
+	scope *unleashapi.Scope
 	// due is when to check again, in Unix nanoseconds.
 	due atomic.Int64
 
@@ -80,11 +77,12 @@ type tokenEntry struct {
 	refused, failed bool
 }
 
-func newTokenCache(s *server, options Options) *tokenCache {
+func newTokenCache(current *atomic.Pointer[setup]) *tokenCache {
+	s := current.Load()
 	t := &tokenCache{
-		server:       s,
-		interval:     options.TokenInterval,
-		log:          options.Logger,
+		setup:        current,
+		interval:     s.TokenInterval,
+		log:          s.Logger,
 		checkWarning: rate.Sometimes{Interval: time.Minute},
 		limiter:      rate.NewLimiter(unknownRate, unknownBurst),
 	}
@@ -94,8 +92,8 @@ func newTokenCache(s *server, options Options) *tokenCache {
 		t.log.Warn("known tokens cannot be saved, so a restart would need the server", "error", err)
 	})
 	t.valid.Store(&map[digest]*tokenEntry{})
-	if s != nil && options.DataDir != "" {
-		t.restore(options.DataDir)
+	if s.checksTokens() && s.DataDir != "" {
+		t.restore()
 	}
 	return t
 }
@@ -106,18 +104,17 @@ func hashOf(token string) digest {
 	return sha256.Sum256(append(buffer[:0], token...))
 }
 
-// trust is for the start, before any request.
-func (t *tokenCache) trust(token string, scope *unleashapi.Scope) {
-	(*t.valid.Load())[hashOf(token)] = &tokenEntry{scope: scope, trusted: true}
-}
-
 func (t *tokenCache) identify(token string) (*unleashapi.Scope, error) {
 	hash := hashOf(token)
+	s := t.setup.Load()
+	if scope := s.trusted[hash]; scope != nil {
+		return scope, nil
+	}
 	known := (*t.valid.Load())[hash]
 	switch {
-	case known != nil && (known.trusted || time.Now().UnixNano() < known.due.Load()):
+	case known != nil && time.Now().UnixNano() < known.due.Load():
 		return known.scope, nil
-	case t.server == nil || !isWellFormed(token):
+	case !s.checksTokens() || !isWellFormed(token):
 		return nil, unleashapi.ErrRefused
 	}
 	checking, deadline, err := t.startCheck(hash, token)
@@ -179,7 +176,7 @@ func (t *tokenCache) startCheck(hash digest, token string) (checking <-chan stru
 }
 
 func (t *tokenCache) check(hash digest, token string, entry *tokenEntry) {
-	scope, err := t.server.check(token, entry.refused)
+	scope, err := t.setup.Load().server.check(token, entry.refused)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	close(entry.checking)
@@ -217,7 +214,7 @@ func (t *tokenCache) setValid(hash digest, entry *tokenEntry) {
 		delete(valid, hash)
 	}
 	t.valid.Store(&valid)
-	if t.savedCopy != nil {
+	if t.setup.Load().DataDir != "" {
 		t.saver.Save(t.save)
 	}
 }

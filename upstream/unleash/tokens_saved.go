@@ -21,18 +21,21 @@ type savedTokens struct {
 	Scopes map[string]*unleashapi.Scope `json:"scopes"`
 }
 
+func (t *tokenCache) savedCopy() saved.Copy {
+	s := t.setup.Load()
+	return saved.For(filepath.Join(s.DataDir, "unleash-tokens"), []string{address.Identity(s.server.url)})
+}
+
 // restore takes the tokens as long overdue, so that each is checked when it is first used.
-func (t *tokenCache) restore(dataDir string) {
-	dir := filepath.Join(dataDir, "unleash-tokens")
-	t.savedCopy = new(saved.For(dir, []string{address.Identity(t.server.url)}))
+func (t *tokenCache) restore() {
 	var content savedTokens
-	text, _, err := t.savedCopy.Read()
+	text, _, err := t.savedCopy().Read()
 	if err == nil && (json.Unmarshal(text, &content) != nil || content.Format != savedTokensFormat) {
 		err = errors.New("it has a format that this flagedge does not read")
 	}
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
-			t.log.Warn("the saved tokens cannot be used", "path", t.savedCopy.Path, "error", err)
+			t.log.Warn("the saved tokens cannot be used", "path", t.savedCopy().Path, "error", err)
 		}
 		return
 	}
@@ -46,13 +49,11 @@ func (t *tokenCache) restore(dataDir string) {
 func (t *tokenCache) save() error {
 	content := savedTokens{Format: savedTokensFormat, Scopes: map[string]*unleashapi.Scope{}}
 	for hash, entry := range *t.valid.Load() {
-		if !entry.trusted {
-			content.Scopes[hex.EncodeToString(hash[:])] = entry.scope
-		}
+		content.Scopes[hex.EncodeToString(hash[:])] = entry.scope
 	}
 	text, err := json.Marshal(content)
 	if err != nil {
 		return err
 	}
-	return t.savedCopy.Write(text, sha256.Sum256(text), saved.Origin{})
+	return t.savedCopy().Write(text, sha256.Sum256(text), saved.Origin{})
 }

@@ -1,5 +1,7 @@
 // Package unleash supplies an unleashapi.API. It follows an Unleash server or a file, with the
-// breaker and last-known-good copy of package upstream; checks callers' tokens; and passes their counts on.
+// breaker and last-known-good copy of package follow; checks callers' tokens; and passes their counts on.
+//
+// This package is not offered to other programs, and may change in any release.
 package unleash
 
 import (
@@ -7,12 +9,13 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/unleashapi"
@@ -43,6 +46,9 @@ type Options struct {
 	// How often flags are fetched (15 s), counts are sent (1 m), and a token in use is checked again (1 m).
 	RefreshInterval, MetricsInterval, TokenInterval time.Duration
 	Logger                                          *slog.Logger
+
+	// connectionID tells the server which calls are this process's.
+	connectionID string
 }
 
 // ErrBadOptions wraps the error for Options that cannot work.
@@ -50,18 +56,19 @@ var ErrBadOptions = errors.New("bad option")
 
 // Upstream is an unleashapi.Upstream.
 type Upstream struct {
-	api     *unleashapi.API
-	options Options
-	// server is nil with a file, and metrics wherever counts are dropped.
-	server  *server
+	api   *unleashapi.API
+	log   *slog.Logger
+	setup atomic.Pointer[setup]
+	// metrics is nil wherever counts are dropped.
 	metrics *metricsBuffer
 	tokens  *tokenCache
-	feeds   []*feed
 
 	// publishing keeps an older list of parts from following a newer one.
 	publishing sync.Mutex
-	stop       context.CancelFunc
-	running    sync.WaitGroup
+	// stopWatching waits until no feed is watched.
+	stopWatching func()
+	stop         context.CancelFunc
+	running      sync.WaitGroup
 }
 
 // Follow starts to feed the API. It waits for the server only for a moment, and never needs it to start.
@@ -72,87 +79,36 @@ func Follow(api *unleashapi.API, options Options) (*Upstream, error) {
 	options.AppName = cmp.Or(options.AppName, "flagedge")
 	options.InstanceID = cmp.Or(options.InstanceID, "flagedge@"+rand.Text())
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
-	u := &Upstream{api: api, options: options}
-	prepare := u.prepareServer
-	if options.File != "" {
-		prepare = u.prepareFile
-	} else if options.Proxy != nil {
-		prepare = u.prepareProxy
-	}
-	if err := prepare(); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrBadOptions, err)
-	}
-	if err := u.startFeeds(); err != nil {
+	options.connectionID = rand.Text()
+	s, err := newSetup(options)
+	if err != nil {
 		return nil, err
 	}
+	u := &Upstream{api: api, log: options.Logger}
+	u.setup.Store(s)
+	u.tokens = newTokenCache(&u.setup)
+	// Only a file can fail to start, and it is then the only feed.
+	var starting errgroup.Group
+	for _, f := range s.feeds {
+		starting.Go(func() error {
+			u.refreshScope(f)
+			return f.start()
+		})
+	}
+	if err := starting.Wait(); err != nil {
+		return nil, err
+	}
+	u.watchFeeds()
 	var ctx context.Context
 	ctx, u.stop = context.WithCancel(context.Background())
-	for _, f := range u.feeds {
-		changed := f.edge.Changed()
-		u.running.Go(func() { u.watch(ctx, f, changed) })
-	}
-	u.publish()
-	if u.metrics != nil {
+	if s.sendsCounts() {
+		u.metrics = newMetricsBuffer(options)
+		u.registerProxy()
 		u.restoreCounts()
 		u.running.Go(func() { u.tokens.saver.Run(ctx, 0, 10*time.Second) })
 		u.running.Go(func() { u.sendMetrics(ctx) })
 	}
 	return u, nil
-}
-
-func (u *Upstream) prepareServer() (err error) {
-	u.server, err = newServer(u.options)
-	if err != nil {
-		return err
-	}
-	if len(u.options.Tokens) == 0 {
-		return errors.New("following a server needs at least one backend token")
-	}
-	u.metrics = newMetricsBuffer(u.options)
-	u.tokens = newTokenCache(u.server, u.options)
-	for i, text := range u.options.TrustedTokens {
-		secret, scope, ok := parseTrustedToken(text)
-		if !ok {
-			return fmt.Errorf("trusted token %d is not like PROJECT:ENVIRONMENT.SECRET or SECRET@ENVIRONMENT", i+1)
-		}
-		u.tokens.trust(secret, scope)
-	}
-	for i, token := range u.options.Tokens {
-		scope, ok := parseScope(token)
-		if !ok {
-			return fmt.Errorf("token %d is not like PROJECT:ENVIRONMENT.SECRET", i+1)
-		}
-		if !slices.Contains(u.options.Tokens[:i], token) {
-			u.feeds = append(u.feeds, u.serverFeed(token, scope))
-		}
-	}
-	return nil
-}
-
-// prepareFile gives every token the file, whatever its environment, and cut to its project.
-func (u *Upstream) prepareFile() error {
-	u.feeds = []*feed{u.fileFeed()}
-	return u.trustCallers(func(token string) *unleashapi.Scope {
-		scope, _ := parseScope(token)
-		scope.Environment = fileEnvironment
-		return scope
-	})
-}
-
-// trustCallers is for where no server is asked about tokens.
-func (u *Upstream) trustCallers(scopeOf func(token string) *unleashapi.Scope) error {
-	all := slices.Concat(u.options.ClientTokens, u.options.FrontendTokens)
-	if len(all) == 0 || slices.Contains(all, "") {
-		return errors.New("this needs client or frontend tokens for its callers, and none may be empty")
-	}
-	u.tokens = newTokenCache(nil, u.options)
-	for _, token := range all {
-		scope := scopeOf(token)
-		scope.Backend = slices.Contains(u.options.ClientTokens, token)
-		scope.Frontend = slices.Contains(u.options.FrontendTokens, token)
-		u.tokens.trust(token, scope)
-	}
-	return nil
 }
 
 // Identify may wait up to 2 s for a token that it has never seen.
@@ -164,15 +120,15 @@ func (u *Upstream) Take(from *unleashapi.Scope, kind unleashapi.Report, body []b
 	if err != nil || u.metrics == nil {
 		return err
 	}
-	if u.options.Proxy != nil {
-		r = r.asOwn(u.options.AppName)
+	if s := u.setup.Load(); s.Proxy != nil {
+		r = r.asOwn(s.AppName)
 	}
 	return u.metrics.add(from, r)
 }
 
 // Status has an upstream for each of our own tokens. Its LastSync is the oldest of theirs.
 func (u *Upstream) Status() (all engine.Sync) {
-	for i, f := range u.feeds {
+	for i, f := range u.setup.Load().feeds {
 		status := f.follower.Status()
 		status.Upstreams[0].URL += f.label
 		all.Upstreams = append(all.Upstreams, status.Upstreams...)
@@ -187,11 +143,11 @@ func (u *Upstream) Status() (all engine.Sync) {
 
 // Close sends the last counts, for up to 3 s, and saves those that it could not.
 func (u *Upstream) Close() {
+	u.stopWatching()
 	u.stop()
 	u.running.Wait()
 	u.tokens.saver.Flush()
-	for _, f := range u.feeds {
-		f.follower.Close()
-		f.edge.Close()
+	for _, f := range u.setup.Load().feeds {
+		f.close()
 	}
 }

@@ -86,12 +86,8 @@ func Open(original *url.URL) (*Client, error) {
 // environmentInfix follows the prefix in the keys of every environment but the default one.
 const environmentInfix = ":env:"
 
-// prefixOf also takes an environment's whole prefix, which is how an edge of the first release names one.
 func prefixOf(query url.Values) (prefix, environment string) {
 	prefix = cmp.Or(query.Get("prefix"), "flagedge")
-	if _, named, has := strings.Cut(prefix, environmentInfix); has {
-		return prefix, named
-	}
 	environment = cmp.Or(query.Get("environment"), address.DefaultEnvironment)
 	if environment != address.DefaultEnvironment {
 		prefix += environmentInfix + environment

@@ -26,7 +26,6 @@ func TestKeysByPrefixAndEnvironment(t *testing.T) {
 		"?environment=default":          "default flagedge:x",
 		"?environment=staging":          "staging flagedge:env:staging:x",
 		"?prefix=p&environment=staging": "staging p:env:staging:x",
-		"?prefix=p:env:staging":         "staging p:env:staging:x",
 	} {
 		c := clientFor(t, "redis://127.0.0.1"+query)
 		rig.Equal(t, query, c.Environment+" "+c.Key("x"), want)

@@ -13,8 +13,7 @@ import (
 )
 
 // format versions the hash PREFIX:snapshot, whose fields are format, revision, etag and document.
-// A withheld snapshot has its ETag in the field withheld instead, which older readers take for no snapshot,
-// and may say why in the field reason.
+// A withheld snapshot has its ETag in the field withheld instead, and may say why in the field reason.
 const format = "1"
 
 // Snapshot is a published document.

@@ -83,7 +83,6 @@ func (s *httpSource) get(
 ) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	timer := time.AfterFunc(s.config.Timeout, func() { cancel(errors.New("timed out: the upstream is silent")) })
-	// A registry tells edges of the first release by their lack of this.
 	header.Set("User-Agent", "flagedge")
 	maps.Copy(header, s.config.Header)
 	address.Authorize(header, u, s.config.Token)
@@ -169,7 +168,8 @@ func endsByClosing(response *http.Response) bool {
 
 // isBraced reports whether the text is JSON-like, so that only the whole of it can parse.
 func isBraced(data []byte) bool {
-	return bytes.HasPrefix(bytes.TrimLeft(data, "\uFEFF \t\r\n"), []byte("{"))
+	start := flagset.AsText(data[:min(len(data), 1024)])
+	return bytes.HasPrefix(bytes.TrimSpace(start), []byte("{"))
 }
 
 // Watch takes an event as a hint to fetch and reads nothing from it, so how a proxy splits the

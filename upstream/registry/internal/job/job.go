@@ -56,6 +56,22 @@ func (j Job) Repeat(ctx context.Context, log *slog.Logger) {
 	}
 }
 
+// Rerun runs work until ctx ends. At each of the signal's events it ends the work, and starts it afresh.
+func Rerun(ctx context.Context, on *Signal, work func(context.Context)) {
+	for ctx.Err() == nil {
+		changed := on.Next()
+		round, end := context.WithCancel(ctx)
+		var working sync.WaitGroup
+		working.Go(func() { work(round) })
+		select {
+		case <-ctx.Done():
+		case <-changed:
+		}
+		end()
+		working.Wait()
+	}
+}
+
 // Signal is a channel that is closed and replaced at each event. The zero value is ready.
 type Signal struct {
 	mu   sync.Mutex

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/job"
 )
 
 const channel = "flagedge_changes"
@@ -22,17 +24,19 @@ func (s *Store) Listen(ctx context.Context, heard func()) {
 	if s.postgres == nil {
 		return
 	}
-	for ctx.Err() == nil {
-		s.listenUntilFailure(ctx, heard)
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
+	job.Rerun(ctx, &s.postgres.changed, func(ctx context.Context) {
+		for ctx.Err() == nil {
+			s.listenUntilFailure(ctx, heard)
+			select {
+			case <-ctx.Done():
+			case <-time.After(time.Second):
+			}
 		}
-	}
+	})
 }
 
 func (s *Store) listenUntilFailure(ctx context.Context, heard func()) {
-	conn, err := pgx.ConnectConfig(ctx, s.postgres)
+	conn, err := pgx.ConnectConfig(ctx, s.postgres.config.Load())
 	if err != nil {
 		return
 	}

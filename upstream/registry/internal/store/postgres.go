@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -15,6 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/registry/internal/job"
 )
 
 const (
@@ -45,6 +47,14 @@ func stateOf(err error) string {
 	return ""
 }
 
+// A postgresLogin is how new connections are made. A reload may change its user, password and options.
+type postgresLogin struct {
+	config  atomic.Pointer[pgx.ConnConfig]
+	changed job.Signal
+	// schema holds the tables. It can depend on the user.
+	schema string
+}
+
 func openPostgres(text string) (*database, error) {
 	// A socket's folder may stand in the query, with no host before it.
 	u, err := address.Parse(strings.Replace(text, ":///", "://localhost/", 1))
@@ -69,33 +79,39 @@ func openPostgres(text string) (*database, error) {
 	}
 	searchPath := config.RuntimeParams["search_path"]
 	delete(config.RuntimeParams, "search_path")
+	login := &postgresLogin{}
+	login.config.Store(config)
 	return &database{
 		searchPath: searchPath,
-		reader:     openPool(config, poolSize),
-		writer:     openPool(config, poolSize),
-		poller:     openPool(config, urgentPoolSize),
-		emergency:  openPool(config, urgentPoolSize),
-		postgres:   config,
+		reader:     login.openPool(poolSize),
+		writer:     login.openPool(poolSize),
+		poller:     login.openPool(urgentPoolSize),
+		emergency:  login.openPool(urgentPoolSize),
+		postgres:   login,
 		Name:       address.Display(u),
 	}, nil
 }
 
-func openPool(config *pgx.ConnConfig, size int) *sql.DB {
-	pooled := *config.Copy()
-	// A pooler may pass on notifications that someone else asked for, and pgx would keep them all.
-	pooled.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+func (l *postgresLogin) openPool(size int) *sql.DB {
+	useCurrent := stdlib.OptionBeforeConnect(func(_ context.Context, config *pgx.ConnConfig) error {
+		*config = *l.config.Load().Copy()
+		// A pooler may pass on notifications that someone else asked for, and pgx would keep them all.
+		config.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+		return nil
+	})
 	// pgx's own ping would wait as long as the transaction may.
 	noPing := stdlib.OptionShouldPing(func(context.Context, stdlib.ShouldPingParams) bool { return false })
-	db := stdlib.OpenDB(pooled, noPing, stdlib.OptionResetSession(pingBriefly))
+	db := stdlib.OpenDB(*l.config.Load(), useCurrent, noPing, stdlib.OptionResetSession(l.checkBeforeReuse))
 	db.SetMaxOpenConns(size)
 	db.SetMaxIdleConns(size)
 	return db
 }
 
-func pingBriefly(ctx context.Context, conn *pgx.Conn) error {
+// checkBeforeReuse drops a connection that is dead, or was made before the URL changed.
+func (l *postgresLogin) checkBeforeReuse(ctx context.Context, conn *pgx.Conn) error {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
-	if conn.Ping(ctx) != nil {
+	if conn.Config().ConnString() != l.config.Load().ConnString() || conn.Ping(ctx) != nil {
 		return driver.ErrBadConn
 	}
 	return nil

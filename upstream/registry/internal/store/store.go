@@ -13,8 +13,6 @@ import (
 	"fmt"
 	"sync"
 	"time"
-
-	"github.com/jackc/pgx/v5"
 )
 
 // timeout bounds every transaction, with its wait for a lock.
@@ -30,7 +28,7 @@ type database struct {
 	// The pools are apart, so that slow reads keep no write waiting, and nothing slow delays a kill or the news of one.
 	reader, poller, writer, emergency *sql.DB
 	// postgres is nil on SQLite.
-	postgres *pgx.ConnConfig
+	postgres *postgresLogin
 	// searchPath is set in each transaction, since a pooler refuses it as a setting of the connection.
 	searchPath string
 	// queues has a *queue for each name that queueFor gives.
@@ -52,6 +50,9 @@ func Open(ctx context.Context, postgresURL, dataDir string) (s *Store, err error
 	}
 	if err = s.useFolderForTemporaryFiles(ctx); err == nil {
 		err = s.migrate(ctx)
+	}
+	if err == nil && s.postgres != nil {
+		s.postgres.schema, _, err = s.inspect(ctx)
 	}
 	if err != nil {
 		s.Close()

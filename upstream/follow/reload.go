@@ -1,0 +1,116 @@
+package follow
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/flagedge/flagedge/edge/reload"
+	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/internal/source"
+)
+
+// Reload takes new Sources, and a new Token, Header or DataDir, and has the flags fetched again. The flags that are being
+// served stay until an upstream replaces them by the usual rules.
+func (f *Follower) Reload(ctx context.Context, plan *reload.Plan, options Options) error {
+	next := f.options
+	next.Sources = options.Sources
+	next.Token = options.Token
+	next.Header = options.Header
+	next.DataDir = options.DataDir
+	sources, err := next.openSources()
+	if err != nil {
+		return err
+	}
+	plan.OnAbort(func() { closeAll(sources) })
+	for i, opened := range sources {
+		if err := f.checkSource(ctx, plan, next, i, opened); err != nil {
+			return err
+		}
+	}
+	if wanted := next.environment(); wanted != f.options.environment() {
+		err := matchEnvironment(cmp.Or(wanted, address.DefaultEnvironment), f.servedEnvironment())
+		if err != nil {
+			return fmt.Errorf("the new token: %w; %w", err, reload.ErrRestart)
+		}
+	}
+	plan.OnCommit(func() { f.restart(ctx, next, sources) })
+	return nil
+}
+
+// checkSource tries the upstream at position i of the next options, if a mistake could have been made in it.
+func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Options, i int, opened source.Source) error {
+	was := f.positionOf(opened)
+	switch {
+	case was < 0, i == 0 && (was > 0 || source.IsLocal(opened)):
+		// Nothing suggests that a new upstream's failure is an outage, and a file has no outages.
+		fetched, err := next.fetchOnce(ctx, i)
+		if err == nil {
+			err = f.checkDocument(opened.Name(), fetched, i == 0 && was != 0)
+		}
+		if err != nil {
+			return fmt.Errorf("the upstream %s: %w", opened.Name(), err)
+		}
+		return nil
+	case next.Sources[i] == f.options.Sources[was] && next.tokenFor(i) == f.options.tokenFor(was) &&
+		maps.EqualFunc(next.Header, f.options.Header, slices.Equal):
+		return nil
+	}
+	_, err := next.fetchOnce(ctx, i)
+	return plan.Tolerate("the upstream "+opened.Name(), err, func() error {
+		_, err := f.options.fetchOnce(ctx, was)
+		return err
+	})
+}
+
+// checkDocument needs the upstream to have flags that can be served. The first upstream is believed even when its
+// revision goes back, so one that is new in that place must not be behind.
+func (f *Follower) checkDocument(name string, fetched source.Fetched, isNewFirst bool) error {
+	if err := matchEnvironment(fetched.Environment, f.servedEnvironment()); err != nil {
+		return fmt.Errorf("%w; %w", err, reload.ErrRestart)
+	}
+	offered, err := f.parse(name, fetched.Data)
+	if err != nil {
+		return errors.New(summary(err))
+	}
+	if served := f.edge.Table(); isNewFirst && served != nil && offered.Revision < served.Document().Revision {
+		const text = "it has revision %d, which is older than the %d being served; %w"
+		return fmt.Errorf(text, offered.Revision, served.Document().Revision, reload.ErrRestart)
+	}
+	return nil
+}
+
+// fetchOnce opens a source of its own, since a worker's may be in the middle of a fetch.
+func (o Options) fetchOnce(ctx context.Context, i int) (source.Fetched, error) {
+	opened, err := o.openSource(i)
+	if err != nil {
+		return source.Fetched{}, err
+	}
+	defer opened.Close()
+	return opened.Fetch(ctx, "")
+}
+
+// restart has the workers follow other sources. It gives the first a moment to answer.
+func (f *Follower) restart(ctx context.Context, next Options, sources []source.Source) {
+	f.Close()
+	last := f.savedCopy
+	f.mu.Lock()
+	f.options = next
+	f.setSources(sources)
+	f.mu.Unlock()
+	if f.savedCopy != last && next.DataDir != "" {
+		// A copy is named for its upstreams, and a restart would look for it under the new name.
+		if text, origin, err := last.Read(); err == nil && !f.saver.Failing() {
+			f.saver.Save(func() error { return f.savedCopy.Write(text, sha256.Sum256(text), origin) })
+		}
+	}
+	f.startWorkers()
+	ctx, cancel := context.WithTimeout(ctx, next.timeUnit)
+	defer cancel()
+	// A failure is in the log and the status.
+	_ = f.Refresh(ctx)
+}
