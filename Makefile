@@ -1,8 +1,6 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LINTER_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINTER_VERSION)
-APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
-APIDIFF := bin/apidiff-$(APIDIFF_VERSION)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 GORELEASER := PATH="$(CURDIR)/bin/tools/bin:$$PATH" VERSION='$(VERSION)' PLATFORMS='$(PLATFORMS)' goreleaser release --clean
@@ -53,7 +51,7 @@ lint: $(LINTER) test-packages
 	npm run --silent --prefix examples check
 
 # CI=true, so that a check which lacks something fails, and is not skipped.
-compat: $(APIDIFF)
+compat:
 	CI=true go test -count=1 -timeout 30m -run '$(CHECK)' ./$(COMPAT)
 
 image-check:
@@ -93,7 +91,3 @@ test-packages: edge/client/node_modules examples/node_modules loadtest/rig/testd
 $(LINTER):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 	mv bin/golangci-lint $@
-
-$(APIDIFF):
-	GOBIN=$(CURDIR)/bin go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
-	mv bin/apidiff $@

@@ -17,13 +17,17 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-// A build is today's binary or the release's.
+// A build is today's binary or the previous release's.
 type build struct {
 	name    string
 	command func(testing.TB, ...string) *exec.Cmd
 }
 
-var builds = []build{{"released", rig.Released}, {"today", rig.Flagedge}}
+func previousRelease(tb testing.TB, args ...string) *exec.Cmd {
+	return rig.AtCommit(tb, rig.PreviousRelease, args...)
+}
+
+var builds = []build{{name: "released", command: previousRelease}, {name: "today", command: rig.Flagedge}}
 
 // BenchmarkKillCost is an edge's CPU for a kill or its lifting among 1,000 flags and 100,000
 // overrides, with the saved copy and the garbage. Both builds follow one registry.
@@ -70,8 +74,8 @@ func reportCosts(b *testing.B, spent []time.Duration, count int) {
 	b.ReportMetric(100*float64(spent[1])/float64(spent[0]), "%of-released")
 }
 
-// releasedLines is what an edge of the release sends for so many users.
-func releasedLines(b *testing.B, users int) (events, counts []string) {
+// sentLines is what an edge sends for so many users.
+func sentLines(b *testing.B, users int) (events, counts []string) {
 	var mu sync.Mutex
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -86,7 +90,7 @@ func releasedLines(b *testing.B, users int) (events, counts []string) {
 		}
 	}))
 	defer collector.Close()
-	edge := rig.StartServer(b, rig.Released(b, rig.ServeArgs("--upstream", standardFile(b), "--sample-rate", "1", "--analytics", collector.URL+"/in")...))
+	edge := rig.Serve(b, "--upstream", standardFile(b), "--sample-rate", "1", "--analytics", collector.URL+"/in")
 	for n := range users {
 		edge.Post(bulkPath, workload.Body(n)).Expect(b, 200)
 	}
@@ -105,11 +109,11 @@ func writtenMB(pid int) (megabytes float64) {
 	return megabytes / 1e6
 }
 
-// BenchmarkBatchCost is the registry's CPU for a released edge's batch of ten new users, on SQLite. Every
+// BenchmarkBatchCost is the registry's CPU for an edge's batch of ten new users, on SQLite. Every
 // fifth has the counts. They come from 25 edges that each send one a second, or from one edge, back to back.
 func BenchmarkBatchCost(b *testing.B) {
 	const batches = 400
-	events, counts := releasedLines(b, 10*batches)
+	events, counts := sentLines(b, 10*batches)
 	batchOf := func(n, edges int) string {
 		const header = `{"type":"batch","format":1,"id":"ABCDEFGHIJKLMNOPQRSTUVWXYZ-%d-%d","time":%q}` + "\n"
 		batch := fmt.Sprintf(header, n%edges, n/edges, time.Now().Format(time.RFC3339)) + strings.Join(events[10*n:][:10], "")
@@ -159,7 +163,7 @@ func batchCosts(b *testing.B, batches int, sendAll func(registries []*rig.Server
 		spent[i] = -cpuTime(b, registries[i].PID())
 	}
 	sendAll(registries)
-	// Today's registry files what it has taken every ten seconds.
+	// A registry files what it has taken every ten seconds.
 	time.Sleep(11 * time.Second)
 	var answers []any
 	for i, registry := range registries {

@@ -35,7 +35,7 @@ type fleet struct {
 	killed chan time.Time
 }
 
-// A countedSink is not Rationed, so it sends every event whole, as the release does.
+// A countedSink is not Rationed, so it sends every event whole.
 type countedSink struct {
 	analytics.Sink
 	fleet *fleet

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -9,20 +8,10 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-// An edition is a binary for edges, with what its status says of an empty registry.
-type edition struct {
-	command           func(testing.TB, ...string) *exec.Cmd
-	overHTTP, inRedis string
-}
-
-var editions = map[string]edition{
-	"today":    {rig.Flagedge, "the registry is empty", "the registry is empty"},
-	"released": {rig.Released, "409 Conflict", "nothing is published"},
-}
+const isEmpty = "the registry is empty"
 
 // A deployment is a registry that can be restarted on any folder, and an edge on each way to follow it.
 type deployment struct {
-	edition
 	t        *testing.T
 	address  string
 	redis    *rig.Redis
@@ -30,14 +19,8 @@ type deployment struct {
 	saved    string
 }
 
-func eachEdition(t *testing.T, test func(*testing.T, *deployment)) {
-	t.Parallel()
-	for name, e := range editions {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			test(t, &deployment{edition: e, t: t, address: rig.FreeAddress(t), redis: rig.StartRedis(t), saved: t.TempDir()})
-		})
-	}
+func newDeployment(t *testing.T) *deployment {
+	return &deployment{t: t, address: rig.FreeAddress(t), redis: rig.StartRedis(t), saved: t.TempDir()}
 }
 
 func (f *deployment) restartRegistry(dir string, args ...string) {
@@ -49,7 +32,7 @@ func (f *deployment) restartRegistry(dir string, args ...string) {
 
 func (f *deployment) startEdges() (overHTTP, overRedis *rig.Server) {
 	start := func(upstream string) *rig.Server {
-		return rig.StartServer(f.t, f.command(f.t, rig.ServeArgs("--upstream", upstream, "--upstream-token", rig.OwnerToken, "--data-dir", f.saved)...))
+		return rig.Serve(f.t, "--upstream", upstream, "--upstream-token", rig.OwnerToken, "--data-dir", f.saved)
 	}
 	return start("http://" + f.address), start(f.redis.URL())
 }
@@ -72,64 +55,61 @@ func (f *deployment) savedCopiesHaveFlags() (count int) {
 }
 
 func TestAMistypedDataFolderCostsNoFlags(t *testing.T) {
-	eachEdition(t, func(t *testing.T, f *deployment) {
-		right := t.TempDir()
-		f.restartRegistry(right, "--import", exampleFlags)
-		overHTTP, overRedis := f.startEdges()
-		rig.Eventually(t, "both copies", func() bool { return f.savedCopiesHaveFlags() == 2 })
+	t.Parallel()
+	f := newDeployment(t)
+	right := t.TempDir()
+	f.restartRegistry(right, "--import", exampleFlags)
+	overHTTP, overRedis := f.startEdges()
+	rig.Eventually(t, "both copies", func() bool { return f.savedCopiesHaveFlags() == 2 })
 
-		f.restartRegistry(t.TempDir())
-		f.keepsItsFlags(overHTTP, f.overHTTP)
-		f.keepsItsFlags(overRedis, f.inRedis)
-		f.registry.Logs("this registry is empty, so it leaves the flags")
-		rig.Contains(t, f.redis.Client.HGet(t.Context(), "flagedge:snapshot", "document").Val(), "feature.dark_mode")
+	f.restartRegistry(t.TempDir())
+	f.keepsItsFlags(overHTTP, isEmpty)
+	f.keepsItsFlags(overRedis, isEmpty)
+	f.registry.Logs("this registry is empty, so it leaves the flags")
+	rig.Contains(t, f.redis.Client.HGet(t.Context(), "flagedge:snapshot", "document").Val(), "feature.dark_mode")
 
-		overHTTP.Stop()
-		overRedis.Stop()
-		overHTTP, overRedis = f.startEdges()
-		f.keepsItsFlags(overRedis, f.inRedis)
-		// Only once the registry's own answer has come is the status of any use.
-		f.registry.Get("/api/v1/snapshot", "Cache-Control", "no-cache")
-		f.registry.Get("/api/v1/snapshot", "Cache-Control", "no-cache")
-		f.keepsItsFlags(overHTTP, `"ready":true`)
-		rig.Equal(t, "copies with flags", f.savedCopiesHaveFlags(), 2)
+	overHTTP.Stop()
+	overRedis.Stop()
+	overHTTP, overRedis = f.startEdges()
+	f.keepsItsFlags(overRedis, isEmpty)
+	f.keepsItsFlags(overHTTP, isEmpty)
+	rig.Equal(t, "copies with flags", f.savedCopiesHaveFlags(), 2)
 
-		f.restartRegistry(right)
-		f.registry.Post(killDarkMode, "").Expect(t, 200)
-		for _, edge := range []*rig.Server{overHTTP, overRedis} {
-			edge.Sees(darkMode, "kill_switch")
-			edge.Sees("/api/v1/status", `"flags":12,"stale":false`)
-		}
-	})
+	f.restartRegistry(right)
+	f.registry.Post(killDarkMode, "").Expect(t, 200)
+	for _, edge := range []*rig.Server{overHTTP, overRedis} {
+		edge.Sees(darkMode, "kill_switch")
+		edge.Sees("/api/v1/status", `"flags":12,"stale":false`)
+	}
 }
 
 func TestAnEmptyRegistryOnAnEmptiedRedisCostsNoFlags(t *testing.T) {
-	eachEdition(t, func(t *testing.T, f *deployment) {
-		f.restartRegistry(t.TempDir(), "--import", exampleFlags)
-		_, edge := f.startEdges()
-		edge.Sees("/api/v1/status", `"flags":12`)
-		f.registry.Kill()
-		f.redis.Restart()
-		f.restartRegistry(t.TempDir())
-		f.registry.Logs("this registry is empty, so it leaves the flags")
-		f.keepsItsFlags(edge, f.inRedis)
-	})
+	t.Parallel()
+	f := newDeployment(t)
+	f.restartRegistry(t.TempDir(), "--import", exampleFlags)
+	_, edge := f.startEdges()
+	edge.Sees("/api/v1/status", `"flags":12`)
+	f.registry.Kill()
+	f.redis.Restart()
+	f.restartRegistry(t.TempDir())
+	f.registry.Logs("this registry is empty, so it leaves the flags")
+	f.keepsItsFlags(edge, isEmpty)
 }
 
 func TestANewRegistryAndItsLastFlag(t *testing.T) {
-	eachEdition(t, func(t *testing.T, f *deployment) {
-		f.restartRegistry(t.TempDir())
-		overHTTP, overRedis := f.startEdges()
-		allShow := func(status string) {
-			overHTTP.Sees("/api/v1/status", status)
-			overRedis.Sees("/api/v1/status", status)
-		}
-		allShow(`"ready":true,"revision":0,"flags":0,"stale":false`)
-		f.registry.Post(rig.Admin+"/features", `{"key":"only"}`).Expect(t, 201)
-		allShow(`"flags":1,"stale":false`)
-		f.registry.Do("DELETE", rig.Admin+"/features/only", "")
-		allShow(`"flags":0,"stale":false`)
-	})
+	t.Parallel()
+	f := newDeployment(t)
+	f.restartRegistry(t.TempDir())
+	overHTTP, overRedis := f.startEdges()
+	allShow := func(status string) {
+		overHTTP.Sees("/api/v1/status", status)
+		overRedis.Sees("/api/v1/status", status)
+	}
+	allShow(`"ready":true,"revision":0,"flags":0,"stale":false`)
+	f.registry.Post(rig.Admin+"/features", `{"key":"only"}`).Expect(t, 201)
+	allShow(`"flags":1,"stale":false`)
+	f.registry.Do("DELETE", rig.Admin+"/features/only", "")
+	allShow(`"flags":0,"stale":false`)
 }
 
 func TestANewEdgeTakesAnyFlagsOverAnEmptyRegistry(t *testing.T) {
@@ -145,18 +125,6 @@ func TestANewEdgeTakesAnyFlagsOverAnEmptyRegistry(t *testing.T) {
 		edge.Sees("/api/v1/status", `"breaker":"open","lastError":"the registry is empty`)
 		edge.Get(darkMode).Expect(t, 200)
 	}
-}
-
-func TestAnEmptyRegistryOfTheFirstReleaseCostsNoFlags(t *testing.T) {
-	t.Parallel()
-	f := &deployment{edition: editions["today"], t: t, address: rig.FreeAddress(t), redis: rig.StartRedis(t), saved: t.TempDir()}
-	f.restartRegistry(t.TempDir(), "--import", exampleFlags)
-	overHTTP, overRedis := f.startEdges()
-	rig.Eventually(t, "both copies", func() bool { return f.savedCopiesHaveFlags() == 2 })
-	f.registry.Kill()
-	rig.Start(t, rig.Released(t, "registry", "--listen", f.address, "--redis", f.redis.URL(), "--owner-token", rig.OwnerToken))
-	f.keepsItsFlags(overHTTP, f.overHTTP)
-	f.keepsItsFlags(overRedis, f.inRedis)
 }
 
 func TestAFileThatIsEmptiedPassesDownAChain(t *testing.T) {

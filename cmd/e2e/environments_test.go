@@ -28,19 +28,14 @@ func TestEdgesGetTheirOwnEnvironmentAndNoOther(t *testing.T) {
 		"staging": strings.TrimSpace(d.run(0, "tokens create s --role edge --environment staging")),
 		"default": strings.TrimSpace(d.run(0, "tokens create d --role edge")),
 	}
-	released := func(args ...string) *rig.Server {
-		return rig.StartServer(t, rig.Released(t, rig.ServeArgs(args...)...))
-	}
 	middle := rig.Serve(t, "--upstream", registry.URL, "--upstream-token", tokens["staging"])
 	ofStaging := []*rig.Server{
 		middle,
-		released("--upstream", registry.URL, "--upstream-token", tokens["staging"]),
-		released("--upstream", redis.URL()+"?prefix=flagedge:env:staging"),
 		rig.Serve(t, "--upstream", redis.URL(), "--environment", "staging"),
 		rig.Serve(t, "--upstream", registry.URL, "--upstream-token", rig.OwnerToken, "--environment", "staging"),
 		rig.Serve(t, "--upstream", middle.URL, "--environment", "staging"),
 	}
-	ofDefault := []*rig.Server{released("--upstream", registry.URL, "--upstream-token", tokens["default"]), released("--upstream", redis.URL())}
+	ofDefault := []*rig.Server{rig.Serve(t, "--upstream", registry.URL, "--upstream-token", tokens["default"]), rig.Serve(t, "--upstream", redis.URL())}
 	for _, edge := range slices.Concat(ofStaging, ofDefault) {
 		edge.Sees("/readyz", "ok")
 		edge.Get(whose).Expect(t, 200, map[bool]string{true: "of-staging", false: "of-default"}[slices.Contains(ofStaging, edge)])
@@ -98,37 +93,25 @@ func TestEdgesGetTheirOwnEnvironmentAndNoOther(t *testing.T) {
 	}
 }
 
-func TestAReleasedRegistryBecomesTheDefaultEnvironment(t *testing.T) {
+func TestASecondEnvironmentByCommands(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
-		args := append([]string{"registry", "--listen", "127.0.0.1:0", "--owner-token", rig.OwnerToken, "--import", exampleFlags}, db.Args()...)
-		released := rig.RegistryOf(rig.Start(t, rig.Released(t, args...)))
-		edge := released.As("edges", "edge", "")
-		batch := batchOf("ABCDEFGHIJKLMNOPQRSTUVWXYZ-0-0",
-			`{"type":"count","flag":"sso","variant":"on","source":"rule","enabled":true,"count":7}`, `{"type":"outcome","flag":"sso","enabled":true,"total":9}`,
-			`{"type":"health","edge":"web"}`, `{"time":"2999-01-01T00:00:00Z","sampleRate":1,"context":{"userId":"u"},"results":{"sso":{"enabled":true}}}`)
-		edge.Post("/api/v1/analytics", batch).Expect(t, 204)
-		ref := rig.Decode[struct{ Ref string }](t, released.Post(rig.Admin+"/approvals", `{"method":"PATCH","path":"/features/sso","body":{"owner":"x"}}`).Body).Ref
-		released.As("bob", "admin", "").Post(rig.Admin+"/approvals/"+ref+"/approve", "").Expect(t, 200)
-		released.Kill()
-
-		today := rig.StartRegistry(t, db)
-		d := desk{t: t, registry: today}
+		registry := rig.StartRegistry(t, db, "--import", exampleFlags)
+		edge := registry.As("edges", "edge", "")
+		ref := rig.Decode[struct{ Ref string }](t, registry.Post(rig.Admin+"/approvals", `{"method":"PATCH","path":"/features/sso","body":{"owner":"x"}}`).Body).Ref
+		registry.As("bob", "admin", "").Post(rig.Admin+"/approvals/"+ref+"/approve", "").Expect(t, 200)
+		d := desk{t: t, registry: registry}
 		rig.Equal(t, "a word of environments", strings.Contains(d.run(0, "flags list"), "nvironment"), false)
 		d.run(0, "environments create production --protected", "is protected")
-		edge.URL = today.URL
-		edge.Post("/api/v1/analytics", batch).Expect(t, 204)
 		edge.Get("/api/v1/snapshot").Expect(t, 200, "eu_data_residency")
 		edge.Get("/api/v1/snapshot?environment=production").Expect(t, 403)
-		today.Get(rig.Admin+"/features/sso/analytics").Expect(t, 200, `"evaluations":7,`, `"total":9,`, `"estimatedUsers":{"on":1}`)
-		today.Post(rig.Admin+"/features/sso/preview", "{}").Expect(t, 200, `"contexts":1,`)
 		d.run(0, "approvals apply "+ref, "in default")
 		d.run(0, "flags delete advanced_reports")
 
 		d.run(1, "flags promote sso --from default --to production", "production is protected", "--ask")
 		asked := d.run(0, "flags promote sso --from default --environment production --ask", "Environment: production", "is pending in production")
 		ref = strings.Fields(asked)[2]
-		today.As("cy", "admin", "").Post(rig.Admin+"/approvals/"+ref+"/approve?environment=production", "").Expect(t, 200)
+		registry.As("cy", "admin", "").Post(rig.Admin+"/approvals/"+ref+"/approve?environment=production", "").Expect(t, 200)
 		d.run(0, "approvals show "+ref+" --environment production", "apply "+ref+" --environment production")
 		d.run(0, "approvals apply "+ref+" --environment production", "sso is at version 1 in production")
 		d.run(0, "eval --context {} --environment production", `{"sso":{`)

@@ -1,4 +1,4 @@
-// Package e2e holds the tests that need real processes: the built binary, the released ones, and the
+// Package e2e holds the tests that need real processes: the built binary, and the
 // servers, clients and browser around them. A rule that can be tested without those is tested in its own package.
 package e2e
 

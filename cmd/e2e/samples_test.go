@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -65,36 +64,26 @@ func TestErasingAUsersSamples(t *testing.T) {
 
 func TestNothingExpiredIsLeftInSQLitesFiles(t *testing.T) {
 	t.Parallel()
-	type commandOf = func(testing.TB, ...string) *exec.Cmd
-	for name, writer := range map[string]commandOf{"today": rig.Flagedge, "the release": rig.Released} {
-		t.Run("written by "+name, func(t *testing.T) {
-			t.Parallel()
-			db := rig.Database{Dir: t.TempDir()}
-			start := func(binary commandOf, retention string) *rig.Server {
-				return rig.RegistryOf(rig.Start(t, binary(t, "registry", "--listen", "127.0.0.1:0", "--data-dir", db.Dir,
-					"--owner-token", rig.OwnerToken, "--import", exampleFlags, "--sample-retention", retention)))
-			}
-			registry := start(writer, "168h")
-			for range 3 {
-				registry.Post("/api/v1/analytics", sampleBatch("old", 500, time.Now().Add(-48*time.Hour)))
-				registry.Post("/api/v1/analytics", sampleBatch("new", 500, time.Now()))
-			}
-			registry.Stop()
-			rig.Equal(t, "old addresses are stored", addressesIn(t, db.Dir, `old\d+`) >= 1500, true)
-
-			registry = start(writer, "24h")
-			rig.Eventually(t, "retention", func() bool {
-				var left int
-				return db.Open(t).QueryRow("SELECT COUNT(*) FROM samples").Scan(&left) == nil && left == 1500
-			})
-			registry.Stop()
-			if name == "the release" {
-				start(rig.Flagedge, "24h").Stop()
-			}
-			rig.Equal(t, "expired addresses in the files", addressesIn(t, db.Dir, `old\d+`), 0)
-			rig.Equal(t, "the others are kept", addressesIn(t, db.Dir, `new\d+`) >= 1500, true)
-		})
+	db := rig.Database{Dir: t.TempDir()}
+	start := func(retention string) *rig.Server {
+		return rig.StartRegistry(t, db, "--import", exampleFlags, "--sample-retention", retention)
 	}
+	registry := start("168h")
+	for range 3 {
+		registry.Post("/api/v1/analytics", sampleBatch("old", 500, time.Now().Add(-48*time.Hour)))
+		registry.Post("/api/v1/analytics", sampleBatch("new", 500, time.Now()))
+	}
+	registry.Stop()
+	rig.Equal(t, "old addresses are stored", addressesIn(t, db.Dir, `old\d+`) >= 1500, true)
+
+	registry = start("24h")
+	rig.Eventually(t, "retention", func() bool {
+		var left int
+		return db.Open(t).QueryRow("SELECT COUNT(*) FROM samples").Scan(&left) == nil && left == 1500
+	})
+	registry.Stop()
+	rig.Equal(t, "expired addresses in the files", addressesIn(t, db.Dir, `old\d+`), 0)
+	rig.Equal(t, "the others are kept", addressesIn(t, db.Dir, `new\d+`) >= 1500, true)
 }
 
 func TestImportsLeaveRoomOnTheDiskForAKill(t *testing.T) {

@@ -51,15 +51,8 @@ func TestSecretsAreTrimmedAndReadFromFiles(t *testing.T) {
 	}
 }
 
-func TestSecretsThatTheFirstReleaseTookWithTheirNewline(t *testing.T) {
+func TestASecretGivenWithANewline(t *testing.T) {
 	t.Parallel()
-	db := rig.Database{Dir: t.TempDir()}
-	released := rig.RegistryOf(rig.Start(t, rig.Released(t, "registry", "--listen", "127.0.0.1:0", "--data-dir", db.Dir, "--owner-token", rig.OwnerToken+"\n")))
-	released.Logs("Try:")
-	released.Get(rig.Admin+"/tokens").Expect(t, 401)
-	released.Stop()
-	rig.StartRegistry(t, db).Get(rig.Admin+"/tokens").Expect(t, 200)
-
 	edge := rig.Serve(t, "--upstream", exampleFlags, "--jwt-secret", "hmac\n")
 	withToken(edge, rig.Sign(jwt.SigningMethodHS256, []byte("hmac\n"), "", nil)).Get(ssoPath).Expect(t, 200)
 	rig.Contains(t, flagedge(t, 1, "registry", "--listen", "127.0.0.1:0", "--owner-token", "two\nlines"), "could never be sent")

@@ -7,14 +7,8 @@ import (
 	"testing"
 )
 
-// ReleasedCommit is the first release. Package compat holds today's code to it and to the later one.
-const ReleasedCommit = "6106e59"
-
-// Released is Flagedge for the first release's binary.
-func Released(tb testing.TB, args ...string) *exec.Cmd {
-	tb.Helper()
-	return AtCommit(tb, ReleasedCommit, args...)
-}
+// PreviousRelease is the commit of the latest release.
+const PreviousRelease = "5bdc578"
 
 // AtCommit is Flagedge for the binary of a commit in the checkout's history.
 func AtCommit(tb testing.TB, commit string, args ...string) *exec.Cmd {

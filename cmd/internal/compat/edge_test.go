@@ -3,12 +3,14 @@ package compat
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -42,21 +44,17 @@ func TestAReleasesFlagFilesGiveTheSameAnswers(t *testing.T) {
 	})
 }
 
-func TestPublishingToRedisWorksBothWays(t *testing.T) {
+func TestWhatAReleasePublishedToRedisIsServedAndReplaced(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, r release) {
 		redis := rig.StartRedis(t)
 		publish := func(build binary, flag string) {
 			rig.Succeed(t, build(t, "publish", rig.WriteFile(t, "flags.yaml", "flags: {f: "+flag+"}"), "--to", redis.URL()))
 		}
 		publish(r.command, "{default: true}")
-		edges := []*rig.Server{startEdge(t, r.command, "--upstream", redis.URL()), startEdge(t, rig.Flagedge, "--upstream", redis.URL())}
-		for _, edge := range edges {
-			edge.Get("/api/v1/features/f").Expect(t, 200, `"enabled":true`)
-		}
+		edge := startEdge(t, rig.Flagedge, "--upstream", redis.URL())
+		edge.Get("/api/v1/features/f").Expect(t, 200, `"enabled":true`)
 		publish(rig.Flagedge, "{default: true, killSwitch: true}")
-		for _, edge := range edges {
-			edge.Sees("/api/v1/features/f", "kill_switch")
-		}
+		edge.Sees("/api/v1/features/f", "kill_switch")
 	})
 }
 
@@ -73,27 +71,9 @@ func TestAReleasesSampledEventsReplay(t *testing.T) {
 	})
 }
 
-// Today's edges follow a registry that has not been upgraded yet.
-func TestTodaysEdgesFollowAReleasesRegistry(t *testing.T) {
-	forEachRelease(t, func(t *testing.T, r release) {
-		redis, flags := rig.StartRedis(t), rig.WriteFile(t, "flags.yaml", "flags: {f: {default: true}, counted: {}}")
-		registry := startRegistry(t, r.command, rig.Database{Dir: t.TempDir()}, "--import", flags, "--redis", redis.URL())
-		edges := []*rig.Server{
-			startEdge(t, rig.Flagedge, "--upstream", registry.URL, "--upstream-token", registry.As("edges", "edge", "").Token),
-			startEdge(t, rig.Flagedge, "--upstream", redis.URL()),
-		}
-		registry.Post(rig.Admin+"/features/f/kill", "").Expect(t, 200)
-		for _, edge := range edges {
-			edge.Sees("/api/v1/features/f", "kill_switch")
-			edge.Get("/api/v1/features/counted").Expect(t, 200)
-			edge.Stop()
-		}
-		registry.Sees(rig.Admin+"/features/counted/analytics", `"evaluations":2,`)
-	})
-}
+func TestSavedJWTKeys(t *testing.T) { forEachReleaseSince(t, second, testSavedJWTKeys) }
 
-func TestSavedJWTKeysOfTheSecondRelease(t *testing.T) {
-	t.Parallel()
+func testSavedJWTKeys(t *testing.T, r release) {
 	key := rig.NewSigningKey(t, "k")
 	issuer, flags := rig.StartIssuer(t, key), rig.WriteFile(t, "flags.yaml", "flags: {f: {}}")
 	edgeDir, db := t.TempDir(), rig.Database{Dir: t.TempDir()}
@@ -109,26 +89,30 @@ func TestSavedJWTKeysOfTheSecondRelease(t *testing.T) {
 			rig.Equal(t, "the exit code", server.Stop(), 0)
 		}
 	}
-	check(second.command)
+	check(r.command)
 	// From here on, only the saved keys can verify anything.
 	issuer.Publish()
 	check(rig.Flagedge)
 }
 
-func TestSavedUnleashFlagsAndTokensOfTheSecondRelease(t *testing.T) {
-	t.Parallel()
+func TestSavedUnleashData(t *testing.T) { forEachReleaseSince(t, second, testSavedUnleashData) }
+
+func testSavedUnleashData(t *testing.T, r release) {
 	tokens := map[string]string{
 		"*:dev.own":   `"type":"client","projects":["*"]`,
 		"*:dev.back":  `"type":"client","projects":["*"]`,
 		"a:dev.front": `"type":"frontend","projects":["a"]`,
 	}
-	var down atomic.Bool
+	var down, gotCounts atomic.Bool
 	unleash := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
 		var asked struct{ Tokens []string }
-		_ = json.NewDecoder(r.Body).Decode(&asked)
+		_ = json.Unmarshal(body, &asked)
 		switch {
 		case down.Load():
 			w.WriteHeader(http.StatusBadGateway)
+		case strings.Contains(string(body), `"yes":41`):
+			gotCounts.Store(true)
 		case r.URL.Path == "/edge/validate":
 			fmt.Fprintf(w, `{"tokens":[{"token":%q,%s}]}`, asked.Tokens[0], tokens[asked.Tokens[0]])
 		case r.URL.Path == "/api/client/features":
@@ -147,24 +131,21 @@ func TestSavedUnleashFlagsAndTokensOfTheSecondRelease(t *testing.T) {
 			edge.Get("/api/client/features", "Authorization", "*:dev.back").Expect(t, 200, "of-a", "of-b").Body,
 		}
 	}
-	released := rig.StartServer(t, second.command(t, args...))
+	released := rig.StartServer(t, r.command(t, args...))
 	answers := ask(released)
+	down.Store(true)
+	if r.isAtLeast(third) {
+		now := time.Now().UTC().Format(time.RFC3339)
+		const counts = `{"appName":"shop","bucket":{"start":%q,"stop":%[1]q,"toggles":{"of-a":{"yes":41,"no":1}}}}`
+		released.Post("/api/client/metrics", fmt.Sprintf(counts, now), "Authorization", "*:dev.back").Expect(t, 202)
+	}
 	rig.Equal(t, "the exit code", released.Stop(), 0)
 
-	down.Store(true)
 	today := rig.StartServer(t, rig.Flagedge(t, args...))
 	rig.Equal(t, "the answers", ask(today), answers)
 	today.Get("/api/frontend", "Authorization", "a:dev.unseen").Expect(t, 503)
-}
 
-// The registry translates earlier systems' fields, so that a release's edges can read what they became.
-func TestAReleasesEdgesReadTranslatedFlags(t *testing.T) {
-	forEachRelease(t, func(t *testing.T, r release) {
-		flags := rig.Root("cmd", "flagedge", "testdata", "earlier_systems.json")
-		registry := startRegistry(t, rig.Flagedge, rig.Database{Dir: t.TempDir()}, "--import", flags)
-		registry.Post("/admin/flags/a/tenant-override", `{"tenant_id":"t","enabled":true}`).Expect(t, 200)
-		registry.Do("PUT", rig.Admin+"/plans/pro", `{"features":{"a":true,"b":false}}`).Expect(t, 200)
-		edge := startEdge(t, r.command, "--upstream", registry.URL, "--upstream-token", rig.OwnerToken)
-		edge.Get("/api/v1/features/a?tenant=t").Expect(t, 200, "tenant_override")
-	})
+	down.Store(false)
+	rig.Equal(t, "the exit code", today.Stop(), 0)
+	rig.Equal(t, "the release's counts were delivered", gotCounts.Load(), r.isAtLeast(third))
 }

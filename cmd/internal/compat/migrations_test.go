@@ -41,13 +41,13 @@ func TestReleasedMigrationsAreUnchanged(t *testing.T) {
 	})
 }
 
-// migrated takes a database up to a schema by the second release's own scripts, as its registry would.
+// migrated takes a database up to a schema by the previous release's own scripts, as its registry would.
 func migrated(t *testing.T, db rig.Database, schema int) rig.Database {
 	otherDialect := ".postgres.sql"
 	if db.Postgres != nil {
 		otherDialect = ".sqlite.sql"
 	}
-	scripts := migrationsIn(t, rig.SourceAt(t, string(second)))
+	scripts := migrationsIn(t, rig.SourceAt(t, rig.PreviousRelease))
 	names := slices.Sorted(maps.Keys(scripts))
 	names = slices.DeleteFunc(names, func(name string) bool { return strings.HasSuffix(name, otherDialect) })
 	for number := schemaOf(t, db) + 1; number <= schema; number++ {

@@ -15,20 +15,22 @@ func TestTodayOpensWhatAReleaseStored(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, r release) {
 		rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 			s := useRelease(t, r, db)
-			rig.Equal(t, "the release's schema", schemaOf(t, db), map[release]int{first: 2, second: 5}[r])
+			rig.Equal(t, "the release's schema", schemaOf(t, db), schemas[r])
 			s.checkSavedCopiesAndRedis(t)
 			s.checkSameAnswers(t, s.copyDatabase(t))
-			if r == first {
-				// The second release's code wrote these schemas on its way to 5.
-				s.checkSameAnswers(t, migrated(t, s.copyDatabase(t), 3))
-				s.checkSameAnswers(t, migrated(t, s.copyDatabase(t), 4))
+			// The next release's code wrote these schemas on its way.
+			for _, between := range map[release][]int{first: {3, 4}, second: {6, 7}}[r] {
+				s.checkSameAnswers(t, migrated(t, s.copyDatabase(t), between))
 			}
 
 			s.startRegistry(t, rig.Flagedge)
 			s.checkTokens(t)
 			s.checkDefaultEnvironment(t)
-			if r != first {
+			if r.isAtLeast(second) {
 				s.checkOtherEnvironments(t)
+			}
+			if r.isAtLeast(third) {
+				s.checkMergesAndStops(t)
 			}
 		})
 	})
@@ -54,11 +56,11 @@ func (s *site) checkTokens(t *testing.T) {
 	}
 }
 
-// checkDefaultEnvironment finishes the release's approvals, while the release's edges follow.
+// checkDefaultEnvironment finishes the release's approvals, while edges follow from the release's saved copies.
 func (s *site) checkDefaultEnvironment(t *testing.T) {
 	s.owner.Sees(rig.Admin+"/features/audit_log/analytics", `"evaluations":1,`)
 	e := s.environments[0]
-	edges := []*rig.Server{s.followByHTTP(t, s.release.command, e), s.followByRedis(t, s.release.command, e)}
+	edges := []*rig.Server{s.followByHTTP(t, rig.Flagedge, e), s.followByRedis(t, rig.Flagedge, e)}
 
 	s.ann.Post(s.used+"/apply", "").Expect(t, 428, "used")
 	s.ann.Post(s.approved+"/apply", "").Expect(t, 200, "approved under the release")
@@ -86,11 +88,8 @@ func (s *site) checkOtherEnvironments(t *testing.T) {
 	s.owner.Post(rig.Admin+"/features?environment=production", `{"key":"unasked"}`).Expect(t, 428)
 
 	edges := []*rig.Server{
-		s.followByHTTP(t, s.release.command, staging),
-		s.followByRedis(t, s.release.command, staging),
-		// The first release knows of no environments, so its token or its prefix chooses one.
-		startEdge(t, first.command, "--upstream", s.owner.URL, "--upstream-token", staging.edgeToken.Token),
-		startEdge(t, first.command, "--upstream", s.redis.URL()+"?prefix=flagedge:env:staging"),
+		s.followByHTTP(t, rig.Flagedge, staging),
+		s.followByRedis(t, rig.Flagedge, staging),
 	}
 	for _, edge := range edges {
 		edge.Get("/api/v1/features/search?tenant=acme").Expect(t, 200, "tenant_override")
@@ -101,13 +100,22 @@ func (s *site) checkOtherEnvironments(t *testing.T) {
 		edge.Get("/api/v1/features/advanced_reports").Expect(t, 200)
 		edge.Stop()
 	}
-	s.owner.Sees(rig.Admin+"/features/advanced_reports/analytics"+inStaging, `"evaluations":4,`)
+	s.owner.Sees(rig.Admin+"/features/advanced_reports/analytics"+inStaging, `"evaluations":2,`)
 	s.owner.Get(rig.Admin+"/audit/verify"+inStaging).Expect(t, 200, `"ok":true`)
 
 	// The audit log of a deleted environment goes on in the next one of that name.
 	s.owner.Post(rig.Admin+"/environments", `{"name":"scratch"}`).Expect(t, 201)
 	s.owner.Sees(rig.Admin+"/audit?environment=scratch", `"abandoned"`)
 	s.owner.Get(rig.Admin+"/audit/verify?environment=scratch").Expect(t, 200, `"ok":true`)
+}
+
+// checkMergesAndStops merges a later file, which needs the release's record of the last one and of its rollback.
+func (s *site) checkMergesAndStops(t *testing.T) {
+	const later = `{"flags":{"rolled_back":{"owner":"x","rollout":{"percentage":60}},"tested":{"rollout":{"percentage":50}}}}`
+	s.owner.Post(rig.Admin+"/merge"+inGit+"&source=web", later).Expect(t, 200)
+	s.owner.Get(rig.Admin+"/features/removed"+inGit).Expect(t, 404)
+	s.owner.Post(rig.Admin+"/import"+inGit, later).Expect(t, 200)
+	s.owner.Get(rig.Admin+"/features/rolled_back"+inGit).Expect(t, 200, `"owner":"x"`, `"percentage":0`)
 }
 
 // A question is a request to the admin API. Its answer holds some of what was written, so that two empty ones cannot agree.
@@ -146,6 +154,13 @@ var questionsSinceSecond = []question{
 	{method: "GET", path: "/audit/verify?environment=staging", holds: `"ok":true`},
 }
 
+var questionsSinceThird = []question{
+	{method: "GET", path: "/features" + inGit, holds: `"rolled_back"`},
+	{method: "GET", path: "/features/tested/analytics" + inGit, holds: `"conversions":`},
+	{method: "GET", path: "/features/finished/analytics" + inGit, holds: `"pastExperiments":[{`},
+	{method: "GET", path: "/audit" + inGit, holds: `"rollback"`},
+}
+
 // checkSameAnswers runs today's registry on a copy of the database, beside the release's on another.
 func (s *site) checkSameAnswers(t *testing.T, db rig.Database) {
 	released := startRegistry(t, s.release.command, s.copyDatabase(t))
@@ -154,8 +169,11 @@ func (s *site) checkSameAnswers(t *testing.T, db rig.Database) {
 	defer today.Kill()
 
 	asked := questions
-	if s.release != first {
-		asked = slices.Concat(questions, questionsSinceSecond)
+	if s.release.isAtLeast(second) {
+		asked = slices.Concat(asked, questionsSinceSecond)
+	}
+	if s.release.isAtLeast(third) {
+		asked = slices.Concat(asked, questionsSinceThird)
 	}
 	for _, q := range asked {
 		ask := func(registry *rig.Server) any {
@@ -195,19 +213,4 @@ func (s *site) copyDatabase(t *testing.T) rig.Database {
 func schemaOf(t *testing.T, db rig.Database) (number int) {
 	rig.Must(t, db.Open(t).QueryRow("SELECT MAX(number) FROM migrations").Scan(&number))
 	return number
-}
-
-func TestAnApprovalOfTheFirstReleaseIsOutdatedByItsSegment(t *testing.T) {
-	t.Parallel()
-	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
-		flags := rig.WriteFile(t, "flags.yaml", "{flags: {f: {requiresApproval: true}}, segments: {pilot: {conditions: [{attribute: a, operator: exists}]}}}")
-		released := startRegistry(t, first.command, db, "--import", flags)
-		const request = `{"method":"PATCH","path":"/features/f","body":{"rules":[{"conditions":[{"operator":"in_segment","value":"pilot"}]}]}}`
-		approval := rig.Admin + "/approvals/" + rig.Decode[struct{ Ref string }](t, released.Post(rig.Admin+"/approvals", request).Body).Ref
-		released.As("bob", "admin", "").Post(approval+"/approve", "").Expect(t, 200, `"status":"approved"`)
-		released.Do("PUT", rig.Admin+"/segments/pilot", `{"conditions":[{"attribute":"userId","operator":"exists"}]}`).Expect(t, 200)
-		released.Kill()
-
-		startRegistry(t, rig.Flagedge, db).Post(approval+"/apply", "").Expect(t, 428, "outdated by a change to segment pilot")
-	})
 }

@@ -80,7 +80,7 @@ func useRelease(t *testing.T, r release, db rig.Database) *site {
 	s := &site{release: r, db: db, redis: rig.StartRedis(t), address: rig.FreeAddress(t)}
 	exampleFlags := filepath.Join(rig.SourceAt(t, string(r)), "examples", "flags.yaml")
 	args := []string{"--import", exampleFlags}
-	if r != first {
+	if r.isAtLeast(second) {
 		args = append(args, startIdentityProvider(t)...)
 	}
 	registry := s.startRegistry(t, r.command, args...)
@@ -89,9 +89,12 @@ func useRelease(t *testing.T, r release, db rig.Database) *site {
 	s.changeFlags(t)
 	s.askForApprovals(t)
 	s.owner.Post(rig.Admin+"/features/feature.dark_mode/kill", `{"reason":"too dark"}`).Expect(t, 200)
-	if r != first {
+	if r.isAtLeast(second) {
 		s.addEnvironments(t, exampleFlags)
 		killAsPerson(t, s.owner.URL, "feature.export_excel")
+	}
+	if r.isAtLeast(third) {
+		s.mergeStopAndTest(t)
 	}
 
 	var byRedis []*rig.Server
@@ -149,6 +152,26 @@ func (s *site) addEnvironments(t *testing.T, flagFile string) {
 	rig.Contains(t, s.stagingAdmin.Post(rig.Admin+"/features/search/promote"+inStaging, `{"from":"default"}`).Body, `"version":1`)
 	s.stagingAdmin.Post(rig.Admin+"/features/search/overrides"+inStaging, `{"level":"tenant","levelId":"acme","value":true}`).Expect(t, 200)
 	s.stagingAdmin.Post(rig.Admin+"/features/feature.dark_mode/kill"+inStaging, "").Expect(t, 200)
+}
+
+const inGit = "?environment=git"
+
+// mergeStopAndTest leaves a merged file, a rollback, and the units of a running test and of a finished one.
+func (s *site) mergeStopAndTest(t *testing.T) {
+	const file = `{"flags":{"removed":{},"rolled_back":{"rollout":{"percentage":60}},"tested":{"rollout":{"percentage":50}}}}`
+	s.owner.Post(rig.Admin+"/environments", `{"name":"git"}`).Expect(t, 201)
+	s.owner.Post(rig.Admin+"/merge"+inGit+"&source=web", file).Expect(t, 200)
+	s.owner.Post(rig.Admin+"/features/rolled_back/rollback"+inGit, "").Expect(t, 200)
+	s.owner.Post(rig.Admin+"/features"+inGit, `{"key":"finished","percentage":50}`).Expect(t, 201)
+	edge := startEdge(t, s.release.command, "--upstream", s.owner.URL, "--upstream-token", rig.OwnerToken, "--environment", "git")
+	for _, key := range []string{"tested", "finished"} {
+		for n := range 40 {
+			const outcome = `{"flag":%q,"context":{"userId":"u%d"},"conversions":%d}`
+			edge.Post("/api/v1/outcomes", fmt.Sprintf(outcome, key, n, n%2)).Expect(t, 202)
+		}
+	}
+	rig.Equal(t, "the edge's exit code", edge.Stop(), 0)
+	s.owner.Post(rig.Admin+"/features/finished/kill"+inGit, "").Expect(t, 200)
 }
 
 func (s *site) issueTokens(t *testing.T) {

@@ -1,0 +1,61 @@
+package compat
+
+import (
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/flagedge/flagedge/loadtest/rig"
+)
+
+// Nobody upgrades a fleet at once.
+func TestThePreviousReleasesEdgeFollowsTodaysRegistry(t *testing.T) {
+	t.Parallel()
+	t.Run("through a kill", testPreviousEdgeThroughAKill)
+	t.Run("in every document", testPreviousEdgeReadsEveryDocument)
+}
+
+func testPreviousEdgeThroughAKill(t *testing.T) {
+	redis := rig.StartRedis(t)
+	registry := startRegistry(t, rig.Flagedge, rig.Database{Dir: t.TempDir()}, "--redis", redis.URL(), "--import", rig.Root("examples", "flags.yaml"))
+	registry.Post(rig.Admin+"/environments", `{"name":"staging"}`).Expect(t, 201)
+	// The registry translates earlier systems' spellings.
+	registry.Post(rig.Admin+"/import?environment=staging", readFile(t, rig.Root("cmd", "flagedge", "testdata", "earlier_systems.json"))).Expect(t, 200)
+	for _, environment := range []string{"default", "staging"} {
+		query := "?environment=" + environment
+		registry.Post(rig.Admin+"/features"+query, `{"key":"f","default":true}`).Expect(t, 201)
+		edges := []*rig.Server{
+			startEdge(t, previous.command, "--upstream", registry.URL, "--upstream-token", rig.OwnerToken, "--environment", environment),
+			startEdge(t, previous.command, "--upstream", redis.URL(), "--environment", environment),
+		}
+		for _, edge := range edges {
+			edge.Sees("/api/v1/status", `"stale":false`)
+		}
+		registry.Post(rig.Admin+"/features"+query, `{"key":"counted"}`).Expect(t, 201)
+		registry.Post(rig.Admin+"/features/f/kill"+query, "").Expect(t, 200)
+		for _, edge := range edges {
+			edge.Sees("/api/v1/features/f", "kill_switch")
+			edge.Get("/api/v1/features/counted").Expect(t, 200)
+			edge.Stop()
+		}
+		registry.Sees(rig.Admin+"/features/counted/analytics"+query, `"evaluations":2,`)
+	}
+}
+
+// The simulation's writes include values at the limits of what a document can hold.
+func testPreviousEdgeReadsEveryDocument(t *testing.T) {
+	dir := t.TempDir()
+	simulate := exec.Command("go", "test", "-count=1", "-run", "OnSQLite", "./upstream/registry/internal/simulation",
+		"-histories", "300", "-documents", dir)
+	simulate.Dir = rig.Root()
+	rig.Succeed(t, simulate)
+	files, err := filepath.Glob(filepath.Join(dir, "*.json"))
+	rig.Must(t, err)
+	if len(files) < 1000 {
+		t.Fatalf("the simulation saved only %d documents", len(files))
+	}
+	for some := range slices.Chunk(files, 500) {
+		rig.Succeed(t, previous.command(t, append([]string{"validate"}, some...)...))
+	}
+}
