@@ -2,6 +2,8 @@
 //
 // Call Get first. On a miss, compute the answer, and Offer it if Get said that the key recurs.
 // Nothing is ever invalidated: the caller moves to a higher generation, and older answers stop matching.
+//
+// This package is not offered to other programs, and may change in any release.
 package cache
 
 import (

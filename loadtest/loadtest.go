@@ -3,6 +3,8 @@
 // every request that it held up.
 //
 // Open connects, each Test.Run holds one rate and gives a Result, and Plot draws the results.
+//
+// This package is not offered to other programs, and may change in any release.
 package loadtest
 
 import (

@@ -1,5 +1,7 @@
 // Package workload is the standard benchmark workload: a registry, and contexts to ask it with.
 // It is exported only because several top-level folders use it.
+//
+// This package is not offered to other programs, and may change in any release.
 package workload
 
 import (

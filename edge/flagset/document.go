@@ -6,6 +6,8 @@
 // Document.Validate checks a document that was built in code.
 //
 // encoding/json writes a Document in a form that Parse reads back equal.
+//
+// This package is not offered to other programs, and may change in any release.
 package flagset
 
 import (

@@ -10,6 +10,8 @@
 //
 // A Table is shared. An Evaluator and a Context belong to one goroutine, and are reused so that
 // nothing is allocated. Explain and Differ run the same evaluator.
+//
+// This package is not offered to other programs, and may change in any release.
 package table
 
 import (

@@ -1,6 +1,8 @@
 // Package rig starts real processes for flagedge's own tests and benchmarks: the built binary and
 // the servers beside it, each on a free loopback port. It is exported only because several
 // top-level folders use it.
+//
+// This package is not offered to other programs, and may change in any release.
 package rig
 
 import (

@@ -1,5 +1,7 @@
 // Package oracle makes a series of documents, and knows every user's right answer from each. It
 // is exported only because several top-level folders use it.
+//
+// This package is not offered to other programs, and may change in any release.
 package oracle
 
 import (
