@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -106,7 +107,7 @@ func (d Delta) tenants() (tenants []string) {
 			tenants = append(tenants, o.ID)
 		}
 	}
-	before, after := RolloutOf(d.before), RolloutOf(d.after)
+	before, after := serving.RolloutOf(d.before), serving.RolloutOf(d.after)
 	included := inOneOnly(before.IncludeTenants, after.IncludeTenants)
 	excluded := inOneOnly(before.ExcludeTenants, after.ExcludeTenants)
 	return slices.Concat(tenants, included, excluded)

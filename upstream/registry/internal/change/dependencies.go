@@ -6,58 +6,43 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // checkDependencies refuses to turn a flag on or up to no effect.
 func checkDependencies(before, after *flagset.Document, deltas []Delta, now time.Time) error {
-	flags := offFlags{doc: after, now: now, known: map[string]bool{}}
+	flags := serving.In(after, now)
+	isOff := func(r flagset.Requirement) bool { return r.Value.Enables() && flags.Of(r.Flag).IsOff() }
 	for _, d := range deltas {
-		if d.after == nil || !turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
+		if d.after == nil || len(d.after.Requires) == 0 || !turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
 			continue
 		}
-		if i := slices.IndexFunc(d.after.Requires, flags.neverMeets); i >= 0 {
+		if i := slices.IndexFunc(d.after.Requires, isOff); i >= 0 {
 			return refusal.DependencyOff(d.Name, d.after.Requires[i].Flag)
 		}
 	}
 	return nil
 }
 
-// offFlags finds the flags that are off for everyone, by themselves or by what they require.
-type offFlags struct {
-	doc   *flagset.Document
-	now   time.Time
-	known map[string]bool
-}
-
-func (s offFlags) neverMeets(r flagset.Requirement) bool {
-	if !r.Value.Enables() {
-		return false
-	}
-	off, known := s.known[r.Flag]
-	if !known {
-		f := s.doc.Flags[r.Flag]
-		off = offForEveryone(f, s.now) || slices.ContainsFunc(f.Requires, s.neverMeets)
-		s.known[r.Flag] = off
-	}
-	return off
-}
-
 func turnsUp(before, after *flagset.Flag, d Delta, now time.Time) bool {
+	enables := func(o flagset.Override) bool { return o.Value.Enables() && serving.OverrideApplies(&o, now) }
 	switch {
-	case offForEveryone(after, now):
+	case serving.Of(after, now).IsOff():
 		return false
-	case before == nil || offForEveryone(before, now):
+	case before == nil || serving.Of(before, now).IsOff():
 		return true
-	case Share(after, now) > Share(before, now), hasEnablingOverride(d.after, now):
+	case serving.Percentage(after, now) > serving.Percentage(before, now):
+		return true
+	case slices.ContainsFunc(d.after.Overrides, enables):
 		return true
 	}
 	return includesMoreTenants(before, after) || hasWiderRule(before, after)
 }
 
 func includesMoreTenants(before, after *flagset.Flag) bool {
-	included := setOf(RolloutOf(before).IncludeTenants)
-	return slices.ContainsFunc(RolloutOf(after).IncludeTenants, func(tenant string) bool { return !included[tenant] })
+	included := setOf(serving.RolloutOf(before).IncludeTenants)
+	return slices.ContainsFunc(serving.RolloutOf(after).IncludeTenants, func(tenant string) bool { return !included[tenant] })
 }
 
 func hasWiderRule(before, after *flagset.Flag) bool {
@@ -69,4 +54,12 @@ func hasWiderRule(before, after *flagset.Flag) bool {
 	return slices.ContainsFunc(after.Rules, func(rule flagset.Rule) bool {
 		return ruleShare(rule) > shares[string(wire.Encode(rule.Conditions))]
 	})
+}
+
+// ruleShare is how many of those whom a rule matches it turns the flag on for.
+func ruleShare(r flagset.Rule) flagset.Percentage {
+	if !r.Value.Enables() {
+		return 0
+	}
+	return serving.RuleDecides(r)
 }

@@ -159,7 +159,7 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 	case Rollback:
 		e.rollBack(f)
 	case RestartTest:
-		if !experiment.IsRunning(f) {
+		if !experiment.IsRunning(f, e.Now) {
 			err = refusal.Conflict("%s has no test to restart, since chance does not decide what anyone gets", c.Name)
 		}
 	case Revert:

@@ -5,6 +5,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -123,7 +124,7 @@ func (e *editor) dropDueSteps(key string, f *flagset.Flag, s *stop, word string)
 	byTime := func(a, b flagset.ScheduleStep) int { return a.At.Compare(b.At) }
 	for _, step := range slices.SortedFunc(slices.Values(f.Rollout.Schedule), byTime) {
 		fellDue := step.At.After(s.since) && !step.At.After(e.Now)
-		isWritten := e.Action == Update && !hasStep(RolloutOf(e.Document.Flags[key]), step)
+		isWritten := e.Action == Update && !hasStep(serving.RolloutOf(e.Document.Flags[key]), step)
 		if fellDue && !isWritten && step.Percentage > lowest {
 			dropped = append(dropped, step)
 			continue
@@ -136,6 +137,6 @@ func (e *editor) dropDueSteps(key string, f *flagset.Flag, s *stop, word string)
 	if len(dropped) > 0 {
 		f.Rollout = &rollout
 		e.warn("%s is at %s%%, since the steps that fell due while it was %s are dropped: %s",
-			key, rollout.InForce(e.Now).Percentage, word, describeSteps(dropped))
+			key, rollout.InForce(e.Now).Percentage, word, serving.DescribeSteps(dropped))
 	}
 }

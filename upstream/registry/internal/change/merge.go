@@ -9,6 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -184,10 +185,10 @@ func (e *editor) withStopsUndone(file *flagset.Document) *flagset.Document {
 }
 
 func (e *editor) undoRollback(f, file *flagset.Flag) {
-	rollout := *RolloutOf(f)
-	rollout.Percentage = cmp.Or(file.Rollout, &flagset.Rollout{Percentage: Share(file, e.Now)}).Percentage
-	rollout.Schedule = RolloutOf(file).Schedule
-	rollout.IncludeTenants = RolloutOf(file).IncludeTenants
+	rollout := *serving.RolloutOf(f)
+	rollout.Percentage = cmp.Or(file.Rollout, &flagset.Rollout{Percentage: serving.Percentage(file, e.Now)}).Percentage
+	rollout.Schedule = serving.RolloutOf(file).Schedule
+	rollout.IncludeTenants = serving.RolloutOf(file).IncludeTenants
 	f.Rollout = &rollout
 	hasNothingElse := wire.JSONOf(&rollout) == wire.JSONOf(&flagset.Rollout{Percentage: rollout.Percentage})
 	if file.Rollout == nil && hasNothingElse {

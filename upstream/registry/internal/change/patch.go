@@ -6,6 +6,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -47,9 +48,10 @@ func (e *editor) patched(f *flagset.Flag, doc *flagset.Document) (*flagset.Flag,
 	if f.Rollout != nil && result.Rollout == nil && written["rollout"] == nil {
 		e.warn("the rollout of %s, which was at %s%%, is gone, and setting the default back will not restore it; "+
 			"to get it back: flagedge flags revert %[1]s %[3]d%[4]s",
-			e.Name, Share(f, e.Now), e.VersionOf(e.Name), EnvironmentOption(e.Environment))
+			e.Name, serving.Percentage(f, e.Now), e.VersionOf(e.Name), EnvironmentOption(e.Environment))
 	}
-	if string(fields["active"]) == "true" && fields["default"] == nil && !result.KillSwitch && !MayBeOn(result, e.Now) {
+	isActivated := string(fields["active"]) == "true" && fields["default"] == nil && !result.KillSwitch
+	if isActivated && !serving.Ever(result, e.Now, func(s serving.Summary) bool { return !s.IsOff() }) {
 		e.warn("%s is active, but nothing turns it on, so it is off for everyone; set default or percentage", e.Name)
 	}
 	isTurnedOff := f.Default.On && !result.Default.On && len(result.Variants) == 0

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -139,15 +140,15 @@ func (e *editor) keepGuards(f, ours *flagset.Flag) {
 	f.Overrides = ours.Overrides
 	f.KillSwitch = ours.KillSwitch
 	f.AutoRollback = cmp.Or(ours.AutoRollback, f.AutoRollback)
-	excluded := RolloutOf(ours).ExcludeTenants
+	excluded := serving.RolloutOf(ours).ExcludeTenants
 	if len(excluded) == 0 {
 		return
 	}
 	// Only a rollout can exclude a tenant, so a flag that has none gets one that moves nobody else.
-	rollout := *cmp.Or(f.Rollout, &flagset.Rollout{Percentage: Share(f, e.Now)})
+	rollout := *cmp.Or(f.Rollout, &flagset.Rollout{Percentage: serving.Percentage(f, e.Now)})
 	rollout.ExcludeTenants = slices.Concat(excluded, subtract(rollout.ExcludeTenants, excluded))
 	// Being included would beat being excluded.
-	shutOut := subtract(excluded, RolloutOf(ours).IncludeTenants)
+	shutOut := subtract(excluded, serving.RolloutOf(ours).IncludeTenants)
 	rollout.IncludeTenants = subtract(rollout.IncludeTenants, shutOut)
 	f.Rollout = &rollout
 }

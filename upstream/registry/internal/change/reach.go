@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 // Dependents gives, for each flag, the flags that require it.
@@ -63,7 +64,7 @@ func Requirements(keys []string, docs ...*flagset.Document) []string {
 func readsPlan(doc *flagset.Document, f *flagset.Flag) bool {
 	// Overrides are sorted, and plan is the first level.
 	hasPlanOverride := len(f.Overrides) > 0 && f.Overrides[0].Level == flagset.LevelPlan
-	if f.Entitlement || RolloutOf(f).By == "plan" || hasPlanOverride {
+	if f.Entitlement || serving.RolloutOf(f).By == "plan" || hasPlanOverride {
 		return true
 	}
 	isPlan := func(c flagset.Condition) bool { return c.Attribute == "plan" }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 // Account tells a person what a change does to one flag, segment or plan.
@@ -47,7 +48,7 @@ func (p *Proposal) Describe() {
 		}
 	}
 	if f := p.After.Flags[p.flag]; f != nil && len(p.Deltas) == 0 {
-		serves := Serves(p.After, p.flag, p.now)
+		serves := serving.In(p.After, p.now).Of(p.flag).String()
 		account := Account{Kind: KindFlag, Name: p.flag, Effect: "unchanged", Fields: []FieldChange{}, Serves: serves}
 		p.Report = []Account{account}
 	}
@@ -73,14 +74,14 @@ func Compare(before, after *flagset.Document, now time.Time) []Account {
 
 func accountsOf(deltas []Delta, after *flagset.Document, now time.Time) []Account {
 	accounts := []Account{}
-	flags := offFlags{doc: after, now: now, known: map[string]bool{}}
+	flags := serving.In(after, now)
 	for _, d := range deltas {
 		account := Account{Kind: d.Kind, Name: d.Name, Effect: d.Effect(), Fields: []FieldChange{}}
 		if d.After != "" {
 			account.Fields, account.MoreFields = firstFields(d)
 		}
 		if d.after != nil {
-			account.Serves = flags.serves(after.Flags[d.Name])
+			account.Serves = flags.Of(d.Name).String()
 		}
 		accounts = append(accounts, account)
 	}

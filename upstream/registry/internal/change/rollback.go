@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 // rollBack shuts every general way in. It keeps the rollout's id, seed and hash, since changing a
@@ -15,7 +16,7 @@ func rollBack(f *flagset.Flag, now time.Time) {
 	if opensOnExpiry(f, now) {
 		f.Default.On = false
 	}
-	rollout := *RolloutOf(f)
+	rollout := *serving.RolloutOf(f)
 	rollout.Percentage = 0
 	rollout.Schedule = nil
 	rollout.IncludeTenants = nil
@@ -31,10 +32,10 @@ func rollBack(f *flagset.Flag, now time.Time) {
 // RemovedByRollback says what a rollback takes out of a flag besides its percentages, or is empty.
 func RemovedByRollback(before *flagset.Flag, now time.Time) string {
 	var removed []string
-	if steps := RolloutOf(before).Schedule; len(steps) > 0 {
-		removed = append(removed, "its schedule ("+describeSteps(steps)+")")
+	if steps := serving.RolloutOf(before).Schedule; len(steps) > 0 {
+		removed = append(removed, "its schedule ("+serving.DescribeSteps(steps)+")")
 	}
-	if tenants := RolloutOf(before).IncludeTenants; len(tenants) > 0 {
+	if tenants := serving.RolloutOf(before).IncludeTenants; len(tenants) > 0 {
 		removed = append(removed, "its included tenants ("+describeIDs(tenants, 0)+")")
 	}
 	if opensOnExpiry(before, now) {

@@ -3,8 +3,10 @@ package change
 import (
 	"encoding/json"
 	"slices"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -36,7 +38,7 @@ func (e *editor) settleRollout(before, f *flagset.Flag, patch rolloutPatch) {
 	inForce := f.Rollout.InForce(e.Now)
 	if patch.Percentage != nil && inForce.Percentage != f.Rollout.Percentage {
 		e.warn("%s is at %s%%, not %s%%, because of its schedule's step of %s",
-			e.Name, inForce.Percentage, f.Rollout.Percentage, formatTime(inForce.At))
+			e.Name, inForce.Percentage, f.Rollout.Percentage, inForce.At.UTC().Format(time.RFC3339))
 	}
 }
 
@@ -48,7 +50,7 @@ func (e *editor) keepShare(f *flagset.Flag) {
 	}
 	without := *f
 	without.Rollout = nil
-	f.Rollout.Percentage = Share(&without, e.Now)
+	f.Rollout.Percentage = serving.Percentage(&without, e.Now)
 }
 
 // dropPastSteps puts the rollout's own percentage in force. A past step that is new was meant, and stays.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -14,19 +15,17 @@ type Step struct {
 	At   time.Time `json:"at"`
 }
 
-func stepsOf(key string, f *flagset.Flag) (steps []Step) {
+func stepsOf(key string, f *flagset.Flag, since time.Time) (steps []Step) {
 	if f == nil {
 		return nil
 	}
-	for _, step := range RolloutOf(f).Schedule {
-		steps = append(steps, Step{Flag: key, At: step.At})
+	for _, at := range serving.Steps(f, since) {
+		steps = append(steps, Step{Flag: key, At: at})
 	}
-	return append(steps, Step{Flag: key, At: f.ExpiresAt})
+	return steps
 }
 
-// later keeps the steps after a time, the earliest first.
-func later(steps []Step, since time.Time) []Step {
-	steps = slices.DeleteFunc(steps, func(s Step) bool { return !s.At.After(since) })
+func earliestFirst(steps []Step) []Step {
 	slices.SortStableFunc(steps, func(a, b Step) int { return a.At.Compare(b.At) })
 	return steps
 }
@@ -35,10 +34,10 @@ func later(steps []Step, since time.Time) []Step {
 func (p *Proposal) OwnSteps(since time.Time) (steps []Step) {
 	for _, d := range p.Deltas {
 		if d.after != nil && (d.before == nil || timingOf(d.before) != timingOf(d.after)) {
-			steps = append(steps, stepsOf(d.Name, d.after)...)
+			steps = append(steps, stepsOf(d.Name, d.after, since)...)
 		}
 	}
-	return later(steps, since)
+	return earliestFirst(steps)
 }
 
 // timingOf is the fields that decide what a flag's steps do.
@@ -55,8 +54,8 @@ func timingOf(f *flagset.Flag) wire.JSON {
 // StepsOf lists the future steps of some flags, both with the change and without it.
 func (p *Proposal) StepsOf(keys []string) (steps []Step) {
 	for _, key := range keys {
-		steps = append(steps, stepsOf(key, p.Before.Flags[key])...)
-		steps = append(steps, stepsOf(key, p.After.Flags[key])...)
+		steps = append(steps, stepsOf(key, p.Before.Flags[key], p.now)...)
+		steps = append(steps, stepsOf(key, p.After.Flags[key], p.now)...)
 	}
-	return later(steps, p.now)
+	return earliestFirst(steps)
 }

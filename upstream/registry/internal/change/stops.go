@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -116,9 +117,9 @@ func (in Setting) rollbackOf(key string) *stop {
 
 // isClosed reports whether a flag is as a rollback leaves it: nothing but an override or a preference turns it on.
 func isClosed(f *flagset.Flag, now time.Time) bool {
-	rollout := RolloutOf(f)
+	rollout := serving.RolloutOf(f)
 	switch {
-	case Share(f, now) > 0, rollout.Percentage > 0, len(rollout.IncludeTenants) > 0, opensOnExpiry(f, now):
+	case serving.Percentage(f, now) > 0, rollout.Percentage > 0, len(rollout.IncludeTenants) > 0, opensOnExpiry(f, now):
 		return false
 	case slices.ContainsFunc(rollout.Schedule, func(s flagset.ScheduleStep) bool { return s.Percentage > 0 }):
 		return false

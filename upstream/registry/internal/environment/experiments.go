@@ -1,6 +1,7 @@
 package environment
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -13,16 +14,18 @@ import (
 )
 
 // breakBy says why a change parts a flag's later outcomes from its earlier ones, if it does.
-func breakBy(p *change.Proposal, was *Flag) string {
+func breakBy(p *change.Proposal, was *Flag, now wire.Time) string {
 	if p.RestartsTest {
 		return "it was restarted"
 	}
-	return experiment.Break(was.Flag, p.After.Flags[was.Key])
+	// A test that has ended by itself is stored by the next write.
+	lapse := experiment.Lapse(was.Flag, was.row.TestSince().Time(), now.Time())
+	return cmp.Or(lapse, experiment.Break(was.Flag, p.After.Flags[was.Key], now.Time()))
 }
 
 // endPeriod keeps how a flag was set up until this write, if its test needs that. endedBy is from breakBy.
 func (t *txn) endPeriod(was *Flag, after *flagset.Flag, endedBy string, revision int64) {
-	if !experiment.IsRunning(was.Flag) {
+	if !experiment.IsRunning(was.Flag, was.row.TestSince().Time()) {
 		return
 	}
 	setup := string(wire.Encode(experiment.SetupOf(was.Flag)))
@@ -32,7 +35,7 @@ func (t *txn) endPeriod(was *Flag, after *flagset.Flag, endedBy string, revision
 	t.AddPeriod(store.Period{
 		Flag:     was.Key,
 		Test:     was.row.SplitRevision,
-		Since:    max(was.row.SplitAt, was.CreatedAt),
+		Since:    was.row.TestSince(),
 		At:       t.now,
 		Revision: revision,
 		Setup:    setup,
@@ -42,9 +45,10 @@ func (t *txn) endPeriod(was *Flag, after *flagset.Flag, endedBy string, revision
 
 // warnOfTests says what a change does to the tests that have outcomes.
 func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, before *State) {
+	now := e.options.Now()
 	var running []*Flag
 	for _, d := range p.Deltas {
-		if f := before.flags[d.Name]; d.Kind == change.KindFlag && f != nil && experiment.IsRunning(f.Flag) {
+		if f := before.flags[d.Name]; d.Kind == change.KindFlag && f != nil && experiment.IsRunning(f.Flag, now) {
 			running = append(running, f)
 		}
 	}
@@ -54,7 +58,7 @@ func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, befor
 	var warnings []string
 	err := e.store.Read(ctx, func(tx *store.Tx) {
 		for _, f := range running {
-			warnings = append(warnings, warningOfTest(tx, p, f, wire.At(e.options.Now()))...)
+			warnings = append(warnings, warningOfTest(tx, p, f, wire.At(now))...)
 		}
 	})
 	if err != nil {
@@ -64,7 +68,7 @@ func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, befor
 }
 
 func warningOfTest(tx *store.Tx, p *change.Proposal, f *Flag, now wire.Time) []string {
-	ends := breakBy(p, f) != ""
+	ends := breakBy(p, f, now) != ""
 	if !ends && experiment.SetupOf(f.Flag).HasChancesOf(experiment.SetupOf(p.After.Flags[f.Key])) {
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/impact"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
@@ -29,7 +30,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 	}
 	for _, stopped := range p.Stopped {
 		gain := change.Gain{Flag: stopped.Key, Was: stopped.Was, Lifted: stopped.Lifted, Audience: gainers[stopped.Key]}
-		gain.Serves = change.Serves(p.After, stopped.Key, e.options.Now())
+		gain.Serves = serving.In(p.After, e.options.Now()).Of(stopped.Key).String()
 		if gain.Lifted || gain.Users > 0 || len(gain.Tenants) > 0 {
 			p.Gains = append(p.Gains, change.Described(gain))
 		}

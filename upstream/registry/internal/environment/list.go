@@ -1,15 +1,13 @@
 package environment
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/stale"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -17,6 +15,7 @@ import (
 // Summary is a flag in a list.
 type Summary struct {
 	*Flag
+	Serving serving.Summary `json:"-"`
 	// GlobalValue is what those get whom no override, rule or partial rollout chooses.
 	GlobalValue flagset.Choice `json:"globalValue"`
 	// State is a word or two, as the console has it: "on", "targeted", "25%" and so on.
@@ -69,46 +68,30 @@ func (e *Environment) Flags(
 	var evaluated map[string]store.Evaluation
 	err := e.store.Read(ctx, func(tx *store.Tx) { evaluated = tx.Evaluated() })
 	reasons := state.staleReasons(evaluated, &e.options)
+	now := e.options.Now()
+	flags := serving.In(state.stored(), now)
 	var all []Summary
 	for _, key := range state.Keys() {
-		summary := state.flags[key].summary(evaluated[key].At, reasons[key], e.options.Now())
-		if filter.passes(summary.Flag, summary.Stale) {
-			all = append(all, summary)
+		if f := state.flags[key]; filter.passes(f, len(reasons[key]) > 0) {
+			all = append(all, f.summary(flags.Of(key), evaluated[key].At, reasons[key], now))
 		}
 	}
 	return wire.Paged(all, paging), err
 }
 
-// Summary summarises the flag as of now. It judges the flag by itself, and by the default limits.
-func (f *Flag) Summary(lastEvaluated wire.Time, now time.Time) Summary {
-	alone := map[string]stale.Facts{f.Key: f.facts(store.Evaluation{At: lastEvaluated, NamedAt: lastEvaluated})}
-	return f.summary(lastEvaluated, stale.Reasons(alone, stale.Limits{}, now)[f.Key], now)
-}
-
-func (f *Flag) summary(lastEvaluated wire.Time, reasons []string, now time.Time) Summary {
+func (f *Flag) summary(serves serving.Summary, lastEvaluated wire.Time, reasons []string, now time.Time) Summary {
 	s := Summary{
 		Flag:          f,
-		GlobalValue:   f.globalValue(now),
-		State:         strings.ToLower(change.StandingOf(f.Flag, now).Text),
+		GlobalValue:   serves.General(),
+		Serving:       serves,
+		State:         strings.ToLower(serves.Standing().Text),
 		Overrides:     f.overrideCounts(),
 		Stale:         len(reasons) > 0,
 		StaleReasons:  reasons,
 		LastEvaluated: lastEvaluated,
 	}
 	if f.Rollout != nil {
-		s.Percentage = new(change.Share(f.Flag, now))
+		s.Percentage = new(serving.Percentage(f.Flag, now))
 	}
 	return s
-}
-
-func (f *Flag) globalValue(now time.Time) flagset.Choice {
-	switch {
-	case len(f.Variants) > 0:
-		return flagset.Choice{Variant: cmp.Or(f.Default.Variant, f.Variants[0].Name)}
-	case f.KillSwitch || bool(f.Inactive):
-		return flagset.Choice{}
-	case change.Expired(f.ExpiresAt, now):
-		return f.Default
-	}
-	return flagset.Choice{On: change.Share(f.Flag, now) == flagset.Everyone}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -54,7 +55,7 @@ func (f *Flag) override(i int, now time.Time) Override {
 	return Override{
 		Override: o,
 		LevelID:  o.ID,
-		Expired:  change.Expired(o.ExpiresAt, now),
+		Expired:  serving.HasExpired(o.ExpiresAt, now),
 		SetBy:    f.stamps[i].by,
 		SetAt:    f.stamps[i].at,
 	}
@@ -78,10 +79,10 @@ func (f *Flag) Remainder(now time.Time) Remainder {
 		Overrides:      []Override{},
 		Rules:          []string{},
 		UserOptIn:      f.UserOptIn,
-		ExpiredDefault: change.Expired(f.ExpiresAt, now) && f.Default.On,
+		ExpiredDefault: serving.HasExpired(f.ExpiresAt, now) && f.Default.On,
 	}
 	for i, o := range f.Overrides {
-		if !change.Enables(o, now) {
+		if !o.Value.Enables() || !serving.OverrideApplies(&o, now) {
 			continue
 		}
 		r.OverrideCount++
@@ -90,7 +91,7 @@ func (f *Flag) Remainder(now time.Time) Remainder {
 		}
 	}
 	for i, rule := range f.Rules {
-		if !bool(rule.Disabled) && (rule.Percentage == nil || *rule.Percentage > 0) {
+		if serving.RuleDecides(rule) > 0 {
 			r.Rules = append(r.Rules, f.RuleID(i))
 		}
 	}

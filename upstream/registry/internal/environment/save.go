@@ -39,7 +39,7 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 		case d.Kind != change.KindFlag:
 			t.PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
 		case d.After == "":
-			t.endPeriod(flags[d.Name], nil, breakBy(p, flags[d.Name]), doc.Revision)
+			t.endPeriod(flags[d.Name], nil, breakBy(p, flags[d.Name], t.now), doc.Revision)
 			t.DeleteFlag(d.Name)
 			entry.Version = flags[d.Name].Version + 1
 			delete(flags, d.Name)
@@ -95,7 +95,7 @@ func (t *txn) saveFlag(p *change.Proposal, d change.Delta, revision int64) *Flag
 		row.LiftedAt = t.now
 		row.LiftedRevision = revision
 	}
-	endedBy := breakBy(p, was)
+	endedBy := breakBy(p, was, t.now)
 	t.endPeriod(was, spec, endedBy, revision)
 	if endedBy != "" {
 		row.SplitAt = t.now

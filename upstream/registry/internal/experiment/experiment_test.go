@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -166,6 +167,6 @@ func TestShippingEndsTheTestAndGivesEveryoneTheWinner(t *testing.T) {
 	} {
 		f, err := flagset.ParseFlag([]byte(c[0]), nil)
 		rig.Must(t, err)
-		rig.Equal(t, c[0], []any{IsRunning(f), string(Shipping(f, c[1]))}, []any{true, c[2]})
+		rig.Equal(t, c[0], []any{IsRunning(f, time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)), string(Shipping(f, c[1]))}, []any{true, c[2]})
 	}
 }

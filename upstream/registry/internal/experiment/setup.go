@@ -2,46 +2,69 @@ package experiment
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// IsRunning reports whether a flag leaves it to chance which of two or more results a user gets, now or at a step.
-func IsRunning(f *flagset.Flag) bool {
-	if f == nil || f.KillSwitch || bool(f.Inactive) {
-		return false
+// IsRunning reports whether chance decides which of two or more results a user gets, now or at a later step.
+func IsRunning(f *flagset.Flag, now time.Time) bool {
+	return f != nil && serving.Ever(withoutOverrides(f), now, func(s serving.Summary) bool { return s.ByChance })
+}
+
+// withoutOverrides spares reading them at each step. They have no part in a test.
+func withoutOverrides(f *flagset.Flag) *flagset.Flag {
+	bare := *f
+	bare.Overrides = nil
+	return &bare
+}
+
+// endOf is the step from which chance never again decides, or 0 if there is none.
+func endOf(f *flagset.Flag) int64 {
+	f = withoutOverrides(f)
+	for _, at := range slices.Backward(serving.Steps(f, time.Time{})) {
+		if serving.Of(f, at).ByChance {
+			break
+		}
+		if serving.Of(f, at.Add(-1)).ByChance {
+			return int64(wire.At(at))
+		}
 	}
-	s := SetupOf(f)
-	compares := func(percentage int64) bool {
-		return isComparison(s.shares(period{percentage: percentage, weights: s.Weights}))
+	return 0
+}
+
+// Lapse says why a test that began at a time has ended by itself, if it has.
+func Lapse(f *flagset.Flag, began, now time.Time) string {
+	switch {
+	case IsRunning(f, now) || !IsRunning(f, began):
+		return ""
+	case endOf(f) == int64(wire.At(f.ExpiresAt)):
+		return "the flag expired"
 	}
-	stepCompares := func(step Step) bool { return compares(step.Percentage) }
-	if compares(s.Percentage) || slices.ContainsFunc(s.Steps, stepCompares) {
-		return true
-	}
-	// Whatever the rollout says, a rule may let users into the split.
-	letsIn := func(r flagset.Rule) bool {
-		return !bool(r.Disabled) && r.Value.On && (r.Percentage == nil || *r.Percentage > 0)
-	}
-	return compares(everyone) && slices.ContainsFunc(f.Rules, letsIn)
+	return "the schedule gave everyone the same result"
 }
 
 // Break says why outcomes from before a change to a flag cannot be compared with those after it, if they cannot.
 // after is nil for a flag that is deleted.
-func Break(before, after *flagset.Flag) string {
-	switch wasRunning := IsRunning(before); {
+func Break(before, after *flagset.Flag, now time.Time) string {
+	switch wasRunning := IsRunning(before, now); {
 	case after == nil:
 		return "the flag was deleted"
 	case wasRunning && after.KillSwitch:
 		return "the flag was killed"
 	case wasRunning && bool(after.Inactive):
 		return "the flag was switched off"
-	case wasRunning && !IsRunning(after):
+	case wasRunning && !IsRunning(after, now):
 		return "everyone was given the same result"
-	case !wasRunning && IsRunning(after):
+	case !wasRunning && IsRunning(after, now):
 		return "a test began"
+	case !wasRunning && endOf(before) != endOf(after):
+		// Steps that were never in force must not pass for a test.
+		return "the schedule was changed"
 	case valuesOf(before) != valuesOf(after):
 		return "the variants were changed"
 	case bucketingOf(before) != bucketingOf(after):
@@ -55,11 +78,13 @@ func valuesOf(f *flagset.Flag) string {
 	for i := range variants {
 		variants[i].Weight = 0
 	}
-	return string(wire.Encode(variants)) + SetupOf(f).baseline()
+	return fmt.Sprint(string(wire.Encode(variants)), defaultArm(f))
 }
 
+func defaultArm(f *flagset.Flag) int { return max(f.VariantIndex(f.Default.Variant), 0) }
+
 func bucketingOf(f *flagset.Flag) string {
-	r := cmp.Or(f.Rollout, &flagset.Rollout{})
+	r := serving.RolloutOf(f)
 	bucketing := flagset.Rollout{By: unitOf(f), Seed: r.Seed, Hash: cmp.Or(r.Hash, flagset.HashXXH64)}
 	return string(wire.Encode(bucketing))
 }
@@ -80,6 +105,8 @@ type Setup struct {
 	// Percentage is in thousandths.
 	Percentage int64  `json:"percentage"`
 	Steps      []Step `json:"steps,omitempty"`
+	// End is when the schedule or the expiry ends the test, if either does.
+	End int64 `json:"end,omitzero"`
 	// Unit is the attribute that is bucketed.
 	Unit string `json:"unit"`
 	// Targeted is set if anything but chance can put a user into an arm.
@@ -94,10 +121,10 @@ type Step struct {
 
 // SetupOf reads a flag.
 func SetupOf(f *flagset.Flag) Setup {
-	s := Setup{Arms: []string{"off", "on"}, Percentage: everyone, Unit: unitOf(f)}
+	s := Setup{Arms: []string{"off", "on"}, Default: defaultArm(f), Percentage: everyone, Unit: unitOf(f)}
+	s.End = endOf(f)
 	if len(f.Variants) > 0 {
 		s.Arms = nil
-		s.Default = max(f.VariantIndex(f.Default.Variant), 0)
 	}
 	for _, variant := range f.Variants {
 		s.Arms = append(s.Arms, variant.Name)
@@ -110,13 +137,16 @@ func SetupOf(f *flagset.Flag) Setup {
 		}
 		slices.SortFunc(s.Steps, func(a, b Step) int { return cmp.Compare(a.At, b.At) })
 	}
+	// An override counts even if it has expired since.
+	atFirst := serving.Of(f, time.Time{})
 	// Those whom a gate keeps out are reported just as those outside the rollout are.
-	s.Targeted = choosesUsers(f) || s.comparesOutside(s.Weights) && f.Rollout != nil && hasGate(f)
+	gatesPlaceSome := atFirst.HasGates && f.Rollout != nil && s.comparesOutside(s.Weights)
+	s.Targeted = atFirst.Exceptions != serving.Exceptions{} || gatesPlaceSome
 	return s
 }
 
 func unitOf(f *flagset.Flag) string {
-	switch r := cmp.Or(f.Rollout, &flagset.Rollout{}); {
+	switch r := serving.RolloutOf(f); {
 	case bool(r.Random):
 		return byRequest
 	case r.By == "" || r.By == "targetingKey":
@@ -126,26 +156,12 @@ func unitOf(f *flagset.Flag) string {
 	}
 }
 
-func choosesUsers(f *flagset.Flag) bool {
-	r := cmp.Or(f.Rollout, &flagset.Rollout{})
-	return f.UserOptIn || len(r.IncludeTenants)+len(r.ExcludeTenants) > 0 ||
-		slices.ContainsFunc(f.Rules, func(r flagset.Rule) bool { return !bool(r.Disabled) }) ||
-		slices.ContainsFunc(f.Overrides, func(o flagset.Override) bool { return !bool(o.Inactive) })
-}
-
-func hasGate(f *flagset.Flag) bool {
-	isGeneral := cmp.Or(f.Stage, flagset.StageGeneral) == flagset.StageGeneral
-	return f.MinVersion != "" || f.Entitlement || len(f.Requires) > 0 || !isGeneral
-}
-
 // HasChancesOf reports whether two setups have the same weights, percentage and schedule.
 func (s Setup) HasChancesOf(other Setup) bool {
 	return s.Percentage == other.Percentage &&
 		slices.Equal(s.Weights, other.Weights) &&
 		slices.Equal(s.Steps, other.Steps)
 }
-
-func (s Setup) baseline() string { return s.Arms[s.Default] }
 
 func (s Setup) isOnOff() bool { return len(s.Weights) == 0 }
 

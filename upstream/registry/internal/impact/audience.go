@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -141,7 +142,7 @@ func namedContexts(keys []string, docs ...*flagset.Document) (contexts []string)
 			if f == nil {
 				continue
 			}
-			tenants = append(tenants, change.RolloutOf(f).IncludeTenants...)
+			tenants = append(tenants, serving.RolloutOf(f).IncludeTenants...)
 			for _, o := range f.Overrides {
 				switch o.Level {
 				case flagset.LevelTenant:

@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -84,7 +85,7 @@ func stepsOf(p *change.Proposal, scope []string) (steps []Step, more int) {
 		}
 		last = s.At
 		if more == 0 && p.After.Flags[s.Flag] != nil {
-			steps[len(steps)-1].Serves[s.Flag] = change.Serves(p.After, s.Flag, s.At)
+			steps[len(steps)-1].Serves[s.Flag] = serving.In(p.After, s.At).Of(s.Flag).String()
 		}
 	}
 	return steps, more

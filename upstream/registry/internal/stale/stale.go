@@ -6,6 +6,7 @@ package stale
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -13,7 +14,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -33,7 +34,7 @@ const month = 30 * wire.Day
 type Facts struct {
 	*flagset.Flag
 	CreatedAt, UpdatedAt wire.Time
-	// SettledAt is when a write last changed its Answer.
+	// SettledAt is when a write last changed its answer.
 	SettledAt wire.Time
 	// EvaluatedAt is of any request, and NamedAt of the last that asked for the flag by its key.
 	EvaluatedAt, NamedAt wire.Time
@@ -44,7 +45,7 @@ type judge struct {
 	flags      map[string]Facts
 	now        time.Time
 	dependents map[string][]string
-	answers    map[string]Answer
+	answers    map[string]answer
 	uses       map[string]use
 }
 
@@ -55,7 +56,7 @@ type use struct{ evaluated, named wire.Time }
 func Reasons(flags map[string]Facts, limits Limits, now time.Time) map[string][]string {
 	j := judge{flags: flags, now: now}
 	j.dependents = map[string][]string{}
-	j.answers = map[string]Answer{}
+	j.answers = map[string]answer{}
 	j.uses = map[string]use{}
 	for key, f := range flags {
 		for _, r := range f.Requires {
@@ -73,12 +74,12 @@ func Reasons(flags map[string]Facts, limits Limits, now time.Time) map[string][]
 
 func (j judge) reasons(key string, limits Limits) (reasons []string) {
 	f := j.flags[key]
-	if change.Expired(f.ExpiresAt, j.now) {
+	if serving.HasExpired(f.ExpiresAt, j.now) {
 		reasons = append(reasons, "expired")
 	}
 	settled := cmp.Or(limits.Settled, month)
-	if answer := j.answer(key); answer.Exists() && answer.Since <= j.ago(settled) {
-		reasons = append(reasons, "at 100% for "+describe(settled)+", and "+answer.String())
+	if a := j.answer(key); a.choice.Enables() && a.since <= j.ago(settled) {
+		reasons = append(reasons, "at 100% for "+describe(settled)+", and "+a.String())
 	}
 	unchangedSince, unchangedFor := wire.At(j.now.AddDate(0, -6, 0)), "6 months"
 	if limits.Unchanged != 0 {
@@ -122,27 +123,51 @@ func (j judge) use(key string) use {
 	return last
 }
 
-// answer is the flag's own, if everyone meets its requirements.
-func (j judge) answer(key string) Answer {
-	answer, known := j.answers[key]
-	f, exists := j.flags[key]
-	if known || !exists {
-		return answer
-	}
-	answer = AnswerOf(f.Flag, j.now)
-	answer.Since = max(answer.Since, f.SettledAt)
-	for _, r := range f.Requires {
-		required := j.answer(r.Flag)
-		answer.Since = max(answer.Since, required.Since)
-		if !required.Exists() || !r.Value.On && r.Value != required.Choice {
-			answer.Choice = flagset.Choice{}
-		}
-	}
-	j.answers[key] = answer
-	return answer
+// An answer is what a flag gives everyone for good, and since when. It is off if there is no such thing.
+type answer struct {
+	choice flagset.Choice
+	since  wire.Time
 }
 
-// isPermanent reads the mark from the metadata, since released edges would refuse a new field.
+func (a answer) String() string {
+	if a.choice.Variant != "" {
+		return fmt.Sprintf("everyone gets %.60q", a.choice.Variant)
+	}
+	return "on for everyone"
+}
+
+// answer is the flag's own, if the flags that it requires have settled on what it needs.
+func (j judge) answer(key string) answer {
+	a, known := j.answers[key]
+	f, exists := j.flags[key]
+	if known || !exists {
+		return a
+	}
+	choice, since := serving.Of(f.Flag, j.now).Settled()
+	a = answer{choice: choice, since: max(wire.At(since), f.SettledAt)}
+	for _, r := range f.Requires {
+		required := j.answer(r.Flag)
+		a.since = max(a.since, required.since)
+		if !required.choice.Enables() || !serving.Meets(required.choice, r) {
+			a.choice = flagset.Choice{}
+		}
+	}
+	j.answers[key] = a
+	return a
+}
+
+// SettledAt is the Facts' field after a write, given the field before it.
+func SettledAt(before, after *flagset.Flag, settledAt wire.Time, now time.Time) wire.Time {
+	was, since := serving.Of(before, now).Settled()
+	is, _ := serving.Of(after, now).Settled()
+	if was != is || !slices.Equal(before.Requires, after.Requires) {
+		return wire.At(now)
+	}
+	// The write may have removed the step or the override that this came from.
+	return max(settledAt, wire.At(since))
+}
+
+// isPermanent reads the mark from the metadata.
 func isPermanent(f *flagset.Flag) bool {
 	var metadata struct {
 		Permanent bool

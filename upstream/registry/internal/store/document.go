@@ -38,6 +38,9 @@ type Flag struct {
 	Spec          string
 }
 
+// TestSince is when the flag's present test began, if it has one.
+func (f Flag) TestSince() wire.Time { return max(f.SplitAt, f.CreatedAt) }
+
 func (f *Flag) fields() []any {
 	return []any{
 		&f.Key, &f.ID, &f.Version, &f.CreatedAt, &f.UpdatedAt,

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -72,7 +72,7 @@ func pastLimit(sum ErrorRate, rule *flagset.AutoRollback) string {
 
 // whyHeld sets those who already get what a kill would serve against those whom it would move there.
 func whyHeld(f *flagset.Flag, outcomes []store.Outcome) string {
-	served := change.VariantWhenKilled(f)
+	served := serving.VariantWhenKilled(f).Name
 	var staying, moving ErrorRate
 	for _, o := range outcomes {
 		switch isServed := served != "" && o.Variant == storable(served); {

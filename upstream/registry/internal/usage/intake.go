@@ -175,6 +175,7 @@ func Store(tx *store.Tx, batches []*Batch, now wire.Time) {
 		all.edges = append(all.edges, p.edges...)
 	}
 	tx.AppendCounts(all.counts)
+	keepLateTotalsApart(tx, all.outcomes, now)
 	tx.AppendOutcomes(all.outcomes)
 	storeUnits(tx, all.units, now)
 	tx.AddSamples(all.samples)

@@ -24,7 +24,7 @@ type test struct {
 
 type period struct {
 	setup experiment.Setup
-	// until and untilRevision are of the write that ended it, or 0.
+	// until and untilRevision are of the write or the step that ended it, or 0.
 	until         wire.Time
 	untilRevision int64
 }
@@ -63,11 +63,23 @@ func (all tests) at(revision int64, at wire.Time) *test {
 	return nil
 }
 
+// revisionAt is a report's revision, unless the report was made after its test had ended by itself. No write marks
+// that moment, so its time stands in for a revision. Revisions are times too, so the two keep their order.
+func (all tests) revisionAt(revision int64, at wire.Time) int64 {
+	if t := all.at(revision, at); t != nil && t.setup().End != 0 && at >= wire.Time(t.setup().End) {
+		return t.setup().End
+	}
+	return revision
+}
+
 // testsOf gives the finished tests, and with current the one that the flag is in now.
-func testsOf(tx *store.Tx, row store.Flag, current *flagset.Flag) (all tests) {
+func testsOf(tx *store.Tx, row store.Flag, current *flagset.Flag, now wire.Time) (all tests) {
 	add := func(id int64, since wire.Time, p period) *test {
 		if len(all) == 0 || all[len(all)-1].id != id {
 			all = append(all, &test{id: id, since: since})
+		}
+		if end := wire.Time(p.setup.End); end > since && end <= cmp.Or(p.until, now) {
+			p.until, p.untilRevision = end, p.setup.End
 		}
 		t := all[len(all)-1]
 		t.periods = append(t.periods, p)
@@ -82,20 +94,35 @@ func testsOf(tx *store.Tx, row store.Flag, current *flagset.Flag) (all tests) {
 	// A write may have ended the test since the flag was read.
 	hasEnded := len(all) > 0 && all[len(all)-1].endedBy != "" && all[len(all)-1].id >= row.SplitRevision
 	if current != nil && !hasEnded {
-		add(row.SplitRevision, max(row.SplitAt, row.CreatedAt), period{setup: experiment.SetupOf(current)})
+		t := add(row.SplitRevision, row.TestSince(), period{setup: experiment.SetupOf(current)})
+		t.endedBy = experiment.Lapse(current, row.TestSince().Time(), now.Time())
 	}
 	return all
 }
 
 // storedTests reads the flag too, since an edge may have a later one than this replica.
-func storedTests(tx *store.Tx, key string) tests {
+func storedTests(tx *store.Tx, key string, now wire.Time) tests {
 	row := tx.Flag(key)
 	row.Key = key
 	f, err := flagset.ParseFlag([]byte(row.Spec), nil)
-	if err != nil || !experiment.IsRunning(f) {
+	if err != nil || !experiment.IsRunning(f, row.TestSince().Time()) {
 		f = nil
 	}
-	return testsOf(tx, row, f)
+	return testsOf(tx, row, f, now)
+}
+
+// keepLateTotalsApart keeps totals that came after a test's end from being summed with that test's.
+func keepLateTotalsApart(tx *store.Tx, outcomes []store.Outcome, now wire.Time) {
+	byFlag := map[string]tests{}
+	for i, o := range outcomes {
+		if o.Total == 0 {
+			continue
+		}
+		if _, isRead := byFlag[o.Flag]; !isRead {
+			byFlag[o.Flag] = storedTests(tx, o.Flag, now)
+		}
+		outcomes[i].Revision = byFlag[o.Flag].revisionAt(o.Revision, o.At)
+	}
 }
 
 // mostPastTests bounds an answer.
@@ -106,12 +133,11 @@ const mostPastTests = 50
 func Experiments(
 	tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.Time,
 ) (shown *experiment.Comparison, past []*experiment.Comparison) {
-	isRunning := experiment.IsRunning(f)
 	current := f
-	if !isRunning && len(f.Variants) < 2 {
+	if !experiment.IsRunning(f, row.TestSince().Time()) && len(f.Variants) < 2 {
 		current = nil
 	}
-	all := testsOf(tx, row, current)
+	all := testsOf(tx, row, current, now)
 	if len(all) == 0 {
 		return nil, nil
 	}
@@ -124,7 +150,7 @@ func Experiments(
 			past = append(past, c)
 		}
 	}
-	if !isRunning && len(past) > 0 {
+	if !experiment.IsRunning(f, now.Time()) && len(past) > 0 {
 		shown = past[0]
 	}
 	return shown, past
@@ -132,10 +158,10 @@ func Experiments(
 
 // RunningExperiment is the test that a flag is in, or nil.
 func RunningExperiment(tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.Time) *experiment.Comparison {
-	if !experiment.IsRunning(f) {
+	if !experiment.IsRunning(f, now.Time()) {
 		return nil
 	}
-	all := testsOf(tx, row, f)
+	all := testsOf(tx, row, f, now)
 	t := all[len(all)-1]
 	return reportsSince(tx, row.Key, t).compare(t, now)
 }

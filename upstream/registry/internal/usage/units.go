@@ -53,12 +53,13 @@ func storeUnits(tx *store.Tx, lines []unitLine, now wire.Time) {
 		byFlag[line.Flag] = append(byFlag[line.Flag], line)
 	}
 	for key, lines := range byFlag {
-		tests := storedTests(tx, key)
+		tests := storedTests(tx, key, now)
+		testOf := func(line unitLine) *test { return tests.at(tests.revisionAt(line.Revision, line.at), line.at) }
 		for len(lines) > 0 {
 			// The lines of one test follow each other, but for the moment in which the edges change over.
-			own := tests.at(lines[0].Revision, lines[0].at)
+			own := testOf(lines[0])
 			end := 1
-			for end < len(lines) && tests.at(lines[end].Revision, lines[end].at) == own {
+			for end < len(lines) && testOf(lines[end]) == own {
 				end++
 			}
 			if own != nil {
