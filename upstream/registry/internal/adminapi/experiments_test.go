@@ -151,6 +151,65 @@ func TestAFinishedTestIsKept(t *testing.T) {
 	})
 }
 
+func TestATestEndsWithItsScheduleOrItsFlag(t *testing.T) {
+	t.Parallel()
+	both(t, "flags: {}", func(f *fixture) {
+		end := f.service.Now().Add(day).Truncate(day).Add(day + 30*time.Minute).UTC()
+		f.must("POST /import", strings.ReplaceAll(`flags:
+  f: {rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}
+  expiring: {`+aAgainstB+`, expiresAt: END}
+  totals: {rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}
+  split: {`+aAgainstB+`, rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}`, "END", end.Format(time.RFC3339)))
+		old := f.service.State().Document
+		report := func(from int, totals ...edge.Outcome) {
+			f.visitWith(old, func(v visit) {
+				for n := from; n < from+100; n++ {
+					for _, key := range []string{"f", "expiring", "split"} {
+						v.report(key, edge.Context{"userId": fmt.Sprint("u", n)}, 1, 0)
+					}
+				}
+				for _, outcome := range totals {
+					rig.Must(f.t, v.ReportOutcome(outcome))
+				}
+			})
+		}
+		on := edge.Outcome{Flag: "totals", Total: 10_000, Conversions: 1400}
+		f.pass(end.Add(-10 * time.Minute).Sub(f.service.Now()))
+		report(0, on, edge.Outcome{Flag: "totals", Off: true, Total: 10_000, Conversions: 1000})
+		rig.Equal(f.t, "finished tests before the end", len(f.usage("f").PastExperiments), 0)
+		f.pass(20 * time.Minute)
+		report(100, on)
+
+		check := func(when string) {
+			const bySchedule = "the schedule gave everyone the same result"
+			for key, want := range map[string][]any{
+				"f": {bySchedule, int64(100), 0}, "expiring": {"the flag expired", int64(100), 0}, "totals": {bySchedule, int64(20_000), 0},
+			} {
+				past := f.usage(key).PastExperiments
+				rig.Equal(f.t, key+": finished tests "+when, len(past), 1)
+				rig.Equal(f.t, key+" "+when, []any{past[0].EndedBy, past[0].Users(), len(past[0].LeftOut)}, want)
+				rig.Equal(f.t, key+": its end "+when, past[0].Until.Time(), end)
+			}
+			rig.Equal(f.t, "the winner "+when, f.usage("totals").PastExperiments[0].Winner, "on")
+			rig.Equal(f.t, "a split goes on at 100%", len(f.usage("split").PastExperiments), 0)
+		}
+		check("with no write")
+		f.refused("POST /features/f/restart-test", "", 409, "no test to restart")
+
+		f.must("PATCH /features/f", `{"percentage":30}`)
+		f.must("PATCH /features/expiring", `{"owner":"x"}`)
+		f.must("PATCH /features/totals", `{"rollout":null,"default":true}`)
+		report(200, on)
+		check("after a write, and reports from an edge that has not seen it")
+		f.visit(func(v visit) { v.each(300, 310, 0, 0) })
+		rig.Equal(f.t, "the next test's users", f.usage("f").Experiment.Users(), 10)
+
+		f.pass(10 * day)
+		rig.Must(f.t, f.service.Tidy(f.t.Context()))
+		check("once outcomes are summed by the day")
+	})
+}
+
 func TestWhatEndsNoTest(t *testing.T) {
 	t.Parallel()
 	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, "flags: {f: {"+aAgainstB+"}, plain: {}}")

@@ -35,7 +35,7 @@ type Options struct {
 	SampleRetention time.Duration
 	Stale           stale.Limits
 	// Hooks are the webhooks, each of which has chosen what it is told of.
-	Hooks []*notify.Hook
+	Hooks notify.Hooks
 	// OnChange is called along with Changed. It must not block.
 	OnChange func()
 	// KnownSource and LatestSource give the document that a promotion copies from: as this replica has it, and
