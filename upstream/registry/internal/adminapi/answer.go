@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 type changedPart struct {
@@ -113,8 +114,8 @@ func elsewhere(c *call, key string) (on, unknown []string) {
 			continue
 		}
 		state := env.Await(ctx)
-		switch f := state.Document.Flags[key]; {
-		case f != nil && change.MayBeOn(f, c.Now()):
+		switch {
+		case serving.MayBeOn(state.Document, key, c.Now()):
 			on = append(on, e.Name)
 		case state.Err() != nil:
 			unknown = append(unknown, e.Name)

@@ -154,13 +154,13 @@ func TestAFinishedTestIsKept(t *testing.T) {
 func TestATestEndsWithItsScheduleOrItsFlag(t *testing.T) {
 	t.Parallel()
 	both(t, "flags: {}", func(f *fixture) {
-		end := f.service.Now().Add(day).Truncate(day).Add(day + 30*time.Minute).UTC()
+		end := f.now().Add(day).Truncate(day).Add(day + 30*time.Minute).UTC()
 		f.must("POST /import", strings.ReplaceAll(`flags:
   f: {rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}
   expiring: {`+aAgainstB+`, expiresAt: END}
   totals: {rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}
   split: {`+aAgainstB+`, rollout: {percentage: 50, schedule: [{at: END, percentage: 100}]}}`, "END", end.Format(time.RFC3339)))
-		old := f.service.State().Document
+		old := f.state().Document
 		report := func(from int, totals ...edge.Outcome) {
 			f.visitWith(old, func(v visit) {
 				for n := from; n < from+100; n++ {
@@ -174,7 +174,7 @@ func TestATestEndsWithItsScheduleOrItsFlag(t *testing.T) {
 			})
 		}
 		on := edge.Outcome{Flag: "totals", Total: 10_000, Conversions: 1400}
-		f.pass(end.Add(-10 * time.Minute).Sub(f.service.Now()))
+		f.pass(end.Add(-10 * time.Minute).Sub(f.now()))
 		report(0, on, edge.Outcome{Flag: "totals", Off: true, Total: 10_000, Conversions: 1000})
 		rig.Equal(f.t, "finished tests before the end", len(f.usage("f").PastExperiments), 0)
 		f.pass(20 * time.Minute)
@@ -205,7 +205,7 @@ func TestATestEndsWithItsScheduleOrItsFlag(t *testing.T) {
 		rig.Equal(f.t, "the next test's users", f.usage("f").Experiment.Users(), 10)
 
 		f.pass(10 * day)
-		rig.Must(f.t, f.service.Tidy(f.t.Context()))
+		rig.Must(f.t, f.registry.Tidy(f.t.Context()))
 		check("once outcomes are summed by the day")
 	})
 }

@@ -44,7 +44,7 @@ func listFlags(c *call) error {
 	page, err := c.env.Flags(c.r.Context(), c.state, filter, paging)
 	listed := wire.Page[listedFlag]{Data: []listedFlag{}, Total: page.Total, Paging: page.Paging}
 	for _, summary := range page.Data {
-		listed.Data = append(listed.Data, listedFlagOf(c, summary))
+		listed.Data = append(listed.Data, listedFlagOf(summary))
 	}
 	return c.reply(listed, err)
 }
@@ -56,19 +56,11 @@ type listedFlag struct {
 }
 
 // listedFlagOf shows a boolean flag that has a rollout by the percentage in force, as an earlier system's list did.
-func listedFlagOf(c *call, s environment.Summary) listedFlag {
+func listedFlagOf(s environment.Summary) listedFlag {
 	if s.Percentage == nil || len(s.Variants) > 0 {
 		return listedFlag{Summary: s, Type: s.Type, GlobalValue: s.GlobalValue}
 	}
-	share := *s.Percentage
-	hasExpired := !s.ExpiresAt.IsZero() && !c.Now().Before(s.ExpiresAt)
-	switch {
-	case s.GlobalValue.On:
-		share = flagset.Everyone
-	case s.KillSwitch || bool(s.Inactive) || hasExpired:
-		share = 0
-	}
-	return listedFlag{Summary: s, Type: "percentage", GlobalValue: share}
+	return listedFlag{Summary: s, Type: "percentage", GlobalValue: s.Serving.Share}
 }
 
 func showFlag(c *call) error {

@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -39,8 +40,7 @@ func readableStates(r *request, wait time.Duration) (states []*environment.State
 type flagInEnvironment struct {
 	store.Environment
 	Exists    bool
-	Standing  change.Standing
-	Serves    string
+	Serving   serving.Summary
 	Overrides int
 	// Differences are what promoting the request's own flag would do to this one.
 	Differences []change.Delta
@@ -50,7 +50,7 @@ type flagInEnvironment struct {
 	MayAsk bool
 }
 
-func flagIn(r *request, state *environment.State, key string) flagInEnvironment {
+func flagIn(r *request, state *environment.State, flags serving.Document, key string) flagInEnvironment {
 	ours, theirs := r.state.Document.Flags[key], state.Document.Flags[key]
 	c := flagInEnvironment{Environment: state.Environment(), Exists: theirs != nil}
 	c.Differs = (ours == nil) != (theirs == nil)
@@ -58,7 +58,7 @@ func flagIn(r *request, state *environment.State, key string) flagInEnvironment 
 	if theirs == nil {
 		return c
 	}
-	c.Standing = change.StandingOf(theirs, r.Now())
+	c.Serving = flags.Of(key)
 	c.Overrides = len(theirs.Overrides)
 	if ours != nil && ours != theirs {
 		c.Differences = differences(key, state.Document, r.state.Document)
@@ -100,16 +100,18 @@ func compareEnvironments(r *request) error {
 		LeftOut        []string
 	}{LeftOut: leftOut}
 	keys := map[string]*flagset.Flag{}
+	var summaries []serving.Document
 	for _, state := range states {
 		page.Environments = append(page.Environments, state.Environment())
 		maps.Copy(keys, state.Document.Flags)
+		summaries = append(summaries, serving.In(state.Document, r.Now()))
 	}
 	exists := func(c flagInEnvironment) bool { return c.Exists }
 	var rows []comparedFlag
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		row := comparedFlag{Key: key}
-		for _, state := range states {
-			row.Cells = append(row.Cells, flagIn(r, state, key))
+		for i, state := range states {
+			row.Cells = append(row.Cells, flagIn(r, state, summaries[i], key))
 		}
 		row.Home = row.Cells[slices.IndexFunc(row.Cells, exists)].Name
 		differs := slices.ContainsFunc(row.Cells, func(c flagInEnvironment) bool { return c.Differs })
@@ -133,11 +135,7 @@ func flagAcrossEnvironments(r *request) error {
 	var others []flagInEnvironment
 	states, leftOut := readableStates(r, time.Second)
 	for _, state := range states[1:] {
-		c := flagIn(r, state, header.Key)
-		if c.Exists {
-			c.Serves = change.Serves(state.Document, header.Key, r.Now())
-		}
-		others = append(others, c)
+		others = append(others, flagIn(r, state, serving.In(state.Document, r.Now()), header.Key))
 	}
 	return r.render("environments", header.Key+": environments", struct {
 		Header  *flagHeader

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -18,9 +18,9 @@ const briefWait = 200 * time.Millisecond
 // A flagElsewhere is a flag of another environment than the request's.
 type flagElsewhere struct {
 	store.Environment
-	Key      string
-	Standing change.Standing
-	// Served is false if nobody can get it.
+	Key     string
+	Serving serving.Summary
+	// Served is false if nobody can get it, now or at a later step.
 	Served, MayKill bool
 }
 
@@ -37,12 +37,13 @@ func (e elsewhere) StillServed() []flagElsewhere {
 }
 
 func (e *elsewhere) add(r *request, state *environment.State, key string) {
-	f := state.Document.Flags[key]
-	found := flagElsewhere{Environment: state.Environment(), Key: key, Standing: change.StandingOf(f, r.Now())}
-	// An expired flag serves its default.
-	found.Served = !f.KillSwitch && !bool(f.Inactive) && found.Standing.Text != "Off"
-	found.MayKill = r.actor.In(found.Name).May(access.Write)
-	e.Flags = append(e.Flags, found)
+	e.Flags = append(e.Flags, flagElsewhere{
+		Environment: state.Environment(),
+		Key:         key,
+		Serving:     serving.In(state.Document, r.Now()).Of(key),
+		Served:      serving.MayBeOn(state.Document, key, r.Now()),
+		MayKill:     r.actor.In(state.Environment().Name).May(access.Write),
+	})
 }
 
 func findElsewhere(r *request, key string) elsewhere {

@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -17,8 +18,7 @@ import (
 // A flagHeader tops each of a flag's pages.
 type flagHeader struct {
 	*environment.Flag
-	Standing change.Standing
-	Serves   string
+	Serving serving.Summary
 	// Killed is the entry that set the kill switch, if it is the latest.
 	Killed *store.Entry
 	// Remainder and Removed are what a rollback that has just been made leaves, and takes out.
@@ -37,8 +37,8 @@ func headerOf(r *request) (*flagHeader, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &flagHeader{Flag: f, Standing: change.StandingOf(f.Flag, r.Now()), Elsewhere: findElsewhere(r, f.Key)}
-	h.Serves = change.Serves(r.state.Document, f.Key, r.Now())
+	h := &flagHeader{Flag: f, Elsewhere: findElsewhere(r, f.Key)}
+	h.Serving = serving.In(r.state.Document, r.Now()).Of(f.Key)
 	if r.query("done") == "rolled-back" {
 		h.Remainder = new(f.Remainder(r.Now()))
 		h.Removed = removedByRollback(r, f.Key)

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -15,9 +14,8 @@ import (
 
 type listedFlag struct {
 	environment.Summary
-	Standing change.Standing
-	Week     []int64
-	Total    int64
+	Week  []int64
+	Total int64
 }
 
 type listPage struct {
@@ -96,8 +94,7 @@ func withWeeklyCounts(r *request, flags []environment.Summary) ([]listedFlag, er
 	weeks, err := r.env.Analytics.Week(r.ctx(), keys)
 	listed := make([]listedFlag, len(keys))
 	for i, f := range flags {
-		standing := change.StandingOf(f.Flag.Flag, r.Now())
-		listed[i] = listedFlag{Summary: f, Standing: standing, Week: weeks[f.Key]}
+		listed[i] = listedFlag{Summary: f, Week: weeks[f.Key]}
 		for _, n := range weeks[f.Key] {
 			listed[i].Total += n
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -28,7 +29,7 @@ func (m *model) checkOnlyNamedPartsChange(w *acceptedWrite) {
 	case change.Promote:
 		checkGuardsStay(was, is)
 	case change.Rollback:
-		removed := len(change.RolloutOf(was).Schedule) + len(change.RolloutOf(was).IncludeTenants)
+		removed := len(serving.RolloutOf(was).Schedule) + len(serving.RolloutOf(was).IncludeTenants)
 		require(removed == 0 || w.warns("revert"), "rule 4: a rollback does not say what it removed", "%s", w.Name)
 	case change.Update:
 		patch := as[wire.Object](json.RawMessage(w.Body))
@@ -51,8 +52,8 @@ func checkGuardsStay(was, is *flagset.Flag) {
 	}
 	stay := guardsOf(was) == guardsOf(is)
 	stay = stay && (was.AutoRollback == nil || wire.JSONOf(was.AutoRollback) == wire.JSONOf(is.AutoRollback))
-	for _, tenant := range change.RolloutOf(was).ExcludeTenants {
-		stay = stay && slices.Contains(change.RolloutOf(is).ExcludeTenants, tenant)
+	for _, tenant := range serving.RolloutOf(was).ExcludeTenants {
+		stay = stay && slices.Contains(serving.RolloutOf(is).ExcludeTenants, tenant)
 	}
 	require(stay, "rule 4: a promotion removes the target's guards", "%s\nbecomes %s", wire.Encode(was), wire.Encode(is))
 }

@@ -14,8 +14,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
@@ -188,7 +188,7 @@ func Buckets(x *table.Explanation, f *flagset.Flag, now time.Time) *BucketBar {
 		total += variant.Weight
 	}
 	if total == 0 || !x.Result.Enabled {
-		share := float64(change.Share(f, now)) / 1000
+		share := float64(serving.Percentage(f, now)) / 1000
 		return &BucketBar{
 			Label: "Rollout",
 			At:    float64(*x.Bucket) / 1000,

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 // A Graph lays flags out in columns, each to the right of all that it requires.
@@ -19,7 +19,7 @@ type Graph struct {
 type node struct {
 	X, Y       int
 	Key, Label string
-	Standing   change.Standing
+	Standing   serving.Standing
 	Current    bool
 }
 
@@ -43,6 +43,7 @@ func Dependencies(doc *flagset.Document, keys []string, current string, now time
 		return nil
 	}
 	g := &Graph{}
+	flags := serving.In(doc, now)
 	nodes := map[string]*node{}
 	// freeY is the first free Y in the column at each X.
 	freeY := map[int]int{}
@@ -53,7 +54,7 @@ func Dependencies(doc *flagset.Document, keys []string, current string, now time
 			return nodes[key]
 		}
 		f := doc.Flags[key]
-		n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: change.StandingOf(f, now), Current: key == current}
+		n := &node{X: 1, Y: 1, Key: key, Label: key, Standing: flags.Of(key).Standing(), Current: key == current}
 		if len(key) > 26 {
 			n.Label = key[:25] + "…"
 		}
