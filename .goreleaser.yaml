@@ -36,7 +36,7 @@ builds:
 archives:
   - name_template: "flagedge-{{ .Env.VERSION }}-{{ .Os }}-{{ .Arch }}"
     wrap_in_directory: true
-    files: [LICENSE, README.md, CONTRIBUTING.md, docs, examples/flags.yaml]
+    files: [LICENSE, README.md, CHANGELOG.md, CONTRIBUTING.md, docs, examples/flags.yaml]
 
 nfpms:
   - formats: [deb, rpm]
