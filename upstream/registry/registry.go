@@ -167,9 +167,9 @@ func (r *Registry) readSecrets(ctx context.Context) (sessionSecret string, err e
 	needsWebhookSecret := r.options.WebhookSecret == "" && len(r.hooks) > 0
 	// Any lock would do, and no change to a document holds this one.
 	err = r.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
-		sessionSecret, _ = tx.Secret("session")
+		sessionSecret, _ = tx.Directory().Secret("session")
 		if needsWebhookSecret {
-			secret, isNew := tx.Secret("webhook")
+			secret, isNew := tx.Directory().Secret("webhook")
 			r.options.WebhookSecret = secret
 			if isNew {
 				r.NewWebhookSecret = secret
@@ -205,7 +205,7 @@ func (r *Registry) Start() {
 
 func (r *Registry) forgetNotices(ctx context.Context) error {
 	return r.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
-		if lost := tx.ForgetNotices(wire.At(r.options.Now().Add(-notify.KeptFor))); lost > 0 {
+		if lost := tx.Notices().ForgetNotices(wire.At(r.options.Now().Add(-notify.KeptFor))); lost > 0 {
 			r.options.Logger.Warn("webhook notices were given up after a day", "notices", lost)
 		}
 		return nil

@@ -20,7 +20,7 @@ type Directory struct {
 }
 
 // ReadDirectory reads it whole.
-func ReadDirectory(tx *store.Tx) *Directory {
+func ReadDirectory(tx store.DirectoryTx) *Directory {
 	d := &Directory{Tokens: IndexTokens(tx.Tokens()), Environments: tx.Environments(), people: tx.People()}
 	// PostgreSQL's order follows its locale.
 	slices.SortFunc(d.people, func(a, b store.Person) int { return strings.Compare(a.Actor, b.Actor) })
@@ -83,7 +83,7 @@ func (c *DirectoryCache) At(tx *store.Tx, head store.Head) *Directory {
 	if last != nil && last.head == head {
 		return last.Directory
 	}
-	d := ReadDirectory(tx)
+	d := ReadDirectory(tx.Directory())
 	if last != nil && d.equals(last.Directory) {
 		d = last.Directory
 	}

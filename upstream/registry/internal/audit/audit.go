@@ -26,15 +26,15 @@ type Log struct {
 func (l Log) Page(ctx context.Context, filter store.EntryFilter, paging wire.Paging) (wire.Page[store.Entry], error) {
 	page := wire.Page[store.Entry]{Paging: paging}
 	err := l.Store.Read(ctx, func(tx *store.Tx) {
-		filter = l.resolve(tx, filter)
-		page.Data = append([]store.Entry{}, l.entries(tx, filter, paging.Limit, paging.Offset)...)
-		page.Total = tx.CountEntries(filter)
+		filter = l.resolve(tx.Audit(), filter)
+		page.Data = append([]store.Entry{}, l.entries(tx.Audit(), filter, paging.Limit, paging.Offset)...)
+		page.Total = tx.Audit().CountEntries(filter)
 	})
 	return page, err
 }
 
 // resolve works out what a filter stands for.
-func (l Log) resolve(tx *store.Tx, filter store.EntryFilter) store.EntryFilter {
+func (l Log) resolve(tx store.AuditTx, filter store.EntryFilter) store.EntryFilter {
 	filter.Actor = l.Directory.ActorOf(filter.Actor)
 	if filter.WithSegments && filter.Flag != "" {
 		return store.WithUses(filter, segmentUses(tx, filter.Flag))
@@ -42,7 +42,7 @@ func (l Log) resolve(tx *store.Tx, filter store.EntryFilter) store.EntryFilter {
 	return filter
 }
 
-func (l Log) entries(tx *store.Tx, filter store.EntryFilter, limit, offset int) []store.Entry {
+func (l Log) entries(tx store.AuditTx, filter store.EntryFilter, limit, offset int) []store.Entry {
 	entries := tx.Entries(filter, limit, offset)
 	for i := range entries {
 		entries[i].ActorName = access.Shown(l.Directory.Person(entries[i].Actor))
@@ -53,23 +53,23 @@ func (l Log) entries(tx *store.Tx, filter store.EntryFilter, limit, offset int) 
 
 // Verify checks the whole chain.
 func (l Log) Verify(ctx context.Context) (verdict store.Verdict, err error) {
-	err = l.Store.Read(ctx, func(tx *store.Tx) { verdict = tx.Verify() })
+	err = l.Store.Read(ctx, func(tx *store.Tx) { verdict = tx.Audit().Verify() })
 	return verdict, err
 }
 
 // Deletions gives the entry that deleted each flag that is gone, the newest first, without its Before.
 func (l Log) Deletions(ctx context.Context) (deletions []store.Entry, err error) {
-	err = l.Store.Read(ctx, func(tx *store.Tx) { deletions = tx.Deletions() })
+	err = l.Store.Read(ctx, func(tx *store.Tx) { deletions = tx.Audit().Deletions() })
 	return deletions, err
 }
 
 // ServeCSV streams every entry that the filter selects. It returns an error only if it has sent nothing.
 func (l Log) ServeCSV(w http.ResponseWriter, r *http.Request, filter store.EntryFilter) error {
-	if err := l.Store.Read(r.Context(), func(tx *store.Tx) { filter = l.resolve(tx, filter) }); err != nil {
+	if err := l.Store.Read(r.Context(), func(tx *store.Tx) { filter = l.resolve(tx.Audit(), filter) }); err != nil {
 		return err
 	}
 	var page []store.Entry
-	readPage := func(tx *store.Tx) { page = l.entries(tx, filter, 500, 0) }
+	readPage := func(tx *store.Tx) { page = l.entries(tx.Audit(), filter, 500, 0) }
 	if err := l.Store.Read(r.Context(), readPage); err != nil {
 		return err
 	}

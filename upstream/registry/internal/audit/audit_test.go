@@ -17,9 +17,9 @@ func logOf(t *testing.T, entries ...store.Entry) (l Log) {
 	rig.Must(t, err)
 	t.Cleanup(db.Close)
 	rig.Must(t, db.Write(t.Context(), store.Changes, func(tx *store.Tx) error {
-		tx.PutPerson(store.Person{Actor: "sso:1", Name: "Ann", Email: "ann@example.com"})
-		tx.Append(tx.Head(), entries)
-		l = Log{Store: db, Directory: access.ReadDirectory(tx)}
+		tx.Directory().PutPerson(store.Person{Actor: "sso:1", Name: "Ann", Email: "ann@example.com"})
+		tx.Audit().Append(tx.Audit().Head(), entries)
+		l = Log{Store: db, Directory: access.ReadDirectory(tx.Directory())}
 		return nil
 	}))
 	return l

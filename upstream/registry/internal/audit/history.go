@@ -14,18 +14,20 @@ import (
 
 // A history reads an environment's past in one transaction.
 type history struct {
-	tx *store.Tx
+	log      store.AuditTx
+	document store.DocumentTx
 	// created is the number of the entry with which the environment was last created.
 	created             func() int64
 	rolledBackOrDeleted func() map[string]bool
 }
 
 // History reads flags' histories from the audit log.
-func History(tx *store.Tx) change.History {
+func History(log store.AuditTx, document store.DocumentTx) change.History {
 	return history{
-		tx:                  tx,
-		created:             sync.OnceValue(tx.CreationOfEnvironment),
-		rolledBackOrDeleted: sync.OnceValue(tx.RolledBackOrDeleted),
+		log:                 log,
+		document:            document,
+		created:             sync.OnceValue(log.CreationOfEnvironment),
+		rolledBackOrDeleted: sync.OnceValue(log.RolledBackOrDeleted),
 	}
 }
 
@@ -34,7 +36,7 @@ func (h history) Of(key string) iter.Seq[change.Past] {
 	return func(yield func(change.Past) bool) {
 		filter := store.EntryFilter{Flag: key}
 		for size := 2; ; size = min(2*size, 256) {
-			page := h.tx.Entries(filter, size, 0)
+			page := h.log.Entries(filter, size, 0)
 			for _, e := range page {
 				if !yield(h.pastOf(e)) {
 					return
@@ -62,14 +64,16 @@ func (h history) pastOf(e store.Entry) change.Past {
 
 func (h history) WasRolledBackOrDeleted(key string) bool { return h.rolledBackOrDeleted()[key] }
 
-func (h history) LastImport(source string) wire.JSON { return wire.JSON(h.tx.LastImport(source)) }
+func (h history) LastImport(source string) wire.JSON {
+	return wire.JSON(h.document.LastImport(source))
+}
 
 func (h history) PlansLeft(key string, deletion change.Past) (names []string) {
 	lists := func(plan wire.JSON) bool {
 		p, err := flagset.ParsePlan([]byte(plan))
 		return err == nil && slices.Contains(p.Features, key)
 	}
-	for _, e := range h.tx.PlanEntriesAt(wire.At(deletion.At)) {
+	for _, e := range h.log.PlanEntriesAt(wire.At(deletion.At)) {
 		if e.Action == string(deletion.Action) && lists(e.Before) && !lists(e.After) {
 			names = append(names, e.Name)
 		}
@@ -78,7 +82,7 @@ func (h history) PlansLeft(key string, deletion change.Past) (names []string) {
 }
 
 // segmentUses finds when a flag used which segments.
-func segmentUses(tx *store.Tx, key string) (uses []store.Use) {
+func segmentUses(tx store.AuditTx, key string) (uses []store.Use) {
 	const stillUsed = math.MaxInt64
 	for _, e := range tx.SegmentMentions(key) {
 		var begun []string

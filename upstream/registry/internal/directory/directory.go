@@ -42,15 +42,15 @@ func (d *Writer) write(
 	var after *access.Directory
 	err := d.store.In(environment).Write(ctx, lock, func(tx *store.Tx) error {
 		tx = tx.In(store.Default)
-		if actor.TokenID != "" && tx.IsRevoked(actor.TokenID) {
+		if actor.TokenID != "" && tx.Directory().IsRevoked(actor.TokenID) {
 			return access.ErrRevoked
 		}
-		w := &transaction{Tx: tx, directory: access.ReadDirectory(tx), actor: actor, now: wire.At(d.now())}
+		w := &transaction{Tx: tx, directory: access.ReadDirectory(tx.Directory()), actor: actor, now: wire.At(d.now())}
 		if err := work(w); err != nil {
 			return err
 		}
-		heads = tx.Heads()
-		after = access.ReadDirectory(tx)
+		heads = tx.Audit().Heads()
+		after = access.ReadDirectory(tx.Directory())
 		return nil
 	})
 	if err == nil {
@@ -64,6 +64,6 @@ func (w *transaction) log(environment string, entry store.Entry) {
 	entry.Actor = w.actor.Name
 	entry.Time = w.now
 	tx := w.In(environment)
-	tx.Append(tx.Head(), []store.Entry{entry})
+	tx.Audit().Append(tx.Audit().Head(), []store.Entry{entry})
 	tx.Announce()
 }

@@ -86,8 +86,8 @@ func (d *Writer) CreateEnvironment(
 			return err
 		}
 		// Analytics may have been on their way when one of this name was deleted.
-		w.In(e.Name).DeleteEnvironment()
-		w.PutEnvironment(e)
+		w.In(e.Name).Directory().DeleteEnvironment()
+		w.Directory().PutEnvironment(e)
 		w.logEnvironment(store.Entry{Action: "create-environment", Reason: edit.Reason}, nil, &e)
 		return nil
 	})
@@ -107,7 +107,7 @@ func (d *Writer) UpdateEnvironment(
 		if err != nil || e == before {
 			return err
 		}
-		w.PutEnvironment(e)
+		w.Directory().PutEnvironment(e)
 		w.logEnvironment(store.Entry{Action: "update-environment", Reason: edit.Reason}, &before, &e)
 		return nil
 	})
@@ -125,7 +125,7 @@ func (d *Writer) DeleteEnvironment(ctx context.Context, actor access.Actor, name
 			return err
 		}
 		w.AlsoLock(store.Analytics)
-		w.In(name).DeleteEnvironment()
+		w.In(name).Directory().DeleteEnvironment()
 		w.logEnvironment(store.Entry{Action: "delete-environment", Reason: reason}, &e, nil)
 		return nil
 	})
@@ -138,7 +138,7 @@ func (w *transaction) checkDeletable(e store.Environment, confirm string) error 
 			holders = append(holders, token.Name)
 		}
 	}
-	flags := len(w.In(e.Name).Flags())
+	flags := len(w.In(e.Name).Document().Flags())
 	switch {
 	case e.Name == store.Default:
 		return refusal.Conflict("the default environment cannot be deleted")

@@ -23,7 +23,7 @@ func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, gra
 	signIn := store.SignIn{Actor: visitor.Actor, At: wire.At(d.now()), Grants: string(grants)}
 	signIn.Groups = string(wire.Encode(visitor.FirstGroups()))
 	err := d.store.Write(briefly, store.Notices, func(tx *store.Tx) error {
-		tx.PutSignIn(signIn)
+		tx.Directory().PutSignIn(signIn)
 		return nil
 	})
 	person := visitor.Person
@@ -31,7 +31,7 @@ func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, gra
 		return err
 	}
 	return d.write(ctx, store.Changes, store.Default, access.Actor{Name: person.Actor}, func(w *transaction) error {
-		w.PutPerson(person)
+		w.Directory().PutPerson(person)
 		entry := store.Entry{Action: "name-person", Kind: "person", Name: person.Actor, After: wire.JSONOf(&person)}
 		w.log(store.Default, entry)
 		return nil
@@ -54,10 +54,10 @@ func (d *Writer) People(ctx context.Context, actor access.Actor) (people []Perso
 	}
 	err = d.store.Read(ctx, func(tx *store.Tx) {
 		signIns := map[string]store.SignIn{}
-		for _, signIn := range tx.SignIns() {
+		for _, signIn := range tx.Directory().SignIns() {
 			signIns[signIn.Actor] = signIn
 		}
-		for _, stored := range tx.People() {
+		for _, stored := range tx.Directory().People() {
 			last := signIns[stored.Actor]
 			p := Person{Person: stored, At: last.At, Roles: access.Grants(last.Grants).InWords()}
 			_ = json.Unmarshal([]byte(last.Groups), &p.Groups)

@@ -78,7 +78,7 @@ func (w *transaction) createToken(request access.NewToken, secret string) (acces
 }
 
 func (w *transaction) putToken(token store.Token, e store.Entry) {
-	w.PutToken(token)
+	w.Directory().PutToken(token)
 	e.Kind = "token"
 	e.Name = token.Name
 	e.After = wire.JSONOf(&token)

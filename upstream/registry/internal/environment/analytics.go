@@ -20,10 +20,10 @@ func (a *Analytics) Usage(ctx context.Context, key string, span time.Duration) (
 	// In this order, users who are flushed meanwhile are not missed.
 	unstored := a.intake.Users.Of(key)
 	err = a.store.Read(ctx, func(tx *store.Tx) {
-		u = usage.Of(tx, key, unstored, span, a.options.Now())
+		u = usage.Of(tx.Usage(), key, unstored, span, a.options.Now())
 		if f := a.environment.Known().flags[key]; f != nil {
 			u.Experiment, u.PastExperiments = usage.Experiments(tx, f.Flag, f.row, wire.At(a.options.Now()))
-			u.RollbackWarning = usage.RollbackWarning(tx, f.Flag, f.row, a.options.Now())
+			u.RollbackWarning = usage.RollbackWarning(tx.Usage(), f.Flag, f.row, a.options.Now())
 		}
 	})
 	return u, err
@@ -31,7 +31,7 @@ func (a *Analytics) Usage(ctx context.Context, key string, span time.Duration) (
 
 // Week gives each flag's evaluations over the last 7 days, in steps of 6 hours.
 func (a *Analytics) Week(ctx context.Context, keys []string) (weeks map[string][]int64, err error) {
-	err = a.store.Read(ctx, func(tx *store.Tx) { weeks = usage.Week(tx, keys, a.options.Now()) })
+	err = a.store.Read(ctx, func(tx *store.Tx) { weeks = usage.Week(tx.Usage(), keys, a.options.Now()) })
 	return weeks, err
 }
 
@@ -46,7 +46,7 @@ type Edge struct {
 // Edges lists the edges heard from in the last day.
 func (a *Analytics) Edges(ctx context.Context, state *State) (edges []Edge, err error) {
 	err = a.store.Read(ctx, func(tx *store.Tx) {
-		for _, row := range tx.Edges() {
+		for _, row := range tx.Usage().Edges() {
 			e := Edge{LastContact: row.At}
 			if json.Unmarshal([]byte(row.Health), &e.Health) != nil {
 				continue

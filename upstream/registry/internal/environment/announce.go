@@ -33,7 +33,7 @@ func (t *txn) address(n *notify.Notice) []*notify.Hook {
 
 func (t *txn) notify(n notify.Notice) {
 	hooks := t.address(&n)
-	notify.Queue(t.Tx, hooks, n, t.now)
+	notify.Queue(t.Notices(), hooks, n, t.now)
 }
 
 // announce tells webhooks of each stop in a change, and of the change itself unless it is only a stop.
@@ -74,7 +74,7 @@ func (t *txn) announceStop(r Request, d change.Delta) {
 		return
 	}
 	if hooks := t.address(&n); len(hooks) > 0 {
-		t.stops.notices[d.Name] = notify.Hold(t.Tx, hooks, n, t.now)
+		t.stops.notices[d.Name] = notify.Hold(t.Notices(), hooks, n, t.now)
 	}
 }
 
@@ -112,7 +112,7 @@ func (e *Environment) completeNotices(ctx context.Context, stops heldStops) erro
 	defer e.options.OnChange()
 	return e.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
 		for key, held := range stops.notices {
-			held.Release(tx, losers[key])
+			held.Release(tx.Notices(), losers[key])
 		}
 		return nil
 	})

@@ -68,7 +68,7 @@ func (e *Environment) RequestApproval(
 			return nil
 		}
 		t.LeaveRoom(store.ForKills)
-		t.AddApproval(approval.Row(a))
+		t.Approvals().Add(approval.Row(a))
 		t.logApproval("request-approval", a, r.Reason)
 		t.notify(notify.Notice{
 			Event:       "approval-requested",
@@ -89,7 +89,7 @@ func (t *txn) duplicateOf(a *approval.Approval, wanted bool) *approval.Approval 
 		return nil
 	}
 	checker := t.checker()
-	for _, row := range t.Approvals(wire.At(t.now.Time().Add(-approval.Lasts))) {
+	for _, row := range t.Approvals().List(wire.At(t.now.Time().Add(-approval.Lasts))) {
 		other, err := checker.Read(row)
 		if err == nil && other.Open() && approval.Repeats(a, other) {
 			return other
@@ -108,7 +108,7 @@ func (e *Environment) Decide(
 	}
 	err = e.transact(ctx, store.Changes, actor, func(t *txn) (err error) {
 		checker := t.checker()
-		a, err = checker.Read(t.Approval(ref))
+		a, err = checker.Read(t.Approvals().Find(ref))
 		if err != nil {
 			return err
 		}
@@ -123,7 +123,7 @@ func (e *Environment) Decide(
 		if err := decide(a, actor, comment); err != nil {
 			return err
 		}
-		t.UpdateApproval(ref, approval.Summary(a))
+		t.Approvals().Update(ref, approval.Summary(a))
 		t.logApproval(action, a, comment)
 		t.notify(notify.Notice{
 			Event:       "approval-" + event,
@@ -164,7 +164,7 @@ func (t *txn) logApproval(action string, a *approval.Approval, reason string) {
 func (t *txn) spendApproval(ref string, p *change.Proposal) (string, error) {
 	var row store.Approval
 	if ref != "" {
-		row = t.Approval(ref)
+		row = t.Approvals().Find(ref)
 	}
 	checker := t.checker()
 	a, err := checker.Read(row)
@@ -184,12 +184,12 @@ func (t *txn) spendApproval(ref string, p *change.Proposal) (string, error) {
 		t.state.recheck(t.Tx, checker, a)
 	}
 	if a != nil && a.Open() && a.Basis == nil {
-		approval.HoldToLog(a, p, t.EditedSince(ref))
+		approval.HoldToLog(a, p, t.Audit().EditedSince(ref))
 	}
 	err = checker.Spend(a, ref, t.actor, p)
 	switch {
 	case err == nil:
-		t.UpdateApproval(ref, approval.Summary(a))
+		t.Approvals().Update(ref, approval.Summary(a))
 		return ref, nil
 	case p.Emergency:
 		return "", nil
@@ -208,7 +208,7 @@ func (e *Environment) Approval(
 	var a *approval.Approval
 	var unreadable error
 	err := e.store.Read(ctx, func(tx *store.Tx) {
-		a, unreadable = checker.Read(tx.Approval(ref))
+		a, unreadable = checker.Read(tx.Approvals().Find(ref))
 		state.recheck(tx, checker, a)
 	})
 	if err := cmp.Or(err, unreadable); err != nil {
@@ -233,7 +233,7 @@ func (e *Environment) Approvals(
 		since = wire.At(e.options.Now().Add(-approval.Lasts))
 	}
 	var rows []store.Approval
-	if err := e.store.Read(ctx, func(tx *store.Tx) { rows = tx.Approvals(since) }); err != nil {
+	if err := e.store.Read(ctx, func(tx *store.Tx) { rows = tx.Approvals().List(since) }); err != nil {
 		return nil, err
 	}
 	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)

@@ -32,7 +32,7 @@ func (t *txn) endPeriod(was *Flag, after *flagset.Flag, endedBy string, revision
 	if endedBy == "" && setup == string(wire.Encode(experiment.SetupOf(after))) {
 		return
 	}
-	t.AddPeriod(store.Period{
+	t.Tests().AddPeriod(store.Period{
 		Flag:     was.Key,
 		Test:     was.row.SplitRevision,
 		Since:    was.row.TestSince(),

@@ -46,8 +46,8 @@ func newFixture(t *testing.T, db *store.Store) *fixture {
 	}
 	f := &fixture{t: t}
 	rig.Must(t, db.Read(t.Context(), func(tx *store.Tx) {
-		directory := options.Directories.At(tx, tx.Head())
-		f.Environment = New(directory.Environments[0], tx.Head(), directory, options)
+		directory := options.Directories.At(tx, tx.Audit().Head())
+		f.Environment = New(directory.Environments[0], tx.Audit().Head(), directory, options)
 	}))
 	return f
 }
@@ -71,8 +71,8 @@ func (f *fixture) start() {
 
 func (f *fixture) poll() {
 	rig.Must(f.t, f.store.Poll(f.t.Context(), func(tx *store.Tx) {
-		directory := f.options.Directories.At(tx, tx.Head())
-		f.Observe(directory.Environments[0], tx.Head(), directory)
+		directory := f.options.Directories.At(tx, tx.Audit().Head())
+		f.Observe(directory.Environments[0], tx.Audit().Head(), directory)
 	}))
 }
 
@@ -93,7 +93,7 @@ func (f *fixture) must(text string) *Applied {
 func (f *fixture) write(work func(*store.Tx)) {
 	rig.Must(f.t, f.store.Write(f.t.Context(), store.Changes, func(tx *store.Tx) error {
 		work(tx)
-		tx.Append(tx.Head(), []store.Entry{{Action: "test"}})
+		tx.Audit().Append(tx.Audit().Head(), []store.Entry{{Action: "test"}})
 		return nil
 	}))
 }

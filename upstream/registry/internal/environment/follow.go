@@ -191,14 +191,14 @@ func (e *Environment) loadBy(
 
 // readState gives the State that the transaction sees, unless the change from the known one does not fit.
 func (e *Environment) readState(tx *store.Tx, known *State, fits changeLimit) (*State, error) {
-	heads := tx.Heads()
+	heads := tx.Audit().Heads()
 	directory := e.options.Directories.At(tx, heads[store.Default])
 	row, err := directory.Environment(e.name)
 	if err != nil || known.status == deleted || row.CreatedAt != known.environment.CreatedAt {
 		return nil, ErrDeleted(e.name)
 	}
 	head := heads[e.name]
-	if head != known.head && !tx.Follows(known.head) {
+	if head != known.head && !tx.Audit().Follows(known.head) {
 		// A backup has been restored.
 		known = emptyState()
 	}

@@ -50,13 +50,13 @@ func TestALargeChangeIsReadWhole(t *testing.T) {
 func TestWhileAChangeTakesLongToReadTheStateIsStaleAndTokensAreNot(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
 		token := store.Token{ID: "t", Name: "bob", Role: "admin"}
-		f.write(func(tx *store.Tx) { tx.PutToken(token) })
+		f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) })
 		other := f.replica()
 		other.start()
 		other.loading <- struct{}{}
 		f.must("kill a")
 		token.RevokedAt = 1
-		f.write(func(tx *store.Tx) { tx.PutToken(token) })
+		f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) })
 		other.poll()
 		rig.Equal(f.t, "the token stands", other.Known().Stands(access.Actor{TokenID: "t"}), false)
 		synctest.Wait()
@@ -76,9 +76,9 @@ func TestWhileAChangeTakesLongToReadTheStateIsStaleAndTokensAreNot(t *testing.T)
 func TestASlowLoadBringsBackNeitherAnOlderDocumentNorARevokedToken(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
 		token := store.Token{ID: "t"}
-		f.write(func(tx *store.Tx) { tx.PutToken(token) })
+		f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) })
 		for _, meanwhile := range []func(){
-			func() { token.RevokedAt = 1; f.write(func(tx *store.Tx) { tx.PutToken(token) }); f.poll() },
+			func() { token.RevokedAt = 1; f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) }); f.poll() },
 			func() { f.must("kill a") },
 		} {
 			slowly := func(ctx context.Context, work func(*store.Tx)) error {
@@ -115,8 +115,8 @@ func TestAWriteToADeletedEnvironmentIsRefused(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
 		// It is deleted and created again, and this replica has yet to hear of it.
 		f.write(func(tx *store.Tx) {
-			tx.DeleteEnvironment()
-			tx.PutEnvironment(store.Environment{Name: store.Default, CreatedAt: 1})
+			tx.Directory().DeleteEnvironment()
+			tx.Directory().PutEnvironment(store.Environment{Name: store.Default, CreatedAt: 1})
 		})
 		_, err := f.Apply(f.t.Context(), ann, requestOf("create b {}"))
 		f.refuses(err, 404, "has been deleted")

@@ -9,6 +9,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // describe fills in all that a person is told of a change. It is apart from the write, so that no other waits for it.
@@ -48,10 +49,10 @@ func (a *Analytics) moving(
 	}
 	var traffic impact.Traffic
 	err := a.store.Read(ctx, func(tx *store.Tx) {
-		traffic.Samples = tx.Samples(a.samplesSince(), previewSamples)
+		var oldest wire.Time
+		traffic.Samples, oldest = tx.Samples().Since(a.samplesSince(), previewSamples)
 		if len(traffic.Samples) > 0 {
-			oldest := traffic.Samples[len(traffic.Samples)-1]
-			traffic.Users = usage.UsersSince(tx, keys, sketches, oldest.At)
+			traffic.Users = usage.UsersSince(tx.Usage(), keys, sketches, oldest)
 		}
 	})
 	if err != nil {

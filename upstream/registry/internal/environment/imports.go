@@ -14,9 +14,9 @@ import (
 func (t *txn) rememberImport(c change.Change, file *flagset.Document) {
 	if !c.Merge {
 		// It has replaced whatever the other sources' files brought.
-		t.ForgetImports(c.Source)
+		t.Document().ForgetImports(c.Source)
 	}
-	t.PutImport(c.Source, string(wire.Encode(file)))
+	t.Document().PutImport(c.Source, string(wire.Encode(file)))
 }
 
 // warnOfNewerDeletions names what an import deletes that was written after its file was exported. A revision is the

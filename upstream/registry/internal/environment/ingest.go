@@ -106,10 +106,10 @@ func (a *Analytics) Flush(ctx context.Context) error {
 }
 
 func (a *Analytics) aggregate(ctx context.Context) error {
-	return a.intake.Users.Flush(func(mergeUsers func(*store.Tx)) error {
+	return a.intake.Users.Flush(func(mergeUsers func(store.UsageTx)) error {
 		return a.write(ctx, store.Analytics, func(tx *store.Tx) {
-			tx.Aggregate()
-			mergeUsers(tx)
+			tx.Intake().Aggregate()
+			mergeUsers(tx.Usage())
 		})
 	})
 }
@@ -121,7 +121,7 @@ func (a *Analytics) tidy(ctx context.Context) error {
 		return err
 	}
 	return a.store.Write(ctx, store.Analytics, func(tx *store.Tx) error {
-		tx.Tidy(a.options.Now(), a.options.SampleRetention)
+		tx.Usage().Tidy(a.options.Now(), a.options.SampleRetention)
 		return nil
 	})
 }

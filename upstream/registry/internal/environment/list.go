@@ -66,7 +66,7 @@ func (e *Environment) Flags(
 	ctx context.Context, state *State, filter Filter, paging wire.Paging,
 ) (wire.Page[Summary], error) {
 	var evaluated map[string]store.Evaluation
-	err := e.store.Read(ctx, func(tx *store.Tx) { evaluated = tx.Evaluated() })
+	err := e.store.Read(ctx, func(tx *store.Tx) { evaluated = tx.Usage().Evaluated() })
 	reasons := state.staleReasons(evaluated, &e.options)
 	now := e.options.Now()
 	flags := serving.In(state.stored(), now)

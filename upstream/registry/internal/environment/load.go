@@ -37,7 +37,7 @@ func (s *State) reread(tx *store.Tx) *State {
 	doc.Revision = s.head.Revision
 	next := *s
 	next.flags = readFlags(tx, s.flags)
-	parts := tx.Parts()
+	parts := tx.Document().Parts()
 	problems := readParts(parts, doc)
 	next.bytes = 0
 	for _, part := range parts {
@@ -73,7 +73,7 @@ func (s *State) with(doc *flagset.Document, flags map[string]*Flag) *State {
 func readFlags(tx *store.Tx, known map[string]*Flag) map[string]*Flag {
 	flags := map[string]*Flag{}
 	var changed []store.Flag
-	for _, row := range tx.Flags() {
+	for _, row := range tx.Document().Flags() {
 		if f := known[row.Key]; f != nil && f.row == row {
 			flags[row.Key] = f
 		} else {
@@ -81,7 +81,7 @@ func readFlags(tx *store.Tx, known map[string]*Flag) map[string]*Flag {
 		}
 	}
 	for rows := range slices.Chunk(changed, flagsAtOnce) {
-		overrides := tx.Overrides(rows)
+		overrides := tx.Document().Overrides(rows)
 		if tx.Failed() {
 			break
 		}

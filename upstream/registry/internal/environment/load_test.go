@@ -14,10 +14,10 @@ const damagedDocument = `{segments: {s: {conditions: [{attribute: a, operator: e
 
 func withSpec(key, spec string) func(*store.Tx) {
 	return func(tx *store.Tx) {
-		for _, row := range tx.Flags() {
+		for _, row := range tx.Document().Flags() {
 			if row.Key == key {
 				row.Spec = spec
-				tx.PutFlag(row)
+				tx.Document().PutFlag(row)
 			}
 		}
 	}
@@ -25,12 +25,12 @@ func withSpec(key, spec string) func(*store.Tx) {
 
 func withOverride(spec string) func(*store.Tx) {
 	return func(tx *store.Tx) {
-		tx.ReplaceOverrides(nil, []store.Override{{Flag: "f", Level: "user", ID: "v", Spec: spec}})
+		tx.Document().ReplaceOverrides(nil, []store.Override{{Flag: "f", Level: "user", ID: "v", Spec: spec}})
 	}
 }
 
 func withPart(kind, name string) func(*store.Tx) {
-	return func(tx *store.Tx) { tx.PutPart(store.Part{Kind: kind, Name: name, Spec: `{"future":1}`}) }
+	return func(tx *store.Tx) { tx.Document().PutPart(store.Part{Kind: kind, Name: name, Spec: `{"future":1}`}) }
 }
 
 func TestWhatCannotBeReadIsNamedNeverServedAndRepairedByAnImport(t *testing.T) {

@@ -50,10 +50,11 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 	now := e.options.Now()
 	var proposal *change.Proposal
 	var invalid error
-	var samples []store.Sample
+	var samples []string
+	var since wire.Time
 	err := e.store.Read(ctx, func(tx *store.Tx) {
 		proposal, invalid = state.propose(tx, c, change.Setting{Now: now, Elsewhere: e.options.KnownSource})
-		samples = tx.Samples(e.Analytics.samplesSince(), previewSamples)
+		samples, since = tx.Samples().Since(e.Analytics.samplesSince(), previewSamples)
 	})
 	if err != nil {
 		return nil, err
@@ -72,7 +73,7 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 		Diff:    replay.Diff,
 		Percent: replay.Diff.Percent(replay.Diff.Changed),
 		Users:   replay.Users,
-		Since:   replay.Since,
+		Since:   since,
 		TooFew:  replay.Users < fewSamples,
 		Future:  &replay.Future,
 	}

@@ -61,16 +61,17 @@ func (a *Analytics) samplesSince() wire.Time {
 // LatestContext is a user's latest sampled context and its time, or empty. It is for those who may write.
 func (a *Analytics) LatestContext(ctx context.Context, user string) (context string, at wire.Time, err error) {
 	var sample store.Sample
-	err = a.store.Read(ctx, func(tx *store.Tx) { sample = usage.LatestSample(tx, user, a.samplesSince()) })
+	err = a.store.Read(ctx, func(tx *store.Tx) { sample = usage.LatestSample(tx.Samples(), user, a.samplesSince()) })
 	return sample.Context, sample.At, err
 }
 
 // RecentContexts gives a few of the latest sampled contexts, no two alike. They are for those who may write.
 func (a *Analytics) RecentContexts(ctx context.Context, most int) (contexts []string, err error) {
 	err = a.store.Read(ctx, func(tx *store.Tx) {
-		for _, sample := range tx.Samples(a.samplesSince(), 20*most) {
-			if len(contexts) < most && !slices.Contains(contexts, sample.Context) {
-				contexts = append(contexts, sample.Context)
+		samples, _ := tx.Samples().Since(a.samplesSince(), 20*most)
+		for _, sample := range samples {
+			if len(contexts) < most && !slices.Contains(contexts, sample) {
+				contexts = append(contexts, sample)
 			}
 		}
 	})

@@ -37,10 +37,10 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 		}
 		switch {
 		case d.Kind != change.KindFlag:
-			t.PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
+			t.Document().PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
 		case d.After == "":
 			t.endPeriod(flags[d.Name], nil, breakBy(p, flags[d.Name], t.now), doc.Revision)
-			t.DeleteFlag(d.Name)
+			t.Document().DeleteFlag(d.Name)
 			entry.Version = flags[d.Name].Version + 1
 			delete(flags, d.Name)
 			delete(doc.Flags, d.Name)
@@ -84,7 +84,7 @@ func (t *txn) saveFlag(p *change.Proposal, d change.Delta, revision int64) *Flag
 	}
 	if was.problem != nil {
 		// A placeholder does not know which overrides are stored.
-		t.DeleteFlag(d.Name)
+		t.Document().DeleteFlag(d.Name)
 	}
 	row := was.row
 	row.Version++
@@ -101,11 +101,11 @@ func (t *txn) saveFlag(p *change.Proposal, d change.Delta, revision int64) *Flag
 		row.SplitAt = t.now
 		row.SplitRevision = revision
 	}
-	t.PutFlag(row)
+	t.Document().PutFlag(row)
 
 	removed, added := change.FlagsOf(d)
 	written := stamp{by: t.actor.Name, at: t.now}
-	t.ReplaceOverrides(overrideRows(d.Name, removed, written), overrideRows(d.Name, added, written))
+	t.Document().ReplaceOverrides(overrideRows(d.Name, removed, written), overrideRows(d.Name, added, written))
 	stamps := make([]stamp, len(spec.Overrides))
 	change.MatchOverrides(spec.Overrides, was.Overrides, func(i, unchanged int) {
 		stamps[i] = written
@@ -124,7 +124,7 @@ func (t *txn) blankFlag(key string, revision int64) *Flag {
 		Key: key,
 		ID:  wire.NewID(),
 		// Versions go on from a deleted flag's, so that a version names one state for ever.
-		Version:        t.LastVersion(key),
+		Version:        t.Audit().LastVersion(key),
 		CreatedAt:      t.now,
 		SettledAt:      t.now,
 		LiftedAt:       t.now,

@@ -204,7 +204,7 @@ func (s *State) propose(tx *store.Tx, c change.Change, in change.Setting) (*chan
 		return nil, err
 	}
 	in.Document = s.stored()
-	in.History = audit.History(tx)
+	in.History = audit.History(tx.Audit(), tx.Document())
 	in.VersionOf = s.versionOf
 	in.WithAdmins = Tokens(s).WithAdmins
 	in.Environment = s.environment.Name

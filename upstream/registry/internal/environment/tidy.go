@@ -46,17 +46,17 @@ func (e *Environment) Tidy(ctx context.Context) error {
 
 func (t *txn) announceStaleFlags() {
 	announced := map[string]bool{}
-	for _, key := range t.StaleFlags() {
+	for _, key := range t.Notices().StaleFlags() {
 		announced[key] = true
 	}
-	reasons := t.state.staleReasons(t.Evaluated(), t.options)
+	reasons := t.state.staleReasons(t.Usage().Evaluated(), t.options)
 	newlyStale := map[string]string{}
 	for key := range t.state.flags {
 		isStale := reasons[key] != nil
 		if isStale == announced[key] {
 			continue
 		}
-		t.SetStale(key, isStale)
+		t.Notices().SetStale(key, isStale)
 		if isStale {
 			newlyStale[key] = strings.Join(reasons[key], "; ")
 		}

@@ -61,7 +61,7 @@ func (e *Environment) tryWrite(
 		}
 		t.appendEntries()
 		// This comes last, since it holds up a revocation until the commit.
-		if actor.TokenID != "" && tx.IsRevoked(actor.TokenID) {
+		if actor.TokenID != "" && tx.Directory().IsRevoked(actor.TokenID) {
 			return access.ErrRevoked
 		}
 		tx.OnCommit(func() {
@@ -88,7 +88,7 @@ func (t *txn) appendEntries() {
 		return
 	}
 	next := *t.state
-	next.head = t.Append(next.head, t.entries)
+	next.head = t.Audit().Append(next.head, t.entries)
 	t.state = &next
 	t.Announce()
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -23,8 +22,8 @@ const (
 
 // Traffic is what is known of an environment's recent users.
 type Traffic struct {
-	// Samples have the newest first.
-	Samples []store.Sample
+	// Samples are contexts, as JSON.
+	Samples []string
 	// Users estimates, for each flag, how many users the samples stand for.
 	Users map[string]int64
 }
@@ -49,9 +48,9 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 	r := &replayer{tables: tables, keys: keys, now: now}
 	sampled := map[string]bool{}
 	for _, sample := range traffic.Samples {
-		user, tenant := idsOf(sample.Context)
+		user, tenant := idsOf(sample)
 		sampled[user] = true
-		for _, key := range r.moved(sample.Context) {
+		for _, key := range r.moved(sample) {
 			tallies[key].sampled[user] = true
 			tallies[key].add(user, tenant)
 		}

@@ -7,13 +7,12 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 // samples has 20 users twice each, with 0 to 19 seats, in the tenants 0 and 1 by tens.
-func samples() (all []store.Sample) {
+func samples() (all []string) {
 	for n := range 40 {
-		all = append(all, store.Sample{Context: fmt.Sprintf(`{"userId":"u%d","seats":%[1]d,"tenantId":%d}`, n%20, n%20/10)})
+		all = append(all, fmt.Sprintf(`{"userId":"u%d","seats":%[1]d,"tenantId":%d}`, n%20, n%20/10))
 	}
 	return all
 }

@@ -12,8 +12,6 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // mostSteps bounds a preview's work, since each step replays all the samples.
@@ -23,9 +21,8 @@ const mostSteps = 24
 type Replay struct {
 	// Diff is of the present.
 	Diff *table.Diff
-	// Users counts the distinct ones among the samples, and Since is the time of the oldest.
+	// Users counts the distinct ones among the samples.
 	Users int
-	Since wire.Time
 	Future
 }
 
@@ -46,8 +43,8 @@ type Step struct {
 	Percent float64 `json:"percent"`
 }
 
-// Of takes the document that is being served, and the samples with the newest first.
-func Of(p *change.Proposal, served *flagset.Document, samples []store.Sample, now time.Time) (Replay, error) {
+// Of takes the document that is being served, and sampled contexts as JSON.
+func Of(p *change.Proposal, served *flagset.Document, samples []string, now time.Time) (Replay, error) {
 	scope := change.Requirements(p.Reached, served, p.After)
 	tables, err := compile(scope, served, p.After)
 	if err != nil {
@@ -91,20 +88,19 @@ func stepsOf(p *change.Proposal, scope []string) (steps []Step, more int) {
 	return steps, more
 }
 
-func (r *Replay) replay(differs []*table.Differ, samples []store.Sample) {
+func (r *Replay) replay(differs []*table.Differ, samples []string) {
 	users := map[string]bool{}
 	var context table.Context
 	for _, sample := range samples {
 		context.Reset()
-		if context.AddJSON([]byte(sample.Context)) != nil {
+		if context.AddJSON([]byte(sample)) != nil {
 			continue
 		}
 		for _, differ := range differs {
 			differ.Add(&context)
 		}
-		r.Since = sample.At
 		// A context with no id is sampled by itself, so it counts as a user of its own.
-		user := analytics.UserOf([]byte(sample.Context))
+		user := analytics.UserOf([]byte(sample))
 		if user == "" || !users[user] {
 			r.Users++
 		}

@@ -85,12 +85,12 @@ func (n Notice) body() string {
 }
 
 // Queue stores a notice for each hook.
-func Queue(tx *store.Tx, hooks []*Hook, n Notice, now wire.Time) {
+func Queue(tx store.NoticesTx, hooks []*Hook, n Notice, now wire.Time) {
 	n.Time = now
 	put(tx, hooks, n, now)
 }
 
-func put(tx *store.Tx, hooks []*Hook, n Notice, due wire.Time) (ids []string) {
+func put(tx store.NoticesTx, hooks []*Hook, n Notice, due wire.Time) (ids []string) {
 	body := n.body()
 	for _, hook := range hooks {
 		id := wire.NewID()
@@ -110,13 +110,13 @@ type Held struct {
 const heldFor = 3 * time.Second
 
 // Hold is Queue for a stop.
-func Hold(tx *store.Tx, hooks []*Hook, n Notice, now wire.Time) Held {
+func Hold(tx store.NoticesTx, hooks []*Hook, n Notice, now wire.Time) Held {
 	n.Time = now
 	return Held{notice: n, ids: put(tx, hooks, n, wire.At(now.Time().Add(heldFor)))}
 }
 
 // Release completes the notice, and lets it go at once.
-func (h Held) Release(tx *store.Tx, lost change.Audience) {
+func (h Held) Release(tx store.NoticesTx, lost change.Audience) {
 	n := h.notice
 	n.Lost = &lost
 	if who := change.DescribeAudience(lost, "lost"); who != "" {

@@ -48,7 +48,7 @@ func start(t *testing.T) *fixture {
 }
 
 func (f *fixture) queue(n Notice) {
-	rig.Must(f.t, f.sender.Store.Write(f.t.Context(), store.Changes, func(tx *store.Tx) error { Queue(tx, []*Hook{f.sender.Hook}, n, wire.At(f.now)); return nil }))
+	rig.Must(f.t, f.sender.Store.Write(f.t.Context(), store.Changes, func(tx *store.Tx) error { Queue(tx.Notices(), []*Hook{f.sender.Hook}, n, wire.At(f.now)); return nil }))
 }
 
 func (f *fixture) deliverAfter(pause time.Duration) error {
@@ -148,12 +148,14 @@ func TestAStopsNoticeIsSentEvenIfItIsNeverCompleted(t *testing.T) {
 		rig.Must(t, f.sender.Store.Write(t.Context(), store.Notices, func(tx *store.Tx) error { work(tx); return nil }))
 	}
 	var held Held
-	write(func(tx *store.Tx) { held = Hold(tx, []*Hook{f.sender.Hook}, Notice{Event: "kill"}, wire.At(f.now)) })
+	write(func(tx *store.Tx) {
+		held = Hold(tx.Notices(), []*Hook{f.sender.Hook}, Notice{Event: "kill"}, wire.At(f.now))
+	})
 	rig.Must(t, f.deliverAfter(0))
 	rig.Equal(t, "calls while it is held", len(f.calls), 0)
 	f.answer = func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) }
 	rig.Contains(t, fmt.Sprint(f.deliverAfter(heldFor)), "502")
-	write(func(tx *store.Tx) { held.Release(tx, change.Audience{Users: 5}) })
+	write(func(tx *store.Tx) { held.Release(tx.Notices(), change.Audience{Users: 5}) })
 	rig.Contains(t, fmt.Sprint(f.deliverAfter(time.Second)), "502")
 	rig.Equal(t, "the body of the second try", f.calls[1].body, f.calls[0].body)
 }

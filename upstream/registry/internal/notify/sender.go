@@ -27,7 +27,7 @@ func (s *Sender) Deliver(ctx context.Context) error {
 		}
 		failure := s.Hook.post(ctx, n, s.Secret, s.Now())
 		err = s.Store.Write(ctx, store.Notices, func(tx *store.Tx) error {
-			s.settle(tx, n, failure)
+			s.settle(tx.Notices(), n, failure)
 			return nil
 		})
 		if err = errors.Join(failure, err); err != nil {
@@ -36,7 +36,7 @@ func (s *Sender) Deliver(ctx context.Context) error {
 	}
 }
 
-func (s *Sender) settle(tx *store.Tx, n store.Notice, failure error) {
+func (s *Sender) settle(tx store.NoticesTx, n store.Notice, failure error) {
 	if failure == nil {
 		tx.DeleteNotice(n.ID)
 		return
@@ -51,7 +51,7 @@ func (s *Sender) settle(tx *store.Tx, n store.Notice, failure error) {
 }
 
 // next has no ID while nothing is due, or the receiver has asked for a pause.
-func (s *Sender) next(tx *store.Tx) store.Notice {
+func (s *Sender) next(tx store.NoticesTx) store.Notice {
 	now := wire.At(s.Now())
 	if now < tx.PausedUntil(s.Hook.id) {
 		return store.Notice{}
@@ -65,16 +65,16 @@ func backoff(attempts int64) time.Duration { return time.Second << min(attempts-
 // claim puts a due notice out of other replicas' reach for as long as a call can take.
 func (s *Sender) claim(ctx context.Context) (n store.Notice, err error) {
 	// Mostly there is none, which a read finds out without the lock.
-	err = s.Store.Read(ctx, func(tx *store.Tx) { n = s.next(tx) })
+	err = s.Store.Read(ctx, func(tx *store.Tx) { n = s.next(tx.Notices()) })
 	if err != nil || n.ID == "" {
 		return n, err
 	}
 	err = s.Store.Write(ctx, store.Notices, func(tx *store.Tx) error {
-		n = s.next(tx)
+		n = s.next(tx.Notices())
 		if n.ID != "" {
 			n.DueAt = wire.At(s.Now().Add(2 * callTimeout))
 			n.Attempts++
-			tx.PutNotice(n)
+			tx.Notices().PutNotice(n)
 		}
 		return nil
 	})

@@ -31,7 +31,7 @@ func withPublisher(t *testing.T, test func(*fixture)) {
 		rig.Must(t, err)
 		t.Cleanup(db.Close)
 		var directory *access.Directory
-		rig.Must(t, db.Read(t.Context(), func(tx *store.Tx) { directory = access.ReadDirectory(tx) }))
+		rig.Must(t, db.Read(t.Context(), func(tx *store.Tx) { directory = access.ReadDirectory(tx.Directory()) }))
 		e := environment.New(directory.Environments[0], store.Head{}, directory, environment.Options{
 			Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: slog.New(slog.DiscardHandler), Metrics: metrics.NewCounters(), OnChange: func() {},
 		})

@@ -69,7 +69,7 @@ func (l *Environments) Poll(ctx context.Context) error {
 	err := l.store.Poll(ctx, func(tx *store.Tx) {
 		// A standby that lags looks just like a restored backup.
 		tx.RequirePrimary()
-		heads = tx.Heads()
+		heads = tx.Audit().Heads()
 		directory = l.shared.Directories.At(tx, heads[store.Default])
 	})
 	if err != nil {

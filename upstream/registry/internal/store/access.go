@@ -27,30 +27,30 @@ func (t *Token) fields() []any {
 const tokenColumns = "id, name, role, tenant, environment, hash, created_by, created_at, revoked_at"
 
 // Tokens reads every token, the oldest first.
-func (tx *Tx) Tokens() []Token {
-	return rows(tx, (*Token).fields, "SELECT "+tokenColumns+" FROM tokens ORDER BY created_at, id")
+func (q DirectoryTx) Tokens() []Token {
+	return rows(q.tx, (*Token).fields, "SELECT "+tokenColumns+" FROM tokens ORDER BY created_at, id")
 }
 
 // PutToken adds a token, or revokes it.
-func (tx *Tx) PutToken(t Token) {
+func (q DirectoryTx) PutToken(t Token) {
 	const query = "INSERT INTO tokens (" + tokenColumns + `) VALUES (?)
 		ON CONFLICT (id) DO UPDATE SET revoked_at = excluded.revoked_at`
-	execEach(tx, query, []Token{t}, (*Token).fields)
+	execEach(q.tx, query, []Token{t}, (*Token).fields)
 }
 
 // IsRevoked also keeps the token from being revoked until the transaction ends.
-func (tx *Tx) IsRevoked(tokenID string) bool {
+func (q DirectoryTx) IsRevoked(tokenID string) bool {
 	query := "SELECT revoked_at FROM tokens WHERE id = ?"
-	if tx.postgres != nil {
+	if q.tx.postgres != nil {
 		query += " FOR SHARE"
 	}
-	return first(column[wire.Time](tx, query, tokenID)) != 0
+	return first(column[wire.Time](q.tx, query, tokenID)) != 0
 }
 
 // Secret is a random secret that all replicas share. It is made on first use.
-func (tx *Tx) Secret(name string) (secret string, isNew bool) {
-	added := tx.exec("INSERT INTO secrets (name, secret) VALUES (?, ?) ON CONFLICT DO NOTHING", name, rand.Text())
-	secret = first(column[string](tx, "SELECT secret FROM secrets WHERE name = ?", name))
+func (q DirectoryTx) Secret(name string) (secret string, isNew bool) {
+	added := q.tx.exec("INSERT INTO secrets (name, secret) VALUES (?, ?) ON CONFLICT DO NOTHING", name, rand.Text())
+	secret = first(column[string](q.tx, "SELECT secret FROM secrets WHERE name = ?", name))
 	return secret, added > 0
 }
 
@@ -65,15 +65,15 @@ type Person struct {
 func (p *Person) fields() []any { return []any{&p.Actor, &p.Name, &p.Email} }
 
 // People reads everyone.
-func (tx *Tx) People() []Person {
-	return rows(tx, (*Person).fields, "SELECT actor, name, email FROM people ORDER BY actor")
+func (q DirectoryTx) People() []Person {
+	return rows(q.tx, (*Person).fields, "SELECT actor, name, email FROM people ORDER BY actor")
 }
 
 // PutPerson adds or replaces a person.
-func (tx *Tx) PutPerson(p Person) {
+func (q DirectoryTx) PutPerson(p Person) {
 	const query = `INSERT INTO people (actor, name, email) VALUES (?)
 		ON CONFLICT (actor) DO UPDATE SET name = excluded.name, email = excluded.email`
-	execEach(tx, query, []Person{p}, (*Person).fields)
+	execEach(q.tx, query, []Person{p}, (*Person).fields)
 }
 
 // SignIn is a person's latest. Groups is a list in JSON.
@@ -86,14 +86,14 @@ type SignIn struct {
 func (s *SignIn) fields() []any { return []any{&s.Actor, &s.At, &s.Groups, &s.Grants} }
 
 // SignIns reads them all.
-func (tx *Tx) SignIns() []SignIn {
-	return rows(tx, (*SignIn).fields, "SELECT actor, at, group_names, grants FROM sign_ins")
+func (q DirectoryTx) SignIns() []SignIn {
+	return rows(q.tx, (*SignIn).fields, "SELECT actor, at, group_names, grants FROM sign_ins")
 }
 
 // PutSignIn replaces a person's last one.
-func (tx *Tx) PutSignIn(s SignIn) {
+func (q DirectoryTx) PutSignIn(s SignIn) {
 	const query = `INSERT INTO sign_ins (actor, at, group_names, grants) VALUES (?)
 		ON CONFLICT (actor) DO UPDATE
 		SET at = excluded.at, group_names = excluded.group_names, grants = excluded.grants`
-	execEach(tx, query, []SignIn{s}, (*SignIn).fields)
+	execEach(q.tx, query, []SignIn{s}, (*SignIn).fields)
 }

@@ -34,7 +34,7 @@ const countColumns = "flag, at, variant, source, enabled, n"
 const newCountColumns = countColumns + ", bulk"
 
 // addCounts adds to the counts, after rounding their times down to the step.
-func (tx *Tx) addCounts(counts []Count, step time.Duration) {
+func (q UsageTx) addCounts(counts []Count, step time.Duration) {
 	// PostgreSQL refuses a statement that meets one row twice.
 	sums := map[CountKey]int64{}
 	for _, c := range counts {
@@ -47,17 +47,17 @@ func (tx *Tx) addCounts(counts []Count, step time.Duration) {
 	}
 	const query = "INSERT INTO counts (environment, " + countColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n`
-	execEach(tx, query, merged, (*Count).fields)
+	execEach(q.tx, query, merged, (*Count).fields)
 }
 
 // Counts reads the flags' counts since the start of a minute. A series may have several for one time.
-func (tx *Tx) Counts(keys []string, since wire.Time) []Count {
+func (q UsageTx) Counts(keys []string, since wire.Time) []Count {
 	if len(keys) == 0 {
 		return nil
 	}
 	query := "SELECT " + countColumns + " FROM " + withNew("counts", countColumns) + `
 		WHERE flag IN (` + placeholders(len(keys)) + ") AND at >= ?"
-	return rows(tx, (*Count).fields, query, append(anys(keys), since)...)
+	return rows(q.tx, (*Count).fields, query, append(anys(keys), since)...)
 }
 
 // withNew is a table together with what has yet to be filed in it.
@@ -89,22 +89,22 @@ func (c Count) evaluation() Evaluation {
 }
 
 // setEvaluated moves times forward, never back. No flag may be in it twice.
-func (tx *Tx) setEvaluated(evaluations []Evaluation) {
+func (q UsageTx) setEvaluated(evaluations []Evaluation) {
 	const query = `INSERT INTO evaluated (environment, flag, at, named_at) VALUES (@env, ?)
 		ON CONFLICT (environment, flag) DO UPDATE SET
 			at = CASE WHEN excluded.at > evaluated.at THEN excluded.at ELSE evaluated.at END,
 			named_at = CASE WHEN excluded.named_at > evaluated.named_at
 				THEN excluded.named_at ELSE evaluated.named_at END`
-	execEach(tx, query, evaluations, (*Evaluation).fields)
+	execEach(q.tx, query, evaluations, (*Evaluation).fields)
 }
 
 // Evaluated gives when each flag was last evaluated.
-func (tx *Tx) Evaluated() map[string]Evaluation {
+func (q UsageTx) Evaluated() map[string]Evaluation {
 	latest := map[string]Evaluation{}
 	const query = `SELECT flag, at, named_at FROM evaluated WHERE environment = @env
 		UNION ALL SELECT flag, MAX(at), MAX(CASE WHEN n > bulk THEN at ELSE 0 END)
 		FROM new_counts WHERE environment = @env GROUP BY flag`
-	for _, e := range rows(tx, (*Evaluation).fields, query) {
+	for _, e := range rows(q.tx, (*Evaluation).fields, query) {
 		latest[e.Flag] = latest[e.Flag].orLater(e)
 	}
 	return latest
@@ -131,26 +131,26 @@ func (s *Sketch) fields() []any {
 const sketchColumns = "flag, day, variant, step, rate, hashes"
 
 // Sketches reads the flags' sketches from a day on.
-func (tx *Tx) Sketches(keys []string, since wire.Time) (all []Sketch) {
+func (q UsageTx) Sketches(keys []string, since wire.Time) (all []Sketch) {
 	for part := range slices.Chunk(keys, 500) {
 		query := "SELECT " + sketchColumns + ` FROM sketches
 			WHERE environment = @env AND flag IN (` + placeholders(len(part)) + ") AND day >= ?"
 		args := append(anys(part), since)
-		all = append(all, rows(tx, (*Sketch).fields, query, args...)...)
+		all = append(all, rows(q.tx, (*Sketch).fields, query, args...)...)
 	}
 	return all
 }
 
 // EachSketch visits every sketch. visit may not use the transaction.
-func (tx *Tx) EachSketch(visit func(Sketch)) {
-	eachRow(tx, (*Sketch).fields, visit, "SELECT "+sketchColumns+" FROM sketches WHERE environment = @env")
+func (q UsageTx) EachSketch(visit func(Sketch)) {
+	eachRow(q.tx, (*Sketch).fields, visit, "SELECT "+sketchColumns+" FROM sketches WHERE environment = @env")
 }
 
 // PutSketches adds or replaces sketches.
-func (tx *Tx) PutSketches(sketches []Sketch) {
+func (q UsageTx) PutSketches(sketches []Sketch) {
 	const query = "INSERT INTO sketches (environment, " + sketchColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, day, variant, step, rate) DO UPDATE SET hashes = excluded.hashes`
-	execEach(tx, query, sketches, (*Sketch).fields)
+	execEach(q.tx, query, sketches, (*Sketch).fields)
 }
 
 // Edge is an edge's last report.
@@ -171,14 +171,14 @@ func latestOf(reports []Edge) []Edge {
 	return slices.CompactFunc(reports, func(a, b Edge) bool { return a.Name == b.Name })
 }
 
-func (tx *Tx) putEdges(edges []Edge) {
+func (q UsageTx) putEdges(edges []Edge) {
 	const query = `INSERT INTO edges (environment, name, health, at) VALUES (@env, ?)
 		ON CONFLICT (environment, name) DO UPDATE SET health = excluded.health, at = excluded.at
 		WHERE excluded.at >= edges.at`
-	execEach(tx, query, edges, (*Edge).fields)
+	execEach(q.tx, query, edges, (*Edge).fields)
 }
 
 // Edges reads every edge.
-func (tx *Tx) Edges() []Edge {
-	return latestOf(rows(tx, (*Edge).fields, "SELECT * FROM "+withNew("edges", "name, health, at")))
+func (q UsageTx) Edges() []Edge {
+	return latestOf(rows(q.tx, (*Edge).fields, "SELECT * FROM "+withNew("edges", "name, health, at")))
 }

@@ -10,6 +10,15 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
+// Head is where the database stands. Every change adds to the audit log, so Hash tells any two states apart.
+type Head struct {
+	Revision int64
+	Sequence int64
+	Hash     string
+}
+
+func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
+
 // Entry is one line of the audit log.
 type Entry struct {
 	Sequence int64     `json:"sequence"`
@@ -71,16 +80,16 @@ func (e *Entry) hashAfter(previous string) string {
 }
 
 // Append chains entries onto head, and returns the new head.
-func (tx *Tx) Append(head Head, entries []Entry) Head {
+func (q AuditTx) Append(head Head, entries []Entry) Head {
 	for i := range entries {
 		head.Sequence++
 		entries[i].Sequence = head.Sequence
 		head.Hash = entries[i].hashAfter(head.Hash)
 		entries[i].Hash = head.Hash
 	}
-	execEach(tx, "INSERT INTO audit (environment, "+entryColumns+") VALUES (@env, ?)", entries, (*Entry).fields)
+	execEach(q.tx, "INSERT INTO audit (environment, "+entryColumns+") VALUES (@env, ?)", entries, (*Entry).fields)
 	const query = "UPDATE head SET revision = ?, sequence = ?, hash = ? WHERE environment = @env"
-	tx.exec(query, head.Revision, head.Sequence, head.Hash)
+	q.tx.exec(query, head.Revision, head.Sequence, head.Hash)
 	return head
 }
 
@@ -123,24 +132,24 @@ func (f EntryFilter) where() (condition string, args []any) {
 }
 
 // Entries reads a page of entries, the newest first.
-func (tx *Tx) Entries(filter EntryFilter, limit, offset int) []Entry {
+func (q AuditTx) Entries(filter EntryFilter, limit, offset int) []Entry {
 	condition, args := filter.where()
 	const unverified = `approval_ref <> '' AND NOT EXISTS
 		(SELECT 1 FROM approvals WHERE environment = @env AND ref = approval_ref)`
 	query := "SELECT " + entryColumns + ", " + unverified + " FROM audit WHERE " + condition +
 		" ORDER BY sequence DESC LIMIT ? OFFSET ?"
 	fields := func(e *Entry) []any { return append(e.fields(), &e.ApprovalUnverified) }
-	entries := rows(tx, fields, query, append(args, limit, offset)...)
+	entries := rows(q.tx, fields, query, append(args, limit, offset)...)
 	for i := range entries {
 		if entries[i].Kind == KindFlag {
 			entries[i].Flag = entries[i].Name
 		}
 	}
-	tx.addRequesters(entries)
+	q.addRequesters(entries)
 	return entries
 }
 
-func (tx *Tx) addRequesters(entries []Entry) {
+func (q AuditTx) addRequesters(entries []Entry) {
 	requesters := map[string]string{}
 	for i, e := range entries {
 		if e.ApprovalRef == "" || e.ApprovalUnverified || e.Kind == "approval" {
@@ -149,7 +158,7 @@ func (tx *Tx) addRequesters(entries []Entry) {
 		if _, isKnown := requesters[e.ApprovalRef]; !isKnown {
 			const query = "SELECT summary FROM approvals WHERE environment = @env AND ref = ?"
 			var request struct{ RequestedBy string }
-			_ = json.Unmarshal([]byte(first(column[string](tx, query, e.ApprovalRef))), &request)
+			_ = json.Unmarshal([]byte(first(column[string](q.tx, query, e.ApprovalRef))), &request)
 			requesters[e.ApprovalRef] = request.RequestedBy
 		}
 		entries[i].RequestedBy = requesters[e.ApprovalRef]
@@ -157,15 +166,15 @@ func (tx *Tx) addRequesters(entries []Entry) {
 }
 
 // CountEntries counts what the filter selects.
-func (tx *Tx) CountEntries(filter EntryFilter) int {
+func (q AuditTx) CountEntries(filter EntryFilter) int {
 	condition, args := filter.where()
-	return first(column[int](tx, "SELECT COUNT(*) FROM audit WHERE "+condition, args...))
+	return first(column[int](q.tx, "SELECT COUNT(*) FROM audit WHERE "+condition, args...))
 }
 
 // LastVersion is that of a flag that may since have been deleted, or 0.
-func (tx *Tx) LastVersion(key string) int64 {
+func (q AuditTx) LastVersion(key string) int64 {
 	const query = "SELECT COALESCE(MAX(version), 0) FROM audit WHERE environment = @env AND kind = 'flag' AND name = ?"
-	return first(column[int64](tx, query, key))
+	return first(column[int64](q.tx, query, key))
 }
 
 // Verdict is the result of checking the audit log.
@@ -178,13 +187,13 @@ type Verdict struct {
 }
 
 // Verify walks the chain, and stops at the first break.
-func (tx *Tx) Verify() (v Verdict) {
+func (q AuditTx) Verify() (v Verdict) {
 	const query = "SELECT " + entryColumns + ` FROM audit
 		WHERE environment = @env AND sequence > ? ORDER BY sequence LIMIT 200`
-	v.Hash = tx.firstHash()
+	v.Hash = q.firstHash()
 	for {
 		// The first page has no lower bound, so that an entry numbered below 1 is seen.
-		page := rows(tx, (*Entry).fields, query, cmp.Or(v.Entries, math.MinInt64))
+		page := rows(q.tx, (*Entry).fields, query, cmp.Or(v.Entries, math.MinInt64))
 		if len(page) == 0 {
 			break
 		}
@@ -201,7 +210,7 @@ func (tx *Tx) Verify() (v Verdict) {
 			v.Hash = e.Hash
 		}
 	}
-	head := tx.Head()
+	head := q.Head()
 	switch {
 	case head.Sequence > v.Entries:
 		v.Problem = fmt.Sprintf("entry %d is missing", v.Entries+1)
@@ -216,8 +225,41 @@ func (tx *Tx) Verify() (v Verdict) {
 type Edited struct{ Kind, Name string }
 
 // EditedSince lists what has been changed since an approval was asked for.
-func (tx *Tx) EditedSince(ref string) []Edited {
+func (q AuditTx) EditedSince(ref string) []Edited {
 	const query = `SELECT DISTINCT kind, name FROM audit WHERE environment = @env
 		AND sequence > (SELECT MIN(sequence) FROM audit WHERE environment = @env AND kind = 'approval' AND name = ?)`
-	return rows(tx, func(e *Edited) []any { return []any{&e.Kind, &e.Name} }, query, ref)
+	return rows(q.tx, func(e *Edited) []any { return []any{&e.Kind, &e.Name} }, query, ref)
+}
+
+// Heads reads the head of every environment, deleted ones too.
+func (q AuditTx) Heads() map[string]Head {
+	type named struct {
+		name string
+		Head
+	}
+	fields := func(n *named) []any { return append(n.fields(), &n.name) }
+	heads := map[string]Head{}
+	for _, row := range rows(q.tx, fields, "SELECT revision, sequence, hash, environment FROM head") {
+		heads[row.name] = row.Head
+	}
+	return heads
+}
+
+// firstHash starts an audit chain, so that one environment's cannot pass for another's.
+func (q AuditTx) firstHash() string {
+	if q.tx.environment == Default {
+		return ""
+	}
+	return q.tx.environment
+}
+
+// Head reads the head.
+func (q AuditTx) Head() Head {
+	return first(rows(q.tx, (*Head).fields, "SELECT revision, sequence, hash FROM head WHERE environment = @env"))
+}
+
+// Follows reports whether the database has come from an earlier head, and not from a restore.
+func (q AuditTx) Follows(earlier Head) bool {
+	const query = "SELECT hash FROM audit WHERE environment = @env AND sequence = ?"
+	return first(column[string](q.tx, query, earlier.Sequence)) == earlier.Hash
 }

@@ -2,26 +2,6 @@ package store
 
 import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
 
-// Head is where the database stands. Every change adds to the audit log, so Hash tells any two states apart.
-type Head struct {
-	Revision int64
-	Sequence int64
-	Hash     string
-}
-
-func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
-
-// Head reads the head.
-func (tx *Tx) Head() Head {
-	return first(rows(tx, (*Head).fields, "SELECT revision, sequence, hash FROM head WHERE environment = @env"))
-}
-
-// Follows reports whether the database has come from an earlier head, and not from a restore.
-func (tx *Tx) Follows(earlier Head) bool {
-	const query = "SELECT hash FROM audit WHERE environment = @env AND sequence = ?"
-	return first(column[string](tx, query, earlier.Sequence)) == earlier.Hash
-}
-
 // Flag is a flag's row. Spec has no overrides.
 type Flag struct {
 	Key, ID              string
@@ -52,18 +32,18 @@ const flagColumns = "flag, id, version, created_at, updated_at, " +
 	"percentage_at, lifted_at, lifted_revision, split_at, split_revision, spec"
 
 // Flags reads every flag.
-func (tx *Tx) Flags() []Flag {
-	return rows(tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags WHERE environment = @env")
+func (q DocumentTx) Flags() []Flag {
+	return rows(q.tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags WHERE environment = @env")
 }
 
 // Flag reads one, or gives the zero Flag.
-func (tx *Tx) Flag(key string) Flag {
+func (q DocumentTx) Flag(key string) Flag {
 	const query = "SELECT " + flagColumns + " FROM flags WHERE environment = @env AND flag = ?"
-	return first(rows(tx, (*Flag).fields, query, key))
+	return first(rows(q.tx, (*Flag).fields, query, key))
 }
 
 // PutFlag adds or replaces a flag, and leaves its overrides.
-func (tx *Tx) PutFlag(f Flag) {
+func (q DocumentTx) PutFlag(f Flag) {
 	const query = "INSERT INTO flags (environment, " + flagColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag) DO UPDATE SET
 			version = excluded.version,
@@ -74,12 +54,12 @@ func (tx *Tx) PutFlag(f Flag) {
 			split_at = excluded.split_at,
 			split_revision = excluded.split_revision,
 			spec = excluded.spec`
-	execEach(tx, query, []Flag{f}, (*Flag).fields)
+	execEach(q.tx, query, []Flag{f}, (*Flag).fields)
 }
 
 // DeleteFlag deletes a flag, with its overrides.
-func (tx *Tx) DeleteFlag(key string) {
-	tx.exec("DELETE FROM flags WHERE environment = @env AND flag = ?", key)
+func (q DocumentTx) DeleteFlag(key string) {
+	q.tx.exec("DELETE FROM flags WHERE environment = @env AND flag = ?", key)
 }
 
 // Override is an override's row.
@@ -95,7 +75,7 @@ func (o *Override) fields() []any {
 const overrideColumns = "flag, level, id, spec, set_by, set_at"
 
 // Overrides reads some flags' overrides, by key and in no order. It takes a few hundred flags at most.
-func (tx *Tx) Overrides(flags []Flag) map[string][]Override {
+func (q DocumentTx) Overrides(flags []Flag) map[string][]Override {
 	keys := make([]any, len(flags))
 	for i, f := range flags {
 		keys[i] = f.Key
@@ -103,17 +83,18 @@ func (tx *Tx) Overrides(flags []Flag) map[string][]Override {
 	query := "SELECT " + overrideColumns + " FROM overrides WHERE environment = @env " +
 		"AND flag IN (" + placeholders(len(keys)) + ")"
 	byKey := map[string][]Override{}
-	eachRow(tx, (*Override).fields, func(o Override) { byKey[o.Flag] = append(byKey[o.Flag], o) }, query, keys...)
+	eachRow(q.tx, (*Override).fields, func(o Override) { byKey[o.Flag] = append(byKey[o.Flag], o) }, query, keys...)
 	return byKey
 }
 
 // ReplaceOverrides deletes some overrides, and then adds others.
-func (tx *Tx) ReplaceOverrides(removed, added []Override) {
+func (q DocumentTx) ReplaceOverrides(removed, added []Override) {
 	for _, o := range removed {
 		const query = "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? AND id = ?"
-		tx.exec(query, o.Flag, o.Level, o.ID)
+		q.tx.exec(query, o.Flag, o.Level, o.ID)
 	}
-	execEach(tx, "INSERT INTO overrides (environment, "+overrideColumns+") VALUES (@env, ?)", added, (*Override).fields)
+	const query = "INSERT INTO overrides (environment, " + overrideColumns + ") VALUES (@env, ?)"
+	execEach(q.tx, query, added, (*Override).fields)
 }
 
 // Part is a segment or a plan.
@@ -122,14 +103,14 @@ type Part struct{ Kind, Name, Spec string }
 func (p *Part) fields() []any { return []any{&p.Kind, &p.Name, &p.Spec} }
 
 // Parts reads every segment and plan.
-func (tx *Tx) Parts() []Part {
-	return rows(tx, (*Part).fields, "SELECT kind, name, spec FROM parts WHERE environment = @env")
+func (q DocumentTx) Parts() []Part {
+	return rows(q.tx, (*Part).fields, "SELECT kind, name, spec FROM parts WHERE environment = @env")
 }
 
 // PutPart adds or replaces a part, or with no Spec deletes it.
-func (tx *Tx) PutPart(p Part) {
-	tx.exec("DELETE FROM parts WHERE environment = @env AND kind = ? AND name = ?", p.Kind, p.Name)
+func (q DocumentTx) PutPart(p Part) {
+	q.tx.exec("DELETE FROM parts WHERE environment = @env AND kind = ? AND name = ?", p.Kind, p.Name)
 	if p.Spec != "" {
-		tx.exec("INSERT INTO parts (environment, kind, name, spec) VALUES (@env, ?, ?, ?)", p.Kind, p.Name, p.Spec)
+		q.tx.exec("INSERT INTO parts (environment, kind, name, spec) VALUES (@env, ?, ?, ?)", p.Kind, p.Name, p.Spec)
 	}
 }

@@ -35,54 +35,32 @@ func (e *Environment) fields() []any {
 const environmentColumns = "name, label, colour, colour_chosen, protected, created_at"
 
 // Environments reads them all, the oldest first.
-func (tx *Tx) Environments() []Environment {
+func (q DirectoryTx) Environments() []Environment {
 	const query = "SELECT " + environmentColumns + " FROM environments ORDER BY created_at, name"
-	return rows(tx, (*Environment).fields, query)
+	return rows(q.tx, (*Environment).fields, query)
 }
 
 // PutEnvironment adds or changes one.
-func (tx *Tx) PutEnvironment(e Environment) {
+func (q DirectoryTx) PutEnvironment(e Environment) {
 	const query = "INSERT INTO environments (" + environmentColumns + `) VALUES (?)
 		ON CONFLICT (name) DO UPDATE
 		SET label = excluded.label, colour = excluded.colour, colour_chosen = excluded.colour_chosen,
 			protected = excluded.protected`
-	execEach(tx, query, []Environment{e}, (*Environment).fields)
+	execEach(q.tx, query, []Environment{e}, (*Environment).fields)
 	const head = "INSERT INTO head (environment, revision, sequence, hash) VALUES (?, 0, 0, ?) ON CONFLICT DO NOTHING"
-	tx.exec(head, e.Name, tx.In(e.Name).firstHash())
-}
-
-// firstHash starts an audit chain, so that one environment's cannot pass for another's.
-func (tx *Tx) firstHash() string {
-	if tx.environment == Default {
-		return ""
-	}
-	return tx.environment
+	q.tx.exec(head, e.Name, q.tx.In(e.Name).Audit().firstHash())
 }
 
 // DeleteEnvironment deletes the transaction's environment, with all but its audit log. One that is made
 // under the same name goes on with that.
-func (tx *Tx) DeleteEnvironment() {
-	tx.exec("DELETE FROM environments WHERE name = @env")
-	tx.exec("UPDATE head SET revision = 0 WHERE environment = @env")
+func (q DirectoryTx) DeleteEnvironment() {
+	q.tx.exec("DELETE FROM environments WHERE name = @env")
+	q.tx.exec("UPDATE head SET revision = 0 WHERE environment = @env")
 	for _, table := range []string{
 		"flags", "parts", "approvals", "batches", "senders", "counts", "evaluated", "outcomes",
 		"samples", "sketches", "edges", "new_counts", "new_outcomes", "new_edges", "imports",
 		"periods", "units", "cells",
 	} {
-		tx.exec("DELETE FROM " + table + " WHERE environment = @env")
+		q.tx.exec("DELETE FROM " + table + " WHERE environment = @env")
 	}
-}
-
-// Heads reads the head of every environment, deleted ones too.
-func (tx *Tx) Heads() map[string]Head {
-	type named struct {
-		name string
-		Head
-	}
-	fields := func(n *named) []any { return append(n.fields(), &n.name) }
-	heads := map[string]Head{}
-	for _, row := range rows(tx, fields, "SELECT revision, sequence, hash, environment FROM head") {
-		heads[row.name] = row.Head
-	}
-	return heads
 }

@@ -27,14 +27,15 @@ func (p *Period) fields() []any {
 const periodColumns = "flag, test, since, at, revision, setup, ended_by"
 
 // AddPeriod adds one.
-func (tx *Tx) AddPeriod(p Period) {
-	execEach(tx, "INSERT INTO periods (environment, "+periodColumns+") VALUES (@env, ?)", []Period{p}, (*Period).fields)
+func (q TestsTx) AddPeriod(p Period) {
+	const query = "INSERT INTO periods (environment, " + periodColumns + ") VALUES (@env, ?)"
+	execEach(q.tx, query, []Period{p}, (*Period).fields)
 }
 
 // Periods reads a flag's, the oldest first.
-func (tx *Tx) Periods(key string) []Period {
+func (q TestsTx) Periods(key string) []Period {
 	const query = "SELECT " + periodColumns + " FROM periods WHERE environment = @env AND flag = ? ORDER BY revision"
-	return rows(tx, (*Period).fields, query, key)
+	return rows(q.tx, (*Period).fields, query, key)
 }
 
 // Unit is a user, or whatever else a flag buckets by, in the latest test that it was seen in.
@@ -53,7 +54,7 @@ func (u *Unit) fields() []any {
 const unitColumns = "flag, unit, test, cell, at, converted, failed"
 
 // Units reads those of a flag's units that are stored.
-func (tx *Tx) Units(key string, hashes []int64) map[int64]Unit {
+func (q TestsTx) Units(key string, hashes []int64) map[int64]Unit {
 	found := map[int64]Unit{}
 	for part := range slices.Chunk(hashes, rowsAtOnce) {
 		args := []any{key}
@@ -62,27 +63,27 @@ func (tx *Tx) Units(key string, hashes []int64) map[int64]Unit {
 		}
 		query := "SELECT " + unitColumns + " FROM units WHERE environment = @env AND flag = ? " +
 			"AND unit IN (" + placeholders(len(part)) + ")"
-		eachRow(tx, (*Unit).fields, func(u Unit) { found[u.Hash] = u }, query, args...)
+		eachRow(q.tx, (*Unit).fields, func(u Unit) { found[u.Hash] = u }, query, args...)
 	}
 	return found
 }
 
 // PutUnits adds or replaces units.
-func (tx *Tx) PutUnits(units []Unit) {
+func (q TestsTx) PutUnits(units []Unit) {
 	const query = "INSERT INTO units (environment, " + unitColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, unit) DO UPDATE SET
 			test = excluded.test, cell = excluded.cell, at = excluded.at,
 			converted = excluded.converted, failed = excluded.failed`
-	execEach(tx, query, units, (*Unit).fields)
+	execEach(q.tx, query, units, (*Unit).fields)
 }
 
 // DeleteUnit deletes a unit, and takes it out of its cell.
-func (tx *Tx) DeleteUnit(key string, hash int64) {
+func (q TestsTx) DeleteUnit(key string, hash int64) {
 	const query = "DELETE FROM units WHERE environment = @env AND flag = ? AND unit = ? RETURNING " + unitColumns
-	for _, u := range rows(tx, (*Unit).fields, query, key, hash) {
+	for _, u := range rows(q.tx, (*Unit).fields, query, key, hash) {
 		var less Cell
 		less.Count(u, 1)
-		tx.exec(`UPDATE cells SET units = units - 1, conversions = conversions - ?, errors = errors - ?
+		q.tx.exec(`UPDATE cells SET units = units - 1, conversions = conversions - ?, errors = errors - ?
 			WHERE environment = @env AND flag = ? AND test = ? AND cell = ?`,
 			less.Conversions, less.Errors, key, u.Test, u.Cell)
 	}
@@ -123,39 +124,39 @@ func (c *Cell) fields() []any {
 const cellColumns = "flag, test, cell, at, percentage, weights, variant, enabled, source, units, conversions, errors"
 
 // Cells reads those of a flag's tests from one on.
-func (tx *Tx) Cells(key string, firstTest int64) []Cell {
+func (q TestsTx) Cells(key string, firstTest int64) []Cell {
 	const query = "SELECT " + cellColumns + " FROM cells WHERE environment = @env AND flag = ? AND test >= ? " +
 		"ORDER BY at, cell"
-	return rows(tx, (*Cell).fields, query, key, firstTest)
+	return rows(q.tx, (*Cell).fields, query, key, firstTest)
 }
 
 // PutCells adds or replaces cells.
-func (tx *Tx) PutCells(cells []Cell) {
+func (q TestsTx) PutCells(cells []Cell) {
 	const query = "INSERT INTO cells (environment, " + cellColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, test, cell) DO UPDATE SET
 			units = excluded.units, conversions = excluded.conversions, errors = excluded.errors`
-	execEach(tx, query, cells, (*Cell).fields)
+	execEach(q.tx, query, cells, (*Cell).fields)
 }
 
 // FlagsWithUnits lists the flags, deleted ones too, that may have units.
-func (tx *Tx) FlagsWithUnits() []string {
-	return column[string](tx, "SELECT DISTINCT flag FROM cells WHERE environment = @env")
+func (q TestsTx) FlagsWithUnits() []string {
+	return column[string](q.tx, "SELECT DISTINCT flag FROM cells WHERE environment = @env")
 }
 
 // UnitsFor is how long a unit is kept from when it was first seen, and so how long a test can count.
 const UnitsFor = 90 * wire.Day
 
 // tidyTests keeps the units of a flag's last two tests. Those of the earlier one tell whose outcomes are of that one.
-func (tx *Tx) tidyTests(unitsSince, testsSince wire.Time) {
-	for _, key := range tx.FlagsWithUnits() {
+func (q TestsTx) tidyTests(unitsSince, testsSince wire.Time) {
+	for _, key := range q.FlagsWithUnits() {
 		const lastTwo = "SELECT DISTINCT test FROM cells WHERE environment = @env AND flag = ? " +
 			"ORDER BY test DESC LIMIT 2"
-		tests := append([]int64{0}, column[int64](tx, lastTwo, key)...)
+		tests := append([]int64{0}, column[int64](q.tx, lastTwo, key)...)
 		const query = "DELETE FROM units WHERE environment = @env AND flag = ? AND (test < ? OR at < ?)"
-		tx.exec(query, key, tests[len(tests)-1], unitsSince)
+		q.tx.exec(query, key, tests[len(tests)-1], unitsSince)
 	}
 	const oldTests = "SELECT flag, test FROM periods WHERE environment = @env AND ended_by <> '' AND at < ?"
 	for _, table := range []string{"cells", "periods"} {
-		tx.exec("DELETE FROM "+table+" WHERE environment = @env AND (flag, test) IN ("+oldTests+")", testsSince)
+		q.tx.exec("DELETE FROM "+table+" WHERE environment = @env AND (flag, test) IN ("+oldTests+")", testsSince)
 	}
 }

@@ -31,40 +31,40 @@ func (f EntryFilter) subject() (condition string, args []any) {
 
 // SegmentMentions reads a flag's entries, the oldest first. They have only their Sequence, and their
 // After if that may name a segment.
-func (tx *Tx) SegmentMentions(key string) []Entry {
+func (q AuditTx) SegmentMentions(key string) []Entry {
 	const query = `SELECT sequence, CASE WHEN after_json LIKE '%in_segment%' THEN after_json ELSE '' END
 		FROM audit WHERE environment = @env AND kind = 'flag' AND name = ? ORDER BY sequence`
-	return rows(tx, func(e *Entry) []any { return []any{&e.Sequence, &e.After} }, query, key)
+	return rows(q.tx, func(e *Entry) []any { return []any{&e.Sequence, &e.After} }, query, key)
 }
 
 // Deletions reads the last entry of each flag that is gone, the newest first, without its Before.
-func (tx *Tx) Deletions() []Entry {
+func (q AuditTx) Deletions() []Entry {
 	const query = `SELECT name, at, version, actor, reason FROM audit WHERE environment = @env AND sequence IN (
 			SELECT MAX(sequence) FROM audit WHERE environment = @env AND kind = 'flag' GROUP BY name
 		) AND after_json = '' ORDER BY sequence DESC`
-	return rows(tx, func(e *Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
+	return rows(q.tx, func(e *Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
 }
 
 // PlanEntriesAt reads what was done to plans at one instant.
-func (tx *Tx) PlanEntriesAt(at wire.Time) []Entry {
+func (q AuditTx) PlanEntriesAt(at wire.Time) []Entry {
 	const query = "SELECT " + entryColumns + " FROM audit WHERE environment = @env AND kind = 'plan' AND at = ?"
-	return rows(tx, (*Entry).fields, query, at)
+	return rows(q.tx, (*Entry).fields, query, at)
 }
 
 // RolledBackOrDeleted has the flags that have ever been either. Its condition is that of the index audit_of_stops.
-func (tx *Tx) RolledBackOrDeleted() map[string]bool {
+func (q AuditTx) RolledBackOrDeleted() map[string]bool {
 	const query = `SELECT DISTINCT name FROM audit
 		WHERE environment = @env AND kind = 'flag' AND (action = 'rollback' OR after_json = '')`
 	keys := map[string]bool{}
-	for _, key := range column[string](tx, query) {
+	for _, key := range column[string](q.tx, query) {
 		keys[key] = true
 	}
 	return keys
 }
 
 // CreationOfEnvironment is the number of the entry with which the environment was last created, or 0.
-func (tx *Tx) CreationOfEnvironment() int64 {
+func (q AuditTx) CreationOfEnvironment() int64 {
 	const query = `SELECT COALESCE(MAX(sequence), 0) FROM audit
 		WHERE environment = @env AND kind = 'environment' AND name = @env AND action = 'create-environment'`
-	return first(column[int64](tx, query))
+	return first(column[int64](q.tx, query))
 }

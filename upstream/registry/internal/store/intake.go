@@ -12,16 +12,16 @@ import (
 // So a commit writes a few pages, and waits for no other replica. Reads look in both.
 
 // AddBatch is false for a batch that has been taken in before. It is for ids that have no Sender.
-func (tx *Tx) AddBatch(id string, now wire.Time) bool {
+func (q IntakeTx) AddBatch(id string, now wire.Time) bool {
 	const query = "INSERT INTO batches (environment, id, at) VALUES (@env, ?, ?) ON CONFLICT DO NOTHING"
-	return tx.exec(query, id, now) > 0
+	return q.tx.exec(query, id, now) > 0
 }
 
 // KnownBatches gives those of the ids that AddBatch has had, as it had all of them before schema 3.
-func (tx *Tx) KnownBatches(ids []string) (known []string) {
+func (q IntakeTx) KnownBatches(ids []string) (known []string) {
 	for part := range slices.Chunk(ids, rowsAtOnce) {
 		query := "SELECT id FROM batches WHERE environment = @env AND id IN (" + placeholders(len(part)) + ")"
-		known = append(known, column[string](tx, query, anys(part)...)...)
+		known = append(known, column[string](q.tx, query, anys(part)...)...)
 	}
 	return known
 }
@@ -35,7 +35,7 @@ type Sender struct {
 func (s *Sender) fields() []any { return []any{&s.ID, &s.Taken, &s.At} }
 
 // HoldSenders reads the senders, and keeps other writes from them. A new one has taken nothing.
-func (tx *Tx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
+func (q IntakeTx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
 	// In order, so that two replicas cannot each hold what the other needs.
 	var blanks []Sender
 	for _, id := range slices.Sorted(slices.Values(ids)) {
@@ -45,20 +45,20 @@ func (tx *Tx) HoldSenders(ids []string, now wire.Time) (held []Sender) {
 		ON CONFLICT (environment, id) DO UPDATE SET at = excluded.at RETURNING id, taken, at`
 	for part := range slices.Chunk(blanks, rowsAtOnce) {
 		listed, args := withRows(query, part, (*Sender).fields)
-		held = append(held, rows(tx, (*Sender).fields, listed, args...)...)
+		held = append(held, rows(q.tx, (*Sender).fields, listed, args...)...)
 	}
 	return held
 }
 
 // PutSenders replaces senders that are held.
-func (tx *Tx) PutSenders(senders []Sender) {
+func (q IntakeTx) PutSenders(senders []Sender) {
 	const query = `INSERT INTO senders (environment, id, taken, at) VALUES (@env, ?)
 		ON CONFLICT (environment, id) DO UPDATE SET taken = excluded.taken`
-	execEach(tx, query, senders, (*Sender).fields)
+	execEach(q.tx, query, senders, (*Sender).fields)
 }
 
 // AppendCounts sums the counts of each minute. A sum keeps its latest time, as when its flag was last evaluated.
-func (tx *Tx) AppendCounts(counts []Count) {
+func (q IntakeTx) AppendCounts(counts []Count) {
 	places := map[CountKey]int{}
 	var sums []Count
 	for _, c := range counts {
@@ -75,31 +75,31 @@ func (tx *Tx) AppendCounts(counts []Count) {
 		sums[place].At = max(sums[place].At, c.At)
 	}
 	const query = "INSERT INTO new_counts (environment, " + newCountColumns + ") VALUES (@env, ?)"
-	execEach(tx, query, sums, (*Count).newFields)
+	execEach(q.tx, query, sums, (*Count).newFields)
 }
 
 // AppendOutcomes sums the outcomes of each second.
-func (tx *Tx) AppendOutcomes(outcomes []Outcome) {
+func (q IntakeTx) AppendOutcomes(outcomes []Outcome) {
 	const query = "INSERT INTO new_outcomes (environment, " + outcomeColumns + ") VALUES (@env, ?)"
-	execEach(tx, query, sumOutcomes(outcomes, time.Second), (*Outcome).fields)
+	execEach(q.tx, query, sumOutcomes(outcomes, time.Second), (*Outcome).fields)
 }
 
 // AppendEdges adds reports.
-func (tx *Tx) AppendEdges(edges []Edge) {
-	execEach(tx, "INSERT INTO new_edges (environment, name, health, at) VALUES (@env, ?)", edges, (*Edge).fields)
+func (q IntakeTx) AppendEdges(edges []Edge) {
+	execEach(q.tx, "INSERT INTO new_edges (environment, name, health, at) VALUES (@env, ?)", edges, (*Edge).fields)
 }
 
 // Aggregate moves what has been appended to its own tables. It needs the Analytics lock.
-func (tx *Tx) Aggregate() {
-	counts := rows(tx, (*Count).newFields, takeAll("new_counts", newCountColumns))
+func (q IntakeTx) Aggregate() {
+	counts := rows(q.tx, (*Count).newFields, takeAll("new_counts", newCountColumns))
 	latest := map[string]Evaluation{}
 	for _, c := range counts {
 		latest[c.Flag] = latest[c.Flag].orLater(c.evaluation())
 	}
-	tx.addCounts(counts, time.Minute)
-	tx.setEvaluated(slices.Collect(maps.Values(latest)))
-	tx.addOutcomes(rows(tx, (*Outcome).fields, takeAll("new_outcomes", outcomeColumns)), time.Second)
-	tx.putEdges(latestOf(rows(tx, (*Edge).fields, takeAll("new_edges", "name, health, at"))))
+	q.tx.Usage().addCounts(counts, time.Minute)
+	q.tx.Usage().setEvaluated(slices.Collect(maps.Values(latest)))
+	q.tx.Usage().addOutcomes(rows(q.tx, (*Outcome).fields, takeAll("new_outcomes", outcomeColumns)), time.Second)
+	q.tx.Usage().putEdges(latestOf(rows(q.tx, (*Edge).fields, takeAll("new_edges", "name, health, at"))))
 }
 
 func takeAll(table, columns string) string {

@@ -19,64 +19,74 @@ func (n *Notice) fields() []any {
 const noticeColumns = "id, hook, body, created_at, due_at, attempts"
 
 // PutNotice adds a notice, or sets when it is next due.
-func (tx *Tx) PutNotice(n Notice) {
+func (q NoticesTx) PutNotice(n Notice) {
 	const query = "INSERT INTO notices (" + noticeColumns + `) VALUES (?)
 		ON CONFLICT (id) DO UPDATE SET due_at = excluded.due_at, attempts = excluded.attempts`
-	execEach(tx, query, []Notice{n}, (*Notice).fields)
+	execEach(q.tx, query, []Notice{n}, (*Notice).fields)
 }
 
 // ReviseNotice gives a notice another body and time, unless it has been tried, since every try must send the same.
-func (tx *Tx) ReviseNotice(id, body string, due wire.Time) {
-	tx.exec("UPDATE notices SET body = ?, due_at = ? WHERE id = ? AND attempts = 0", body, due, id)
+func (q NoticesTx) ReviseNotice(id, body string, due wire.Time) {
+	q.tx.exec("UPDATE notices SET body = ?, due_at = ? WHERE id = ? AND attempts = 0", body, due, id)
 }
 
 // DueNotice is a hook's oldest notice that is due; but one whose body holds any of the urgent texts
 // comes before all that do not. It has no ID if there is none.
-func (tx *Tx) DueNotice(hook string, now wire.Time, urgent []string) Notice {
+func (q NoticesTx) DueNotice(hook string, now wire.Time, urgent []string) Notice {
 	query := "SELECT " + noticeColumns + " FROM notices WHERE hook = ? AND due_at <= ? ORDER BY (FALSE"
 	args := []any{hook, now}
 	for _, text := range urgent {
 		query += " OR body LIKE ?"
 		args = append(args, "%"+text+"%")
 	}
-	return first(rows(tx, (*Notice).fields, query+") DESC, created_at LIMIT 1", args...))
+	return first(rows(q.tx, (*Notice).fields, query+") DESC, created_at LIMIT 1", args...))
 }
 
 // A hook's pause is kept as a notice that no hook gets, whose id is the hook's.
 const pauses = "paused"
 
 // PauseHook has every replica leave a hook alone until a time.
-func (tx *Tx) PauseHook(hook string, until wire.Time) {
-	tx.PutNotice(Notice{ID: hook, Hook: pauses, DueAt: until})
+func (q NoticesTx) PauseHook(hook string, until wire.Time) {
+	q.PutNotice(Notice{ID: hook, Hook: pauses, DueAt: until})
 }
 
 // PausedUntil is zero for a hook that has never been paused.
-func (tx *Tx) PausedUntil(hook string) wire.Time {
-	return first(column[wire.Time](tx, "SELECT due_at FROM notices WHERE id = ? AND hook = ?", hook, pauses))
+func (q NoticesTx) PausedUntil(hook string) wire.Time {
+	return first(column[wire.Time](q.tx, "SELECT due_at FROM notices WHERE id = ? AND hook = ?", hook, pauses))
 }
 
-func (tx *Tx) countNotices() int64 {
-	return first(column[int64](tx, "SELECT COUNT(*) FROM notices WHERE hook <> ?", pauses))
+func (q NoticesTx) countNotices() int64 {
+	return first(column[int64](q.tx, "SELECT COUNT(*) FROM notices WHERE hook <> ?", pauses))
 }
 
 // DeleteNotice ends a notice.
-func (tx *Tx) DeleteNotice(id string) { tx.exec("DELETE FROM notices WHERE id = ?", id) }
+func (q NoticesTx) DeleteNotice(id string) { q.tx.exec("DELETE FROM notices WHERE id = ?", id) }
 
 // ForgetNotices gives up on the notices from before a time, and counts them.
-func (tx *Tx) ForgetNotices(before wire.Time) int64 {
-	return tx.exec("DELETE FROM notices WHERE created_at < ? AND hook <> ?", before, pauses)
+func (q NoticesTx) ForgetNotices(before wire.Time) int64 {
+	return q.tx.exec("DELETE FROM notices WHERE created_at < ? AND hook <> ?", before, pauses)
 }
 
 // StaleFlags lists the flags that have been announced as stale.
-func (tx *Tx) StaleFlags() []string {
-	return column[string](tx, "SELECT flag FROM stale_flags WHERE environment = @env")
+func (q NoticesTx) StaleFlags() []string {
+	return column[string](q.tx, "SELECT flag FROM stale_flags WHERE environment = @env")
 }
 
 // SetStale adds a flag to StaleFlags, or takes it out.
-func (tx *Tx) SetStale(key string, stale bool) {
+func (q NoticesTx) SetStale(key string, stale bool) {
 	if stale {
-		tx.exec("INSERT INTO stale_flags (environment, flag) VALUES (@env, ?)", key)
+		q.tx.exec("INSERT INTO stale_flags (environment, flag) VALUES (@env, ?)", key)
 	} else {
-		tx.exec("DELETE FROM stale_flags WHERE environment = @env AND flag = ?", key)
+		q.tx.exec("DELETE FROM stale_flags WHERE environment = @env AND flag = ?", key)
 	}
+}
+
+// HeldAt is when a webhook last said that a flag's automatic rollback was held back.
+func (q NoticesTx) HeldAt(key string) wire.Time {
+	return first(column[wire.Time](q.tx, "SELECT held_at FROM flags WHERE environment = @env AND flag = ?", key))
+}
+
+// SetHeldAt sets that.
+func (q NoticesTx) SetHeldAt(key string, at wire.Time) {
+	q.tx.exec("UPDATE flags SET held_at = ? WHERE environment = @env AND flag = ?", at, key)
 }

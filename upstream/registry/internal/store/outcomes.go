@@ -46,7 +46,7 @@ func sumOutcomes(outcomes []Outcome, step time.Duration) (sums []Outcome) {
 	return sums
 }
 
-func (tx *Tx) addOutcomes(outcomes []Outcome, step time.Duration) {
+func (q UsageTx) addOutcomes(outcomes []Outcome, step time.Duration) {
 	const query = "INSERT INTO outcomes (environment, " + outcomeColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, at, enabled, revision, variant) DO UPDATE SET
 			total = outcomes.total + excluded.total,
@@ -54,19 +54,19 @@ func (tx *Tx) addOutcomes(outcomes []Outcome, step time.Duration) {
 			conversions = outcomes.conversions + excluded.conversions,
 			context_runs = outcomes.context_runs + excluded.context_runs,
 			context_errors = outcomes.context_errors + excluded.context_errors`
-	execEach(tx, query, sumOutcomes(outcomes, step), (*Outcome).fields)
+	execEach(q.tx, query, sumOutcomes(outcomes, step), (*Outcome).fields)
 }
 
 // Outcomes reads a flag's outcomes since a time, in no order.
-func (tx *Tx) Outcomes(key string, since wire.Time) []Outcome {
+func (q UsageTx) Outcomes(key string, since wire.Time) []Outcome {
 	query := "SELECT * FROM " + withNew("outcomes", outcomeColumns) + " WHERE flag = ? AND at >= ?"
-	return rows(tx, (*Outcome).fields, query, key, since)
+	return rows(q.tx, (*Outcome).fields, query, key, since)
 }
 
 // HasEnabledOutcomes reports whether any have come since a time for a flag that was on.
-func (tx *Tx) HasEnabledOutcomes(key string, since wire.Time) bool {
+func (q UsageTx) HasEnabledOutcomes(key string, since wire.Time) bool {
 	query := "SELECT at FROM " + withNew("outcomes", outcomeColumns) + " WHERE flag = ? AND at >= ? AND enabled LIMIT 1"
-	return len(column[int64](tx, query, key, since)) > 0
+	return len(column[int64](q.tx, query, key, since)) > 0
 }
 
 // Totals sums the outcomes of one result and revision that came with no context, from At to Last.
@@ -76,7 +76,7 @@ type Totals struct {
 }
 
 // Totals reads a flag's since a time. Those with no revision are not summed, since only their time can place them.
-func (tx *Tx) Totals(key string, since wire.Time) []Totals {
+func (q UsageTx) Totals(key string, since wire.Time) []Totals {
 	query := `SELECT variant, enabled, revision, MIN(at), MAX(at),
 			CAST(SUM(total) AS BIGINT), CAST(SUM(errors) AS BIGINT), CAST(SUM(conversions) AS BIGINT)
 		FROM ` + withNew("outcomes", outcomeColumns) + `
@@ -85,15 +85,5 @@ func (tx *Tx) Totals(key string, since wire.Time) []Totals {
 	fields := func(t *Totals) []any {
 		return []any{&t.Variant, &t.Enabled, &t.Revision, &t.At, &t.Last, &t.Total, &t.Errors, &t.Conversions}
 	}
-	return rows(tx, fields, query, key, since)
-}
-
-// HeldAt is when a webhook last said that a flag's automatic rollback was held back.
-func (tx *Tx) HeldAt(key string) wire.Time {
-	return first(column[wire.Time](tx, "SELECT held_at FROM flags WHERE environment = @env AND flag = ?", key))
-}
-
-// SetHeldAt sets that.
-func (tx *Tx) SetHeldAt(key string, at wire.Time) {
-	tx.exec("UPDATE flags SET held_at = ? WHERE environment = @env AND flag = ?", at, key)
+	return rows(q.tx, fields, query, key, since)
 }

@@ -21,25 +21,25 @@ const (
 )
 
 // Tidy rolls analytics up and deletes what is old, so that the database stays bounded.
-func (tx *Tx) Tidy(now time.Time, samplesFor time.Duration) {
+func (q UsageTx) Tidy(now time.Time, samplesFor time.Duration) {
 	ago := func(d time.Duration) wire.Time { return wire.At(now.Add(-d)) }
 
-	tx.rollUpCounts(ago(MinutesFor), time.Hour)
-	tx.rollUpOutcomes(ago(max(MinutesFor, secondsFor)), time.Hour)
-	tx.rollUpCounts(ago(HoursFor), wire.Day)
-	tx.rollUpOutcomes(ago(max(HoursFor, secondsFor)), wire.Day)
+	q.rollUpCounts(ago(MinutesFor), time.Hour)
+	q.rollUpOutcomes(ago(max(MinutesFor, secondsFor)), time.Hour)
+	q.rollUpCounts(ago(HoursFor), wire.Day)
+	q.rollUpOutcomes(ago(max(HoursFor, secondsFor)), wire.Day)
 
-	tx.deleteBefore("counts", ago(keptFor))
-	tx.deleteBefore("outcomes", ago(keptFor))
-	tx.tidyTests(ago(UnitsFor), ago(keptFor))
-	tx.deleteBefore("evaluated", ago(keptFor))
-	tx.deleteBefore("batches", ago(batchesFor))
-	tx.deleteBefore("senders", ago(batchesFor))
-	tx.deleteBefore("edges", ago(edgesFor))
-	tx.deleteBefore("samples", ago(samplesFor))
-	tx.exec(`DELETE FROM samples WHERE environment = @env
+	q.deleteBefore("counts", ago(keptFor))
+	q.deleteBefore("outcomes", ago(keptFor))
+	q.tx.Tests().tidyTests(ago(UnitsFor), ago(keptFor))
+	q.deleteBefore("evaluated", ago(keptFor))
+	q.deleteBefore("batches", ago(batchesFor))
+	q.deleteBefore("senders", ago(batchesFor))
+	q.deleteBefore("edges", ago(edgesFor))
+	q.deleteBefore("samples", ago(samplesFor))
+	q.tx.exec(`DELETE FROM samples WHERE environment = @env
 		AND at < (SELECT at FROM samples WHERE environment = @env ORDER BY at DESC LIMIT 1 OFFSET ?)`, maxSamples)
-	tx.exec("DELETE FROM sketches WHERE environment = @env AND day < ?", ago(samplesFor).Floor(wire.Day))
+	q.tx.exec("DELETE FROM sketches WHERE environment = @env AND day < ?", ago(samplesFor).Floor(wire.Day))
 }
 
 // deleteFinerThanStep takes a time twice and then a step, and returns the rows before that time that
@@ -57,20 +57,21 @@ func deleteFinerThanStep(table, columns string) string {
 }
 
 // rollUpCounts merges the counts of each whole step before a time.
-func (tx *Tx) rollUpCounts(before wire.Time, step time.Duration) {
+func (q UsageTx) rollUpCounts(before wire.Time, step time.Duration) {
 	before = before.Floor(step)
-	fine := rows(tx, (*Count).fields, deleteFinerThanStep("counts", countColumns), before, before, step.Milliseconds())
-	tx.addCounts(fine, step)
+	query := deleteFinerThanStep("counts", countColumns)
+	fine := rows(q.tx, (*Count).fields, query, before, before, step.Milliseconds())
+	q.addCounts(fine, step)
 }
 
 // rollUpOutcomes merges the outcomes of each whole step before a time.
-func (tx *Tx) rollUpOutcomes(before wire.Time, step time.Duration) {
+func (q UsageTx) rollUpOutcomes(before wire.Time, step time.Duration) {
 	before = before.Floor(step)
 	query := deleteFinerThanStep("outcomes", outcomeColumns)
-	fine := rows(tx, (*Outcome).fields, query, before, before, step.Milliseconds())
-	tx.addOutcomes(fine, step)
+	fine := rows(q.tx, (*Outcome).fields, query, before, before, step.Milliseconds())
+	q.addOutcomes(fine, step)
 }
 
-func (tx *Tx) deleteBefore(table string, before wire.Time) {
-	tx.exec("DELETE FROM "+table+" WHERE environment = @env AND at < ?", before)
+func (q UsageTx) deleteBefore(table string, before wire.Time) {
+	q.tx.exec("DELETE FROM "+table+" WHERE environment = @env AND at < ?", before)
 }

@@ -10,20 +10,24 @@ type Sample struct {
 
 func (s *Sample) fields() []any { return []any{&s.At, &s.Context} }
 
-// AddSamples adds samples.
-func (tx *Tx) AddSamples(samples []Sample) {
-	execEach(tx, "INSERT INTO samples (environment, at, context) VALUES (@env, ?)", samples, (*Sample).fields)
+// Add adds samples.
+func (q SamplesTx) Add(samples []Sample) {
+	execEach(q.tx, "INSERT INTO samples (environment, at, context) VALUES (@env, ?)", samples, (*Sample).fields)
 }
 
-// Samples reads the newest samples since a time.
-func (tx *Tx) Samples(since wire.Time, limit int) []Sample {
+// Since reads the newest contexts since a time, and gives the time of the oldest of them.
+func (q SamplesTx) Since(since wire.Time, limit int) (contexts []string, oldest wire.Time) {
 	const query = "SELECT at, context FROM samples WHERE environment = @env AND at >= ? ORDER BY at DESC LIMIT ?"
-	return rows(tx, (*Sample).fields, query, since, limit)
+	for _, s := range rows(q.tx, (*Sample).fields, query, since, limit) {
+		contexts = append(contexts, s.Context)
+		oldest = s.At
+	}
+	return contexts, oldest
 }
 
-// SamplesWhere reads the samples whose context passes a test. It holds only those in memory.
-func (tx *Tx) SamplesWhere(passes func(context string) bool) (found []Sample) {
-	eachRow(tx, (*Sample).fields, func(s Sample) {
+// Where reads the samples whose context passes a test. It holds only those in memory.
+func (q SamplesTx) Where(passes func(context string) bool) (found []Sample) {
+	eachRow(q.tx, (*Sample).fields, func(s Sample) {
 		if passes(s.Context) {
 			found = append(found, s)
 		}
@@ -31,18 +35,18 @@ func (tx *Tx) SamplesWhere(passes func(context string) bool) (found []Sample) {
 	return found
 }
 
-// DeleteSamples deletes every sample that equals one of these, and counts them.
-func (tx *Tx) DeleteSamples(samples []Sample) (deleted int64) {
+// Delete deletes every sample that equals one of these, and counts them.
+func (q SamplesTx) Delete(samples []Sample) (deleted int64) {
 	for _, s := range samples {
-		deleted += tx.exec("DELETE FROM samples WHERE environment = @env AND at = ? AND context = ?", s.At, s.Context)
+		deleted += q.tx.exec("DELETE FROM samples WHERE environment = @env AND at = ? AND context = ?", s.At, s.Context)
 	}
 	return deleted
 }
 
-// LatestSample is the newest since a time that passes a test, or the zero Sample. Only those that
+// Latest is the newest since a time that passes a test, or the zero Sample. Only those that
 // hold the letters and digits of hint are tested.
-func (tx *Tx) LatestSample(since wire.Time, hint string, passes func(context string) bool) Sample {
+func (q SamplesTx) Latest(since wire.Time, hint string, passes func(context string) bool) Sample {
 	const query = "SELECT at, context FROM samples WHERE environment = @env AND at >= ? AND context LIKE ? " +
 		"ORDER BY at DESC"
-	return findRow(tx, (*Sample).fields, func(s Sample) bool { return passes(s.Context) }, query, since, "%"+hint+"%")
+	return findRow(q.tx, (*Sample).fields, func(s Sample) bool { return passes(s.Context) }, query, since, "%"+hint+"%")
 }

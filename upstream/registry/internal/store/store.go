@@ -1,7 +1,7 @@
 // Package store is the registry's database, SQLite or PostgreSQL, behind one set of queries.
 // It knows the tables and none of the rules.
 //
-// Every query is a method of [Tx], which [Store.Read] and [Store.Write] hand to a function. Queries
+// [Store.Read] and [Store.Write] hand a [Tx] to a function, and each query is a method of one of its subjects. Queries
 // return no errors: the first failure is kept, and the transaction ends with it. Each row type has
 // a fields method that lists its fields in the order of its columns, for reading and writing alike.
 package store
@@ -153,7 +153,7 @@ type Health struct {
 // Health fails if the database cannot be read.
 func (s *Store) Health(ctx context.Context) (h Health, err error) {
 	err = s.Read(ctx, func(tx *Tx) {
-		h.Notices = tx.countNotices()
+		h.Notices = tx.Notices().countNotices()
 		if tx.postgres != nil {
 			h.Bytes = first(column[int64](tx, "SELECT pg_database_size(current_database())"))
 			h.Writable = first(column[bool](tx, mayWrite))

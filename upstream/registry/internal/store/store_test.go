@@ -23,7 +23,7 @@ func TestTheAuditLogRefusesEditsAndShowsThoseItCannot(t *testing.T) {
 			for i := range entries {
 				entries[i] = Entry{Time: 1, Action: "kill", Kind: KindFlag, Name: "f", Version: 2, Actor: "ann", After: "{}", Reason: "é"}
 			}
-			tx.Append(tx.Head(), entries)
+			tx.Audit().Append(tx.Audit().Head(), entries)
 			// The hash is part of the stored format: SHA-256 of "0:1:11:14:kill4:flag1:f1:23:ann0:2:{}2:é0:".
 			rig.Equal(t, "the first hash", entries[0].Hash, "af0ec2348f9459f1e7ea2ae95e8166c9ee536b845c6dd425a8ba1c75c973c64a")
 			return nil
@@ -46,7 +46,7 @@ func TestTheAuditLogRefusesEditsAndShowsThoseItCannot(t *testing.T) {
 		} {
 			_, err := sql.Exec(step[0])
 			rig.Must(t, err)
-			rig.Must(t, s.Read(t.Context(), func(tx *Tx) { rig.Equal(t, step[0], tx.Verify().Problem, step[1]) }))
+			rig.Must(t, s.Read(t.Context(), func(tx *Tx) { rig.Equal(t, step[0], tx.Audit().Verify().Problem, step[1]) }))
 		}
 	})
 }

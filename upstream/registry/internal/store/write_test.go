@@ -9,7 +9,7 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-func note(tx *Tx, id string) { tx.PutNotice(Notice{ID: id}) }
+func note(tx *Tx, id string) { tx.Notices().PutNotice(Notice{ID: id}) }
 
 // preempt has an emergency on one store overtake a write on another, which would never end by itself.
 func preempt(t *testing.T, slow, urgent *Store, lock Lock) {
@@ -106,9 +106,9 @@ func TestAChangeExcludesThoseOfAnEarlierRelease(t *testing.T) {
 func TestARevocationWaitsForAWriteThatHasCheckedItsToken(t *testing.T) {
 	db := rig.NewPostgresDatabase(t)
 	s := open(t, db)
-	rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error { tx.PutToken(Token{ID: "t"}); return nil }))
+	rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error { tx.Directory().PutToken(Token{ID: "t"}); return nil }))
 	rig.Must(t, s.In("staging").Write(t.Context(), Changes, func(tx *Tx) error {
-		rig.Equal(t, "revoked", tx.IsRevoked("t"), false)
+		rig.Equal(t, "revoked", tx.Directory().IsRevoked("t"), false)
 		_, err := db.Open(t).Exec("SELECT 1 FROM tokens FOR NO KEY UPDATE NOWAIT")
 		rig.Contains(t, fmt.Sprint(err), "could not obtain lock")
 		return nil
@@ -127,5 +127,5 @@ func TestAWriteThatWouldTakeFromItsReserveStoresNothing(t *testing.T) {
 	})
 	rig.Equal(t, "a disk error", IsDiskError(err), true)
 	rig.Contains(t, err.Error(), s.Name, "kept for kills")
-	rig.Must(t, s.Read(t.Context(), func(tx *Tx) { rig.Equal(t, "rows", tx.countNotices(), 0) }))
+	rig.Must(t, s.Read(t.Context(), func(tx *Tx) { rig.Equal(t, "rows", tx.Notices().countNotices(), 0) }))
 }

@@ -24,9 +24,9 @@ type UserData struct {
 
 // FindUserData reads every sample, so it is best given a transaction that holds no lock.
 func FindUserData(tx *store.Tx, user string) UserData {
-	t := UserData{user: user, samples: tx.SamplesWhere(func(context string) bool { return isOf(context, user) })}
+	t := UserData{user: user, samples: tx.Samples().Where(func(context string) bool { return isOf(context, user) })}
 	flags := map[string]bool{}
-	tx.EachSketch(func(s store.Sketch) {
+	tx.Usage().EachSketch(func(s store.Sketch) {
 		if _, changed := t.erasedFrom(s); changed {
 			flags[s.Flag] = true
 		}
@@ -38,7 +38,7 @@ func FindUserData(tx *store.Tx, user string) UserData {
 var plainRun = regexp.MustCompile(`[A-Za-z0-9]{1,40}`)
 
 // LatestSample is a user's newest since a time, or the zero Sample.
-func LatestSample(tx *store.Tx, user string, since wire.Time) store.Sample {
+func LatestSample(tx store.SamplesTx, user string, since wire.Time) store.Sample {
 	// However JSON spells an id, its letters and digits stay as they are.
 	hint := ""
 	for _, run := range plainRun.FindAllString(user, -1) {
@@ -46,7 +46,7 @@ func LatestSample(tx *store.Tx, user string, since wire.Time) store.Sample {
 			hint = run
 		}
 	}
-	return tx.LatestSample(since, hint, func(context string) bool { return isOf(context, user) })
+	return tx.Latest(since, hint, func(context string) bool { return isOf(context, user) })
 }
 
 // isOf reads ids as the evaluator does: under either name, and a whole number as its digits.
@@ -90,14 +90,14 @@ func (t UserData) erasedFrom(s store.Sketch) (_ store.Sketch, changed bool) {
 // Erase also takes the user out of the tests. It counts the samples that it deletes.
 func (t UserData) Erase(tx *store.Tx) int64 {
 	var sketches []store.Sketch
-	for _, s := range tx.Sketches(t.flags, 0) {
+	for _, s := range tx.Usage().Sketches(t.flags, 0) {
 		if erased, changed := t.erasedFrom(s); changed {
 			sketches = append(sketches, erased)
 		}
 	}
-	tx.PutSketches(sketches)
-	for _, key := range tx.FlagsWithUnits() {
-		tx.DeleteUnit(key, int64(analytics.UnitHash(key, t.user)))
+	tx.Usage().PutSketches(sketches)
+	for _, key := range tx.Tests().FlagsWithUnits() {
+		tx.Tests().DeleteUnit(key, int64(analytics.UnitHash(key, t.user)))
 	}
-	return tx.DeleteSamples(t.samples)
+	return tx.Samples().Delete(t.samples)
 }

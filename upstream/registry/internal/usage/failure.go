@@ -26,7 +26,7 @@ func (f Failure) Kills() bool { return f.Figures != "" && f.Held == "" }
 func (f Failure) String() string { return f.Figures + ", but it was not killed: " + f.Held }
 
 // FailureOf reads the outcomes of the rule's window.
-func FailureOf(tx *store.Tx, f *flagset.Flag, row store.Flag, now time.Time) (failure Failure) {
+func FailureOf(tx store.UsageTx, f *flagset.Flag, row store.Flag, now time.Time) (failure Failure) {
 	if f.AutoRollback == nil || f.KillSwitch {
 		return failure
 	}
@@ -100,7 +100,7 @@ func whyHeld(f *flagset.Flag, outcomes []store.Outcome) string {
 const shortestSilence = 15 * time.Minute
 
 // RollbackWarning says why a flag's autoRollback is not protecting it, if it is not.
-func RollbackWarning(tx *store.Tx, f *flagset.Flag, row store.Flag, now time.Time) string {
+func RollbackWarning(tx store.UsageTx, f *flagset.Flag, row store.Flag, now time.Time) string {
 	if f.AutoRollback == nil || f.KillSwitch {
 		return ""
 	}

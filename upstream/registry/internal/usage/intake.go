@@ -167,19 +167,19 @@ func Store(tx *store.Tx, batches []*Batch, now wire.Time) {
 		tx.AlsoLock(store.Analytics)
 	}
 	var all Batch
-	for _, p := range untaken(tx, batches, now) {
+	for _, p := range untaken(tx.Intake(), batches, now) {
 		all.counts = append(all.counts, p.counts...)
 		all.outcomes = append(all.outcomes, p.outcomes...)
 		all.units = append(all.units, p.units...)
 		all.samples = append(all.samples, p.samples...)
 		all.edges = append(all.edges, p.edges...)
 	}
-	tx.AppendCounts(all.counts)
+	tx.Intake().AppendCounts(all.counts)
 	keepLateTotalsApart(tx, all.outcomes, now)
-	tx.AppendOutcomes(all.outcomes)
+	tx.Intake().AppendOutcomes(all.outcomes)
 	storeUnits(tx, all.units, now)
-	tx.AddSamples(all.samples)
-	tx.AppendEdges(all.edges)
+	tx.Samples().Add(all.samples)
+	tx.Intake().AppendEdges(all.edges)
 }
 
 // FlagsAtRisk are those whose automatic rollback the batches may set off.

@@ -25,7 +25,7 @@ func splitID(id string) (sender string, number int64) {
 }
 
 // untaken leaves out the batches that have been stored before, and notes the rest as taken.
-func untaken(tx *store.Tx, batches []*Batch, now wire.Time) (fresh []*Batch) {
+func untaken(tx store.IntakeTx, batches []*Batch, now wire.Time) (fresh []*Batch) {
 	bySender := map[string][]*Batch{}
 	var ids []string
 	for _, p := range batches {

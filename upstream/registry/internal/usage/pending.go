@@ -98,11 +98,11 @@ func (s *PendingSketches) Of(flag string) (sketches []store.Sketch) {
 
 // Flush merges the users into the stored sketches. write runs its work under the Analytics lock. They
 // stay in memory until that has succeeded.
-func (s *PendingSketches) Flush(write func(work func(*store.Tx)) error) error {
+func (s *PendingSketches) Flush(write func(work func(store.UsageTx)) error) error {
 	s.flushing.Lock()
 	defer s.flushing.Unlock()
 	added := s.copies()
-	if err := write(func(tx *store.Tx) { mergeSketches(tx, added) }); err != nil {
+	if err := write(func(tx store.UsageTx) { mergeSketches(tx, added) }); err != nil {
 		return err
 	}
 	s.mu.Lock()
@@ -141,7 +141,7 @@ func (s *PendingSketches) Forget(user string) {
 	}
 }
 
-func mergeSketches(tx *store.Tx, added map[store.SketchKey]sketch) {
+func mergeSketches(tx store.UsageTx, added map[store.SketchKey]sketch) {
 	flags := map[string]bool{}
 	earliest := wire.Time(math.MaxInt64)
 	for group := range added {

@@ -99,7 +99,7 @@ func (t timeline) stepOf(at wire.Time) int {
 }
 
 // Of gives a flag's analytics over the span up to now. unstored are its sketches that are still in memory.
-func Of(tx *store.Tx, key string, unstored []store.Sketch, span time.Duration, now time.Time) *Usage {
+func Of(tx store.UsageTx, key string, unstored []store.Sketch, span time.Duration, now time.Time) *Usage {
 	line := newTimeline(now, span)
 	u := &Usage{
 		Flag:          key,
@@ -139,7 +139,7 @@ func Of(tx *store.Tx, key string, unstored []store.Sketch, span time.Duration, n
 }
 
 // Week gives each flag's evaluations over the last 7 days, in steps of 6 hours.
-func Week(tx *store.Tx, keys []string, now time.Time) map[string][]int64 {
+func Week(tx store.UsageTx, keys []string, now time.Time) map[string][]int64 {
 	line := newTimeline(now, 7*wire.Day)
 	weeks := map[string][]int64{}
 	for _, key := range keys {

@@ -73,7 +73,7 @@ func (all tests) revisionAt(revision int64, at wire.Time) int64 {
 }
 
 // testsOf gives the finished tests, and with current the one that the flag is in now.
-func testsOf(tx *store.Tx, row store.Flag, current *flagset.Flag, now wire.Time) (all tests) {
+func testsOf(tx store.TestsTx, row store.Flag, current *flagset.Flag, now wire.Time) (all tests) {
 	add := func(id int64, since wire.Time, p period) *test {
 		if len(all) == 0 || all[len(all)-1].id != id {
 			all = append(all, &test{id: id, since: since})
@@ -102,13 +102,13 @@ func testsOf(tx *store.Tx, row store.Flag, current *flagset.Flag, now wire.Time)
 
 // storedTests reads the flag too, since an edge may have a later one than this replica.
 func storedTests(tx *store.Tx, key string, now wire.Time) tests {
-	row := tx.Flag(key)
+	row := tx.Document().Flag(key)
 	row.Key = key
 	f, err := flagset.ParseFlag([]byte(row.Spec), nil)
 	if err != nil || !experiment.IsRunning(f, row.TestSince().Time()) {
 		f = nil
 	}
-	return testsOf(tx, row, f, now)
+	return testsOf(tx.Tests(), row, f, now)
 }
 
 // keepLateTotalsApart keeps totals that came after a test's end from being summed with that test's.
@@ -137,7 +137,7 @@ func Experiments(
 	if !experiment.IsRunning(f, row.TestSince().Time()) && len(f.Variants) < 2 {
 		current = nil
 	}
-	all := testsOf(tx, row, current, now)
+	all := testsOf(tx.Tests(), row, current, now)
 	if len(all) == 0 {
 		return nil, nil
 	}
@@ -161,7 +161,7 @@ func RunningExperiment(tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.T
 	if !experiment.IsRunning(f, now.Time()) {
 		return nil
 	}
-	all := testsOf(tx, row, f, now)
+	all := testsOf(tx.Tests(), row, f, now)
 	t := all[len(all)-1]
 	return reportsSince(tx, row.Key, t).compare(t, now)
 }
@@ -174,7 +174,7 @@ type reports struct {
 
 func reportsSince(tx *store.Tx, key string, first *test) reports {
 	// Old outcomes are kept by the day.
-	return reports{cells: tx.Cells(key, first.id), totals: tx.Totals(key, first.since.Floor(wire.Day))}
+	return reports{cells: tx.Tests().Cells(key, first.id), totals: tx.Usage().Totals(key, first.since.Floor(wire.Day))}
 }
 
 func (r reports) compare(t *test, now wire.Time) *experiment.Comparison {

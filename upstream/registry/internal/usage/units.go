@@ -63,14 +63,14 @@ func storeUnits(tx *store.Tx, lines []unitLine, now wire.Time) {
 				end++
 			}
 			if own != nil {
-				countUnits(tx, key, own, lines[:end], now)
+				countUnits(tx.Tests(), key, own, lines[:end], now)
 			}
 			lines = lines[end:]
 		}
 	}
 }
 
-func countUnits(tx *store.Tx, key string, t *test, lines []unitLine, now wire.Time) {
+func countUnits(tx store.TestsTx, key string, t *test, lines []unitLine, now wire.Time) {
 	cells := slices.DeleteFunc(tx.Cells(key, t.id), func(c store.Cell) bool { return c.Test != t.id })
 	if hasStoppedCounting(cells, now) {
 		return

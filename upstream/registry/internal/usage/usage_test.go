@@ -43,7 +43,7 @@ func open(t *testing.T, in *Intake, id string, lines ...string) *Batch {
 func take(t *testing.T, tx *store.Tx, id string, lines ...string) {
 	in := newIntake()
 	Store(tx, []*Batch{open(t, in, id, lines...)}, wire.At(now))
-	rig.Must(t, in.Users.Flush(func(work func(*store.Tx)) error { work(tx); return nil }))
+	rig.Must(t, in.Users.Flush(func(work func(store.UsageTx)) error { work(tx.Usage()); return nil }))
 }
 
 func TestWhatGoesInComesOutOnce(t *testing.T) {
@@ -58,14 +58,14 @@ func TestWhatGoesInComesOutOnce(t *testing.T) {
 				event("same"), event("user-"+id))
 		}
 		for range 2 {
-			u := Of(tx, "f", nil, time.Hour, now)
+			u := Of(tx.Usage(), "f", nil, time.Hour, now)
 			rig.Equal(t, "by source", u.BySource, map[string]int64{"rule": 10})
 			rig.Equal(t, "the last minute", u.Series[59].ByVariant, map[string]int64{"on": 10})
 			rig.Equal(t, "users", u.UsersByVariant, map[string]int64{"on": 6})
 			rig.Equal(t, "last evaluated", u.LastEvaluated, wire.At(now))
-			week := Week(tx, []string{"f", "unknown"}, now)
+			week := Week(tx.Usage(), []string{"f", "unknown"}, now)
 			rig.Equal(t, "the last step of the week", []int64{week["f"][27], week["unknown"][27]}, []int64{10, 0})
-			tx.Aggregate()
+			tx.Intake().Aggregate()
 		}
 	})
 }
@@ -76,7 +76,7 @@ func TestNumberedBatchesCountOnceInAnyOrderAndTakeOneRow(t *testing.T) {
 	inTransaction(t, func(t *testing.T, tx *store.Tx) {
 		const sender = "ABCDEFGHIJKLMNOPQRSTUVWXYZ-0"
 		// The release has taken this one.
-		tx.AddBatch(sender+"-7", wire.At(now))
+		tx.Intake().AddBatch(sender+"-7", wire.At(now))
 		random, in := rand.New(rand.NewPCG(1, 2)), newIntake()
 		sent := map[int]bool{}
 		for range 60 {
@@ -88,12 +88,12 @@ func TestNumberedBatchesCountOnceInAnyOrderAndTakeOneRow(t *testing.T) {
 			}
 			Store(tx, batches, wire.At(now))
 			delete(sent, 7)
-			rig.Equal(t, "evaluations", Of(tx, "f", nil, time.Hour, now).Evaluations, int64(len(sent)))
+			rig.Equal(t, "evaluations", Of(tx.Usage(), "f", nil, time.Hour, now).Evaluations, int64(len(sent)))
 		}
 		for n := range 100 {
 			Store(tx, []*Batch{open(t, in, fmt.Sprint(sender, "-", n))}, wire.At(now))
 		}
-		rig.Equal(t, "the row", tx.HoldSenders([]string{sender}, wire.At(now))[0].Taken, "[[0,99]]")
+		rig.Equal(t, "the row", tx.Intake().HoldSenders([]string{sender}, wire.At(now))[0].Taken, "[[0,99]]")
 	})
 }
 
@@ -142,9 +142,9 @@ func TestOnlyErrorsSinceTheLiftCount(t *testing.T) {
 			`{"type":"outcome","flag":"f","enabled":true,"total":100,"errors":10,"time":"NOW","revision":1}`,
 			`{"type":"outcome","flag":"f","enabled":true,"total":100,"errors":0,"time":"NOW","revision":2}`,
 			`{"type":"outcome","flag":"f","enabled":false,"total":100,"errors":100,"time":"NOW","revision":2}`)
-		rig.Contains(t, FailureOf(tx, f, store.Flag{Key: "f", LiftedRevision: 1}, now).Figures, "10 of 200 runs failed")
-		rig.Equal(t, "after a lift", FailureOf(tx, f, store.Flag{Key: "f", LiftedRevision: 2}, now).Figures, "")
-		rig.Equal(t, "after the window", FailureOf(tx, f, store.Flag{Key: "f", LiftedRevision: 1}, now.Add(2*time.Minute)).Figures, "")
+		rig.Contains(t, FailureOf(tx.Usage(), f, store.Flag{Key: "f", LiftedRevision: 1}, now).Figures, "10 of 200 runs failed")
+		rig.Equal(t, "after a lift", FailureOf(tx.Usage(), f, store.Flag{Key: "f", LiftedRevision: 2}, now).Figures, "")
+		rig.Equal(t, "after the window", FailureOf(tx.Usage(), f, store.Flag{Key: "f", LiftedRevision: 1}, now.Add(2*time.Minute)).Figures, "")
 	})
 }
 

@@ -52,7 +52,7 @@ func (u *Usage) estimateUsers(sketches []store.Sketch) {
 
 // UsersSince estimates each flag's users, whatever they got, from the day of a time on. unstored are the flags'
 // sketches that are still in memory.
-func UsersSince(tx *store.Tx, keys []string, unstored []store.Sketch, since wire.Time) map[string]int64 {
+func UsersSince(tx store.UsageTx, keys []string, unstored []store.Sketch, since wire.Time) map[string]int64 {
 	firstDay := since.Floor(wire.Day)
 	byFlag := map[string]sketchesByRate{}
 	for _, s := range append(tx.Sketches(keys, firstDay), unstored...) {
