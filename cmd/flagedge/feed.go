@@ -5,14 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"slices"
 
-	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
@@ -23,6 +22,8 @@ type feed interface {
 	start(*engine.Engine) error
 	sync() engine.Sync
 	refresh(context.Context) error
+	awaitReady(context.Context, *engine.Engine) error
+	reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error
 	serve(context.Context, *httpapi.Server, []net.Listener) error
 	close()
 }
@@ -45,6 +46,12 @@ func (f *upstreamFeed) start(e *engine.Engine) (err error) {
 	return err
 }
 
+func (*upstreamFeed) awaitReady(ctx context.Context, e *engine.Engine) error { return e.Wait(ctx) }
+
+func (f *upstreamFeed) reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error {
+	return f.follower.Reload(ctx, plan, next.upstreams(f.options.Logger))
+}
+
 func (*upstreamFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
 	return server.Serve(ctx, listeners...)
 }
@@ -61,23 +68,17 @@ type embeddedFeed struct {
 	served  registry.Embedded
 	edge    *engine.Engine
 	command *serveCommand
-	term    *terminal
 	// stopFeeding comes after the drain, so that a kill still arrives during it.
 	stopFeeding context.CancelFunc
 }
 
-func (c *serveCommand) embed(
-	ctx context.Context, term *terminal, generation *reload.Generation, log *slog.Logger,
-) (feed, error) {
-	running, err := c.start(ctx, registrySetting{
-		generation: generation,
-		dataDir:    c.DataDir,
-		addresses:  c.AdminListen,
-		basePath:   *cmp.Or(c.AdminBasePath, &c.BasePath),
-		drain:      c.drain(term),
-		tls:        &c.tlsOptions,
-		jwt:        c.identity(),
-		log:        log,
+func (c *serveCommand) embed(ctx context.Context, s *supervisor) (feed, error) {
+	running, err := c.start(ctx, s, registrySetting{
+		dataDir:   c.DataDir,
+		addresses: c.AdminListen,
+		basePath:  *cmp.Or(c.AdminBasePath, &c.BasePath),
+		drain:     c.drain(s.term),
+		jwt:       c.identity(),
 	})
 	if err != nil {
 		return nil, err
@@ -87,7 +88,7 @@ func (c *serveCommand) embed(
 		running.close()
 		return nil, err
 	}
-	return &embeddedFeed{runningRegistry: running, served: served, command: c, term: term, stopFeeding: func() {}}, nil
+	return &embeddedFeed{runningRegistry: running, served: served, command: c, stopFeeding: func() {}}, nil
 }
 
 func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served} }
@@ -122,16 +123,24 @@ func (f *embeddedFeed) refresh(ctx context.Context) error {
 	}
 }
 
+func (f *embeddedFeed) awaitReady(ctx context.Context, e *engine.Engine) error {
+	return errors.Join(f.registry.Server.AwaitReady(ctx), e.Wait(ctx))
+}
+
+func (f *embeddedFeed) reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error {
+	return f.runningRegistry.reload(ctx, plan, &next.registryOptions, next.identity())
+}
+
 func (f *embeddedFeed) close() {
 	f.stopFeeding()
 	f.runningRegistry.close()
 }
 
 func (f *embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
-	edgeURL := f.command.url(listeners[0])
-	out := f.term.out
+	edgeURL := f.supervisor.url(listeners[0])
+	out := f.supervisor.term.out
 	if slices.Contains(f.command.Analytics, "stdout") {
-		out = f.term.err
+		out = f.supervisor.term.err
 	}
 	address := fmt.Sprintf("  Edge      %s\n", edgeURL)
 	try := fmt.Sprintf("curl '%s/api/v1/features?user=u1&tenant=acme'", edgeURL)

@@ -6,8 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/cmd/internal/reload"
-	"github.com/flagedge/flagedge/cmd/internal/resident"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
@@ -85,27 +84,27 @@ func (l *longDuration) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func (c *registryCommand) runServer(ctx context.Context, term *terminal, generation *reload.Generation) error {
-	running, err := c.start(ctx, registrySetting{
-		generation: generation,
-		dataDir:    c.DataDir,
-		addresses:  c.Listen,
-		basePath:   c.BasePath,
-		drain:      c.drain(term),
-		tls:        &c.tlsOptions,
-		jwt:        c.identity(),
-		log:        c.logger(term.err),
+func (c *registryCommand) runServer(ctx context.Context, s *supervisor) error {
+	running, err := c.start(ctx, s, registrySetting{
+		dataDir:   c.DataDir,
+		addresses: c.Listen,
+		basePath:  c.BasePath,
+		drain:     c.drain(s.term),
+		jwt:       c.identity(),
 	})
 	if err != nil {
 		return err
 	}
 	defer running.close()
-	if err := running.greet(ctx, term.out, ""); err != nil {
+	if err := running.greet(ctx, s.term.out, ""); err != nil {
 		return err
 	}
-	if err := generation.TakeOver(ctx); err != nil {
-		return err
-	}
-	resident.Shrink()
-	return running.serve(ctx)
+	return s.run(ctx, service{
+		serve:      running.serve,
+		awaitReady: running.registry.Server.AwaitReady,
+		reload: func(ctx context.Context, plan *reload.Plan, command serverCommand) error {
+			next := command.(*registryCommand)
+			return running.reload(ctx, plan, &next.registryOptions, next.identity())
+		},
+	})
 }

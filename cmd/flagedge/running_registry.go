@@ -10,39 +10,36 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
 // A registrySetting is what `registry` and `serve --embedded` take from options of their own.
 type registrySetting struct {
-	generation *reload.Generation
-	dataDir    string
-	addresses  []string
-	basePath   basePath
-	drain      time.Duration
-	tls        *tlsOptions
-	jwt        identity.Options
-	log        *slog.Logger
+	dataDir   string
+	addresses []string
+	basePath  basePath
+	drain     time.Duration
+	jwt       identity.Options
 }
 
 type runningRegistry struct {
 	registrySetting
-	options   *registryOptions
-	registry  *registry.Registry
-	listeners []net.Listener
-	url       string
+	supervisor *supervisor
+	options    *registryOptions
+	registry   *registry.Registry
+	listeners  []net.Listener
+	url        string
 }
 
-func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*runningRegistry, error) {
+func (o *registryOptions) forRegistry(setting registrySetting, log *slog.Logger) registry.Options {
 	setting.jwt.DataDir = setting.dataDir
-	opened, err := registry.Open(ctx, registry.Options{
-		Database: o.Database,
-		DataDir:  setting.dataDir,
-		// On a reload, the previous generation serves until every environment is loaded.
-		LoadInBackground: setting.generation.IsFirst(),
+	return registry.Options{
+		Database:         o.Database,
+		DataDir:          setting.dataDir,
+		LoadInBackground: true,
 		Redis:            o.Redis,
 		Webhooks:         splitAddresses(o.Webhook),
 		WebhookSecret:    o.WebhookSecret,
@@ -52,31 +49,48 @@ func (o *registryOptions) start(ctx context.Context, setting registrySetting) (*
 		SampleRetention:  time.Duration(o.SampleRetention),
 		Stale:            o.staleLimits(),
 		BasePath:         string(setting.basePath),
-		Logger:           setting.log,
-	})
+		Logger:           log,
+	}
+}
+
+func (o *registryOptions) start(ctx context.Context, s *supervisor, setting registrySetting) (*runningRegistry, error) {
+	opened, err := registry.Open(ctx, o.forRegistry(setting, s.log))
 	if err != nil {
 		return nil, err
 	}
-	r := &runningRegistry{registrySetting: setting, options: o, registry: opened}
-	err = o.importIfUnused(ctx, opened, r.log)
+	r := &runningRegistry{registrySetting: setting, supervisor: s, options: o, registry: opened}
+	err = o.importIfUnused(ctx, opened, s.log)
 	if err == nil {
-		r.listeners, err = r.tls.listen(r.generation, r.addresses, "the registry is listening", r.log)
+		r.listeners, err = s.listen(r.addresses, "the registry is listening")
 	}
 	if err != nil {
 		r.close()
 		return nil, err
 	}
 	if isUnused(opened) {
-		r.log.Warn("this registry is empty; if it is not new, check --data-dir or --database")
+		s.log.Warn("this registry is empty; if it is not new, check --data-dir or --database")
 	}
-	r.url = r.tls.url(r.listeners[0])
+	r.url = s.url(r.listeners[0])
 	if r.listeners[0].Addr().Network() == "tcp" {
 		r.url += opened.BasePath()
 	}
-	r.generation.ReadyAfter(r.registry.Server.AwaitReady)
-	r.generation.OnHandOver(r.registry.Server.HandOver)
 	opened.Start()
 	return r, nil
+}
+
+func (r *runningRegistry) reload(
+	ctx context.Context, plan *reload.Plan, next *registryOptions, jwt identity.Options,
+) error {
+	log := r.supervisor.log
+	if next.OwnerToken != r.options.OwnerToken {
+		plan.OnCommit(func() {
+			log.Warn("the new --owner-token has no effect, since it is used only on the first start; " +
+				"replace a token with flagedge tokens")
+		})
+	}
+	setting := r.registrySetting
+	setting.jwt = jwt
+	return r.registry.Reload(ctx, plan, next.forRegistry(setting, log))
 }
 
 // isUnused need not wait for a load, since an environment with no revision has nothing to load.
@@ -104,9 +118,6 @@ func (o *registryOptions) importIfUnused(ctx context.Context, opened *registry.R
 // greet makes the first token last of all, so that a start that fails cannot swallow it. It writes
 // apart from the log, which must hold no secret.
 func (r *runningRegistry) greet(ctx context.Context, out io.Writer, addresses string, tries ...string) error {
-	if !r.generation.IsFirst() {
-		return nil
-	}
 	token, err := r.registry.Directory.FirstOwner(ctx, r.options.OwnerToken)
 	if err != nil {
 		return err

@@ -7,10 +7,9 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/flagedge/flagedge/cmd/internal/reload"
-	"github.com/flagedge/flagedge/cmd/internal/resident"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/follow"
 )
 
@@ -85,7 +84,7 @@ func (c *serveCommand) check() error {
 	return nil
 }
 
-func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation *reload.Generation) error {
+func (c *serveCommand) runServer(ctx context.Context, s *supervisor) error {
 	if err := c.check(); err != nil {
 		return err
 	}
@@ -97,10 +96,10 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 	if err != nil {
 		return err
 	}
-	log := c.logger(term.err)
+	log := s.log
 	var feed feed = &upstreamFeed{options: c.upstreams(log)}
 	if c.Embedded {
-		feed, err = c.embed(ctx, term, generation, log)
+		feed, err = c.embed(ctx, s)
 		if err != nil {
 			return err
 		}
@@ -116,7 +115,7 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 		return err
 	}
 	defer e.Close()
-	monitors, err := c.listen(generation, c.MetricsListen, "listening for health and metrics", log)
+	monitors, err := s.listen(c.MetricsListen, "listening for health and metrics")
 	if err != nil {
 		return fmt.Errorf("--metrics-listen: %w", err)
 	}
@@ -131,7 +130,7 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 		NoEventStreams:   !c.EventStreams,
 		Compress:         c.Compress,
 		MetricsListeners: monitors,
-		Drain:            c.drain(term),
+		Drain:            c.drain(s.term),
 		Name:             c.EdgeName,
 		Version:          currentVersion(),
 		Logger:           log,
@@ -146,15 +145,24 @@ func (c *serveCommand) runServer(ctx context.Context, term *terminal, generation
 	if err := checkForced(e, forced, log); err != nil {
 		return err
 	}
-	listeners, err := c.listen(generation, c.Listen, "listening", log)
+	listeners, err := s.listen(c.Listen, "listening")
 	if err != nil {
 		return err
 	}
-	if err := generation.TakeOverAsEdge(ctx, e, feed.sync, server.HandOver); err != nil {
-		return err
-	}
-	resident.Shrink()
-	return feed.serve(ctx, server, listeners)
+	return s.run(ctx, service{
+		serve:      func(ctx context.Context) error { return feed.serve(ctx, server, listeners) },
+		awaitReady: func(ctx context.Context) error { return feed.awaitReady(ctx, e) },
+		reload: func(ctx context.Context, plan *reload.Plan, command serverCommand) error {
+			next := command.(*serveCommand)
+			if err := server.Reload(ctx, plan, next.access(), next.identity()); err != nil {
+				return err
+			}
+			if err := feed.reload(ctx, plan, next); err != nil {
+				return err
+			}
+			return follow.ReloadRecorder(plan, recorder, next.upstreams(log), feed.sinks()...)
+		},
+	})
 }
 
 func (c *serveCommand) upstreams(log *slog.Logger) follow.Options {

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/edgevars"
-	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/unleash"
@@ -49,24 +48,31 @@ func (unleashCommand) Help() string {
 	return "It also reads Unleash Edge's own variables, such as UPSTREAM_URL, TOKENS and PORT."
 }
 
-func (c *unleashCommand) runServer(ctx context.Context, term *terminal, generation *reload.Generation) error {
+func (c *unleashCommand) runServer(ctx context.Context, s *supervisor) error {
+	return c.serve(ctx, s, c)
+}
+
+func (c *unleashCommand) setup() (*unleashSetup, error) {
 	hasFileTokens := len(c.ClientTokens)+len(c.FrontendTokens) > 0
 	switch {
 	case (c.UpstreamURL == "") == (c.BootstrapFile == ""):
-		return usagef("give --upstream-url and --tokens, or --bootstrap-file with --client-tokens or --frontend-tokens")
+		return nil, usagef("give --upstream-url and --tokens, " +
+			"or --bootstrap-file with --client-tokens or --frontend-tokens")
 	case c.UpstreamURL != "" && hasFileTokens:
-		return usagef("--client-tokens and --frontend-tokens are for a file; a server says which tokens are valid")
+		return nil, usagef("--client-tokens and --frontend-tokens are for a file; " +
+			"a server says which tokens are valid")
 	case c.TokenInterval < shortestInterval:
-		return errShortInterval
+		return nil, errShortInterval
 	}
 	header, err := parseHeaders("--custom-client-headers", c.CustomClientHeaders)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return c.serve(ctx, term, generation, unleashSetup{
-		listen:   c.Listen,
-		compress: c.Compress,
-		ignored:  edgevars.Ignored(),
+	return &unleashSetup{
+		opsTokens: c.OpsToken,
+		listen:    c.Listen,
+		compress:  c.Compress,
+		ignored:   edgevars.Ignored(),
 		api: unleashapi.Options{
 			TokenHeader:    c.EdgeAuthHeader,
 			NoAllRoutes:    c.DisableAllEndpoint,
@@ -93,5 +99,5 @@ func (c *unleashCommand) runServer(ctx context.Context, term *terminal, generati
 			SampleRate:        c.SampleRate,
 			PrivateAttributes: c.PrivateAttribute,
 		},
-	})
+	}, nil
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/edgevars"
-	"github.com/flagedge/flagedge/cmd/internal/reload"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/upstream/unleash"
 )
@@ -37,18 +36,23 @@ func (unleashProxyCommand) Help() string {
 	return "It also reads Unleash Proxy's own variables, such as UNLEASH_URL and UNLEASH_PROXY_CLIENT_KEYS."
 }
 
-func (c *unleashProxyCommand) runServer(ctx context.Context, term *terminal, generation *reload.Generation) error {
+func (c *unleashProxyCommand) runServer(ctx context.Context, s *supervisor) error {
+	return c.serve(ctx, s, c)
+}
+
+func (c *unleashProxyCommand) setup() (*unleashSetup, error) {
 	// Proxy lets a list end in a comma.
 	isEmpty := func(key string) bool { return key == "" }
 	keys, tokens := slices.DeleteFunc(c.ClientKeys, isEmpty), slices.DeleteFunc(c.ServerSideTokens, isEmpty)
 	if c.UnleashURL == "" || c.APIToken == "" || len(keys) == 0 {
-		return usagef("set UNLEASH_URL, UNLEASH_API_TOKEN and UNLEASH_PROXY_CLIENT_KEYS, " +
+		return nil, usagef("set UNLEASH_URL, UNLEASH_API_TOKEN and UNLEASH_PROXY_CLIENT_KEYS, " +
 			"or give --unleash-url, --api-token and --client-keys")
 	}
-	return c.serve(ctx, term, generation, unleashSetup{
-		listen:   c.Listen,
-		compress: true,
-		ignored:  edgevars.IgnoredOfProxy(),
+	return &unleashSetup{
+		opsTokens: c.OpsToken,
+		listen:    c.Listen,
+		compress:  true,
+		ignored:   edgevars.IgnoredOfProxy(),
 		api: unleashapi.Options{
 			Proxy:       &unleashapi.ProxyOptions{AppName: c.AppName, Environment: c.ContextEnvironment},
 			TokenHeader: c.ClientKeyHeader,
@@ -66,7 +70,7 @@ func (c *unleashProxyCommand) runServer(ctx context.Context, term *terminal, gen
 			RefreshInterval: c.RefreshInterval,
 			MetricsInterval: c.MetricsInterval,
 		},
-	})
+	}, nil
 }
 
 func (c *unleashProxyCommand) corsDefaults() map[string]string {

@@ -14,10 +14,10 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/flagedge/flagedge/cmd/internal/reload"
-	"github.com/flagedge/flagedge/cmd/internal/resident"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
+	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/edge/unleashapi"
 	"github.com/flagedge/flagedge/upstream/follow"
 	"github.com/flagedge/flagedge/upstream/unleash"
@@ -48,6 +48,7 @@ type unleashServing struct {
 type unleashSetup struct {
 	listen    []string
 	compress  bool
+	opsTokens []string
 	api       unleashapi.Options
 	upstream  unleash.Options
 	analytics follow.Options
@@ -55,7 +56,12 @@ type unleashSetup struct {
 	ignored []string
 }
 
-func (o *unleashServing) check(setup unleashSetup) error {
+// An unleashStandIn is the command unleash or unleash-proxy.
+type unleashStandIn interface {
+	setup() (*unleashSetup, error)
+}
+
+func (o *unleashServing) check(setup *unleashSetup) error {
 	for _, name := range []string{setup.api.TokenHeader, setup.upstream.TokenHeader} {
 		if name != "" && !httpguts.ValidHeaderFieldName(name) {
 			return usagef("%q is not a header's name", name)
@@ -74,13 +80,15 @@ const shortestInterval = 10 * time.Millisecond
 
 var errShortInterval = usagef("an interval must be at least %v", shortestInterval)
 
-func (o *unleashServing) serve(
-	ctx context.Context, term *terminal, generation *reload.Generation, setup unleashSetup,
-) error {
+func (o *unleashServing) serve(ctx context.Context, s *supervisor, command unleashStandIn) error {
+	setup, err := command.setup()
+	if err != nil {
+		return err
+	}
 	if err := cmp.Or(o.check(setup), o.addTo(&setup.api)); err != nil {
 		return err
 	}
-	log := o.logger(term.err)
+	log := s.log
 	for _, name := range setup.ignored {
 		log.Warn("this setting of Unleash's is not honoured", "variable", name)
 	}
@@ -109,18 +117,18 @@ func (o *unleashServing) serve(
 		follower.Close()
 		flushing.Wait()
 	}()
-	monitors, err := o.listen(generation, o.MetricsListen, "listening for health and metrics", log)
+	monitors, err := s.listen(o.MetricsListen, "listening for health and metrics")
 	if err != nil {
 		return fmt.Errorf("--metrics-listen: %w", err)
 	}
 	server, err := httpapi.New(e, httpapi.Options{
 		Extension:        api.Extension(follower),
-		Access:           httpapi.Access{OpsTokens: o.OpsToken, CORSOrigins: trimmed(o.CORSOrigin)},
+		Access:           httpapi.Access{OpsTokens: setup.opsTokens, CORSOrigins: trimmed(o.CORSOrigin)},
 		Sync:             follower.Status,
 		BasePath:         string(o.BasePath),
 		Compress:         setup.compress,
 		MetricsListeners: monitors,
-		Drain:            o.drain(term),
+		Drain:            o.drain(s.term),
 		Version:          currentVersion(),
 		Logger:           log,
 	})
@@ -130,22 +138,34 @@ func (o *unleashServing) serve(
 	defer server.Close()
 	var plain net.Listener
 	if o.RedirectFrom != "" {
-		if plain, err = generation.Listen(o.RedirectFrom); err != nil {
+		if plain, err = s.listenPlain(o.RedirectFrom); err != nil {
 			return fmt.Errorf("--redirect-from: %w", err)
 		}
 	}
-	listeners, err := o.listen(generation, setup.listen, "listening", log)
+	listeners, err := s.listen(setup.listen, "listening")
 	if err != nil {
-		return err
-	}
-	if err := generation.TakeOverAsEdge(ctx, e, follower.Status, server.HandOver); err != nil {
 		return err
 	}
 	if plain != nil && len(listeners) > 0 {
 		go redirectToHTTPS(plain, listeners[0].Addr())
 	}
-	resident.Shrink()
-	return server.Serve(ctx, listeners...)
+	return s.run(ctx, service{
+		serve:      func(ctx context.Context) error { return server.Serve(ctx, listeners...) },
+		awaitReady: e.Wait,
+		reload: func(ctx context.Context, plan *reload.Plan, command serverCommand) error {
+			next, err := command.(unleashStandIn).setup()
+			if err != nil {
+				return err
+			}
+			if err := server.Reload(ctx, plan, httpapi.Access{OpsTokens: next.opsTokens}, identity.Options{}); err != nil {
+				return err
+			}
+			if err := follower.Reload(ctx, plan, next.upstream); err != nil {
+				return err
+			}
+			return follow.ReloadRecorder(plan, recorder, next.analytics)
+		},
+	})
 }
 
 // redirectToHTTPS returns when its listener is closed.

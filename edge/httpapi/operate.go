@@ -8,7 +8,7 @@ func serveHealth(r *request) error {
 }
 
 func serveReady(r *request) error {
-	if r.server.draining.Load() && !r.server.handedOver.Load() {
+	if r.server.draining.Load() {
 		return unavailable("DRAINING", "this edge is shutting down")
 	}
 	return serveHealth(r)

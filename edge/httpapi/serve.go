@@ -70,9 +70,6 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	return errors.Join(failures...)
 }
 
-// HandOver says that another server has taken over the same addresses, so /readyz keeps passing through the drain.
-func (s *Server) HandOver() { s.handedOver.Store(true) }
-
 func (s *Server) serverFor(handler fasthttp.RequestHandler) *fasthttp.Server {
 	return &fasthttp.Server{
 		Handler:            handler,
@@ -97,7 +94,7 @@ func (s *Server) serverFor(handler fasthttp.RequestHandler) *fasthttp.Server {
 // drain lets clients close their own connections. One that we closed might have a request on its way.
 func (s *Server) drain() {
 	s.draining.Store(true)
-	if s.options.Drain > 0 && !s.handedOver.Load() {
+	if s.options.Drain > 0 {
 		s.log.Info("draining before the exit", "for", s.options.Drain)
 	}
 	time.Sleep(s.options.Drain)

@@ -95,12 +95,11 @@ type Server struct {
 	// streamsSum is a hash of what the bulk answer says of the event stream.
 	streamsSum uint64
 
-	requests   sync.Pool
-	batches    sync.Pool
-	stats      *requestStats
-	registry   func() *prometheus.Registry
-	draining   atomic.Bool
-	handedOver atomic.Bool
+	requests sync.Pool
+	batches  sync.Pool
+	stats    *requestStats
+	registry func() *prometheus.Registry
+	draining atomic.Bool
 }
 
 // New makes a server over e.

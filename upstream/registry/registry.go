@@ -5,25 +5,24 @@
 package registry
 
 import (
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/adminapi"
-	"github.com/flagedge/flagedge/upstream/registry/internal/console"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
-	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
-	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
-
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"sync"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/reload"
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/adminapi"
+	"github.com/flagedge/flagedge/upstream/registry/internal/console"
+	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
 	"github.com/flagedge/flagedge/upstream/registry/internal/job"
 	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/redisfeed"
+	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -38,9 +37,11 @@ type Registry struct {
 	NewWebhookSecret string
 
 	// options has its defaults filled in.
-	options Options
-	store   *store.Store
-	hooks   []*notify.Hook
+	options  Options
+	store    *store.Store
+	webhooks *notify.Webhooks
+	// redis is nil without Options.Redis.
+	redis *redisfeed.Server
 	// stop is nil unless the background work is running.
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -55,30 +56,16 @@ func Open(ctx context.Context, options Options) (*Registry, error) {
 		return nil, err
 	}
 	r := &Registry{options: options}
-	if err := r.openPeers(); err != nil {
-		return nil, err
+	if options.Redis != "" {
+		if r.redis, err = redisfeed.NewServer(options.Redis); err != nil {
+			return nil, err
+		}
 	}
 	if err := r.openDatabase(ctx); err != nil {
 		r.Close()
 		return nil, err
 	}
 	return r, nil
-}
-
-func (r *Registry) openPeers() error {
-	if r.options.Redis != "" {
-		if err := redisfeed.Check(r.options.Redis); err != nil {
-			return err
-		}
-	}
-	for i, text := range r.options.Webhooks {
-		hook, err := notify.NewHook(text)
-		if err != nil {
-			return fmt.Errorf("webhook %d: %w", i+1, err)
-		}
-		r.hooks = append(r.hooks, hook)
-	}
-	return nil
 }
 
 func (r *Registry) openDatabase(ctx context.Context) (err error) {
@@ -115,6 +102,10 @@ func (r *Registry) openDatabase(ctx context.Context) (err error) {
 // connect makes the parts, and gives each what it needs of the others.
 func (r *Registry) connect(sessionSecret string) (err error) {
 	options := r.options
+	r.webhooks, err = notify.NewWebhooks(options.Webhooks, options.WebhookSecret)
+	if err != nil {
+		return err
+	}
 	counters := metrics.NewCounters()
 	r.Environments = replica.New(environment.Options{
 		Store:           r.store,
@@ -123,8 +114,8 @@ func (r *Registry) connect(sessionSecret string) (err error) {
 		Metrics:         counters,
 		SampleRetention: options.SampleRetention,
 		Stale:           options.Stale,
-		Hooks:           r.hooks,
-	}, options.Redis)
+		Hooks:           r.webhooks.Hooks,
+	}, r.redis)
 	r.Directory = directory.NewWriter(r.store, r.Environments, options.Now)
 	r.Auth, err = access.NewAuth(access.AuthOptions{
 		JWT:           options.JWT,
@@ -164,7 +155,7 @@ func (r *Registry) connect(sessionSecret string) (err error) {
 }
 
 func (r *Registry) readSecrets(ctx context.Context) (sessionSecret string, err error) {
-	needsWebhookSecret := r.options.WebhookSecret == "" && len(r.hooks) > 0
+	needsWebhookSecret := r.options.WebhookSecret == "" && len(r.options.Webhooks) > 0
 	// Any lock would do, and no change to a document holds this one.
 	err = r.store.Write(ctx, store.Notices, func(tx *store.Tx) error {
 		sessionSecret, _ = tx.Directory().Secret("session")
@@ -189,18 +180,26 @@ func (r *Registry) Start() {
 	r.stop = stop
 	r.Environments.Start(ctx, &r.running)
 	r.running.Go(func() { r.Auth.CheckProvider(ctx) })
-	jobs := []job.Job{{Name: "giving up old webhook notices", Every: time.Minute, Run: r.forgetNotices}}
-	for _, hook := range r.hooks {
-		context.AfterFunc(ctx, hook.Close)
-		sender := &notify.Sender{Hook: hook, Secret: r.options.WebhookSecret, Store: r.store, Now: r.options.Now}
-		jobs = append(jobs, job.Job{
-			Name:  "the webhook at " + hook.Host,
-			Every: time.Second,
-			Woken: r.Environments.Changed,
-			Run:   sender.Deliver,
-		})
+	r.running.Go(func() { r.webhooks.Run(ctx, r.store, r.Environments.Changed, r.options.Now, r.options.Logger) })
+	forgetting := job.Job{Name: "giving up old webhook notices", Every: time.Minute, Run: r.forgetNotices}
+	job.Start(ctx, &r.running, r.options.Logger, forgetting)
+}
+
+// Reload takes the secrets among the options: the URLs of the database, Redis and the webhooks, and the keys of
+// webhooks, JWTs and single sign-on.
+func (r *Registry) Reload(ctx context.Context, plan *reload.Plan, options Options) error {
+	if err := r.webhooks.Reload(plan, options.Webhooks, options.WebhookSecret); err != nil {
+		return err
 	}
-	job.Start(ctx, &r.running, r.options.Logger, jobs...)
+	if err := r.Auth.Reload(ctx, plan, options.JWT, options.OIDC); err != nil {
+		return err
+	}
+	if r.redis != nil {
+		if err := r.redis.Reload(ctx, plan, options.Redis); err != nil {
+			return err
+		}
+	}
+	return r.store.Reload(ctx, plan, options.Database)
 }
 
 func (r *Registry) forgetNotices(ctx context.Context) error {

@@ -21,9 +21,8 @@ type Server struct {
 	environments *replica.Environments
 	log          *slog.Logger
 	// stopping is closed to end the event streams.
-	stopping   chan struct{}
-	draining   atomic.Bool
-	handedOver atomic.Bool
+	stopping chan struct{}
+	draining atomic.Bool
 }
 
 // ServeHTTP answers one request to the admin API or the console.
@@ -37,12 +36,9 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // Drain sends callers elsewhere ahead of a shutdown: /readyz fails, and every answer closes its connection.
 func (s *Server) Drain() { s.draining.Store(true) }
 
-// HandOver says that another server has taken over the same addresses, so /readyz keeps passing through the drain.
-func (s *Server) HandOver() { s.handedOver.Store(true) }
-
 // checkReady does not ask the database: a replica that has lost it still feeds edges.
 func (s *Server) checkReady(ctx context.Context) error {
-	if s.draining.Load() && !s.handedOver.Load() {
+	if s.draining.Load() {
 		return refusal.Unavailable("this registry is shutting down")
 	}
 	return s.checkLoaded(ctx)

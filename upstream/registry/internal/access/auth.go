@@ -3,9 +3,11 @@ package access
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/edge/reload"
 )
 
 // AuthOptions configures an Auth.
@@ -26,7 +28,7 @@ type AuthOptions struct {
 type Auth struct {
 	signIn SignIn
 	// provider is nil without single sign-on.
-	provider  *Provider
+	provider  atomic.Pointer[Provider]
 	sessions  Sessions
 	directory func() *Directory
 	now       func() time.Time
@@ -37,12 +39,28 @@ type Auth struct {
 func NewAuth(options AuthOptions) (a *Auth, err error) {
 	a = &Auth{directory: options.Directory, now: options.Now, log: options.Logger}
 	a.sessions.Secret = options.SessionSecret
-	a.provider, err = NewProvider(options.OIDC)
+	provider, err := NewProvider(options.OIDC)
 	if err != nil {
 		return nil, err
 	}
+	a.provider.Store(provider)
 	a.signIn, err = NewSignIn(options.JWT, options.RoleClaim)
 	return a, err
+}
+
+// Reload takes new keys for JWTs, and a new client secret for single sign-on. Sessions and sign-ins under way go on.
+func (a *Auth) Reload(ctx context.Context, plan *reload.Plan, jwt identity.Options, oidc OIDC) error {
+	if current := a.SingleSignOn(); current != nil && current.options.ClientSecret != oidc.ClientSecret {
+		next, err := NewProvider(oidc)
+		if err != nil {
+			return err
+		}
+		plan.OnCommit(func() { a.provider.Store(next) })
+	}
+	if a.signIn.people == nil {
+		return nil
+	}
+	return a.signIn.people.Reload(ctx, plan, jwt)
 }
 
 // Close stops following the JWKS.
@@ -57,7 +75,7 @@ func (a *Auth) Authenticate(secret string) (Actor, error) {
 }
 
 // SingleSignOn is nil if people cannot sign in through an identity provider.
-func (a *Auth) SingleSignOn() *Provider { return a.provider }
+func (a *Auth) SingleSignOn() *Provider { return a.provider.Load() }
 
 // CheckProvider logs why nobody could sign in. It does not stop the registry, since tokens work without the provider.
 func (a *Auth) CheckProvider(ctx context.Context) {

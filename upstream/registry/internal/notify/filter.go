@@ -75,9 +75,15 @@ func wordsOf(lists []string) (words []string) {
 	return words
 }
 
+// Hooks gives the webhooks that are set at the moment. It may be nil if there are never any.
+type Hooks func() []*Hook
+
 // Wanting lists the hooks that are told of an event in an environment.
 func Wanting(hooks Hooks, event, environment string) []*Hook {
-	return slices.DeleteFunc(slices.Clone(hooks), func(h *Hook) bool {
+	if hooks == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(hooks()), func(h *Hook) bool {
 		isElsewhere := h.filter.environments != nil && !slices.Contains(h.filter.environments, environment)
 		return isElsewhere || !slices.Contains(h.filter.events, event)
 	})

@@ -23,9 +23,6 @@ type Hook struct {
 	client  *http.Client
 }
 
-// Hooks are a registry's webhooks.
-type Hooks []*Hook
-
 // NewHook does not call it yet.
 func NewHook(url string) (*Hook, error) {
 	u, err := address.Parse(url)

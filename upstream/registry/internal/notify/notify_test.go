@@ -133,7 +133,7 @@ func TestAHookChoosesItsEventsAndEnvironments(t *testing.T) {
 		var got []string
 		for _, prefix := range []string{"", "prod:"} {
 			for _, event := range []string{"kill", "update", "approval-given", "stale"} {
-				if len(Wanting([]*Hook{hook}, event, cmp.Or(strings.TrimSuffix(prefix, ":"), "default"))) > 0 {
+				if len(Wanting(func() []*Hook { return []*Hook{hook} }, event, cmp.Or(strings.TrimSuffix(prefix, ":"), "default"))) > 0 {
 					got = append(got, prefix+event)
 				}
 			}

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -43,13 +44,14 @@ func NewWebhooks(urls []string, secret string) (*Webhooks, error) {
 // Hooks is a [Hooks].
 func (w *Webhooks) Hooks() []*Hook { return w.current.Load().hooks }
 
-// Reload takes new URLs and a new secret. If those are the same, it disturbs no call that is under way.
+// Reload takes new URLs and a new secret, unless that is empty. If they are the same, no call under way is disturbed.
 func (w *Webhooks) Reload(plan *reload.Plan, urls []string, secret string) error {
-	opened, err := NewWebhooks(urls, secret)
+	current := w.current.Load()
+	opened, err := NewWebhooks(urls, cmp.Or(secret, current.secret))
 	if err != nil {
 		return err
 	}
-	current, next := w.current.Load(), opened.current.Load()
+	next := opened.current.Load()
 	isSame := func(a, b *Hook) bool { return a.url == b.url }
 	if next.secret != current.secret || !slices.EqualFunc(next.hooks, current.hooks, isSame) {
 		plan.OnCommit(func() {
@@ -60,8 +62,10 @@ func (w *Webhooks) Reload(plan *reload.Plan, urls []string, secret string) error
 	return nil
 }
 
-// Run delivers notices until ctx ends. It looks for them each second, and at each of queued's events.
-func (w *Webhooks) Run(ctx context.Context, db *store.Store, queued *job.Signal, now func() time.Time, log *slog.Logger) {
+// Run delivers notices until ctx ends. It looks for them each second, and whenever woken says.
+func (w *Webhooks) Run(
+	ctx context.Context, db *store.Store, woken func() <-chan struct{}, now func() time.Time, log *slog.Logger,
+) {
 	job.Rerun(ctx, &w.changed, func(ctx context.Context) {
 		signed := w.current.Load()
 		var running sync.WaitGroup
@@ -71,7 +75,7 @@ func (w *Webhooks) Run(ctx context.Context, db *store.Store, queued *job.Signal,
 			job.Start(ctx, &running, log, job.Job{
 				Name:  "the webhook at " + hook.Host,
 				Every: time.Second,
-				Woken: queued.Next,
+				Woken: woken,
 				Run:   sender.Deliver,
 			})
 		}

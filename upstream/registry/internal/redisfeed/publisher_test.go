@@ -35,7 +35,7 @@ func withPublisher(t *testing.T, test func(*fixture)) {
 		e := environment.New(directory.Environments[0], store.Head{}, directory, environment.Options{
 			Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: slog.New(slog.DiscardHandler), Metrics: metrics.NewCounters(), OnChange: func() {},
 		})
-		feed := New("", e, func(context.Context) error { return nil }, slog.New(slog.DiscardHandler))
+		feed := New(nil, e, func(context.Context) error { return nil }, slog.New(slog.DiscardHandler))
 		test(&fixture{publisher: &publisher{Feed: feed, listeningSince: time.Now()}, t: t})
 	})
 }

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/job"
@@ -20,7 +19,7 @@ const redisTimeout = 5 * time.Second
 
 // Feed has connections of its own, since it keeps one waiting for analytics.
 type Feed struct {
-	url         string
+	server      *Server
 	environment *environment.Environment
 	// catchUp brings the environment up with the database.
 	catchUp func(context.Context) error
@@ -29,27 +28,20 @@ type Feed struct {
 	client atomic.Pointer[redisconn.Client]
 }
 
-// Check says what is wrong with a URL, without connecting.
-func Check(url string) error {
-	client, err := redisconn.OpenText(url)
-	if err != nil {
-		return err
-	}
-	return client.Close()
-}
-
 // New does not connect.
-func New(url string, e *environment.Environment, catchUp func(context.Context) error, log *slog.Logger) *Feed {
-	return &Feed{url: address.InEnvironment(url, e.Name()), environment: e, catchUp: catchUp, log: log}
+func New(server *Server, e *environment.Environment, catchUp func(context.Context) error, log *slog.Logger) *Feed {
+	return &Feed{server: server, environment: e, catchUp: catchUp, log: log}
 }
 
 // Run lasts until ctx ends.
 func (f *Feed) Run(ctx context.Context) {
-	job.Job{Name: "opening Redis", Run: f.run}.Repeat(ctx, f.log)
+	job.Rerun(ctx, &f.server.changed, func(ctx context.Context) {
+		job.Job{Name: "opening Redis", Run: f.run}.Repeat(ctx, f.log)
+	})
 }
 
 func (f *Feed) run(ctx context.Context) error {
-	client, err := redisconn.OpenText(f.url)
+	client, err := f.server.open(f.environment.Name())
 	if err != nil {
 		return err
 	}
@@ -76,20 +68,4 @@ func (f *Feed) LostBatches(ctx context.Context) (int64, error) {
 		return 0, errors.New("the feed is not running")
 	}
 	return client.LostBatches(ctx)
-}
-
-// Purge deletes the keys of an environment that has been deleted.
-func Purge(ctx context.Context, url, name string) error {
-	client, err := redisconn.OpenText(address.InEnvironment(url, name))
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	if client.Environment != name {
-		// The URL names an environment of its own, whose keys these are.
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
-	defer cancel()
-	return client.DeleteKeys(ctx)
 }

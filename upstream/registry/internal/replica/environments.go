@@ -30,9 +30,10 @@ const loadsAtOnce = 2
 type Environments struct {
 	store *store.Store
 	// shared is the part of each environment's options that they all have.
-	shared   environment.Options
-	redisURL string
-	log      *slog.Logger
+	shared environment.Options
+	// redis is nil if the registry has none.
+	redis *redisfeed.Server
+	log   *slog.Logger
 
 	view atomic.Pointer[view]
 	// changed comes with any environment's Changed, and with each new or deleted one.
@@ -67,9 +68,9 @@ type member struct {
 }
 
 // New reads nothing. shared has the options that all environments have in common, with the whole registry's Store and
-// Logger. redisURL may be empty.
-func New(shared environment.Options, redisURL string) *Environments {
-	l := &Environments{store: shared.Store, shared: shared, redisURL: redisURL, log: shared.Logger}
+// Logger. redis may be nil.
+func New(shared environment.Options, redis *redisfeed.Server) *Environments {
+	l := &Environments{store: shared.Store, shared: shared, redis: redis, log: shared.Logger}
 	l.shared.Directories = &access.DirectoryCache{}
 	l.shared.OnChange = l.changed.Send
 	l.shared.KnownSource = l.knownDocument

@@ -130,9 +130,9 @@ func (l *Environments) newMember(row store.Environment, head store.Head, directo
 		options.Logger = l.log.With("environment", row.Name)
 	}
 	m := &member{Environment: environment.New(row, head, directory, options)}
-	if l.redisURL != "" {
+	if l.redis != nil {
 		catchUp := func(ctx context.Context) error { return l.CatchUp(ctx, row.Name) }
-		m.redis = redisfeed.New(l.redisURL, m.Environment, catchUp, options.Logger)
+		m.redis = redisfeed.New(l.redis, m.Environment, catchUp, options.Logger)
 	}
 	return m
 }
@@ -169,7 +169,7 @@ func (l *Environments) retire(m *member) {
 
 // purge takes a deleted environment's keys out of Redis. It tries until they are gone, or the name is in use again.
 func (l *Environments) purge(ctx context.Context, name string) {
-	if l.redisURL == "" {
+	if l.redis == nil {
 		return
 	}
 	ctx, done := context.WithCancel(ctx)
@@ -177,7 +177,7 @@ func (l *Environments) purge(ctx context.Context, name string) {
 	job.Job{Name: "removing the deleted environment " + name + " from Redis", Run: func(ctx context.Context) error {
 		err := l.Poll(ctx)
 		if err == nil && l.view.Load().members[name] == nil {
-			err = redisfeed.Purge(ctx, l.redisURL, name)
+			err = l.redis.Purge(ctx, name)
 		}
 		if err == nil {
 			done()

@@ -31,7 +31,7 @@ func (s *Store) Reload(ctx context.Context, plan *reload.Plan, postgresURL strin
 	current, next := s.postgres.config.Load(), opened.postgres.config.Load()
 	// The password may come from a file of passwords, and so change while the URL does not.
 	if next.ConnString() != current.ConnString() || next.Password != current.Password {
-		failure := (&Store{database: opened}).tryLogin(ctx, s.postgres.schema)
+		failure := (&Store{database: opened, environment: Default}).tryLogin(ctx, s.postgres.schema)
 		if errors.Is(failure, errAnotherDatabase) {
 			return failure
 		}
