@@ -110,13 +110,12 @@ func TestAListIsReadPageByPage(t *testing.T) {
 	}
 }
 
-// The first release gives no state.
-func TestTheListOfFlagsFromAnyRelease(t *testing.T) {
+func TestTheListOfFlags(t *testing.T) {
 	m := startMock(t, answering(200, `{"total":4,"data":[
 		{"key":"a","active":true,"state":"targeted","rules":[{}],"owner":"x\u001b[2J","version":1},
 		{"key":"b","active":true,"killSwitch":true,"stale":true,"version":2},
-		{"key":"c","active":true,"percentage":12.5,"version":3},
-		{"key":"d","active":true,"globalValue":true,"version":4}]}`))
+		{"key":"c","active":true,"state":"12.5%","version":3},
+		{"key":"d","active":true,"state":"on","version":4}]}`))
 	rig.Must(t, m.ListFlags(url.Values{}))
 	rig.Equal(t, "the table", "\n"+m.out.String(), `
 KEY  STATE           TARGETING  CATEGORY  OWNER       VERSION

@@ -35,6 +35,7 @@ func (c *Client) showApproval(a api.Approval) {
 	case api.Approved:
 		c.say("%s is approved. To make the change: flagedge approvals apply %[1]s%s", a.Ref, c.option())
 	case api.Outdated:
+		// A tenant-admin is not told what changed.
 		by := cmp.Or(strings.Join(a.OutdatedBy, ", "), "its flag")
 		c.say("%s is outdated by a change to %s.", a.Ref, cell.Text(by))
 	default:

@@ -101,9 +101,9 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 		return nil, err
 	}
 	c.tag = response.Header.Get("ETag")
-	unheeded := c.noteEnvironment(path, response.Header)
+	c.noteEnvironment(path, response.Header)
 	if response.StatusCode < http.StatusMultipleChoices {
-		return answer, unheeded
+		return answer, nil
 	}
 	refusal := &api.Error{}
 	if json.Unmarshal(answer, refusal) != nil || refusal.Message == "" {

@@ -2,7 +2,6 @@ package admin
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -14,20 +13,15 @@ import (
 )
 
 // noteEnvironment says once which environment has answered, if the registry has several.
-func (c *Client) noteEnvironment(path string, header http.Header) error {
-	answered := header.Get("X-Flagedge-Environment")
-	if answered == "" && c.Environment != "" && c.Environment != api.DefaultEnvironment {
-		return errors.New("this registry has no environments; upgrade it")
-	}
+func (c *Client) noteEnvironment(path string, header http.Header) {
 	isOfRegistry := strings.HasPrefix(path, "/environments") || strings.HasPrefix(path, "/tokens")
 	if header.Get("X-Flagedge-Environments") == "" || c.answered != "" || isOfRegistry {
-		return nil
+		return
 	}
-	c.answered = answered
+	c.answered = header.Get("X-Flagedge-Environment")
 	if c.Err != nil && !c.JSON {
-		fmt.Fprintln(c.Err, "Environment:", answered)
+		fmt.Fprintln(c.Err, "Environment:", c.answered)
 	}
-	return nil
 }
 
 // where is " in NAME", or empty for a registry with one environment.

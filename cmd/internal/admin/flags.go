@@ -17,8 +17,6 @@ type listedFlag struct {
 	StaleReasons                []string
 	Version                     int64
 	Active, KillSwitch, Stale   bool
-	GlobalValue                 json.RawMessage
-	Percentage                  *float64
 	Rules                       []json.RawMessage
 	Overrides                   []api.OverrideCount
 }
@@ -29,17 +27,8 @@ func (f listedFlag) state() string {
 		return "KILLED"
 	case !f.Active:
 		return "inactive"
-	case f.State != "":
-		return f.State
 	}
-	// A registry of the first release gives no state.
-	switch {
-	case f.Percentage != nil:
-		return fmt.Sprint(*f.Percentage, "%")
-	case strings.HasPrefix(string(f.GlobalValue), `"`):
-		return "variants"
-	}
-	return strings.NewReplacer("true", "on", "false", "off").Replace(string(f.GlobalValue))
+	return f.State
 }
 
 func (f listedFlag) targeting() string {

@@ -14,7 +14,6 @@ import (
 
 type preview struct {
 	table.Diff
-	Changes   []api.Delta
 	Report    []api.Account
 	Warnings  []string
 	Needs     *api.Needs
@@ -34,11 +33,6 @@ type step struct {
 }
 
 func (c *Client) showPreview(p preview) {
-	for _, d := range p.Changes {
-		if p.Report == nil {
-			c.say("would be %s: %s %s", d.Effect(), d.Kind, cell.Text(d.Name))
-		}
-	}
 	for _, account := range p.Report {
 		c.say("would be %s: %s %s", account.Effect, account.Kind, cell.Line(account.Name))
 		writeDetails(c.Out, account)

@@ -61,7 +61,6 @@ type writeResult struct {
 	Version              int64
 	KillSwitch           bool
 	Revision             int64
-	Changes              []api.Account
 	Report               []api.Account
 	Warnings             []string
 	Gains                []gain
@@ -77,10 +76,6 @@ func (c *Client) showWriteResult(w writeResult) {
 	if w.Key != "" {
 		c.showFlagWrite(w)
 	} else {
-		if w.Report == nil {
-			// A registry of the first release gives no report.
-			w.Report = w.Changes
-		}
 		WriteReport(c.Out, w.Report)
 		c.say("The document is at revision %d%s.", w.Revision, c.where())
 	}
