@@ -17,6 +17,11 @@ import (
 
 // The requests and answers.
 type (
+	Flag            = environment.Flag
+	Remainder       = environment.Remainder
+	Preview         = environment.Preview
+	Gain            = change.Gain
+	Promotion       = change.Promotion
 	Account         = change.Account
 	Approval        = approval.Approval
 	Delta           = change.Delta

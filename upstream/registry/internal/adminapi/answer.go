@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
+
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -14,14 +16,9 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
-type changedPart struct {
-	Kind   string `json:"kind"`
-	Name   string `json:"name"`
-	Effect string `json:"effect"`
-}
-
 func applyRequest(c *call, request environment.Request) error {
 	request.Seen = c.state
+	request.IfVersion = c.ifMatch()
 	applied, err := c.env.Apply(c.r.Context(), c.actor, request)
 	isStop := change.LooksUrgent(request.Change)
 	if err != nil && isStop {
@@ -39,58 +36,35 @@ func applyRequest(c *call, request environment.Request) error {
 	if err != nil {
 		return err
 	}
-	written := writtenFlag{Flag: f, writeReport: reportOf(applied)}
+	written := api.WrittenFlag{Flag: f, WriteReport: reportOf(applied)}
 	if isStop {
 		written.StillOnIn, written.UnknownIn = elsewhere(c, f.Key)
 	}
 	return sendWrittenFlag(c, written, request.Action)
 }
 
-// writeReport is what every write's answer tells its author.
-type writeReport struct {
-	Report   []change.Account `json:"report"`
-	Warnings []string         `json:"warnings"`
-	Gains    []change.Gain    `json:"gains,omitempty"`
-}
-
-func reportOf(applied *environment.Applied) writeReport {
-	return writeReport{Report: applied.Report, Warnings: applied.Warnings, Gains: applied.Gains}
-}
-
-type writtenFlag struct {
-	*environment.Flag
-	writeReport
-	StillApplies *environment.Remainder `json:"stillApplies,omitzero"`
-	// StillOnIn are the other environments where a flag that has been stopped may be on, and UnknownIn those that
-	// could not be checked.
-	StillOnIn []string `json:"stillOnIn,omitempty"`
-	UnknownIn []string `json:"unknownIn,omitempty"`
+func reportOf(applied *environment.Applied) api.WriteReport {
+	return api.WriteReport{Report: applied.Report, Warnings: applied.Warnings, Gains: applied.Gains}
 }
 
 // sendChanges answers a write that leaves no one flag to show.
 func sendChanges(c *call, applied *environment.Applied) error {
-	changes := []changedPart{}
+	changes := []api.ChangedPart{}
 	for _, d := range applied.Deltas {
-		changes = append(changes, changedPart{Kind: d.Kind, Name: d.Name, Effect: d.Effect()})
+		changes = append(changes, api.ChangedPart{Kind: d.Kind, Name: d.Name, Effect: d.Effect()})
 	}
 	revision := applied.State.Document.Revision
 	c.tag(revision)
-	return c.ok(struct {
-		Revision      int64         `json:"revision"`
-		Changes       []changedPart `json:"changes"`
-		KillsKept     []string      `json:"killsKept,omitempty"`
-		RollbacksKept []string      `json:"rollbacksKept,omitempty"`
-		writeReport
-	}{
+	return c.ok(api.WrittenDocument{
 		Revision:      revision,
 		Changes:       changes,
 		KillsKept:     applied.KillsKept,
 		RollbacksKept: applied.RollbacksKept,
-		writeReport:   reportOf(applied),
+		WriteReport:   reportOf(applied),
 	})
 }
 
-func sendWrittenFlag(c *call, f writtenFlag, action change.Action) error {
+func sendWrittenFlag(c *call, f api.WrittenFlag, action change.Action) error {
 	c.tag(f.Version)
 	switch action {
 	case change.Create:

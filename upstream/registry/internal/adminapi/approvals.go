@@ -8,22 +8,22 @@ import (
 	"slices"
 	"strings"
 
-	approvals "github.com/flagedge/flagedge/upstream/registry/internal/approval"
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// An approval is shown with the write that it allows.
-type approval struct {
-	*approvals.Approval
-	Method string          `json:"method"`
-	Path   string          `json:"path"`
-	Body   json.RawMessage `json:"body,omitempty"`
-}
+// openStatus stands for both Pending and Approved in a filter.
+const openStatus = "open"
 
-func shownApproval(c *call, a *approvals.Approval) *approval {
+// shownApproval adds the write that an approval allows.
+func shownApproval(c *call, a *approval.Approval) *api.ShownApproval {
 	if a == nil {
 		return nil
 	}
@@ -53,13 +53,13 @@ func shownApproval(c *call, a *approvals.Approval) *approval {
 		"{level}", target.Level,
 		"{id}", escapeName(target.ID),
 	)
-	return &approval{Approval: a, Method: r.method, Path: c.here(wildcards.Replace(r.path)), Body: body}
+	return &api.ShownApproval{Approval: a, Method: r.method, Path: c.here(wildcards.Replace(r.path)), Body: body}
 }
 
 func importPath(c change.Change) string {
 	u := url.URL{Path: base + "/import"}
 	if c.Merge {
-		u.Path = mergePath
+		u.Path = base + "/merge"
 	}
 	query := url.Values{}
 	if c.LiftKills {
@@ -81,66 +81,52 @@ func routeOf(action change.Action) route {
 	return routes[i]
 }
 
-// A match stands in for a response, to learn where a mux sends a request.
-type match struct {
-	route   route
-	request *http.Request
-}
-
-func (*match) Header() http.Header         { return http.Header{} }
-func (*match) Write(p []byte) (int, error) { return len(p), nil }
-func (*match) WriteHeader(int)             {}
-
-// recordMatch is a route's handler in Server.writes, which is only ever given a match to write to.
-func recordMatch(route route) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		restoreNames(r)
-		found := w.(*match)
-		found.route = route
-		found.request = r
-	}
-}
-
-// findWrite takes a path with or without /api/v1/admin. It is nil if no write route matches.
-func (s *server) findWrite(method, path string) *match {
+// findWrite takes a path with or without /api/v1/admin.
+func (s *server) findWrite(method, path string) (_ match, rawQuery string, err error) {
 	for _, prefix := range []string{"", base} {
 		u, err := url.ParseRequestURI(prefix + path)
 		if err != nil {
 			continue
 		}
 		removeBasePath(u, s.BasePath)
-		found := &match{}
-		s.writes.ServeHTTP(found, withLiteralNames(&http.Request{Method: strings.ToUpper(method), URL: u}))
-		if found.request != nil {
-			return found
+		found, _ := s.routes.find(strings.ToUpper(method), u.EscapedPath())
+		if found.route != nil && found.route.read != nil {
+			return found, u.RawQuery, nil
 		}
 	}
-	return nil
+	return match{}, "", refusal.Invalid("path", "%.20s %.120q is not a write that can be approved", method, path)
 }
 
-// changeAt is the change that a write would ask for.
-func changeAt(c *call, method, path string, body []byte) (change.Change, error) {
-	found := c.server.findWrite(method, path)
-	if found == nil {
-		err := refusal.Invalid("path", "%.20s %.120q is not a write that can be approved", method, path)
-		return change.Change{}, err
+// requestedWrite is the change that a request for approval names, and the reason for it.
+func requestedWrite(c *call, asked api.ApprovalRequest) (r environment.Request, err error) {
+	found, rawQuery, err := c.findWrite(asked.Method, asked.Path)
+	if err != nil {
+		return r, err
 	}
-	name, isNamed, err := environmentIn(found.request.URL)
-	if err != nil || isNamed && name != c.state.Environment().Name {
+	query, err := params.Parse(rawQuery, found.route.Params, false)
+	if err != nil {
+		return r, badRequest("path: %v", err)
+	}
+	if here := c.env.Name(); params.Get(query, params.Environment, here) != here {
 		const why = "this request is in %s, and the write is not; ask with the write's ?environment="
-		return change.Change{}, refusal.Invalid("path", why, c.state.Environment().Name)
+		return r, refusal.Invalid("path", why, here)
 	}
-	if found.route.action == change.Import {
-		// A document in YAML comes as a string.
-		var text string
-		if err := json.Unmarshal(body, &text); err == nil {
-			body = []byte(text)
-		}
+	body := asked.Body
+	// A document in YAML comes as a string.
+	if text := ""; found.route.action == change.Import && json.Unmarshal(body, &text) == nil {
+		body = flagset.AsText([]byte(text))
 	}
-	inner := *c
-	inner.r = found.request
-	request, _, err := readRequest(&inner, found.route, body)
-	return request.Change, err
+	r, dryRun, err := readWrite(found, query, body, c.state)
+	switch {
+	case err != nil:
+		return r, err
+	case dryRun:
+		return r, badRequest("a request for approval has no dry run; send the write itself with dryRun")
+	case r.ApprovalRef != "":
+		return r, badRequest("the write has an approvalRef, which a request for approval cannot use")
+	}
+	r.Reason = cmp.Or(asked.Reason, r.Reason)
+	return r, nil
 }
 
 // evidenceOf takes text, or links and figures in any shape. An empty object or list is no evidence.
@@ -152,30 +138,26 @@ func evidenceOf(raw json.RawMessage) (text string) {
 }
 
 func requestApproval(c *call) (err error) {
-	var change change.Change
+	var request environment.Request
 	// Someone who may not ask is told that, and not what is wrong with how they asked.
-	defer func() { err = cmp.Or(approvals.CheckAsker(c.actor, change), err) }()
+	defer func() { err = cmp.Or(approval.CheckAsker(c.actor, request.Change), err) }()
 	f, err := c.fields()
 	if err != nil {
 		return err
 	}
-	flag := f.text("flag")
-	method := f.text("method")
-	path := f.text("path")
-	body := f.take("body")
-	evidence := evidenceOf(f.take("evidence"))
-	if err := f.done(); err != nil {
+	var asked api.ApprovalRequest
+	if err := f.decode(&asked); err != nil {
 		return err
 	}
-	change, err = changeAt(c, method, path, body)
+	request, err = requestedWrite(c, asked)
 	if err != nil {
 		return err
 	}
-	if flag != "" && c.state.Document.Flags[flag] == nil && flag != change.Name {
+	if flag := asked.Flag; flag != "" && c.state.Document.Flags[flag] == nil && flag != request.Name {
 		return refusal.Invalid("flag", "there is no flag %.120q", flag)
 	}
-	request := environment.Request{Change: change, Reason: f.reason, IfVersion: c.ifMatch()}
-	a, err := c.env.RequestApproval(c.r.Context(), c.actor, request, evidence)
+	request.IfVersion = c.ifMatch()
+	a, err := c.env.RequestApproval(c.r.Context(), c.actor, request, evidenceOf(asked.Evidence))
 	if err != nil {
 		return err
 	}
@@ -184,13 +166,12 @@ func requestApproval(c *call) (err error) {
 }
 
 func listApprovals(c *call) error {
-	query := c.r.URL.Query()
-	status := approvals.Status(query.Get("status"))
-	flag := query.Get("flag")
-	all, err := c.env.Approvals(c.r.Context(), c.state, c.actor, status == "open")
-	var shown []*approval
+	status := approval.Status(c.query.Text("status"))
+	flag := c.query.Text("flag")
+	all, err := c.env.Approvals(c.r.Context(), c.state, c.actor, status == openStatus)
+	var shown []*api.ShownApproval
 	for _, a := range all {
-		hasStatus := status == "" || status == "open" || status == a.Status
+		hasStatus := status == "" || status == openStatus || status == a.Status
 		_, touchesFlag := a.Versions[flag]
 		if hasStatus && (flag == "" || touchesFlag) {
 			shown = append(shown, shownApproval(c, a))
@@ -200,13 +181,13 @@ func listApprovals(c *call) error {
 }
 
 func showApproval(c *call) error {
-	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.r.PathValue("ref"))
+	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.path["ref"])
 	return c.reply(shownApproval(c, a), err)
 }
 
 // previewApproval is the dry run of an open request's change.
 func previewApproval(c *call) error {
-	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.r.PathValue("ref"))
+	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.path["ref"])
 	if err != nil {
 		return err
 	}
@@ -217,16 +198,6 @@ func previewApproval(c *call) error {
 	return c.reply(preview.For(c.actor), err)
 }
 
-// reasonAlone reads a body that may hold nothing else.
-func (c *call) reasonAlone() (string, error) {
-	f, err := c.fields()
-	if err != nil {
-		return "", err
-	}
-	reason := cmp.Or(f.text("comment"), f.reason)
-	return reason, f.done()
-}
-
 func approve(c *call) error { return decide(c, true) }
 func reject(c *call) error  { return decide(c, false) }
 
@@ -235,20 +206,16 @@ func decide(c *call, approve bool) error {
 	if err != nil {
 		return err
 	}
-	a, err := c.env.Decide(c.r.Context(), c.actor, c.r.PathValue("ref"), approve, comment)
+	a, err := c.env.Decide(c.r.Context(), c.actor, c.path["ref"], approve, comment)
 	return c.reply(shownApproval(c, a), err)
 }
 
 func applyApproval(c *call) error {
-	// There is no dry run here, so asking for one must not make the change.
-	if c.r.URL.Query().Has("dryRun") {
-		return badRequest("applying an approval has no dry run; send the approved write itself with ?dryRun=true")
-	}
 	reason, err := c.reasonAlone()
 	if err != nil {
 		return err
 	}
-	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.r.PathValue("ref"))
+	a, err := c.env.Approval(c.r.Context(), c.state, c.actor, c.path["ref"])
 	if err != nil {
 		return err
 	}

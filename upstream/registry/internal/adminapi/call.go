@@ -2,11 +2,13 @@ package adminapi
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -15,89 +17,29 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// A call is one request.
+// A call is one request, with what its admission has found.
 type call struct {
 	*server
-	env   *environment.Environment
-	w     http.ResponseWriter
-	r     *http.Request
-	state *environment.State
+	w http.ResponseWriter
+	r *http.Request
+	match
+	query params.Values
 	actor access.Actor
+	env   *environment.Environment
+	state *environment.State
 }
 
-// admit finds the call's actor, environment and state. An open route gets none of them.
-func (c *call) admit(route route) error {
-	if route.needs == "" {
-		return nil
+// authenticate goes by the tokens that this replica knows now.
+func (c *call) authenticate() (access.Actor, error) {
+	secret := c.r.Header.Get("X-API-Key")
+	if scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		secret = strings.TrimSpace(token)
 	}
-	if c.secret() == "" {
-		return refusal.New(http.StatusUnauthorized, "send a token as Authorization: Bearer or X-API-Key")
+	if secret == "" {
+		const advice = "send a token as Authorization: Bearer or X-API-Key"
+		return access.Actor{}, refusal.New(http.StatusUnauthorized, advice)
 	}
-	// A fleet's batches must not each cost a query. A token revoked on another replica may post for a second more.
-	if route.needs == access.Report && c.enter() == nil && c.state.Err() == nil {
-		return c.actor.Check(route.needs)
-	}
-	c.Environments.Refresh()
-	if err := c.enter(); err != nil {
-		return err
-	}
-	actor := c.actor
-	if route.needs == access.ManageEnvironments {
-		actor = actor.In(access.Everywhere)
-	}
-	if err := actor.Check(route.needs); err != nil || route.use == ignoresDocument {
-		return err
-	}
-	return c.awaitDocument(route)
-}
-
-func (c *call) awaitDocument(route route) error {
-	// A kill must not wait for its environment's turn to be loaded.
-	if route.needs == access.Write && environment.IsLoading(c.state) {
-		if err := c.env.Load(c.r.Context()); err != nil {
-			return err
-		}
-	}
-	c.state = c.env.Await(c.r.Context())
-	if route.use == repairsDocument && !environment.IsLoading(c.state) {
-		return nil
-	}
-	return c.state.Err()
-}
-
-// enter turns the call to the environment that it names, or else to its actor's own.
-func (c *call) enter() error {
-	actor, err := c.Auth.Authenticate(c.secret())
-	if err != nil {
-		return err
-	}
-	name, isNamed, err := environmentIn(c.r.URL)
-	if err != nil {
-		return err
-	}
-	if !isNamed {
-		name = actor.Home()
-	}
-	env, err := c.Environments.Find(name)
-	if err != nil {
-		return err
-	}
-	c.env = env
-	c.state = env.Known()
-	c.actor = actor.In(name)
-	c.w.Header().Set("X-Flagedge-Environment", name)
-	if count := len(c.state.Environments()); count > 1 {
-		c.w.Header().Set("X-Flagedge-Environments", strconv.Itoa(count))
-	}
-	return nil
-}
-
-func (c *call) secret() string {
-	scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
-	if strings.EqualFold(scheme, "Bearer") {
-		return strings.TrimSpace(token)
-	}
-	return c.r.Header.Get("X-API-Key")
+	return c.Auth.Authenticate(secret)
 }
 
 func (c *call) ok(value any) error {
@@ -117,7 +59,36 @@ func badRequest(format string, args ...any) error {
 	return refusal.New(http.StatusBadRequest, format, args...)
 }
 
-func (c *call) read(limit int64) ([]byte, error) { return c.readInto(&bytes.Buffer{}, limit) }
+// fields reads the body. Only those who may write can send a large one.
+func (c *call) fields() (*fields, error) {
+	limit := int64(4 << 20)
+	if c.actor.May(access.Write) {
+		limit = flagset.MaxBytes
+	}
+	body, err := c.readText(limit)
+	if err != nil {
+		return nil, err
+	}
+	members, err := membersOf(body)
+	if err != nil {
+		return nil, err
+	}
+	return fieldsOf(members, c.query), nil
+}
+
+// reasonAlone reads a body that may hold nothing else.
+func (c *call) reasonAlone() (string, error) {
+	f, err := c.fields()
+	if err != nil {
+		return "", err
+	}
+	return f.reasonAlone()
+}
+
+func (c *call) readText(limit int64) ([]byte, error) {
+	body, err := c.readInto(&bytes.Buffer{}, limit)
+	return flagset.AsText(body), err
+}
 
 func (c *call) readInto(body *bytes.Buffer, limit int64) ([]byte, error) {
 	if c.r.ContentLength > limit {
@@ -132,58 +103,17 @@ func (c *call) readInto(body *bytes.Buffer, limit int64) ([]byte, error) {
 	}
 	if err == nil {
 		// A body may take minutes to arrive, in which a token can be revoked and a JWT expire.
-		_, err = c.Auth.Authenticate(c.secret())
+		_, err = c.authenticate()
 	}
 	return body.Bytes(), err
 }
 
-func (c *call) number(name string, fallback, lowest, highest int) (int, error) {
-	text := c.r.URL.Query().Get(name)
-	if text == "" {
-		return fallback, nil
-	}
-	n, err := strconv.Atoi(text)
-	if err != nil || n < lowest || n > highest {
-		return 0, badRequest("%s must be a whole number from %d to %d", name, lowest, highest)
-	}
-	return n, nil
+func (c *call) paging() wire.Paging {
+	return wire.Paging{Limit: params.Get(c.query, "limit", 100), Offset: params.Get(c.query, "offset", 0)}
 }
 
-func (c *call) paging() (wire.Paging, error) {
-	limit, err := c.number("limit", 100, 1, 1000)
-	if err != nil {
-		return wire.Paging{}, err
-	}
-	offset, err := c.number("offset", 0, 0, 1<<30)
-	if err != nil {
-		return wire.Paging{}, err
-	}
-	return wire.Paging{Limit: limit, Offset: offset}, nil
-}
-
-// boolean is nil for a parameter that is absent, and true for one with no value.
-func (c *call) boolean(name string) (*bool, error) {
-	if !c.r.URL.Query().Has(name) {
-		return nil, nil
-	}
-	value, err := strconv.ParseBool(cmp.Or(c.r.URL.Query().Get(name), "true"))
-	if err != nil {
-		return nil, badRequest("%s must be true or false", name)
-	}
-	return &value, nil
-}
-
-// list sends a page of a whole list, unless getting the list failed. Bad paging is reported first.
-func list[T any](c *call, all []T, failure error) error {
-	paging, err := c.paging()
-	if err != nil {
-		return err
-	}
-	if failure != nil {
-		return failure
-	}
-	return c.ok(wire.Paged(all, paging))
-}
+// list sends a page of a whole list, unless getting the list failed.
+func list[T any](c *call, all []T, err error) error { return c.reply(wire.Paged(all, c.paging()), err) }
 
 func (c *call) tag(version int64) { c.w.Header().Set("ETag", `"`+strconv.FormatInt(version, 10)+`"`) }
 

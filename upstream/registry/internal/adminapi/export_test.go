@@ -2,10 +2,18 @@ package adminapi
 
 import "slices"
 
-// Served lists the routes, as "METHOD /path".
-func Served() (names []string) {
+// Params gives the names of the query parameters that each route takes, by "METHOD /path". It is nil for a probe.
+func Params() map[string][]string {
+	byRoute := map[string][]string{}
 	for _, r := range allRoutes() {
-		names = append(names, r.method+" "+r.path)
+		var names []string
+		if !r.AnyParams {
+			names = append(names, "environment")
+		}
+		for _, p := range r.Params {
+			names = append(names, p.Name)
+		}
+		byRoute[r.method+" "+r.path] = slices.Sorted(slices.Values(names))
 	}
-	return slices.Sorted(slices.Values(names))
+	return byRoute
 }

@@ -10,45 +10,31 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// legacyRoutes are for earlier in-house tools. They only translate; the rules are the environment's.
-func legacyRoutes() []route {
-	return []route{
-		legacy(post, "/admin/flags", change.Create, readLegacyCreation),
-		legacy(patch, "/admin/flags/{key}", change.Update, readLegacyUpdate),
-		legacy(post, "/admin/flags/{key}/tenant-override", change.SetOverride, readLegacyTenantOverride),
-		legacy(patch, "/api/admin/flags/{key}", change.Update, readUpdate),
-		legacy(post, "/api/admin/flags/{key}/rollback", change.Rollback, readNoBody),
-	}
+// translateOlderNames takes a flag's id for its key, and the older names of reason and approvalRef.
+func (in *input) translateOlderNames() {
+	in.path["key"] = in.state.KeyOf(in.path["key"])
+	in.alias("rationale", "reason")
+	in.alias("approval_ref", "approvalRef")
 }
 
-// legacy is a write route that also takes a flag's id for its key, and the older names of reason and approvalRef.
-func legacy(method, path string, action change.Action, translate changeReader) route {
-	return write(method, path, action, func(c *call, f *fields) (change.Change, error) {
-		c.r.SetPathValue("key", c.state.KeyOf(c.r.PathValue("key")))
-		f.reason = cmp.Or(f.text("rationale"), f.reason)
-		f.approvalRef = cmp.Or(f.text("approval_ref"), f.approvalRef)
-		return translate(c, f)
-	})
+func readLegacyCreation(in *input) (change.Change, error) {
+	translateEnabled(in.fields, &flagset.Flag{})
+	return readCreation(in)
 }
 
-func readLegacyCreation(c *call, f *fields) (change.Change, error) {
-	translateEnabled(f, &flagset.Flag{})
-	return readCreation(c, f)
+func readLegacyUpdate(in *input) (change.Change, error) {
+	present := in.state.Document.Flags[in.path["key"]]
+	translateEnabled(in.fields, cmp.Or(present, &flagset.Flag{}))
+	return readUpdate(in)
 }
 
-func readLegacyUpdate(c *call, f *fields) (change.Change, error) {
-	present := c.state.Document.Flags[c.r.PathValue("key")]
-	translateEnabled(f, cmp.Or(present, &flagset.Flag{}))
-	return readUpdate(c, f)
-}
-
-func readLegacyTenantOverride(c *call, f *fields) (change.Change, error) {
+func readLegacyTenantOverride(in *input) (change.Change, error) {
 	for _, name := range []string{"tenantId", "enabled"} {
-		if !f.hasSpelt(name) {
+		if !in.hasSpelt(name) {
 			return change.Change{}, refusal.Invalid(name, "is missing")
 		}
 	}
-	return readOverride(c, f)
+	return readOverride(in)
 }
 
 // translateEnabled makes "enabled" the default of a plain flag. On any other it is the master switch, as everywhere.
@@ -60,7 +46,8 @@ func translateEnabled(f *fields, present *flagset.Flag) {
 	if string(enabled) == "true" {
 		f.members["active"] = enabled
 	}
-	f.rename("enabled", "default")
+	delete(f.members, "enabled")
+	f.members["default"] = enabled
 }
 
 // staysPlain is false for a body that decides in some other way who has the flag, in whatever spelling.

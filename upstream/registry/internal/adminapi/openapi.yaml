@@ -5,7 +5,9 @@ info:
   description: >-
     The registry's routes, and the edge's. Those tagged "edge" are the edge's; those also tagged
     "feed" are on both. A write answers 412 if If-Match is out of date, 422 if the result would be
-    invalid, and 428 if it lacks an approval or a required flag is off.
+    invalid, and 428 if it lacks an approval or a required flag is off. The registry answers 400 to a
+    query parameter that is malformed, repeated or not listed for the route, except on /healthz,
+    /readyz and /metrics.
   license: {name: Apache-2.0}
 servers:
   - {url: "http://127.0.0.1:8017", description: The registry}
@@ -20,6 +22,7 @@ paths:
       summary: List flags
       parameters:
         - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/text"}
         - {$ref: "#/components/parameters/category"}
         - {$ref: "#/components/parameters/owner"}
         - {$ref: "#/components/parameters/stale"}
@@ -88,6 +91,7 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/key"}
         - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/text"}
         - {$ref: "#/components/parameters/levelFilter"}
         - {$ref: "#/components/parameters/limit"}
         - {$ref: "#/components/parameters/offset"}
@@ -247,6 +251,9 @@ paths:
       summary: Replay recent traffic through a patch, without applying it
       parameters:
         - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
@@ -486,6 +493,7 @@ paths:
       summary: Ask for one exact write to be allowed
       parameters:
         - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/ApprovalRequest"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
@@ -517,6 +525,7 @@ paths:
       summary: Approve, or as a tenant-admin sign off
       parameters:
         - {$ref: "#/components/parameters/ref"}
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
@@ -528,6 +537,7 @@ paths:
       summary: Reject or withdraw
       parameters:
         - {$ref: "#/components/parameters/ref"}
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
@@ -539,6 +549,8 @@ paths:
       summary: Make the approved write; the answer is that of the write
       parameters:
         - {$ref: "#/components/parameters/ref"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/ifMatch"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK}
@@ -548,6 +560,9 @@ paths:
     get:
       tags: [environments]
       summary: List environments
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
       responses:
         "200":
           description: A page
@@ -558,6 +573,8 @@ paths:
     post:
       tags: [environments]
       summary: Create an empty environment
+      parameters:
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
@@ -569,6 +586,7 @@ paths:
       summary: Change an environment's label, colour or protection
       parameters:
         - {$ref: "#/components/parameters/name"}
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Environment"}}}}
@@ -601,6 +619,8 @@ paths:
     post:
       tags: [tokens]
       summary: Issue a token, which is shown only now
+      parameters:
+        - {$ref: "#/components/parameters/reason"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
@@ -902,6 +922,7 @@ components:
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
     offset: {name: offset, in: query, schema: {type: integer, minimum: 0}}
     q: {name: q, in: query, description: Text to look for, schema: {type: string}}
+    text: {name: text, in: query, description: Another name for q, schema: {type: string}}
     category: {name: category, in: query, schema: {type: string}}
     owner: {name: owner, in: query, schema: {type: string}}
     stale: {name: stale, in: query, schema: {type: boolean}}
@@ -914,8 +935,8 @@ components:
     action: {name: action, in: query, schema: {type: string}}
     since: {name: since, in: query, description: A time or how long ago such as 1h, schema: {type: string}}
     until: {name: until, in: query, schema: {type: string}}
-    format: {name: format, in: query, description: CSV is not paged, schema: {type: string, enum: [csv]}}
-    status: {name: status, in: query, description: "A status, or open", schema: {type: string}}
+    format: {name: format, in: query, description: "CSV has every entry, and takes no limit or offset", schema: {type: string, enum: [csv, json]}}
+    status: {name: status, in: query, description: Open is pending or approved, schema: {type: string, enum: [open, pending, approved, rejected, used, expired, outdated]}}
 
   responses:
     Error:

@@ -1,47 +1,51 @@
 package adminapi
 
 import (
-	"cmp"
 	_ "embed"
 	"encoding/json"
 	"maps"
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
+
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-func (c *call) flag() (*environment.Flag, error) { return c.state.Flag(c.r.PathValue("key")) }
+func (c *call) flag() (*environment.Flag, error) { return c.state.Flag(c.path["key"]) }
 
-func (c *call) search() string {
-	query := c.r.URL.Query()
-	return cmp.Or(query.Get("q"), query.Get("text"))
+// search takes the text to look for under either of its names.
+func (c *call) search() (string, error) {
+	q, text := c.query.Text("q"), c.query.Text("text")
+	if q != "" && text != "" {
+		return "", params.Refuse("text", `is another name for "q", so give only one of them`, c.route.Params)
+	}
+	return q + text, nil
+}
+
+// optional is nil for a parameter that is absent.
+func (c *call) optional(name string) *bool {
+	if value, isGiven := c.query[name].(bool); isGiven {
+		return &value
+	}
+	return nil
 }
 
 func listFlags(c *call) error {
-	paging, err := c.paging()
+	text, err := c.search()
 	if err != nil {
 		return err
 	}
-	stale, err := c.boolean("stale")
-	if err != nil {
-		return err
-	}
-	killed, err := c.boolean("killed")
-	if err != nil {
-		return err
-	}
-	query := c.r.URL.Query()
 	filter := environment.Filter{
-		Text:     c.search(),
-		Category: query.Get("category"),
-		Owner:    query.Get("owner"),
-		Stale:    stale,
-		Killed:   killed,
+		Text:     text,
+		Category: c.query.Text("category"),
+		Owner:    c.query.Text("owner"),
+		Stale:    c.optional("stale"),
+		Killed:   c.optional("killed"),
 	}
-	page, err := c.env.Flags(c.r.Context(), c.state, filter, paging)
+	page, err := c.env.Flags(c.r.Context(), c.state, filter, c.paging())
 	listed := wire.Page[listedFlag]{Data: []listedFlag{}, Total: page.Total, Paging: page.Paging}
 	for _, summary := range page.Data {
 		listed.Data = append(listed.Data, listedFlagOf(summary))
@@ -68,10 +72,7 @@ func showFlag(c *call) error {
 	if err != nil {
 		return err
 	}
-	shown := struct {
-		*environment.Flag
-		Warnings []string `json:"warnings,omitempty"`
-	}{Flag: f}
+	shown := api.ShownFlag{Flag: f}
 	// The flag can be read while the database cannot.
 	if !c.env.Stale() {
 		if warning, _ := c.env.Analytics.RollbackWarning(c.r.Context(), f.Key); warning != "" {
@@ -87,44 +88,24 @@ func listOverrides(c *call) error {
 	if err != nil {
 		return err
 	}
-	paging, err := c.paging()
+	text, err := c.search()
 	if err != nil {
 		return err
 	}
-	level := flagset.Level(c.r.URL.Query().Get("level"))
+	level := flagset.Level(c.query.Text("level"))
 	c.tag(f.Version)
-	return c.ok(f.ListOverrides(level, c.search(), paging, c.Now()))
-}
-
-func showUsage(c *call) error {
-	f, err := c.flag()
-	if err != nil {
-		return err
-	}
-	span, err := wire.ParseSpan(cmp.Or(c.r.URL.Query().Get("range"), "7d"))
-	if err != nil {
-		return badRequest("range must be like 1h or 7d")
-	}
-	return c.reply(c.env.Analytics.Usage(c.r.Context(), f.Key, span))
+	return c.ok(f.ListOverrides(level, text, c.paging(), c.Now()))
 }
 
 func listSegments(c *call) error {
-	type named struct {
-		Name string `json:"name"`
-		*flagset.Segment
-	}
-	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) named {
-		return named{Name: name, Segment: s}
+	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) api.NamedSegment {
+		return api.NamedSegment{Name: name, Segment: s}
 	})
 }
 
 func listPlans(c *call) error {
-	type named struct {
-		Name string `json:"name"`
-		*flagset.Plan
-	}
-	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) named {
-		return named{Name: name, Plan: p}
+	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) api.NamedPlan {
+		return api.NamedPlan{Name: name, Plan: p}
 	})
 }
 
@@ -138,22 +119,14 @@ func listParts[Part, Named any](c *call, parts map[string]*Part, withName func(s
 }
 
 func listTenantFeatures(c *call) error {
-	type feature struct {
-		Key     string          `json:"key"`
-		Enabled bool            `json:"enabled"`
-		Value   json.RawMessage `json:"value"`
-		Variant string          `json:"variant,omitzero"`
-		Source  table.Source    `json:"source"`
-		Why     string          `json:"why"`
-	}
-	context := map[string]string{"tenantId": c.r.PathValue("id")}
-	if plan := c.r.URL.Query().Get("plan"); plan != "" {
+	context := map[string]string{"tenantId": c.path["id"]}
+	if plan := c.query.Text("plan"); plan != "" {
 		context["plan"] = plan
 	}
 	explanations, err := c.state.Explain(wire.Encode(context), c.Now())
-	features := make([]feature, len(explanations))
+	features := make([]api.TenantFeature, len(explanations))
 	for i, x := range explanations {
-		features[i] = feature{
+		features[i] = api.TenantFeature{
 			Key:     x.Key,
 			Enabled: x.Result.Enabled,
 			Value:   x.Result.Value,
@@ -166,32 +139,15 @@ func listTenantFeatures(c *call) error {
 }
 
 func showGraph(c *call) error {
-	type node struct {
-		Key        string `json:"key"`
-		KillSwitch bool   `json:"killSwitch"`
-	}
-	type link struct {
-		From  string         `json:"from"`
-		To    string         `json:"to"`
-		Value flagset.Choice `json:"value"`
-	}
-	graph := struct {
-		Nodes []node `json:"nodes"`
-		Edges []link `json:"edges"`
-	}{Nodes: []node{}, Edges: []link{}}
+	graph := api.Graph{Nodes: []api.Node{}, Edges: []api.Link{}}
 	for _, key := range c.state.Keys() {
 		f := c.state.Document.Flags[key]
-		graph.Nodes = append(graph.Nodes, node{Key: key, KillSwitch: f.KillSwitch})
+		graph.Nodes = append(graph.Nodes, api.Node{Key: key, KillSwitch: f.KillSwitch})
 		for _, r := range f.Requires {
-			graph.Edges = append(graph.Edges, link{From: key, To: r.Flag, Value: r.Value})
+			graph.Edges = append(graph.Edges, api.Link{From: key, To: r.Flag, Value: r.Value})
 		}
 	}
 	return c.ok(graph)
-}
-
-func listEdges(c *call) error {
-	edges, err := c.env.Analytics.Edges(c.r.Context(), c.state)
-	return list(c, edges, err)
 }
 
 func exportDocument(c *call) error {

@@ -94,7 +94,7 @@ func TestEveryRouteAgainstEveryRoleInEveryEnvironment(t *testing.T) {
 				}
 			}
 		}
-		rig.Equal(t, "the routes covered", slices.Sorted(slices.Values(covered)), adminapi.Served())
+		rig.Equal(t, "the routes covered", slices.Sorted(slices.Values(covered)), slices.Sorted(maps.Keys(adminapi.Params())))
 	})
 }
 
@@ -121,7 +121,7 @@ func TestTheOpenAPIFileMatchesTheRoutesAndTheirAnswers(t *testing.T) {
 			}
 		}
 	}
-	rig.Equal(t, "the routes described", slices.Sorted(slices.Values(described)), adminapi.Served())
+	rig.Equal(t, "the routes described", slices.Sorted(slices.Values(described)), slices.Sorted(maps.Keys(adminapi.Params())))
 }
 
 func TestPeopleSignInWithJWTs(t *testing.T) {

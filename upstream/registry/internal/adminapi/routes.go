@@ -4,47 +4,16 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
+
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 )
 
-const (
-	base      = "/api/v1/admin"
-	mergePath = base + "/merge"
-)
-
-type route struct {
-	method, path string
-	// needs is empty for a route that is open.
-	needs  access.Permission
-	handle func(*call) error
-	use    documentUse
-	// change is set on the routes that change the document, which are those that an approval can name.
-	change changeReader
-	action change.Action
-}
-
-// documentUse is what a route does with its environment's flags.
-type documentUse int
-
-const (
-	// servesDocument is refused while the flags are being loaded, or cannot be read.
-	servesDocument documentUse = iota
-	// repairsDocument also works on flags that cannot be read: an import, and the approval that it may need.
-	repairsDocument
-	// ignoresDocument does not wait for them at all.
-	ignoresDocument
-)
-
-func using(use documentUse, routes ...route) []route {
-	for i := range routes {
-		routes[i].use = use
-	}
-	return routes
-}
-
-// A changeReader gives the name and body of the change that a call asks for. The action is the route's.
-type changeReader func(*call, *fields) (change.Change, error)
+const base = "/api/v1/admin"
 
 const (
 	get    = http.MethodGet
@@ -54,94 +23,174 @@ const (
 	remove = http.MethodDelete
 )
 
-func admin(method, path string, needs access.Permission, handle func(*call) error) route {
-	return route{method: method, path: base + path, needs: needs, handle: handle}
+type route struct {
+	method, path string
+	access.Route
+	handle func(*call) error
+	// read and action are set on the routes that change the document, which are those that an approval can name.
+	read   changeReader
+	action change.Action
 }
 
-func view(path string, handle func(*call) error) route {
-	return admin(get, path, access.Read, handle)
-}
-
-func write(method, path string, action change.Action, read changeReader) route {
-	r := route{method: method, path: path, needs: access.Write, action: action, change: read}
-	r.handle = func(c *call) error { return serveWrite(c, r) }
-	if action == change.Import {
-		r.use = repairsDocument
-	}
-	if action == change.Promote {
-		// Whoever may ask for it may preview it. serveWrite checks that.
-		r.needs = access.Read
-	}
-	return r
+func allRoutes() routeTable {
+	return slices.Concat(
+		writeRoutes(),
+		legacyRoutes(),
+		readRoutes(),
+		using(access.RepairsDocument, approvalRoutes()),
+		using(access.IgnoresDocument, registryRoutes()),
+	)
 }
 
 func writeRoutes() []route {
+	const flag = base + "/features/{key}"
+	liftKills, theirs, source := params.Bool("liftKills"), params.Bool("theirs"), params.Text("source")
 	return []route{
 		write(post, base+"/features", change.Create, readCreation),
-		write(patch, base+"/features/{key}", change.Update, readUpdate),
-		write(remove, base+"/features/{key}", change.Delete, readNoBody),
-		write(post, base+"/features/{key}/overrides", change.SetOverride, readOverride),
-		write(remove, base+"/features/{key}/overrides/{level}/{id}", change.RemoveOverride, readOverrideRemoval),
-		write(remove, base+"/features/{key}/overrides", change.RemoveOverride, readOverridesRemoval),
-		write(post, base+"/features/{key}/kill", change.Kill, readNoBody),
-		write(remove, base+"/features/{key}/kill", change.LiftKill, readNoBody),
-		write(post, base+"/features/{key}/rollback", change.Rollback, readNoBody),
-		write(post, base+"/features/{key}/revert", change.Revert, readWholeBody),
-		write(post, base+"/features/{key}/restore", change.Restore, readNoBody),
-		write(post, base+"/features/{key}/promote", change.Promote, readWholeBody),
-		write(post, base+"/features/{key}/restart-test", change.RestartTest, readNoBody),
+		write(patch, flag, change.Update, readUpdate),
+		write(remove, flag, change.Delete, readNoBody),
+		write(post, flag+"/overrides", change.SetOverride, readOverride),
+		write(remove, flag+"/overrides/{level}/{id}", change.RemoveOverride, readOverrideRemoval),
+		write(remove, flag+"/overrides", change.RemoveOverride, readOverridesRemoval),
+		write(post, flag+"/kill", change.Kill, readNoBody),
+		write(remove, flag+"/kill", change.LiftKill, readNoBody),
+		write(post, flag+"/rollback", change.Rollback, readNoBody),
+		write(post, flag+"/revert", change.Revert, readBodyOf[api.Reversion]),
+		write(post, flag+"/restore", change.Restore, readNoBody),
+		write(post, flag+"/promote", change.Promote, readBodyOf[api.Promotion]),
+		write(post, flag+"/restart-test", change.RestartTest, readNoBody),
 		write(put, base+"/segments/{key}", change.PutSegment, readPart),
 		write(remove, base+"/segments/{key}", change.DeleteSegment, readNoBody),
 		write(put, base+"/plans/{key}", change.PutPlan, readPart),
 		write(remove, base+"/plans/{key}", change.DeletePlan, readNoBody),
-		write(post, base+"/import", change.Import, readImport),
-		// A merge has a route of its own, so that an earlier release cannot take it for an import that replaces all.
-		write(post, mergePath, change.Import, readMerge),
+		write(post, base+"/import", change.Import, readImport).taking(liftKills),
+		write(post, base+"/merge", change.Import, readMerge).taking(liftKills, theirs, source),
 	}
 }
 
-func allRoutes() []route {
-	return slices.Concat(writeRoutes(), legacyRoutes(), using(servesDocument,
-		view("/features", listFlags),
-		view("/features/{key}", showFlag),
-		view("/features/{key}/overrides", listOverrides),
-		view("/features/{key}/analytics", showUsage),
-		view("/segments", listSegments),
-		view("/plans", listPlans),
-		view("/tenants/{id}/features", listTenantFeatures),
-		view("/graph", showGraph),
-		view("/edges", listEdges),
-		view("/export", exportDocument),
-		admin(post, "/features/{key}/preview", access.Read, previewUpdate),
+// legacyRoutes are for earlier in-house tools. They only translate; the rules are the environment's.
+func legacyRoutes() []route {
+	return []route{
+		write(post, "/admin/flags", change.Create, readLegacyCreation),
+		write(patch, "/admin/flags/{key}", change.Update, readLegacyUpdate),
+		write(post, "/admin/flags/{key}/tenant-override", change.SetOverride, readLegacyTenantOverride),
+		write(patch, "/api/admin/flags/{key}", change.Update, readUpdate),
+		write(post, "/api/admin/flags/{key}/rollback", change.Rollback, readNoBody),
+	}
+}
 
-		route{method: get, path: "/api/v1/snapshot", needs: access.Follow, handle: serveSnapshot},
-		route{method: get, path: "/api/v1/events", needs: access.Follow, handle: serveEvents},
-		route{method: post, path: "/api/v1/analytics", needs: access.Report, handle: ingestAnalytics},
-	), using(repairsDocument,
-		admin(get, "/approvals", access.SeeApprovals, listApprovals),
+func readRoutes() []route {
+	search := []params.Param{params.Text("q"), params.Text("text")}
+	return []route{
+		view("/features", listFlags).paged().taking(search...).taking(
+			params.Text("category"), params.Text("owner"), params.Bool("stale"), params.Bool("killed")),
+		view("/features/{key}", showFlag),
+		view("/features/{key}/overrides", listOverrides).paged().taking(search...).taking(
+			params.OneOf("level", flagset.Levels()...)),
+		view("/features/{key}/analytics", showUsage).taking(params.Parsed("range", parseRange)),
+		view("/segments", listSegments).paged(),
+		view("/plans", listPlans).paged(),
+		view("/tenants/{id}/features", listTenantFeatures).paged().taking(params.Text("plan")),
+		view("/graph", showGraph),
+		view("/edges", listEdges).paged(),
+		view("/export", exportDocument),
+		admin(post, "/features/{key}/preview", access.Read, previewUpdate).taking(writeParams()...),
+
+		newRoute(get, "/api/v1/snapshot", access.Follow, serveSnapshot),
+		newRoute(get, "/api/v1/events", access.Follow, serveEvents),
+		newRoute(post, "/api/v1/analytics", access.Report, ingestAnalytics),
+	}
+}
+
+func approvalRoutes() []route {
+	status := params.OneOf("status", openStatus,
+		approval.Pending, approval.Approved, approval.Rejected, approval.Used, approval.Lapsed, approval.Outdated)
+	return []route{
+		admin(get, "/approvals", access.SeeApprovals, listApprovals).paged().taking(status, params.Text("flag")),
 		admin(get, "/approvals/{ref}", access.SeeApprovals, showApproval),
 		view("/approvals/{ref}/preview", previewApproval),
-		admin(post, "/approvals", access.Read, requestApproval),
-		admin(post, "/approvals/{ref}/approve", access.Decide, approve),
-		admin(post, "/approvals/{ref}/reject", access.SeeApprovals, reject),
-		admin(post, "/approvals/{ref}/apply", access.Write, applyApproval),
-	), using(ignoresDocument,
-		view("/audit", listAudit),
+		admin(post, "/approvals", access.Read, requestApproval).withReason(),
+		admin(post, "/approvals/{ref}/approve", access.Decide, approve).withReason(),
+		admin(post, "/approvals/{ref}/reject", access.SeeApprovals, reject).withReason(),
+		admin(post, "/approvals/{ref}/apply", access.Write, applyApproval).withReason(),
+	}
+}
+
+func registryRoutes() []route {
+	return []route{
+		view("/audit", listAudit).paged().taking(
+			params.Text("flag"), params.Bool("withSegments"), params.Text("actor"), params.Text("action"),
+			params.Parsed("since", parseInstant), params.Parsed("until", parseInstant),
+			params.OneOf("format", "csv", "json")),
 		view("/audit/verify", verifyAudit),
 		view("/openapi.yaml", serveOpenAPI),
-		admin(remove, "/users/{id}/samples", access.Write, eraseSamples),
+		admin(remove, "/users/{id}/samples", access.Write, eraseSamples).withReason(),
 
-		admin(get, "/tokens", access.ManageTokens, listTokens),
-		admin(post, "/tokens", access.ManageTokens, createToken),
-		admin(remove, "/tokens/{id}", access.ManageTokens, revokeToken),
+		admin(get, "/tokens", access.ManageTokens, listTokens).paged(),
+		admin(post, "/tokens", access.ManageTokens, createToken).withReason(),
+		admin(remove, "/tokens/{id}", access.ManageTokens, revokeToken).withReason(),
 
-		view("/environments", listEnvironments),
-		admin(post, "/environments", access.ManageEnvironments, createEnvironment),
-		admin(patch, "/environments/{name}", access.ManageEnvironments, updateEnvironment),
-		admin(remove, "/environments/{name}", access.ManageEnvironments, deleteEnvironment),
+		view("/environments", listEnvironments).paged(),
+		admin(post, "/environments", access.ManageEnvironments, createEnvironment).withReason(),
+		admin(patch, "/environments/{name}", access.ManageEnvironments, updateEnvironment).withReason(),
+		admin(remove, "/environments/{name}", access.ManageEnvironments, deleteEnvironment).withReason().taking(
+			params.Text("confirm")),
 
-		route{method: get, path: "/metrics", needs: access.Read, handle: serveMetrics},
-		route{method: get, path: "/healthz", handle: serveHealth},
-		route{method: get, path: "/readyz", handle: serveReadiness},
-	))
+		probe("/metrics", access.Read, serveMetrics),
+		probe("/healthz", "", serveHealth),
+		probe("/readyz", "", serveReadiness),
+	}
+}
+
+func newRoute(method, path string, needs access.Permission, handle func(*call) error) route {
+	return route{method: method, path: path, Route: access.Route{Needs: needs}, handle: handle}
+}
+
+func admin(method, path string, needs access.Permission, handle func(*call) error) route {
+	return newRoute(method, base+path, needs, handle)
+}
+
+func view(path string, handle func(*call) error) route { return admin(get, path, access.Read, handle) }
+
+// probe takes any query, since monitors add their own parameters and a refusal would pass for an outage.
+func probe(path string, needs access.Permission, handle func(*call) error) route {
+	r := newRoute(get, path, needs, handle)
+	r.AnyParams = true
+	return r
+}
+
+func write(method, path string, action change.Action, read changeReader) route {
+	r := newRoute(method, path, access.Write, serveWrite).taking(writeParams()...)
+	r.action = action
+	r.read = read
+	switch action {
+	case change.Import:
+		r.Document = access.RepairsDocument
+	case change.Promote:
+		// Whoever may ask for it may preview it. serveWrite checks that.
+		r.Needs = access.Read
+	}
+	return r
+}
+
+func writeParams() []params.Param {
+	return []params.Param{params.Text("reason"), params.Text("approvalRef"), params.Bool("dryRun")}
+}
+
+func (r route) taking(more ...params.Param) route {
+	r.Params = slices.Concat(r.Params, more)
+	return r
+}
+
+func (r route) paged() route {
+	return r.taking(params.Int("limit", 1, 1000), params.Int("offset", 0, 1<<30))
+}
+
+func (r route) withReason() route { return r.taking(params.Text("reason")) }
+
+func using(use access.DocumentUse, routes []route) []route {
+	for i := range routes {
+		routes[i].Document = use
+	}
+	return routes
 }

@@ -1,25 +1,27 @@
 // Package adminapi is the registry over HTTP: the admin API, and the routes that feed edges.
 //
-// routes.go lists each route with the permission that it needs. A request becomes a call, which is
-// authorised and handed to the route's handler; an error that the handler returns is sent as a
-// refusal. A write route only turns a body into a [change.Change], so that one route serves the
-// write, its dry run and a request for its approval. The rules are all the environment's.
+// routes.go is the table of routes, each with the permission that it needs and the query parameters that it takes.
+// A request that [access.Admit] has let in becomes a call to its route's handler, and an error that the handler
+// returns is sent as a refusal. A route that changes flags only turns its input into a [change.Change], so that it
+// serves the write, its dry run and a request for its approval. The rules are all the environment's.
 package adminapi
 
 import (
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
-	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
-	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
-
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
+	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 )
 
 // Options is all that the API is given.
@@ -41,39 +43,13 @@ type Options struct {
 
 type server struct {
 	Options
-	mux *http.ServeMux
-	// writes finds the change that a method and path stand for.
-	writes  *http.ServeMux
+	routes  routeTable
 	streams atomic.Int64
 }
 
 // New serves the API.
-func New(options Options) http.Handler {
-	s := &server{Options: options, mux: http.NewServeMux(), writes: http.NewServeMux()}
-	methods := map[string][]string{}
-	for _, r := range allRoutes() {
-		pattern := r.method + " " + r.path
-		s.mux.Handle(pattern, s.handler(r))
-		if r.change != nil {
-			s.writes.Handle(pattern, recordMatch(r))
-		}
-		methods[r.path] = append(methods[r.path], r.method)
-	}
-	for path, allowed := range methods {
-		allow := strings.Join(allowed, ", ")
-		s.mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Allow", allow)
-			s.refuse(w, refusal.New(http.StatusMethodNotAllowed, "this route takes %s", allow))
-		})
-	}
-	s.mux.HandleFunc("/api/", func(w http.ResponseWriter, r *http.Request) {
-		s.refuse(w, refusal.New(http.StatusNotFound, "there is no route %.120q", r.URL.Path))
-	})
-	s.mux.Handle("/", s.Pages)
-	return s
-}
+func New(options Options) http.Handler { return &server{Options: options, routes: allRoutes()} }
 
-// ServeHTTP answers one request.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
@@ -82,22 +58,56 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		r = r.Clone(r.Context())
 		removeBasePath(r.URL, prefix)
 	}
-	s.mux.ServeHTTP(w, withLiteralNames(r))
+	found, allowed := s.routes.find(r.Method, r.URL.EscapedPath())
+	var err error
+	switch {
+	case found.route != nil:
+		err = s.serve(w, r, found)
+	case len(allowed) > 0:
+		allow := strings.Join(allowed, ", ")
+		w.Header().Set("Allow", allow)
+		err = refusal.New(http.StatusMethodNotAllowed, "this route takes %s", allow)
+	case strings.HasPrefix(r.URL.Path, "/api/"):
+		err = refusal.New(http.StatusNotFound, "there is no route %.120q", r.URL.Path)
+	default:
+		s.Pages.ServeHTTP(w, r)
+	}
+	if err != nil {
+		s.refuse(w, err)
+	}
 }
 
-func (s *server) handler(route route) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		restoreNames(r)
-		c := &call{server: s, env: s.Environments.Default(), w: w, r: r}
-		err := c.admit(route)
-		if err == nil {
-			err = route.handle(c)
-		} else if route.needs == access.Follow {
-			explainToEdge(w, err)
+func (s *server) serve(w http.ResponseWriter, r *http.Request, found match) error {
+	c := &call{server: s, w: w, r: r, match: found}
+	// A probe waits for nothing, not even a poll.
+	if found.route.Needs == "" {
+		return found.route.handle(c)
+	}
+	admitted, err := access.Admit(r, found.route.Route, s.Environments, c.authenticate)
+	c.actor = admitted.Actor
+	c.query = admitted.Query
+	c.env = admitted.Environment
+	c.state = admitted.State
+	if admitted.Entered {
+		w.Header().Set("X-Flagedge-Environment", c.env.Name())
+		if count := len(c.state.Environments()); count > 1 {
+			w.Header().Set("X-Flagedge-Environments", strconv.Itoa(count))
 		}
-		if err != nil {
-			s.refuse(w, err)
-		}
+	}
+	if err == nil {
+		return found.route.handle(c)
+	}
+	if found.route.Needs == access.Follow || found.route.Needs == access.Report {
+		explainToEdge(w, err)
+	}
+	return err
+}
+
+// explainToEdge repeats a refusal in a header, since edges read no refusal's body. They explain a bad token themselves.
+func explainToEdge(w http.ResponseWriter, err error) {
+	refused, ok := errors.AsType[*refusal.Error](err)
+	if ok && refused.Status != http.StatusUnauthorized && refused.Status != http.StatusForbidden {
+		w.Header().Set(address.ReasonHeader, strconv.QuoteToASCII(refused.Message))
 	}
 }
 

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
@@ -15,17 +16,12 @@ func createToken(c *call) error {
 	if err != nil {
 		return err
 	}
-	request := access.NewToken{
-		Name:   f.text("name"),
-		Role:   access.Role(f.text("role")),
-		Tenant: f.text("tenant"),
-		Reason: f.reason,
-	}
-	inQuery := c.r.URL.Query().Get("environment")
-	request.Environment = cmp.Or(f.text("environment"), inQuery)
-	if err := f.done(); err != nil {
+	var request api.NewToken
+	if err := f.decode(&request); err != nil {
 		return err
 	}
+	inQuery := c.query.Text(params.Environment)
+	request.Environment = cmp.Or(request.Environment, inQuery)
 	if inQuery != "" && inQuery != request.Environment {
 		return refusal.Invalid("environment", "differs from the query's")
 	}
@@ -42,6 +38,6 @@ func revokeToken(c *call) error {
 	if err != nil {
 		return err
 	}
-	err = c.Directory.RevokeToken(c.r.Context(), c.actor, c.r.PathValue("id"), reason)
-	return c.reply(map[string]bool{"revoked": true}, err)
+	err = c.Directory.RevokeToken(c.r.Context(), c.actor, c.path["id"], reason)
+	return c.reply(api.Revocation{Revoked: true}, err)
 }

@@ -2,7 +2,10 @@ package console
 
 import (
 	"cmp"
+	"net/http"
 	"slices"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
@@ -49,6 +52,8 @@ func openApprovals(r *request) []listedApproval {
 }
 
 func approvals(r *request) error {
+	// The list is of all environments, so it is shown whatever has become of this one's flags.
+	r.state = r.env.Await(r.ctx())
 	all, leftOut := visibleApprovals(r, r.query("show") != "closed")
 	return r.render("approvals", "Approvals", struct {
 		wire.Page[listedApproval]
@@ -86,7 +91,7 @@ func renderApproval(r *request, failure error) error {
 	return r.render("approval", "Approval "+a.Ref, page)
 }
 
-// actOnApproval approves or rejects a request, or asks for its change again. With no verdict it applies it.
+// actOnApproval approves, rejects or applies a request, or asks for its change again.
 func actOnApproval(r *request) error {
 	a, err := r.env.Approval(r.ctx(), r.state, r.actor, r.http.PathValue("ref"))
 	if err != nil {
@@ -96,17 +101,20 @@ func actOnApproval(r *request) error {
 	if verdict == "again" {
 		return applyOrReview(r, environment.Request{Change: a.Change}, "Make the change", pageAfter(a.Change))
 	}
+	if !slices.Contains([]string{"approved", "rejected", "applied"}, verdict) || r.http.PostForm.Has("intent") {
+		return refusal.New(http.StatusBadRequest, "There is no such action.")
+	}
 	if isWithdrawal := verdict == "rejected" && a.IsOwn(r.actor); !isWithdrawal && !r.actor.May(access.Decide) {
 		return r.actor.Check(access.Decide)
 	}
-	if verdict == "approved" || verdict == "rejected" {
-		comment := r.form().Get("comment")
+	comment := r.form().Get("comment")
+	if verdict != "applied" {
 		if _, err := r.env.Decide(r.ctx(), r.actor, a.Ref, verdict == "approved", comment); err != nil {
 			return renderApproval(r, err)
 		}
 		return r.redirectWithFlash("/admin/approvals/"+a.Ref, verdict)
 	}
-	write := environment.Request{Change: a.Change, Reason: a.Reason, ApprovalRef: a.Ref}
+	write := environment.Request{Change: a.Change, Reason: cmp.Or(comment, a.Reason), ApprovalRef: a.Ref}
 	if _, err := r.env.Apply(r.ctx(), r.actor, write); err != nil {
 		return renderApproval(r, err)
 	}

@@ -35,7 +35,7 @@ type request struct {
 }
 
 func (r *request) serve(route route) {
-	proceed, err := r.admit(route.needs)
+	proceed, err := r.admit(route)
 	if proceed {
 		err = route.handle(r)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/internal/console"
 )
 
 func TestAViewerCannotWrite(t *testing.T) {
@@ -25,17 +26,55 @@ func TestAViewerCannotWrite(t *testing.T) {
 		rig.Equal(t, "forms that post, on "+page, actions, []string{"/admin/sign-out"})
 	}
 	before := s.api("GET /audit/verify", "").Body
-	flag, form := flagURL("advanced_reports"), "intent=save&action=kill&verdict=approved&csrf="+c.csrf()
+	flag, form := flagURL("advanced_reports"), "intent=save&action=kill&csrf="+c.csrf()
 	for _, path := range []string{
 		"/admin/new-flag", flag, flag + "/act", flag + "/overrides", "/admin/segment", "/admin/plan", "/admin/delete", "/admin/retire",
-		"/admin/promote", "/admin/approvals/" + ref, "/admin/tokens",
+		"/admin/promote", "/admin/tokens",
 	} {
 		c.send("POST", path, form).Expect(t, 403, "viewer may not")
 	}
+	c.send("POST", "/admin/approvals/"+ref, "verdict=approved&csrf="+c.csrf()).Expect(t, 403, "viewer may not")
 	rig.Equal(t, "the audit log", s.api("GET /audit/verify", "").Body, before)
 
 	s.api("DELETE /tokens/vera", "")
 	rig.Equal(t, "where a revoked session ends up", c.open(home).url.Path, signInURL)
+}
+
+func TestAFormNeverIgnoresAParameter(t *testing.T) {
+	t.Parallel()
+	s := startSite(t)
+	asker := s.As("ann", "admin", "")
+	ref := refOf(t, asker.Post(rig.Admin+"/approvals", `{"method":"PATCH","path":"/features/sso","body":{"owner":"x"}}`))
+	approval := "/admin/approvals/" + ref
+	s.api("POST /approvals/"+ref+"/approve", "")
+	c := s.signIn(rig.OwnerToken)
+	csrf := "&csrf=" + c.csrf()
+	before := s.api("GET /audit/verify", "").Body
+
+	for _, path := range console.FormPaths() {
+		path = strings.NewReplacer("{key}", "sso", "{ref}", ref).Replace(path)
+		for _, query := range []string{"dryRun=true", "dry_run=true", "enviroment=qa", "environment=default;dryRun"} {
+			c.send("POST", path+"?"+query, "intent=save&action=kill"+csrf).Expect(t, 400, "query parameter")
+		}
+		if path != signInURL {
+			c.send("POST", path, "dry_run=true&intent=save"+csrf).Expect(t, 400, "dry_run")
+		}
+	}
+	for _, form := range [][2]string{
+		{"/admin/tokens", "revoke=ann&intent=preview"},
+		{"/admin/tokens", "name=bob&role=admin&environment=qa"},
+		{"/admin/tokens", "name=bob&role=admin&role=viewer"},
+		{environmentsURL, "action=create&name=qa&intent=preview"},
+		{approval, "verdict=aprove"},
+		{approval, "comment=x"},
+		{approval, "verdict=applied&intent=preview"},
+	} {
+		c.send("POST", form[0], form[1]+csrf).Expect(t, 400)
+	}
+	rig.Equal(t, "the audit log", s.api("GET /audit/verify", "").Body, before)
+
+	c.open(approval+"?utm_source=chat").submit("[value=applied]", "comment", "at last")
+	s.api("GET /audit?limit=1", "").Expect(t, 200, `"reason":"at last"`)
 }
 
 // startOtherSite is a server of the test's own, at another origin than the console's.

@@ -1,57 +1,54 @@
 package console
 
 import (
-	"crypto/sha256"
 	"crypto/subtle"
-	"fmt"
+	"errors"
+	"maps"
 	"net/http"
 	"net/url"
+	"slices"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
 var sameOrigin = http.NewCrossOriginProtection()
 
-// admit finds the request's session and environment, and checks its permission. If it gives neither true nor an
-// error, it has answered the request itself.
-func (r *request) admit(needs access.Permission) (proceed bool, err error) {
-	// Even a refusal is rendered from some state.
-	r.state = r.env.Known()
+var errNoSession = errors.New("nobody is signed in")
+
+// admit lets a request in, and reads its form. If it gives neither true nor an error, it has answered the request.
+func (r *request) admit(route route) (proceed bool, err error) {
 	if sameOrigin.Check(r.http) != nil {
+		// Even a refusal is rendered from some state.
+		r.env = r.Environments.Default()
+		r.state = r.env.Known()
 		return false, refusal.New(http.StatusForbidden, "That form came from another site, so it was refused.")
 	}
-	r.Environments.Refresh()
-	r.state = r.env.Known()
-	r.resumeSession()
-	if r.actor.Name != "" {
-		if err := r.enterEnvironment(); err != nil {
-			return false, err
-		}
-	}
+	admitted, err := access.Admit(r.http, route.Route, r.Environments, r.resumeSession)
+	r.actor = admitted.Actor
+	r.env = admitted.Environment
+	r.state = admitted.State
 	r.http.Body = http.MaxBytesReader(r.w, r.http.Body, r.formLimit())
 	switch {
-	case needs == "":
-		return true, nil
-	case r.actor.Name == "" && r.posted():
+	case errors.Is(err, errNoSession) && r.posted():
 		return false, r.offerToResend(http.StatusUnauthorized)
-	case r.actor.Name == "":
+	case errors.Is(err, errNoSession):
 		http.Redirect(r.w, r.http, signInURL+"?next="+url.QueryEscape(r.http.URL.RequestURI()), http.StatusSeeOther)
 		return false, nil
+	case route.Needs == "" || !admitted.Entered:
+		return err == nil, err
+	// These two lead somewhere that the person may well be allowed, so they come before a refusal.
 	case leavesUnusedDefault(r):
 		return false, nil
 	case r.http.URL.Path == home && r.actor.Role == access.RoleTenantAdmin:
-		http.Redirect(r.w, r.http, r.link("/admin/approvals"), http.StatusSeeOther)
-		return false, nil
-	case !r.actor.May(needs):
-		return false, r.actor.Check(needs)
-	}
-	if err := r.awaitDocument(needs); err != nil {
+		return false, r.redirect("/admin/approvals")
+	case err != nil:
 		return false, err
-	}
-	if r.posted() {
-		return r.readForm()
+	case r.posted():
+		return r.readForm(route)
 	}
 	rememberEnvironment(r)
 	return true, nil
@@ -65,25 +62,7 @@ func (r *request) formLimit() int64 {
 	return 1 << 20
 }
 
-// awaitDocument lets tokens, environments and approvals be managed even if the flags cannot be read.
-func (r *request) awaitDocument(needs access.Permission) error {
-	if needs == access.ManageTokens || needs == access.ManageEnvironments {
-		return nil
-	}
-	// A kill must not wait for its environment's turn to be loaded.
-	if needs == access.Write && environment.IsLoading(r.state) {
-		if err := r.env.Load(r.http.Context()); err != nil {
-			return err
-		}
-	}
-	r.state = r.env.Await(r.http.Context())
-	if needs == access.Read || needs == access.Write {
-		return r.state.Err()
-	}
-	return nil
-}
-
-func (r *request) readForm() (proceed bool, err error) {
+func (r *request) readForm(route route) (proceed bool, err error) {
 	switch {
 	case r.http.ParseForm() != nil:
 		return false, refusal.New(http.StatusBadRequest, "The form is too large, or cannot be read.")
@@ -94,7 +73,25 @@ func (r *request) readForm() (proceed bool, err error) {
 		r.actor = access.Actor{}
 		return false, r.offerToResend(http.StatusUnauthorized)
 	}
-	return true, nil
+	err = checkFields(r.http.PostForm, route.fields)
+	return err == nil, err
+}
+
+// checkFields refuses a field that would be ignored. An editor's fields have no fixed list, and it saves only when
+// its intent says so, so there only a request for a dry run is looked for.
+func checkFields(form url.Values, known []string) error {
+	for _, name := range slices.Sorted(maps.Keys(form)) {
+		switch {
+		case params.MeansDryRun(name):
+			return refusal.New(http.StatusBadRequest, "A form has no %.120q, so nothing was changed.", name)
+		case known == nil:
+		case !slices.Contains(known, name):
+			return refusal.New(http.StatusBadRequest, "This form has no field %.120q%s.", name, params.Hint(name, known))
+		case len(form[name]) > 1:
+			return refusal.New(http.StatusBadRequest, "The form has %q more than once.", name)
+		}
+	}
+	return nil
 }
 
 // offerToResend answers a form from an earlier session with a page that holds what was typed.
@@ -114,32 +111,18 @@ func (r *request) offerToResend(status int) error {
 	return r.renderStatus(status, "resend", "Your session has ended", r.http.PostForm)
 }
 
-// resumeSession sets the request's actor and form token, if it has a cookie that is still good.
-func (r *request) resumeSession() {
+// resumeSession also sets the request's form token, if it has a cookie that is still good.
+func (r *request) resumeSession() (access.Actor, error) {
 	cookie, err := r.http.Cookie(r.Auth.SessionCookie())
 	if err != nil {
-		return
+		return access.Actor{}, errNoSession
 	}
-	if actor, ok := r.Auth.Resume(cookie.Value); ok {
-		r.actor = actor
-		r.csrf = fmt.Sprintf("%x", sha256.Sum256([]byte("csrf "+cookie.Value)))
+	actor, ok := r.Auth.Resume(cookie.Value)
+	if !ok {
+		return access.Actor{}, errNoSession
 	}
-}
-
-// enterEnvironment points the request at the environment that its URL names, or else at the actor's own.
-func (r *request) enterEnvironment() error {
-	name := r.actor.Home()
-	if query := r.http.URL.Query(); query.Has("environment") {
-		name = query.Get("environment")
-	}
-	env, err := r.Environments.Find(name)
-	if err != nil {
-		return err
-	}
-	r.env = env
-	r.state = env.Known()
-	r.actor = r.actor.In(name)
-	return nil
+	r.csrf = wire.Hash("csrf " + cookie.Value)
+	return actor, nil
 }
 
 // passesCSRFCheck trusts a browser that says where a form came from. The token is for the rest.

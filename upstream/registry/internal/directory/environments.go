@@ -149,6 +149,8 @@ func (w *transaction) checkDeletable(e store.Environment, confirm string) error 
 	case flags > 0 && confirm != e.Name:
 		return refusal.Conflict("%s still has %s; to delete them too, give confirm=%[1]s",
 			e.Name, english.Plural(flags, "flag", ""))
+	case confirm != "" && confirm != e.Name:
+		return refusal.Conflict("confirm is %.120q, but the environment to delete is %s", confirm, e.Name)
 	}
 	return nil
 }
