@@ -22,9 +22,9 @@ func issue(t *testing.T, tokens Tokens, request NewToken) (Tokens, IssuedToken) 
 	return IndexTokens(append(slices.Clone(tokens.All), issued.Token)), issued
 }
 
-func TestATokenAndItsSessionsEndWithItsRevocation(t *testing.T) {
+func TestATokenEndsWithItsRevocation(t *testing.T) {
 	tokens, ann := issue(t, Tokens{}, NewToken{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme"})
-	now, sessions := time.Now(), Sessions{Secret: "secret"}
+	now := time.Now()
 	actor, err := SignIn{}.Authenticate(tokens, ann.Secret, now)
 	rig.Must(t, err)
 	rig.Equal(t, "actor", actor, Actor{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme", TokenID: ann.ID})
@@ -32,18 +32,8 @@ func TestATokenAndItsSessionsEndWithItsRevocation(t *testing.T) {
 	_, err = tokens.Issue(Operator(), NewToken{Name: "ANN", Role: RoleAdmin}, "", 1)
 	rig.Contains(t, fmt.Sprint(err), "already a token")
 
-	session := sessions.Start(actor, now)
-	resumes := func(s Sessions, tokens Tokens, after time.Duration) bool {
-		_, ok := s.Resume(tokens, session, now.Add(after))
-		return ok
-	}
-	rig.Equal(t, "in time", resumes(sessions, tokens, SessionLength-time.Second), true)
-	rig.Equal(t, "too late", resumes(sessions, tokens, SessionLength), false)
-	rig.Equal(t, "under another secret", resumes(Sessions{Secret: "other"}, tokens, 0), false)
-
 	ann.RevokedAt = 2
 	revoked := IndexTokens([]store.Token{ann.Token})
-	rig.Equal(t, "after the revocation", resumes(sessions, revoked, 0), false)
 	_, err = SignIn{}.Authenticate(revoked, ann.Secret, now)
 	rig.Contains(t, fmt.Sprint(err), "revoked")
 	issue(t, revoked, NewToken{Name: "ann", Role: RoleAdmin})

@@ -2,11 +2,9 @@ package access
 
 import (
 	"cmp"
-	"crypto/hmac"
-	"encoding/base64"
-	"encoding/json"
-	"strings"
 	"time"
+
+	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -14,60 +12,49 @@ import (
 // SessionLength is the longest that a sign-in to the console lasts.
 const SessionLength = 12 * time.Hour
 
-// Sessions stand for actors in cookies, so that no token is ever kept in a browser.
+// Sessions signs what a browser keeps in its cookies, so that no token is ever kept there.
 type Sessions struct {
-	// Secret signs them. All replicas have the same.
+	// Secret is the same on all replicas.
 	Secret string
 }
 
-// NewSession stands for the actor in a cookie.
-func (a *Auth) NewSession(actor Actor) string { return a.sessions.Start(actor, a.now()) }
+// A cookie is a JWT that holds an actor or an attempt to sign in. Each of those has its own expiry, which the
+// empty one has always passed, so neither can stand in for the other.
+type cookie struct {
+	jwt.RegisteredClaims
+	Actor   Actor   `json:"actor,omitzero"`
+	Attempt Attempt `json:"attempt,omitzero"`
+}
+
+func (s Sessions) sign(c cookie) string {
+	// Only a key of the wrong type makes this fail.
+	signed, _ := jwt.NewWithClaims(jwt.SigningMethodHS256, c).SignedString([]byte(s.Secret))
+	return signed
+}
+
+// verify gives the empty cookie for anything that sign did not make.
+func (s Sessions) verify(signed string) (c cookie) {
+	key := func(*jwt.Token) (any, error) { return []byte(s.Secret), nil }
+	if _, err := jwt.ParseWithClaims(signed, &c, key, jwt.WithValidMethods([]string{"HS256"})); err != nil {
+		return cookie{}
+	}
+	return c
+}
 
 // SessionCookie differs between registries, since a browser sends a host's cookies to all of its ports.
 func (a *Auth) SessionCookie() string {
 	return "flagedge_session_" + wire.Hash("cookie " + a.sessions.Secret)[:8]
 }
 
+// NewSession stands for the actor in a cookie. It ends no later than the actor's JWT.
+func (a *Auth) NewSession(actor Actor) string {
+	latest := wire.At(a.now().Add(SessionLength))
+	actor.Expires = min(cmp.Or(actor.Expires, latest), latest)
+	return a.sessions.sign(cookie{Actor: actor})
+}
+
 // Resume is the actor of a session that has not expired, and whose token has not been revoked.
 func (a *Auth) Resume(session string) (actor Actor, ok bool) {
-	return a.sessions.Resume(a.directory().Tokens, session, a.now())
-}
-
-// Start makes a session, which ends no later than the actor's JWT.
-func (s Sessions) Start(actor Actor, now time.Time) string {
-	latest := wire.At(now.Add(SessionLength))
-	actor.Expires = min(cmp.Or(actor.Expires, latest), latest)
-	return seal(s.Secret, actor)
-}
-
-// Resume is the actor of a session that has not expired, and whose token has not been revoked.
-func (s Sessions) Resume(tokens Tokens, session string, now time.Time) (actor Actor, ok bool) {
-	actor, ok = unseal[Actor](s.Secret, session)
-	return actor, ok && wire.At(now) < actor.Expires && tokens.Stands(actor)
-}
-
-// attemptSecret differs from a session's, so that neither can pass for the other.
-func (s Sessions) attemptSecret() string { return s.Secret + " attempt" }
-
-// Seal makes an attempt fit for a cookie.
-func (s Sessions) Seal(a Attempt) string { return seal(s.attemptSecret(), a) }
-
-// Unseal gives the zero Attempt for anything that Seal did not make.
-func (s Sessions) Unseal(sealed string) Attempt {
-	a, _ := unseal[Attempt](s.attemptSecret(), sealed)
-	return a
-}
-
-func seal[T Actor | Attempt](secret string, value T) string {
-	payload := base64.RawURLEncoding.EncodeToString(wire.Encode(value))
-	return payload + "." + wire.Sign(secret, payload)
-}
-
-func unseal[T Actor | Attempt](secret, sealed string) (value T, ok bool) {
-	payload, signature, _ := strings.Cut(sealed, ".")
-	if !hmac.Equal([]byte(signature), []byte(wire.Sign(secret, payload))) {
-		return value, false
-	}
-	text, err := base64.RawURLEncoding.DecodeString(payload)
-	return value, err == nil && json.Unmarshal(text, &value) == nil
+	actor = a.sessions.verify(session).Actor
+	return actor, wire.At(a.now()) < actor.Expires && a.directory().Tokens.Stands(actor)
 }

@@ -20,7 +20,7 @@ func (a *Auth) BeginSSO(ctx context.Context, callback, next string) (page, attem
 	if err != nil {
 		a.log.Warn("a sign-in failed", "error", err)
 	}
-	return page, a.sessions.Seal(begun), err
+	return page, a.sessions.sign(cookie{Attempt: begun}), err
 }
 
 // SignedIn is someone who has come back from the provider.
@@ -37,7 +37,7 @@ func (a *Auth) FinishSSO(ctx context.Context, attempt string, answer url.Values)
 	if provider == nil {
 		return SignedIn{}, errNoSSO
 	}
-	begun := a.sessions.Unseal(attempt)
+	begun := a.sessions.verify(attempt).Attempt
 	actor, visitor, err := provider.Finish(ctx, begun, answer, a.now())
 	if err != nil {
 		a.log.Warn("a sign-in failed", "error", err, "actor", visitor.Actor, "groups", visitor.FirstGroups())
