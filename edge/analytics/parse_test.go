@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
+	"github.com/flagedge/flagedge/edge/table"
 )
 
 // usersOf lists who had what, from the results and the sightings alike, and then takes both out.
@@ -15,7 +16,7 @@ func usersOf(b *Batch) map[string]bool {
 	users := map[string]bool{}
 	for i, e := range b.Events {
 		for flag, r := range e.Results {
-			if user := UserOf(e.Context); user != "" {
+			if user := table.IDsOf(e.Context).User; user != "" {
 				users[fmt.Sprint(e.Time.Round(time.Hour).UTC(), e.SampleRate, flag, r.label(), UserHash(user))] = true
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/table"
 )
 
 // sightingWindow is how far apart the events of one Sighting may be.
@@ -47,7 +48,7 @@ func (s *summary) readLine(b *Batch, line []byte) error {
 		return err
 	}
 	event := &b.Events[before]
-	if user := UserOf(event.Context); user != "" {
+	if user := table.IDsOf(event.Context).User; user != "" {
 		for flag, r := range event.Results {
 			seen := Sighting{Time: event.Time, SampleRate: event.SampleRate, Flag: flag, Label: r.label()}
 			seen.Users = []uint32{UserHash(user)}
@@ -89,7 +90,7 @@ func (s *summary) readEvent(b *Batch, line string) (done bool) {
 		}
 	}
 	b.Events = append(b.Events, event)
-	if user := UserOf(event.Context); user != "" {
+	if user := table.IDsOf(event.Context).User; user != "" {
 		hash := UserHash(user)
 		for _, number := range s.matched {
 			b.Sightings[number].Users = append(b.Sightings[number].Users, hash)

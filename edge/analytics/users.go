@@ -1,18 +1,15 @@
 package analytics
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"math/bits"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -28,12 +25,6 @@ type Sighting struct {
 	Label string
 	// Users are each a UserHash.
 	Users []uint32
-}
-
-// UserOf is the id in an event's context, as JSON spells it, or empty.
-func UserOf(context []byte) string {
-	id := func(name string) string { return strings.Trim(rawMember(jsontape.View(context), name), `"`) }
-	return strings.Clone(cmp.Or(id("userId"), id("targetingKey")))
 }
 
 // UserHash stands for a user in estimates of how many there are.
@@ -85,7 +76,7 @@ func (u *userSet) add(s *sample) {
 		*u = userSet{table: s.table, time: s.time, hashes: []uint32{}, masks: make([]userMask, len(s.table.Results()))}
 	}
 	u.events++
-	user := UserOf(s.context)
+	user := table.IDsOf(s.context).User
 	if user == "" {
 		return
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -41,7 +40,6 @@ func listEnvironments(c *call) error {
 			Environment: e,
 			Revision:    state.Document.Revision,
 			Flags:       len(state.Document.Flags),
-			Warnings:    environment.Warnings(state),
 		}
 		if err := state.Err(); err != nil {
 			listed.Error = err.Error()

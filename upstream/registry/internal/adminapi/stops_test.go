@@ -6,9 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry"
 )
 
 func (f *fixture) rampTomorrow() string {
@@ -87,25 +85,4 @@ func TestOnlyARequestThatNamesAFlagKeepsItOffTheStaleList(t *testing.T) {
 			rig.Must(f.t, f.registry.Tidy(f.t.Context()))
 		}
 	})
-}
-
-func TestAStoredFlagThatEdgesCannotReadIsNamed(t *testing.T) {
-	t.Parallel()
-	db := rig.Database{Dir: t.TempDir()}
-	start(t, db, registry.Options{}, "flags: {f: {}, noted: {}, varied: {}}")
-	deep := strings.Repeat("[", 29) + strings.Repeat("]", 29)
-	for key, spec := range map[string]string{"noted": `{"metadata":{"a":%s}}`, "varied": `{"variants":[{"name":"v","value":%s}]}`} {
-		_, err := db.Open(t).Exec("UPDATE flags SET spec = ? WHERE flag = ?", fmt.Sprintf(spec, deep), key)
-		rig.Must(t, err)
-	}
-	f := start(t, db, registry.Options{}, "")
-	f.must("GET /environments", "", `the flag \"noted\"`, `the flag \"varied\"`)
-	f.must("GET //metrics", "", `environment_unreadable{environment="default"} 1`)
-	f.must("POST /features/varied/kill", "", "no change or kill reaches them")
-	f.must("DELETE /features/varied", "")
-	f.must("POST /features/f/kill", "", `the metadata of the flag \"noted\"`)
-	served, err := flagset.Parse("", []byte(f.must("GET //api/v1/snapshot", "").Body))
-	rig.Must(t, err)
-	rig.Equal(t, "the kill arrives", served.Flags["f"].KillSwitch, true)
-	f.must("PATCH /features/noted", `{"metadata":null}`, `"warnings":[]`)
 }

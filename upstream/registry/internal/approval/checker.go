@@ -103,11 +103,8 @@ func (c Checker) changedSince(a *Approval) (changed []string) {
 
 // HoldToProposal outdates an open request whose change, as it is worked out now, would no longer do what its
 // approvers were shown. p is nil if the change is no longer valid.
-func (c Checker) HoldToProposal(a *Approval, p *change.Proposal) {
+func HoldToProposal(a *Approval, p *change.Proposal) {
 	if p != nil && p.Fingerprint() == a.Fingerprint {
-		// Requests of earlier releases have no step stored.
-		a.NextStep = nextStep(p, a.CreatedAt)
-		c.assess(a)
 		return
 	}
 	a.Status = Outdated
@@ -124,23 +121,11 @@ func (c Checker) HoldToProposal(a *Approval, p *change.Proposal) {
 	}
 }
 
-func nextStep(p *change.Proposal, since wire.Time) *change.Step {
-	if steps := p.OwnSteps(since.Time()); len(steps) > 0 {
+func nextStep(p *change.Proposal) *change.Step {
+	if steps := p.OwnSteps(); len(steps) > 0 {
 		return &steps[0]
 	}
 	return nil
-}
-
-// HoldToLog is for a request of the first release, which has no Basis. It is outdated if the audit
-// log shows any edit since of what the proposal would depend on.
-func HoldToLog(a *Approval, p *change.Proposal, edits []store.Edited) {
-	basis := p.Basis()
-	for _, edit := range edits {
-		if change.Bears(basis, edit.Kind, edit.Name) {
-			a.Status = Outdated
-			a.OutdatedBy = append(a.OutdatedBy, edit.Kind+" "+edit.Name)
-		}
-	}
 }
 
 // lacks is empty if the signatures that still stand meet the needs.
@@ -191,7 +176,7 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*Approval, error) {
 		Versions:        p.Versions(),
 		Fingerprint:     p.Fingerprint(),
 		Basis:           p.Basis(),
-		NextStep:        nextStep(p, c.Now),
+		NextStep:        nextStep(p),
 		Deltas:          p.Deltas,
 	}
 	switch {

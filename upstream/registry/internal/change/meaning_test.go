@@ -55,14 +55,26 @@ func TestWhatAPatchMeans(t *testing.T) {
 	}
 }
 
-func TestTheRegistryHoldsNothingThatAReleasedEdgeRefuses(t *testing.T) {
+// A library of merge patches would have to pass this. Those that drop the nulls of objects inside lists do not.
+func TestAPatchLeavesJSONValuesAsTheyWereWritten(t *testing.T) {
+	const value = `{"z":null,"a":[null,{"k":null}],"n":12345678901234567890.10,"html":"<b>&"}`
+	const variants = `"variants":[{"name":"v","value":` + value + `}]`
+	world := changetest.NewWorld(t, "flags: {f: {metadata: {old: 1}}}")
+	for _, patch := range []string{`{` + variants + `,"metadata":{"old":null,"list":[` + value + `]}}`, `{"owner":"x"}`, `{` + variants + `}`} {
+		commit(t, world, "update f "+patch)
+		f := world.Document.Flags["f"]
+		rig.Equal(t, patch, []string{string(f.Variants[0].Value), string(f.Metadata)}, []string{value, `{"list":[` + value + `]}`})
+	}
+}
+
+func TestAVersionMayHaveFourParts(t *testing.T) {
 	const conditions = `"conditions":[{"attribute":"v","operator":"version_less_than","value":"1.2.3.4"}]`
 	for _, text := range []string{
 		`create f {"minVersion":"v1.2.3.4"}`, `create f {"rules":[{` + conditions + `}]}`, `put-segment s {` + conditions + `}`,
 		`import flags: {f: {minVersion: 1.2.3.4}}`,
 	} {
-		_, err := changetest.NewWorld(t, "flags: {}").Propose(changetest.Parse(text))
-		rig.Contains(t, fmt.Sprint(err), "has four parts", "write 1.2.3,")
+		p := commit(t, changetest.NewWorld(t, "flags: {}"), text)
+		rig.Contains(t, string(wire.Encode(p.After)), "1.2.3.4")
 	}
 }
 

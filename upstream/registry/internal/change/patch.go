@@ -85,6 +85,7 @@ func (e *editor) readPatch(written wire.Object, f *flagset.Flag) (fields wire.Ob
 }
 
 // mergePatch is RFC 7386. It stops past the depth that a document may have, which reading then refuses.
+// It is not left to evanphx/json-patch, which drops the nulls of objects inside lists, and so changes variants' values.
 func mergePatch(target, patch json.RawMessage, depth int) json.RawMessage {
 	var changes, merged wire.Object
 	if depth > 32 || json.Unmarshal(patch, &changes) != nil || changes == nil {

@@ -105,7 +105,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 	if p.Emergency {
 		return p, nil
 	}
-	if err := checkReadable(after, deltas); err != nil {
+	if err := checkReadable(deltas); err != nil {
 		return nil, err
 	}
 	p.Stopped = in.stoppedAmong(p.Reached, after)

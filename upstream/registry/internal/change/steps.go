@@ -30,11 +30,11 @@ func earliestFirst(steps []Step) []Step {
 	return steps
 }
 
-// OwnSteps lists the steps after a time that the change sets, or that it lets take effect.
-func (p *Proposal) OwnSteps(since time.Time) (steps []Step) {
+// OwnSteps lists the future steps that the change sets, or that it lets take effect.
+func (p *Proposal) OwnSteps() (steps []Step) {
 	for _, d := range p.Deltas {
 		if d.after != nil && (d.before == nil || timingOf(d.before) != timingOf(d.after)) {
-			steps = append(steps, stepsOf(d.Name, d.after, since)...)
+			steps = append(steps, stepsOf(d.Name, d.after, p.now)...)
 		}
 	}
 	return earliestFirst(steps)

@@ -11,7 +11,7 @@ import (
 )
 
 // A stop is a kill or a rollback that is still in force. Stops are read from the audit log, so they outlast the
-// deletion of their flag, and those of earlier releases count too.
+// deletion of their flag.
 type stop struct {
 	// since is when the flag was stopped, and latest the entry that last stopped it.
 	since  time.Time

@@ -77,7 +77,6 @@ func (e *Environment) Apply(ctx context.Context, actor access.Actor, r Request) 
 	if !p.Emergency {
 		e.warnOfTests(ctx, p, before)
 	}
-	p.Warnings = slices.Insert(p.Warnings, 0, Warnings(after)...)
 	return &Applied{Effect: p.Effect, State: after}, nil
 }
 

@@ -35,7 +35,7 @@ func (s *State) recheck(tx *store.Tx, checker approval.Checker, a *approval.Appr
 	}
 	p, err := s.propose(tx, a.Change, change.Setting{Now: checker.Now.Time(), Elsewhere: checker.Elsewhere})
 	if refused, ok := errors.AsType[*refusal.Error](err); !ok || refused.Status != http.StatusServiceUnavailable {
-		checker.HoldToProposal(a, p)
+		approval.HoldToProposal(a, p)
 	}
 }
 
@@ -178,13 +178,9 @@ func (t *txn) spendApproval(ref string, p *change.Proposal) (string, error) {
 		}
 		return ref, nil
 	}
-	if a != nil && a.Open() && a.Fingerprint == p.Fingerprint() {
-		checker.HoldToProposal(a, p)
-	} else if !p.Emergency {
+	if a != nil && a.Fingerprint != p.Fingerprint() && !p.Emergency {
+		// The refusal should say if the request is outdated, and not only that it is for another change.
 		t.state.recheck(t.Tx, checker, a)
-	}
-	if a != nil && a.Open() && a.Basis == nil {
-		approval.HoldToLog(a, p, t.Audit().EditedSince(ref))
 	}
 	err = checker.Spend(a, ref, t.actor, p)
 	switch {

@@ -2,7 +2,6 @@ package environment
 
 import (
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -29,8 +28,6 @@ type Flag struct {
 	problem error
 	// bytes is about its size as JSON.
 	bytes int
-	// tooDeep names a field that an earlier release accepted, and that edges cannot read.
-	tooDeep string
 }
 
 // A stamp says who set an override, and when.
@@ -53,7 +50,6 @@ func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {
 		Flag:            spec,
 		row:             row,
 		stamps:          stamps,
-		tooDeep:         change.TooDeep(spec),
 	}
 	if len(spec.Variants) > 0 {
 		f.Type = "variant"

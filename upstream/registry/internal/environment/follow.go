@@ -222,11 +222,6 @@ func (e *Environment) install(next *State, from ...store.Head) bool {
 	if next.damage != nil && next.damage != current.damage {
 		e.options.Logger.Error("an environment cannot be served", "error", next.Err())
 	}
-	if !slices.Equal(next.flaws, current.flaws) {
-		for _, warning := range Warnings(next) {
-			e.options.Logger.Error("edges cannot read a stored flag", "problem", warning)
-		}
-	}
 	e.announce()
 	return true
 }

@@ -62,7 +62,7 @@ func (s *State) reread(tx *store.Tx) *State {
 // with is the State with another document, all of which can be read.
 func (s *State) with(doc *flagset.Document, flags map[string]*Flag) *State {
 	next := *s
-	next.published = publish(doc, flags)
+	next.published = publish(doc)
 	next.head.Revision = doc.Revision
 	next.flags = flags
 	next.status = ready

@@ -57,21 +57,18 @@ type published struct {
 	Document *flagset.Document
 	Snapshot *engine.Snapshot
 	table    func() (*table.Table, error)
-	flaws    []flaw
 }
 
-func publish(doc *flagset.Document, flags map[string]*Flag) *published {
-	sent, flaws := forEdges(doc, flags)
+func publish(doc *flagset.Document) *published {
 	return &published{
 		Document: doc,
-		Snapshot: engine.NewSnapshot(sent),
+		Snapshot: engine.NewSnapshot(doc),
 		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(doc, nil) }),
-		flaws:    flaws,
 	}
 }
 
 func emptyState() *State {
-	return &State{published: publish(change.EmptyDocument(), nil), flags: map[string]*Flag{}}
+	return &State{published: publish(change.EmptyDocument()), flags: map[string]*Flag{}}
 }
 
 // in is the same document, with another directory.
@@ -113,16 +110,8 @@ func ErrDeleted(name string) error {
 // IsLoading reports whether the State's document has yet to be read.
 func IsLoading(s *State) bool { return s.status == loading }
 
-// Problems lists the stored flags, segments and plans that this registry or its edges cannot read, and why.
-func Problems(s *State) []string {
-	problems := slices.Clone(cmp.Or(s.damage, &damage{}).problems)
-	for _, f := range s.flaws {
-		if f.isFatal {
-			problems = append(problems, f.warning)
-		}
-	}
-	return problems
-}
+// Problems lists the stored flags, segments and plans that this registry cannot read, and why.
+func Problems(s *State) []string { return cmp.Or(s.damage, &damage{}).problems }
 
 // StoredRevision is the database's, even if its document cannot be read.
 func StoredRevision(s *State) int64 { return s.head.Revision }

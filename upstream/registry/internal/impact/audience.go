@@ -1,7 +1,6 @@
 package impact
 
 import (
-	"encoding/json"
 	"maps"
 	"math"
 	"slices"
@@ -48,16 +47,16 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 	r := &replayer{tables: tables, keys: keys, now: now}
 	sampled := map[string]bool{}
 	for _, sample := range traffic.Samples {
-		user, tenant := idsOf(sample)
-		sampled[user] = true
+		ids := table.IDsOf([]byte(sample))
+		sampled[ids.User] = true
 		for _, key := range r.moved(sample) {
-			tallies[key].sampled[user] = true
-			tallies[key].add(user, tenant)
+			tallies[key].sampled[ids.User] = true
+			tallies[key].add(ids)
 		}
 	}
 	for _, context := range namedContexts(scope, with, without) {
 		for _, key := range r.moved(context) {
-			tallies[key].add(idsOf(context))
+			tallies[key].add(table.IDsOf([]byte(context)))
 		}
 	}
 	audiences := map[string]change.Audience{}
@@ -68,9 +67,9 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 	return audiences, nil
 }
 
-func (t tally) add(user, tenant string) {
-	t.users[user] = true
-	t.tenants[tenant] = true
+func (t tally) add(ids table.IDs) {
+	t.users[ids.User] = true
+	t.tenants[ids.Tenant] = true
 }
 
 func (t tally) audience(estimate int64) change.Audience {
@@ -111,25 +110,6 @@ func (r *replayer) moved(context string) (keys []string) {
 func (r *replayer) has(side int, key string) bool {
 	number, found := r.tables[side].Find(key, false)
 	return found && r.tables[side].Results()[r.evaluators[side].Evaluate(number)].Enabled
-}
-
-// idsOf gives an empty id where the context has none.
-func idsOf(context string) (user, tenant string) {
-	var attributes wire.Object
-	_ = json.Unmarshal([]byte(context), &attributes)
-	firstOf := func(names ...string) (id string) {
-		for _, name := range names {
-			// An id may be a number.
-			if json.Unmarshal(attributes[name], &id) != nil {
-				id = string(attributes[name])
-			}
-			if id != "" {
-				break
-			}
-		}
-		return id
-	}
-	return firstOf("userId", "targetingKey"), firstOf("tenantId", "organizationId")
 }
 
 // namedContexts has the tenants first, since they are the ones to be told.

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -63,7 +62,7 @@ func Of(p *change.Proposal, served *flagset.Document, samples []string, now time
 		step.Diff = differs[i+1].Diff()
 		step.Percent = step.Diff.Percent(step.Changed)
 	}
-	own := p.OwnSteps(now)
+	own := p.OwnSteps()
 	r.Steps = slices.DeleteFunc(r.Steps, func(step Step) bool {
 		return step.Changed == 0 && !slices.ContainsFunc(own, func(s change.Step) bool { return s.At.Equal(step.At) })
 	})
@@ -100,7 +99,7 @@ func (r *Replay) replay(differs []*table.Differ, samples []string) {
 			differ.Add(&context)
 		}
 		// A context with no id is sampled by itself, so it counts as a user of its own.
-		user := analytics.UserOf([]byte(sample))
+		user := table.IDsOf([]byte(sample)).User
 		if user == "" || !users[user] {
 			r.Users++
 		}

@@ -3,7 +3,6 @@ package redisfeed
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
@@ -12,14 +11,10 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-const (
-	// edgesReportWithin is how long it takes to hear from every running edge.
-	edgesReportWithin = 8 * time.Second
-	// withholdEvery leaves the say, most of the time, to a replica that does have the flags.
-	withholdEvery = 30 * time.Second
-)
+// withholdEvery leaves the say, most of the time, to a replica that does have the flags.
+const withholdEvery = 30 * time.Second
 
-var errEmptyRegistry = errors.New("this registry is empty, so it leaves the flags that Redis or its edges hold, " +
+var errEmptyRegistry = errors.New("this registry is empty, so it leaves the flags that Redis holds, " +
 	"and they are marked stale; check --data-dir or --database, or import flags")
 
 // A publisher keeps Redis on the registry's document.
@@ -28,8 +23,8 @@ type publisher struct {
 	redis *redisconn.Client
 	// owesNotice stays set until a notice has gone out, so a refused one is reported for as long as it lasts.
 	owesNotice bool
-	// listeningSince is when Redis was last found empty, and withheldAt when its document was last withheld.
-	listeningSince, withheldAt time.Time
+	// withheldAt is when the document in Redis was last withheld.
+	withheldAt time.Time
 	// problem is what is wrong although Redis answers.
 	problem error
 }
@@ -77,10 +72,7 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 		ETag:     state.Snapshot.ETag(),
 		Document: state.Snapshot.JSON(),
 	}
-	if own.Revision > 0 {
-		return own, nil
-	}
-	if held.Revision > 0 {
+	if own.Revision == 0 && held.Revision > 0 {
 		// The flags of an environment that was deleted, and created again before they were purged, must go.
 		filter := store.EntryFilter{Action: "delete-environment"}
 		deletions, err := p.environment.Audit().Page(ctx, filter, wire.Paging{})
@@ -91,7 +83,8 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 			return p.withhold(held), nil
 		}
 	}
-	return p.offerEmpty(ctx, state, own, held)
+	// An edge that has flags keeps them if this is the empty document, and one that has none gets ready by it.
+	return own, nil
 }
 
 // withholdIfOutdated is for an environment that this replica cannot read. A replica that can will publish over it.
@@ -113,28 +106,4 @@ func (p *publisher) withhold(held redisconn.Snapshot) *redisconn.Snapshot {
 	p.withheldAt = time.Now()
 	held.Withheld = true
 	return &held
-}
-
-// offerEmpty lets new edges get ready. Those of the first release would give up their flags for the
-// empty document, so it is withheld from them until it is clear that no edge has any.
-func (p *publisher) offerEmpty(
-	ctx context.Context, state *environment.State, empty *redisconn.Snapshot, held redisconn.Snapshot,
-) (*redisconn.Snapshot, error) {
-	if held.ETag != empty.ETag {
-		p.listeningSince = time.Now()
-		empty.Withheld = true
-		return empty, nil
-	}
-	edges, err := p.environment.Analytics.Edges(ctx, state)
-	if err != nil {
-		return nil, err
-	}
-	if slices.ContainsFunc(edges, func(e environment.Edge) bool { return e.Revision > 0 }) {
-		p.problem = errEmptyRegistry
-		return nil, nil
-	}
-	if time.Since(p.listeningSince) < edgesReportWithin {
-		return nil, nil
-	}
-	return empty, nil
 }

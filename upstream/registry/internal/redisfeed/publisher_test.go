@@ -3,7 +3,6 @@ package redisfeed
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"testing"
 	"testing/synctest"
@@ -36,7 +35,7 @@ func withPublisher(t *testing.T, test func(*fixture)) {
 			Store: db, Directories: &access.DirectoryCache{}, Now: time.Now, Logger: slog.New(slog.DiscardHandler), Metrics: metrics.NewCounters(), OnChange: func() {},
 		})
 		feed := New(nil, e, func(context.Context) error { return nil }, slog.New(slog.DiscardHandler))
-		test(&fixture{publisher: &publisher{Feed: feed, listeningSince: time.Now()}, t: t})
+		test(&fixture{publisher: &publisher{Feed: feed}, t: t})
 	})
 }
 
@@ -63,17 +62,10 @@ func TestAnEmptyRegistryWithholdsTheFlagsInRedisAndLeavesTheSayToAnother(t *test
 	})
 }
 
-func TestTheEmptyDocumentIsOfferedOnlyWhileNoEdgeHasFlags(t *testing.T) {
+func TestAnEmptyRedisGetsTheEmptyDocumentAtOnce(t *testing.T) {
 	withPublisher(t, func(f *fixture) {
-		f.after(0, 0, true, nil)
-		f.after(edgesReportWithin-time.Second, 0, true, nil)
-		f.after(time.Second, 0, false, nil)
-
-		f.held = redisconn.Snapshot{}
-		f.after(0, 0, true, nil)
-		const report = `{"type":"batch","format":1,"id":"x","time":%q}` + "\n" + `{"type":"health","edge":"web","revision":7}`
-		rig.Must(f.t, f.environment.Analytics.Ingest(f.t.Context(), fmt.Appendf(nil, report, time.Now().Format(time.RFC3339))))
-		f.after(time.Minute, 0, true, errEmptyRegistry)
+		f.after(0, 0, false, nil)
+		rig.Equal(f.t, "the ETag", f.held.ETag, f.environment.Known().Snapshot.ETag())
 	})
 }
 

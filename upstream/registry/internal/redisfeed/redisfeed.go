@@ -49,7 +49,7 @@ func (f *Feed) run(ctx context.Context) error {
 	// A call ends only with its deadline or its connection.
 	context.AfterFunc(ctx, func() { _ = client.Close() })
 	// The first notice finds out, before any kill depends on it, whether notices are allowed.
-	p := &publisher{Feed: f, redis: client, owesNotice: true, listeningSince: time.Now()}
+	p := &publisher{Feed: f, redis: client, owesNotice: true}
 	c := &consumer{Feed: f, redis: client}
 	var running sync.WaitGroup
 	job.Start(ctx, &running, f.log,

@@ -221,16 +221,6 @@ func (q AuditTx) Verify() (v Verdict) {
 	return v
 }
 
-// Edited is a flag, segment or plan that the log has an entry of.
-type Edited struct{ Kind, Name string }
-
-// EditedSince lists what has been changed since an approval was asked for.
-func (q AuditTx) EditedSince(ref string) []Edited {
-	const query = `SELECT DISTINCT kind, name FROM audit WHERE environment = @env
-		AND sequence > (SELECT MIN(sequence) FROM audit WHERE environment = @env AND kind = 'approval' AND name = ?)`
-	return rows(q.tx, func(e *Edited) []any { return []any{&e.Kind, &e.Name} }, query, ref)
-}
-
 // Heads reads the head of every environment, deleted ones too.
 func (q AuditTx) Heads() map[string]Head {
 	type named struct {

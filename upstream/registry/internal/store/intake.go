@@ -17,15 +17,6 @@ func (q IntakeTx) AddBatch(id string, now wire.Time) bool {
 	return q.tx.exec(query, id, now) > 0
 }
 
-// KnownBatches gives those of the ids that AddBatch has had, as it had all of them before schema 3.
-func (q IntakeTx) KnownBatches(ids []string) (known []string) {
-	for part := range slices.Chunk(ids, rowsAtOnce) {
-		query := "SELECT id FROM batches WHERE environment = @env AND id IN (" + placeholders(len(part)) + ")"
-		known = append(known, column[string](q.tx, query, anys(part)...)...)
-	}
-	return known
-}
-
 // Sender is one run of an edge, which numbers its batches.
 type Sender struct {
 	ID, Taken string

@@ -65,6 +65,9 @@ func (tx *Tx) migrate(names []string, applied int) error {
 			return err
 		}
 		tx.exec(string(script))
+		if applied+i+1 == 9 {
+			tx.repairForSchema9()
+		}
 		tx.exec("INSERT INTO migrations VALUES (?)", applied+i+1)
 	}
 	return nil

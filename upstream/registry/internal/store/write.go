@@ -141,10 +141,8 @@ func (tx *Tx) AlsoLock(lock Lock) {
 	}
 }
 
-// lockAdvisory also shares the row that a replica of an earlier release locks for any change, and so excludes it.
 func (tx *Tx) lockAdvisory(class int, environment string) {
-	tx.exec("SELECT pg_advisory_xact_lock(?, ?) FROM locks WHERE name = 'changes' FOR SHARE",
-		class, lockKey(environment))
+	tx.exec("SELECT pg_advisory_xact_lock(?, ?)", class, lockKey(environment))
 }
 
 // yieldToEmergencies lasts as long as the turn.

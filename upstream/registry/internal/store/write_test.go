@@ -96,13 +96,6 @@ func TestAChangeToAnEnvironmentItselfYieldsToAKillThereOrInTheDefaultOne(t *test
 	})
 }
 
-func TestAChangeExcludesThoseOfAnEarlierRelease(t *testing.T) {
-	db := rig.NewPostgresDatabase(t)
-	hold(t, open(t, db).In("staging"), Changes)
-	_, err := db.Open(t).Exec("SELECT 1 FROM locks WHERE name = 'changes' FOR UPDATE NOWAIT")
-	rig.Contains(t, fmt.Sprint(err), "could not obtain lock")
-}
-
 func TestARevocationWaitsForAWriteThatHasCheckedItsToken(t *testing.T) {
 	db := rig.NewPostgresDatabase(t)
 	s := open(t, db)

@@ -2,14 +2,13 @@ package usage
 
 import (
 	"bytes"
-	"encoding/json"
 	"maps"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -49,38 +48,20 @@ func LatestSample(tx store.SamplesTx, user string, since wire.Time) store.Sample
 	return tx.Latest(since, hint, func(context string) bool { return isOf(context, user) })
 }
 
-// isOf reads ids as the evaluator does: under either name, and a whole number as its digits.
+// isOf takes either of a context's names for a user.
 func isOf(context, user string) bool {
-	var attributes wire.Object
-	_ = json.Unmarshal([]byte(context), &attributes)
-	for _, name := range []string{"userId", "targetingKey"} {
-		var text string
-		raw := string(attributes[name])
-		switch {
-		case raw == "":
-		case json.Unmarshal([]byte(raw), &text) == nil:
-			if text == user {
-				return true
-			}
-		case raw == user || isNumber(raw, user):
-			return true
-		}
-	}
-	return false
+	ids := table.IDsOf([]byte(context))
+	return user != "" && (ids.User == user || ids.TargetingKey == user)
 }
 
-func isNumber(raw, digits string) bool {
-	number, err := strconv.ParseFloat(raw, 64)
-	return err == nil && strings.ContainsAny(raw, ".eE") && strconv.FormatFloat(number, 'f', -1, 64) == digits
-}
-
-// hashOfID hashes an id as JSON spells it, as a sketch does.
-func hashOfID(user string) uint32 {
-	return analytics.UserHash(analytics.UserOf(wire.Encode(map[string]string{"userId": user})))
+// withoutUser also takes out the hash of the id as JSON spells it, which stored sketches may have.
+func (s sketch) withoutUser(user string) sketch {
+	escaped := strings.TrimSuffix(string(wire.Encode(user))[1:], `"`)
+	return s.without(analytics.UserHash(user)).without(analytics.UserHash(escaped))
 }
 
 func (t UserData) erasedFrom(s store.Sketch) (_ store.Sketch, changed bool) {
-	rest := sketch{}.with(s.Hashes).without(hashOfID(t.user)).bytes()
+	rest := sketch{}.with(s.Hashes).withoutUser(t.user).bytes()
 	changed = !bytes.Equal(rest, s.Hashes)
 	// Neither database takes nil for no bytes.
 	s.Hashes = append([]byte{}, rest...)

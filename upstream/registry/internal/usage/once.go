@@ -27,23 +27,20 @@ func splitID(id string) (sender string, number int64) {
 // untaken leaves out the batches that have been stored before, and notes the rest as taken.
 func untaken(tx store.IntakeTx, batches []*Batch, now wire.Time) (fresh []*Batch) {
 	bySender := map[string][]*Batch{}
-	var ids []string
 	for _, p := range batches {
 		if p.sender != "" {
 			bySender[p.sender] = append(bySender[p.sender], p)
-			ids = append(ids, p.id)
 		} else if tx.AddBatch(p.id, now) {
 			fresh = append(fresh, p)
 		}
 	}
-	beforeUpgrade := tx.KnownBatches(ids)
 	senders := tx.HoldSenders(slices.Collect(maps.Keys(bySender)), now)
 	for i, sender := range senders {
 		var taken ranges
 		// A new sender's is empty.
 		_ = json.Unmarshal([]byte(sender.Taken), &taken)
 		for _, p := range bySender[sender.ID] {
-			if taken.add(p.number) && !slices.Contains(beforeUpgrade, p.id) {
+			if taken.add(p.number) {
 				fresh = append(fresh, p)
 			}
 		}

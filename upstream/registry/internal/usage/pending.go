@@ -133,10 +133,9 @@ func (s *PendingSketches) Forget(user string) {
 	defer s.flushing.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	hash := hashOfID(user)
 	for _, group := range s.groups {
 		s.size -= len(group.users)
-		group.users = group.users.without(hash)
+		group.users = group.users.withoutUser(user)
 		s.size += len(group.users)
 	}
 }

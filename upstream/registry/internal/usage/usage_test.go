@@ -75,8 +75,6 @@ const oneCount = `{"type":"count","flag":"f","variant":"on","source":"rule","ena
 func TestNumberedBatchesCountOnceInAnyOrderAndTakeOneRow(t *testing.T) {
 	inTransaction(t, func(t *testing.T, tx *store.Tx) {
 		const sender = "ABCDEFGHIJKLMNOPQRSTUVWXYZ-0"
-		// The release has taken this one.
-		tx.Intake().AddBatch(sender+"-7", wire.At(now))
 		random, in := rand.New(rand.NewPCG(1, 2)), newIntake()
 		sent := map[int]bool{}
 		for range 60 {
@@ -87,7 +85,6 @@ func TestNumberedBatchesCountOnceInAnyOrderAndTakeOneRow(t *testing.T) {
 				batches = append(batches, open(t, in, fmt.Sprint(sender, "-", n), oneCount))
 			}
 			Store(tx, batches, wire.At(now))
-			delete(sent, 7)
 			rig.Equal(t, "evaluations", Of(tx.Usage(), "f", nil, time.Hour, now).Evaluations, int64(len(sent)))
 		}
 		for n := range 100 {
