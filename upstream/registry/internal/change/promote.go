@@ -146,10 +146,10 @@ func (e *editor) keepGuards(f, ours *flagset.Flag) {
 	}
 	// Only a rollout can exclude a tenant, so a flag that has none gets one that moves nobody else.
 	rollout := *cmp.Or(f.Rollout, &flagset.Rollout{Percentage: serving.Percentage(f, e.Now)})
-	rollout.ExcludeTenants = slices.Concat(excluded, subtract(rollout.ExcludeTenants, excluded))
+	rollout.ExcludeTenants = slices.Concat(excluded, Subtract(rollout.ExcludeTenants, excluded))
 	// Being included would beat being excluded.
-	shutOut := subtract(excluded, serving.RolloutOf(ours).IncludeTenants)
-	rollout.IncludeTenants = subtract(rollout.IncludeTenants, shutOut)
+	shutOut := Subtract(excluded, serving.RolloutOf(ours).IncludeTenants)
+	rollout.IncludeTenants = Subtract(rollout.IncludeTenants, shutOut)
 	f.Rollout = &rollout
 }
 

@@ -13,8 +13,8 @@ func setOf[T comparable](items []T) map[T]bool {
 	return set
 }
 
-// subtract lists the items that others does not have.
-func subtract[T comparable](items, others []T) (rest []T) {
+// Subtract lists the items that others does not have.
+func Subtract[T comparable](items, others []T) (rest []T) {
 	has := setOf(others)
 	for _, item := range items {
 		if !has[item] {

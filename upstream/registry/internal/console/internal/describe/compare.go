@@ -2,8 +2,12 @@ package describe
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -18,7 +22,7 @@ type Comparison struct {
 type changedProperty struct {
 	Label, Before, After string
 	Lists                []changedList
-	// Was is a rule's earlier label, if the order has changed.
+	// Was is an item's earlier place, if the order has changed.
 	Was string
 }
 
@@ -28,25 +32,39 @@ type changedList struct {
 	Kept           int
 }
 
-// A pair is one property on both sides. The side that lacks it has no Label.
-type pair struct {
-	before, after property
-	isMoved       bool
-}
+// groups are the objects and lists whose parts are each a property.
+var groups = []string{"variants", "rules", "overrides", "rollout", "rollout.schedule"}
 
-// Compare describes a change to a flag, segment, plan, token or environment. A side is empty if it did not exist.
+// Compare puts a change to a flag, segment, plan, token or environment into words. A side is empty if it did not exist.
 func Compare(kind string, before, after wire.JSON) Comparison {
+	was, is := byPath(propertiesOf(kind, before)), byPath(propertiesOf(kind, after))
 	var rows []changedProperty
-	for _, p := range pairUp(propertiesOf(kind, before), propertiesOf(kind, after)) {
+	add := func(old, now property) {
 		// On a side where the thing exists and the property is left out, its default holds.
-		if p.before.Label == "" && before != "" {
-			p.before.Text = p.after.byDefault
+		if old.Label == "" && before != "" {
+			old.Text = now.byDefault
 		}
-		if p.after.Label == "" && after != "" {
-			p.after.Text = p.before.byDefault
+		if now.Label == "" && after != "" {
+			now.Text = old.byDefault
 		}
-		if row := p.compare(); row.Before+row.After+row.Was != "" || len(row.Lists) > 0 {
+		if row := rowOf(old, now); row.Before+row.After != "" || len(row.Lists) > 0 {
 			rows = append(rows, row)
+		}
+	}
+	isGroup := func(path string, _ bool) bool { return slices.Contains(groups, path) }
+	for _, field := range overridesLast(change.Delta{Before: before, After: after}.FieldsWhere(isGroup)) {
+		old, now := was[field.Was], is[field.Field]
+		switch {
+		case strings.HasSuffix(field.Field, change.Position):
+			rows = append(rows, moveOf(is[strings.TrimSuffix(field.Field, change.Position)], field))
+		case field.After == "":
+			add(old, property{})
+		case old.Label != now.Label && !strings.HasPrefix(field.Field, "rules"):
+			// A variant's name and a step's time are in its label.
+			add(old, property{})
+			add(property{}, now)
+		default:
+			add(old, now)
 		}
 	}
 	const most = 40
@@ -54,56 +72,41 @@ func Compare(kind string, before, after wire.JSON) Comparison {
 	return Comparison{Rows: rows[:shown], More: len(rows) - shown}
 }
 
-// pairUp follows a rule to its new position, and goes by labels for all else.
-func pairUp(before, after Properties) []pair {
-	pairs := make([]pair, len(after))
-	// pairedWith has an index in after for each property of before, or -1.
-	pairedWith := slices.Repeat([]int{-1}, len(before))
-	match := func(keyOf func(property) string) {
-		unpaired := map[string][]int{}
-		for i, p := range before {
-			if key := keyOf(p); key != "" && pairedWith[i] < 0 {
-				unpaired[key] = append(unpaired[key], i)
-			}
-		}
-		for i, p := range after {
-			pairs[i].after = p
-			if found := unpaired[keyOf(p)]; len(found) > 0 && pairs[i].before.Label == "" {
-				pairs[i].before = before[found[0]]
-				pairedWith[found[0]] = i
-				unpaired[keyOf(p)] = found[1:]
-			}
+// overridesLast keeps a long run of them from pushing other rows off the page.
+func overridesLast(fields []change.FieldChange) []change.FieldChange {
+	var overrides, others []change.FieldChange
+	for _, field := range fields {
+		if strings.HasPrefix(field.Field, "overrides") {
+			overrides = append(overrides, field)
+		} else {
+			others = append(others, field)
 		}
 	}
-	match(func(p property) string { return textIf(p.ruleKey != "", string(wire.Encode(p.lists))+p.withoutLists) })
-	match(func(p property) string { return p.ruleKey })
-	match(func(p property) string { return p.Label })
-	var keptRules []int
-	for i, p := range before {
-		if pairedWith[i] < 0 {
-			pairs = append(pairs, pair{before: p})
-		} else if p.ruleKey != "" {
-			keptRules = append(keptRules, pairedWith[i])
-		}
-	}
-	// Where rules have only been added or removed, the rest keep their order and none counts as moved.
-	if !slices.IsSorted(keptRules) {
-		for _, i := range keptRules {
-			pairs[i].isMoved = pairs[i].before.Label != pairs[i].after.Label
-		}
-	}
-	return pairs
+	return append(others, overrides...)
 }
 
-func (p pair) compare() changedProperty {
-	row := changedProperty{Label: cmp.Or(p.after.Label, p.before.Label), Was: textIf(p.isMoved, p.before.Label)}
-	onlyListsDiffer := p.before.withoutLists == p.after.withoutLists
-	if !onlyListsDiffer {
-		row.Before = p.before.Text
-		row.After = p.after.Text
+func byPath(ps Properties) map[string]property {
+	found := map[string]property{}
+	for _, p := range ps {
+		found[p.path] = p
 	}
-	if onlyListsDiffer || len(p.before.Lists())+len(p.after.Lists()) > 0 {
-		row.Lists = compareLists(p.before.lists, p.after.lists)
+	return found
+}
+
+func moveOf(p property, position change.FieldChange) changedProperty {
+	index, _ := strconv.Atoi(string(position.Before))
+	return changedProperty{Label: p.Label, Was: fmt.Sprint("number ", index+1)}
+}
+
+func rowOf(before, after property) changedProperty {
+	row := changedProperty{Label: cmp.Or(after.Label, before.Label)}
+	onlyListsDiffer := before.withoutLists == after.withoutLists
+	if !onlyListsDiffer {
+		row.Before = before.Text
+		row.After = after.Text
+	}
+	if onlyListsDiffer || len(before.Lists())+len(after.Lists()) > 0 {
+		row.Lists = compareLists(before.lists, after.lists)
 	}
 	return row
 }
@@ -112,7 +115,7 @@ func (p pair) compare() changedProperty {
 func compareLists(before, after []itemList) (differing []changedList) {
 	before = slices.Clone(before)
 	add := func(name string, was, is []string) {
-		l := changedList{Name: name, Removed: subtract(was, is), Added: subtract(is, was)}
+		l := changedList{Name: name, Removed: change.Subtract(was, is), Added: change.Subtract(is, was)}
 		l.Kept = len(is) - len(l.Added)
 		if len(l.Removed)+len(l.Added) > 0 {
 			differing = append(differing, l)
@@ -130,13 +133,4 @@ func compareLists(before, after []itemList) (differing []changedList) {
 		add(l.Name, l.Items, nil)
 	}
 	return differing
-}
-
-// subtract lists the items that others does not have.
-func subtract(items, others []string) []string {
-	has := make(map[string]bool, len(others))
-	for _, item := range others {
-		has[item] = true
-	}
-	return slices.DeleteFunc(slices.Clone(items), func(item string) bool { return has[item] })
 }

@@ -1,7 +1,7 @@
 // Package describe puts flags, segments and plans into words, and says how two versions of one differ.
 //
-// A description is a list of labelled [Properties] that leaves out what is at its default. [Compare] matches the
-// properties of two versions, and keeps those that differ. Values are written as they are typed in a form.
+// A description is a list of labelled [Properties] that leaves out what is at its default. [Compare] shows the
+// properties at the fields that package change finds to differ. Values are written as they are typed in a form.
 package describe
 
 import (
@@ -94,7 +94,7 @@ func ruleProperty(number int, r flagset.Rule) property {
 	p.Label = fmt.Sprint("Rule ", number)
 	p.Text = start + p.Text + end
 	p.withoutLists = start + p.withoutLists + end
-	p.ruleKey = cmp.Or(r.ID, p.withoutLists)
+	p.path = fmt.Sprintf("rules[%d]", number-1)
 	return p
 }
 
@@ -121,8 +121,8 @@ type property struct {
 	// withoutLists is Text without its lists. A property that is only a list has neither.
 	withoutLists string
 	lists        []itemList
-	// ruleKey identifies a rule wherever it is in the order. It is empty for any other property.
-	ruleKey string
+	// path is the field that it describes, as a change names it.
+	path string
 }
 
 type itemList struct {
@@ -139,24 +139,24 @@ func (p property) Lists() []itemList {
 // Properties are the lines of a description.
 type Properties []property
 
-func (ps *Properties) add(label, text string) { ps.addUnless(label, text, "") }
+func (ps *Properties) add(path, label, text string) { ps.addUnless(path, label, text, "") }
 
 // addUnless leaves out a default, but remembers it for a comparison.
-func (ps *Properties) addUnless(label, text, byDefault string) {
+func (ps *Properties) addUnless(path, label, text, byDefault string) {
 	if text != byDefault && text != "" {
-		*ps = append(*ps, property{Label: label, Text: text, withoutLists: text, byDefault: byDefault})
+		*ps = append(*ps, property{path: path, Label: label, Text: text, withoutLists: text, byDefault: byDefault})
 	}
 }
 
-func (ps *Properties) addList(label string, items []string) {
+func (ps *Properties) addList(path, label string, items []string) {
 	if len(items) > 0 {
-		*ps = append(*ps, property{Label: label, lists: []itemList{{Items: items}}})
+		*ps = append(*ps, property{path: path, Label: label, lists: []itemList{{Items: items}}})
 	}
 }
 
-func (ps *Properties) addIf(label string, set bool) {
+func (ps *Properties) addIf(path, label string, set bool) {
 	if set {
-		ps.addUnless(label, "yes", "no")
+		ps.addUnless(path, label, "yes", "no")
 	}
 }
 
@@ -169,11 +169,12 @@ func textIf(set bool, text string) string {
 
 // Flag describes a flag.
 func Flag(f *flagset.Flag) (ps Properties) {
-	ps.addUnless("Kill switch", textIf(f.KillSwitch, "set"), "not set")
-	ps.addUnless("Active", textIf(bool(f.Inactive), "no"), "yes")
-	ps.addUnless("Default", choice(f.Default), "off")
-	for _, v := range f.Variants {
-		ps.add("Variant "+v.Name, fmt.Sprint("weight ", v.Weight, textIf(v.Value != nil, ", value "+string(v.Value))))
+	ps.addUnless("killSwitch", "Kill switch", textIf(f.KillSwitch, "set"), "not set")
+	ps.addUnless("active", "Active", textIf(bool(f.Inactive), "no"), "yes")
+	ps.addUnless("default", "Default", choice(f.Default), "off")
+	for i, v := range f.Variants {
+		text := fmt.Sprint("weight ", v.Weight, textIf(v.Value != nil, ", value "+string(v.Value)))
+		ps.add(fmt.Sprintf("variants[%d]", i), "Variant "+v.Name, text)
 	}
 	for i, r := range f.Rules {
 		ps = append(ps, ruleProperty(i+1, r))
@@ -182,63 +183,67 @@ func Flag(f *flagset.Flag) (ps Properties) {
 		ps.addRollout(f.Rollout)
 	}
 	for _, o := range f.Overrides {
-		ps.add(fmt.Sprint("Override for ", o.Level, " ", o.ID), override(o))
+		target := string(o.Level) + " " + o.ID
+		ps.add("overrides["+target+"]", "Override for "+target, override(o))
 	}
 	var required []string
 	for _, r := range f.Requires {
 		required = append(required, r.Flag+" is "+choice(r.Value))
 	}
-	ps.addList("Requires", required)
-	ps.addIf("Only for plans that list it", f.Entitlement)
-	ps.add("Lowest app version", f.MinVersion)
-	ps.addUnless("Stage", string(f.Stage), string(flagset.StageGeneral))
-	ps.addUnless("Override order", string(f.OverrideOrder), string(flagset.UserFirst))
-	ps.addIf("Users may opt in or out", f.UserOptIn)
-	ps.add("Expires", textIf(!f.ExpiresAt.IsZero(), Time(f.ExpiresAt)))
-	ps.addIf("Visible to browsers", f.ClientVisible)
-	ps.addIf("Needs approval", f.RequiresApproval)
-	ps.addIf("Sensitive", f.Sensitive)
+	ps.addList("requires", "Requires", required)
+	ps.addIf("entitlement", "Only for plans that list it", f.Entitlement)
+	ps.add("minVersion", "Lowest app version", f.MinVersion)
+	ps.addUnless("stage", "Stage", string(f.Stage), string(flagset.StageGeneral))
+	ps.addUnless("overrideOrder", "Override order", string(f.OverrideOrder), string(flagset.UserFirst))
+	ps.addIf("userOptIn", "Users may opt in or out", f.UserOptIn)
+	ps.add("expiresAt", "Expires", textIf(!f.ExpiresAt.IsZero(), Time(f.ExpiresAt)))
+	ps.addIf("clientVisible", "Visible to browsers", f.ClientVisible)
+	ps.addIf("requiresApproval", "Needs approval", f.RequiresApproval)
+	ps.addIf("sensitive", "Sensitive", f.Sensitive)
 	if a := f.AutoRollback; a != nil {
 		window := forms.FormatDuration(time.Duration(a.Window))
 		threshold := fmt.Sprintf("at %s%% errors in %d runs within %s", a.ErrorRate, a.MinSamples, window)
-		ps.add("Automatic rollback", threshold)
+		ps.add("autoRollback", "Automatic rollback", threshold)
 	}
-	ps.add("Name", f.Name)
-	ps.add("Description", f.Description)
-	ps.add("Category", f.Category)
-	ps.add("Owner", f.Owner)
-	ps.add("Metadata", string(f.Metadata))
+	ps.add("name", "Name", f.Name)
+	ps.add("description", "Description", f.Description)
+	ps.add("category", "Category", f.Category)
+	ps.add("owner", "Owner", f.Owner)
+	ps.add("metadata", "Metadata", string(f.Metadata))
 	return ps
 }
 
 func (ps *Properties) addRollout(r *flagset.Rollout) {
-	ps.add("Rollout", r.Percentage.String()+"%")
-	for _, s := range r.Schedule {
-		ps.add("From "+Time(s.At), s.Percentage.String()+"%"+textIf(s.Name != "", " ("+s.Name+")"))
+	ps.add("rollout.percentage", "Rollout", r.Percentage.String()+"%")
+	for i, s := range r.Schedule {
+		text := s.Percentage.String() + "%" + textIf(s.Name != "", " ("+s.Name+")")
+		ps.add(fmt.Sprintf("rollout.schedule[%d]", i), "From "+Time(s.At), text)
 	}
-	ps.addUnless("Bucket by", r.By, "targetingKey")
+	ps.addUnless("rollout.by", "Bucket by", r.By, "targetingKey")
 	if r.Seed != nil {
-		ps.add("Seed", strconv.Quote(*r.Seed))
+		ps.add("rollout.seed", "Seed", strconv.Quote(*r.Seed))
 	}
-	ps.addUnless("Hash", string(r.Hash), string(flagset.HashXXH64))
-	ps.addIf("Random each time", bool(r.Random))
-	ps.addList("Included tenants", forms.FormatItems(r.IncludeTenants))
-	ps.addList("Excluded tenants", forms.FormatItems(r.ExcludeTenants))
+	ps.addUnless("rollout.hash", "Hash", string(r.Hash), string(flagset.HashXXH64))
+	ps.addIf("rollout.sticky", "Random each time", bool(r.Random))
+	ps.addList("rollout.includeTenants", "Included tenants", forms.FormatItems(r.IncludeTenants))
+	ps.addList("rollout.excludeTenants", "Excluded tenants", forms.FormatItems(r.ExcludeTenants))
 }
 
 // Segment describes a segment.
 func Segment(s *flagset.Segment) (ps Properties) {
-	ps.add("Description", s.Description)
+	ps.add("description", "Description", s.Description)
+	ps.addUnless("match", "Match", string(s.Match), string(flagset.MatchAll))
 	conditions := conditionsProperty(s.Match, s.Conditions)
+	conditions.path = "conditions"
 	conditions.Label = "Conditions"
 	return append(ps, conditions)
 }
 
 // Plan describes a plan.
 func Plan(p *flagset.Plan) (ps Properties) {
-	ps.add("Description", p.Description)
-	ps.addList("Features", forms.FormatItems(p.Features))
-	ps.addList("Tenants", forms.FormatItems(p.Tenants))
+	ps.add("description", "Description", p.Description)
+	ps.addList("features", "Features", forms.FormatItems(p.Features))
+	ps.addList("tenants", "Tenants", forms.FormatItems(p.Tenants))
 	return ps
 }
 
@@ -266,13 +271,13 @@ func propertiesOf(kind string, text wire.JSON) (ps Properties) {
 			Protected                 bool
 		}
 		if json.Unmarshal(data, &record) == nil {
-			ps.add("Role", record.Role)
-			ps.add("Tenant", record.Tenant)
-			ps.add("Environment", record.Environment)
-			ps.addIf("Revoked", record.RevokedAt != 0)
-			ps.add("Label", record.Label)
-			ps.add("Colour", record.Colour)
-			ps.addIf("Protected", record.Protected)
+			ps.add("role", "Role", record.Role)
+			ps.add("tenant", "Tenant", record.Tenant)
+			ps.add("environment", "Environment", record.Environment)
+			ps.addIf("revokedAt", "Revoked", record.RevokedAt != 0)
+			ps.add("label", "Label", record.Label)
+			ps.add("colour", "Colour", record.Colour)
+			ps.addIf("protected", "Protected", record.Protected)
 		}
 	}
 	return ps

@@ -2,6 +2,7 @@ package describe
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -51,7 +52,29 @@ func TestADifferenceShowsOnlyWhatDiffers(t *testing.T) {
 		[]changedProperty{{Label: "Rule 1", Lists: []changedList{{Name: "a is one of", Removed: []string{"1"}, Added: []string{"5"}, Kept: 1}}}})
 	rig.Equal(t, "a new first rule", rows(flag(rule("c", "4"), a, b)), []changedProperty{{Label: "Rule 1", After: "If c is one of 4, serve on"}})
 	rig.Equal(t, "a removed first rule", rows(flag(b)), []changedProperty{{Label: "Rule 1", Before: "If a is one of 1, 2, serve on"}})
-	rig.Equal(t, "the order", rows(flag(b, a)), []changedProperty{{Label: "Rule 1", Was: "Rule 2"}, {Label: "Rule 2", Was: "Rule 1"}})
+	rig.Equal(t, "the order", rows(flag(b, a)), []changedProperty{{Label: "Rule 1", Was: "number 2"}, {Label: "Rule 2", Was: "number 1"}})
+}
+
+func TestEveryChangedFieldOfAFlagIsShown(t *testing.T) {
+	const conditions = `"conditions":[{"attribute":"a","operator":"exists"}]`
+	const everything = `{"name":"n","description":"d","category":"release","owner":"o","default":"a","variants":[{"name":"a"}],
+		"active":false,"killSwitch":true,"minVersion":"1.0.0","entitlement":true,"requires":[{"flag":"g","value":true}],
+		"expiresAt":"2030-01-01T00:00:00Z","overrides":[{"level":"user","id":"u","value":true}],"overrideOrder":"tenant-first",
+		"userOptIn":true,"stage":"beta","rules":[{` + conditions + `,"value":true}],"clientVisible":true,"metadata":{"a":1},
+		"requiresApproval":true,"sensitive":true,"autoRollback":{"errorRate":1,"minSamples":1,"window":"1m0s"},
+		"rollout":{"percentage":1,"by":"x","seed":"s","sticky":false,"hash":"java31","includeTenants":["i"],"excludeTenants":["e"],
+			"schedule":[{"at":"2030-01-01T00:00:00Z","percentage":2}]}}`
+	fields := reflect.TypeFor[flagset.Flag]().NumField() - 1 + reflect.TypeFor[flagset.Rollout]().NumField()
+	rig.Equal(t, "rows added", len(Compare(change.KindFlag, "{}", everything).Rows), fields)
+	rig.Equal(t, "rows removed", len(Compare(change.KindFlag, everything, "").Rows), fields)
+
+	const ab = `{"variants":[{"name":"a"},{"name":"b"}]}`
+	rig.Equal(t, "a variant's name", Compare(change.KindFlag, ab, `{"variants":[{"name":"a"},{"name":"c"}]}`).Rows,
+		[]changedProperty{{Label: "Variant b", Before: "weight 0"}, {Label: "Variant c", After: "weight 0"}})
+	rig.Equal(t, "the variants' order", Compare(change.KindFlag, ab, `{"variants":[{"name":"b"},{"name":"a"}]}`).Rows,
+		[]changedProperty{{Label: "Variant b", Was: "number 2"}, {Label: "Variant a", Was: "number 1"}})
+	rig.Equal(t, "a segment's match", Compare(change.KindSegment, "{"+conditions+"}", `{"match":"any",`+conditions+"}").Rows,
+		[]changedProperty{{Label: "Match", Before: "all", After: "any"}})
 }
 
 func TestADefaultShowsOnlyWhereTheThingExists(t *testing.T) {
@@ -75,8 +98,8 @@ func TestALongComparisonIsCutShort(t *testing.T) {
 	for n := range 45 {
 		overrides = append(overrides, fmt.Sprintf(`{"level":"user","id":"u%d","value":true}`, n))
 	}
-	c := Compare(change.KindFlag, `{}`, wire.JSON(`{"overrides":[`+strings.Join(overrides, ",")+"]}"))
-	rig.Equal(t, "rows shown and left out", []int{len(c.Rows), c.More}, []int{40, 5})
+	c := Compare(change.KindFlag, `{}`, wire.JSON(`{"overrides":[`+strings.Join(overrides, ",")+`],"sensitive":true}`))
+	rig.Equal(t, "rows shown and left out, and the first", []any{len(c.Rows), c.More, c.Rows[0].Label}, []any{40, 6, "Sensitive"})
 }
 
 func TestNumbersAndSentences(t *testing.T) {
