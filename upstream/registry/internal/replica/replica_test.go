@@ -1,4 +1,4 @@
-package registry
+package replica_test
 
 import (
 	"context"
@@ -7,11 +7,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
-	"time"
 
-	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
@@ -20,22 +18,24 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
+func TestMain(m *testing.M) { rig.Main(m) }
+
 type process struct {
-	*Registry
+	*registry.Registry
 	t *testing.T
 }
 
 var owner = access.Operator()
 
-func open(t *testing.T, db rig.Database, options Options) process {
+func open(t *testing.T, db rig.Database, options registry.Options) process {
 	options.Database, options.DataDir = db.URL, db.Dir
-	c, err := Open(t.Context(), options)
+	c, err := registry.Open(t.Context(), options)
 	rig.Must(t, err)
 	t.Cleanup(c.Close)
 	return process{Registry: c, t: t}
 }
 
-func start(t *testing.T, db rig.Database, options Options) process {
+func start(t *testing.T, db rig.Database, options registry.Options) process {
 	r := open(t, db, options)
 	r.Start()
 	return r
@@ -91,7 +91,7 @@ func (r process) occupyReaders() (release func()) {
 	var holding sync.WaitGroup
 	for range 8 {
 		holding.Add(1)
-		go func() { _ = r.store.Read(ctx, func(*store.Tx) { holding.Done(); <-ctx.Done() }) }()
+		go func() { _ = r.in("default").Audit().Store.Read(ctx, func(*store.Tx) { holding.Done(); <-ctx.Done() }) }()
 	}
 	holding.Wait()
 	return release
@@ -100,11 +100,11 @@ func (r process) occupyReaders() (release func()) {
 func TestAKillAndARevocationPassAnotherEnvironmentsLoad(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
-		a := open(t, db, Options{})
+		a := open(t, db, registry.Options{})
 		a.create("production", "flags: {f: {}}")
 		token, err := a.Directory.CreateToken(t.Context(), owner, access.NewToken{Name: "bob", Role: access.RoleAdmin})
 		rig.Must(t, err)
-		b := start(t, db, Options{})
+		b := start(t, db, registry.Options{})
 		release := b.occupyReaders()
 		large := "flags: {"
 		for n := range 200 {
@@ -132,18 +132,18 @@ func TestAKillAndARevocationPassAnotherEnvironmentsLoad(t *testing.T) {
 func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
-		a := open(t, db, Options{})
+		a := open(t, db, registry.Options{})
 		a.apply("default", change.Import, "", "flags: {f: {}}")
 		a.create("dev", "flags: {f: {}}")
 		a.create("production", "flags: {f: {}}")
-		running := start(t, db, Options{})
+		running := start(t, db, registry.Options{})
 		_, err := db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}' WHERE environment <> 'production'`)
 		rig.Must(t, err)
 		a.apply("default", change.Create, "g", "{}")
 		a.apply("dev", change.Create, "g", "{}")
 		a.apply("production", change.Kill, "f", "")
 
-		restarted := start(t, db, Options{})
+		restarted := start(t, db, registry.Options{})
 		for _, r := range []process{running, restarted} {
 			rig.Eventually(t, "the damage", func() bool { return r.latest("dev").Err() != nil && r.latest("default").Err() != nil })
 			rig.Contains(t, r.latest("dev").Err().Error(), `environment "dev"`, `flag "f"`, "future")
@@ -171,7 +171,7 @@ func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
 func TestOpenCanLeaveTheLoadingToStartWhichTakesProtectedEnvironmentsFirst(t *testing.T) {
 	t.Parallel()
 	db := rig.Database{Dir: t.TempDir()}
-	a := open(t, db, Options{})
+	a := open(t, db, registry.Options{})
 	for _, name := range []string{"a", "b", "c", "d"} {
 		a.create(name, "flags: {f: {}}")
 	}
@@ -179,7 +179,7 @@ func TestOpenCanLeaveTheLoadingToStartWhichTakesProtectedEnvironmentsFirst(t *te
 		_, err := a.Directory.UpdateEnvironment(t.Context(), owner, directory.EnvironmentEdit{Name: name, Protected: new(true)})
 		rig.Must(t, err)
 	}
-	b := open(t, db, Options{LoadInBackground: true})
+	b := open(t, db, registry.Options{LoadInBackground: true})
 	rig.Contains(t, b.metrics(), `environment_loading{environment="a"} 1`, `environment_loading{environment="default"} 0`)
 	release := b.occupyReaders()
 	b.Start()
@@ -192,60 +192,10 @@ func TestOpenCanLeaveTheLoadingToStartWhichTakesProtectedEnvironmentsFirst(t *te
 	}
 }
 
-func TestAnEmbeddedEdgeFollowsItsEnvironmentByName(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		db := rig.Database{Dir: t.TempDir()}
-		r, other := start(t, db, Options{}), open(t, db, Options{})
-		r.create("staging", "flags: {first: {}}")
-		e, err := engine.New(engine.Options{})
-		rig.Must(t, err)
-		t.Cleanup(e.Close)
-		upstream, err := r.Embed("staging")
-		rig.Must(t, err)
-		upstream.Feed(t.Context(), e)
-		serves := func(key, problem string) {
-			t.Helper()
-			time.Sleep(time.Second)
-			synctest.Wait()
-			status := upstream.Sync().Upstreams[0].LastError
-			rig.Equal(t, "flags, stale and an error", []any{e.Table().Keys(), e.Stale(), status != ""}, []any{[]string{key}, problem != "", problem != ""})
-			rig.Contains(t, status, problem)
-		}
-		serves("first", "")
-		r.delete("staging")
-		serves("first", `"staging", since it has been deleted`)
-		r.create("staging", "flags: {second: {}}")
-		serves("second", "")
-		// This time, both come between two polls.
-		other.delete("staging")
-		other.create("staging", "flags: {third: {}}")
-		serves("third", "")
-
-		batch := fmt.Sprintf(`{"type":"batch","format":1,"id":"x","time":%q}`+"\n"+`{"type":"count","flag":"third","count":7}`, time.Now().Format(time.RFC3339))
-		rig.Must(t, upstream.Send(t.Context(), "x", []byte(batch)))
-		counted, err := r.in("staging").Analytics.Usage(t.Context(), "third", time.Hour)
-		rig.Must(t, err)
-		rig.Equal(t, "evaluations", counted.Evaluations, 7)
-	})
-}
-
-func TestARevokedTokenManagesNothing(t *testing.T) {
-	t.Parallel()
-	r := open(t, rig.Database{Dir: t.TempDir()}, Options{})
-	secret, err := r.Directory.FirstOwner(t.Context(), "")
-	rig.Must(t, err)
-	actor, err := r.Auth.Authenticate(secret)
-	rig.Must(t, err)
-	rig.Must(t, r.Directory.RevokeToken(t.Context(), actor, "owner", "its own"))
-	_, creating := r.Directory.CreateToken(t.Context(), actor, access.NewToken{Name: "again", Role: access.RoleOwner})
-	_, managing := r.Directory.CreateEnvironment(t.Context(), actor, directory.EnvironmentEdit{Name: "qa"})
-	rig.Equal(t, "the refusals", []error{creating, managing}, []error{access.ErrRevoked, access.ErrRevoked})
-}
-
 func TestADatabaseThatIsHalfRestoredDeletesNoEnvironment(t *testing.T) {
 	t.Parallel()
 	db := rig.Database{Dir: t.TempDir()}
-	r := start(t, db, Options{})
+	r := start(t, db, registry.Options{})
 	r.create("qa", "flags: {f: {}}")
 	_, err := db.Open(t).Exec("DELETE FROM environments; DELETE FROM head")
 	rig.Must(t, err)

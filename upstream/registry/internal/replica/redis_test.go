@@ -1,4 +1,4 @@
-package registry
+package replica_test
 
 import (
 	"fmt"
@@ -9,6 +9,7 @@ import (
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/follow"
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 )
 
@@ -45,7 +46,7 @@ func awaitKeys(t *testing.T, redis *rig.Redis, name string, count int) {
 func TestADeletedEnvironmentLeavesRedisAndItsEdgesSayWhy(t *testing.T) {
 	t.Parallel()
 	db, redis := rig.Database{Dir: t.TempDir()}, rig.StartRedis(t)
-	options := Options{Redis: redis.URL()}
+	options := registry.Options{Redis: redis.URL()}
 	a := start(t, db, options)
 	for _, name := range []string{"qa", "qa2", "later"} {
 		a.create(name, withOverride)
@@ -73,17 +74,17 @@ func TestADeletedEnvironmentLeavesRedisAndItsEdgesSayWhy(t *testing.T) {
 func TestWhatWasDeletedWhileNoRegistryFedRedisLeavesItAtTheNextStart(t *testing.T) {
 	t.Parallel()
 	db, redis := rig.Database{Dir: t.TempDir()}, rig.StartRedis(t)
-	a := start(t, db, Options{Redis: redis.URL()})
+	a := start(t, db, registry.Options{Redis: redis.URL()})
 	a.create("gone", withOverride)
 	a.create("again", withOverride)
 	edges := []redisEdge{followRedis(t, redis, "gone"), followRedis(t, redis, "again")}
 	a.Close()
-	offline := open(t, db, Options{})
+	offline := open(t, db, registry.Options{})
 	offline.delete("gone")
 	offline.delete("again")
 	offline.create("again", "")
 
-	start(t, db, Options{Redis: redis.URL()})
+	start(t, db, registry.Options{Redis: redis.URL()})
 	awaitKeys(t, redis, "gone", 0)
 	keepsItsFlags(t, edges[0], "has been deleted")
 	keepsItsFlags(t, edges[1], "empty")
@@ -94,9 +95,9 @@ func TestWhatWasDeletedWhileNoRegistryFedRedisLeavesItAtTheNextStart(t *testing.
 func TestRedisKeepsTheFlagsOfAnUnreadableEnvironmentAndItsEdgesSayWhy(t *testing.T) {
 	t.Parallel()
 	db, redis := rig.Database{Dir: t.TempDir()}, rig.StartRedis(t)
-	newer := open(t, db, Options{})
+	newer := open(t, db, registry.Options{})
 	newer.create("dev", withOverride)
-	r := start(t, db, Options{Redis: redis.URL()})
+	r := start(t, db, registry.Options{Redis: redis.URL()})
 	edge := followRedis(t, redis, "dev")
 	_, err := db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}'`)
 	rig.Must(t, err)
