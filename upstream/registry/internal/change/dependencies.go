@@ -41,8 +41,7 @@ func turnsUp(before, after *flagset.Flag, d Delta, now time.Time) bool {
 }
 
 func includesMoreTenants(before, after *flagset.Flag) bool {
-	included := setOf(serving.RolloutOf(before).IncludeTenants)
-	return slices.ContainsFunc(serving.RolloutOf(after).IncludeTenants, func(tenant string) bool { return !included[tenant] })
+	return len(Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)) > 0
 }
 
 func hasWiderRule(before, after *flagset.Flag) bool {

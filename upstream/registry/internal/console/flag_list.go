@@ -31,9 +31,11 @@ type listPage struct {
 
 // orders are the ways to sort the list. A "-" before one turns it round.
 var orders = map[string]func(a, b environment.Summary) int{
-	"key":       func(a, b environment.Summary) int { return cmp.Compare(a.Key, b.Key) },
-	"state":     func(a, b environment.Summary) int { return cmp.Compare(a.State, b.State) },
-	"overrides": func(a, b environment.Summary) int { return cmp.Compare(len(a.Flag.Overrides), len(b.Flag.Overrides)) },
+	"key":   func(a, b environment.Summary) int { return cmp.Compare(a.Key, b.Key) },
+	"state": func(a, b environment.Summary) int { return cmp.Compare(a.State, b.State) },
+	"overrides": func(a, b environment.Summary) int {
+		return cmp.Compare(len(a.Flag.Overrides), len(b.Flag.Overrides))
+	},
 	"changed":   func(a, b environment.Summary) int { return cmp.Compare(a.UpdatedAt, b.UpdatedAt) },
 	"evaluated": func(a, b environment.Summary) int { return cmp.Compare(a.LastEvaluated, b.LastEvaluated) },
 }
