@@ -157,7 +157,8 @@ func (o *unleashServing) serve(ctx context.Context, s *supervisor, command unlea
 			if err != nil {
 				return err
 			}
-			if err := server.Reload(ctx, plan, httpapi.Access{OpsTokens: next.opsTokens}, identity.Options{}); err != nil {
+			access := httpapi.Access{OpsTokens: next.opsTokens}
+			if err := server.Reload(ctx, plan, access, identity.Options{}); err != nil {
 				return err
 			}
 			if err := follower.Reload(ctx, plan, next.upstream); err != nil {

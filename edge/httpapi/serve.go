@@ -71,12 +71,14 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 }
 
 func (s *Server) serverFor(handler fasthttp.RequestHandler) *fasthttp.Server {
+	// fasthttp's lines are about single bad clients.
+	log := slog.NewLogLogger(s.log.Handler(), slog.LevelDebug)
 	return &fasthttp.Server{
 		Handler:            handler,
 		HeaderReceived:     leaveLargeBody,
 		ErrorHandler:       s.refuseUnread,
 		ConnState:          connection.TrackState,
-		Logger:             slog.NewLogLogger(s.log.Handler(), slog.LevelDebug), // Its lines are about single bad clients.
+		Logger:             log,
 		MaxRequestBodySize: maxBodyBytes,
 		ReadBufferSize:     maxHeaderBytes,
 		WriteBufferSize:    writeBufferBytes,

@@ -1,4 +1,4 @@
-// Package httpapi serves an Edge over HTTP with fasthttp: OFREP, flagedge's own routes, the event
+// Package httpapi serves an engine over HTTP with fasthttp: OFREP, flagedge's own routes, the event
 // stream, the status and metrics. Make a [Server] with [New], and give [Server.Serve] its listeners.
 //
 // To follow a request, start at request.serve. It finds the route (router.go), checks the caller (access.go,
@@ -50,8 +50,8 @@ type Options struct {
 	JWT     JWT
 	// Sync reports on the upstreams, for the status and metrics.
 	Sync func() engine.Sync
-	// Refresh asks the upstream now, and returns nil once the Edge has all that the upstream has. It is called twice a
-	// second at most, when a browser has heard from another edge of a document that this one does not know.
+	// Refresh asks the upstream now, and returns nil once the engine has all that the upstream has. It is called twice
+	// a second at most, when a browser has heard from another edge of a document that this one does not know.
 	Refresh func(context.Context) error
 	// Timeout is how long a client may take to send a request or to read its answer. The default is 10 s.
 	Timeout time.Duration
@@ -76,7 +76,7 @@ type Options struct {
 	Logger  *slog.Logger
 }
 
-// Server serves an Edge over HTTP.
+// Server serves an engine over HTTP.
 type Server struct {
 	engine  *engine.Engine
 	options Options

@@ -79,7 +79,7 @@ type API struct {
 	changedAt atomic.Int64
 }
 
-// New takes an Edge that serves nothing else, for its cache and recorder.
+// New takes an engine that serves nothing else, for its cache and recorder.
 func New(e *engine.Engine, options Options) *API {
 	return &API{options: options, allFlags: e, views: map[string]*view{}}
 }

@@ -12,7 +12,7 @@ import (
 
 type digest = [sha256.Size]byte
 
-// provenance is where the Edge's document came from. A tag is kept only here, so an upstream is never
+// provenance is where the engine's document came from. A tag is kept only here, so an upstream is never
 // sent the tag of a body that was refused or has been replaced.
 type provenance struct {
 	from   *sourceWorker

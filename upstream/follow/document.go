@@ -10,7 +10,7 @@ import (
 type document struct {
 	*flagset.Document
 	isYAML bool
-	// serve swaps it into the Edge.
+	// serve swaps it into the engine.
 	serve func(stale bool)
 }
 

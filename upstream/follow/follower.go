@@ -62,7 +62,7 @@ type Options struct {
 // ErrBadSource wraps the error for an entry of Options.Sources that cannot be understood.
 var ErrBadSource = errors.New("bad upstream")
 
-// Follower feeds one Edge.
+// Follower feeds one engine.
 type Follower struct {
 	edge *engine.Engine
 	log  *slog.Logger
@@ -265,7 +265,7 @@ func (f *Follower) Refresh(ctx context.Context) error {
 	return cmp.Or(first.lastError, errors.New("the upstream is stale itself"))
 }
 
-// Close stops following, and finishes saving. The Edge goes on serving what it has.
+// Close stops following, and finishes saving. The engine goes on serving what it has.
 func (f *Follower) Close() {
 	f.stop()
 	// A Redis call ends only with its deadline or its connection.

@@ -14,8 +14,8 @@ import (
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
 
-// Reload takes new Sources, and a new Token, Header or DataDir, and has the flags fetched again. The flags that are being
-// served stay until an upstream replaces them by the usual rules.
+// Reload takes new Sources, and a new Token, Header or DataDir, and has the flags fetched again. The flags that are
+// being served stay until an upstream replaces them by the usual rules.
 func (f *Follower) Reload(ctx context.Context, plan *reload.Plan, options Options) error {
 	next := f.options
 	next.Sources = options.Sources
@@ -43,17 +43,17 @@ func (f *Follower) Reload(ctx context.Context, plan *reload.Plan, options Option
 }
 
 // checkSource tries the upstream at position i of the next options, if a mistake could have been made in it.
-func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Options, i int, opened source.Source) error {
-	was := f.positionOf(opened)
+func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Options, i int, s source.Source) error {
+	was := f.positionOf(s)
 	switch {
-	case was < 0, i == 0 && (was > 0 || source.IsLocal(opened)):
+	case was < 0, i == 0 && (was > 0 || source.IsLocal(s)):
 		// Nothing suggests that a new upstream's failure is an outage, and a file has no outages.
 		fetched, err := next.fetchOnce(ctx, i)
 		if err == nil {
-			err = f.checkDocument(opened.Name(), fetched, i == 0 && was != 0)
+			err = f.checkDocument(s.Name(), fetched, i == 0 && was != 0)
 		}
 		if err != nil {
-			return fmt.Errorf("the upstream %s: %w", opened.Name(), err)
+			return fmt.Errorf("the upstream %s: %w", s.Name(), err)
 		}
 		return nil
 	case next.Sources[i] == f.options.Sources[was] && next.tokenFor(i) == f.options.tokenFor(was) &&
@@ -61,7 +61,7 @@ func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Opti
 		return nil
 	}
 	_, err := next.fetchOnce(ctx, i)
-	return plan.Tolerate("the upstream "+opened.Name(), err, func() error {
+	return plan.Tolerate("the upstream "+s.Name(), err, func() error {
 		_, err := f.options.fetchOnce(ctx, was)
 		return err
 	})

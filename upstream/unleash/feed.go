@@ -19,7 +19,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/follow"
 )
 
-// A feed is the flags of one of our own tokens, or of the file. Its Edge serves nobody, and only holds them.
+// A feed is the flags of one of our own tokens, or of the file. Its engine serves nobody, and only holds them.
 type feed struct {
 	token string
 	// label tells it from the others, and holds no secret.

@@ -1,6 +1,6 @@
 // Package source is the places that a document can come from: a file, an HTTP URL or Redis.
 // A Source fetches a document's bytes, and says when they may have changed. Parsing them, trying
-// again and choosing among sources are left to package upstream.
+// again and choosing among sources are left to package follow.
 package source
 
 import (

@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	errAnotherDatabase = fmt.Errorf("the database's URL names another server, database or schema; %w", reload.ErrRestart)
+	errAnotherDatabase = fmt.Errorf("the database's URL names another host, database or schema; %w", reload.ErrRestart)
 	errReadOnly        = errors.New("its user cannot change the flags")
 )
 
