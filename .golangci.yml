@@ -67,10 +67,16 @@ linters:
             - {pkg: net, desc: no network here}
             - {pkg: database, desc: no database here}
             - {pkg: log, desc: no logging here}
-        rules-of-change:
-          files: ["${base-path}/upstream/registry/internal/change/**", "!$test"]
+        pure-rules:
+          files:
+            - "${base-path}/upstream/registry/internal/change/**"
+            - "${base-path}/upstream/registry/internal/experiment/**"
+            - "${base-path}/upstream/registry/internal/impact/**"
+            - "${base-path}/upstream/registry/internal/serving/**"
+            - "${base-path}/upstream/registry/internal/stale/**"
+            - "!$test"
           deny:
-            - {pkg: net, desc: the rules of change are pure}
-            - {pkg: os, desc: the rules of change are pure}
-            - {pkg: database, desc: the rules of change are pure}
-            - {pkg: github.com/flagedge/flagedge/upstream/registry/internal/store, desc: the rules of change are pure}
+            - {pkg: net, desc: these packages only compute}
+            - {pkg: os, desc: these packages only compute}
+            - {pkg: database, desc: these packages only compute}
+            - {pkg: github.com/flagedge/flagedge/upstream/registry/internal/store, desc: these packages only compute}

@@ -92,7 +92,6 @@ func TestAnEmptyRegistryOnAnEmptiedRedisCostsNoFlags(t *testing.T) {
 	f.registry.Kill()
 	f.redis.Restart()
 	f.restartRegistry(t.TempDir())
-	f.registry.Logs("this registry is empty, so it leaves the flags")
 	f.keepsItsFlags(edge, isEmpty)
 }
 

@@ -75,7 +75,8 @@ func TestABatchThatTheFirstReleaseTookIsNotCountedAgain(t *testing.T) {
 	})
 }
 
-func TestAnApprovalOfTheFirstReleaseIsOutdatedByItsSegment(t *testing.T) {
+// That release did not record what an approval rests on, such as a segment that has since been widened.
+func TestAnOpenApprovalOfTheFirstReleaseCannotBeUsed(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		flags := rig.WriteFile(t, "flags.yaml", "{flags: {f: {requiresApproval: true}}, segments: {pilot: {conditions: [{attribute: a, operator: exists}]}}}")
@@ -86,6 +87,6 @@ func TestAnApprovalOfTheFirstReleaseIsOutdatedByItsSegment(t *testing.T) {
 		released.Do("PUT", rig.Admin+"/segments/pilot", `{"conditions":[{"attribute":"userId","operator":"exists"}]}`).Expect(t, 200)
 		released.Kill()
 
-		startRegistry(t, rig.Flagedge, db).Post(approval+"/apply", "").Expect(t, 428, "outdated by a change to segment pilot")
+		startRegistry(t, rig.Flagedge, db).Post(approval+"/apply", "").Expect(t, 428, "outdated", "ask again")
 	})
 }

@@ -63,6 +63,11 @@ func (s *site) checkDefaultEnvironment(t *testing.T) {
 	edges := []*rig.Server{s.followByHTTP(t, rig.Flagedge, e), s.followByRedis(t, rig.Flagedge, e)}
 
 	s.ann.Post(s.used+"/apply", "").Expect(t, 428, "used")
+	if s.release == first {
+		s.ann.Get(s.pending).Expect(t, 200, `"status":"outdated"`, "the review", "bob")
+		s.ann.Post(s.approved+"/apply", "").Expect(t, 428, "ask again")
+		s.askForApprovals(t)
+	}
 	s.ann.Post(s.approved+"/apply", "").Expect(t, 200, "approved under the release")
 	s.owner.Post(s.pending+"/approve", "").Expect(t, 200, `"status":"pending"`)
 	s.acme.Post(s.pending+"/approve", "").Expect(t, 200, `"status":"approved"`)

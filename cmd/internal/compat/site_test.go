@@ -207,9 +207,11 @@ func (s *site) askForApprovals(t *testing.T) {
 		reply := s.ann.Post(rig.Admin+"/approvals", request).Expect(t, 201)
 		return rig.Admin + "/approvals/" + rig.Decode[struct{ Ref string }](t, reply.Body).Ref
 	}
-	s.used = ask("PATCH", "/features/sso", `{"owner":"security"}`)
-	s.bob.Post(s.used+"/approve", `{"reason":"fine"}`).Expect(t, 200)
-	s.ann.Post(s.used+"/apply", "").Expect(t, 200)
+	if s.used == "" {
+		s.used = ask("PATCH", "/features/sso", `{"owner":"security"}`)
+		s.bob.Post(s.used+"/approve", `{"reason":"fine"}`).Expect(t, 200)
+		s.ann.Post(s.used+"/apply", "").Expect(t, 200)
+	}
 
 	s.approved = ask("PATCH", "/features/sso", `{"description":"approved under the release"}`)
 	s.bob.Post(s.approved+"/approve", "").Expect(t, 200, `"status":"approved"`)
