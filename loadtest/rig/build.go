@@ -78,7 +78,8 @@ func goBuild(tb testing.TB, folder, dir string, race bool) {
 	}
 	build.Dir = folder
 	Succeed(tb, build)
-	Must(tb, os.CopyFS(dir, os.DirFS(kept)))
+	// A file that this process had open for writing could be inherited by a fork, and then be too busy to run.
+	Succeed(tb, exec.Command("cp", "-R", kept, dir))
 }
 
 // Racing reports whether the race detector is on.

@@ -20,6 +20,14 @@ func correctListedRollout(flag map[string]any) {
 	}
 }
 
+// outdateOpenApproval is what schema 9 does, since the first release did not record what a request rests on.
+func outdateOpenApproval(approval map[string]any) {
+	if approval["ref"] != nil && (approval["status"] == "pending" || approval["status"] == "approved") {
+		approval["status"] = "outdated"
+		delete(approval, "lacks")
+	}
+}
+
 // lostFrom lists where today's JSON differs from the released, other than by having more fields.
 func (r release) lostFrom(path string, released, today any) (lost []string) {
 	switch released := released.(type) {
@@ -27,6 +35,7 @@ func (r release) lostFrom(path string, released, today any) (lost []string) {
 		if today, ok := today.(map[string]any); ok {
 			if r == first {
 				correctListedRollout(released)
+				outdateOpenApproval(released)
 			}
 			for name, value := range released {
 				if _, kept := today[name]; !kept {
