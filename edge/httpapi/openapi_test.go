@@ -11,7 +11,7 @@ import (
 )
 
 func TestTheOpenAPIFileHasEveryRoute(t *testing.T) {
-	spec, err := openapi3.NewLoader().LoadFromFile(rig.Root("upstream", "registry", "adminapi", "openapi.yaml"))
+	spec, err := openapi3.NewLoader().LoadFromFile(rig.Root("upstream", "registry", "internal", "adminapi", "openapi.yaml"))
 	rig.Must(t, err)
 	var described, served []string
 	for path, item := range spec.Paths.Map() {
