@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
@@ -67,7 +68,7 @@ func (c *diffCommand) compareFields(term *terminal, before, after *table.Table) 
 	var report []api.Account
 	switch {
 	case before.Unleash() == nil && after.Unleash() == nil:
-		report = api.Compare(before.Document(), after.Document(), c.At.orNow())
+		report = registry.Compare(before.Document(), after.Document(), c.At.orNow())
 	case before.Unleash() == nil || after.Unleash() == nil:
 		return usagef("one file is Unleash's and one is not, so they can be compared only with --contexts")
 	default:

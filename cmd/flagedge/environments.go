@@ -89,6 +89,6 @@ func (c *flagsPromote) Run(client *admin.Client) error {
 	if c.To != "" {
 		client.Environment = string(c.To)
 	}
-	body := map[string]any{"from": c.From, "replaceSegments": c.ReplaceSegments}
+	body := api.Promotion{From: string(c.From), ReplaceSegments: c.ReplaceSegments}
 	return client.Send(http.MethodPost, c.path("promote"), body, c.WriteOptions)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type flagsCommand struct {
@@ -125,7 +126,7 @@ type flagsRevert struct {
 }
 
 func (c *flagsRevert) Run(client *admin.Client) error {
-	return client.Send(http.MethodPost, c.path("revert"), map[string]any{"version": c.Version}, c.WriteOptions)
+	return client.Send(http.MethodPost, c.path("revert"), api.Reversion{Version: c.Version}, c.WriteOptions)
 }
 
 type flagsDelete struct {

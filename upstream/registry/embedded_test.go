@@ -9,9 +9,9 @@ import (
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
@@ -25,7 +25,7 @@ func TestAnEmbeddedEdgeFollowsItsEnvironmentByName(t *testing.T) {
 			return r
 		}
 		create := func(r *registry.Registry, key string) {
-			_, err := r.Directory.CreateEnvironment(t.Context(), access.Operator(), directory.EnvironmentEdit{Name: "staging"})
+			_, err := r.Directory.CreateEnvironment(t.Context(), access.Operator(), api.EnvironmentEdit{Name: "staging"})
 			rig.Must(t, err)
 			staging, err := r.Environments.Find("staging")
 			rig.Must(t, err)

@@ -64,7 +64,7 @@ func TestWhatEachKindOfWriteSends(t *testing.T) {
 		"POST /import?dryRun=true {}":                {WriteOptions: WriteOptions{DryRun: true, Ask: true}},
 		"POST /import?liftKills=true {}":             {LiftKills: true},
 		"POST /merge?source=web&theirs=true {}":      {Merge: true, Theirs: true, Source: "web"},
-		`POST /approvals? {"body":{},"evidence":"e","method":"POST","path":"/api/v1/admin/import?liftKills=true","reason":""}`: {
+		`POST /approvals? {"method":"POST","path":"/api/v1/admin/import?liftKills=true","body":{},"reason":"","evidence":"e"}`: {
 			LiftKills: true, WriteOptions: WriteOptions{Ask: true, Evidence: "e"},
 		},
 	} {

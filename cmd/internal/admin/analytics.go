@@ -86,7 +86,7 @@ func (c *Client) listPastTests(u api.Usage) {
 
 // AllMetrics shows a line of analytics for each flag. As JSON, it is Metrics' answers by key.
 func (c *Client) AllMetrics(span string) error {
-	flags, err := readPages[listedFlag](c, "/features", url.Values{}, math.MaxInt32)
+	flags, err := readPages[api.ListedFlag](c, "/features", url.Values{}, math.MaxInt32)
 	if err != nil {
 		return err
 	}
@@ -134,7 +134,7 @@ func shareRows(counts, users map[string]int64, total int64) (rows [][]string) {
 // EraseSamples erases what has been sampled of a user.
 func (c *Client) EraseSamples(user, reason string) error {
 	answer, err := c.Raw(http.MethodDelete, Path("users", user, "samples"), url.Values{"reason": {reason}}, nil)
-	return Show(c, answer, err, func(done struct{ Erased int }) {
-		c.say("Erased %s. No test counts this id any more.", english.Plural(done.Erased, "sampled context", ""))
+	return Show(c, answer, err, func(done api.Erasure) {
+		c.say("Erased %s. No test counts this id any more.", english.Plural(int(done.Erased), "sampled context", ""))
 	})
 }

@@ -14,11 +14,11 @@ import (
 
 // Ask asks for a write to be approved.
 func (c *Client) Ask(method, path string, body []byte, o WriteOptions) error {
-	request := map[string]any{"method": method, "path": path, "reason": o.Reason, "evidence": o.Evidence}
-	if json.Valid(body) {
-		request["body"] = json.RawMessage(body)
-	} else if len(body) > 0 {
-		request["body"] = string(body)
+	request := api.ApprovalRequest{Method: method, Path: path, Body: body, Reason: o.Reason}
+	// Text always encodes.
+	request.Evidence, _ = json.Marshal(o.Evidence)
+	if len(body) > 0 && !json.Valid(body) {
+		request.Body, _ = json.Marshal(string(body))
 	}
 	text, err := json.Marshal(request)
 	if err != nil {
@@ -71,7 +71,7 @@ func (c *Client) ShowApproval(ref string) error {
 
 // showEffectOf says nothing of a request that is closed, or to someone who may not see the traffic.
 func (c *Client) showEffectOf(ref string) {
-	var p preview
+	var p api.Preview
 	answer, err := c.Raw(http.MethodGet, Path("approvals", ref, "preview"), nil, nil)
 	if err != nil || json.Unmarshal(answer, &p) != nil {
 		return
@@ -98,9 +98,9 @@ func (c *Client) sayIfSet(label, text string) {
 
 // Decide takes "approve", "reject" or "apply".
 func (c *Client) Decide(ref, verb, reason string) error {
-	answer, err := c.Post(Path("approvals", ref, verb), map[string]any{"reason": reason})
+	answer, err := c.Raw(http.MethodPost, Path("approvals", ref, verb), url.Values{"reason": {reason}}, nil)
 	if verb == "apply" {
-		return Show(c, answer, err, c.showWriteResult)
+		return c.showWritten(answer, err)
 	}
 	return Show(c, answer, err, c.showApproval)
 }

@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
@@ -37,17 +36,8 @@ func (c *Client) option() string { return strings.Replace(c.where(), " in ", " -
 
 // ListEnvironments lists them all.
 func (c *Client) ListEnvironments() error {
-	type listed struct {
-		api.Environment
-		Revision, Flags int64
-		Error           string
-		Warnings        []string
-	}
 	const columns = "NAME LABEL COLOUR PROTECTED FLAGS REVISION"
-	return list(c, "/environments", url.Values{}, math.MaxInt32, columns, func(e listed) []string {
-		for _, warning := range e.Warnings {
-			c.say("Warning: in %s, %s", e.Name, cell.Paragraph(warning))
-		}
+	return list(c, "/environments", url.Values{}, math.MaxInt32, columns, func(e api.ListedEnvironment) []string {
 		protected := "no"
 		if e.Protected {
 			protected = "yes"
@@ -79,5 +69,5 @@ func (c *Client) PutEnvironment(method, path string, edit api.EnvironmentEdit) e
 func (c *Client) DeleteEnvironment(name, confirm, reason string) error {
 	query := url.Values{"confirm": {confirm}, "reason": {reason}}
 	answer, err := c.Raw(http.MethodDelete, Path("environments", name), query, nil)
-	return Show(c, answer, err, func(struct{}) { c.say("Deleted.") })
+	return Show(c, answer, err, func(api.Deletion) { c.say("Deleted.") })
 }

@@ -1,7 +1,7 @@
 package admin
 
 import (
-	"encoding/json"
+	"cmp"
 	"fmt"
 	"math"
 	"net/url"
@@ -9,29 +9,21 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-type listedFlag struct {
-	Key, Owner, Category, State string
-	StaleReasons                []string
-	Version                     int64
-	Active, KillSwitch, Stale   bool
-	Rules                       []json.RawMessage
-	Overrides                   []api.OverrideCount
-}
-
-func (f listedFlag) state() string {
+func stateOf(f api.ListedFlag) string {
 	switch {
-	case f.KillSwitch:
+	case f.ShownKillSwitch:
 		return "KILLED"
-	case !f.Active:
+	case !f.ShownActive:
 		return "inactive"
 	}
 	return f.State
 }
 
-func (f listedFlag) targeting() string {
+func targetingOf(f api.ListedFlag) string {
 	var parts []string
 	if len(f.Rules) > 0 {
 		parts = append(parts, english.Plural(len(f.Rules), "rule", ""))
@@ -49,12 +41,14 @@ func (c *Client) ListFlags(filter url.Values) error {
 	if onlyStale {
 		columns += " STALE"
 	}
-	return list(c, "/features", filter, math.MaxInt32, columns, func(f listedFlag) []string {
-		state := f.state()
+	return list(c, "/features", filter, math.MaxInt32, columns, func(f api.ListedFlag) []string {
+		// A flag that sets nothing has none of the document's fields.
+		f.Flag = cmp.Or(f.Flag, &flagset.Flag{})
+		state := stateOf(f)
 		if f.Stale {
 			state += " (stale)"
 		}
-		row := []string{f.Key, state, f.targeting(), f.Category, f.Owner, fmt.Sprint(f.Version)}
+		row := []string{f.Key, state, targetingOf(f), f.Category, f.Owner, fmt.Sprint(f.Version)}
 		if onlyStale {
 			row = append(row, strings.Join(f.StaleReasons, "; "))
 		}

@@ -46,8 +46,8 @@ func (c *Client) Import(document []byte, o ImportOptions) error {
 	if err := c.showWrite(answer, err, o.WriteOptions); err != nil {
 		return withConflicts(err)
 	}
-	var p struct{ Changes []json.RawMessage }
-	if err := json.Unmarshal(answer, &p); err != nil || len(p.Changes) == 0 {
+	var p api.DryRun
+	if err := json.Unmarshal(answer, &p); err != nil || len(p.Deltas) == 0 {
 		return err
 	}
 	return errors.New("the import would change the registry")

@@ -13,7 +13,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-func (c *Client) showStillOn(w writeResult) {
+func (c *Client) showStillOn(w api.WrittenFlag) {
 	if len(w.StillOnIn) > 0 {
 		c.say("Warning: %s is still on in %s. To kill it everywhere: flagedge flags kill %[1]s --all-environments",
 			w.Key, strings.Join(w.StillOnIn, ", "))
@@ -101,10 +101,10 @@ func (c *Client) showKill(key string, r killResult, o WriteOptions) {
 		c.say("In %s:", r.Environment)
 		_ = Show(c, r.Answer, nil, c.showPreview)
 	default:
-		_ = Show(c, r.Answer, nil, func(w writeResult) {
+		_ = Show(c, r.Answer, nil, func(w api.WrittenFlag) {
 			// These were read while the other kills were under way.
 			w.StillOnIn, w.UnknownIn = nil, nil
-			c.in(r.Environment).showWriteResult(w)
+			c.in(r.Environment).showWrittenFlag(w)
 		})
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
@@ -12,27 +11,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-type preview struct {
-	table.Diff
-	Report    []api.Account
-	Warnings  []string
-	Needs     *api.Needs
-	TooFew    bool
-	Refusal   string
-	Gains     []gain
-	Steps     []step
-	MoreSteps int
-}
-
-type gain struct{ Text string }
-
-type step struct {
-	table.Diff
-	At     time.Time
-	Serves map[string]string
-}
-
-func (c *Client) showPreview(p preview) {
+func (c *Client) showPreview(p api.Preview) {
 	for _, account := range p.Report {
 		c.say("would be %s: %s %s", account.Effect, account.Kind, cell.Line(account.Name))
 		writeDetails(c.Out, account)
@@ -45,7 +24,7 @@ func (c *Client) showPreview(p preview) {
 }
 
 // showEffect says who would get another answer, at once and at each step.
-func (c *Client) showEffect(p preview) {
+func (c *Client) showEffect(p api.Preview) {
 	c.showGains(p.Gains)
 	c.showWarnings(p.Warnings)
 	if len(p.Steps) > 0 {
@@ -67,7 +46,7 @@ func (c *Client) showEffect(p preview) {
 	}
 }
 
-func (c *Client) showGains(gains []gain) {
+func (c *Client) showGains(gains []api.Gain) {
 	for _, g := range gains {
 		c.say("%s", cell.Paragraph(g.Text))
 	}

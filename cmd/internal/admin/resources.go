@@ -16,7 +16,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// A resource is a segment or a plan, as the API lists it.
+// A resource is a segment or a plan, with its fields unread so that they can be shown or sent back as they are.
 type resource map[string]json.RawMessage
 
 func (r resource) name() (name string) {
@@ -26,14 +26,8 @@ func (r resource) name() (name string) {
 
 // ListSegments lists every segment.
 func (c *Client) ListSegments() error {
-	return list(c, "/segments", url.Values{}, math.MaxInt32, "NAME CONDITIONS DESCRIPTION", func(r resource) []string {
-		name := r.name()
-		delete(r, "name")
-		text, _ := json.Marshal(r)
-		s, err := flagset.ParseSegment(text)
-		if err != nil {
-			return []string{name, string(r["conditions"]), ""}
-		}
+	const columns = "NAME CONDITIONS DESCRIPTION"
+	return list(c, "/segments", url.Values{}, math.MaxInt32, columns, func(s api.NamedSegment) []string {
 		var conditions []string
 		for _, condition := range s.Conditions {
 			conditions = append(conditions, condition.String())
@@ -42,17 +36,14 @@ func (c *Client) ListSegments() error {
 		if s.Match == flagset.MatchAny {
 			separator = " or "
 		}
-		return []string{name, strings.Join(conditions, separator), s.Description}
+		return []string{s.Name, strings.Join(conditions, separator), s.Description}
 	})
 }
 
 // ListPlans lists every plan.
 func (c *Client) ListPlans() error {
-	type plan struct {
-		Name string
-		flagset.Plan
-	}
-	return list(c, "/plans", url.Values{}, math.MaxInt32, "NAME FEATURES TENANTS DESCRIPTION", func(p plan) []string {
+	const columns = "NAME FEATURES TENANTS DESCRIPTION"
+	return list(c, "/plans", url.Values{}, math.MaxInt32, columns, func(p api.NamedPlan) []string {
 		return []string{p.Name, strings.Join(p.Features, ", "), fmt.Sprint(len(p.Tenants)), p.Description}
 	})
 }
@@ -78,7 +69,7 @@ func (c *Client) ShowResource(kind, name string) error {
 		if meant := flagset.Meant(name, slices.Collect(maps.Keys(resources))); meant != "" {
 			hint = fmt.Sprintf("; did you mean %q?", meant)
 		}
-		return api.Refusal(http.StatusNotFound, "there is no %s %q%s", kind, name, hint)
+		return fmt.Errorf("there is no %s %q%s", kind, name, hint)
 	}
 	answer, err := json.Marshal(resources[name])
 	return Show(c, answer, err, c.indent)

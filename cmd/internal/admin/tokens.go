@@ -32,5 +32,5 @@ func (c *Client) ShowToken(answer []byte, err error) error {
 // RevokeToken takes a name or an id.
 func (c *Client) RevokeToken(name, reason string) error {
 	answer, err := c.Raw(http.MethodDelete, Path("tokens", name), url.Values{"reason": {reason}}, nil)
-	return Show(c, answer, err, func(struct{}) { c.say("Revoked.") })
+	return Show(c, answer, err, func(api.Revocation) { c.say("Revoked.") })
 }

@@ -53,32 +53,27 @@ func (c *Client) showWrite(answer []byte, err error, o WriteOptions) error {
 	if o.DryRun {
 		return Show(c, answer, err, c.showPreview)
 	}
-	return Show(c, answer, err, c.showWriteResult)
+	return c.showWritten(answer, err)
 }
 
-type writeResult struct {
-	Key                  string
-	Version              int64
-	KillSwitch           bool
-	Revision             int64
-	Report               []api.Account
-	Warnings             []string
-	Gains                []gain
-	StillOnIn, UnknownIn []string
-	StillApplies         *struct {
-		OverrideCount             int
-		Rules                     []string
-		UserOptIn, ExpiredDefault bool
+// showWritten takes either form of a write's answer.
+func (c *Client) showWritten(answer []byte, err error) error {
+	var members map[string]json.RawMessage
+	if json.Unmarshal(answer, &members) == nil && members["key"] != nil {
+		return Show(c, answer, err, c.showWrittenFlag)
 	}
+	return Show(c, answer, err, c.showWrittenDocument)
 }
 
-func (c *Client) showWriteResult(w writeResult) {
-	if w.Key != "" {
-		c.showFlagWrite(w)
-	} else {
-		WriteReport(c.Out, w.Report)
-		c.say("The document is at revision %d%s.", w.Revision, c.where())
-	}
+func (c *Client) showWrittenDocument(w api.WrittenDocument) {
+	WriteReport(c.Out, w.Report)
+	c.say("The document is at revision %d%s.", w.Revision, c.where())
+	c.showGains(w.Gains)
+	c.showWarnings(w.Warnings)
+}
+
+func (c *Client) showWrittenFlag(w api.WrittenFlag) {
+	c.showVersion(w)
 	c.showGains(w.Gains)
 	c.showWarnings(w.Warnings)
 	if still := w.StillApplies; still != nil {
@@ -91,9 +86,9 @@ func (c *Client) showWriteResult(w writeResult) {
 	c.showStillOn(w)
 }
 
-func (c *Client) showFlagWrite(w writeResult) {
+func (c *Client) showVersion(w api.WrittenFlag) {
 	killed := ""
-	if w.KillSwitch {
+	if w.ShownKillSwitch {
 		killed = ", and its kill switch is set"
 	}
 	c.say("%s is at version %d%s%s.", w.Key, w.Version, c.where(), killed)
@@ -137,7 +132,7 @@ func setPath(into map[string]any, names []string, value any) {
 }
 
 // Send is Write with a body to encode.
-func (c *Client) Send(method, path string, body map[string]any, o WriteOptions) error {
+func (c *Client) Send(method, path string, body any, o WriteOptions) error {
 	text, err := json.Marshal(body)
 	if err != nil {
 		return err

@@ -1,62 +1,58 @@
-// Package api is the JSON that the admin API and the commands share.
+// Package api is the JSON that the admin API and the commands share. Each request and answer is declared here once,
+// and the registry's own packages fill these types in.
 //
 // This package is not offered to other programs, and may change in any release.
 package api
 
 import (
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+	"strings"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
 )
 
-// The requests and answers.
-type (
-	Flag            = environment.Flag
-	Remainder       = environment.Remainder
-	Preview         = environment.Preview
-	Gain            = change.Gain
-	Promotion       = change.Promotion
-	Account         = change.Account
-	Approval        = approval.Approval
-	Delta           = change.Delta
-	Entry           = store.Entry
-	Environment     = store.Environment
-	EnvironmentEdit = directory.EnvironmentEdit
-	Error           = refusal.Error
-	ErrorRate       = usage.ErrorRate
-	FieldChange     = change.FieldChange
-	IssuedToken     = access.IssuedToken
-	Needs           = refusal.Needs
-	NewToken        = access.NewToken
-	OverrideCount   = environment.OverrideCount
-	Role            = access.Role
-	Signature       = approval.Signature
-	Token           = store.Token
-	Usage           = usage.Usage
-	Verdict         = store.Verdict
-	Page[T any]     = wire.Page[T]
-)
+// Error is a refusal that is fit to show. Nothing was written.
+type Error struct {
+	Status   int              `json:"-"`
+	Code     string           `json:"error"`
+	Message  string           `json:"message"`
+	Problems flagset.Problems `json:"problems,omitempty"`
+	// Needs is set when the change lacks an approval.
+	Needs *Needs `json:"needs,omitzero"`
+}
 
-// Their values.
-const (
-	Approved           = approval.Approved
-	Outdated           = approval.Outdated
-	Pending            = approval.Pending
-	DefaultEnvironment = store.Default
-	KindFlag           = change.KindFlag
-	KindPlan           = change.KindPlan
-	KindSegment        = change.KindSegment
-)
+func (e *Error) Error() string { return e.Message }
 
-// Their functions.
-var (
-	Compare   = change.Compare
-	Refusal   = refusal.New
-	ParseSpan = wire.ParseSpan
-)
+// Paging selects a part of a list.
+type Paging struct {
+	Limit  int `json:"limit"`
+	Offset int `json:"offset"`
+}
+
+// Page is a part of a list.
+type Page[T any] struct {
+	Data  []T `json:"data"`
+	Total int `json:"total"`
+	Paging
+}
+
+// Paged cuts a page from a whole list.
+func Paged[T any](all []T, p Paging) Page[T] {
+	from := min(p.Offset, len(all))
+	to := min(from+p.Limit, len(all))
+	return Page[T]{Data: append([]T{}, all[from:to]...), Total: len(all), Paging: p}
+}
+
+// ParseSpan reads a duration that may also be in days, such as "7d".
+func ParseSpan(text string) (time.Duration, error) {
+	if days, inDays := strings.CutSuffix(text, "d"); inDays {
+		hours, err := time.ParseDuration(days + "h")
+		return min(hours, 100_000*time.Hour) * 24, err
+	}
+	return time.ParseDuration(text)
+}
+
+// Health answers a probe that passes.
+type Health struct {
+	Status string `json:"status"`
+}

@@ -11,10 +11,10 @@ import (
 
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-func issue(t *testing.T, tokens Tokens, request NewToken) (Tokens, IssuedToken) {
+func issue(t *testing.T, tokens Tokens, request api.NewToken) (Tokens, api.IssuedToken) {
 	t.Helper()
 	rig.Must(t, CheckRequest(request))
 	issued, err := tokens.Issue(Operator(), request, "", 1)
@@ -23,24 +23,24 @@ func issue(t *testing.T, tokens Tokens, request NewToken) (Tokens, IssuedToken) 
 }
 
 func TestATokenEndsWithItsRevocation(t *testing.T) {
-	tokens, ann := issue(t, Tokens{}, NewToken{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme"})
+	tokens, ann := issue(t, Tokens{}, api.NewToken{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme"})
 	now := time.Now()
 	actor, err := SignIn{}.Authenticate(tokens, ann.Secret, now)
 	rig.Must(t, err)
 	rig.Equal(t, "actor", actor, Actor{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme", TokenID: ann.ID})
 	rig.Equal(t, "tenants with admins", tokens.WithAdmins([]string{"acme", "globex"}), []string{"acme"})
-	_, err = tokens.Issue(Operator(), NewToken{Name: "ANN", Role: RoleAdmin}, "", 1)
+	_, err = tokens.Issue(Operator(), api.NewToken{Name: "ANN", Role: RoleAdmin}, "", 1)
 	rig.Contains(t, fmt.Sprint(err), "already a token")
 
 	ann.RevokedAt = 2
-	revoked := IndexTokens([]store.Token{ann.Token})
+	revoked := IndexTokens([]api.Token{ann.Token})
 	_, err = SignIn{}.Authenticate(revoked, ann.Secret, now)
 	rig.Contains(t, fmt.Sprint(err), "revoked")
-	issue(t, revoked, NewToken{Name: "ann", Role: RoleAdmin})
+	issue(t, revoked, api.NewToken{Name: "ann", Role: RoleAdmin})
 }
 
 func TestRequestsThatAreRefused(t *testing.T) {
-	for request, field := range map[NewToken]string{
+	for request, field := range map[api.NewToken]string{
 		{Name: "sso:ann", Role: RoleAdmin}:              "name",
 		{Name: AutoRollbackName, Role: RoleAdmin}:       "name",
 		{Name: "ann", Role: "king"}:                     "role",
@@ -55,7 +55,7 @@ func TestAJWTGetsItsStrongestRole(t *testing.T) {
 	signIn, err := NewSignIn(identity.Options{Secret: "secret"}, "app.roles")
 	rig.Must(t, err)
 	defer signIn.Close()
-	for want, claim := range map[Role]any{
+	for want, claim := range map[api.Role]any{
 		RoleViewer: "viewer",
 		RoleAdmin:  []any{"edge", map[string]any{}, "admin", "viewer"},
 		"":         map[string]any{"owner": true},
@@ -71,7 +71,7 @@ func TestAJWTsRoleMayNameAnEnvironment(t *testing.T) {
 	signIn, err := NewSignIn(identity.Options{Secret: "secret"}, "roles")
 	rig.Must(t, err)
 	defer signIn.Close()
-	for claim, want := range map[string][]Role{
+	for claim, want := range map[string][]api.Role{
 		"admin@staging":                {RoleAdmin, RoleViewer},
 		"admin@staging owner":          {RoleOwner, RoleOwner},
 		"owner@staging admin@prod":     {RoleOwner, RoleAdmin},
@@ -81,6 +81,6 @@ func TestAJWTsRoleMayNameAnEnvironment(t *testing.T) {
 		token := rig.Sign(jwt.SigningMethodHS256, []byte("secret"), "", jwt.MapClaims{"sub": "ann", "roles": strings.Fields(claim)})
 		actor, err := signIn.Authenticate(Tokens{}, token, time.Now())
 		rig.Must(t, err)
-		rig.Equal(t, claim, []Role{actor.In("staging").Role, actor.In("prod").Role}, want)
+		rig.Equal(t, claim, []api.Role{actor.In("staging").Role, actor.In("prod").Role}, want)
 	}
 }

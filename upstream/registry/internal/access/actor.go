@@ -7,24 +7,23 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// Role is what an actor may do.
-type Role string
 
 // The roles.
 const (
-	RoleEdge        Role = "edge"
-	RoleTenantAdmin Role = "tenant-admin"
-	RoleViewer      Role = "viewer"
-	RoleAdmin       Role = "admin"
-	RoleOwner       Role = "owner"
+	RoleEdge        api.Role = "edge"
+	RoleTenantAdmin api.Role = "tenant-admin"
+	RoleViewer      api.Role = "viewer"
+	RoleAdmin       api.Role = "admin"
+	RoleOwner       api.Role = "owner"
 )
 
 // roles lists the roles, the weakest first.
-func roles() []Role { return []Role{RoleEdge, RoleTenantAdmin, RoleViewer, RoleAdmin, RoleOwner} }
+func roles() []api.Role {
+	return []api.Role{RoleEdge, RoleTenantAdmin, RoleViewer, RoleAdmin, RoleOwner}
+}
 
 // Permission is something that some roles may do.
 type Permission string
@@ -41,7 +40,7 @@ const (
 	ManageEnvironments Permission = "manage environments"
 )
 
-var permissions = map[Role][]Permission{
+var permissions = map[api.Role][]Permission{
 	RoleEdge:        {Follow, Report},
 	RoleTenantAdmin: {SeeApprovals, Decide},
 	RoleViewer:      {Follow, Read, SeeApprovals},
@@ -49,20 +48,8 @@ var permissions = map[Role][]Permission{
 	RoleOwner:       {Follow, Report, Read, SeeApprovals, Decide, Write, ManageTokens, ManageEnvironments},
 }
 
-// Actor is who is asking.
-type Actor struct {
-	// Name is a token's name, "sso:" and a JWT's subject, or one of the registry's own.
-	Name   string `json:"name"`
-	Role   Role   `json:"role"`
-	Tenant string `json:"tenant,omitzero"`
-	// TokenID is empty for a JWT, and Expires is zero for a token.
-	TokenID string    `json:"tokenId,omitzero"`
-	Expires wire.Time `json:"expires,omitzero"`
-	// Person is a name and e-mail to show. People are told apart by Name alone.
-	Person string `json:"person,omitzero"`
-	// Grants is empty if Role holds in every environment. Otherwise In sets Role from it.
-	Grants Grants `json:"grants,omitzero"`
-}
+// Actor is who is asking. Its fields are in package api, since an approval shows who signed it.
+type Actor api.Actor
 
 // Shown is what to call the actor in a message.
 func (a Actor) Shown() string { return cmp.Or(a.Person, a.Name) }
@@ -79,7 +66,7 @@ func (a Actor) Check(p Permission) error {
 		return nil
 	}
 	if a.Grants != "" && a.Role != RoleEdge {
-		return refusal.Forbidden("%s may not %s here, being %s", a.Shown(), p, a.Grants.InWords())
+		return refusal.Forbidden("%s may not %s here, being %s", a.Shown(), p, InWords(a.Grants))
 	}
 	return refusal.Forbidden("the role %s may not %s", cmp.Or(a.Role, "none"), p)
 }

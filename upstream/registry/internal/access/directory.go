@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -14,7 +15,7 @@ import (
 type Directory struct {
 	Tokens Tokens
 	// Environments has the oldest first.
-	Environments []store.Environment
+	Environments []api.Environment
 	// people are in the order of their actors' names.
 	people []store.Person
 }
@@ -28,13 +29,13 @@ func ReadDirectory(tx store.DirectoryTx) *Directory {
 }
 
 // Environment finds one by its name.
-func (d *Directory) Environment(name string) (store.Environment, error) {
+func (d *Directory) Environment(name string) (api.Environment, error) {
 	for _, environment := range d.Environments {
 		if environment.Name == name {
 			return environment, nil
 		}
 	}
-	return store.Environment{}, refusal.NotFound("environment", name)
+	return api.Environment{}, refusal.NotFound("environment", name)
 }
 
 // Person is the zero Person for an actor who has never signed in through an identity provider.

@@ -6,39 +6,36 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
-
-// Grants is an actor's roles by environment, as in "staging=admin *=viewer". It is text so that an
-// Actor can be compared, and kept in a cookie.
-type Grants string
 
 // Everywhere stands for all environments, those yet to be made included.
 const Everywhere = "*"
 
-func grantsOf(byEnvironment map[string]Role) Grants {
+func grantsOf(byEnvironment map[string]api.Role) api.Grants {
 	var pairs []string
 	// Backward, so that Everywhere comes last.
 	for _, environment := range slices.Backward(slices.Sorted(maps.Keys(byEnvironment))) {
 		pairs = append(pairs, environment+"="+string(byEnvironment[environment]))
 	}
-	return Grants(strings.Join(pairs, " "))
+	return api.Grants(strings.Join(pairs, " "))
 }
 
 // grantsOfToken lets a person read the other environments. An edge, or a customer's admin, gets nothing there.
-func grantsOfToken(role Role, environment string) Grants {
+func grantsOfToken(role api.Role, environment string) api.Grants {
 	switch {
 	case role == RoleEdge:
-		return grantsOf(map[string]Role{cmp.Or(environment, store.Default): role})
+		return grantsOf(map[string]api.Role{cmp.Or(environment, store.Default): role})
 	case environment == "":
 		return ""
 	case role == RoleTenantAdmin:
-		return grantsOf(map[string]Role{environment: role})
+		return grantsOf(map[string]api.Role{environment: role})
 	}
-	return grantsOf(map[string]Role{environment: role, Everywhere: RoleViewer})
+	return grantsOf(map[string]api.Role{environment: role, Everywhere: RoleViewer})
 }
 
-func stronger(a, b Role) Role {
+func stronger(a, b api.Role) api.Role {
 	if slices.Index(roles(), b) > slices.Index(roles(), a) {
 		return b
 	}
@@ -46,7 +43,7 @@ func stronger(a, b Role) Role {
 }
 
 // InWords is like "admin in staging and viewer in general".
-func (g Grants) InWords() string {
+func InWords(g api.Grants) string {
 	var parts []string
 	for pair := range strings.FieldsSeq(string(g)) {
 		environment, role, _ := strings.Cut(pair, "=")
@@ -67,7 +64,7 @@ func (a Actor) In(environment string) Actor {
 	a.Role = ""
 	for pair := range strings.FieldsSeq(string(a.Grants)) {
 		if where, role, _ := strings.Cut(pair, "="); where == environment || where == Everywhere {
-			a.Role = stronger(a.Role, Role(role))
+			a.Role = stronger(a.Role, api.Role(role))
 		}
 	}
 	return a

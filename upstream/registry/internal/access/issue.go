@@ -9,26 +9,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// NewToken asks for a token.
-type NewToken struct {
-	Name   string `json:"name"`
-	Role   Role   `json:"role"`
-	Tenant string `json:"tenant"`
-	Reason string `json:"reason"`
-	// Environment is where the role holds. Empty is everywhere, or for an edge the default one.
-	Environment string `json:"environment,omitzero"`
-}
-
-// IssuedToken is shown once.
-type IssuedToken struct {
-	store.Token
-	Secret string `json:"token"`
-}
 
 // A name has no colon, so no token can pass for a JWT's subject.
 // A counted repeat of these classes would compile to megabytes, so the length is checked apart.
@@ -38,7 +22,7 @@ var tokenName = regexp.MustCompile(`^[\pL\pN][\pL\pN ._@+-]*$`)
 const AutoRollbackName = "auto-rollback"
 
 // CheckRequest says what is wrong with a request for a token, whatever tokens there are.
-func CheckRequest(request NewToken) error {
+func CheckRequest(request api.NewToken) error {
 	switch {
 	case !tokenName.MatchString(request.Name) || utf8.RuneCountInString(request.Name) > 100:
 		return refusal.Invalid("name", "a name is 1 to 100 letters, digits, spaces and . _ @ + -")
@@ -53,21 +37,21 @@ func CheckRequest(request NewToken) error {
 }
 
 // Issue makes a token, to be stored. With no secret, it makes a random one.
-func (t Tokens) Issue(by Actor, request NewToken, secret string, now wire.Time) (IssuedToken, error) {
+func (t Tokens) Issue(by Actor, request api.NewToken, secret string, now wire.Time) (api.IssuedToken, error) {
 	if strings.ContainsFunc(secret, unicode.IsControl) {
-		return IssuedToken{}, errors.New("the token has a control character inside, so it could never be sent")
+		return api.IssuedToken{}, errors.New("the token has a control character inside, so it could never be sent")
 	}
 	// Approvals tell people apart by name.
-	isNamesake := func(other store.Token) bool { return strings.EqualFold(other.Name, request.Name) }
+	isNamesake := func(other api.Token) bool { return strings.EqualFold(other.Name, request.Name) }
 	if _, taken := t.firstActive(isNamesake); taken {
-		return IssuedToken{}, refusal.Conflict("name: there is already a token named %q", request.Name)
+		return api.IssuedToken{}, refusal.Conflict("name: there is already a token named %q", request.Name)
 	}
 	secret = cmp.Or(secret, "fe_"+wire.NewID())
 	if request.Role == RoleEdge && request.Environment != "" {
 		// So an edge knows which flags are its own while the registry is down.
 		secret += "_" + request.Environment
 	}
-	token := store.Token{
+	token := api.Token{
 		ID:          wire.NewID(),
 		Name:        request.Name,
 		Role:        string(request.Role),
@@ -77,5 +61,5 @@ func (t Tokens) Issue(by Actor, request NewToken, secret string, now wire.Time) 
 		CreatedBy:   by.Name,
 		CreatedAt:   now,
 	}
-	return IssuedToken{Token: token, Secret: secret}, nil
+	return api.IssuedToken{Token: token, Secret: secret}, nil
 }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -156,7 +157,7 @@ func (p *Provider) Finish(ctx context.Context, a Attempt, answer url.Values, now
 	return actor, visitor, nil
 }
 
-func (p *Provider) whyRefused(claims identity.Claims, grants Grants) string {
+func (p *Provider) whyRefused(claims identity.Claims, grants api.Grants) string {
 	switch {
 	case p.groupsClaim() == "email" && isUnverified(claims):
 		return "the identity provider has not verified that address, and roles here go by it"

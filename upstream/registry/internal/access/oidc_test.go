@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type object = map[string]any
@@ -28,7 +28,7 @@ func signIn(t *testing.T, p *Provider) string {
 	attempt, _, err := p.Begin(t.Context(), "http://localhost/callback", "", time.Now())
 	rig.Must(t, err)
 	actor, _, err := p.Finish(t.Context(), attempt, url.Values{"state": {attempt.State}, "code": {attempt.Nonce}}, time.Now())
-	if refused, ok := errors.AsType[*refusal.Error](err); ok {
+	if refused, ok := errors.AsType[*api.Error](err); ok {
 		return fmt.Sprint(refused.Status, " ", refused.Message)
 	}
 	rig.Must(t, err)

@@ -6,19 +6,19 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func TestWhatEndsASession(t *testing.T) {
-	token := store.Token{ID: "1", Name: "ann"}
+	token := api.Token{ID: "1", Name: "ann"}
 	// Long ago, so that only the injected clock can make a session last.
 	start := time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC)
 	now := start
 	auth := func(secret string) *Auth {
 		return &Auth{
 			sessions:  Sessions{Secret: secret},
-			directory: func() *Directory { return &Directory{Tokens: IndexTokens([]store.Token{token})} },
+			directory: func() *Directory { return &Directory{Tokens: IndexTokens([]api.Token{token})} },
 			now:       func() time.Time { return now },
 		}
 	}
@@ -56,7 +56,7 @@ func TestWhatEndsASession(t *testing.T) {
 
 func TestATokenThatWasStoredWithItsLineEndingStillWorks(t *testing.T) {
 	for _, ending := range []string{"\n", "\r\n"} {
-		tokens := IndexTokens([]store.Token{{ID: "1", Name: "owner", Role: "owner", Hash: wire.Hash("secret" + ending)}})
+		tokens := IndexTokens([]api.Token{{ID: "1", Name: "owner", Role: "owner", Hash: wire.Hash("secret" + ending)}})
 		actor, isKnown := tokens.holder("secret")
 		rig.Equal(t, "its holder", []any{actor.Name, isKnown}, []any{"owner", true})
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/identity"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -82,11 +83,11 @@ func actorOfClaims(claims identity.Claims, roleClaim string) (Actor, error) {
 }
 
 // rolesOfClaim takes one ROLE or ROLE@ENVIRONMENT, or a list of them. As with a token, a person may read elsewhere.
-func rolesOfClaim(claim any) map[string]Role {
-	byEnvironment := map[string]Role{}
+func rolesOfClaim(claim any) map[string]api.Role {
+	byEnvironment := map[string]api.Role{}
 	for _, text := range textsOf(claim) {
 		name, environment, isNamed := strings.Cut(text, "@")
-		role := Role(name)
+		role := api.Role(name)
 		if !slices.Contains(roles(), role) || isNamed && !store.IsEnvironmentName(environment) {
 			continue
 		}

@@ -3,16 +3,16 @@ package access
 import (
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Tokens is every token at one moment. The zero value has none.
 type Tokens struct {
 	// All has the revoked ones too, the oldest first.
-	All []store.Token
+	All []api.Token
 	// active has the others, by hash.
-	active map[string]*store.Token
+	active map[string]*api.Token
 	// environment is the one whose tenant-admins count.
 	environment string
 }
@@ -24,8 +24,8 @@ func (t Tokens) In(environment string) Tokens {
 }
 
 // IndexTokens keeps the list, which must not change afterwards.
-func IndexTokens(all []store.Token) Tokens {
-	t := Tokens{All: all, active: map[string]*store.Token{}}
+func IndexTokens(all []api.Token) Tokens {
+	t := Tokens{All: all, active: map[string]*api.Token{}}
 	for i := range all {
 		if all[i].RevokedAt == 0 {
 			t.active[all[i].Hash] = &all[i]
@@ -41,7 +41,7 @@ func (t Tokens) holder(secret string) (Actor, bool) {
 	}
 	for _, ending := range [...]string{"", "\n", "\r\n", "\r", " "} {
 		if token := t.active[wire.Hash(secret+ending)]; token != nil {
-			actor := Actor{Name: token.Name, Role: Role(token.Role), Tenant: token.Tenant, TokenID: token.ID}
+			actor := Actor{Name: token.Name, Role: api.Role(token.Role), Tenant: token.Tenant, TokenID: token.ID}
 			actor.Grants = grantsOfToken(actor.Role, token.Environment)
 			return actor, true
 		}
@@ -50,18 +50,18 @@ func (t Tokens) holder(secret string) (Actor, bool) {
 }
 
 // firstActive is the oldest token that matches and is not revoked.
-func (t Tokens) firstActive(matches func(store.Token) bool) (store.Token, bool) {
+func (t Tokens) firstActive(matches func(api.Token) bool) (api.Token, bool) {
 	for _, token := range t.All {
 		if token.RevokedAt == 0 && matches(token) {
 			return token, true
 		}
 	}
-	return store.Token{}, false
+	return api.Token{}, false
 }
 
 // Find takes the id or the name of a token that is not revoked.
-func (t Tokens) Find(idOrName string) (store.Token, bool) {
-	return t.firstActive(func(token store.Token) bool { return token.ID == idOrName || token.Name == idOrName })
+func (t Tokens) Find(idOrName string) (api.Token, bool) {
+	return t.firstActive(func(token api.Token) bool { return token.ID == idOrName || token.Name == idOrName })
 }
 
 // Stands reports whether the actor's token, if it has one, has not been revoked.
@@ -69,7 +69,7 @@ func (t Tokens) Stands(actor Actor) bool {
 	if actor.TokenID == "" {
 		return true
 	}
-	_, found := t.firstActive(func(token store.Token) bool { return token.ID == actor.TokenID })
+	_, found := t.firstActive(func(token api.Token) bool { return token.ID == actor.TokenID })
 	return found
 }
 

@@ -16,7 +16,7 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 const day = 24 * time.Hour
@@ -48,7 +48,7 @@ func TestAnalyticsAreTakenOnceAndRolledUp(t *testing.T) {
 		f.must("GET /edges", "", `"edge":"web-1"`, `"cacheHitRate":0.5`, `"behind":true`)
 
 		f.report(events(0, 4000, 0.1)...)
-		users := rig.Decode[usage.Usage](t, f.must("GET /features/f/analytics", "").Body).UsersByVariant["on"]
+		users := rig.Decode[api.Usage](t, f.must("GET /features/f/analytics", "").Body).UsersByVariant["on"]
 		if math.Abs(float64(users)-40_000) > 4000 {
 			t.Errorf("40,000 users were estimated as %d", users)
 		}

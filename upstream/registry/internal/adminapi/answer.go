@@ -29,16 +29,19 @@ func applyRequest(c *call, request environment.Request) error {
 	}
 	revision := applied.State.Document.Revision
 	c.w.Header().Set("X-Flagedge-Revision", strconv.FormatInt(revision, 10))
-	if request.Kind() != change.KindFlag || request.Action == change.Delete {
+	if change.KindOf(request.Action) != api.KindFlag || request.Action == change.Delete {
 		return sendChanges(c, applied)
 	}
 	f, err := applied.State.Flag(request.Name)
 	if err != nil {
 		return err
 	}
-	written := api.WrittenFlag{Flag: f, WriteReport: reportOf(applied)}
+	written := api.WrittenFlag{StoredFlag: f.StoredFlag, WriteReport: reportOf(applied)}
 	if isStop {
 		written.StillOnIn, written.UnknownIn = elsewhere(c, f.Key)
+	}
+	if request.Action == change.Rollback {
+		written.StillApplies = new(f.Remainder(c.Now()))
 	}
 	return sendWrittenFlag(c, written, request.Action)
 }
@@ -66,13 +69,10 @@ func sendChanges(c *call, applied *environment.Applied) error {
 
 func sendWrittenFlag(c *call, f api.WrittenFlag, action change.Action) error {
 	c.tag(f.Version)
-	switch action {
-	case change.Create:
+	if action == change.Create {
 		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
 		writeJSON(c.w, http.StatusCreated, f)
 		return nil
-	case change.Rollback:
-		f.StillApplies = new(f.Remainder(c.Now()))
 	}
 	return c.ok(f)
 }

@@ -23,7 +23,7 @@ import (
 const openStatus = "open"
 
 // shownApproval adds the write that an approval allows.
-func shownApproval(c *call, a *approval.Approval) *api.ShownApproval {
+func shownApproval(c *call, a *api.Approval) *api.ShownApproval {
 	if a == nil {
 		return nil
 	}
@@ -166,7 +166,7 @@ func requestApproval(c *call) (err error) {
 }
 
 func listApprovals(c *call) error {
-	status := approval.Status(c.query.Text("status"))
+	status := api.Status(c.query.Text("status"))
 	flag := c.query.Text("flag")
 	all, err := c.env.Approvals(c.r.Context(), c.state, c.actor, status == openStatus)
 	var shown []*api.ShownApproval
@@ -195,7 +195,7 @@ func previewApproval(c *call) error {
 		return refusal.New(http.StatusConflict, "approval %s is %s", a.Ref, a.Status)
 	}
 	preview, err := c.env.Preview(c.r.Context(), c.state, a.Change)
-	return c.reply(preview.For(c.actor), err)
+	return c.reply(environment.PreviewFor(preview, c.actor), err)
 }
 
 func approve(c *call) error { return decide(c, true) }

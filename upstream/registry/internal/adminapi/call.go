@@ -11,10 +11,10 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A call is one request, with what its admission has found.
@@ -108,12 +108,12 @@ func (c *call) readInto(body *bytes.Buffer, limit int64) ([]byte, error) {
 	return body.Bytes(), err
 }
 
-func (c *call) paging() wire.Paging {
-	return wire.Paging{Limit: params.Get(c.query, "limit", 100), Offset: params.Get(c.query, "offset", 0)}
+func (c *call) paging() api.Paging {
+	return api.Paging{Limit: params.Get(c.query, "limit", 100), Offset: params.Get(c.query, "offset", 0)}
 }
 
 // list sends a page of a whole list, unless getting the list failed.
-func list[T any](c *call, all []T, err error) error { return c.reply(wire.Paged(all, c.paging()), err) }
+func list[T any](c *call, all []T, err error) error { return c.reply(api.Paged(all, c.paging()), err) }
 
 func (c *call) tag(version int64) { c.w.Header().Set("ETag", `"`+strconv.FormatInt(version, 10)+`"`) }
 

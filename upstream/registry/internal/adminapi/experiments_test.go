@@ -13,9 +13,8 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
 // A visit is a real edge with one document, whose reports the registry has taken in once it is over.
@@ -61,13 +60,13 @@ func (v visit) each(from, to int, conversions, errors int64) {
 	}
 }
 
-func (f *fixture) usage(key string) *usage.Usage {
+func (f *fixture) usage(key string) *api.Usage {
 	f.t.Helper()
-	return rig.Decode[*usage.Usage](f.t, f.must("GET /features/"+key+"/analytics?range=1h", "").Body)
+	return rig.Decode[*api.Usage](f.t, f.must("GET /features/"+key+"/analytics?range=1h", "").Body)
 }
 
 // sums gives a test's units, conversions and errors.
-func sums(c *experiment.Comparison) (all [3]int64) {
+func sums(c *api.Comparison) (all [3]int64) {
 	for _, arm := range c.Variants {
 		all = [3]int64{all[0] + arm.Total, all[1] + arm.Conversions, all[2] + arm.Errors}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -45,15 +46,15 @@ func TestFlagsThatAreNestedTooDeeplyAreRepairedOnce(t *testing.T) {
 		var revision int64
 		f = f.fromSchema8(func(tx *store.Tx) {
 			tx = tx.In("dev")
-			var entries []store.Entry
+			var entries []api.Entry
 			for key, spec := range specs {
 				row := tx.Document().Flag(key)
 				row.Version, row.Spec = 2, spec
 				tx.Document().PutFlag(row)
-				entries = append(entries, store.Entry{Action: "update", Kind: "flag", Name: key, Version: 2, Before: "{}", After: wire.JSON(spec)})
+				entries = append(entries, api.Entry{Action: "update", Kind: "flag", Name: key, Version: 2, Before: "{}", After: wire.JSON(spec)})
 			}
 			tx.Document().DeleteFlag("gone")
-			entries = append(entries, store.Entry{Action: "delete", Kind: "flag", Name: "gone", Version: 3, Before: wire.JSON(specs["gone"])})
+			entries = append(entries, api.Entry{Action: "delete", Kind: "flag", Name: "gone", Version: 3, Before: wire.JSON(specs["gone"])})
 			revision = tx.Audit().Append(tx.Audit().Head(), entries).Revision
 		}).in("dev")
 

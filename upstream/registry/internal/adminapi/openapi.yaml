@@ -964,7 +964,7 @@ components:
     Condition: {required: [operator], properties: {attribute: {type: string}, operator: {type: string}, value: {}, ignoreCase: {type: boolean}}}
     Promotion: {required: [from], properties: {from: {type: string}, replaceSegments: {type: boolean}}}
     Environment:
-      properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}, error: {type: string}, warnings: {type: array, items: {type: string}}}
+      properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}, error: {type: string}}
     Segment:
       properties: {name: {type: string}, description: {type: string}, match: {type: string, enum: [all, any]}, conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}}
     Plan: {properties: {name: {type: string}, description: {type: string}, features: {type: array, items: {type: string}}, tenants: {type: array, items: {type: string}}}}

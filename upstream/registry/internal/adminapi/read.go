@@ -2,7 +2,6 @@ package adminapi
 
 import (
 	_ "embed"
-	"encoding/json"
 	"maps"
 	"slices"
 
@@ -46,25 +45,22 @@ func listFlags(c *call) error {
 		Killed:   c.optional("killed"),
 	}
 	page, err := c.env.Flags(c.r.Context(), c.state, filter, c.paging())
-	listed := wire.Page[listedFlag]{Data: []listedFlag{}, Total: page.Total, Paging: page.Paging}
+	listed := api.Page[api.ListedFlag]{Data: []api.ListedFlag{}, Total: page.Total, Paging: page.Paging}
 	for _, summary := range page.Data {
 		listed.Data = append(listed.Data, listedFlagOf(summary))
 	}
 	return c.reply(listed, err)
 }
 
-type listedFlag struct {
-	environment.Summary
-	Type        string         `json:"type"`
-	GlobalValue json.Marshaler `json:"globalValue"`
-}
-
 // listedFlagOf shows a boolean flag that has a rollout by the percentage in force, as an earlier system's list did.
-func listedFlagOf(s environment.Summary) listedFlag {
-	if s.Percentage == nil || len(s.Variants) > 0 {
-		return listedFlag{Summary: s, Type: s.Type, GlobalValue: s.GlobalValue}
+func listedFlagOf(s environment.Summary) api.ListedFlag {
+	listed := api.ListedFlag{StoredFlag: s.StoredFlag, FlagStatus: s.FlagStatus, Type: s.Type}
+	listed.GlobalValue = wire.Encode(s.GlobalValue)
+	if s.Percentage != nil && len(s.Variants) == 0 {
+		listed.Type = "percentage"
+		listed.GlobalValue = wire.Encode(s.Serving.Share)
 	}
-	return listedFlag{Summary: s, Type: "percentage", GlobalValue: s.Serving.Share}
+	return listed
 }
 
 func showFlag(c *call) error {
@@ -72,7 +68,7 @@ func showFlag(c *call) error {
 	if err != nil {
 		return err
 	}
-	shown := api.ShownFlag{Flag: f}
+	shown := api.ShownFlag{StoredFlag: f.StoredFlag}
 	// The flag can be read while the database cannot.
 	if !c.env.Stale() {
 		if warning, _ := c.env.Analytics.RollbackWarning(c.r.Context(), f.Key); warning != "" {
@@ -99,13 +95,13 @@ func listOverrides(c *call) error {
 
 func listSegments(c *call) error {
 	return listParts(c, c.state.Document.Segments, func(name string, s *flagset.Segment) api.NamedSegment {
-		return api.NamedSegment{Name: name, Segment: s}
+		return api.NamedSegment{Name: name, Segment: *s}
 	})
 }
 
 func listPlans(c *call) error {
 	return listParts(c, c.state.Document.Plans, func(name string, p *flagset.Plan) api.NamedPlan {
-		return api.NamedPlan{Name: name, Plan: p}
+		return api.NamedPlan{Name: name, Plan: *p}
 	})
 }
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 )
@@ -104,7 +103,7 @@ func readRoutes() []route {
 
 func approvalRoutes() []route {
 	status := params.OneOf("status", openStatus,
-		approval.Pending, approval.Approved, approval.Rejected, approval.Used, approval.Lapsed, approval.Outdated)
+		api.Pending, api.Approved, api.Rejected, api.Used, api.Lapsed, api.Outdated)
 	return []route{
 		admin(get, "/approvals", access.SeeApprovals, listApprovals).paged().taking(status, params.Text("flag")),
 		admin(get, "/approvals/{ref}", access.SeeApprovals, showApproval),

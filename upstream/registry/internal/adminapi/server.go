@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
@@ -105,7 +106,7 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, found match) erro
 
 // explainToEdge repeats a refusal in a header, since edges read no refusal's body. They explain a bad token themselves.
 func explainToEdge(w http.ResponseWriter, err error) {
-	refused, ok := errors.AsType[*refusal.Error](err)
+	refused, ok := errors.AsType[*api.Error](err)
 	if ok && refused.Status != http.StatusUnauthorized && refused.Status != http.StatusForbidden {
 		w.Header().Set(address.ReasonHeader, strconv.QuoteToASCII(refused.Message))
 	}

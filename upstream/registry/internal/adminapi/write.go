@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
 // ifMatch gives -1, which is no version, for a tag that is not ours.
@@ -52,7 +53,10 @@ func serveWrite(c *call) error {
 	}
 	if dryRun {
 		preview, err := c.env.Preview(c.r.Context(), c.state, request.Change)
-		return c.reply(api.DryRun{DryRun: true, Preview: preview.For(c.actor)}, err)
+		if err != nil {
+			return err
+		}
+		return c.ok(api.DryRun{DryRun: true, Preview: *environment.PreviewFor(preview, c.actor)})
 	}
 	return applyRequest(c, request)
 }
@@ -74,5 +78,5 @@ func previewUpdate(c *call) error {
 	}
 	update.Action = change.Update
 	preview, err := c.env.Preview(c.r.Context(), c.state, update)
-	return c.reply(preview.For(c.actor), err)
+	return c.reply(environment.PreviewFor(preview, c.actor), err)
 }

@@ -6,10 +6,10 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -23,23 +23,23 @@ var (
 )
 
 func judgeOf(world *changetest.World, revoked string) Checker {
-	var tokens []store.Token
+	var tokens []api.Token
 	for _, actor := range []access.Actor{ann, bob, cy, acmeAdmin} {
 		if actor.Name != revoked {
-			tokens = append(tokens, store.Token{ID: actor.TokenID, Hash: actor.Name, Tenant: actor.Tenant})
+			tokens = append(tokens, api.Token{ID: actor.TokenID, Hash: actor.Name, Tenant: actor.Tenant})
 		}
 	}
 	return Checker{Document: world.Document, Tokens: access.IndexTokens(tokens), VersionOf: world.VersionOf, Now: wire.At(changetest.Now)}
 }
 
-func ask(t *testing.T, world *changetest.World, c change.Change) *Approval {
+func ask(t *testing.T, world *changetest.World, c change.Change) *api.Approval {
 	t.Helper()
 	a, err := judgeOf(world, "").Ask(Request{By: ann, Change: c, Evidence: "tested"}, world.MustPropose(t, c))
 	rig.Must(t, err)
 	return a
 }
 
-func reread(t *testing.T, checker Checker, a *Approval) *Approval {
+func reread(t *testing.T, checker Checker, a *api.Approval) *api.Approval {
 	t.Helper()
 	again, err := checker.Read(Row(a))
 	rig.Must(t, err)
@@ -57,12 +57,12 @@ func TestTheLifeOfARequest(t *testing.T) {
 	rig.Must(t, checker.Approve(a, acmeAdmin, ""))
 	rig.Contains(t, fmt.Sprint(checker.Spend(a, a.Ref, ann, p)), "still needs 1 approval")
 	rig.Must(t, checker.Approve(a, cy, ""))
-	rig.Equal(t, "status", reread(t, checker, a).Status, Approved)
+	rig.Equal(t, "status", reread(t, checker, a).Status, api.Approved)
 
-	rig.Equal(t, "with an approver revoked", reread(t, judgeOf(world, "bob"), a).Status, Pending)
+	rig.Equal(t, "with an approver revoked", reread(t, judgeOf(world, "bob"), a).Status, api.Pending)
 	later := checker
 	later.Now += wire.Time(Lasts.Milliseconds())
-	rig.Equal(t, "a week on", reread(t, later, a).Status, Lapsed)
+	rig.Equal(t, "a week on", reread(t, later, a).Status, api.Lapsed)
 	other := world.MustPropose(t, changetest.Parse(`update f {"owner":"web"}`))
 	rig.Contains(t, fmt.Sprint(checker.Spend(a, a.Ref, ann, other)), "for another change")
 
@@ -70,7 +70,7 @@ func TestTheLifeOfARequest(t *testing.T) {
 	rig.Must(t, checker.Spend(used, a.Ref, ann, p))
 	rig.Contains(t, fmt.Sprint(checker.Spend(reread(t, checker, used), a.Ref, ann, p)), "is used")
 	world.Commit(other)
-	rig.Equal(t, "after another change", reread(t, judgeOf(world, ""), a).Status, Outdated)
+	rig.Equal(t, "after another change", reread(t, judgeOf(world, ""), a).Status, api.Outdated)
 }
 
 func TestATenantAdminSeesOnlyItsOwnTenant(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
@@ -34,11 +35,11 @@ type Request struct {
 }
 
 // Read gives a stored request with its Status, or nil for a row that was not found.
-func (c Checker) Read(row store.Approval) (*Approval, error) {
+func (c Checker) Read(row store.Approval) (*api.Approval, error) {
 	if row.Ref == "" {
 		return nil, nil
 	}
-	a := &Approval{}
+	a := &api.Approval{}
 	err := json.Unmarshal([]byte(row.Summary), a)
 	if err == nil {
 		err = json.Unmarshal([]byte(row.Deltas), &a.Deltas)
@@ -51,37 +52,37 @@ func (c Checker) Read(row store.Approval) (*Approval, error) {
 	return a, nil
 }
 
-func (c Checker) assess(a *Approval) {
+func (c Checker) assess(a *api.Approval) {
 	a.Lacks = ""
 	switch {
 	case a.Closed != nil:
 		a.Status = a.Closed.Verdict
 	case c.Now >= a.ExpiresAt:
-		a.Status = Lapsed
+		a.Status = api.Lapsed
 	default:
 		c.assessOpen(a)
 	}
 }
 
-func (c Checker) assessOpen(a *Approval) {
+func (c Checker) assessOpen(a *api.Approval) {
 	a.OutdatedBy = c.changedSince(a)
 	if len(a.OutdatedBy) > 0 {
-		a.Status = Outdated
+		a.Status = api.Outdated
 		return
 	}
 	// Tenants gain and lose their admins while a request waits.
 	a.Needs.Tenants = c.Tokens.WithAdmins(a.Tenants)
 	a.Lacks = c.lacks(a, &a.Needs)
-	a.Status = Approved
+	a.Status = api.Approved
 	if a.Lacks != "" {
-		a.Status = Pending
+		a.Status = api.Pending
 	}
 }
 
-func (c Checker) changedSince(a *Approval) (changed []string) {
+func (c Checker) changedSince(a *api.Approval) (changed []string) {
 	for key, version := range a.Versions {
 		if c.VersionOf(key) != version {
-			changed = append(changed, change.KindFlag+" "+key)
+			changed = append(changed, api.KindFlag+" "+key)
 		}
 	}
 	for thing, mark := range a.Basis {
@@ -103,11 +104,11 @@ func (c Checker) changedSince(a *Approval) (changed []string) {
 
 // HoldToProposal outdates an open request whose change, as it is worked out now, would no longer do what its
 // approvers were shown. p is nil if the change is no longer valid.
-func HoldToProposal(a *Approval, p *change.Proposal) {
+func HoldToProposal(a *api.Approval, p *change.Proposal) {
 	if p != nil && p.Fingerprint() == a.Fingerprint {
 		return
 	}
-	a.Status = Outdated
+	a.Status = api.Outdated
 	a.Lacks = ""
 	a.OutdatedBy = []string{"the document"}
 	if p == nil {
@@ -121,7 +122,7 @@ func HoldToProposal(a *Approval, p *change.Proposal) {
 	}
 }
 
-func nextStep(p *change.Proposal) *change.Step {
+func nextStep(p *change.Proposal) *api.Step {
 	if steps := p.OwnSteps(); len(steps) > 0 {
 		return &steps[0]
 	}
@@ -129,12 +130,12 @@ func nextStep(p *change.Proposal) *change.Step {
 }
 
 // lacks is empty if the signatures that still stand meet the needs.
-func (c Checker) lacks(a *Approval, needs *refusal.Needs) string {
+func (c Checker) lacks(a *api.Approval, needs *api.Needs) string {
 	approvals := 0
 	signedFor := map[string]bool{}
 	for _, s := range a.Signatures {
 		switch {
-		case !c.Tokens.Stands(s.Actor):
+		case !c.Tokens.Stands(access.Actor(s.Actor)):
 		case s.Role == access.RoleTenantAdmin:
 			signedFor[s.Tenant] = true
 		default:
@@ -143,7 +144,7 @@ func (c Checker) lacks(a *Approval, needs *refusal.Needs) string {
 	}
 	var parts []string
 	if missing := needs.Approvals - approvals; missing > 0 {
-		parts = append(parts, (&refusal.Needs{Approvals: missing}).String())
+		parts = append(parts, (&api.Needs{Approvals: missing}).String())
 	}
 	if needs.Evidence && a.Evidence == "" {
 		parts = append(parts, "evidence")
@@ -157,11 +158,11 @@ func (c Checker) lacks(a *Approval, needs *refusal.Needs) string {
 }
 
 // needsOf is one approval for a change that could do without, since somebody has asked for one.
-func needsOf(p *change.Proposal) *refusal.Needs { return cmp.Or(p.Needs, &refusal.Needs{Approvals: 1}) }
+func needsOf(p *change.Proposal) *api.Needs { return cmp.Or(p.Needs, &api.Needs{Approvals: 1}) }
 
 // Ask makes a new request for a proposal.
-func (c Checker) Ask(r Request, p *change.Proposal) (*Approval, error) {
-	a := &Approval{
+func (c Checker) Ask(r Request, p *change.Proposal) (*api.Approval, error) {
+	a := &api.Approval{
 		Ref:             Prefix + wire.NewID()[:12],
 		Change:          r.Change,
 		Reason:          r.Reason,
@@ -172,7 +173,7 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*Approval, error) {
 		ExpiresAt:       wire.At(c.Now.Time().Add(Lasts)),
 		Needs:           *needsOf(p),
 		Tenants:         p.Tenants(),
-		Signatures:      []Signature{},
+		Signatures:      []api.Signature{},
 		Versions:        p.Versions(),
 		Fingerprint:     p.Fingerprint(),
 		Basis:           p.Basis(),
@@ -185,7 +186,7 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*Approval, error) {
 	case a.Needs.Evidence && a.Evidence == "":
 		return nil, refusal.Invalid("evidence",
 			"a change to a sensitive flag needs evidence, such as a link to its review or test run")
-	case a.Kind() == change.KindFlag:
+	case change.KindOf(a.Action) == api.KindFlag:
 		a.Flag = a.Name
 	case len(a.Needs.Flags) > 0:
 		a.Flag = a.Needs.Flags[0]
@@ -199,36 +200,36 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*Approval, error) {
 }
 
 // Approve adds the actor's signature.
-func (c Checker) Approve(a *Approval, by access.Actor, comment string) error {
-	if err := a.MayApprove(by); err != nil {
+func (c Checker) Approve(a *api.Approval, by access.Actor, comment string) error {
+	if err := MayApprove(a, by); err != nil {
 		return err
 	}
-	a.Signatures = append(a.Signatures, Signature{Actor: by, Verdict: Approved, Time: c.Now, Comment: comment})
+	a.Signatures = append(a.Signatures, api.Signature{Actor: api.Actor(by), Verdict: api.Approved, Time: c.Now, Comment: comment})
 	c.assess(a)
 	return nil
 }
 
 // Reject closes an open request. Whoever asked may do that too, which withdraws it.
-func (c Checker) Reject(a *Approval, by access.Actor, comment string) error {
+func (c Checker) Reject(a *api.Approval, by access.Actor, comment string) error {
 	if !a.Open() {
-		return a.MayApprove(by)
+		return MayApprove(a, by)
 	}
-	a.Closed = &Signature{Actor: by, Verdict: Rejected, Time: c.Now, Comment: comment}
+	a.Closed = &api.Signature{Actor: api.Actor(by), Verdict: api.Rejected, Time: c.Now, Comment: comment}
 	c.assess(a)
 	return nil
 }
 
 // Spend closes the request that ref names, if it allows the proposal. a is nil if there is none such.
-func (c Checker) Spend(a *Approval, ref string, by access.Actor, p *change.Proposal) error {
+func (c Checker) Spend(a *api.Approval, ref string, by access.Actor, p *change.Proposal) error {
 	if problem := c.problemWith(a, ref, p); problem != "" {
 		return refusal.Unapproved(p.Needs, problem)
 	}
-	a.Closed = &Signature{Actor: by, Verdict: Used, Time: c.Now}
+	a.Closed = &api.Signature{Actor: api.Actor(by), Verdict: api.Used, Time: c.Now}
 	c.assess(a)
 	return nil
 }
 
-func (c Checker) problemWith(a *Approval, ref string, p *change.Proposal) string {
+func (c Checker) problemWith(a *api.Approval, ref string, p *change.Proposal) string {
 	needs := needsOf(p)
 	switch {
 	case ref == "" && needs.Protected != "":
@@ -238,7 +239,7 @@ func (c Checker) problemWith(a *Approval, ref string, p *change.Proposal) string
 	case a == nil:
 		return fmt.Sprintf("there is no approval %.120q, and this change needs %s", ref, needs)
 	case !a.Open():
-		return a.whyClosed()
+		return whyClosed(a)
 	case a.Fingerprint != p.Fingerprint():
 		return fmt.Sprintf("approval %s is for another change", ref)
 	}

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 )
@@ -12,7 +13,7 @@ import (
 // A grant is an approval, with what its approvers saw that the guarded flag would serve.
 type grant struct {
 	change   change.Change
-	approval *Approval
+	approval *api.Approval
 	answers  string
 }
 
@@ -48,7 +49,7 @@ func TestOneAdminCannotMakeAGuardedFlagServeWhatWasNotApproved(t *testing.T) {
 				a := ask(t, world, c)
 				rig.Must(t, checker.Approve(a, bob, ""))
 				rig.Must(t, checker.Approve(a, cy, ""))
-				if a.Status == Pending {
+				if a.Status == api.Pending {
 					rig.Must(t, checker.Approve(a, acmeAdmin, ""))
 				}
 				grants = append(grants, grant{change: c, approval: a, answers: answers})

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -11,7 +12,7 @@ import (
 
 // SeenBy is nil for a tenant-admin whose tenant the change does not name. Otherwise a tenant-admin
 // sees only what the change does to that tenant.
-func SeenBy(a *Approval, actor access.Actor) *Approval {
+func SeenBy(a *api.Approval, actor access.Actor) *api.Approval {
 	if a == nil || actor.Role != access.RoleTenantAdmin {
 		return a
 	}
@@ -29,7 +30,7 @@ func SeenBy(a *Approval, actor access.Actor) *Approval {
 		seen.Needs.Flags = nil
 	}
 	seen.Needs.Tenants = only(actor.Tenant, a.Needs.Tenants)
-	seen.Signatures = slices.DeleteFunc(slices.Clone(a.Signatures), func(s Signature) bool {
+	seen.Signatures = slices.DeleteFunc(slices.Clone(a.Signatures), func(s api.Signature) bool {
 		return s.Role == access.RoleTenantAdmin && s.Tenant != actor.Tenant
 	})
 	if a.Action != change.SetOverride && a.Action != change.RemoveOverride {
@@ -40,7 +41,7 @@ func SeenBy(a *Approval, actor access.Actor) *Approval {
 	for _, d := range a.Deltas {
 		d.Before = tenantsPart(d.Before, actor.Tenant)
 		d.After = tenantsPart(d.After, actor.Tenant)
-		if d.Kind == change.KindFlag && d.Before != d.After {
+		if d.Kind == api.KindFlag && d.Before != d.After {
 			seen.Deltas = append(seen.Deltas, d)
 		}
 	}

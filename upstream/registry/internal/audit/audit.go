@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Log is one environment's. It needs no document, so it can be read whatever has become of that.
@@ -23,11 +23,11 @@ type Log struct {
 }
 
 // Page lists entries, the newest first.
-func (l Log) Page(ctx context.Context, filter store.EntryFilter, paging wire.Paging) (wire.Page[store.Entry], error) {
-	page := wire.Page[store.Entry]{Paging: paging}
+func (l Log) Page(ctx context.Context, filter store.EntryFilter, paging api.Paging) (api.Page[api.Entry], error) {
+	page := api.Page[api.Entry]{Paging: paging}
 	err := l.Store.Read(ctx, func(tx *store.Tx) {
 		filter = l.resolve(tx.Audit(), filter)
-		page.Data = append([]store.Entry{}, l.entries(tx.Audit(), filter, paging.Limit, paging.Offset)...)
+		page.Data = append([]api.Entry{}, l.entries(tx.Audit(), filter, paging.Limit, paging.Offset)...)
 		page.Total = tx.Audit().CountEntries(filter)
 	})
 	return page, err
@@ -42,7 +42,7 @@ func (l Log) resolve(tx store.AuditTx, filter store.EntryFilter) store.EntryFilt
 	return filter
 }
 
-func (l Log) entries(tx store.AuditTx, filter store.EntryFilter, limit, offset int) []store.Entry {
+func (l Log) entries(tx store.AuditTx, filter store.EntryFilter, limit, offset int) []api.Entry {
 	entries := tx.Entries(filter, limit, offset)
 	for i := range entries {
 		entries[i].ActorName = access.Shown(l.Directory.Person(entries[i].Actor))
@@ -52,13 +52,13 @@ func (l Log) entries(tx store.AuditTx, filter store.EntryFilter, limit, offset i
 }
 
 // Verify checks the whole chain.
-func (l Log) Verify(ctx context.Context) (verdict store.Verdict, err error) {
+func (l Log) Verify(ctx context.Context) (verdict api.Verdict, err error) {
 	err = l.Store.Read(ctx, func(tx *store.Tx) { verdict = tx.Audit().Verify() })
 	return verdict, err
 }
 
 // Deletions gives the entry that deleted each flag that is gone, the newest first, without its Before.
-func (l Log) Deletions(ctx context.Context) (deletions []store.Entry, err error) {
+func (l Log) Deletions(ctx context.Context) (deletions []api.Entry, err error) {
 	err = l.Store.Read(ctx, func(tx *store.Tx) { deletions = tx.Audit().Deletions() })
 	return deletions, err
 }
@@ -68,7 +68,7 @@ func (l Log) ServeCSV(w http.ResponseWriter, r *http.Request, filter store.Entry
 	if err := l.Store.Read(r.Context(), func(tx *store.Tx) { filter = l.resolve(tx.Audit(), filter) }); err != nil {
 		return err
 	}
-	var page []store.Entry
+	var page []api.Entry
 	readPage := func(tx *store.Tx) { page = l.entries(tx.Audit(), filter, 500, 0) }
 	if err := l.Store.Read(r.Context(), readPage); err != nil {
 		return err
@@ -97,7 +97,7 @@ var csvHeader = []string{
 	"promotedFrom", "requestedBy", "requestedByName",
 }
 
-func csvRow(e store.Entry) []string {
+func csvRow(e api.Entry) []string {
 	row := []string{
 		strconv.FormatInt(e.Sequence, 10),
 		e.Time.Time().Format(time.RFC3339Nano),

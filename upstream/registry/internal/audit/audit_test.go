@@ -7,12 +7,12 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-func logOf(t *testing.T, entries ...store.Entry) (l Log) {
+func logOf(t *testing.T, entries ...api.Entry) (l Log) {
 	db, err := store.Open(t.Context(), "", t.TempDir())
 	rig.Must(t, err)
 	t.Cleanup(db.Close)
@@ -26,7 +26,7 @@ func logOf(t *testing.T, entries ...store.Entry) (l Log) {
 }
 
 func sequences(t *testing.T, l Log, filter store.EntryFilter) (all []int64) {
-	page, err := l.Page(t.Context(), filter, wire.Paging{Limit: 100})
+	page, err := l.Page(t.Context(), filter, api.Paging{Limit: 100})
 	rig.Must(t, err)
 	for _, e := range page.Data {
 		all = append(all, e.Sequence)
@@ -35,16 +35,16 @@ func sequences(t *testing.T, l Log, filter store.EntryFilter) (all []int64) {
 }
 
 func TestAFlagsHistoryHasASegmentOnlyWhileItUsedIt(t *testing.T) {
-	segment := store.Entry{Kind: "segment", Name: "s"}
-	using := store.Entry{Kind: "flag", Name: "f", After: `{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}]}`}
-	l := logOf(t, segment, using, segment, store.Entry{Kind: "flag", Name: "f", After: "{}", Actor: "sso:1"}, segment)
+	segment := api.Entry{Kind: "segment", Name: "s"}
+	using := api.Entry{Kind: "flag", Name: "f", After: `{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}]}`}
+	l := logOf(t, segment, using, segment, api.Entry{Kind: "flag", Name: "f", After: "{}", Actor: "sso:1"}, segment)
 	rig.Equal(t, "with segments", sequences(t, l, store.EntryFilter{Flag: "f", WithSegments: true}), []int64{4, 3, 2})
 	rig.Equal(t, "without", sequences(t, l, store.EntryFilter{Flag: "f"}), []int64{4, 2})
 	rig.Equal(t, "by e-mail", sequences(t, l, store.EntryFilter{Actor: "ANN@example.com"}), []int64{4})
 }
 
 func TestTheCSVHasEveryPageAndNoFormula(t *testing.T) {
-	l := logOf(t, slices.Repeat([]store.Entry{{Actor: "sso:1", Reason: " =1+1"}}, 501)...)
+	l := logOf(t, slices.Repeat([]api.Entry{{Actor: "sso:1", Reason: " =1+1"}}, 501)...)
 	w := httptest.NewRecorder()
 	rig.Must(t, l.ServeCSV(w, httptest.NewRequest("GET", "/", nil), store.EntryFilter{}))
 	rows, err := csv.NewReader(w.Body).ReadAll()

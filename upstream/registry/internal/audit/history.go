@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -50,7 +51,7 @@ func (h history) Of(key string) iter.Seq[change.Past] {
 	}
 }
 
-func (h history) pastOf(e store.Entry) change.Past {
+func (h history) pastOf(e api.Entry) change.Past {
 	return change.Past{
 		Sequence:             e.Sequence,
 		Version:              e.Version,

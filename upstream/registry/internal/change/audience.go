@@ -7,32 +7,12 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
+
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// Gain says who gets a stopped flag by a change.
-type Gain struct {
-	Flag string `json:"flag"`
-	// Was is "killed" or "rolled back", and Lifted is false if the flag stays so.
-	Was    string `json:"was"`
-	Lifted bool   `json:"lifted"`
-	// Serves says what the flag gives afterwards.
-	Serves string `json:"serves"`
-	Audience
-	// Text is all of that in words.
-	Text string `json:"text"`
-}
-
-// Audience is who gains or loses a flag, as far as sampled traffic and the ids that the flag names can tell.
-type Audience struct {
-	// Users is an estimate.
-	Users int64 `json:"users"`
-	// Tenants are the first of those that the users belong to, and MoreTenants counts the rest.
-	Tenants     []string `json:"tenants"`
-	MoreTenants int      `json:"moreTenants,omitzero"`
-}
-
 // Described fills in the Text.
-func Described(g Gain) Gain {
+func Described(g api.Gain) api.Gain {
 	state := "stays " + g.Was + ", but its overrides and preferences still apply"
 	if g.Lifted {
 		state = "is no longer " + g.Was
@@ -43,7 +23,7 @@ func Described(g Gain) Gain {
 }
 
 // DescribeAudience is a sentence with a verb such as "lost", or empty if there is nobody.
-func DescribeAudience(a Audience, verb string) string {
+func DescribeAudience(a api.Audience, verb string) string {
 	tenants := english.PluralWord(len(a.Tenants), "tenant", "") + " " + describeIDs(a.Tenants, a.MoreTenants)
 	users := humanize.Comma(a.Users) + " " + english.PluralWord(int(a.Users), "user", "")
 	switch {

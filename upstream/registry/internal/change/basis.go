@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -31,13 +32,13 @@ func (p *Proposal) Basis() map[string]string {
 		add(d.Kind + " " + d.Name)
 	}
 	for _, key := range Requirements(slices.Collect(maps.Keys(p.Versions())), p.After) {
-		add(KindFlag + " " + key)
+		add(api.KindFlag + " " + key)
 		f := p.After.Flags[key]
 		if f == nil {
 			continue
 		}
 		for _, segment := range segmentsOf(f) {
-			add(KindSegment + " " + segment)
+			add(api.KindSegment + " " + segment)
 		}
 		if f.Entitlement {
 			add(plansListing + key)
@@ -65,11 +66,11 @@ func MarkOf(thing string, doc *flagset.Document, versionOf func(key string) int6
 	hash := func(value any) string { return wire.Hash(string(wire.Encode(value)))[:32] }
 	kind, name, _ := strings.Cut(thing, " ")
 	switch kind {
-	case KindFlag:
+	case api.KindFlag:
 		return strconv.FormatInt(versionOf(name), 10)
-	case KindSegment:
+	case api.KindSegment:
 		return hash(doc.Segments[name])
-	case KindPlan:
+	case api.KindPlan:
 		return hash(doc.Plans[name])
 	}
 	key, isListing := strings.CutPrefix(thing, plansListing)
@@ -89,5 +90,5 @@ func MarkOf(thing string, doc *flagset.Document, versionOf func(key string) int6
 func Bears(basis map[string]string, kind, name string) bool {
 	_, named := basis[kind+" "+name]
 	_, readsPlans := basis[plansTenants]
-	return named || kind == KindPlan && readsPlans
+	return named || kind == api.KindPlan && readsPlans
 }

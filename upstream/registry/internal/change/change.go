@@ -9,8 +9,17 @@
 // each flag's overrides sorted by level and id.
 package change
 
-// Action is a kind of change, as the audit log names it.
-type Action string
+import (
+	"github.com/flagedge/flagedge/upstream/registry/api"
+)
+
+// Change and Action are in package api, since an approval shows its change.
+type (
+	// Change is a change to the document that has yet to be made.
+	Change = api.Change
+	// Action is a kind of change, as the audit log names it.
+	Action = api.Action
+)
 
 // The actions, and what a Change's Body holds for each.
 const (
@@ -35,38 +44,15 @@ const (
 	AutoRollback Action = "auto-rollback"
 )
 
-// Change is a change to the document that has yet to be made.
-type Change struct {
-	Action Action `json:"action"`
-	// Name is the flag, segment or plan. An import has none.
-	Name string `json:"name"`
-	Body []byte `json:"-"`
-	// LiftKills lets an import lift kills and rollbacks.
-	LiftKills bool `json:"liftKills,omitzero"`
-	// Merge has an import apply only what has changed in its file since that was last imported.
-	Merge bool `json:"merge,omitzero"`
-	// Theirs settles a merge's conflicts as the file says.
-	Theirs bool `json:"theirs,omitzero"`
-	// Source tells the files apart where several are merged into one environment.
-	Source string `json:"source,omitzero"`
-}
-
-// The kinds of thing that a change touches.
-const (
-	KindFlag    = "flag"
-	KindSegment = "segment"
-	KindPlan    = "plan"
-)
-
-// Kind is what Name names, or empty for an import.
-func (c Change) Kind() string {
-	switch c.Action {
+// KindOf is what a Change's Name names, or empty for an import.
+func KindOf(action Action) string {
+	switch action {
 	case PutSegment, DeleteSegment:
-		return KindSegment
+		return api.KindSegment
 	case PutPlan, DeletePlan:
-		return KindPlan
+		return api.KindPlan
 	case Import:
 		return ""
 	}
-	return KindFlag
+	return api.KindFlag
 }

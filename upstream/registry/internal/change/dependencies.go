@@ -5,27 +5,29 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // checkDependencies refuses to turn a flag on or up to no effect.
-func checkDependencies(before, after *flagset.Document, deltas []Delta, now time.Time) error {
+func checkDependencies(before, after *flagset.Document, deltas []api.Delta, now time.Time) error {
 	flags := serving.In(after, now)
 	isOff := func(r flagset.Requirement) bool { return r.Value.Enables() && flags.Of(r.Flag).IsOff() }
 	for _, d := range deltas {
-		if d.after == nil || len(d.after.Requires) == 0 || !turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
+		if d.AfterFlag == nil || len(d.AfterFlag.Requires) == 0 || !turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
 			continue
 		}
-		if i := slices.IndexFunc(d.after.Requires, isOff); i >= 0 {
-			return refusal.DependencyOff(d.Name, d.after.Requires[i].Flag)
+		if i := slices.IndexFunc(d.AfterFlag.Requires, isOff); i >= 0 {
+			return refusal.DependencyOff(d.Name, d.AfterFlag.Requires[i].Flag)
 		}
 	}
 	return nil
 }
 
-func turnsUp(before, after *flagset.Flag, d Delta, now time.Time) bool {
+func turnsUp(before, after *flagset.Flag, d api.Delta, now time.Time) bool {
 	enables := func(o flagset.Override) bool { return o.Value.Enables() && serving.OverrideApplies(&o, now) }
 	switch {
 	case serving.Of(after, now).IsOff():
@@ -34,14 +36,14 @@ func turnsUp(before, after *flagset.Flag, d Delta, now time.Time) bool {
 		return true
 	case serving.Percentage(after, now) > serving.Percentage(before, now):
 		return true
-	case slices.ContainsFunc(d.after.Overrides, enables):
+	case slices.ContainsFunc(d.AfterFlag.Overrides, enables):
 		return true
 	}
 	return includesMoreTenants(before, after) || hasWiderRule(before, after)
 }
 
 func includesMoreTenants(before, after *flagset.Flag) bool {
-	return len(Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)) > 0
+	return len(sets.Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)) > 0
 }
 
 func hasWiderRule(before, after *flagset.Flag) bool {

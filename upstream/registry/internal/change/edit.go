@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
@@ -68,10 +69,10 @@ func (e *editor) editOne() (*flagset.Document, error) {
 	c := e.Change
 	doc := *e.Document
 	var err error
-	switch c.Kind() {
-	case KindSegment:
+	switch KindOf(c.Action) {
+	case api.KindSegment:
 		err = editSegments(&doc, c)
-	case KindPlan:
+	case api.KindPlan:
 		doc.Plans, err = editParts(c, doc.Plans, flagset.ParsePlan)
 	default:
 		err = e.editFlags(&doc)
@@ -84,9 +85,9 @@ func (e *editor) editOne() (*flagset.Document, error) {
 		return &doc, nil
 	}
 	if problems, invalid := errors.AsType[flagset.Problems](doc.Validate()); invalid {
-		return nil, problems.Within(c.Kind()+"s", c.Name)
+		return nil, problems.Within(KindOf(c.Action)+"s", c.Name)
 	}
-	if f := doc.Flags[c.Name]; c.Kind() == KindFlag && f != nil {
+	if f := doc.Flags[c.Name]; KindOf(c.Action) == api.KindFlag && f != nil {
 		sortOverrides(f)
 	}
 	return &doc, nil
@@ -118,7 +119,7 @@ func editParts[T any](c Change, parts map[string]*T, parse func([]byte) (*T, err
 		return parts, err
 	}
 	if parts[c.Name] == nil {
-		return nil, NotFound(c.Kind(), c.Name, parts)
+		return nil, NotFound(KindOf(c.Action), c.Name, parts)
 	}
 	delete(parts, c.Name)
 	return parts, nil
@@ -139,7 +140,7 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 	case c.Action == Create:
 		present = &flagset.Flag{}
 	case present == nil:
-		return NotFound(KindFlag, c.Name, doc.Flags)
+		return NotFound(api.KindFlag, c.Name, doc.Flags)
 	}
 	doc.Flags = maps.Clone(doc.Flags)
 	f := new(*present)

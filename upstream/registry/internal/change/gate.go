@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -14,8 +14,8 @@ func isGuarded(f *flagset.Flag) bool { return f != nil && (f.RequiresApproval ||
 
 // needs looks at what a change does and not at how it was asked for, so no route can get
 // around an approval. The markers are those before the change, so clearing one is gated too.
-func (p *Proposal) needs(action Action, in Setting) *refusal.Needs {
-	n := &refusal.Needs{Approvals: 1}
+func (p *Proposal) needs(action Action, in Setting) *api.Needs {
+	n := &api.Needs{Approvals: 1}
 	for _, key := range p.Reached {
 		f := p.Before.Flags[key]
 		if f == nil && action == Restore {
@@ -43,8 +43,8 @@ func (p *Proposal) needs(action Action, in Setting) *refusal.Needs {
 // Tenants lists those whom the change names on a guarded flag.
 func (p *Proposal) Tenants() (tenants []string) {
 	for _, d := range p.Deltas {
-		if isGuarded(d.before) {
-			tenants = append(tenants, d.tenants()...)
+		if isGuarded(d.BeforeFlag) {
+			tenants = append(tenants, tenantsNamed(d)...)
 		}
 	}
 	slices.Sort(tenants)
@@ -60,7 +60,7 @@ func (p *Proposal) Versions() map[string]int64 {
 		}
 	}
 	for _, d := range p.Deltas {
-		if d.Kind == KindFlag {
+		if d.Kind == api.KindFlag {
 			versions[d.Name] = p.versionOf(d.Name)
 		}
 	}
@@ -73,14 +73,14 @@ func (p *Proposal) Fingerprint() string {
 	var text strings.Builder
 	text.Write(wire.Encode(p.Versions()))
 	for _, d := range p.Deltas {
-		if d.after != nil {
-			overrides := slices.Clone(d.after.Overrides)
+		if d.AfterFlag != nil {
+			overrides := slices.Clone(d.AfterFlag.Overrides)
 			for i := range overrides {
 				overrides[i].Reason = ""
 			}
-			d.After = wire.JSONOf(WithOverrides(d.after, overrides))
+			d.After = wire.JSONOf(WithOverrides(d.AfterFlag, overrides))
 		}
-		fmt.Fprintf(&text, "%q %q %q %q\n", d.Kind, d.Name, normal(d.Before), normal(d.After))
+		fmt.Fprintf(&text, "%q %q %q %q\n", d.Kind, d.Name, wire.Normal(d.Before), wire.Normal(d.After))
 	}
 	return wire.Hash(text.String())
 }

@@ -90,12 +90,12 @@ func mergeParts[T any](
 // value merges one field. Where the two sides conflict, it notes that and gives theirs.
 func (m *merger) value(path string, v sides[wire.JSON]) wire.JSON {
 	switch {
-	case same(v.theirs, v.base), same(v.theirs, v.ours):
+	case wire.Same(v.theirs, v.base), wire.Same(v.theirs, v.ours):
 		return v.ours
-	case same(v.ours, v.base):
+	case wire.Same(v.ours, v.base):
 		return v.theirs
 	}
-	base, ours, theirs := membersOf(v.base), membersOf(v.ours), membersOf(v.theirs)
+	base, ours, theirs := wire.MembersOf(v.base), wire.MembersOf(v.ours), wire.MembersOf(v.theirs)
 	if ours == nil || theirs == nil {
 		if !m.isFirst {
 			m.conflicts = append(m.conflicts, flagset.Problem{Field: path, Cause: describeConflict(v)})
@@ -103,7 +103,7 @@ func (m *merger) value(path string, v sides[wire.JSON]) wire.JSON {
 		return v.theirs
 	}
 	merged := wire.Object{}
-	for _, name := range namesIn(ours, theirs) {
+	for _, name := range wire.NamesIn(ours, theirs) {
 		member := sides[wire.JSON]{
 			base:   wire.JSON(base[name]),
 			ours:   wire.JSON(ours[name]),
@@ -114,12 +114,6 @@ func (m *merger) value(path string, v sides[wire.JSON]) wire.JSON {
 		}
 	}
 	return wire.JSON(wire.Encode(merged))
-}
-
-// membersOf is nil for anything but an object.
-func membersOf(text wire.JSON) (members wire.Object) {
-	_ = json.Unmarshal([]byte(text), &members)
-	return members
 }
 
 func describeConflict(v sides[wire.JSON]) string {
@@ -145,7 +139,7 @@ func flagToMerge(f *flagset.Flag) wire.JSON {
 	for _, o := range f.Overrides {
 		overrides[string(o.Level)+" "+o.ID] = o
 	}
-	fields := membersOf(wire.JSONOf(WithOverrides(f, nil)))
+	fields := wire.MembersOf(wire.JSONOf(WithOverrides(f, nil)))
 	fields["overrides"] = wire.Encode(overrides)
 	fields["default"] = wire.Encode(f.Default)
 	return wire.JSON(wire.Encode(fields))
@@ -153,8 +147,8 @@ func flagToMerge(f *flagset.Flag) wire.JSON {
 
 // mergedFlag reads what flagToMerge writes.
 func mergedFlag(text []byte) (*flagset.Flag, error) {
-	fields := membersOf(wire.JSON(text))
-	fields["overrides"] = wire.Encode(slices.Collect(maps.Values(membersOf(wire.JSON(fields["overrides"])))))
+	fields := wire.MembersOf(wire.JSON(text))
+	fields["overrides"] = wire.Encode(slices.Collect(maps.Values(wire.MembersOf(wire.JSON(fields["overrides"])))))
 	if string(fields["default"]) == "false" {
 		delete(fields, "default")
 	}

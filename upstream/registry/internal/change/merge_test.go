@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -49,7 +49,7 @@ func TestAMergeNamesEachConflict(t *testing.T) {
 	world := changetest.NewWorld(t, mergeBase)
 	_, err := play(t, world, `update f {"percentage":30,"owner":"ops"}`, `remove-override f {"level":"user","id":"a"}`, `update g {"owner":"x"}`,
 		"import+merge"+edited("10", "20", "web", "data", "value: true", "value: false", ", g: {default: true}", ""))
-	refused, _ := errors.AsType[*refusal.Error](err)
+	refused, _ := errors.AsType[*api.Error](err)
 	var fields []string
 	for _, conflict := range refused.Problems {
 		fields = append(fields, conflict.Field)

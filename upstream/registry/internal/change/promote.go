@@ -9,20 +9,15 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Elsewhere gives another environment's document.
 type Elsewhere func(environment string) (*flagset.Document, error)
-
-// Promotion is the body of a Promote.
-type Promotion struct {
-	From string `json:"from"`
-	// ReplaceSegments also replaces a segment that differs and that other flags use.
-	ReplaceSegments bool `json:"replaceSegments,omitzero"`
-}
 
 // Portable is the part of a flag that a promotion makes the same. The rest is each environment's own.
 func Portable(f *flagset.Flag) *flagset.Flag {
@@ -82,7 +77,7 @@ func MarkOfSource(thing string, elsewhere Elsewhere) (mark string, isSource bool
 	return sourceMark(doc, key), true
 }
 
-func (e *editor) readPromotion() (p Promotion, err error) {
+func (e *editor) readPromotion() (p api.Promotion, err error) {
 	decoder := json.NewDecoder(bytes.NewReader(e.Body))
 	decoder.DisallowUnknownFields()
 	switch {
@@ -146,15 +141,15 @@ func (e *editor) keepGuards(f, ours *flagset.Flag) {
 	}
 	// Only a rollout can exclude a tenant, so a flag that has none gets one that moves nobody else.
 	rollout := *cmp.Or(f.Rollout, &flagset.Rollout{Percentage: serving.Percentage(f, e.Now)})
-	rollout.ExcludeTenants = slices.Concat(excluded, Subtract(rollout.ExcludeTenants, excluded))
+	rollout.ExcludeTenants = slices.Concat(excluded, sets.Subtract(rollout.ExcludeTenants, excluded))
 	// Being included would beat being excluded.
-	shutOut := Subtract(excluded, serving.RolloutOf(ours).IncludeTenants)
-	rollout.IncludeTenants = Subtract(rollout.IncludeTenants, shutOut)
+	shutOut := sets.Subtract(excluded, serving.RolloutOf(ours).IncludeTenants)
+	rollout.IncludeTenants = sets.Subtract(rollout.IncludeTenants, shutOut)
 	f.Rollout = &rollout
 }
 
 // promoteSegments moves no other flag's users unless it is told to.
-func (e *editor) promoteSegments(doc, source *flagset.Document, p Promotion) {
+func (e *editor) promoteSegments(doc, source *flagset.Document, p api.Promotion) {
 	doc.Segments = maps.Clone(doc.Segments)
 	for _, name := range SegmentsOf(doc.Flags[e.Name]) {
 		ours, theirs := doc.Segments[name], source.Segments[name]

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -27,25 +27,9 @@ type Setting struct {
 	Overtook func(Past) bool
 }
 
-// Effect is what a change would do.
-type Effect struct {
-	Deltas []Delta `json:"changes"`
-	// Needs is nil if the change needs no approval.
-	Needs *refusal.Needs `json:"needs"`
-	// KillsKept are the flags that stay killed, though an import says otherwise.
-	KillsKept []string `json:"killsKept,omitempty"`
-	// RollbacksKept are those that stay rolled back.
-	RollbacksKept []string `json:"rollbacksKept,omitempty"`
-	// Gains say who gets a flag that was killed or rolled back.
-	Gains []Gain `json:"gains,omitempty"`
-	// Report is the Deltas for people, and Warnings what is legal but probably not meant.
-	Report   []Account `json:"report"`
-	Warnings []string  `json:"warnings"`
-}
-
 // Proposal is a valid change, worked out and not yet made.
 type Proposal struct {
-	*Effect
+	*api.Effect
 	Before, After *flagset.Document
 	// Reached are the flags whose answers may change, in order.
 	Reached []string
@@ -82,7 +66,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		deltas = append(deltas, flagDelta(c.Name, in.Document.Flags[c.Name], after.Flags[c.Name]))
 	}
 	p := &Proposal{
-		Effect: &Effect{
+		Effect: &api.Effect{
 			Deltas:        deltas,
 			KillsKept:     e.killsKept,
 			RollbacksKept: e.rollbacksKept,
@@ -99,7 +83,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		now:          in.Now,
 		source:       e.source,
 	}
-	if c.Kind() == KindFlag {
+	if KindOf(c.Action) == api.KindFlag {
 		p.flag = c.Name
 	}
 	if p.Emergency {
@@ -130,9 +114,9 @@ func LooksUrgent(c Change) bool {
 	return err == nil && alone.KillSwitch
 }
 
-func isEmergency(action Action, deltas []Delta) bool {
+func isEmergency(action Action, deltas []api.Delta) bool {
 	if action == Kill || action == Rollback || action == AutoRollback {
 		return true
 	}
-	return len(deltas) == 1 && deltas[0].onlyKills()
+	return len(deltas) == 1 && onlyKills(deltas[0])
 }

@@ -6,7 +6,9 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 )
 
 // Dependents gives, for each flag, the flags that require it.
@@ -85,18 +87,18 @@ type edited struct {
 	tenantsMove bool
 }
 
-func editedBy(deltas []Delta, before, after *flagset.Document) edited {
+func editedBy(deltas []api.Delta, before, after *flagset.Document) edited {
 	e := edited{flags: map[string]bool{}, segments: map[string]bool{}, features: map[string]bool{}}
 	for _, d := range deltas {
 		switch d.Kind {
-		case KindFlag:
+		case api.KindFlag:
 			e.flags[d.Name] = true
-		case KindSegment:
+		case api.KindSegment:
 			e.segments[d.Name] = true
-		case KindPlan:
+		case api.KindPlan:
 			was := cmp.Or(before.Plans[d.Name], &flagset.Plan{})
 			is := cmp.Or(after.Plans[d.Name], &flagset.Plan{})
-			maps.Copy(e.features, setOf(inOneOnly(was.Features, is.Features)))
+			maps.Copy(e.features, sets.Of(inOneOnly(was.Features, is.Features)))
 			e.tenantsMove = e.tenantsMove || len(inOneOnly(was.Tenants, is.Tenants)) > 0
 		}
 	}
@@ -116,7 +118,7 @@ func (e edited) isReadBy(doc *flagset.Document, key string) bool {
 }
 
 // reach lists the flags that a change edits, or that depend on a flag, segment or plan that it edits.
-func reach(before, after *flagset.Document, deltas []Delta) []string {
+func reach(before, after *flagset.Document, deltas []api.Delta) []string {
 	e := editedBy(deltas, before, after)
 	reached := slices.Collect(maps.Keys(e.flags))
 	for key := range before.Flags {

@@ -5,21 +5,9 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
-
-// Account tells a person what a change does to one flag, segment or plan.
-type Account struct {
-	Kind string `json:"kind"`
-	Name string `json:"name"`
-	// Effect is "added", "changed", "removed" or "unchanged".
-	Effect string `json:"effect"`
-	// Fields are the first of those that differ, and MoreFields counts the rest.
-	Fields     []FieldChange `json:"fields"`
-	MoreFields int           `json:"moreFields,omitzero"`
-	// Serves says what a flag gives afterwards.
-	Serves string `json:"serves,omitzero"`
-}
 
 const (
 	mostFields   = 50
@@ -33,11 +21,11 @@ func (p *Proposal) Describe() {
 	for _, d := range p.Deltas {
 		switch {
 		case d.After == "":
-		case d.Kind == KindFlag:
+		case d.Kind == api.KindFlag:
 			touched.Flags[d.Name] = p.After.Flags[d.Name]
-		case d.Kind == KindSegment:
+		case d.Kind == api.KindSegment:
 			touched.Segments[d.Name] = p.After.Segments[d.Name]
-		case d.Kind == KindPlan:
+		case d.Kind == api.KindPlan:
 			touched.Plans[d.Name] = p.After.Plans[d.Name]
 		}
 	}
@@ -49,8 +37,8 @@ func (p *Proposal) Describe() {
 	}
 	if f := p.After.Flags[p.flag]; f != nil && len(p.Deltas) == 0 {
 		serves := serving.In(p.After, p.now).Of(p.flag).String()
-		account := Account{Kind: KindFlag, Name: p.flag, Effect: "unchanged", Fields: []FieldChange{}, Serves: serves}
-		p.Report = []Account{account}
+		account := api.Account{Kind: api.KindFlag, Name: p.flag, Effect: "unchanged", Fields: []api.FieldChange{}, Serves: serves}
+		p.Report = []api.Account{account}
 	}
 	if p.File == nil {
 		for _, warning := range touched.Warnings(p.now) {
@@ -63,7 +51,7 @@ func (p *Proposal) Describe() {
 }
 
 // Compare accounts for the differences between two valid documents. It sorts their overrides.
-func Compare(before, after *flagset.Document, now time.Time) []Account {
+func Compare(before, after *flagset.Document, now time.Time) []api.Account {
 	for _, doc := range []*flagset.Document{before, after} {
 		for _, f := range doc.Flags {
 			sortOverrides(f)
@@ -72,15 +60,15 @@ func Compare(before, after *flagset.Document, now time.Time) []Account {
 	return accountsOf(deltasBetween(before, after), after, now)
 }
 
-func accountsOf(deltas []Delta, after *flagset.Document, now time.Time) []Account {
-	accounts := []Account{}
+func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []api.Account {
+	accounts := []api.Account{}
 	flags := serving.In(after, now)
 	for _, d := range deltas {
-		account := Account{Kind: d.Kind, Name: d.Name, Effect: d.Effect(), Fields: []FieldChange{}}
+		account := api.Account{Kind: d.Kind, Name: d.Name, Effect: d.Effect(), Fields: []api.FieldChange{}}
 		if d.After != "" {
 			account.Fields, account.MoreFields = firstFields(d)
 		}
-		if d.after != nil {
+		if d.AfterFlag != nil {
 			account.Serves = flags.Of(d.Name).String()
 		}
 		accounts = append(accounts, account)
@@ -88,7 +76,7 @@ func accountsOf(deltas []Delta, after *flagset.Document, now time.Time) []Accoun
 	return accounts
 }
 
-func firstFields(d Delta) (fields []FieldChange, more int) {
+func firstFields(d api.Delta) (fields []api.FieldChange, more int) {
 	fields = d.Fields()
 	shown := min(len(fields), mostFields)
 	return fields[:shown:shown], len(fields) - shown

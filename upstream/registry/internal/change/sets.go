@@ -3,26 +3,9 @@ package change
 import (
 	"maps"
 	"slices"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 )
-
-func setOf[T comparable](items []T) map[T]bool {
-	set := make(map[T]bool, len(items))
-	for _, item := range items {
-		set[item] = true
-	}
-	return set
-}
-
-// Subtract lists the items that others does not have.
-func Subtract[T comparable](items, others []T) (rest []T) {
-	has := setOf(others)
-	for _, item := range items {
-		if !has[item] {
-			rest = append(rest, item)
-		}
-	}
-	return rest
-}
 
 // differingKeys lists, in order, the keys that one map lacks or holds another value for.
 func differingKeys[T comparable](a, b map[string]T) (keys []string) {
@@ -40,11 +23,11 @@ func differingKeys[T comparable](a, b map[string]T) (keys []string) {
 	return keys
 }
 
-func inOneOnly(a, b []string) []string { return differingKeys(setOf(a), setOf(b)) }
+func inOneOnly(a, b []string) []string { return differingKeys(sets.Of(a), sets.Of(b)) }
 
 // closure is keys and all that next leads to from them, in order.
 func closure(keys []string, next func(key string) []string) []string {
-	found := setOf(keys)
+	found := sets.Of(keys)
 	queue := slices.Clone(keys)
 	for i := 0; i < len(queue); i++ {
 		for _, key := range next(queue[i]) {

@@ -5,36 +5,31 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Step is an instant at which a flag's answers change by themselves: a step of its schedule, or its expiry.
-type Step struct {
-	Flag string    `json:"flag"`
-	At   time.Time `json:"at"`
-}
-
-func stepsOf(key string, f *flagset.Flag, since time.Time) (steps []Step) {
+func stepsOf(key string, f *flagset.Flag, since time.Time) (steps []api.Step) {
 	if f == nil {
 		return nil
 	}
 	for _, at := range serving.Steps(f, since) {
-		steps = append(steps, Step{Flag: key, At: at})
+		steps = append(steps, api.Step{Flag: key, At: at})
 	}
 	return steps
 }
 
-func earliestFirst(steps []Step) []Step {
-	slices.SortStableFunc(steps, func(a, b Step) int { return a.At.Compare(b.At) })
+func earliestFirst(steps []api.Step) []api.Step {
+	slices.SortStableFunc(steps, func(a, b api.Step) int { return a.At.Compare(b.At) })
 	return steps
 }
 
 // OwnSteps lists the future steps that the change sets, or that it lets take effect.
-func (p *Proposal) OwnSteps() (steps []Step) {
+func (p *Proposal) OwnSteps() (steps []api.Step) {
 	for _, d := range p.Deltas {
-		if d.after != nil && (d.before == nil || timingOf(d.before) != timingOf(d.after)) {
-			steps = append(steps, stepsOf(d.Name, d.after, p.now)...)
+		if d.AfterFlag != nil && (d.BeforeFlag == nil || timingOf(d.BeforeFlag) != timingOf(d.AfterFlag)) {
+			steps = append(steps, stepsOf(d.Name, d.AfterFlag, p.now)...)
 		}
 	}
 	return earliestFirst(steps)
@@ -52,7 +47,7 @@ func timingOf(f *flagset.Flag) wire.JSON {
 }
 
 // StepsOf lists the future steps of some flags, both with the change and without it.
-func (p *Proposal) StepsOf(keys []string) (steps []Step) {
+func (p *Proposal) StepsOf(keys []string) (steps []api.Step) {
 	for _, key := range keys {
 		steps = append(steps, stepsOf(key, p.Before.Flags[key], p.now)...)
 		steps = append(steps, stepsOf(key, p.After.Flags[key], p.now)...)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -105,7 +106,7 @@ func (w *World) Commit(p *change.Proposal) {
 		w.imports[c.Source] = wire.JSONOf(p.File)
 	}
 	for _, d := range p.Deltas {
-		if d.Kind == change.KindFlag {
+		if d.Kind == api.KindFlag {
 			w.Versions[d.Name]++
 			entry := change.Past{At: w.Now, Action: c.Action, Before: d.Before, After: d.After}
 			entry.Version = w.Versions[d.Name]

@@ -6,19 +6,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/charts"
-	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 type shownTest struct {
-	*experiment.Comparison
+	*api.Comparison
 	Arms  []charts.Arm
 	Dates string
 }
 
-func showTest(c *experiment.Comparison) *shownTest {
+func showTest(c *api.Comparison) *shownTest {
 	dates := c.Since.Time().UTC().Format(time.RFC3339) + " to " + c.Until.Time().UTC().Format(time.RFC3339)
 	return &shownTest{Comparison: c, Arms: charts.Arms(c.Variants), Dates: dates}
 }
@@ -30,7 +28,7 @@ func analytics(r *request) error {
 	}
 	page := struct {
 		Header *flagHeader
-		*usage.Usage
+		*api.Usage
 		Range              string
 		Ranges, Sources    []string
 		Chart, ErrorsChart *charts.Chart
@@ -44,7 +42,7 @@ func analytics(r *request) error {
 			page.Range = "1h"
 		}
 	}
-	span, _ := wire.ParseSpan(page.Range)
+	span, _ := api.ParseSpan(page.Range)
 	page.Usage, err = r.env.Analytics.Usage(r.ctx(), header.Key, span)
 	if err != nil {
 		return err

@@ -7,17 +7,16 @@ import (
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A listedApproval is a request, with the environment that it is in.
 type listedApproval struct {
-	*approval.Approval
-	In store.Environment
+	*api.Approval
+	In api.Environment
 }
 
 // visibleApprovals has those of every environment that the actor may see, the newest first. It gives the reasons
@@ -56,9 +55,9 @@ func approvals(r *request) error {
 	r.state = r.env.Await(r.ctx())
 	all, leftOut := visibleApprovals(r, r.query("show") != "closed")
 	return r.render("approvals", "Approvals", struct {
-		wire.Page[listedApproval]
+		api.Page[listedApproval]
 		LeftOut []string
-	}{Page: wire.Paged(all, r.paging()), LeftOut: leftOut})
+	}{Page: api.Paged(all, r.paging()), LeftOut: leftOut})
 }
 
 func showApproval(r *request) error { return renderApproval(r, nil) }
@@ -70,15 +69,15 @@ func renderApproval(r *request, failure error) error {
 		return err
 	}
 	page := struct {
-		*approval.Approval
+		*api.Approval
 		proposal
 		// CannotApprove is why this person cannot approve.
 		CannotApprove               string
 		MayDecide, Own, MayAskAgain bool
-	}{Approval: a, proposal: proposal{Form: r.form()}, MayDecide: r.actor.May(access.Decide), Own: a.IsOwn(r.actor)}
-	hasLapsed := a.Status == approval.Outdated || a.Status == approval.Lapsed
+	}{Approval: a, proposal: proposal{Form: r.form()}, MayDecide: r.actor.May(access.Decide), Own: approval.IsOwn(a, r.actor)}
+	hasLapsed := a.Status == api.Outdated || a.Status == api.Lapsed
 	page.MayAskAgain = hasLapsed && approval.CheckAsker(r.actor, a.Change) == nil
-	if why := a.MayApprove(r.actor); why != nil {
+	if why := approval.MayApprove(a, r.actor); why != nil {
 		page.CannotApprove = why.Error()
 	}
 	// Samples are other customers' traffic, so a tenant-admin gets no preview.
@@ -104,7 +103,7 @@ func actOnApproval(r *request) error {
 	if !slices.Contains([]string{"approved", "rejected", "applied"}, verdict) || r.http.PostForm.Has("intent") {
 		return refusal.New(http.StatusBadRequest, "There is no such action.")
 	}
-	if isWithdrawal := verdict == "rejected" && a.IsOwn(r.actor); !isWithdrawal && !r.actor.May(access.Decide) {
+	if isWithdrawal := verdict == "rejected" && approval.IsOwn(a, r.actor); !isWithdrawal && !r.actor.May(access.Decide) {
 		return r.actor.Check(access.Decide)
 	}
 	comment := r.form().Get("comment")

@@ -8,12 +8,11 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A flagToDelete is one of several flags to delete.
@@ -56,7 +55,7 @@ func tickedFlags(r *request) (flags []*flagToDelete, err error) {
 	if len(ticked) > pageSize {
 		return nil, refusal.New(http.StatusBadRequest, "At most %d flags go at once.", pageSize)
 	}
-	all, err := r.env.Flags(r.ctx(), r.state, environment.Filter{}, wire.Paging{Limit: math.MaxInt32})
+	all, err := r.env.Flags(r.ctx(), r.state, environment.Filter{}, api.Paging{Limit: math.MaxInt32})
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +89,7 @@ func deleteOrRequest(r *request, row *flagToDelete, reason string) {
 	_, err := r.env.Apply(r.ctx(), r.actor, write)
 	row.Deleted = err == nil
 	if err != nil && r.Failures.AsRefusal(err).Needs != nil {
-		var a *approval.Approval
+		var a *api.Approval
 		a, err = r.env.RequestApproval(r.ctx(), r.actor, write, "")
 		if err == nil {
 			row.ApprovalRef = a.Ref

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 )
@@ -37,9 +38,9 @@ func edgeCommand(r *request, token, environment string) string {
 }
 
 // firstCommand is what the holder of a new token would run.
-func firstCommand(r *request, token *access.IssuedToken) string {
+func firstCommand(r *request, token *api.IssuedToken) string {
 	list := "flags list"
-	switch access.Role(token.Role) {
+	switch api.Role(token.Role) {
 	case access.RoleEdge:
 		return edgeCommand(r, token.Secret, token.Environment)
 	case access.RoleTenantAdmin:

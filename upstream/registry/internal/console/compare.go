@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -38,12 +38,12 @@ func readableStates(r *request, wait time.Duration) (states []*environment.State
 
 // A flagInEnvironment is a flag in some environment, beside the request's own.
 type flagInEnvironment struct {
-	store.Environment
+	api.Environment
 	Exists    bool
 	Serving   serving.Summary
 	Overrides int
 	// Differences are what promoting the request's own flag would do to this one.
-	Differences []change.Delta
+	Differences []api.Delta
 	// Differs also counts the kill switch, and a flag that only one of them has.
 	Differs bool
 	// MayAsk is whether the actor may promote to it, or ask to.
@@ -68,17 +68,17 @@ func flagIn(r *request, state *environment.State, flags serving.Document, key st
 }
 
 // differences are those of a flag that both documents have, and of the segments that it uses in both.
-func differences(key string, target, source *flagset.Document) (deltas []change.Delta) {
+func differences(key string, target, source *flagset.Document) (deltas []api.Delta) {
 	add := func(kind, name string, before, after wire.JSON) {
 		if before != after {
-			deltas = append(deltas, change.Delta{Kind: kind, Name: name, Before: before, After: after})
+			deltas = append(deltas, api.Delta{Kind: kind, Name: name, Before: before, After: after})
 		}
 	}
 	before, after := change.Portable(target.Flags[key]), change.Portable(source.Flags[key])
-	add(change.KindFlag, key, wire.JSONOf(before), wire.JSONOf(after))
+	add(api.KindFlag, key, wire.JSONOf(before), wire.JSONOf(after))
 	for _, name := range change.SegmentsOf(before) {
 		if slices.Contains(change.SegmentsOf(after), name) {
-			add(change.KindSegment, name, wire.JSONOf(target.Segments[name]), wire.JSONOf(source.Segments[name]))
+			add(api.KindSegment, name, wire.JSONOf(target.Segments[name]), wire.JSONOf(source.Segments[name]))
 		}
 	}
 	return deltas
@@ -94,8 +94,8 @@ type comparedFlag struct {
 func compareEnvironments(r *request) error {
 	states, leftOut := readableStates(r, time.Second)
 	page := struct {
-		Environments   []store.Environment
-		Page           wire.Page[comparedFlag]
+		Environments   []api.Environment
+		Page           api.Page[comparedFlag]
 		All, Differing int
 		LeftOut        []string
 	}{LeftOut: leftOut}
@@ -123,7 +123,7 @@ func compareEnvironments(r *request) error {
 		}
 	}
 	page.All = len(keys)
-	page.Page = wire.Paged(rows, r.paging())
+	page.Page = api.Paged(rows, r.paging())
 	return r.render("compare", "Compare environments", page)
 }
 
@@ -147,7 +147,7 @@ func flagAcrossEnvironments(r *request) error {
 // promote is posted to the target environment, so its review has that one's colour.
 func promote(r *request) error {
 	form := r.form()
-	body := change.Promotion{From: form.Get("from"), ReplaceSegments: form.At("replaceSegments").Checked()}
+	body := api.Promotion{From: form.Get("from"), ReplaceSegments: form.At("replaceSegments").Checked()}
 	c := change.Change{Action: change.Promote, Name: form.Get("key"), Body: wire.Encode(body)}
 	return applyOrReview(r, environment.Request{Change: c}, "Promote from "+body.From, pageAfter(c))
 }

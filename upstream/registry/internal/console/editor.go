@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
@@ -27,7 +28,7 @@ type editor struct {
 
 type conflict struct {
 	// Entries are what happened to a flag meanwhile, and Both the paths that both people changed.
-	Entries []store.Entry
+	Entries []api.Entry
 	Both    []string
 }
 
@@ -82,7 +83,7 @@ func edit(r *request, form forms.Editor, c change.Change, version int64) (*edito
 		intent = intentPreview
 	}
 	c.Body = form.Body(e.Form, mine)
-	if c.Kind() != change.KindFlag {
+	if change.KindOf(c.Action) != api.KindFlag {
 		version = r.state.Document.Revision
 	}
 	write := environment.Request{Change: c, IfVersion: []int64{version}}

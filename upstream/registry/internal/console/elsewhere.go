@@ -5,11 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // briefWait is how long a page of one environment waits for the others. It may be the page with the kill switch.
@@ -17,7 +16,7 @@ const briefWait = 200 * time.Millisecond
 
 // A flagElsewhere is a flag of another environment than the request's.
 type flagElsewhere struct {
-	store.Environment
+	api.Environment
 	Key     string
 	Serving serving.Summary
 	// Served is false if nobody can get it, now or at a later step.
@@ -66,7 +65,7 @@ func searchElsewhere(r *request, filter environment.Filter) elsewhere {
 		if err != nil {
 			continue
 		}
-		page, err := env.Flags(r.ctx(), state, filter, wire.Paging{Limit: 10})
+		page, err := env.Flags(r.ctx(), state, filter, api.Paging{Limit: 10})
 		if err != nil {
 			found.LeftOut = append(found.LeftOut, r.Failures.AsRefusal(err).Message)
 		}

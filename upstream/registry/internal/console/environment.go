@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/net/html"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 // The environment is in every address and never comes from a cookie, so that no tab can change where another saves.
@@ -85,15 +85,15 @@ func addEnvironmentToLinks(page *bytes.Buffer, name string) *bytes.Buffer {
 
 // An environmentLink is an entry of the environment switcher.
 type environmentLink struct {
-	store.Environment
+	api.Environment
 	URL     string
 	Current bool
 }
 
 // visibleEnvironments are those in which the actor has a permission. An unused default one is left out, unless
 // the page is of it.
-func visibleEnvironments(r *request, needs access.Permission) []store.Environment {
-	return slices.DeleteFunc(slices.Clone(r.state.Environments()), func(e store.Environment) bool {
+func visibleEnvironments(r *request, needs access.Permission) []api.Environment {
+	return slices.DeleteFunc(slices.Clone(r.state.Environments()), func(e api.Environment) bool {
 		isCurrent := e.Name == r.state.Environment().Name
 		return !r.actor.In(e.Name).May(needs) || !isCurrent && isUnusedDefault(r, e.Name)
 	})

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/charts"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
@@ -12,7 +12,6 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A flagHeader tops each of a flag's pages.
@@ -20,9 +19,9 @@ type flagHeader struct {
 	*environment.Flag
 	Serving serving.Summary
 	// Killed is the entry that set the kill switch, if it is the latest.
-	Killed *store.Entry
+	Killed *api.Entry
 	// Remainder and Removed are what a rollback that has just been made leaves, and takes out.
-	Remainder *environment.Remainder
+	Remainder *api.Remainder
 	Removed   string
 	// RollbackWarning says why its automatic rollback is not protecting it.
 	RollbackWarning string
@@ -73,19 +72,19 @@ func removedByRollback(r *request, key string) string {
 	return ""
 }
 
-func affectsFlag(a *approval.Approval, doc *flagset.Document, key string) bool {
+func affectsFlag(a *api.Approval, doc *flagset.Document, key string) bool {
 	_, isNamed := a.Versions[key]
-	return isNamed || a.Kind() == change.KindSegment && slices.Contains(change.SegmentsOf(doc.Flags[key]), a.Name)
+	return isNamed || change.KindOf(a.Action) == api.KindSegment && slices.Contains(change.SegmentsOf(doc.Flags[key]), a.Name)
 }
 
 // latestEntries is for a page that is about something else, and so goes on without them.
-func latestEntries(r *request, filter store.EntryFilter, limit int) []store.Entry {
-	page, _ := r.env.Audit().Page(r.ctx(), filter, wire.Paging{Limit: limit})
+func latestEntries(r *request, filter store.EntryFilter, limit int) []api.Entry {
+	page, _ := r.env.Audit().Page(r.ctx(), filter, api.Paging{Limit: limit})
 	return page.Data
 }
 
 // deletionOf is nil unless the flag has been deleted.
-func deletionOf(r *request, key string) *store.Entry {
+func deletionOf(r *request, key string) *api.Entry {
 	if latest := latestEntries(r, store.EntryFilter{Flag: key}, 1); len(latest) > 0 && latest[0].After == "" {
 		return &latest[0]
 	}

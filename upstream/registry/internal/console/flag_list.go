@@ -7,9 +7,8 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 type listedFlag struct {
@@ -21,8 +20,8 @@ type listedFlag struct {
 type listPage struct {
 	Flags []listedFlag
 	// Deleted stands in for Flags on its own tab.
-	Deleted    []store.Entry
-	Paging     wire.Paging
+	Deleted    []api.Entry
+	Paging     api.Paging
 	Total, All int
 	Categories []string
 	// Elsewhere is what a search finds in the other environments.
@@ -71,7 +70,7 @@ func listFlags(r *request, page *listPage) error {
 	case "stale":
 		filter.Stale = new(true)
 	}
-	all, err := r.env.Flags(r.ctx(), r.state, filter, wire.Paging{Limit: math.MaxInt32})
+	all, err := r.env.Flags(r.ctx(), r.state, filter, api.Paging{Limit: math.MaxInt32})
 	if err != nil {
 		return err
 	}
@@ -84,7 +83,7 @@ func listFlags(r *request, page *listPage) error {
 	}
 	sortFlags(all.Data, r.query("sort"))
 	page.Total = len(all.Data)
-	page.Flags, err = withWeeklyCounts(r, wire.Paged(all.Data, page.Paging).Data)
+	page.Flags, err = withWeeklyCounts(r, api.Paged(all.Data, page.Paging).Data)
 	return err
 }
 
@@ -107,9 +106,9 @@ func withWeeklyCounts(r *request, flags []environment.Summary) ([]listedFlag, er
 func listDeleted(r *request, page *listPage) error {
 	all, err := r.env.Audit().Deletions(r.ctx())
 	wanted := strings.ToLower(r.query("q"))
-	isUnwanted := func(e store.Entry) bool { return !strings.Contains(strings.ToLower(e.Flag), wanted) }
+	isUnwanted := func(e api.Entry) bool { return !strings.Contains(strings.ToLower(e.Flag), wanted) }
 	all = slices.DeleteFunc(all, isUnwanted)
 	page.Total = len(all)
-	page.Deleted = wire.Paged(all, page.Paging).Data
+	page.Deleted = api.Paged(all, page.Paging).Data
 	return err
 }

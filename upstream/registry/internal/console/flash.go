@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -79,7 +80,7 @@ func redirectAfterChange(r *request, to string, c change.Change, applied *enviro
 		return r.redirectWithFlash(to, "unchanged")
 	}
 	done := cmp.Or(flashByAction[c.Action], "saved")
-	if c.Kind() != change.KindFlag {
+	if change.KindOf(c.Action) != api.KindFlag {
 		return r.redirectWithFlash(to, done)
 	}
 	switch r.http.PostFormValue("action") {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -43,13 +44,13 @@ func rememberEnvironment(r *request) {
 
 // landingEnvironment is the one last used, or else a protected one, or else the oldest that is in use.
 func landingEnvironment(r *request) string {
-	open := slices.DeleteFunc(slices.Clone(r.state.Environments()), func(e store.Environment) bool {
+	open := slices.DeleteFunc(slices.Clone(r.state.Environments()), func(e api.Environment) bool {
 		return !r.actor.In(e.Name).May(access.SeeApprovals) || isUnusedDefault(r, e.Name)
 	})
-	for _, isWanted := range []func(store.Environment) bool{
-		func(e store.Environment) bool { return e.Name == lastUsed(r) },
-		func(e store.Environment) bool { return e.Protected },
-		func(store.Environment) bool { return true },
+	for _, isWanted := range []func(api.Environment) bool{
+		func(e api.Environment) bool { return e.Name == lastUsed(r) },
+		func(e api.Environment) bool { return e.Protected },
+		func(api.Environment) bool { return true },
 	} {
 		if i := slices.IndexFunc(open, isWanted); i >= 0 {
 			return open[i].Name

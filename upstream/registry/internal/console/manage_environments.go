@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
@@ -15,18 +16,18 @@ import (
 const environmentsURL = "/admin/environments"
 
 type managedEnvironment struct {
-	store.Environment
+	api.Environment
 	// Flags is -1 if they cannot be read.
 	Flags int
 	// Form has its settings, as they are stored or as they were typed.
 	Form    forms.Field
-	Refusal *refusal.Error
+	Refusal *api.Error
 }
 
 func listEnvironments(r *request) error { return renderEnvironments(r, nil) }
 
 // renderEnvironments puts a refusal beside the form that was posted.
-func renderEnvironments(r *request, refusal *refusal.Error) error {
+func renderEnvironments(r *request, refusal *api.Error) error {
 	page := struct {
 		All     []managedEnvironment
 		New     managedEnvironment
@@ -55,7 +56,7 @@ func renderEnvironments(r *request, refusal *refusal.Error) error {
 	return r.render("manage-environments", "Environments", page)
 }
 
-func managed(r *request, e store.Environment) managedEnvironment {
+func managed(r *request, e api.Environment) managedEnvironment {
 	m := managedEnvironment{Environment: e, Flags: -1, Form: forms.New(map[string][]string{})}
 	if env, err := r.Environments.Find(e.Name); err == nil && env.Known().Err() == nil {
 		m.Flags = len(env.Known().Document.Flags)
@@ -72,7 +73,7 @@ func managed(r *request, e store.Environment) managedEnvironment {
 
 func changeEnvironment(r *request) (err error) {
 	form := r.form()
-	edit := directory.EnvironmentEdit{
+	edit := api.EnvironmentEdit{
 		Name:      form.Get("name"),
 		Label:     new(form.Get("label")),
 		Colour:    new(form.Get("colour")),

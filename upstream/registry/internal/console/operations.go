@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -14,8 +14,8 @@ func auditLog(r *request) (err error) {
 	page := struct {
 		Header *flagHeader
 		// Deletion stands in for Header, for a flag that is gone.
-		Deletion *store.Entry
-		Page     wire.Page[store.Entry]
+		Deletion *api.Entry
+		Page     api.Page[api.Entry]
 	}{}
 	title := "Audit log"
 	filter := store.EntryFilter{
@@ -63,7 +63,7 @@ func edges(r *request) error {
 		return err
 	}
 	type edgeRow struct {
-		environment.Edge
+		api.Edge
 		Silent bool
 	}
 	var unhealthy, healthy []edgeRow
@@ -79,11 +79,11 @@ func edges(r *request) error {
 	}
 	return r.render("edges", "Edges", struct {
 		Revision int64
-		Page     wire.Page[edgeRow]
+		Page     api.Page[edgeRow]
 		Command  string
 	}{
 		Revision: r.state.Document.Revision,
-		Page:     wire.Paged(slices.Concat(unhealthy, healthy), r.paging()),
+		Page:     api.Paged(slices.Concat(unhealthy, healthy), r.paging()),
 		Command:  edgeCommand(r, "TOKEN", r.state.Environment().Name),
 	})
 }

@@ -4,10 +4,10 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func overrides(r *request) error { return renderOverrides(r, forms.New(nil)) }
@@ -22,7 +22,7 @@ func renderOverrides(r *request, form forms.Field) error {
 	return r.render("overrides", header.Key+": overrides", struct {
 		Header *flagHeader
 		Form   forms.Field
-		Page   wire.Page[environment.Override]
+		Page   api.Page[api.Override]
 		Levels []flagset.Level
 	}{Header: header, Form: form, Page: page, Levels: flagset.Levels()})
 }

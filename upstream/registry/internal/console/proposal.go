@@ -5,11 +5,10 @@ import (
 	"net/http"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -23,15 +22,15 @@ const (
 // A proposal is a change that has not been made: its preview, or why it cannot be.
 type proposal struct {
 	Form    forms.Field
-	Preview *environment.Preview
-	Refusal *refusal.Error
+	Preview *api.Preview
+	Refusal *api.Error
 	// NeedsApproval is set when saving was refused for want of an approval.
 	NeedsApproval bool
 	// PassedTimes lists the times that were typed, and have already come.
 	PassedTimes string
 	// Usage is the last 7 days of a flag that would be deleted. It shows whether any code still asks for the
 	// flag, which replayed traffic cannot, since that asks for all of them.
-	Usage *usage.Usage
+	Usage *api.Usage
 }
 
 // pageAfter is where to go once a change is made.
@@ -41,10 +40,10 @@ func pageAfter(c change.Change) string {
 		return home
 	case c.Action == change.SetOverride || c.Action == change.RemoveOverride:
 		return flagURL(c.Name) + "/overrides"
-	case c.Kind() == change.KindFlag:
+	case change.KindOf(c.Action) == api.KindFlag:
 		return flagURL(c.Name)
 	}
-	return "/admin/" + c.Kind() + "s"
+	return "/admin/" + change.KindOf(c.Action) + "s"
 }
 
 // submit saves a change, asks for its approval, or previews it. What it cannot do ends in a preview too.
@@ -74,7 +73,7 @@ func (p *proposal) submit(r *request, write environment.Request, intent, next st
 
 func (p *proposal) preview(r *request, c change.Change) error {
 	preview, err := r.env.Preview(r.ctx(), r.state, c)
-	p.Preview = preview.For(r.actor)
+	p.Preview = environment.PreviewFor(preview, r.actor)
 	if c.Action == change.Delete {
 		// The page goes on without this if the analytics cannot be read.
 		if usage, err := r.env.Analytics.Usage(r.ctx(), c.Name, 7*wire.Day); err == nil {
@@ -85,7 +84,7 @@ func (p *proposal) preview(r *request, c change.Change) error {
 }
 
 // refuse puts a refusal's problems by their fields, and shows the refusal unless the page says it already.
-func (p *proposal) refuse(refusal *refusal.Error, action change.Action) {
+func (p *proposal) refuse(refusal *api.Error, action change.Action) {
 	p.Form.SetProblems(refusal.Problems...)
 	if refusal.Status == http.StatusConflict && action == change.Create {
 		p.Form.SetProblems(flagset.Problem{Field: "key", Cause: "there is already a flag with this key"})

@@ -10,11 +10,11 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A request is one HTTP request, with the session and the environment that admit has found for it.
@@ -141,10 +141,10 @@ func withQuery(u *url.URL, pairs ...string) string {
 
 const pageSize = 50
 
-func (r *request) paging() wire.Paging {
+func (r *request) paging() api.Paging {
 	page, _ := strconv.Atoi(r.query("page"))
 	page = min(max(page, 1), 1<<20)
-	return wire.Paging{Limit: pageSize, Offset: (page - 1) * pageSize}
+	return api.Paging{Limit: pageSize, Offset: (page - 1) * pageSize}
 }
 
 func notFound(r *request) error {

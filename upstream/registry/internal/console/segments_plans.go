@@ -8,13 +8,13 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // segmentOrPlanURL has the name in its query, since a segment or a plan may be called anything.
@@ -31,8 +31,8 @@ func renderSegmentsOrPlans(r *request, kind, title string, rows []segmentOrPlanR
 	slices.SortFunc(rows, func(a, b segmentOrPlanRow) int { return cmp.Compare(a.Name, b.Name) })
 	return r.render("segments-or-plans", title, struct {
 		Kind string
-		Page wire.Page[segmentOrPlanRow]
-	}{Kind: kind, Page: wire.Paged(rows, r.paging())})
+		Page api.Page[segmentOrPlanRow]
+	}{Kind: kind, Page: api.Paged(rows, r.paging())})
 }
 
 func segments(r *request) error {
@@ -45,7 +45,7 @@ func segments(r *request) error {
 			Flags:       change.UsersOfSegment(r.state.Document, name),
 		})
 	}
-	return renderSegmentsOrPlans(r, change.KindSegment, "Segments", rows)
+	return renderSegmentsOrPlans(r, api.KindSegment, "Segments", rows)
 }
 
 func plans(r *request) error {
@@ -59,7 +59,7 @@ func plans(r *request) error {
 		row := segmentOrPlanRow{Name: name, Description: p.Description, Summary: tenants, Flags: p.Features}
 		rows = append(rows, row)
 	}
-	return renderSegmentsOrPlans(r, change.KindPlan, "Plans", rows)
+	return renderSegmentsOrPlans(r, api.KindPlan, "Plans", rows)
 }
 
 type segmentOrPlanPage struct {
@@ -72,7 +72,7 @@ type segmentOrPlanPage struct {
 }
 
 func editSegment(r *request) error {
-	page := &segmentOrPlanPage{Kind: change.KindSegment, Name: r.http.URL.Query().Get("name")}
+	page := &segmentOrPlanPage{Kind: api.KindSegment, Name: r.http.URL.Query().Get("name")}
 	stored := r.state.Document.Segments[page.Name]
 	page.Properties = describe.Segment(cmp.Or(stored, &flagset.Segment{}))
 	put := change.Change{Action: change.PutSegment, Name: cmp.Or(page.Name, r.form().Get("name"))}
@@ -80,7 +80,7 @@ func editSegment(r *request) error {
 }
 
 func editPlan(r *request) error {
-	page := &segmentOrPlanPage{Kind: change.KindPlan, Name: r.http.URL.Query().Get("name")}
+	page := &segmentOrPlanPage{Kind: api.KindPlan, Name: r.http.URL.Query().Get("name")}
 	stored := r.state.Document.Plans[page.Name]
 	plan := cmp.Or(stored, &flagset.Plan{})
 	page.Properties = describe.Plan(plan)
@@ -118,7 +118,7 @@ func (page *segmentOrPlanPage) serve(r *request, form forms.Editor, put change.C
 
 func deleteSegmentOrPlan(r *request) error {
 	deletion := change.Change{Action: change.DeleteSegment, Name: r.http.PostFormValue("name")}
-	if r.http.PostFormValue("kind") == change.KindPlan {
+	if r.http.PostFormValue("kind") == api.KindPlan {
 		deletion.Action = change.DeletePlan
 	}
 	return applyOrReview(r, environment.Request{Change: deletion}, "Delete", pageAfter(deletion))

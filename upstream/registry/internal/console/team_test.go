@@ -8,6 +8,7 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 )
 
@@ -25,7 +26,7 @@ func startTeam(t *testing.T, options registry.Options) *site {
 
 func (s *site) tokenIn(name, role, environment string) string {
 	issued := s.api("POST /tokens", `{"name":"`+name+`","role":"`+role+`","environment":"`+environment+`"}`)
-	return rig.Decode[access.IssuedToken](s.t, issued.Body).Secret
+	return rig.Decode[api.IssuedToken](s.t, issued.Body).Secret
 }
 
 func (c *client) environment() string { return c.url.Query().Get("environment") }

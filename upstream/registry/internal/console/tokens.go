@@ -5,25 +5,23 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func tokens(r *request) error { return renderTokens(r, forms.New(nil), nil) }
 
-func renderTokens(r *request, form forms.Field, issued *access.IssuedToken) error {
+func renderTokens(r *request, form forms.Field, issued *api.IssuedToken) error {
 	// The request's own state is from before a token was issued.
 	tokens := r.env.Known().TokensFor(r.actor)
 	slices.Reverse(tokens)
 	page := struct {
 		Form   forms.Field
-		Issued *access.IssuedToken
+		Issued *api.IssuedToken
 		// Command uses the token that has been issued.
 		Command string
-		Page    wire.Page[store.Token]
-	}{Form: form, Issued: issued, Page: wire.Paged(tokens, r.paging())}
+		Page    api.Page[api.Token]
+	}{Form: form, Issued: issued, Page: api.Paged(tokens, r.paging())}
 	if issued != nil {
 		page.Command = firstCommand(r, issued)
 	}
@@ -35,7 +33,7 @@ func people(r *request) error {
 	if err != nil {
 		return err
 	}
-	return r.render("people", "People", wire.Paged(all, r.paging()))
+	return r.render("people", "People", api.Paged(all, r.paging()))
 }
 
 func changeTokens(r *request) error {
@@ -46,9 +44,9 @@ func changeTokens(r *request) error {
 		}
 		return r.redirectWithFlash("/admin/tokens", "revoked")
 	}
-	issued, err := r.Directory.CreateToken(r.ctx(), r.actor, access.NewToken{
+	issued, err := r.Directory.CreateToken(r.ctx(), r.actor, api.NewToken{
 		Name:        form.Get("name"),
-		Role:        access.Role(form.Get("role")),
+		Role:        api.Role(form.Get("role")),
 		Tenant:      form.Get("tenant"),
 		Environment: form.Get("scope"),
 	})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/charts"
@@ -98,7 +99,7 @@ type tryPage struct {
 	// Explained is the one flag's explanation; with none named, Results has every flag's.
 	Explained *table.Explanation
 	Bar       *charts.BucketBar
-	Results   wire.Page[table.Explanation]
+	Results   api.Page[table.Explanation]
 }
 
 // contextFromQuery takes a context as JSON, or as inputs named a.ATTRIBUTE, or both. The JSON wins.
@@ -190,7 +191,7 @@ func inputsFor(context map[string]json.RawMessage, read []string) (inputs []attr
 }
 
 func explain(r *request, page *tryPage, keys []string) error {
-	shown := wire.Paged(keys, r.paging())
+	shown := api.Paged(keys, r.paging())
 	if len(shown.Data) == 0 {
 		return nil
 	}
@@ -198,7 +199,7 @@ func explain(r *request, page *tryPage, keys []string) error {
 	if err != nil {
 		return err
 	}
-	page.Results = wire.Page[table.Explanation]{Data: explanations, Total: shown.Total, Paging: shown.Paging}
+	page.Results = api.Page[table.Explanation]{Data: explanations, Total: shown.Total, Paging: shown.Paging}
 	if page.Flag != "" {
 		page.Explained = &explanations[0]
 		page.Bar = charts.Buckets(page.Explained, r.state.Document.Flags[page.Flag], r.Now())

@@ -8,10 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A view is what every template gets.
@@ -38,7 +37,7 @@ type view struct {
 }
 
 // Environment is the one that the page is of.
-func (v *view) Environment() store.Environment { return v.state.Environment() }
+func (v *view) Environment() api.Environment { return v.state.Environment() }
 
 // In ends a sentence with " in Production". It is empty while there is one environment.
 func (v *view) In() string { return inWords(v.state) }
@@ -81,7 +80,7 @@ type pager struct {
 }
 
 // Pager is nil for a list that fits one page.
-func (v *view) Pager(paging wire.Paging, total int) *pager {
+func (v *view) Pager(paging api.Paging, total int) *pager {
 	if total <= paging.Limit && paging.Offset == 0 {
 		return nil
 	}

@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 var (
@@ -19,12 +19,12 @@ var (
 )
 
 // pickColour gives red to a protected environment, and to any other a colour that is free, while there is one.
-func pickColour(e store.Environment, all []store.Environment) string {
+func pickColour(e api.Environment, all []api.Environment) string {
 	if e.Protected {
 		return namedColours["red"]
 	}
 	for _, name := range palette {
-		hasIt := func(other store.Environment) bool {
+		hasIt := func(other api.Environment) bool {
 			return other.Name != e.Name && other.Colour == namedColours[name]
 		}
 		if !slices.ContainsFunc(all, hasIt) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -60,10 +61,10 @@ func (d *Writer) write(
 }
 
 // log adds an entry to an environment's audit log, and tells the other replicas.
-func (w *transaction) log(environment string, entry store.Entry) {
+func (w *transaction) log(environment string, entry api.Entry) {
 	entry.Actor = w.actor.Name
 	entry.Time = w.now
 	tx := w.In(environment)
-	tx.Audit().Append(tx.Audit().Head(), []store.Entry{entry})
+	tx.Audit().Append(tx.Audit().Head(), []api.Entry{entry})
 	tx.Announce()
 }

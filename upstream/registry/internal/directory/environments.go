@@ -9,6 +9,7 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -17,17 +18,8 @@ import (
 
 const mostEnvironments = 100
 
-// EnvironmentEdit creates or changes an environment. A nil field is left as it is, or gets its default.
-type EnvironmentEdit struct {
-	Name      string  `json:"name"`
-	Label     *string `json:"label,omitzero"`
-	Colour    *string `json:"colour,omitzero"`
-	Protected *bool   `json:"protected,omitzero"`
-	Reason    string  `json:"reason,omitzero"`
-}
-
-// applyTo takes the registry's environments, to pick a colour that none of them has.
-func (edit EnvironmentEdit) applyTo(e store.Environment, all []store.Environment) (store.Environment, error) {
+// applyEdit takes the registry's environments, to pick a colour that none of them has.
+func applyEdit(edit api.EnvironmentEdit, e api.Environment, all []api.Environment) (api.Environment, error) {
 	before := e
 	e.Label = strings.TrimSpace(*cmp.Or(edit.Label, &e.Label))
 	e.Label = cmp.Or(e.Label, e.Name)
@@ -68,8 +60,8 @@ func (d *Writer) manage(
 
 // CreateEnvironment makes an empty one.
 func (d *Writer) CreateEnvironment(
-	ctx context.Context, actor access.Actor, edit EnvironmentEdit,
-) (e store.Environment, err error) {
+	ctx context.Context, actor access.Actor, edit api.EnvironmentEdit,
+) (e api.Environment, err error) {
 	err = d.manage(ctx, actor, edit.Name, edit.Reason, func(w *transaction) (err error) {
 		all := w.directory.Environments
 		_, unknown := w.directory.Environment(edit.Name)
@@ -81,14 +73,14 @@ func (d *Writer) CreateEnvironment(
 		case len(all) >= mostEnvironments:
 			return refusal.Conflict("a registry has at most %d environments", mostEnvironments)
 		}
-		e, err = edit.applyTo(store.Environment{Name: edit.Name, CreatedAt: w.now}, all)
+		e, err = applyEdit(edit, api.Environment{Name: edit.Name, CreatedAt: w.now}, all)
 		if err != nil {
 			return err
 		}
 		// Analytics may have been on their way when one of this name was deleted.
 		w.In(e.Name).Directory().DeleteEnvironment()
 		w.Directory().PutEnvironment(e)
-		w.logEnvironment(store.Entry{Action: "create-environment", Reason: edit.Reason}, nil, &e)
+		w.logEnvironment(api.Entry{Action: "create-environment", Reason: edit.Reason}, nil, &e)
 		return nil
 	})
 	return e, err
@@ -96,19 +88,19 @@ func (d *Writer) CreateEnvironment(
 
 // UpdateEnvironment changes a label, colour or protection.
 func (d *Writer) UpdateEnvironment(
-	ctx context.Context, actor access.Actor, edit EnvironmentEdit,
-) (e store.Environment, err error) {
+	ctx context.Context, actor access.Actor, edit api.EnvironmentEdit,
+) (e api.Environment, err error) {
 	err = d.manage(ctx, actor, edit.Name, edit.Reason, func(w *transaction) error {
 		before, err := w.directory.Environment(edit.Name)
 		if err != nil {
 			return err
 		}
-		e, err = edit.applyTo(before, w.directory.Environments)
+		e, err = applyEdit(edit, before, w.directory.Environments)
 		if err != nil || e == before {
 			return err
 		}
 		w.Directory().PutEnvironment(e)
-		w.logEnvironment(store.Entry{Action: "update-environment", Reason: edit.Reason}, &before, &e)
+		w.logEnvironment(api.Entry{Action: "update-environment", Reason: edit.Reason}, &before, &e)
 		return nil
 	})
 	return e, err
@@ -126,12 +118,12 @@ func (d *Writer) DeleteEnvironment(ctx context.Context, actor access.Actor, name
 		}
 		w.AlsoLock(store.Analytics)
 		w.In(name).Directory().DeleteEnvironment()
-		w.logEnvironment(store.Entry{Action: "delete-environment", Reason: reason}, &e, nil)
+		w.logEnvironment(api.Entry{Action: "delete-environment", Reason: reason}, &e, nil)
 		return nil
 	})
 }
 
-func (w *transaction) checkDeletable(e store.Environment, confirm string) error {
+func (w *transaction) checkDeletable(e api.Environment, confirm string) error {
 	var holders []string
 	for _, token := range w.directory.Tokens.All {
 		if token.Environment == e.Name && token.RevokedAt == 0 {
@@ -156,7 +148,7 @@ func (w *transaction) checkDeletable(e store.Environment, confirm string) error 
 }
 
 // logEnvironment writes to the registry's log, and to the environment's own.
-func (w *transaction) logEnvironment(entry store.Entry, before, after *store.Environment) {
+func (w *transaction) logEnvironment(entry api.Entry, before, after *api.Environment) {
 	entry.Kind = "environment"
 	entry.Name = cmp.Or(before, after).Name
 	entry.Before = wire.JSONOf(before)

@@ -7,13 +7,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // RememberSignIn stores a person's groups and roles, and logs their name and e-mail if those are new.
-func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, grants access.Grants) error {
+func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, grants api.Grants) error {
 	if d.environments.Unreachable() {
 		return nil
 	}
@@ -32,7 +33,7 @@ func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, gra
 	}
 	return d.write(ctx, store.Changes, store.Default, access.Actor{Name: person.Actor}, func(w *transaction) error {
 		w.Directory().PutPerson(person)
-		entry := store.Entry{Action: "name-person", Kind: "person", Name: person.Actor, After: wire.JSONOf(&person)}
+		entry := api.Entry{Action: "name-person", Kind: "person", Name: person.Actor, After: wire.JSONOf(&person)}
 		w.log(store.Default, entry)
 		return nil
 	})
@@ -59,7 +60,7 @@ func (d *Writer) People(ctx context.Context, actor access.Actor) (people []Perso
 		}
 		for _, stored := range tx.Directory().People() {
 			last := signIns[stored.Actor]
-			p := Person{Person: stored, At: last.At, Roles: access.Grants(last.Grants).InWords()}
+			p := Person{Person: stored, At: last.At, Roles: access.InWords(api.Grants(last.Grants))}
 			_ = json.Unmarshal([]byte(last.Groups), &p.Groups)
 			people = append(people, p)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -13,8 +14,8 @@ import (
 
 // CreateToken issues a token.
 func (d *Writer) CreateToken(
-	ctx context.Context, actor access.Actor, request access.NewToken,
-) (issued access.IssuedToken, err error) {
+	ctx context.Context, actor access.Actor, request api.NewToken,
+) (issued api.IssuedToken, err error) {
 	if err := actor.CheckTokensOf(request.Environment); err != nil {
 		return issued, err
 	}
@@ -34,11 +35,11 @@ func (d *Writer) FirstOwner(ctx context.Context, secret string) (string, error) 
 	if len(d.environments.Directory().Tokens.All) > 0 {
 		return "", nil
 	}
-	var issued access.IssuedToken
+	var issued api.IssuedToken
 	err := d.write(ctx, store.Changes, store.Default, access.Operator(), func(w *transaction) (err error) {
-		issued = access.IssuedToken{}
+		issued = api.IssuedToken{}
 		if len(w.directory.Tokens.All) == 0 {
-			request := access.NewToken{Name: "owner", Role: access.RoleOwner, Reason: "first start"}
+			request := api.NewToken{Name: "owner", Role: access.RoleOwner, Reason: "first start"}
 			issued, err = w.createToken(request, strings.TrimSpace(secret))
 		}
 		return err
@@ -61,23 +62,23 @@ func (d *Writer) RevokeToken(ctx context.Context, actor access.Actor, idOrName, 
 		}
 		before := wire.JSONOf(&token)
 		token.RevokedAt = w.now
-		w.putToken(token, store.Entry{Action: "revoke-token", Before: before, Reason: reason})
+		w.putToken(token, api.Entry{Action: "revoke-token", Before: before, Reason: reason})
 		return nil
 	})
 }
 
-func (w *transaction) createToken(request access.NewToken, secret string) (access.IssuedToken, error) {
+func (w *transaction) createToken(request api.NewToken, secret string) (api.IssuedToken, error) {
 	if _, err := w.directory.Environment(cmp.Or(request.Environment, store.Default)); err != nil {
-		return access.IssuedToken{}, err
+		return api.IssuedToken{}, err
 	}
 	issued, err := w.directory.Tokens.Issue(w.actor, request, secret, w.now)
 	if err == nil {
-		w.putToken(issued.Token, store.Entry{Action: "create-token", Reason: request.Reason})
+		w.putToken(issued.Token, api.Entry{Action: "create-token", Reason: request.Reason})
 	}
 	return issued, err
 }
 
-func (w *transaction) putToken(token store.Token, e store.Entry) {
+func (w *transaction) putToken(token api.Token, e api.Entry) {
 	w.Directory().PutToken(token)
 	e.Kind = "token"
 	e.Name = token.Name

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
@@ -13,7 +13,7 @@ import (
 )
 
 // Usage gives a flag's analytics over the span up to now.
-func (a *Analytics) Usage(ctx context.Context, key string, span time.Duration) (u *usage.Usage, err error) {
+func (a *Analytics) Usage(ctx context.Context, key string, span time.Duration) (u *api.Usage, err error) {
 	if span < time.Minute || span > 400*wire.Day {
 		return nil, refusal.Invalid("range", "must be from 1m to 400d")
 	}
@@ -35,19 +35,11 @@ func (a *Analytics) Week(ctx context.Context, keys []string) (weeks map[string][
 	return weeks, err
 }
 
-// Edge is an edge's last report.
-type Edge struct {
-	analytics.Health
-	LastContact wire.Time `json:"lastContact"`
-	// Behind is set if it then had another revision than the registry has now.
-	Behind bool `json:"behind"`
-}
-
 // Edges lists the edges heard from in the last day.
-func (a *Analytics) Edges(ctx context.Context, state *State) (edges []Edge, err error) {
+func (a *Analytics) Edges(ctx context.Context, state *State) (edges []api.Edge, err error) {
 	err = a.store.Read(ctx, func(tx *store.Tx) {
 		for _, row := range tx.Usage().Edges() {
-			e := Edge{LastContact: row.At}
+			e := api.Edge{LastContact: row.At}
 			if json.Unmarshal([]byte(row.Health), &e.Health) != nil {
 				continue
 			}

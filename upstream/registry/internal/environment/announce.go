@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -54,13 +55,13 @@ func (t *txn) announce(r Request, p *change.Proposal) {
 	n.Event = event
 	n.Reason = r.Reason
 	n.ApprovalRef = r.ApprovalRef
-	if r.Kind() == change.KindFlag {
+	if change.KindOf(r.Action) == api.KindFlag {
 		n.Flag = r.Name
 	}
 	t.notify(n)
 }
 
-func (t *txn) announceStop(r Request, d change.Delta) {
+func (t *txn) announceStop(r Request, d api.Delta) {
 	n := notify.Notice{Event: string(r.Action), Flag: d.Name, Reason: r.Reason}
 	switch {
 	case r.Action == change.AutoRollback:

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -31,7 +32,7 @@ type Request struct {
 
 // Applied is a change that has been made. One that changes nothing has no Deltas and writes nothing.
 type Applied struct {
-	*change.Effect
+	*api.Effect
 	// State is as the change left it.
 	State *State
 }
@@ -146,7 +147,7 @@ func (t *txn) overtook(past change.Past) bool {
 
 func (t *txn) checkVersion(r Request) error {
 	what, version := "the document is at revision", t.state.head.Revision
-	if r.Kind() == change.KindFlag {
+	if change.KindOf(r.Action) == api.KindFlag {
 		mayBeNew := r.Action == change.Create || r.Action == change.Promote || r.Action == change.Restore
 		if _, err := t.state.Flag(r.Name); err != nil && !mayBeNew {
 			return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -29,12 +30,12 @@ func (s *State) checker(now wire.Time, sources change.Elsewhere) approval.Checke
 func (t *txn) checker() approval.Checker { return t.state.checker(t.now, t.options.KnownSource) }
 
 // recheck works an open request's change out again, since its Basis does not cover all that an import reads.
-func (s *State) recheck(tx *store.Tx, checker approval.Checker, a *approval.Approval) {
+func (s *State) recheck(tx *store.Tx, checker approval.Checker, a *api.Approval) {
 	if a == nil || !a.Open() {
 		return
 	}
 	p, err := s.propose(tx, a.Change, change.Setting{Now: checker.Now.Time(), Elsewhere: checker.Elsewhere})
-	if refused, ok := errors.AsType[*refusal.Error](err); !ok || refused.Status != http.StatusServiceUnavailable {
+	if refused, ok := errors.AsType[*api.Error](err); !ok || refused.Status != http.StatusServiceUnavailable {
 		approval.HoldToProposal(a, p)
 	}
 }
@@ -42,7 +43,7 @@ func (s *State) recheck(tx *store.Tx, checker approval.Checker, a *approval.Appr
 // RequestApproval asks for a change to be allowed. The change is checked as if it were being made.
 func (e *Environment) RequestApproval(
 	ctx context.Context, actor access.Actor, r Request, evidence string,
-) (*approval.Approval, error) {
+) (*api.Approval, error) {
 	actor = actor.In(e.name)
 	refused := cmp.Or(
 		approval.CheckAsker(actor, r.Change),
@@ -52,7 +53,7 @@ func (e *Environment) RequestApproval(
 	if refused != nil {
 		return nil, refused
 	}
-	var a *approval.Approval
+	var a *api.Approval
 	err := e.transact(ctx, store.Changes, actor, func(t *txn) error {
 		p, err := t.propose(r)
 		if err != nil {
@@ -84,7 +85,7 @@ func (e *Environment) RequestApproval(
 }
 
 // duplicateOf finds an open request that is the same as a new one, if that is wanted.
-func (t *txn) duplicateOf(a *approval.Approval, wanted bool) *approval.Approval {
+func (t *txn) duplicateOf(a *api.Approval, wanted bool) *api.Approval {
 	if !wanted {
 		return nil
 	}
@@ -101,7 +102,7 @@ func (t *txn) duplicateOf(a *approval.Approval, wanted bool) *approval.Approval 
 // Decide approves or rejects a request. Whoever asked may reject it, which withdraws it.
 func (e *Environment) Decide(
 	ctx context.Context, actor access.Actor, ref string, approve bool, comment string,
-) (a *approval.Approval, err error) {
+) (a *api.Approval, err error) {
 	actor = actor.In(e.name)
 	if err := cmp.Or(e.checkDecider(ctx, actor, ref, approve), refusal.CheckText("reason", comment)); err != nil {
 		return nil, err
@@ -141,15 +142,15 @@ func (e *Environment) Decide(
 // checkDecider lets whoever asked withdraw a request, even if they may decide on none.
 func (e *Environment) checkDecider(ctx context.Context, actor access.Actor, ref string, approve bool) error {
 	if !approve && !actor.May(access.Decide) {
-		if a, err := e.Approval(ctx, e.Known(), actor, ref); err == nil && a.IsOwn(actor) {
+		if a, err := e.Approval(ctx, e.Known(), actor, ref); err == nil && approval.IsOwn(a, actor) {
 			return nil
 		}
 	}
 	return actor.Check(access.Decide)
 }
 
-func (t *txn) logApproval(action string, a *approval.Approval, reason string) {
-	t.log(store.Entry{
+func (t *txn) logApproval(action string, a *api.Approval, reason string) {
+	t.log(api.Entry{
 		Action:      action,
 		Kind:        "approval",
 		Name:        a.Ref,
@@ -196,12 +197,12 @@ func (t *txn) spendApproval(ref string, p *change.Proposal) (string, error) {
 // Approval finds a request that the actor may see.
 func (e *Environment) Approval(
 	ctx context.Context, state *State, actor access.Actor, ref string,
-) (*approval.Approval, error) {
+) (*api.Approval, error) {
 	if IsLoading(state) {
 		return nil, state.Err()
 	}
 	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)
-	var a *approval.Approval
+	var a *api.Approval
 	var unreadable error
 	err := e.store.Read(ctx, func(tx *store.Tx) {
 		a, unreadable = checker.Read(tx.Approvals().Find(ref))
@@ -220,7 +221,7 @@ func (e *Environment) Approval(
 // Approvals lists the newest requests that the actor may see, without their deltas.
 func (e *Environment) Approvals(
 	ctx context.Context, state *State, actor access.Actor, openOnly bool,
-) ([]*approval.Approval, error) {
+) ([]*api.Approval, error) {
 	if IsLoading(state) {
 		return nil, state.Err()
 	}
@@ -233,7 +234,7 @@ func (e *Environment) Approvals(
 		return nil, err
 	}
 	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)
-	var all []*approval.Approval
+	var all []*api.Approval
 	for _, row := range rows {
 		a, err := checker.Read(row)
 		if err != nil {

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/audit"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -73,7 +74,7 @@ type Environment struct {
 }
 
 // New reads nothing. Unless the environment has never held a flag, its State has an Err until Load.
-func New(row store.Environment, head store.Head, directory *access.Directory, options Options) *Environment {
+func New(row api.Environment, head store.Head, directory *access.Directory, options Options) *Environment {
 	e := &Environment{
 		name:            row.Name,
 		options:         options,

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -48,7 +49,7 @@ func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, befor
 	now := e.options.Now()
 	var running []*Flag
 	for _, d := range p.Deltas {
-		if f := before.flags[d.Name]; d.Kind == change.KindFlag && f != nil && experiment.IsRunning(f.Flag, now) {
+		if f := before.flags[d.Name]; d.Kind == api.KindFlag && f != nil && experiment.IsRunning(f.Flag, now) {
 			running = append(running, f)
 		}
 	}
@@ -78,7 +79,7 @@ func warningOfTest(tx *store.Tx, p *change.Proposal, f *Flag, now wire.Time) []s
 	case ends:
 		return []string{fmt.Sprintf("this ends the test of %s, which has %d %s; its result is kept",
 			f.Key, test.Users(), test.Units())}
-	case test.Basis == experiment.ByTotals:
+	case test.Basis == api.ByTotals:
 		return []string{fmt.Sprintf("the test of %s rests on totals, so it can name no winner from reports on both "+
 			"sides of this change; restart it afterwards", f.Key)}
 	}

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -93,14 +93,14 @@ func (f *fixture) must(text string) *Applied {
 func (f *fixture) write(work func(*store.Tx)) {
 	rig.Must(f.t, f.store.Write(f.t.Context(), store.Changes, func(tx *store.Tx) error {
 		work(tx)
-		tx.Audit().Append(tx.Audit().Head(), []store.Entry{{Action: "test"}})
+		tx.Audit().Append(tx.Audit().Head(), []api.Entry{{Action: "test"}})
 		return nil
 	}))
 }
 
 func (f *fixture) refuses(err error, status int, parts ...string) {
 	f.t.Helper()
-	refused, ok := errors.AsType[*refusal.Error](err)
+	refused, ok := errors.AsType[*api.Error](err)
 	if !ok || refused.Status != status {
 		f.t.Fatalf("got %v, want a refusal with %d", err, status)
 	}

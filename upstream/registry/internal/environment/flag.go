@@ -2,24 +2,14 @@ package environment
 
 import (
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Flag is a flag of the document, with what the registry knows of it.
 type Flag struct {
-	Key       string    `json:"key"`
-	ID        string    `json:"id"`
-	Version   int64     `json:"version"`
-	CreatedAt wire.Time `json:"createdAt"`
-	UpdatedAt wire.Time `json:"updatedAt"`
-	// Type is "boolean" or "variant".
-	Type string `json:"type"`
-	// A document leaves these out when they have their defaults; a client of the API need not know those.
-	ShownDefault    *flagset.Choice `json:"default,omitzero"`
-	ShownActive     bool            `json:"active"`
-	ShownKillSwitch bool            `json:"killSwitch"`
-	*flagset.Flag
+	api.StoredFlag
 
 	row store.Flag
 	// stamps are the overrides', in their order.
@@ -38,18 +28,20 @@ type stamp struct {
 
 func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {
 	f := &Flag{
-		Key:             row.Key,
-		ID:              row.ID,
-		Version:         row.Version,
-		CreatedAt:       row.CreatedAt,
-		UpdatedAt:       row.UpdatedAt,
-		Type:            "boolean",
-		ShownDefault:    &spec.Default,
-		ShownActive:     !bool(spec.Inactive),
-		ShownKillSwitch: spec.KillSwitch,
-		Flag:            spec,
-		row:             row,
-		stamps:          stamps,
+		StoredFlag: api.StoredFlag{
+			Key:             row.Key,
+			ID:              row.ID,
+			Version:         row.Version,
+			CreatedAt:       row.CreatedAt,
+			UpdatedAt:       row.UpdatedAt,
+			Type:            "boolean",
+			ShownDefault:    &spec.Default,
+			ShownActive:     !bool(spec.Inactive),
+			ShownKillSwitch: spec.KillSwitch,
+			Flag:            spec,
+		},
+		row:    row,
+		stamps: stamps,
 	}
 	if len(spec.Variants) > 0 {
 		f.Type = "variant"

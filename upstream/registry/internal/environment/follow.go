@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -35,7 +36,7 @@ var errLargeChange = errors.New("the change is too large to read here")
 
 // Observe takes what a poll has seen, and does not wait. Tokens and roles take effect at once, and the document
 // follows.
-func (e *Environment) Observe(row store.Environment, head store.Head, directory *access.Directory) {
+func (e *Environment) Observe(row api.Environment, head store.Head, directory *access.Directory) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	state := e.Known()

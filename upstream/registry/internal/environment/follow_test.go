@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -49,7 +50,7 @@ func TestALargeChangeIsReadWhole(t *testing.T) {
 
 func TestWhileAChangeTakesLongToReadTheStateIsStaleAndTokensAreNot(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
-		token := store.Token{ID: "t", Name: "bob", Role: "admin"}
+		token := api.Token{ID: "t", Name: "bob", Role: "admin"}
 		f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) })
 		other := f.replica()
 		other.start()
@@ -75,7 +76,7 @@ func TestWhileAChangeTakesLongToReadTheStateIsStaleAndTokensAreNot(t *testing.T)
 
 func TestASlowLoadBringsBackNeitherAnOlderDocumentNorARevokedToken(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
-		token := store.Token{ID: "t"}
+		token := api.Token{ID: "t"}
 		f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) })
 		for _, meanwhile := range []func(){
 			func() { token.RevokedAt = 1; f.write(func(tx *store.Tx) { tx.Directory().PutToken(token) }); f.poll() },
@@ -116,7 +117,7 @@ func TestAWriteToADeletedEnvironmentIsRefused(t *testing.T) {
 		// It is deleted and created again, and this replica has yet to hear of it.
 		f.write(func(tx *store.Tx) {
 			tx.Directory().DeleteEnvironment()
-			tx.Directory().PutEnvironment(store.Environment{Name: store.Default, CreatedAt: 1})
+			tx.Directory().PutEnvironment(api.Environment{Name: store.Default, CreatedAt: 1})
 		})
 		_, err := f.Apply(f.t.Context(), ann, requestOf("create b {}"))
 		f.refuses(err, 404, "has been deleted")

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/impact"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
@@ -30,7 +31,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 		return
 	}
 	for _, stopped := range p.Stopped {
-		gain := change.Gain{Flag: stopped.Key, Was: stopped.Was, Lifted: stopped.Lifted, Audience: gainers[stopped.Key]}
+		gain := api.Gain{Flag: stopped.Key, Was: stopped.Was, Lifted: stopped.Lifted, Audience: gainers[stopped.Key]}
 		gain.Serves = serving.In(p.After, e.options.Now()).Of(stopped.Key).String()
 		if gain.Lifted || gain.Users > 0 || len(gain.Tenants) > 0 {
 			p.Gains = append(p.Gains, change.Described(gain))
@@ -41,7 +42,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 // moving says who has each flag in one document, and not in another.
 func (a *Analytics) moving(
 	ctx context.Context, keys []string, with, without *flagset.Document,
-) (map[string]change.Audience, error) {
+) (map[string]api.Audience, error) {
 	var sketches []store.Sketch
 	// In this order, users who are flushed meanwhile are not missed.
 	for _, key := range keys {

@@ -6,6 +6,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -30,7 +31,7 @@ func (s *State) warnOfNewerDeletions(p *change.Proposal) {
 	for _, d := range p.Deltas {
 		f := s.flags[d.Name]
 		switch {
-		case d.Kind != change.KindFlag || f == nil:
+		case d.Kind != api.KindFlag || f == nil:
 		case d.After == "" && f.UpdatedAt > exported:
 			p.Warnings = append(p.Warnings, fmt.Sprintf(text, "the flag "+d.Name, exported))
 		case d.After != "":

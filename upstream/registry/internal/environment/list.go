@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -15,23 +16,10 @@ import (
 // Summary is a flag in a list.
 type Summary struct {
 	*Flag
-	Serving serving.Summary `json:"-"`
+	Serving serving.Summary
 	// GlobalValue is what those get whom no override, rule or partial rollout chooses.
-	GlobalValue flagset.Choice `json:"globalValue"`
-	// State is a word or two, as the console has it: "on", "targeted", "25%" and so on.
-	State string `json:"state"`
-	// Percentage is the rollout's now, if there is one.
-	Percentage    *flagset.Percentage `json:"percentage,omitzero"`
-	Overrides     []OverrideCount     `json:"overrides"`
-	Stale         bool                `json:"stale"`
-	StaleReasons  []string            `json:"staleReasons,omitempty"`
-	LastEvaluated wire.Time           `json:"lastEvaluated"`
-}
-
-// OverrideCount is how many overrides a flag has at a level.
-type OverrideCount struct {
-	Level flagset.Level `json:"level"`
-	Count int           `json:"count"`
+	GlobalValue flagset.Choice
+	api.FlagStatus
 }
 
 // Filter selects flags. A zero field selects all.
@@ -63,8 +51,8 @@ func contains(wanted string, texts ...string) bool {
 
 // Flags lists flags by key.
 func (e *Environment) Flags(
-	ctx context.Context, state *State, filter Filter, paging wire.Paging,
-) (wire.Page[Summary], error) {
+	ctx context.Context, state *State, filter Filter, paging api.Paging,
+) (api.Page[Summary], error) {
 	var evaluated map[string]store.Evaluation
 	err := e.store.Read(ctx, func(tx *store.Tx) { evaluated = tx.Usage().Evaluated() })
 	reasons := state.staleReasons(evaluated, &e.options)
@@ -76,19 +64,21 @@ func (e *Environment) Flags(
 			all = append(all, f.summary(flags.Of(key), evaluated[key].At, reasons[key], now))
 		}
 	}
-	return wire.Paged(all, paging), err
+	return api.Paged(all, paging), err
 }
 
 func (f *Flag) summary(serves serving.Summary, lastEvaluated wire.Time, reasons []string, now time.Time) Summary {
 	s := Summary{
-		Flag:          f,
-		GlobalValue:   serves.General(),
-		Serving:       serves,
-		State:         strings.ToLower(serves.Standing().Text),
-		Overrides:     f.overrideCounts(),
-		Stale:         len(reasons) > 0,
-		StaleReasons:  reasons,
-		LastEvaluated: lastEvaluated,
+		Flag:        f,
+		GlobalValue: serves.General(),
+		Serving:     serves,
+		FlagStatus: api.FlagStatus{
+			State:         strings.ToLower(serves.Standing().Text),
+			Overrides:     f.overrideCounts(),
+			Stale:         len(reasons) > 0,
+			StaleReasons:  reasons,
+			LastEvaluated: lastEvaluated,
+		},
 	}
 	if f.Rollout != nil {
 		s.Percentage = new(serving.Percentage(f.Flag, now))

@@ -10,6 +10,7 @@ import (
 	"unique"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -145,7 +146,7 @@ func placeholderFlag(row store.Flag, problem error) *Flag {
 func readParts(parts []store.Part, doc *flagset.Document) (problems []string) {
 	for _, part := range parts {
 		var err error
-		if part.Kind == change.KindSegment {
+		if part.Kind == api.KindSegment {
 			doc.Segments[part.Name], err = flagset.ParseSegment([]byte(part.Spec))
 			if err != nil {
 				doc.Segments[part.Name] = &flagset.Segment{Description: unreadablePrefix + part.Spec}

@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
@@ -63,7 +63,7 @@ func TestWhatCannotBeReadIsNamedNeverServedAndRepairedByAnImport(t *testing.T) {
 					restarted := f.replica().Known()
 					rig.Must(f.t, restarted.Err())
 					rig.Equal(f.t, "what is stored", string(restarted.Snapshot.JSON()), string(other.Known().Snapshot.JSON()))
-					rig.Equal(f.t, "what the file changes", other.must("import - "+repair).Deltas, []change.Delta{})
+					rig.Equal(f.t, "what the file changes", other.must("import - "+repair).Deltas, []api.Delta{})
 				})
 			})
 		}

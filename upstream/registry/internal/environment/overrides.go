@@ -5,38 +5,29 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Override is an override, with who set it.
-type Override struct {
-	flagset.Override
-	LevelID string    `json:"levelId"`
-	Expired bool      `json:"expired"`
-	SetBy   string    `json:"setBy"`
-	SetAt   wire.Time `json:"setAt"`
-}
-
 // overrideCounts searches the sorted overrides, as there may be a million.
-func (f *Flag) overrideCounts() []OverrideCount {
+func (f *Flag) overrideCounts() []api.OverrideCount {
 	start := func(level flagset.Level) int {
 		i, _ := slices.BinarySearchFunc(f.Overrides, flagset.Override{Level: level}, change.CompareOverrides)
 		return i
 	}
-	counts := []OverrideCount{}
+	counts := []api.OverrideCount{}
 	for _, level := range flagset.Levels() {
 		if count := start(level+"\x00") - start(level); count > 0 {
-			counts = append(counts, OverrideCount{Level: level, Count: count})
+			counts = append(counts, api.OverrideCount{Level: level, Count: count})
 		}
 	}
 	return counts
 }
 
 // ListOverrides lists those at a level, or at any, whose id or reason holds the text.
-func (f *Flag) ListOverrides(level flagset.Level, text string, paging wire.Paging, now time.Time) wire.Page[Override] {
-	page := wire.Page[Override]{Data: []Override{}, Paging: paging}
+func (f *Flag) ListOverrides(level flagset.Level, text string, paging api.Paging, now time.Time) api.Page[api.Override] {
+	page := api.Page[api.Override]{Data: []api.Override{}, Paging: paging}
 	for i := range f.Overrides {
 		o := &f.Overrides[i]
 		if level != "" && o.Level != level || !contains(text, o.ID, o.Reason) {
@@ -50,9 +41,9 @@ func (f *Flag) ListOverrides(level flagset.Level, text string, paging wire.Pagin
 	return page
 }
 
-func (f *Flag) override(i int, now time.Time) Override {
+func (f *Flag) override(i int, now time.Time) api.Override {
 	o := f.Overrides[i]
-	return Override{
+	return api.Override{
 		Override: o,
 		LevelID:  o.ID,
 		Expired:  serving.HasExpired(o.ExpiresAt, now),
@@ -61,22 +52,10 @@ func (f *Flag) override(i int, now time.Time) Override {
 	}
 }
 
-// Remainder is what can still turn a flag on, or decide it, after a rollback.
-type Remainder struct {
-	// Overrides are the first 100 of OverrideCount that turn it on.
-	Overrides     []Override `json:"overrides"`
-	OverrideCount int        `json:"overrideCount"`
-	// Rules are those that still decide, all of which turn it off.
-	Rules     []string `json:"rules"`
-	UserOptIn bool     `json:"userOptIn"`
-	// ExpiredDefault is set if the flag has expired and serves default: true.
-	ExpiredDefault bool `json:"expiredDefault"`
-}
-
 // Remainder says what a rollback leaves.
-func (f *Flag) Remainder(now time.Time) Remainder {
-	r := Remainder{
-		Overrides:      []Override{},
+func (f *Flag) Remainder(now time.Time) api.Remainder {
+	r := api.Remainder{
+		Overrides:      []api.Override{},
 		Rules:          []string{},
 		UserOptIn:      f.UserOptIn,
 		ExpiredDefault: serving.HasExpired(f.ExpiresAt, now) && f.Default.On,

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/impact"
@@ -18,22 +18,6 @@ const (
 	fewSamples = 100
 )
 
-// Preview is what a change would do, to the document and to recent traffic.
-type Preview struct {
-	*change.Effect
-	*table.Diff
-	*impact.Future
-	// Percent is Changed as a share of Contexts.
-	Percent float64 `json:"percent"`
-	// Users counts the distinct ones among the contexts.
-	Users int `json:"users"`
-	// Since is the time of the oldest context.
-	Since  wire.Time `json:"since"`
-	TooFew bool      `json:"tooFew"`
-	// Refusal is why the change cannot be made as things stand, whatever approvals it has.
-	Refusal string `json:"refusal,omitzero"`
-}
-
 // Check says why a change is not valid, if it is not.
 func (e *Environment) Check(ctx context.Context, state *State, c change.Change) (invalid error) {
 	err := e.store.Read(ctx, func(tx *store.Tx) {
@@ -46,7 +30,7 @@ func (e *Environment) Check(ctx context.Context, state *State, c change.Change) 
 }
 
 // Preview replays the latest sampled contexts through a change that is not made.
-func (e *Environment) Preview(ctx context.Context, state *State, c change.Change) (*Preview, error) {
+func (e *Environment) Preview(ctx context.Context, state *State, c change.Change) (*api.Preview, error) {
 	now := e.options.Now()
 	var proposal *change.Proposal
 	var invalid error
@@ -68,14 +52,14 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 	}
 	e.describe(ctx, proposal, state)
 	e.warnOfTests(ctx, proposal, state)
-	p := &Preview{
-		Effect:  proposal.Effect,
-		Diff:    replay.Diff,
+	p := &api.Preview{
+		Effect:  *proposal.Effect,
+		Diff:    *replay.Diff,
 		Percent: replay.Diff.Percent(replay.Diff.Changed),
 		Users:   replay.Users,
 		Since:   since,
 		TooFew:  replay.Users < fewSamples,
-		Future:  &replay.Future,
+		Future:  replay.Future,
 	}
 	if proposal.Obstacle != nil {
 		p.Refusal = proposal.Obstacle.Error()
@@ -83,21 +67,20 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 	return p, nil
 }
 
-// For leaves out what comes from sampled contexts, unless the actor may write. That is people's data.
-func (p *Preview) For(actor access.Actor) *Preview {
+// PreviewFor leaves out what comes from sampled contexts, unless the actor may write. That is people's data.
+func PreviewFor(p *api.Preview, actor access.Actor) *api.Preview {
 	if p == nil || actor.May(access.Write) {
 		return p
 	}
 	shown := *p
-	shown.Diff = impact.WithoutExamples(p.Diff)
-	shown.Future = &impact.Future{Steps: slices.Clone(p.Steps), MoreSteps: p.MoreSteps}
+	shown.Diff = *impact.WithoutExamples(&p.Diff)
+	shown.Steps = slices.Clone(p.Steps)
 	for i, step := range p.Steps {
 		shown.Steps[i].Diff = impact.WithoutExamples(step.Diff)
 	}
-	shown.Effect = new(*p.Effect)
 	shown.Gains = nil
 	for _, gain := range p.Gains {
-		gain.Audience = change.Audience{Users: gain.Users, Tenants: []string{}}
+		gain.Audience = api.Audience{Users: gain.Users, Tenants: []string{}}
 		shown.Gains = append(shown.Gains, change.Described(gain))
 	}
 	return &shown

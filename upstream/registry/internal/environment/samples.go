@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -31,7 +32,7 @@ func (a *Analytics) EraseSamples(ctx context.Context, actor access.Actor, user, 
 	err := a.environment.transact(ctx, store.Changes, actor, func(t *txn) error {
 		t.AlsoLock(store.Analytics)
 		erased = found.Erase(t.Tx)
-		t.log(store.Entry{
+		t.log(api.Entry{
 			Action: "erase-samples",
 			Kind:   "samples",
 			After:  wire.JSON(wire.Encode(map[string]int64{"erased": erased})),

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/stale"
@@ -25,7 +26,7 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 		if err := checkNames(d); err != nil {
 			return err
 		}
-		entry := store.Entry{
+		entry := api.Entry{
 			Action:       string(r.Action),
 			Kind:         d.Kind,
 			Name:         d.Name,
@@ -36,7 +37,7 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 			PromotedFrom: p.PromotedFrom,
 		}
 		switch {
-		case d.Kind != change.KindFlag:
+		case d.Kind != api.KindFlag:
 			t.Document().PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
 		case d.After == "":
 			t.endPeriod(flags[d.Name], nil, breakBy(p, flags[d.Name], t.now), doc.Revision)
@@ -63,20 +64,20 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 }
 
 // checkNames holds names to what both databases can index.
-func checkNames(d change.Delta) error {
+func checkNames(d api.Delta) error {
 	const longest = 1000
 	fits := func(name string) bool { return len(name) <= longest && wire.IsText(name) }
 	if !fits(d.Name) {
 		return refusal.Invalid("name", "a name is at most 1,000 bytes of UTF-8, with no NUL")
 	}
-	_, after := change.FlagsOf(d)
+	after := d.AfterFlag
 	if after != nil && slices.ContainsFunc(after.Overrides, func(o flagset.Override) bool { return !fits(o.ID) }) {
 		return refusal.Invalid("levelId", "an override's id in %s is more than 1,000 bytes, or has a NUL", d.Name)
 	}
 	return nil
 }
 
-func (t *txn) saveFlag(p *change.Proposal, d change.Delta, revision int64) *Flag {
+func (t *txn) saveFlag(p *change.Proposal, d api.Delta, revision int64) *Flag {
 	spec := p.After.Flags[d.Name]
 	was := t.state.flags[d.Name]
 	if was == nil {
@@ -103,7 +104,7 @@ func (t *txn) saveFlag(p *change.Proposal, d change.Delta, revision int64) *Flag
 	}
 	t.Document().PutFlag(row)
 
-	removed, added := change.FlagsOf(d)
+	removed, added := d.BeforeFlag, d.AfterFlag
 	written := stamp{by: t.actor.Name, at: t.now}
 	t.Document().ReplaceOverrides(overrideRows(d.Name, removed, written), overrideRows(d.Name, added, written))
 	stamps := make([]stamp, len(spec.Overrides))

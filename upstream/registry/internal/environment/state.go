@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/audit"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -31,7 +32,7 @@ type State struct {
 	damage *damage
 	// directory is the whole registry's, and environment is this one's entry in it.
 	directory   *access.Directory
-	environment store.Environment
+	environment api.Environment
 }
 
 type damage struct {
@@ -72,7 +73,7 @@ func emptyState() *State {
 }
 
 // in is the same document, with another directory.
-func (s *State) in(directory *access.Directory, environment store.Environment) *State {
+func (s *State) in(directory *access.Directory, environment api.Environment) *State {
 	next := *s
 	next.directory = directory
 	next.environment = environment
@@ -136,10 +137,10 @@ func (s *State) servedDocument() *flagset.Document {
 func Tokens(s *State) access.Tokens { return s.directory.Tokens.In(s.environment.Name) }
 
 // Environment is the one that the State is of.
-func (s *State) Environment() store.Environment { return s.environment }
+func (s *State) Environment() api.Environment { return s.environment }
 
 // Environments lists them all, the oldest first.
-func (s *State) Environments() []store.Environment { return s.directory.Environments }
+func (s *State) Environments() []api.Environment { return s.directory.Environments }
 
 // Person is the name and e-mail of an actor who signs in through an identity provider, and else empty.
 func (s *State) Person(actor string) string { return access.Shown(s.directory.Person(actor)) }
@@ -148,11 +149,11 @@ func (s *State) Person(actor string) string { return access.Shown(s.directory.Pe
 func (s *State) Stands(actor access.Actor) bool { return s.directory.Tokens.Stands(actor) }
 
 // Tokens lists every token, revoked ones too.
-func (s *State) Tokens() []store.Token { return s.directory.Tokens.All }
+func (s *State) Tokens() []api.Token { return s.directory.Tokens.All }
 
 // TokensFor lists those that the actor may manage.
-func (s *State) TokensFor(actor access.Actor) []store.Token {
-	isOthers := func(t store.Token) bool { return actor.CheckTokensOf(t.Environment) != nil }
+func (s *State) TokensFor(actor access.Actor) []api.Token {
+	isOthers := func(t api.Token) bool { return actor.CheckTokensOf(t.Environment) != nil }
 	return slices.DeleteFunc(slices.Clone(s.Tokens()), isOthers)
 }
 
@@ -161,7 +162,7 @@ func (s *State) Flag(key string) (*Flag, error) {
 	if f := s.flags[key]; f != nil {
 		return f, nil
 	}
-	return nil, change.NotFound(change.KindFlag, key, s.flags)
+	return nil, change.NotFound(api.KindFlag, key, s.flags)
 }
 
 // KeyOf takes a flag's key or its id.
@@ -224,7 +225,7 @@ func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.
 	for i, key := range keys {
 		number, found := compiled.Find(key, false)
 		if !found {
-			return nil, change.NotFound(change.KindFlag, key, s.flags)
+			return nil, change.NotFound(api.KindFlag, key, s.flags)
 		}
 		explanations[i] = e.Explain(number)
 	}

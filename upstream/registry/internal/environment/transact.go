@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -23,7 +24,7 @@ type txn struct {
 	arrival arrival
 	state   *State
 	now     wire.Time
-	entries []store.Entry
+	entries []api.Entry
 	stops   heldStops
 }
 
@@ -93,7 +94,7 @@ func (t *txn) appendEntries() {
 	t.Announce()
 }
 
-func (t *txn) log(e store.Entry) {
+func (t *txn) log(e api.Entry) {
 	e.Time = t.now
 	e.Actor = t.actor.Name
 	t.entries = append(t.entries, e)

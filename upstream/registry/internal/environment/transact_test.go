@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -11,11 +12,11 @@ import (
 func TestATokenThatIsRevokedBeforeItsWriteWritesNothing(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
 		bob := access.Actor{Name: "bob", Role: access.RoleAdmin, TokenID: "t"}
-		f.write(func(tx *store.Tx) { tx.Directory().PutToken(store.Token{ID: "t"}) })
+		f.write(func(tx *store.Tx) { tx.Directory().PutToken(api.Token{ID: "t"}) })
 		asked, err := f.RequestApproval(f.t.Context(), ann, requestOf("delete a"), "")
 		rig.Must(f.t, err)
 		// This replica has not polled, so it takes the token for good.
-		f.write(func(tx *store.Tx) { tx.Directory().PutToken(store.Token{ID: "t", RevokedAt: 1}) })
+		f.write(func(tx *store.Tx) { tx.Directory().PutToken(api.Token{ID: "t", RevokedAt: 1}) })
 		before, _ := f.Audit().Verify(f.t.Context())
 
 		_, applying := f.Apply(f.t.Context(), bob, requestOf("kill a"))

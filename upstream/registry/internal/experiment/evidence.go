@@ -11,6 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -59,14 +60,6 @@ type Placement struct {
 type Cell struct {
 	Placement
 	Tally
-}
-
-// LeftOut counts the units that are not compared for one reason.
-type LeftOut struct {
-	// Reason is the source of their result, or "no_comparison". Text says it for people.
-	Reason string `json:"reason"`
-	Text   string `json:"text"`
-	Total  int64  `json:"total"`
 }
 
 const noComparison = "no_comparison"
@@ -118,7 +111,7 @@ func (s Setup) Compares(at Placement) bool {
 }
 
 // OfUnits compares the units that were reported with their contexts, each with those of its own period.
-func OfUnits(s Setup, cells []Cell) *Comparison {
+func OfUnits(s Setup, cells []Cell) *api.Comparison {
 	var all strata
 	leftOut := map[string]int64{}
 	var allLeftOut int64
@@ -131,10 +124,10 @@ func OfUnits(s Setup, cells []Cell) *Comparison {
 		}
 	}
 	c := compare(s, all, misfitOf(s, all))
-	c.Basis = ByContexts
+	c.Basis = api.ByContexts
 	for _, reason := range slices.Sorted(maps.Keys(leftOut)) {
 		text := cmp.Or(leftOutTexts[reason], "decided by "+reason)
-		c.LeftOut = append(c.LeftOut, LeftOut{Reason: reason, Text: text, Total: leftOut[reason]})
+		c.LeftOut = append(c.LeftOut, api.LeftOut{Reason: reason, Text: text, Total: leftOut[reason]})
 	}
 	if most := max(c.Users(), allLeftOut); most > keptWhole {
 		c.Sampled = true
@@ -156,7 +149,7 @@ type Totals struct {
 
 // OfTotals compares what callers have counted. It cannot tell who was randomised, or when, so it names no winner
 // wherever that may matter.
-func OfTotals(s Setup, totals []Totals) *Comparison {
+func OfTotals(s Setup, totals []Totals) *api.Comparison {
 	var all strata
 	var targeted bool
 	for _, t := range totals {
@@ -178,7 +171,7 @@ func OfTotals(s Setup, totals []Totals) *Comparison {
 		return compare(s, nil, nil)
 	}
 	c := compare(s, all, doubtsAboutTotals(s, all, targeted))
-	c.Basis = ByTotals
+	c.Basis = api.ByTotals
 	c.Verdict += " (this rests on the caller's counts)"
 	return c
 }

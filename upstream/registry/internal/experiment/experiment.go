@@ -10,73 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
-
-// Arm is one variant's users.
-type Arm struct {
-	Variant     string `json:"variant"`
-	Weight      int64  `json:"weight"`
-	Total       int64  `json:"total"`
-	Errors      int64  `json:"errors"`
-	Conversions int64  `json:"conversions"`
-
-	// The rates are percentages, over all periods.
-	ErrorRate      float64 `json:"errorRate"`
-	ConversionRate float64 `json:"conversionRate"`
-	// The differences are nil for the default variant, and while there are too few users.
-	ErrorDifference      *Difference `json:"errorDifference,omitzero"`
-	ConversionDifference *Difference `json:"conversionDifference,omitzero"`
-	Verdict              string      `json:"verdict"`
-}
-
-// The bases of a Comparison.
-const (
-	ByContexts = "contexts"
-	ByTotals   = "totals"
-)
-
-// Comparison sets each variant against the default one.
-type Comparison struct {
-	Since wire.Time `json:"since"`
-	// Until and EndedBy are set for a test that has finished.
-	Until   wire.Time `json:"until,omitzero"`
-	EndedBy string    `json:"endedBy,omitzero"`
-	// Basis says how the outcomes were reported. It is empty while there are none.
-	Basis string `json:"basis,omitzero"`
-	// Unit is the attribute whose values are counted.
-	Unit     string `json:"unit"`
-	Default  string `json:"default"`
-	Variants []Arm  `json:"variants"`
-	// Periods counts those that were compared apart.
-	Periods int       `json:"periods"`
-	LeftOut []LeftOut `json:"leftOut,omitempty"`
-	// Sampled is set once only some of the new units are counted.
-	Sampled bool `json:"sampled,omitzero"`
-	// Winner is empty until there is one.
-	Winner   string   `json:"winner,omitzero"`
-	Verdict  string   `json:"verdict"`
-	Warnings []string `json:"warnings"`
-}
-
-// Users counts all the units that are compared.
-func (c *Comparison) Users() (users int64) {
-	for _, arm := range c.Variants {
-		users += arm.Total
-	}
-	return users
-}
-
-// Units is what they are called.
-func (c *Comparison) Units() string {
-	switch {
-	case c.Unit == byUser || c.Basis != ByContexts:
-		return "users"
-	case c.Unit == "tenantId" || c.Unit == "organizationId":
-		return "tenants"
-	}
-	return c.Unit + " values"
-}
 
 const (
 	tooEarly     = "too early to tell"
@@ -84,8 +19,8 @@ const (
 )
 
 // compare judges no arm if there is a doubt.
-func compare(s Setup, all strata, doubts []doubt) *Comparison {
-	c := &Comparison{Unit: s.Unit, Variants: armsOf(s, all), Periods: len(all), Warnings: []string{}}
+func compare(s Setup, all strata, doubts []doubt) *api.Comparison {
+	c := &api.Comparison{Unit: s.Unit, Variants: armsOf(s, all), Periods: len(all), Warnings: []string{}}
 	hadChance := func(arm int) bool {
 		return slices.ContainsFunc(all, func(one *stratum) bool { return one.shares[arm] > 0 })
 	}
@@ -99,12 +34,12 @@ func compare(s Setup, all strata, doubts []doubt) *Comparison {
 	c.Default = s.Arms[baseline]
 	c.Variants[baseline].Verdict = "the default"
 	if len(doubts) > 0 {
-		c.withholdWinner(doubts)
+		withholdWinner(c, doubts)
 		return c
 	}
 	// Bonferroni's correction, for two rates of each other variant.
 	alpha := falseAlarms / float64(2*(len(s.Arms)-1))
-	var others []Arm
+	var others []api.Arm
 	for i := range c.Variants {
 		if arm := &c.Variants[i]; i != baseline {
 			arm.ErrorDifference = difference(all.pairs(i, baseline, Tally.failing), alpha)
@@ -115,17 +50,17 @@ func compare(s Setup, all strata, doubts []doubt) *Comparison {
 			}
 		}
 	}
-	c.decide(others)
+	decide(c, others)
 	return c
 }
 
-func armsOf(s Setup, all strata) (arms []Arm) {
+func armsOf(s Setup, all strata) (arms []api.Arm) {
 	for i, name := range s.Arms {
 		var sum Tally
 		for _, one := range all {
 			sum.add(one.tallies[i])
 		}
-		arm := Arm{Variant: name, Total: sum.Total, Errors: sum.Errors, Conversions: sum.Conversions}
+		arm := api.Arm{Variant: name, Total: sum.Total, Errors: sum.Errors, Conversions: sum.Conversions}
 		arm.ErrorRate = sum.failing().percent()
 		arm.ConversionRate = sum.converting().percent()
 		arm.Verdict = "not compared"
@@ -148,16 +83,16 @@ func (all strata) pairs(ours, theirs int, of func(Tally) rate) (pairs []pair) {
 	return pairs
 }
 
-func (c *Comparison) withholdWinner(doubts []doubt) {
+func withholdWinner(c *api.Comparison, doubts []doubt) {
 	c.Verdict = "no winner can be named, since " + doubts[0].reason
 	for _, d := range doubts {
 		c.Warnings = append(c.Warnings, d.reason+"; "+d.advice)
 	}
 }
 
-func verdictOn(arm, base Arm) string {
-	converts := map[int]string{1: "converts better", -1: "converts worse"}[arm.ConversionDifference.sign()]
-	fails := map[int]string{1: "fails more often", -1: "fails less often"}[arm.ErrorDifference.sign()]
+func verdictOn(arm, base api.Arm) string {
+	converts := map[int]string{1: "converts better", -1: "converts worse"}[signOf(arm.ConversionDifference)]
+	fails := map[int]string{1: "fails more often", -1: "fails less often"}[signOf(arm.ErrorDifference)]
 	// A twentieth of the default's rate is too little to go on waiting for.
 	negligible := base.ConversionRate / 20
 	switch d := arm.ConversionDifference; {
@@ -172,9 +107,9 @@ func verdictOn(arm, base Arm) string {
 }
 
 // decide names the best of the variants that beat the default without failing more, or the default if it beats all.
-func (c *Comparison) decide(others []Arm) {
+func decide(c *api.Comparison, others []api.Arm) {
 	var findings []string
-	var best *Arm
+	var best *api.Arm
 	beaten, level := 0, 0
 	for _, arm := range others {
 		switch arm.Verdict {
@@ -184,11 +119,11 @@ func (c *Comparison) decide(others []Arm) {
 		default:
 			findings = append(findings, arm.Variant+" "+arm.Verdict)
 		}
-		isBetter := arm.ConversionDifference.sign() > 0 && arm.ErrorDifference.sign() <= 0
+		isBetter := signOf(arm.ConversionDifference) > 0 && signOf(arm.ErrorDifference) <= 0
 		if isBetter && (best == nil || arm.ConversionDifference.Points > best.ConversionDifference.Points) {
 			best = &arm
 		}
-		if arm.ConversionDifference.sign() < 0 {
+		if signOf(arm.ConversionDifference) < 0 {
 			beaten++
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // A world is the truth behind a simulated test.
@@ -24,7 +25,7 @@ type world struct {
 }
 
 // compareArms takes them as units of one period, with the first as the default.
-func compareArms(arms []Arm) *Comparison {
+func compareArms(arms []api.Arm) *api.Comparison {
 	s := Setup{Percentage: everyone, Unit: byUser}
 	for _, arm := range arms {
 		s.Arms = append(s.Arms, arm.Variant)
@@ -38,7 +39,7 @@ func compareArms(arms []Arm) *Comparison {
 }
 
 // run looks so many times, or until look has seen enough.
-func (w world) run(seed, looks int, look func(*Comparison) (enough bool)) {
+func (w world) run(seed, looks int, look func(*api.Comparison) (enough bool)) {
 	source := rand.NewPCG(uint64(seed), 17)
 	draw := func(n int64, p float64) int64 {
 		if n == 0 || p >= 1 {
@@ -46,9 +47,9 @@ func (w world) run(seed, looks int, look func(*Comparison) (enough bool)) {
 		}
 		return int64(distuv.Binomial{N: float64(n), P: p, Src: source}.Rand())
 	}
-	arms := make([]Arm, len(w.weights))
+	arms := make([]api.Arm, len(w.weights))
 	for i, weight := range w.weights {
-		arms[i] = Arm{Variant: fmt.Sprint("v", i), Weight: weight}
+		arms[i] = api.Arm{Variant: fmt.Sprint("v", i), Weight: weight}
 	}
 	for range looks {
 		left, weightLeft := int64(w.perLook), int64(0)
@@ -83,7 +84,7 @@ func TestEqualVariantsSeldomHaveAWinnerHoweverOftenOneLooks(t *testing.T) {
 			var winners, findings, mismatches int
 			for seed := range tests {
 				var won, found, mismatch int
-				w.run(seed, 100, func(c *Comparison) bool {
+				w.run(seed, 100, func(c *api.Comparison) bool {
 					if c.Winner != "" {
 						won = 1
 					}
@@ -107,7 +108,7 @@ func TestHowManyUsersFindTenAgainstTwelvePercent(t *testing.T) {
 	w := world{weights: []int64{1, 1}, converting: []float64{0.10, 0.12}, failing: 0.01, perLook: 200}
 	var needed []int64
 	for seed := range 2000 {
-		w.run(seed, 500, func(c *Comparison) bool {
+		w.run(seed, 500, func(c *api.Comparison) bool {
 			if c.Winner == "v1" {
 				needed = append(needed, c.Users()/2)
 			}
@@ -125,29 +126,29 @@ func TestHowManyUsersFindTenAgainstTwelvePercent(t *testing.T) {
 }
 
 func TestVerdicts(t *testing.T) {
-	arm := func(name string, weight, total, conversions, errors int64) Arm {
-		return Arm{Variant: name, Weight: weight, Total: total, Conversions: conversions, Errors: errors}
+	arm := func(name string, weight, total, conversions, errors int64) api.Arm {
+		return api.Arm{Variant: name, Weight: weight, Total: total, Conversions: conversions, Errors: errors}
 	}
 	const misfit = "the totals (10000 for a, 9000 for b) do not fit the weights (50%, 50%)"
 	a := arm("a", 1, 10_000, 1000, 100)
 	for _, c := range []struct {
-		arms                     []Arm
+		arms                     []api.Arm
 		winner, verdict, warning string
 	}{
-		{arms: []Arm{arm("a", 1, 0, 0, 0), arm("b", 1, 0, 0, 0)}, verdict: tooEarly},
-		{arms: []Arm{arm("a", 1, 99, 0, 0), arm("b", 1, 99, 99, 0)}, verdict: tooEarly},
-		{arms: []Arm{a, arm("b", 1, 10_000, 1100, 100)}, verdict: tooEarly},
-		{arms: []Arm{a, arm("b", 1, 10_000, 1300, 100)}, winner: "b", verdict: "b is winning: against a, b converts better"},
-		{arms: []Arm{a, arm("b", 1, 10_000, 700, 100)}, winner: "a", verdict: "a is winning: against a, b converts worse"},
-		{arms: []Arm{a, arm("b", 1, 10_000, 1300, 400)}, verdict: "no winner so far: against a, b converts better, and fails more often"},
+		{arms: []api.Arm{arm("a", 1, 0, 0, 0), arm("b", 1, 0, 0, 0)}, verdict: tooEarly},
+		{arms: []api.Arm{arm("a", 1, 99, 0, 0), arm("b", 1, 99, 99, 0)}, verdict: tooEarly},
+		{arms: []api.Arm{a, arm("b", 1, 10_000, 1100, 100)}, verdict: tooEarly},
+		{arms: []api.Arm{a, arm("b", 1, 10_000, 1300, 100)}, winner: "b", verdict: "b is winning: against a, b converts better"},
+		{arms: []api.Arm{a, arm("b", 1, 10_000, 700, 100)}, winner: "a", verdict: "a is winning: against a, b converts worse"},
+		{arms: []api.Arm{a, arm("b", 1, 10_000, 1300, 400)}, verdict: "no winner so far: against a, b converts better, and fails more often"},
 		{
-			arms:   []Arm{a, arm("b", 1, 10_000, 1300, 100), arm("c", 1, 10_000, 1400, 100)},
+			arms:   []api.Arm{a, arm("b", 1, 10_000, 1300, 100), arm("c", 1, 10_000, 1400, 100)},
 			winner: "c", verdict: "c is winning: against a, b converts better; c converts better",
 		},
-		{arms: []Arm{arm("a", 1, 1e6, 1e5, 0), arm("b", 1, 1e6, 1e5, 0)}, verdict: noDifference},
-		{arms: []Arm{a, arm("b", 1, 9000, 900, 90)}, verdict: "no winner can be named, since " + misfit, warning: misfit},
-		{arms: []Arm{a, arm("b", 0, 10_000, 5000, 100)}, verdict: tooEarly},
-		{arms: []Arm{arm("none", 0, 0, 0, 0), a, arm("b", 1, 10_000, 1300, 100)}, winner: "b", verdict: "b is winning: against a, b converts better"},
+		{arms: []api.Arm{arm("a", 1, 1e6, 1e5, 0), arm("b", 1, 1e6, 1e5, 0)}, verdict: noDifference},
+		{arms: []api.Arm{a, arm("b", 1, 9000, 900, 90)}, verdict: "no winner can be named, since " + misfit, warning: misfit},
+		{arms: []api.Arm{a, arm("b", 0, 10_000, 5000, 100)}, verdict: tooEarly},
+		{arms: []api.Arm{arm("none", 0, 0, 0, 0), a, arm("b", 1, 10_000, 1300, 100)}, winner: "b", verdict: "b is winning: against a, b converts better"},
 	} {
 		got := compareArms(c.arms)
 		rig.Equal(t, fmt.Sprint(c.arms), []string{got.Winner, got.Verdict}, []string{c.winner, c.verdict})

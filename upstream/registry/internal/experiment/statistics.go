@@ -1,8 +1,9 @@
 package experiment
 
 import (
-	"fmt"
 	"math"
+
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 const (
@@ -15,23 +16,8 @@ const (
 	fewestUsers = 100
 )
 
-// Difference is a variant's rate less the default one's, in percentage points.
-type Difference struct {
-	Points float64 `json:"points"`
-	Low    float64 `json:"low"`
-	High   float64 `json:"high"`
-}
-
-// String is like "+2.10 (+0.40 to +3.80)", or empty for nil.
-func (d *Difference) String() string {
-	if d == nil {
-		return ""
-	}
-	return fmt.Sprintf("%+.2f (%+.2f to %+.2f)", d.Points, d.Low, d.High)
-}
-
-// sign is 0 unless the whole interval is on one side.
-func (d *Difference) sign() int {
+// signOf is 0 unless the whole interval is on one side.
+func signOf(d *api.Difference) int {
 	switch {
 	case d != nil && d.Low > 0:
 		return 1
@@ -72,7 +58,7 @@ func (p pair) variance() float64 {
 // difference gives the confidence sequence of a mixture sequential probability ratio test, with a normal
 // mixture. The chance that it ever leaves out the true difference is alpha. It is nil for too few users.
 // The strata are weighted as Mantel and Haenszel weight them.
-func difference(pairs []pair, alpha float64) *Difference {
+func difference(pairs []pair, alpha float64) *api.Difference {
 	var ours, theirs int64
 	var effectiveUsers, points, variance float64
 	for _, p := range pairs {
@@ -91,7 +77,7 @@ func difference(pairs []pair, alpha float64) *Difference {
 	information := likelyEffect * likelyEffect * effectiveUsers
 	deviations := math.Sqrt((1 + 1/information) * (2*math.Log(1/alpha) + math.Log1p(information)))
 	margin := 100 * deviations * math.Sqrt(variance)
-	return &Difference{Points: points, Low: max(points-margin, -100), High: min(points+margin, 100)}
+	return &api.Difference{Points: points, Low: max(points-margin, -100), High: min(points+margin, 100)}
 }
 
 // FailsClearlyMore is a one-sided test at 1%. It asks for a few errors at least, since it holds back a rollback.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -28,8 +29,8 @@ func NewReporter(log *slog.Logger) *Reporter {
 }
 
 // AsRefusal gives any error as a refusal. One that is no fault of the caller's is logged, and not shown.
-func (r *Reporter) AsRefusal(err error) *refusal.Error {
-	if refused, ok := errors.AsType[*refusal.Error](err); ok {
+func (r *Reporter) AsRefusal(err error) *api.Error {
+	if refused, ok := errors.AsType[*api.Error](err); ok {
 		return refused
 	}
 	if problems, ok := errors.AsType[flagset.Problems](err); ok {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -33,7 +34,7 @@ type tally struct{ sampled, users, tenants map[string]bool }
 // Moving says, for each of the keys, who has the flag in one document and not in another. It tries the sampled
 // contexts, and each user and tenant that the documents name.
 func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now time.Time) (
-	map[string]change.Audience, error,
+	map[string]api.Audience, error,
 ) {
 	scope := change.Requirements(keys, with, without)
 	tables, err := compile(scope, with, without)
@@ -59,7 +60,7 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 			tallies[key].add(table.IDsOf([]byte(context)))
 		}
 	}
-	audiences := map[string]change.Audience{}
+	audiences := map[string]api.Audience{}
 	for key, t := range tallies {
 		share := float64(len(t.sampled)) / float64(max(len(sampled), 1))
 		audiences[key] = t.audience(int64(math.Round(share * float64(traffic.Users[key]))))
@@ -72,14 +73,14 @@ func (t tally) add(ids table.IDs) {
 	t.tenants[ids.Tenant] = true
 }
 
-func (t tally) audience(estimate int64) change.Audience {
+func (t tally) audience(estimate int64) api.Audience {
 	delete(t.users, "")
 	delete(t.tenants, "")
 	tenants := slices.AppendSeq([]string{}, maps.Keys(t.tenants))
 	slices.Sort(tenants)
 	shown := min(len(tenants), mostTenants)
 	users := max(estimate, int64(len(t.users)), int64(len(t.sampled)))
-	return change.Audience{Users: users, Tenants: tenants[:shown], MoreTenants: len(tenants) - shown}
+	return api.Audience{Users: users, Tenants: tenants[:shown], MoreTenants: len(tenants) - shown}
 }
 
 type replayer struct {

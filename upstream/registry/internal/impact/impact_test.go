@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 )
 
@@ -26,7 +26,7 @@ func TestWhoLosesAFlag(t *testing.T) {
 			traffic := Traffic{Samples: samples(), Users: map[string]int64{"f": population}}
 			lost, err := Moving([]string{"f"}, p.Before, p.After, traffic, changetest.Now)
 			rig.Must(t, err)
-			rig.Equal(t, stop, lost["f"], change.Audience{Users: users, Tenants: tenants})
+			rig.Equal(t, stop, lost["f"], api.Audience{Users: users, Tenants: tenants})
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
@@ -22,24 +23,7 @@ type Replay struct {
 	Diff *table.Diff
 	// Users counts the distinct ones among the samples.
 	Users int
-	Future
-}
-
-// Future is what a change does later, as schedules move on and flags expire.
-type Future struct {
-	Steps []Step `json:"steps,omitempty"`
-	// MoreSteps counts the instants that were not replayed.
-	MoreSteps int `json:"moreSteps,omitzero"`
-}
-
-// Step is what a change does at a future instant, compared with what would be served then without it.
-type Step struct {
-	At time.Time `json:"at"`
-	// Serves says what each flag that has a step at this instant gives from then on.
-	Serves map[string]string `json:"serves"`
-	*table.Diff
-	// Percent is Changed as a share of Contexts.
-	Percent float64 `json:"percent"`
+	api.Future
 }
 
 // Of takes the document that is being served, and sampled contexts as JSON.
@@ -63,13 +47,13 @@ func Of(p *change.Proposal, served *flagset.Document, samples []string, now time
 		step.Percent = step.Diff.Percent(step.Changed)
 	}
 	own := p.OwnSteps()
-	r.Steps = slices.DeleteFunc(r.Steps, func(step Step) bool {
-		return step.Changed == 0 && !slices.ContainsFunc(own, func(s change.Step) bool { return s.At.Equal(step.At) })
+	r.Steps = slices.DeleteFunc(r.Steps, func(step api.FutureStep) bool {
+		return step.Changed == 0 && !slices.ContainsFunc(own, func(s api.Step) bool { return s.At.Equal(step.At) })
 	})
 	return r, nil
 }
 
-func stepsOf(p *change.Proposal, scope []string) (steps []Step, more int) {
+func stepsOf(p *change.Proposal, scope []string) (steps []api.FutureStep, more int) {
 	var last time.Time
 	for _, s := range p.StepsOf(scope) {
 		switch {
@@ -77,7 +61,7 @@ func stepsOf(p *change.Proposal, scope []string) (steps []Step, more int) {
 		case len(steps) == mostSteps:
 			more++
 		default:
-			steps = append(steps, Step{At: s.At, Serves: map[string]string{}})
+			steps = append(steps, api.FutureStep{At: s.At, Serves: map[string]string{}})
 		}
 		last = s.At
 		if more == 0 && p.After.Flags[s.Flag] != nil {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -20,7 +20,7 @@ type Change struct {
 }
 
 // OfChanges is the notice of a write, which opens with the given words.
-func OfChanges(opening string, deltas []change.Delta) Notice {
+func OfChanges(opening string, deltas []api.Delta) Notice {
 	// Slack cuts a long text off.
 	const mostChanges = 20
 	n := Notice{Text: opening, MoreChanges: max(len(deltas)-mostChanges, 0)}
@@ -41,7 +41,7 @@ func OfChanges(opening string, deltas []change.Delta) Notice {
 	return n
 }
 
-func describeFields(fields []change.FieldChange) (lines []string) {
+func describeFields(fields []api.FieldChange) (lines []string) {
 	const mostFields = 5
 	shown := func(value wire.JSON) string { return fmt.Sprintf("%.80s", cmp.Or(value, "not set")) }
 	for _, f := range fields[:min(len(fields), mostFields)] {

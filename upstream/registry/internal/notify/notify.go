@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -32,7 +33,7 @@ type Notice struct {
 	ApprovalRef string    `json:"approvalRef,omitzero"`
 	Time        wire.Time `json:"time"`
 	// Lost is who had a flag until it was stopped.
-	Lost *change.Audience `json:"lost,omitzero"`
+	Lost *api.Audience `json:"lost,omitzero"`
 	// Changes are the first of a write's, and MoreChanges counts the rest.
 	Changes     []Change `json:"changes,omitempty"`
 	MoreChanges int      `json:"moreChanges,omitzero"`
@@ -116,7 +117,7 @@ func Hold(tx store.NoticesTx, hooks []*Hook, n Notice, now wire.Time) Held {
 }
 
 // Release completes the notice, and lets it go at once.
-func (h Held) Release(tx store.NoticesTx, lost change.Audience) {
+func (h Held) Release(tx store.NoticesTx, lost api.Audience) {
 	n := h.notice
 	n.Lost = &lost
 	if who := change.DescribeAudience(lost, "lost"); who != "" {

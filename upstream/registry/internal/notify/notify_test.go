@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -155,7 +155,7 @@ func TestAStopsNoticeIsSentEvenIfItIsNeverCompleted(t *testing.T) {
 	rig.Equal(t, "calls while it is held", len(f.calls), 0)
 	f.answer = func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) }
 	rig.Contains(t, fmt.Sprint(f.deliverAfter(heldFor)), "502")
-	write(func(tx *store.Tx) { held.Release(tx.Notices(), change.Audience{Users: 5}) })
+	write(func(tx *store.Tx) { held.Release(tx.Notices(), api.Audience{Users: 5}) })
 	rig.Contains(t, fmt.Sprint(f.deliverAfter(time.Second)), "502")
 	rig.Equal(t, "the body of the second try", f.calls[1].body, f.calls[0].body)
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
@@ -104,7 +104,7 @@ func (c *consumer) take(ctx context.Context, messages []redis.XMessage) error {
 			continue
 		}
 		batch, err := c.environment.Analytics.Parse([]byte(lines))
-		if _, isUnavailable := errors.AsType[*refusal.Error](err); isUnavailable {
+		if _, isUnavailable := errors.AsType[*api.Error](err); isUnavailable {
 			return err
 		}
 		if err != nil {

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // withholdEvery leaves the say, most of the time, to a replica that does have the flags.
@@ -75,7 +75,7 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 	if own.Revision == 0 && held.Revision > 0 {
 		// The flags of an environment that was deleted, and created again before they were purged, must go.
 		filter := store.EntryFilter{Action: "delete-environment"}
-		deletions, err := p.environment.Audit().Page(ctx, filter, wire.Paging{})
+		deletions, err := p.environment.Audit().Page(ctx, filter, api.Paging{})
 		if err != nil {
 			return nil, err
 		}

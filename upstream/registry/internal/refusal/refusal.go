@@ -8,20 +8,9 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// Error is a refusal that is fit to show. Nothing was written.
-type Error struct {
-	Status   int              `json:"-"`
-	Code     string           `json:"error"`
-	Message  string           `json:"message"`
-	Problems flagset.Problems `json:"problems,omitempty"`
-	// Needs is set when the change lacks an approval.
-	Needs *Needs `json:"needs,omitzero"`
-}
-
-func (e *Error) Error() string { return e.Message }
 
 var codes = map[int]string{
 	http.StatusBadRequest:            "INVALID_REQUEST",
@@ -39,8 +28,8 @@ var codes = map[int]string{
 }
 
 // New makes an Error with the usual code for its HTTP status.
-func New(status int, format string, args ...any) *Error {
-	return &Error{Status: status, Code: codes[status], Message: fmt.Sprintf(format, args...)}
+func New(status int, format string, args ...any) *api.Error {
+	return &api.Error{Status: status, Code: codes[status], Message: fmt.Sprintf(format, args...)}
 }
 
 // Invalid is the refusal of one field.
@@ -70,7 +59,7 @@ func Unavailable(format string, args ...any) error {
 }
 
 // Unapproved is for a change that lacks its approval.
-func Unapproved(needs *Needs, problem string) error {
+func Unapproved(needs *api.Needs, problem string) error {
 	refused := New(http.StatusPreconditionRequired, "%s", problem)
 	refused.Needs = needs
 	return refused

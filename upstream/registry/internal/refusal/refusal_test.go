@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 func TestTextThatCannotBeStoredIsRefused(t *testing.T) {
@@ -16,7 +17,7 @@ func TestTextThatCannotBeStoredIsRefused(t *testing.T) {
 }
 
 func TestANameInARefusalIsQuotedAndCutShort(t *testing.T) {
-	refused, _ := errors.AsType[*Error](NotFound("flag", "a\n"+strings.Repeat("x", 500)))
-	want := &Error{Status: 404, Code: "NOT_FOUND", Message: `there is no flag "a\n` + strings.Repeat("x", 118) + `"`}
+	refused, _ := errors.AsType[*api.Error](NotFound("flag", "a\n"+strings.Repeat("x", 500)))
+	want := &api.Error{Status: 404, Code: "NOT_FOUND", Message: `there is no flag "a\n` + strings.Repeat("x", 118) + `"`}
 	rig.Equal(t, "the refusal", refused, want)
 }

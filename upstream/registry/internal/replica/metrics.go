@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -53,7 +54,7 @@ func (m *member) collect(ctx context.Context, scrape metrics.Scrape, state *envi
 	}
 }
 
-func countRunning(edges []environment.Edge, now time.Time) (running, behind int64) {
+func countRunning(edges []api.Edge, now time.Time) (running, behind int64) {
 	for _, e := range edges {
 		if now.Sub(e.LastContact.Time()) > time.Minute {
 			continue

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/job"
@@ -122,7 +123,7 @@ func (l *Environments) adopt(heads map[string]store.Head, directory *access.Dire
 	l.changed.Send()
 }
 
-func (l *Environments) newMember(row store.Environment, head store.Head, directory *access.Directory) *member {
+func (l *Environments) newMember(row api.Environment, head store.Head, directory *access.Directory) *member {
 	options := l.shared
 	options.Store = l.store.In(row.Name)
 	options.Logger = l.log

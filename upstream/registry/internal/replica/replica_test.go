@@ -10,9 +10,9 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -57,7 +57,7 @@ func (r process) apply(name string, action change.Action, key, body string) {
 // create makes an environment, with the document unless that is empty.
 func (r process) create(name, document string) {
 	r.t.Helper()
-	_, err := r.Directory.CreateEnvironment(r.t.Context(), owner, directory.EnvironmentEdit{Name: name})
+	_, err := r.Directory.CreateEnvironment(r.t.Context(), owner, api.EnvironmentEdit{Name: name})
 	rig.Must(r.t, err)
 	if document != "" {
 		r.apply(name, change.Import, "", document)
@@ -102,7 +102,7 @@ func TestAKillAndARevocationPassAnotherEnvironmentsLoad(t *testing.T) {
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		a := open(t, db, registry.Options{})
 		a.create("production", "flags: {f: {}}")
-		token, err := a.Directory.CreateToken(t.Context(), owner, access.NewToken{Name: "bob", Role: access.RoleAdmin})
+		token, err := a.Directory.CreateToken(t.Context(), owner, api.NewToken{Name: "bob", Role: access.RoleAdmin})
 		rig.Must(t, err)
 		b := start(t, db, registry.Options{})
 		release := b.occupyReaders()
@@ -149,7 +149,7 @@ func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
 			rig.Contains(t, r.latest("dev").Err().Error(), `environment "dev"`, `flag "f"`, "future")
 			r.seesKill("production", "f")
 			rig.Contains(t, r.metrics(), `environment_unreadable{environment="dev"} 1`, `environment_unreadable{environment="production"} 0`)
-			token, err := r.Directory.CreateToken(t.Context(), owner, access.NewToken{Name: "bob", Role: access.RoleAdmin})
+			token, err := r.Directory.CreateToken(t.Context(), owner, api.NewToken{Name: "bob", Role: access.RoleAdmin})
 			rig.Must(t, err)
 			rig.Must(t, r.Directory.RevokeToken(t.Context(), owner, "bob", ""))
 			_, err = r.Auth.Authenticate(token.Secret)
@@ -176,7 +176,7 @@ func TestOpenCanLeaveTheLoadingToStartWhichTakesProtectedEnvironmentsFirst(t *te
 		a.create(name, "flags: {f: {}}")
 	}
 	for _, name := range []string{"c", "d"} {
-		_, err := a.Directory.UpdateEnvironment(t.Context(), owner, directory.EnvironmentEdit{Name: name, Protected: new(true)})
+		_, err := a.Directory.UpdateEnvironment(t.Context(), owner, api.EnvironmentEdit{Name: name, Protected: new(true)})
 		rig.Must(t, err)
 	}
 	b := open(t, db, registry.Options{LoadInBackground: true})

@@ -8,8 +8,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -39,8 +39,8 @@ func (m *model) flag(key string) *flagset.Flag { return m.document().Flags[key] 
 type acceptedWrite struct {
 	change.Change
 	// answer is nil for an automatic rollback, and preview if none was asked for.
-	answer  *change.Effect
-	preview *environment.Preview
+	answer  *api.Effect
+	preview *api.Preview
 	served  *table.Table
 	now     time.Time
 	// sent and number are the steps at which it began and ended.
@@ -49,7 +49,9 @@ type acceptedWrite struct {
 
 func (w *acceptedWrite) flag(key string) *flagset.Flag { return w.served.Document().Flags[key] }
 
-func (w *acceptedWrite) names(kind, name string) bool { return w.Kind() == kind && w.Name == name }
+func (w *acceptedWrite) names(kind, name string) bool {
+	return change.KindOf(w.Action) == kind && w.Name == name
+}
 
 // accept checks a write against the model, and then takes it in.
 func (m *model) accept(w *acceptedWrite, text string) {

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
@@ -98,7 +98,7 @@ func (r *run) take(s step) {
 	case recreate:
 		r.recreate(s)
 	case protect:
-		edit := directory.EnvironmentEdit{Name: s.environment, Protected: new(!m.protected)}
+		edit := api.EnvironmentEdit{Name: s.environment, Protected: new(!m.protected)}
 		_, err := at.Directory.UpdateEnvironment(ctx, author, edit)
 		must(err)
 		m.protected = !m.protected
@@ -117,7 +117,7 @@ func (r *run) take(s step) {
 // write asks for an approval if the change needs one. sent is the number of the step that began it.
 func (r *run) write(s step, to *environment.Environment, request environment.Request, sent int) (accepted bool) {
 	at, m := r.replica(s.replica), r.models[s.environment]
-	var preview *environment.Preview
+	var preview *api.Preview
 	isCurrent := sent == r.number && string(to.Known().Snapshot.JSON()) == m.text
 	if len(m.stops) > 0 && isCurrent && request.Action != change.Promote {
 		var err error
@@ -159,7 +159,7 @@ func (r *run) send(s step) {
 		if f, err := state.Flag(s.change.Name); err == nil {
 			w.request.IfVersion = []int64{f.Version}
 		}
-		w.read = partOf(state.Document, s.change.Kind(), s.change.Name)
+		w.read = partOf(state.Document, change.KindOf(s.change.Action), s.change.Name)
 	}
 	r.sent = append(r.sent, w)
 }
@@ -170,7 +170,7 @@ func (r *run) deliver() {
 	}
 	w := r.sent[0]
 	r.sent = r.sent[1:]
-	current := partOf(r.models[w.environment].document(), w.change.Kind(), w.change.Name)
+	current := partOf(r.models[w.environment].document(), change.KindOf(w.change.Action), w.change.Name)
 	if r.write(w.step, w.to, w.request, w.number) {
 		r.happened[string(deliver)]++
 		require(w.verb != sendIf || current == w.read, "rule 4: a write replaced what its author had not read",
@@ -203,7 +203,7 @@ func (r *run) apply(s step) {
 	a, err := e.Approval(ctx, e.Known(), author, request.Ref)
 	must(err)
 	for _, approver := range approvers {
-		if a.Status == approval.Pending && a.MayApprove(approver) == nil {
+		if a.Status == api.Pending && approval.MayApprove(a, approver) == nil {
 			_, err = e.Decide(ctx, approver, a.Ref, true, "")
 			must(err)
 			a, err = e.Approval(ctx, e.Known(), author, request.Ref)

@@ -8,9 +8,8 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -18,14 +17,14 @@ import (
 
 // A request is an approval as its approvers saw it.
 type request struct {
-	*approval.Approval
+	*api.Approval
 	at            time.Time
 	before, shown *table.Table
 	// source is the flag that a promotion copies.
 	source *flagset.Flag
 }
 
-func (m *model) recordRequest(a *approval.Approval, preview *environment.Preview, all map[string]*model, now time.Time) {
+func (m *model) recordRequest(a *api.Approval, preview *api.Preview, all map[string]*model, now time.Time) {
 	r := request{Approval: a, at: now, before: m.served, shown: compile(withDeltas(m.document(), a.Deltas))}
 	r.source = r.sourceIn(all)
 	m.requests = append(m.requests, r)
@@ -58,7 +57,7 @@ func (r request) sourceIn(all map[string]*model) *flagset.Flag {
 	if r.Action != change.Promote {
 		return nil
 	}
-	return all[as[change.Promotion](json.RawMessage(r.Body)).From].flag(r.Name)
+	return all[as[api.Promotion](json.RawMessage(r.Body)).From].flag(r.Name)
 }
 
 func (m *model) checkServedAsShown(r request, all map[string]*model, now time.Time) {
@@ -83,7 +82,7 @@ func (m *model) checkServedAsShown(r request, all map[string]*model, now time.Ti
 }
 
 // withDeltas is the document that an approver is shown. Of a flag's overrides, a delta has only those that change.
-func withDeltas(doc *flagset.Document, deltas []change.Delta) *flagset.Document {
+func withDeltas(doc *flagset.Document, deltas []api.Delta) *flagset.Document {
 	next := change.EmptyDocument()
 	maps.Copy(next.Flags, doc.Flags)
 	maps.Copy(next.Segments, doc.Segments)
@@ -91,11 +90,11 @@ func withDeltas(doc *flagset.Document, deltas []change.Delta) *flagset.Document 
 	parseFlag := func(text []byte) (*flagset.Flag, error) { return flagset.ParseFlag(text, nil) }
 	for _, d := range deltas {
 		switch d.Kind {
-		case change.KindSegment:
+		case api.KindSegment:
 			put(next.Segments, d, flagset.ParseSegment)
-		case change.KindPlan:
+		case api.KindPlan:
 			put(next.Plans, d, flagset.ParsePlan)
-		case change.KindFlag:
+		case api.KindFlag:
 			put(next.Flags, d, parseFlag)
 			if d.Before == "" || d.After == "" {
 				continue
@@ -110,7 +109,7 @@ func withDeltas(doc *flagset.Document, deltas []change.Delta) *flagset.Document 
 	return next
 }
 
-func put[T any](parts map[string]*T, d change.Delta, parse func([]byte) (*T, error)) {
+func put[T any](parts map[string]*T, d api.Delta, parse func([]byte) (*T, error)) {
 	delete(parts, d.Name)
 	if d.After != "" {
 		part, err := parse([]byte(d.After))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 )
 
@@ -45,7 +46,7 @@ func (s stopOfFlag) holds(f *flagset.Flag, now time.Time) bool {
 	return f.Rollout.Percentage == 0 && len(f.Rollout.IncludeTenants) == 0 && !slices.ContainsFunc(f.Rollout.Schedule, rises)
 }
 
-func (w *acceptedWrite) mayLift(key string) bool { return w.names(change.KindFlag, key) || w.LiftKills }
+func (w *acceptedWrite) mayLift(key string) bool { return w.names(api.KindFlag, key) || w.LiftKills }
 
 func (w *acceptedWrite) ends(s stopOfFlag) bool {
 	return w.mayLift(s.key) && w.flag(s.key) != nil && !s.holds(w.flag(s.key), w.now)

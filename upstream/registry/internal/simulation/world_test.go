@@ -14,10 +14,9 @@ import (
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
-	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
 var (
@@ -138,7 +137,7 @@ func (r *replica) isRefused(err error) bool {
 }
 
 func lacksApproval(err error) bool {
-	refused, ok := errors.AsType[*refusal.Error](err)
+	refused, ok := errors.AsType[*api.Error](err)
 	return ok && refused.Needs != nil
 }
 
@@ -152,7 +151,7 @@ func (w *world) report(r *replica, name string, lines ...string) error {
 // create makes an environment, unless it is the default one, and gives it the people as its recent traffic.
 func (w *world) create(r *replica, name string) {
 	if name != environments[0] {
-		_, err := r.Directory.CreateEnvironment(ctx, author, directory.EnvironmentEdit{Name: name})
+		_, err := r.Directory.CreateEnvironment(ctx, author, api.EnvironmentEdit{Name: name})
 		must(err)
 	}
 	var events []string

@@ -3,39 +3,26 @@ package store
 import (
 	"crypto/rand"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Token is a token's row. Only its hash is kept.
-type Token struct {
-	ID     string `json:"id"`
-	Name   string `json:"name"`
-	Role   string `json:"role"`
-	Tenant string `json:"tenant,omitzero"`
-	// Environment is empty for a token that names none.
-	Environment string    `json:"environment,omitzero"`
-	Hash        string    `json:"-"`
-	CreatedBy   string    `json:"createdBy"`
-	CreatedAt   wire.Time `json:"createdAt"`
-	RevokedAt   wire.Time `json:"revokedAt"`
-}
-
-func (t *Token) fields() []any {
+func tokenFields(t *api.Token) []any {
 	return []any{&t.ID, &t.Name, &t.Role, &t.Tenant, &t.Environment, &t.Hash, &t.CreatedBy, &t.CreatedAt, &t.RevokedAt}
 }
 
 const tokenColumns = "id, name, role, tenant, environment, hash, created_by, created_at, revoked_at"
 
 // Tokens reads every token, the oldest first.
-func (q DirectoryTx) Tokens() []Token {
-	return rows(q.tx, (*Token).fields, "SELECT "+tokenColumns+" FROM tokens ORDER BY created_at, id")
+func (q DirectoryTx) Tokens() []api.Token {
+	return rows(q.tx, tokenFields, "SELECT "+tokenColumns+" FROM tokens ORDER BY created_at, id")
 }
 
 // PutToken adds a token, or revokes it.
-func (q DirectoryTx) PutToken(t Token) {
+func (q DirectoryTx) PutToken(t api.Token) {
 	const query = "INSERT INTO tokens (" + tokenColumns + `) VALUES (?)
 		ON CONFLICT (id) DO UPDATE SET revoked_at = excluded.revoked_at`
-	execEach(q.tx, query, []Token{t}, (*Token).fields)
+	execEach(q.tx, query, []api.Token{t}, tokenFields)
 }
 
 // IsRevoked also keeps the token from being revoked until the transaction ends.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -19,40 +20,10 @@ type Head struct {
 
 func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
 
-// Entry is one line of the audit log.
-type Entry struct {
-	Sequence int64     `json:"sequence"`
-	Time     wire.Time `json:"time"`
-	Action   string    `json:"action"`
-	// Kind is "flag", "segment", "plan", "token", "approval", "environment" or "person", and Name is which.
-	Kind string `json:"kind"`
-	Name string `json:"name"`
-	// Flag is Name, if the entry is of a flag.
-	Flag string `json:"flag"`
-	// Version is the flag's, after the change.
-	Version int64  `json:"version,omitzero"`
-	Actor   string `json:"actor"`
-	// ActorName is the name and e-mail of someone who signs in through an identity provider. It is not stored here.
-	ActorName string `json:"actorName,omitzero"`
-	// Before and After hold, of a flag's overrides, only those that changed.
-	Before      wire.JSON `json:"before"`
-	After       wire.JSON `json:"after"`
-	Reason      string    `json:"reason"`
-	ApprovalRef string    `json:"approvalRef"`
-	// ApprovalUnverified marks an ApprovalRef that is no approval of this registry's, but the caller's own note.
-	ApprovalUnverified bool `json:"approvalUnverified,omitzero"`
-	// RequestedBy is who asked for an approved change, which Actor applied. RequestedByName is like ActorName.
-	RequestedBy     string `json:"requestedBy,omitzero"`
-	RequestedByName string `json:"requestedByName,omitzero"`
-	// PromotedFrom is the environment that a promotion copied from.
-	PromotedFrom string `json:"promotedFrom,omitzero"`
-	Hash         string `json:"hash"`
-}
-
 // KindFlag is the Kind of a flag's entries.
 const KindFlag = "flag"
 
-func (e *Entry) fields() []any {
+func entryFields(e *api.Entry) []any {
 	return []any{
 		&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor,
 		&e.Before, &e.After, &e.Reason, &e.ApprovalRef, &e.PromotedFrom, &e.Hash,
@@ -63,7 +34,7 @@ const entryColumns = "sequence, at, action, kind, name, version, actor, " +
 	"before_json, after_json, reason, approval_ref, promoted_from, hash"
 
 // hashAfter is part of the stored format. Each field is written as LENGTH:TEXT, so none can run into the next.
-func (e *Entry) hashAfter(previous string) string {
+func hashAfter(e *api.Entry, previous string) string {
 	fields := []string{
 		previous, fmt.Sprint(e.Sequence), fmt.Sprint(int64(e.Time)), e.Action, e.Kind, e.Name, fmt.Sprint(e.Version),
 		e.Actor, string(e.Before), string(e.After), e.Reason, e.ApprovalRef,
@@ -80,14 +51,14 @@ func (e *Entry) hashAfter(previous string) string {
 }
 
 // Append chains entries onto head, and returns the new head.
-func (q AuditTx) Append(head Head, entries []Entry) Head {
+func (q AuditTx) Append(head Head, entries []api.Entry) Head {
 	for i := range entries {
 		head.Sequence++
 		entries[i].Sequence = head.Sequence
-		head.Hash = entries[i].hashAfter(head.Hash)
+		head.Hash = hashAfter(&entries[i], head.Hash)
 		entries[i].Hash = head.Hash
 	}
-	execEach(q.tx, "INSERT INTO audit (environment, "+entryColumns+") VALUES (@env, ?)", entries, (*Entry).fields)
+	execEach(q.tx, "INSERT INTO audit (environment, "+entryColumns+") VALUES (@env, ?)", entries, entryFields)
 	const query = "UPDATE head SET revision = ?, sequence = ?, hash = ? WHERE environment = @env"
 	q.tx.exec(query, head.Revision, head.Sequence, head.Hash)
 	return head
@@ -132,13 +103,13 @@ func (f EntryFilter) where() (condition string, args []any) {
 }
 
 // Entries reads a page of entries, the newest first.
-func (q AuditTx) Entries(filter EntryFilter, limit, offset int) []Entry {
+func (q AuditTx) Entries(filter EntryFilter, limit, offset int) []api.Entry {
 	condition, args := filter.where()
 	const unverified = `approval_ref <> '' AND NOT EXISTS
 		(SELECT 1 FROM approvals WHERE environment = @env AND ref = approval_ref)`
 	query := "SELECT " + entryColumns + ", " + unverified + " FROM audit WHERE " + condition +
 		" ORDER BY sequence DESC LIMIT ? OFFSET ?"
-	fields := func(e *Entry) []any { return append(e.fields(), &e.ApprovalUnverified) }
+	fields := func(e *api.Entry) []any { return append(entryFields(e), &e.ApprovalUnverified) }
 	entries := rows(q.tx, fields, query, append(args, limit, offset)...)
 	for i := range entries {
 		if entries[i].Kind == KindFlag {
@@ -149,7 +120,7 @@ func (q AuditTx) Entries(filter EntryFilter, limit, offset int) []Entry {
 	return entries
 }
 
-func (q AuditTx) addRequesters(entries []Entry) {
+func (q AuditTx) addRequesters(entries []api.Entry) {
 	requesters := map[string]string{}
 	for i, e := range entries {
 		if e.ApprovalRef == "" || e.ApprovalUnverified || e.Kind == "approval" {
@@ -177,23 +148,14 @@ func (q AuditTx) LastVersion(key string) int64 {
 	return first(column[int64](q.tx, query, key))
 }
 
-// Verdict is the result of checking the audit log.
-type Verdict struct {
-	OK      bool  `json:"ok"`
-	Entries int64 `json:"entries"`
-	// Hash is the last entry's. Kept elsewhere, it shows a log that was rewritten whole.
-	Hash    string `json:"hash"`
-	Problem string `json:"problem,omitzero"`
-}
-
 // Verify walks the chain, and stops at the first break.
-func (q AuditTx) Verify() (v Verdict) {
+func (q AuditTx) Verify() (v api.Verdict) {
 	const query = "SELECT " + entryColumns + ` FROM audit
 		WHERE environment = @env AND sequence > ? ORDER BY sequence LIMIT 200`
 	v.Hash = q.firstHash()
 	for {
 		// The first page has no lower bound, so that an entry numbered below 1 is seen.
-		page := rows(q.tx, (*Entry).fields, query, cmp.Or(v.Entries, math.MinInt64))
+		page := rows(q.tx, entryFields, query, cmp.Or(v.Entries, math.MinInt64))
 		if len(page) == 0 {
 			break
 		}
@@ -202,7 +164,7 @@ func (q AuditTx) Verify() (v Verdict) {
 			case e.Sequence != v.Entries+1:
 				v.Problem = fmt.Sprintf("entry %d is missing", v.Entries+1)
 				return v
-			case e.Hash != e.hashAfter(v.Hash):
+			case e.Hash != hashAfter(&e, v.Hash):
 				v.Problem = fmt.Sprintf("entry %d has been changed", e.Sequence)
 				return v
 			}

@@ -3,7 +3,7 @@ package store
 import (
 	"regexp"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // Default is the environment that every registry has. Its audit log also has what belongs to the
@@ -15,38 +15,25 @@ var environmentName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
 // IsEnvironmentName wants what is safe in a query, a URL, a header and a key in Redis.
 func IsEnvironmentName(name string) bool { return environmentName.MatchString(name) }
 
-// Environment is a whole document, with its own revision, audit log, approvals and analytics.
-type Environment struct {
-	Name  string `json:"name"`
-	Label string `json:"label"`
-	// Colour is #rrggbb.
-	Colour string `json:"colour"`
-	// ColourChosen is false for a colour that the registry picked.
-	ColourChosen bool `json:"-"`
-	// Protected has every change wait for an approval.
-	Protected bool      `json:"protected"`
-	CreatedAt wire.Time `json:"createdAt"`
-}
-
-func (e *Environment) fields() []any {
+func environmentFields(e *api.Environment) []any {
 	return []any{&e.Name, &e.Label, &e.Colour, &e.ColourChosen, &e.Protected, &e.CreatedAt}
 }
 
 const environmentColumns = "name, label, colour, colour_chosen, protected, created_at"
 
 // Environments reads them all, the oldest first.
-func (q DirectoryTx) Environments() []Environment {
+func (q DirectoryTx) Environments() []api.Environment {
 	const query = "SELECT " + environmentColumns + " FROM environments ORDER BY created_at, name"
-	return rows(q.tx, (*Environment).fields, query)
+	return rows(q.tx, environmentFields, query)
 }
 
 // PutEnvironment adds or changes one.
-func (q DirectoryTx) PutEnvironment(e Environment) {
+func (q DirectoryTx) PutEnvironment(e api.Environment) {
 	const query = "INSERT INTO environments (" + environmentColumns + `) VALUES (?)
 		ON CONFLICT (name) DO UPDATE
 		SET label = excluded.label, colour = excluded.colour, colour_chosen = excluded.colour_chosen,
 			protected = excluded.protected`
-	execEach(q.tx, query, []Environment{e}, (*Environment).fields)
+	execEach(q.tx, query, []api.Environment{e}, environmentFields)
 	const head = "INSERT INTO head (environment, revision, sequence, hash) VALUES (?, 0, 0, ?) ON CONFLICT DO NOTHING"
 	q.tx.exec(head, e.Name, q.tx.In(e.Name).Audit().firstHash())
 }

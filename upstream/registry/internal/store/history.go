@@ -1,6 +1,9 @@
 package store
 
-import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+import (
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
 
 // Use is a stretch of the audit log in which a flag used a segment.
 type Use struct {
@@ -31,24 +34,24 @@ func (f EntryFilter) subject() (condition string, args []any) {
 
 // SegmentMentions reads a flag's entries, the oldest first. They have only their Sequence, and their
 // After if that may name a segment.
-func (q AuditTx) SegmentMentions(key string) []Entry {
+func (q AuditTx) SegmentMentions(key string) []api.Entry {
 	const query = `SELECT sequence, CASE WHEN after_json LIKE '%in_segment%' THEN after_json ELSE '' END
 		FROM audit WHERE environment = @env AND kind = 'flag' AND name = ? ORDER BY sequence`
-	return rows(q.tx, func(e *Entry) []any { return []any{&e.Sequence, &e.After} }, query, key)
+	return rows(q.tx, func(e *api.Entry) []any { return []any{&e.Sequence, &e.After} }, query, key)
 }
 
 // Deletions reads the last entry of each flag that is gone, the newest first, without its Before.
-func (q AuditTx) Deletions() []Entry {
+func (q AuditTx) Deletions() []api.Entry {
 	const query = `SELECT name, at, version, actor, reason FROM audit WHERE environment = @env AND sequence IN (
 			SELECT MAX(sequence) FROM audit WHERE environment = @env AND kind = 'flag' GROUP BY name
 		) AND after_json = '' ORDER BY sequence DESC`
-	return rows(q.tx, func(e *Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
+	return rows(q.tx, func(e *api.Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
 }
 
 // PlanEntriesAt reads what was done to plans at one instant.
-func (q AuditTx) PlanEntriesAt(at wire.Time) []Entry {
+func (q AuditTx) PlanEntriesAt(at wire.Time) []api.Entry {
 	const query = "SELECT " + entryColumns + " FROM audit WHERE environment = @env AND kind = 'plan' AND at = ?"
-	return rows(q.tx, (*Entry).fields, query, at)
+	return rows(q.tx, entryFields, query, at)
 }
 
 // RolledBackOrDeleted has the flags that have ever been either. Its condition is that of the index audit_of_stops.

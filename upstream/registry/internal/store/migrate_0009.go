@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -23,14 +24,14 @@ func (tx *Tx) repairForSchema9() {
 // repairDeepFlags makes a logged change, so that edges fetch the document and the log keeps what was there.
 func (tx *Tx) repairDeepFlags() {
 	now := wire.At(time.Now())
-	var entries []Entry
+	var entries []api.Entry
 	for _, f := range tx.Document().Flags() {
 		// A document may be 32 deep, and a flag stands two levels down in it.
 		repaired := quoteBelow(f.Spec, 30)
 		if repaired == f.Spec {
 			continue
 		}
-		entries = append(entries, Entry{
+		entries = append(entries, api.Entry{
 			Time:    now,
 			Action:  "update",
 			Kind:    KindFlag,

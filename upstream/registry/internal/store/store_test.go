@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 func open(t *testing.T, db rig.Database) *Store {
@@ -19,9 +20,9 @@ func TestTheAuditLogRefusesEditsAndShowsThoseItCannot(t *testing.T) {
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		s, sql := open(t, db), db.Open(t)
 		rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error {
-			entries := make([]Entry, 450)
+			entries := make([]api.Entry, 450)
 			for i := range entries {
-				entries[i] = Entry{Time: 1, Action: "kill", Kind: KindFlag, Name: "f", Version: 2, Actor: "ann", After: "{}", Reason: "é"}
+				entries[i] = api.Entry{Time: 1, Action: "kill", Kind: KindFlag, Name: "f", Version: 2, Actor: "ann", After: "{}", Reason: "é"}
 			}
 			tx.Audit().Append(tx.Audit().Head(), entries)
 			// The hash is part of the stored format: SHA-256 of "0:1:11:14:kill4:flag1:f1:23:ann0:2:{}2:é0:".

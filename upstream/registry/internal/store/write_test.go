@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 func note(tx *Tx, id string) { tx.Notices().PutNotice(Notice{ID: id}) }
@@ -99,7 +100,7 @@ func TestAChangeToAnEnvironmentItselfYieldsToAKillThereOrInTheDefaultOne(t *test
 func TestARevocationWaitsForAWriteThatHasCheckedItsToken(t *testing.T) {
 	db := rig.NewPostgresDatabase(t)
 	s := open(t, db)
-	rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error { tx.Directory().PutToken(Token{ID: "t"}); return nil }))
+	rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error { tx.Directory().PutToken(api.Token{ID: "t"}); return nil }))
 	rig.Must(t, s.In("staging").Write(t.Context(), Changes, func(tx *Tx) error {
 		rig.Equal(t, "revoked", tx.Directory().IsRevoked("t"), false)
 		_, err := db.Open(t).Exec("SELECT 1 FROM tokens FOR NO KEY UPDATE NOWAIT")

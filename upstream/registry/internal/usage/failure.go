@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -43,13 +44,13 @@ func FailureOf(tx store.UsageTx, f *flagset.Flag, row store.Flag, now time.Time)
 }
 
 func figuresOf(f *flagset.Flag, outcomes []store.Outcome) string {
-	var sum ErrorRate
-	byVariant := map[string]ErrorRate{}
+	var sum api.ErrorRate
+	byVariant := map[string]api.ErrorRate{}
 	for _, o := range outcomes {
 		if o.Enabled {
-			sum.add(o)
+			addOutcome(&sum, o)
 			own := byVariant[o.Variant]
-			own.add(o)
+			addOutcome(&own, o)
 			byVariant[o.Variant] = own
 		}
 	}
@@ -61,29 +62,29 @@ func figuresOf(f *flagset.Flag, outcomes []store.Outcome) string {
 	return pastLimit(sum, f.AutoRollback)
 }
 
-func pastLimit(sum ErrorRate, rule *flagset.AutoRollback) string {
-	underLimit := float64(sum.Errors)*float64(flagset.Everyone) < float64(rule.ErrorRate)*float64(sum.runs())
-	if sum.runs() == 0 || sum.runs() < rule.MinSamples || underLimit {
+func pastLimit(sum api.ErrorRate, rule *flagset.AutoRollback) string {
+	underLimit := float64(sum.Errors)*float64(flagset.Everyone) < float64(rule.ErrorRate)*float64(runsOf(sum))
+	if runsOf(sum) == 0 || runsOf(sum) < rule.MinSamples || underLimit {
 		return ""
 	}
 	return fmt.Sprintf("%d of %d runs failed in %v (%.1f%%), and the limit is %s%%",
-		sum.Errors, sum.runs(), time.Duration(rule.Window), sum.Percent, rule.ErrorRate)
+		sum.Errors, runsOf(sum), time.Duration(rule.Window), sum.Percent, rule.ErrorRate)
 }
 
 // whyHeld sets those who already get what a kill would serve against those whom it would move there.
 func whyHeld(f *flagset.Flag, outcomes []store.Outcome) string {
 	served := serving.VariantWhenKilled(f).Name
-	var staying, moving ErrorRate
+	var staying, moving api.ErrorRate
 	for _, o := range outcomes {
 		switch isServed := served != "" && o.Variant == storable(served); {
 		case isServed || !o.Enabled && o.Variant == "":
-			staying.add(o)
+			addOutcome(&staying, o)
 		case o.Enabled:
-			moving.add(o)
+			addOutcome(&moving, o)
 		}
 	}
-	stayingTally := experiment.Tally{Total: staying.runs(), Errors: staying.Errors}
-	movingTally := experiment.Tally{Total: moving.runs(), Errors: moving.Errors}
+	stayingTally := experiment.Tally{Total: runsOf(staying), Errors: staying.Errors}
+	movingTally := experiment.Tally{Total: runsOf(moving), Errors: moving.Errors}
 	// With no error among those whom it would move, a kill can cure none.
 	if (moving.Errors > 0 || staying.Errors == 0) && !experiment.FailsClearlyMore(stayingTally, movingTally) {
 		return ""
@@ -93,7 +94,7 @@ func whyHeld(f *flagset.Flag, outcomes []store.Outcome) string {
 		what = fmt.Sprintf("%.60q", served)
 	}
 	return fmt.Sprintf("a kill would give everyone %s, which failed %d of %d runs, against %d of %d for the rest",
-		what, staying.Errors, staying.runs(), moving.Errors, moving.runs())
+		what, staying.Errors, runsOf(staying), moving.Errors, runsOf(moving))
 }
 
 // shortestSilence keeps a flag with a short window and few runs from being warned of between two of them.

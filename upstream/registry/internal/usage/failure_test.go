@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 // The manual's table for choosing minSamples. The rule is tried after every ten runs, up to five times minSamples.
@@ -18,7 +19,7 @@ func TestHowOftenALimitOfFivePercentKills(t *testing.T) {
 		row := fmt.Sprint(minSamples)
 		for _, truth := range []float64{0.01, 0.025, 0.04, 0.10} {
 			for range tries {
-				var sum ErrorRate
+				var sum api.ErrorRate
 				for sum.Total < 5*minSamples && (sum.Total%10 != 0 || pastLimit(sum, rule) == "") {
 					sum.Total++
 					if random.Float64() < truth {

@@ -4,69 +4,20 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Usage is a flag's analytics over a span of time.
-type Usage struct {
-	Flag        string    `json:"flag"`
-	Since       wire.Time `json:"since"`
-	StepSeconds int64     `json:"stepSeconds"`
-	Evaluations int64     `json:"evaluations"`
-	// ByVariant has "off" for all that were not enabled, and "on" for a boolean flag that was.
-	ByVariant map[string]int64 `json:"byVariant"`
-	BySource  map[string]int64 `json:"bySource"`
-	// Series has a point for every step, the oldest first.
-	Series []Point `json:"series"`
-	// Users are estimated from the samples, for whole days, and for no longer than samples are kept.
-	UsersByVariant map[string]int64 `json:"estimatedUsers"`
-	UsersByStep    []StepUsers      `json:"estimatedUsersByStep"`
-	Enabled        ErrorRate        `json:"outcomesEnabled"`
-	Disabled       ErrorRate        `json:"outcomesDisabled"`
-	LastEvaluated  wire.Time        `json:"lastEvaluated"`
-	// Experiment is the test that is running, or else the last one, whatever the span.
-	Experiment *experiment.Comparison `json:"experiment,omitzero"`
-	// PastExperiments are the finished tests, the latest first.
-	PastExperiments []*experiment.Comparison `json:"pastExperiments,omitempty"`
-	// RollbackWarning says why the flag's automatic rollback is not protecting it.
-	RollbackWarning string `json:"rollbackWarning,omitzero"`
-}
-
-// Point is one step of a Usage.
-type Point struct {
-	Time      wire.Time        `json:"time"`
-	ByVariant map[string]int64 `json:"byVariant,omitempty"`
-	BySource  map[string]int64 `json:"bySource,omitempty"`
-	Enabled   ErrorRate        `json:"outcomesEnabled,omitzero"`
-	Disabled  ErrorRate        `json:"outcomesDisabled,omitzero"`
-}
-
-// StepUsers is the users who got a variant during one stage of a rollout.
-type StepUsers struct {
-	Step    string `json:"step"`
-	Variant string `json:"variant"`
-	Users   int64  `json:"users"`
-}
-
-// ErrorRate sums reported outcomes.
-type ErrorRate struct {
-	Total       int64   `json:"total"`
-	Errors      int64   `json:"errors"`
-	Percent     float64 `json:"errorRate"`
-	Conversions int64   `json:"conversions,omitzero"`
-}
-
-func (r *ErrorRate) add(o store.Outcome) {
+func addOutcome(r *api.ErrorRate, o store.Outcome) {
 	r.Total += o.Total + o.ContextRuns
 	r.Errors += o.Errors + o.ContextErrors
 	r.Conversions += o.Conversions
-	r.Percent = 100 * float64(r.Errors) / float64(max(r.runs(), 1))
+	r.Percent = 100 * float64(r.Errors) / float64(max(runsOf(*r), 1))
 }
 
-// runs allows for an error whose run was reported before the span began, or not at all.
-func (r ErrorRate) runs() int64 { return max(r.Total, r.Errors) }
+// runsOf allows for an error whose run was reported before the span began, or not at all.
+func runsOf(r api.ErrorRate) int64 { return max(r.Total, r.Errors) }
 
 // A timeline divides a span that ends now into steps no finer than the counts are kept in.
 type timeline struct {
@@ -99,19 +50,19 @@ func (t timeline) stepOf(at wire.Time) int {
 }
 
 // Of gives a flag's analytics over the span up to now. unstored are its sketches that are still in memory.
-func Of(tx store.UsageTx, key string, unstored []store.Sketch, span time.Duration, now time.Time) *Usage {
+func Of(tx store.UsageTx, key string, unstored []store.Sketch, span time.Duration, now time.Time) *api.Usage {
 	line := newTimeline(now, span)
-	u := &Usage{
+	u := &api.Usage{
 		Flag:          key,
 		Since:         line.since,
 		StepSeconds:   int64(line.step.Seconds()),
 		ByVariant:     map[string]int64{},
 		BySource:      map[string]int64{},
-		Series:        make([]Point, line.steps),
+		Series:        make([]api.Point, line.steps),
 		LastEvaluated: tx.Evaluated()[key].At,
 	}
 	for i := range u.Series {
-		u.Series[i] = Point{Time: line.start(i), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
+		u.Series[i] = api.Point{Time: line.start(i), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
 	}
 	for _, c := range tx.Counts([]string{key}, line.since) {
 		variant := label(c.Variant, c.Enabled)
@@ -125,16 +76,16 @@ func Of(tx store.UsageTx, key string, unstored []store.Sketch, span time.Duratio
 	for _, o := range tx.Outcomes(key, line.since) {
 		point := &u.Series[line.stepOf(o.At)]
 		if o.Enabled {
-			u.Enabled.add(o)
-			point.Enabled.add(o)
+			addOutcome(&u.Enabled, o)
+			addOutcome(&point.Enabled, o)
 		} else {
-			u.Disabled.add(o)
-			point.Disabled.add(o)
+			addOutcome(&u.Disabled, o)
+			addOutcome(&point.Disabled, o)
 		}
 	}
 	firstDay := line.since.Floor(wire.Day)
 	unstored = slices.DeleteFunc(unstored, func(s store.Sketch) bool { return s.Day < firstDay })
-	u.estimateUsers(append(tx.Sketches([]string{key}, firstDay), unstored...))
+	estimateUsers(u, append(tx.Sketches([]string{key}, firstDay), unstored...))
 	return u
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -132,7 +133,7 @@ const mostPastTests = 50
 // that is running, or else the last. That is nil for an on/off flag that has had none.
 func Experiments(
 	tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.Time,
-) (shown *experiment.Comparison, past []*experiment.Comparison) {
+) (shown *api.Comparison, past []*api.Comparison) {
 	current := f
 	if !experiment.IsRunning(f, row.TestSince().Time()) && len(f.Variants) < 2 {
 		current = nil
@@ -157,7 +158,7 @@ func Experiments(
 }
 
 // RunningExperiment is the test that a flag is in, or nil.
-func RunningExperiment(tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.Time) *experiment.Comparison {
+func RunningExperiment(tx *store.Tx, f *flagset.Flag, row store.Flag, now wire.Time) *api.Comparison {
 	if !experiment.IsRunning(f, now.Time()) {
 		return nil
 	}
@@ -177,7 +178,7 @@ func reportsSince(tx *store.Tx, key string, first *test) reports {
 	return reports{cells: tx.Tests().Cells(key, first.id), totals: tx.Usage().Totals(key, first.since.Floor(wire.Day))}
 }
 
-func (r reports) compare(t *test, now wire.Time) *experiment.Comparison {
+func (r reports) compare(t *test, now wire.Time) *api.Comparison {
 	c := experiment.OfTotals(t.setup(), r.totalsOf(t))
 	own := slices.DeleteFunc(slices.Clone(r.cells), func(c store.Cell) bool { return c.Test != t.id })
 	var cells []experiment.Cell

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -27,25 +28,25 @@ func (s sketchesByRate) users() (users int64) {
 	return users
 }
 
-func (u *Usage) estimateUsers(sketches []store.Sketch) {
+func estimateUsers(u *api.Usage, sketches []store.Sketch) {
 	byVariant := map[string]sketchesByRate{}
-	byStep := map[StepUsers]sketchesByRate{}
+	byStep := map[api.StepUsers]sketchesByRate{}
 	for _, s := range sketches {
 		mergeInto(byVariant, s.Variant, s)
 		if s.Step != "" {
-			mergeInto(byStep, StepUsers{Step: s.Step, Variant: s.Variant}, s)
+			mergeInto(byStep, api.StepUsers{Step: s.Step, Variant: s.Variant}, s)
 		}
 	}
 	u.UsersByVariant = map[string]int64{}
 	for variant, merged := range byVariant {
 		u.UsersByVariant[variant] = merged.users()
 	}
-	u.UsersByStep = []StepUsers{}
+	u.UsersByStep = []api.StepUsers{}
 	for group, merged := range byStep {
 		group.Users = merged.users()
 		u.UsersByStep = append(u.UsersByStep, group)
 	}
-	slices.SortFunc(u.UsersByStep, func(a, b StepUsers) int {
+	slices.SortFunc(u.UsersByStep, func(a, b api.StepUsers) int {
 		return cmp.Or(cmp.Compare(a.Step, b.Step), cmp.Compare(a.Variant, b.Variant))
 	})
 }

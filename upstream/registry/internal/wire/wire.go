@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -47,15 +48,6 @@ func (t *Time) UnmarshalJSON(data []byte) error {
 	return err
 }
 
-// ParseSpan reads a duration that may also be in days, such as "7d".
-func ParseSpan(text string) (time.Duration, error) {
-	if days, inDays := strings.CutSuffix(text, "d"); inDays {
-		hours, err := time.ParseDuration(days + "h")
-		return min(hours, 100_000*time.Hour) * 24, err
-	}
-	return time.ParseDuration(text)
-}
-
 // JSON is JSON text. Empty is null.
 type JSON string
 
@@ -81,6 +73,37 @@ func (j *JSON) UnmarshalJSON(data []byte) error {
 
 // Object is a JSON object whose members are not read yet.
 type Object = map[string]json.RawMessage
+
+// Normal puts an object's members in order, which a merge patch does not keep.
+func Normal(text JSON) []byte {
+	var value any
+	decoder := json.NewDecoder(strings.NewReader(string(text)))
+	decoder.UseNumber()
+	_ = decoder.Decode(&value)
+	return Encode(value)
+}
+
+// Same reports whether two texts hold one value, whatever the order of their members.
+func Same(a, b JSON) bool {
+	return a == b || len(a) == len(b) && bytes.Equal(Normal(a), Normal(b))
+}
+
+// MembersOf is nil for anything but an object.
+func MembersOf(text JSON) (members Object) {
+	_ = json.Unmarshal([]byte(text), &members)
+	return members
+}
+
+// NamesIn lists the names of the objects' members, in order and once each.
+func NamesIn(objects ...Object) (names []string) {
+	for _, object := range objects {
+		for name := range object {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
 
 // Encode is for values that are known to encode.
 func Encode(value any) []byte {

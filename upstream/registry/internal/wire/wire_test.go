@@ -18,20 +18,3 @@ func TestTimesAndJSONSurviveEncoding(t *testing.T) {
 	rig.Equal(t, "the values", rig.Decode[values](t, text), in)
 	rig.Equal(t, "damaged JSON", string(Encode(JSON(`{"a`))), `"{\"a"`)
 }
-
-func TestSpans(t *testing.T) {
-	for text, want := range map[string]time.Duration{"7d": 7 * Day, "0.5d": 12 * time.Hour, "90m": 90 * time.Minute, "999999d": 100_000 * Day} {
-		got, err := ParseSpan(text)
-		rig.Must(t, err)
-		rig.Equal(t, text, got, want)
-	}
-	_, err := ParseSpan("d")
-	rig.Equal(t, "no number is refused", err != nil, true)
-}
-
-func TestPages(t *testing.T) {
-	for offset, want := range map[int][]int{0: {1, 2}, 2: {3}, 9: {}} {
-		page := Paged([]int{1, 2, 3}, Paging{Limit: 2, Offset: offset})
-		rig.Equal(t, "the page and its total", []any{page.Data, page.Total}, []any{want, 3})
-	}
-}

@@ -14,9 +14,9 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/describe"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
 // The style sheet has this many colours for series, c0 and on, and then the grey of "off".
@@ -62,7 +62,7 @@ func roundUp(highest float64) float64 {
 }
 
 // timeLabel is in UTC, as the steps are.
-func timeLabel(u *usage.Usage, p usage.Point) string {
+func timeLabel(u *api.Usage, p api.Point) string {
 	if u.StepSeconds >= int64(24*time.Hour/time.Second) {
 		return p.Time.Time().Format("2 Jan")
 	}
@@ -81,7 +81,7 @@ func (c *Chart) add(step, steps int, b bar) {
 }
 
 // Evaluations stacks the counts of a flag's variants over time.
-func Evaluations(f *flagset.Flag, u *usage.Usage) *Chart {
+func Evaluations(f *flagset.Flag, u *api.Usage) *Chart {
 	var highest int64
 	for _, p := range u.Series {
 		var total int64
@@ -113,7 +113,7 @@ func Evaluations(f *flagset.Flag, u *usage.Usage) *Chart {
 }
 
 // Errors sets the error rates with a flag on and off side by side. It is nil if no outcome was reported.
-func Errors(f *flagset.Flag, u *usage.Usage) *Chart {
+func Errors(f *flagset.Flag, u *api.Usage) *Chart {
 	if u.Enabled.Total+u.Disabled.Total == 0 {
 		return nil
 	}
@@ -137,7 +137,7 @@ func Errors(f *flagset.Flag, u *usage.Usage) *Chart {
 		c.Limit = 100 - 100*limit/top + 0.001
 	}
 	for i, p := range u.Series {
-		for side, rate := range []usage.ErrorRate{p.Enabled, p.Disabled} {
+		for side, rate := range []api.ErrorRate{p.Enabled, p.Disabled} {
 			if rate.Total > 0 {
 				title := fmt.Sprintf("%s, %s: %d of %d", timeLabel(u, p), c.Legend[side].Name, rate.Errors, rate.Total)
 				height := max(100*rate.Percent/top, 0.5)

@@ -8,8 +8,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
-	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -29,10 +28,10 @@ func TestAScaleEndsOnARoundNumber(t *testing.T) {
 func TestEvaluationsAreStackedWithOffOnTop(t *testing.T) {
 	f := &flagset.Flag{Variants: []flagset.Variant{{Name: "z"}, {Name: "a"}}}
 	counts := map[string]int64{"off": 5, "a": 10, "z": 20}
-	c := Evaluations(f, &usage.Usage{
+	c := Evaluations(f, &api.Usage{
 		StepSeconds: 24 * 3600,
 		ByVariant:   counts,
-		Series:      []usage.Point{{Time: wire.At(noon)}, {Time: wire.At(noon.Add(wire.Day)), ByVariant: counts}},
+		Series:      []api.Point{{Time: wire.At(noon)}, {Time: wire.At(noon.Add(wire.Day)), ByVariant: counts}},
 	})
 	rig.Equal(t, "the labels", []string{c.Top, c.Middle, c.Start}, []string{"40", "20", "2 Jan"})
 	rig.Equal(t, "the bars", c.Bars, []bar{
@@ -44,9 +43,9 @@ func TestEvaluationsAreStackedWithOffOnTop(t *testing.T) {
 
 func TestErrorRatesStandSideBySideUnderTheLimit(t *testing.T) {
 	f := &flagset.Flag{AutoRollback: &flagset.AutoRollback{ErrorRate: 5000}}
-	rig.Equal(t, "with no outcomes", Errors(f, &usage.Usage{}), nil)
-	on, off := usage.ErrorRate{Total: 100, Errors: 3, Percent: 3}, usage.ErrorRate{Total: 50}
-	c := Errors(f, &usage.Usage{Enabled: on, Series: []usage.Point{{Time: wire.At(noon), Enabled: on, Disabled: off}}})
+	rig.Equal(t, "with no outcomes", Errors(f, &api.Usage{}), nil)
+	on, off := api.ErrorRate{Total: 100, Errors: 3, Percent: 3}, api.ErrorRate{Total: 50}
+	c := Errors(f, &api.Usage{Enabled: on, Series: []api.Point{{Time: wire.At(noon), Enabled: on, Disabled: off}}})
 	rig.Equal(t, "the top and the limit", fmt.Sprintf("%s %.1f", c.Top, c.Limit), "6% 16.7")
 	rig.Equal(t, "the bars", c.Bars, []bar{
 		{X: 10, Y: 50, Width: 40, Height: 50, Title: "2 Jan 2030, 12:00 UTC, flag on: 3 of 100"},
@@ -55,9 +54,9 @@ func TestErrorRatesStandSideBySideUnderTheLimit(t *testing.T) {
 }
 
 func TestIntervalsShareAScale(t *testing.T) {
-	above := &experiment.Difference{Low: 1, Points: 24, High: 47}
-	across := &experiment.Difference{Low: -10, Points: 0, High: 10}
-	arms := Arms([]experiment.Arm{{}, {ConversionDifference: above, ErrorDifference: above}, {ConversionDifference: across}})
+	above := &api.Difference{Low: 1, Points: 24, High: 47}
+	across := &api.Difference{Low: -10, Points: 0, High: 10}
+	arms := Arms([]api.Arm{{}, {ConversionDifference: above, ErrorDifference: above}, {ConversionDifference: across}})
 	rig.Equal(t, "the default's", arms[0].ConversionInterval, nil)
 	rig.Equal(t, "more conversions", *arms[1].ConversionInterval, interval{Difference: above, From: 51, At: 74, To: 97, Tone: "good"})
 	rig.Equal(t, "more errors", arms[1].ErrorInterval.Tone, "bad")

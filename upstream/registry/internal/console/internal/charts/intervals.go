@@ -1,10 +1,12 @@
 package charts
 
-import "github.com/flagedge/flagedge/upstream/registry/internal/experiment"
+import (
+	"github.com/flagedge/flagedge/upstream/registry/api"
+)
 
 // An interval is a confidence interval as it is drawn. The middle of the width is no difference.
 type interval struct {
-	*experiment.Difference
+	*api.Difference
 	From, At, To float64
 	// Tone is "good" or "bad" if all of it is on one side.
 	Tone string
@@ -12,12 +14,12 @@ type interval struct {
 
 // An Arm is one variant of an experiment, with the intervals of its two rates.
 type Arm struct {
-	experiment.Arm
+	api.Arm
 	ConversionInterval, ErrorInterval *interval
 }
 
 // Arms puts each rate's intervals on one scale.
-func Arms(variants []experiment.Arm) (arms []Arm) {
+func Arms(variants []api.Arm) (arms []Arm) {
 	var conversionExtent, errorExtent float64
 	for _, arm := range variants {
 		conversionExtent = max(conversionExtent, extentOf(arm.ConversionDifference))
@@ -33,14 +35,14 @@ func Arms(variants []experiment.Arm) (arms []Arm) {
 	return arms
 }
 
-func extentOf(d *experiment.Difference) float64 {
+func extentOf(d *api.Difference) float64 {
 	if d == nil {
 		return 0
 	}
 	return max(-d.Low, d.High)
 }
 
-func drawInterval(d *experiment.Difference, extent float64, toneBelow, toneAbove string) *interval {
+func drawInterval(d *api.Difference, extent float64, toneBelow, toneAbove string) *interval {
 	if d == nil {
 		return nil
 	}

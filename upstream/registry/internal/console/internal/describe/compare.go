@@ -7,7 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -52,11 +53,11 @@ func Compare(kind string, before, after wire.JSON) Comparison {
 		}
 	}
 	isGroup := func(path string, _ bool) bool { return slices.Contains(groups, path) }
-	for _, field := range overridesLast(change.Delta{Before: before, After: after}.FieldsWhere(isGroup)) {
+	for _, field := range overridesLast(api.Delta{Before: before, After: after}.FieldsWhere(isGroup)) {
 		old, now := was[field.Was], is[field.Field]
 		switch {
-		case strings.HasSuffix(field.Field, change.Position):
-			rows = append(rows, moveOf(is[strings.TrimSuffix(field.Field, change.Position)], field))
+		case strings.HasSuffix(field.Field, api.Position):
+			rows = append(rows, moveOf(is[strings.TrimSuffix(field.Field, api.Position)], field))
 		case field.After == "":
 			add(old, property{})
 		case old.Label != now.Label && !strings.HasPrefix(field.Field, "rules"):
@@ -73,8 +74,8 @@ func Compare(kind string, before, after wire.JSON) Comparison {
 }
 
 // overridesLast keeps a long run of them from pushing other rows off the page.
-func overridesLast(fields []change.FieldChange) []change.FieldChange {
-	var overrides, others []change.FieldChange
+func overridesLast(fields []api.FieldChange) []api.FieldChange {
+	var overrides, others []api.FieldChange
 	for _, field := range fields {
 		if strings.HasPrefix(field.Field, "overrides") {
 			overrides = append(overrides, field)
@@ -93,7 +94,7 @@ func byPath(ps Properties) map[string]property {
 	return found
 }
 
-func moveOf(p property, position change.FieldChange) changedProperty {
+func moveOf(p property, position api.FieldChange) changedProperty {
 	index, _ := strconv.Atoi(string(position.Before))
 	return changedProperty{Label: p.Label, Was: fmt.Sprint("number ", index+1)}
 }
@@ -115,7 +116,7 @@ func rowOf(before, after property) changedProperty {
 func compareLists(before, after []itemList) (differing []changedList) {
 	before = slices.Clone(before)
 	add := func(name string, was, is []string) {
-		l := changedList{Name: name, Removed: change.Subtract(was, is), Added: change.Subtract(is, was)}
+		l := changedList{Name: name, Removed: sets.Subtract(was, is), Added: sets.Subtract(is, was)}
 		l.Kept = len(is) - len(l.Added)
 		if len(l.Removed)+len(l.Added) > 0 {
 			differing = append(differing, l)

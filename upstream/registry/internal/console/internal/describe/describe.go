@@ -16,7 +16,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/console/internal/forms"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -250,15 +250,15 @@ func Plan(p *flagset.Plan) (ps Properties) {
 func propertiesOf(kind string, text wire.JSON) (ps Properties) {
 	data := []byte(text)
 	switch kind {
-	case change.KindFlag:
+	case api.KindFlag:
 		if f, err := flagset.ParseFlag(data, nil); err == nil {
 			return Flag(f)
 		}
-	case change.KindSegment:
+	case api.KindSegment:
 		if s, err := flagset.ParseSegment(data); err == nil {
 			return Segment(s)
 		}
-	case change.KindPlan:
+	case api.KindPlan:
 		if p, err := flagset.ParsePlan(data); err == nil {
 			return Plan(p)
 		}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -47,7 +47,7 @@ func TestADifferenceShowsOnlyWhatDiffers(t *testing.T) {
 	}
 	flag := func(rules ...string) wire.JSON { return wire.JSON(`{"rules":[` + strings.Join(rules, ",") + "]}") }
 	a, b := rule("a", "1,2"), rule("b", "3")
-	rows := func(after wire.JSON) []changedProperty { return Compare(change.KindFlag, flag(a, b), after).Rows }
+	rows := func(after wire.JSON) []changedProperty { return Compare(api.KindFlag, flag(a, b), after).Rows }
 	rig.Equal(t, "an item", rows(flag(rule("a", "2,5"), b)),
 		[]changedProperty{{Label: "Rule 1", Lists: []changedList{{Name: "a is one of", Removed: []string{"1"}, Added: []string{"5"}, Kept: 1}}}})
 	rig.Equal(t, "a new first rule", rows(flag(rule("c", "4"), a, b)), []changedProperty{{Label: "Rule 1", After: "If c is one of 4, serve on"}})
@@ -65,15 +65,15 @@ func TestEveryChangedFieldOfAFlagIsShown(t *testing.T) {
 		"rollout":{"percentage":1,"by":"x","seed":"s","sticky":false,"hash":"java31","includeTenants":["i"],"excludeTenants":["e"],
 			"schedule":[{"at":"2030-01-01T00:00:00Z","percentage":2}]}}`
 	fields := reflect.TypeFor[flagset.Flag]().NumField() - 1 + reflect.TypeFor[flagset.Rollout]().NumField()
-	rig.Equal(t, "rows added", len(Compare(change.KindFlag, "{}", everything).Rows), fields)
-	rig.Equal(t, "rows removed", len(Compare(change.KindFlag, everything, "").Rows), fields)
+	rig.Equal(t, "rows added", len(Compare(api.KindFlag, "{}", everything).Rows), fields)
+	rig.Equal(t, "rows removed", len(Compare(api.KindFlag, everything, "").Rows), fields)
 
 	const ab = `{"variants":[{"name":"a"},{"name":"b"}]}`
-	rig.Equal(t, "a variant's name", Compare(change.KindFlag, ab, `{"variants":[{"name":"a"},{"name":"c"}]}`).Rows,
+	rig.Equal(t, "a variant's name", Compare(api.KindFlag, ab, `{"variants":[{"name":"a"},{"name":"c"}]}`).Rows,
 		[]changedProperty{{Label: "Variant b", Before: "weight 0"}, {Label: "Variant c", After: "weight 0"}})
-	rig.Equal(t, "the variants' order", Compare(change.KindFlag, ab, `{"variants":[{"name":"b"},{"name":"a"}]}`).Rows,
+	rig.Equal(t, "the variants' order", Compare(api.KindFlag, ab, `{"variants":[{"name":"b"},{"name":"a"}]}`).Rows,
 		[]changedProperty{{Label: "Variant b", Was: "number 2"}, {Label: "Variant a", Was: "number 1"}})
-	rig.Equal(t, "a segment's match", Compare(change.KindSegment, "{"+conditions+"}", `{"match":"any",`+conditions+"}").Rows,
+	rig.Equal(t, "a segment's match", Compare(api.KindSegment, "{"+conditions+"}", `{"match":"any",`+conditions+"}").Rows,
 		[]changedProperty{{Label: "Match", Before: "all", After: "any"}})
 }
 
@@ -83,9 +83,9 @@ func TestADefaultShowsOnlyWhereTheThingExists(t *testing.T) {
 		before, after wire.JSON
 		want          changedProperty
 	}{
-		{kind: change.KindFlag, before: `{}`, after: `{"default":true}`, want: changedProperty{Label: "Default", Before: "off", After: "on"}},
-		{kind: change.KindFlag, after: `{"default":true}`, want: changedProperty{Label: "Default", After: "on"}},
-		{kind: change.KindFlag, before: `{"sensitive":true}`, want: changedProperty{Label: "Sensitive", Before: "yes"}},
+		{kind: api.KindFlag, before: `{}`, after: `{"default":true}`, want: changedProperty{Label: "Default", Before: "off", After: "on"}},
+		{kind: api.KindFlag, after: `{"default":true}`, want: changedProperty{Label: "Default", After: "on"}},
+		{kind: api.KindFlag, before: `{"sensitive":true}`, want: changedProperty{Label: "Sensitive", Before: "yes"}},
 		{kind: "environment", before: `{"label":"x","protected":true}`, after: `{"label":"x"}`, want: changedProperty{Label: "Protected", Before: "yes", After: "no"}},
 		{kind: "token", before: `{"role":"edge","revokedAt":null}`, after: `{"role":"edge","revokedAt":"2030-01-01T00:00:00Z"}`, want: changedProperty{Label: "Revoked", Before: "no", After: "yes"}},
 	} {
@@ -98,7 +98,7 @@ func TestALongComparisonIsCutShort(t *testing.T) {
 	for n := range 45 {
 		overrides = append(overrides, fmt.Sprintf(`{"level":"user","id":"u%d","value":true}`, n))
 	}
-	c := Compare(change.KindFlag, `{}`, wire.JSON(`{"overrides":[`+strings.Join(overrides, ",")+`],"sensitive":true}`))
+	c := Compare(api.KindFlag, `{}`, wire.JSON(`{"overrides":[`+strings.Join(overrides, ",")+`],"sensitive":true}`))
 	rig.Equal(t, "rows shown and left out, and the first", []any{len(c.Rows), c.More, c.Rows[0].Label}, []any{40, 6, "Sensitive"})
 }
 

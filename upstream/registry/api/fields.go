@@ -1,4 +1,4 @@
-package change
+package api
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -36,7 +37,7 @@ func (d Delta) Fields() []FieldChange {
 // FieldsWhere is Fields for a caller that chooses which objects and lists of objects are compared part by part.
 func (d Delta) FieldsWhere(opens func(path string, isInBoth bool) bool) []FieldChange {
 	c := comparison{opens: opens, changes: []FieldChange{}}
-	c.members(FieldChange{}, membersOf(d.Before), membersOf(d.After))
+	c.members(FieldChange{}, wire.MembersOf(d.Before), wire.MembersOf(d.After))
 	return c.changes
 }
 
@@ -46,13 +47,13 @@ type comparison struct {
 }
 
 func (c *comparison) field(f FieldChange) {
-	if same(f.Before, f.After) {
+	if wire.Same(f.Before, f.After) {
 		return
 	}
 	opens := func(before, after bool) bool {
 		return (before || f.Before == "") && (after || f.After == "") && c.opens(f.Field, before && after)
 	}
-	if before, after := membersOf(f.Before), membersOf(f.After); opens(before != nil, after != nil) {
+	if before, after := wire.MembersOf(f.Before), wire.MembersOf(f.After); opens(before != nil, after != nil) {
 		c.members(f, before, after)
 		return
 	}
@@ -60,8 +61,8 @@ func (c *comparison) field(f FieldChange) {
 	switch {
 	case !opens(areObjects(before), areObjects(after)):
 		if before != nil && after != nil {
-			f.Added = listOf(Subtract(after, before))
-			f.Removed = listOf(Subtract(before, after))
+			f.Added = listOf(sets.Subtract(after, before))
+			f.Removed = listOf(sets.Subtract(before, after))
 		}
 		c.changes = append(c.changes, f)
 	case f.Field == "overrides":
@@ -72,7 +73,7 @@ func (c *comparison) field(f FieldChange) {
 }
 
 func (c *comparison) members(parent FieldChange, before, after wire.Object) {
-	for _, name := range namesIn(before, after) {
+	for _, name := range wire.NamesIn(before, after) {
 		suffix := "." + name
 		switch parent.Field {
 		case "":
@@ -94,7 +95,7 @@ func (c *comparison) items(list FieldChange, before, after []wire.JSON) {
 	at := func(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
 	origins := originsOf(before, after)
 	// Where items have only been added or removed, the rest keep their order and none counts as moved.
-	isReordered := !slices.IsSorted(Subtract(origins, []int{-1}))
+	isReordered := !slices.IsSorted(sets.Subtract(origins, []int{-1}))
 	for i, origin := range origins {
 		f := FieldChange{Field: at(list.Field, i), After: after[i]}
 		if origin >= 0 {
@@ -106,7 +107,7 @@ func (c *comparison) items(list FieldChange, before, after []wire.JSON) {
 		}
 		c.field(f)
 	}
-	isKept := setOf(origins)
+	isKept := sets.Of(origins)
 	for i, item := range before {
 		if !isKept[i] {
 			c.field(FieldChange{Field: at(list.Field, i), Was: at(list.Was, i), Before: item})
@@ -157,16 +158,6 @@ func listOf(items []wire.JSON) wire.JSON {
 	return wire.JSON(wire.Encode(items))
 }
 
-func namesIn(objects ...wire.Object) (names []string) {
-	for _, object := range objects {
-		for name := range object {
-			names = append(names, name)
-		}
-	}
-	slices.Sort(names)
-	return slices.Compact(names)
-}
-
 // itemsOf is nil for anything but a list.
 func itemsOf(text wire.JSON) (items []wire.JSON) {
 	_ = json.Unmarshal([]byte(text), &items)
@@ -182,7 +173,7 @@ func areObjects(items []wire.JSON) bool {
 func byTarget(overrides []wire.JSON) wire.Object {
 	named := wire.Object{}
 	for _, text := range overrides {
-		o := membersOf(text)
+		o := wire.MembersOf(text)
 		target := takeText(o, "level") + " " + takeText(o, "id")
 		named[target] = wire.Encode(o)
 	}

@@ -1,4 +1,4 @@
-package change_test
+package api
 
 import (
 	"fmt"
@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -25,7 +24,7 @@ func TestFieldsFollowAnItemToItsNewPlace(t *testing.T) {
 	} {
 		after := strings.Replace(string(before), edit[0], edit[1], 1)
 		var got []string
-		for _, f := range (change.Delta{Before: before, After: wire.JSON(after)}).Fields() {
+		for _, f := range (Delta{Before: before, After: wire.JSON(after)}).Fields() {
 			got = append(got, fmt.Sprintf("%s: %s to %s%s%s", f.Field, f.Before, f.After, f.Added, f.Removed))
 		}
 		rig.Equal(t, after, strings.Join(got, "; "), want)
