@@ -130,7 +130,7 @@ type namedToggle struct {
 
 // answerByName lists unknown flags too, and counts each name, since such a caller does not report for itself.
 func (h *handlers) answerByName(r extension.Request, from *Scope, names []string) error {
-	call := extension.CallOf(r)
+	call := r.Call()
 	call.Select(names...)
 	known := map[string]namedToggle{}
 	for _, id := range call.Evaluate() {

@@ -75,7 +75,7 @@ func (h *handlers) readProxyRequest(r extension.Request) (names []string, err er
 
 // fill gives the table just the attributes that it reads, each in the way that it reads it.
 func (c *proxyContext) fill(r extension.Request) {
-	call, scratch := extension.CallOf(r), r.Scratch()
+	call, scratch := r.Call(), r.Scratch()
 	for _, in := range call.State.Table.Unleash().Inputs {
 		field := c.find(in.Field, in.Own)
 		switch {

@@ -44,6 +44,8 @@ type Request interface {
 
 	// Begin fixes the document, which the engine must have, and gives the context to fill.
 	Begin(*engine.Engine) *table.Context
+	// Call is the one that Begin has begun.
+	Call() *engine.Call
 	// Answer sends the results of the Key's flag, or with no Key of all.
 	Answer(*table.Envelope) error
 	// AnswerOFREP does so as OFREP would, with the context from the body.
@@ -59,8 +61,3 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.Message }
-
-// CallOf is the call that Begin has begun. It is no method of Request, whose methods are released API.
-func CallOf(r Request) *engine.Call {
-	return r.(interface{ Call() *engine.Call }).Call()
-}
