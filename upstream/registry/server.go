@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 )
@@ -63,10 +62,10 @@ func (s *Server) checkLoaded(ctx context.Context) error {
 		if i > 0 && !e.Known().Environment().Protected {
 			break
 		}
-		if !environment.IsLoading(e.Known()) {
+		if !e.Known().IsLoading() {
 			continue
 		}
-		if state := e.Await(ctx); environment.IsLoading(state) {
+		if state := e.Await(ctx); state.IsLoading() {
 			return state.Err()
 		}
 	}

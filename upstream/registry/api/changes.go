@@ -31,7 +31,7 @@ const (
 	KindPlan    = "plan"
 )
 
-// Promotion is the body of a Promote.
+// Promotion asks for a flag to be copied from another environment.
 type Promotion struct {
 	From string `json:"from"`
 	// ReplaceSegments also replaces a segment that differs and that other flags use.

@@ -61,7 +61,7 @@ func (e *Environment) Apply(ctx context.Context, actor access.Actor, r Request) 
 	var before, after *State
 	started := time.Now()
 	err := e.transact(ctx, lock, actor, func(t *txn) (err error) {
-		if r.Seen != nil && !IsLoading(r.Seen) {
+		if r.Seen != nil && !r.Seen.IsLoading() {
 			t.arrival = arrival{state: r.Seen}
 		}
 		before = t.state

@@ -198,7 +198,7 @@ func (t *txn) spendApproval(ref string, p *change.Proposal) (string, error) {
 func (e *Environment) Approval(
 	ctx context.Context, state *State, actor access.Actor, ref string,
 ) (*api.Approval, error) {
-	if IsLoading(state) {
+	if state.IsLoading() {
 		return nil, state.Err()
 	}
 	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)
@@ -222,7 +222,7 @@ func (e *Environment) Approval(
 func (e *Environment) Approvals(
 	ctx context.Context, state *State, actor access.Actor, openOnly bool,
 ) ([]*api.Approval, error) {
-	if IsLoading(state) {
+	if state.IsLoading() {
 		return nil, state.Err()
 	}
 	var since wire.Time

@@ -130,7 +130,7 @@ func (e *Environment) Start(ctx context.Context, running *sync.WaitGroup) {
 	e.running.Store(true)
 	running.Go(func() { e.completeStopNotices(ctx) })
 	running.Go(func() {
-		e.AwaitChange(ctx, func(s *State) bool { return !IsLoading(s) })
+		e.AwaitChange(ctx, func(s *State) bool { return !s.IsLoading() })
 		job.Start(ctx, running, e.options.Logger,
 			job.Job{Name: "reading the flags", Every: time.Minute, Woken: e.fellBehind.Next, Run: e.Load},
 			job.Job{Name: "flushing analytics", Every: flushEvery, Run: e.Analytics.Flush},

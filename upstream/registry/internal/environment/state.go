@@ -106,10 +106,8 @@ func ErrDeleted(name string) error {
 	return refusal.New(http.StatusNotFound, "there is no environment %q, since it has been deleted", name)
 }
 
-// These are functions and not methods, since a State's methods are part of the registry's public API.
-
 // IsLoading reports whether the State's document has yet to be read.
-func IsLoading(s *State) bool { return s.status == loading }
+func (s *State) IsLoading() bool { return s.status == loading }
 
 // Problems lists the stored flags, segments and plans that this registry cannot read, and why.
 func Problems(s *State) []string { return cmp.Or(s.damage, &damage{}).problems }

@@ -31,7 +31,7 @@ type publisher struct {
 
 func (p *publisher) publish(ctx context.Context) error {
 	// Until this replica has read the flags, Redis keeps those that it has.
-	p.environment.AwaitChange(ctx, func(s *environment.State) bool { return !environment.IsLoading(s) })
+	p.environment.AwaitChange(ctx, func(s *environment.State) bool { return !s.IsLoading() })
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
 	err := p.redis.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {

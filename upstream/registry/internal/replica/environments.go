@@ -128,7 +128,7 @@ func (l *Environments) knownDocument(name string) (*flagset.Document, error) {
 	}
 	state := e.Known()
 	// A moment is worth waiting, but a page of many promotions must not wait again and again.
-	if !e.Stale() && !environment.IsLoading(state) {
+	if !e.Stale() && !state.IsLoading() {
 		state = e.Await(context.Background())
 	}
 	return state.Document, state.Err()
@@ -158,7 +158,7 @@ func (l *Environments) LoadNew(ctx context.Context) error {
 	var loads errgroup.Group
 	loads.SetLimit(loadsAtOnce)
 	for _, m := range l.All() {
-		if environment.IsLoading(m.Known()) {
+		if m.Known().IsLoading() {
 			loads.Go(func() error { return m.Load(ctx) })
 		}
 	}

@@ -23,14 +23,14 @@ func (l *Environments) Collect(scrape metrics.Scrape) {
 	for _, m := range l.view.Load().members {
 		state := m.Known()
 		named := scrape.In(m.Name())
-		named.Flag("environment_loading", "1 until the flags have been read.", environment.IsLoading(state))
+		named.Flag("environment_loading", "1 until the flags have been read.", state.IsLoading())
 		named.Gauge("environment_unreadable", "Stored flags, segments and plans that this replica cannot read.",
 			int64(len(environment.Problems(state))))
 		if m.Name() == store.Default {
 			// These series are older than environments.
 			named = scrape
 		}
-		if !environment.IsLoading(state) {
+		if !state.IsLoading() {
 			m.collect(ctx, named, state, l.shared.Now())
 		}
 	}
