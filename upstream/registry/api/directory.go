@@ -15,7 +15,7 @@ type Actor struct {
 	Expires wire.Time `json:"expires,omitzero"`
 	// Person is a name and e-mail to show. People are told apart by Name alone.
 	Person string `json:"person,omitzero"`
-	// Grants is empty if Role holds in every environment. Otherwise Role is the one in the request's.
+	// Grants is empty if Role holds in every environment. Otherwise Role is the one where the request was made.
 	Grants Grants `json:"grants,omitzero"`
 }
 

@@ -23,7 +23,7 @@ type request struct {
 	http  *http.Request
 	w     http.ResponseWriter
 	pages map[string]*template.Template
-	// service and state are those of the environment.
+	// env and state are those of the environment.
 	env   *environment.Environment
 	state *environment.State
 	// actor has no name, and csrf is empty, without a session.

@@ -77,7 +77,7 @@ var templateFuncs = template.FuncMap{
 	"min":           func(a, b int) int { return min(a, b) },
 }
 
-// message shows one of the service's messages, with fields in words and times in the browser's zone.
+// message shows one of the registry's messages, with fields in words and times in the browser's zone.
 func message(text string) template.HTML { return describe.MarkTimes(describe.FieldsInWords(text)) }
 
 // toInt64 takes any of the integer types that templates meet.

@@ -20,9 +20,6 @@ type Head struct {
 
 func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
 
-// KindFlag is the Kind of a flag's entries.
-const KindFlag = "flag"
-
 func entryFields(e *api.Entry) []any {
 	return []any{
 		&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor,
@@ -112,7 +109,7 @@ func (q AuditTx) Entries(filter EntryFilter, limit, offset int) []api.Entry {
 	fields := func(e *api.Entry) []any { return append(entryFields(e), &e.ApprovalUnverified) }
 	entries := rows(q.tx, fields, query, append(args, limit, offset)...)
 	for i := range entries {
-		if entries[i].Kind == KindFlag {
+		if entries[i].Kind == api.KindFlag {
 			entries[i].Flag = entries[i].Name
 		}
 	}

@@ -34,7 +34,7 @@ func (tx *Tx) repairDeepFlags() {
 		entries = append(entries, api.Entry{
 			Time:    now,
 			Action:  "update",
-			Kind:    KindFlag,
+			Kind:    api.KindFlag,
 			Name:    f.Key,
 			Version: f.Version + 1,
 			Actor:   "database-operator",

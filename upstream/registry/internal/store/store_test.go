@@ -22,7 +22,7 @@ func TestTheAuditLogRefusesEditsAndShowsThoseItCannot(t *testing.T) {
 		rig.Must(t, s.Write(t.Context(), Changes, func(tx *Tx) error {
 			entries := make([]api.Entry, 450)
 			for i := range entries {
-				entries[i] = api.Entry{Time: 1, Action: "kill", Kind: KindFlag, Name: "f", Version: 2, Actor: "ann", After: "{}", Reason: "é"}
+				entries[i] = api.Entry{Time: 1, Action: "kill", Kind: api.KindFlag, Name: "f", Version: 2, Actor: "ann", After: "{}", Reason: "é"}
 			}
 			tx.Audit().Append(tx.Audit().Head(), entries)
 			// The hash is part of the stored format: SHA-256 of "0:1:11:14:kill4:flag1:f1:23:ann0:2:{}2:é0:".

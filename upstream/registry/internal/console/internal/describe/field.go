@@ -68,7 +68,7 @@ func spaced(camelCase string) string {
 var pathInText = regexp.MustCompile(`(?:(?:flags|segments)\.(\S+?)\.)?` +
 	`\b((?:rules|variants|overrides|requires|conditions|rollout\.\w+)\[\d+\](?:\.?\w+|\[\d+\])*)`)
 
-// FieldsInWords puts the paths in one of the service's messages into words.
+// FieldsInWords puts the paths in one of the registry's messages into words.
 func FieldsInWords(text string) string {
 	return pathInText.ReplaceAllStringFunc(text, func(found string) string {
 		parts := pathInText.FindStringSubmatch(found)

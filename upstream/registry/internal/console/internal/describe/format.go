@@ -18,7 +18,7 @@ func Time(t time.Time) string {
 // Timestamp is a time for a script to read.
 func Timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
-// timeInText finds what Time wrote, and the instants in the service's own sentences.
+// timeInText finds what Time wrote, and the instants in the registry's own sentences.
 var timeInText = regexp.MustCompile(`\d\d? [A-Z][a-z]{2} \d{4}, [\d:]{5,8} UTC|\d{4}-\d\d-\d\dT[\d:]{8}Z`)
 
 // MarkTimes escapes a text, and marks the times in it, so that static/times.js can show them in the browser's zone.
@@ -74,7 +74,7 @@ var sentenceStarts = []string{
 	"you ", "unknown ", "expected ", "whoever ", "approval ", "invalid ", "someone ",
 }
 
-// Sentence gives one of the service's messages its full stop. Its first word may be a flag's key,
+// Sentence gives one of the registry's messages its full stop. Its first word may be a flag's key,
 // so only one of sentenceStarts gets a capital.
 func Sentence(text string) string {
 	for _, start := range sentenceStarts {
