@@ -204,7 +204,8 @@ func (c Checker) Approve(a *api.Approval, by access.Actor, comment string) error
 	if err := MayApprove(a, by); err != nil {
 		return err
 	}
-	a.Signatures = append(a.Signatures, api.Signature{Actor: api.Actor(by), Verdict: api.Approved, Time: c.Now, Comment: comment})
+	signature := api.Signature{Actor: api.Actor(by), Verdict: api.Approved, Time: c.Now, Comment: comment}
+	a.Signatures = append(a.Signatures, signature)
 	c.assess(a)
 	return nil
 }

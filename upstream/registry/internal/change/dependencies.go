@@ -17,7 +17,8 @@ func checkDependencies(before, after *flagset.Document, deltas []api.Delta, now 
 	flags := serving.In(after, now)
 	isOff := func(r flagset.Requirement) bool { return r.Value.Enables() && flags.Of(r.Flag).IsOff() }
 	for _, d := range deltas {
-		if d.AfterFlag == nil || len(d.AfterFlag.Requires) == 0 || !turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
+		if d.AfterFlag == nil || len(d.AfterFlag.Requires) == 0 ||
+			!turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
 			continue
 		}
 		if i := slices.IndexFunc(d.AfterFlag.Requires, isOff); i >= 0 {

@@ -37,7 +37,13 @@ func (p *Proposal) Describe() {
 	}
 	if f := p.After.Flags[p.flag]; f != nil && len(p.Deltas) == 0 {
 		serves := serving.In(p.After, p.now).Of(p.flag).String()
-		account := api.Account{Kind: api.KindFlag, Name: p.flag, Effect: "unchanged", Fields: []api.FieldChange{}, Serves: serves}
+		account := api.Account{
+			Kind:   api.KindFlag,
+			Name:   p.flag,
+			Effect: "unchanged",
+			Fields: []api.FieldChange{},
+			Serves: serves,
+		}
 		p.Report = []api.Account{account}
 	}
 	if p.File == nil {

@@ -74,7 +74,12 @@ func renderApproval(r *request, failure error) error {
 		// CannotApprove is why this person cannot approve.
 		CannotApprove               string
 		MayDecide, Own, MayAskAgain bool
-	}{Approval: a, proposal: proposal{Form: r.form()}, MayDecide: r.actor.May(access.Decide), Own: approval.IsOwn(a, r.actor)}
+	}{
+		Approval:  a,
+		proposal:  proposal{Form: r.form()},
+		MayDecide: r.actor.May(access.Decide),
+		Own:       approval.IsOwn(a, r.actor),
+	}
 	hasLapsed := a.Status == api.Outdated || a.Status == api.Lapsed
 	page.MayAskAgain = hasLapsed && approval.CheckAsker(r.actor, a.Change) == nil
 	if why := approval.MayApprove(a, r.actor); why != nil {
@@ -103,7 +108,8 @@ func actOnApproval(r *request) error {
 	if !slices.Contains([]string{"approved", "rejected", "applied"}, verdict) || r.http.PostForm.Has("intent") {
 		return refusal.New(http.StatusBadRequest, "There is no such action.")
 	}
-	if isWithdrawal := verdict == "rejected" && approval.IsOwn(a, r.actor); !isWithdrawal && !r.actor.May(access.Decide) {
+	isWithdrawal := verdict == "rejected" && approval.IsOwn(a, r.actor)
+	if !isWithdrawal && !r.actor.May(access.Decide) {
 		return r.actor.Check(access.Decide)
 	}
 	comment := r.form().Get("comment")

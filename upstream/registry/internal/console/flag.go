@@ -74,7 +74,8 @@ func removedByRollback(r *request, key string) string {
 
 func affectsFlag(a *api.Approval, doc *flagset.Document, key string) bool {
 	_, isNamed := a.Versions[key]
-	return isNamed || change.KindOf(a.Action) == api.KindSegment && slices.Contains(change.SegmentsOf(doc.Flags[key]), a.Name)
+	isOfSegment := change.KindOf(a.Action) == api.KindSegment
+	return isNamed || isOfSegment && slices.Contains(change.SegmentsOf(doc.Flags[key]), a.Name)
 }
 
 // latestEntries is for a page that is about something else, and so goes on without them.

@@ -86,7 +86,8 @@ func checkFields(form url.Values, known []string) error {
 			return refusal.New(http.StatusBadRequest, "A form has no %.120q, so nothing was changed.", name)
 		case known == nil:
 		case !slices.Contains(known, name):
-			return refusal.New(http.StatusBadRequest, "This form has no field %.120q%s.", name, params.Hint(name, known))
+			hint := params.Hint(name, known)
+			return refusal.New(http.StatusBadRequest, "This form has no field %.120q%s.", name, hint)
 		case len(form[name]) > 1:
 			return refusal.New(http.StatusBadRequest, "The form has %q more than once.", name)
 		}

@@ -26,7 +26,9 @@ func (f *Flag) overrideCounts() []api.OverrideCount {
 }
 
 // ListOverrides lists those at a level, or at any, whose id or reason holds the text.
-func (f *Flag) ListOverrides(level flagset.Level, text string, paging api.Paging, now time.Time) api.Page[api.Override] {
+func (f *Flag) ListOverrides(
+	level flagset.Level, text string, paging api.Paging, now time.Time,
+) api.Page[api.Override] {
 	page := api.Page[api.Override]{Data: []api.Override{}, Paging: paging}
 	for i := range f.Overrides {
 		o := &f.Overrides[i]

@@ -45,7 +45,8 @@ func (q AuditTx) Deletions() []api.Entry {
 	const query = `SELECT name, at, version, actor, reason FROM audit WHERE environment = @env AND sequence IN (
 			SELECT MAX(sequence) FROM audit WHERE environment = @env AND kind = 'flag' GROUP BY name
 		) AND after_json = '' ORDER BY sequence DESC`
-	return rows(q.tx, func(e *api.Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }, query)
+	fields := func(e *api.Entry) []any { return []any{&e.Flag, &e.Time, &e.Version, &e.Actor, &e.Reason} }
+	return rows(q.tx, fields, query)
 }
 
 // PlanEntriesAt reads what was done to plans at one instant.
