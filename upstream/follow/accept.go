@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/internal/saved"
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
 
@@ -125,7 +126,8 @@ func (f *Follower) accept(w *sourceWorker, c candidate) (fresh bool, err error) 
 		flags := len(f.edge.Table().Keys())
 		w.log.Info("serving a new document", "revision", c.parsed.Revision, "flags", flags)
 		if f.options.DataDir != "" {
-			f.saver.Save(func() error { return f.save(c) })
+			origin := saved.Origin{Environment: c.Environment, Chosen: f.options.environment() != ""}
+			f.saver.Save(func() error { return f.save(c, origin) })
 		}
 	}
 	f.served = provenance{from: w, tag: c.Tag, digest: c.digest}

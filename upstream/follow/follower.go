@@ -74,8 +74,10 @@ type Follower struct {
 
 	// savedCopy is unused if there is no data folder. restore calls restoreSavedCopy once.
 	savedCopy saved.Copy
-	saver     *saved.Saver
 	restore   func()
+	// saver runs on through a reload, so that the workers never wait for the disk.
+	saver      *saved.Saver
+	stopSaving func()
 
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
@@ -111,6 +113,7 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	f.saver = saved.NewSaver(func(err error) {
 		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", "error", err)
 	})
+	f.stopSaving = f.saver.Start(options.timeUnit, 10*options.timeUnit)
 	f.startWorkers()
 	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return !source.IsLocal(w.source) }) {
 		// A healthy upstream's head start spares callers the saved copy's older answers.
@@ -195,7 +198,6 @@ func (f *Follower) positionOf(s source.Source) int {
 func (f *Follower) startWorkers() {
 	var ctx context.Context
 	ctx, f.stop = context.WithCancel(context.Background())
-	f.running.Go(func() { f.saver.Run(ctx, f.options.timeUnit, 10*f.options.timeUnit) })
 	for _, w := range f.workers {
 		f.running.Go(func() { f.follow(ctx, w) })
 		f.running.Go(func() { w.watch(ctx) })
@@ -267,13 +269,17 @@ func (f *Follower) Refresh(ctx context.Context) error {
 
 // Close stops following, and finishes saving. The engine goes on serving what it has.
 func (f *Follower) Close() {
+	f.stopWorkers()
+	f.stopSaving()
+}
+
+func (f *Follower) stopWorkers() {
 	f.stop()
 	// A Redis call ends only with its deadline or its connection.
 	for _, w := range f.workers {
 		w.source.Close()
 	}
 	f.running.Wait()
-	f.saver.Flush()
 }
 
 // summary keeps a refusal of a thousand problems out of the log and the status.

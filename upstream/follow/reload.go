@@ -3,7 +3,6 @@ package follow
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -96,17 +95,15 @@ func (o Options) fetchOnce(ctx context.Context, i int) (source.Fetched, error) {
 
 // restart has the workers follow other sources. It gives the first a moment to answer.
 func (f *Follower) restart(ctx context.Context, next Options, sources []source.Source) {
-	f.Close()
+	f.stopWorkers()
 	last := f.savedCopy
 	f.mu.Lock()
 	f.options = next
 	f.setSources(sources)
 	f.mu.Unlock()
-	if f.savedCopy != last && next.DataDir != "" {
-		// A copy is named for its upstreams, and a restart would look for it under the new name.
-		if text, origin, err := last.Read(); err == nil && !f.saver.Failing() {
-			f.saver.Save(func() error { return f.savedCopy.Write(text, sha256.Sum256(text), origin) })
-		}
+	// A copy is named for its upstreams, and a restart would look for it under the new name.
+	if f.savedCopy != last && next.DataDir != "" && !f.saver.Repeat() {
+		f.saver.Save(func() error { return f.carryOver(last) })
 	}
 	f.startWorkers()
 	ctx, cancel := context.WithTimeout(ctx, next.timeUnit)

@@ -1,6 +1,7 @@
 package follow
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -130,4 +131,54 @@ func TestAReloadNamesABadFlagFile(t *testing.T) {
 	rig.Replace(t, options.Sources[0], numbered(2))
 	rig.Must(t, n.reload(options))
 	n.awaitEdition(2, false)
+}
+
+func TestAReloadDoesNotWaitForTheDisk(t *testing.T) {
+	rig.WithFakeClock(t, func(t *testing.T) {
+		first, second := originOf(t, 1), originOf(t, 1)
+		data := t.TempDir()
+		with := func(source string) Options { return Options{Sources: []string{source}, DataDir: data} }
+		n := follow(t, with(first.URL))
+		n.awaitEdition(1, false)
+		const stall = 100 * timeUnit
+		stalled := make(chan struct{})
+		n.follower.saver.Save(func() error {
+			close(stalled)
+			time.Sleep(stall)
+			return nil
+		})
+		<-stalled
+
+		started := time.Now()
+		rig.Must(t, second.edge.Load(parse(t, numbered(2))))
+		rig.Must(t, n.reload(with(second.URL)))
+		n.awaitEdition(2, false)
+		rig.Equal(t, "the change arrived while the disk was stalled", time.Since(started) < stall/2, true)
+
+		n.stop()
+		second.stop()
+		follow(t, with(second.URL)).awaitEdition(2, true)
+	})
+}
+
+func TestARefreshThatAReloadCutsOffConfirmsNothing(t *testing.T) {
+	rig.WithFakeClock(t, func(t *testing.T) {
+		asked := make(chan struct{}, 10)
+		document := newFront(t, staticUpstream("default", numbered(1)))
+		options := Options{Sources: []string{document.URL + "/flags"}}
+		n := follow(t, options)
+		n.awaitEdition(1, false)
+		document.handler.Store(new(http.Handler(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			asked <- struct{}{}
+			<-r.Context().Done()
+		}))))
+
+		ctx, cancel := context.WithTimeout(t.Context(), 3*timeUnit)
+		defer cancel()
+		refreshed := make(chan error, 1)
+		go func() { refreshed <- n.follower.Refresh(ctx) }()
+		<-asked
+		rig.Must(t, n.reload(options))
+		rig.Equal(t, "the upstream has confirmed the document", <-refreshed == nil, false)
+	})
 }

@@ -10,14 +10,28 @@ import (
 )
 
 // save makes the candidate the last-known-good copy.
-func (f *Follower) save(c candidate) error {
+func (f *Follower) save(c candidate, origin saved.Origin) error {
 	text, sum := c.Data, c.digest
 	if c.parsed.isYAML {
 		// JSON is far quicker to read at the next start.
 		text = engine.NewSnapshot(c.parsed.Document).JSON()
 		sum = sha256.Sum256(text)
 	}
-	return f.savedCopy.Write(text, sum, saved.Origin{Environment: c.Environment, Chosen: f.options.environment() != ""})
+	return f.currentCopy().Write(text, sum, origin)
+}
+
+// carryOver saves the content of a copy that has another name, if it can be read.
+func (f *Follower) carryOver(from saved.Copy) error {
+	if text, origin, err := from.Read(); err == nil {
+		return f.currentCopy().Write(text, sha256.Sum256(text), origin)
+	}
+	return nil
+}
+
+func (f *Follower) currentCopy() saved.Copy {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.savedCopy
 }
 
 // restoreSavedCopy serves the last-known-good copy if nothing is served yet. Call it through restore.

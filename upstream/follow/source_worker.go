@@ -109,6 +109,10 @@ func (f *Follower) follow(ctx context.Context, w *sourceWorker) {
 		case f.needs(w):
 			ended := f.beginAttempt(w)
 			err := f.attempt(ctx, w, notified)
+			if ctx.Err() != nil {
+				// An attempt that was cut off has confirmed nothing to whoever waits for it.
+				return
+			}
 			ended()
 			pausedUntil = time.Now().Add(address.PauseAfter(err, w.poll))
 			if w.breaker.Load().State() == gobreaker.StateOpen {

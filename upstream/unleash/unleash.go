@@ -67,6 +67,7 @@ type Upstream struct {
 	publishing sync.Mutex
 	// stopWatching waits until no feed is watched.
 	stopWatching func()
+	stopSaving   func()
 	stop         context.CancelFunc
 	running      sync.WaitGroup
 }
@@ -99,13 +100,13 @@ func Follow(api *unleashapi.API, options Options) (*Upstream, error) {
 		return nil, err
 	}
 	u.watchFeeds()
+	u.stopSaving = u.tokens.saver.Start(0, 10*time.Second)
 	var ctx context.Context
 	ctx, u.stop = context.WithCancel(context.Background())
 	if s.sendsCounts() {
 		u.metrics = newMetricsBuffer(options)
 		u.registerProxy()
 		u.restoreCounts()
-		u.running.Go(func() { u.tokens.saver.Run(ctx, 0, 10*time.Second) })
 		u.running.Go(func() { u.sendMetrics(ctx) })
 	}
 	return u, nil
@@ -146,7 +147,7 @@ func (u *Upstream) Close() {
 	u.stopWatching()
 	u.stop()
 	u.running.Wait()
-	u.tokens.saver.Flush()
+	u.stopSaving()
 	for _, f := range u.setup.Load().feeds {
 		f.close()
 	}

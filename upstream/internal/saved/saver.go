@@ -2,6 +2,7 @@ package saved
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -29,15 +30,37 @@ func (s *Saver) Save(write func() error) {
 	}
 }
 
-// Run writes until ctx ends. It pauses after each write, so that a burst of changes costs few syncs.
-func (s *Saver) Run(ctx context.Context, pause, retry time.Duration) {
+// Repeat has the write that is waiting or under way begin again. It reports whether there is one, and must not be
+// called during a Save.
+func (s *Saver) Repeat() bool {
+	write := s.pending.Load()
+	if write != nil {
+		s.Save(*write)
+	}
+	return write != nil
+}
+
+// Start writes until stop is called, which makes the write that is still waiting.
+func (s *Saver) Start(pause, retry time.Duration) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { s.run(ctx, pause, retry) })
+	return func() {
+		cancel()
+		running.Wait()
+		s.flush()
+	}
+}
+
+// run pauses after each write, so that a burst of changes costs few syncs.
+func (s *Saver) run(ctx context.Context, pause, retry time.Duration) {
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
 		case <-s.wake:
 		case <-time.After(retry):
 		}
-		s.Flush()
+		s.flush()
 		select {
 		case <-ctx.Done():
 		case <-time.After(pause):
@@ -45,15 +68,15 @@ func (s *Saver) Run(ctx context.Context, pause, retry time.Duration) {
 	}
 }
 
-// Flush makes the write that is waiting, if there is one. Call it once Run has returned.
-func (s *Saver) Flush() {
-	write := s.pending.Swap(nil)
+// flush leaves a write pending until it has succeeded.
+func (s *Saver) flush() {
+	write := s.pending.Load()
 	if write == nil {
 		return
 	}
 	err := (*write)()
-	if err != nil {
-		s.pending.CompareAndSwap(nil, write)
+	if err == nil {
+		s.pending.CompareAndSwap(write, nil)
 	}
 	if wasFailing := s.failing.Swap(err != nil); err != nil && !wasFailing {
 		s.onFailure(err)

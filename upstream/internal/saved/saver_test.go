@@ -18,7 +18,7 @@ func pass(d time.Duration) {
 func TestABurstOfChangesCostsOneWrite(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := NewSaver(func(err error) { t.Error(err) })
-		go s.Run(t.Context(), time.Second, time.Minute)
+		defer s.Start(time.Second, time.Minute)()
 		written := make(chan int, 10)
 		for n := 1; n <= 5; n++ {
 			s.Save(func() error { written <- n; return nil })
@@ -35,7 +35,7 @@ func TestAFailedWriteIsTriedAgainAndReportedOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var tries, reports atomic.Int32
 		s := NewSaver(func(error) { reports.Add(1) })
-		go s.Run(t.Context(), 0, 10*time.Second)
+		defer s.Start(0, 10*time.Second)()
 		s.Save(func() error {
 			if tries.Add(1) <= 3 {
 				return errors.New("the disk is full")
@@ -56,7 +56,7 @@ func TestARetryNeverReplacesANewerWrite(t *testing.T) {
 		s.Save(func() error { written = "newer"; return nil })
 		return errors.New("the disk is full")
 	})
-	s.Flush()
-	s.Flush()
+	s.flush()
+	s.flush()
 	rig.Equal(t, "what was written", written, "newer")
 }
