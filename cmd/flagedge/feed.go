@@ -8,6 +8,8 @@ import (
 	"net"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/httpapi"
@@ -20,8 +22,8 @@ import (
 type feed interface {
 	sinks() []analytics.Sink
 	start(*engine.Engine) error
-	sync() engine.Sync
-	refresh(context.Context) error
+	Status() engine.Sync
+	Refresh(context.Context) error
 	awaitReady(context.Context, *engine.Engine) error
 	reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error
 	serve(context.Context, *httpapi.Server, []net.Listener) error
@@ -29,27 +31,24 @@ type feed interface {
 }
 
 type upstreamFeed struct {
-	options  follow.Options
-	follower *follow.Follower
+	options follow.Options
+	*follow.Follower
 }
 
 func (*upstreamFeed) sinks() []analytics.Sink { return nil }
-func (f *upstreamFeed) sync() engine.Sync     { return f.follower.Status() }
-
-func (f *upstreamFeed) refresh(ctx context.Context) error { return f.follower.Refresh(ctx) }
 
 func (f *upstreamFeed) start(e *engine.Engine) (err error) {
 	if f.options.DataDir == "" {
 		f.options.Logger.Warn("there is no --data-dir, so a restart will need the upstream")
 	}
-	f.follower, err = follow.Start(e, f.options)
+	f.Follower, err = follow.Start(e, f.options)
 	return err
 }
 
 func (*upstreamFeed) awaitReady(ctx context.Context, e *engine.Engine) error { return e.Wait(ctx) }
 
 func (f *upstreamFeed) reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error {
-	return f.follower.Reload(ctx, plan, next.upstreams(f.options.Logger))
+	return f.Reload(ctx, plan, next.upstreams(f.options.Logger))
 }
 
 func (*upstreamFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
@@ -57,8 +56,8 @@ func (*upstreamFeed) serve(ctx context.Context, server *httpapi.Server, listener
 }
 
 func (f *upstreamFeed) close() {
-	if f.follower != nil {
-		f.follower.Close()
+	if f.Follower != nil {
+		f.Close()
 	}
 }
 
@@ -85,14 +84,14 @@ func (c *serveCommand) embed(ctx context.Context, s *supervisor) (feed, error) {
 	}
 	served, err := running.registry.Embed(string(c.Environment))
 	if err != nil {
-		running.close()
+		running.registry.Close()
 		return nil, err
 	}
 	return &embeddedFeed{runningRegistry: running, served: served, command: c, stopFeeding: func() {}}, nil
 }
 
 func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served} }
-func (f *embeddedFeed) sync() engine.Sync       { return f.served.Sync() }
+func (f *embeddedFeed) Status() engine.Sync     { return f.served.Sync() }
 
 func (f *embeddedFeed) start(e *engine.Engine) error {
 	var feeding context.Context
@@ -102,7 +101,7 @@ func (f *embeddedFeed) start(e *engine.Engine) error {
 	return nil
 }
 
-func (f *embeddedFeed) refresh(ctx context.Context) error {
+func (f *embeddedFeed) Refresh(ctx context.Context) error {
 	revision, err := f.served.LatestRevision(ctx)
 	if err != nil {
 		return err
@@ -133,7 +132,7 @@ func (f *embeddedFeed) reload(ctx context.Context, plan *reload.Plan, next *serv
 
 func (f *embeddedFeed) close() {
 	f.stopFeeding()
-	f.runningRegistry.close()
+	f.registry.Close()
 }
 
 func (f *embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listeners []net.Listener) error {
@@ -147,15 +146,9 @@ func (f *embeddedFeed) serve(ctx context.Context, server *httpapi.Server, listen
 	if err := f.greet(ctx, out, address, try); err != nil {
 		return err
 	}
-	// If either stops, so does the other.
-	ctx, stop := context.WithCancel(ctx)
-	admin := make(chan error)
-	go func() {
-		err := f.runningRegistry.serve(ctx)
-		stop()
-		admin <- err
-	}()
-	err := server.Serve(ctx, listeners...)
-	stop()
-	return errors.Join(err, <-admin)
+	// If either fails, the other stops.
+	servers, ctx := errgroup.WithContext(ctx)
+	servers.Go(func() error { return f.runningRegistry.serve(ctx) })
+	servers.Go(func() error { return server.Serve(ctx, listeners...) })
+	return servers.Wait()
 }

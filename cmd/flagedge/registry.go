@@ -95,7 +95,7 @@ func (c *registryCommand) runServer(ctx context.Context, s *supervisor) error {
 	if err != nil {
 		return err
 	}
-	defer running.close()
+	defer running.registry.Close()
 	if err := running.greet(ctx, s.term.out, ""); err != nil {
 		return err
 	}

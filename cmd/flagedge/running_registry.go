@@ -64,7 +64,7 @@ func (o *registryOptions) start(ctx context.Context, s *supervisor, setting regi
 		r.listeners, err = s.listen(r.addresses, "the registry is listening")
 	}
 	if err != nil {
-		r.close()
+		opened.Close()
 		return nil, err
 	}
 	if isUnused(opened) {
@@ -158,5 +158,3 @@ func (r *runningRegistry) serve(ctx context.Context) error {
 	defer cancelDrain()
 	return r.registry.Server.Serve(serving, r.listeners...)
 }
-
-func (r *runningRegistry) close() { r.registry.Close() }

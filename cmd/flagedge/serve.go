@@ -68,8 +68,7 @@ func (c *serveCommand) check() error {
 		return usagef("serve needs flags to serve: give --upstream FILE or URL, or --embedded to run a registry too")
 	case len(c.Upstream) > 0 && c.Embedded:
 		return usagef("give --upstream or --embedded, not both; --import FILE fills an embedded registry")
-	}
-	if c.Poll < 10*time.Millisecond {
+	case c.Poll < 10*time.Millisecond:
 		return usagef("--poll must be at least 10ms")
 	}
 	for _, address := range c.Listen {
@@ -124,8 +123,8 @@ func (c *serveCommand) runServer(ctx context.Context, s *supervisor) error {
 		Access:           c.access(),
 		Context:          contextSources,
 		JWT:              jwt,
-		Sync:             feed.sync,
-		Refresh:          feed.refresh,
+		Sync:             feed.Status,
+		Refresh:          feed.Refresh,
 		BasePath:         string(c.BasePath),
 		NoEventStreams:   !c.EventStreams,
 		Compress:         c.Compress,

@@ -198,7 +198,7 @@ func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool)
 	}
 	next.Environment = e.environment
 	e.state.Store(next)
-	e.awaitBoundary(e.clock(time.Now()))
+	e.awaitBoundary(e.now())
 	e.announce()
 }
 
@@ -246,7 +246,7 @@ func (e *Engine) awaitBoundary(now time.Time) {
 	e.boundary = time.AfterFunc(min(next.Sub(now), time.Second), func() {
 		e.mu.Lock()
 		defer e.mu.Unlock()
-		now := e.clock(time.Now())
+		now := e.now()
 		e.awaitBoundary(now)
 		if !now.Before(next) {
 			e.announce()

@@ -14,8 +14,10 @@ import (
 
 // Snapshot is a document as it is sent to other edges.
 type Snapshot struct {
-	json, gzip func() []byte
-	etag       func() string
+	// JSON is the document, and Gzip is that compressed.
+	JSON, Gzip func() []byte
+	// ETag is a hash of JSON, in quotes.
+	ETag func() string
 }
 
 // NewSnapshot takes a valid document.
@@ -35,27 +37,18 @@ func NewSnapshot(doc *flagset.Document) *Snapshot {
 
 // SnapshotOf is of any JSON, which render makes when it is first asked for.
 func SnapshotOf(render func() []byte) *Snapshot {
-	s := &Snapshot{json: sync.OnceValue(render)}
-	s.gzip = sync.OnceValue(func() []byte {
+	s := &Snapshot{JSON: sync.OnceValue(render)}
+	s.Gzip = sync.OnceValue(func() []byte {
 		var packed bytes.Buffer
 		// Neither the level nor a write to memory can fail.
 		w, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed)
-		_, _ = w.Write(s.json())
+		_, _ = w.Write(s.JSON())
 		_ = w.Close()
 		return packed.Bytes()
 	})
-	s.etag = sync.OnceValue(func() string {
-		sum := sha256.Sum256(s.json())
+	s.ETag = sync.OnceValue(func() string {
+		sum := sha256.Sum256(s.JSON())
 		return fmt.Sprintf(`"%x"`, sum[:16])
 	})
 	return s
 }
-
-// JSON is the document.
-func (s *Snapshot) JSON() []byte { return s.json() }
-
-// Gzip is JSON, compressed.
-func (s *Snapshot) Gzip() []byte { return s.gzip() }
-
-// ETag is a hash of JSON, in quotes.
-func (s *Snapshot) ETag() string { return s.etag() }

@@ -12,7 +12,6 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
-	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -101,8 +100,7 @@ func (a Access) hasTokens() bool { return len(a.PublicTokens)+len(a.Tokens)+len(
 
 // Check refuses an address that would be open by accident. It takes HOST:PORT or unix:PATH.
 func (a Access) Check(address string) error {
-	_, isSocket := connection.SocketPath(address)
-	if a.NoAuth || a.hasTokens() || isSocket {
+	if a.NoAuth || a.hasTokens() || strings.HasPrefix(address, "unix:") {
 		return nil
 	}
 	resolved, err := net.ResolveTCPAddr("tcp", address)
@@ -163,22 +161,22 @@ func (c *caller) authorise(ctx *fasthttp.RequestCtx, h *headers, to *route) erro
 	case c.level >= to.needs:
 		// An operator with no token is any local program, at an edge that has no tokens.
 		if to.needs >= service && c.level == operator && len(c.token) == 0 && mayBeFromBrowser(ctx, h.origin) {
-			return forbidden(
+			return Forbidden(
 				"web pages cannot use this route; call it as localhost with no Origin header, or set a token")
 		}
 	case c.level == noAccess:
 		return unauthorized(ctx, "Bearer", "send a valid token as Authorization: Bearer or X-API-Key")
 	case to.needs == operator:
-		return forbidden("this route needs an ops token")
+		return Forbidden("this route needs an ops token")
 	default:
-		return forbidden("this route needs a service token")
+		return Forbidden("this route needs a service token")
 	}
 	return nil
 }
 
 func unauthorized(ctx *fasthttp.RequestCtx, challenge, message string) error {
 	ctx.Response.Header.Set(fasthttp.HeaderWWWAuthenticate, challenge)
-	return newError(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "%s", message)
+	return NewError(fasthttp.StatusUnauthorized, "UNAUTHORIZED", "%s", message)
 }
 
 // mayBeFromBrowser also catches a page whose own name has been pointed at 127.0.0.1: its requests

@@ -58,7 +58,7 @@ func answerEach(r *request, contexts jsontape.Value, form table.Form) error {
 	b.setUnknown(r.call.Unknown())
 	size := b.size()
 	if size > maxAnswerBytes {
-		return badRequest("ANSWER_TOO_LARGE",
+		return BadRequest("ANSWER_TOO_LARGE",
 			"the answer would be %d MiB, more than the limit of 256 MiB; send fewer contexts or keys", size>>20)
 	}
 	if held := b.held(size); held > chunkBytes && !r.reserve(held) {
@@ -71,19 +71,19 @@ func answerEach(r *request, contexts jsontape.Value, form table.Form) error {
 
 func checkContexts(call *engine.Call, contexts jsontape.Value) (count int, err error) {
 	if contexts.Kind() != jsontape.Array {
-		return 0, badRequest(invalidContext, "contexts must be a list of objects, not %s", contexts.Kind())
+		return 0, BadRequest(invalidContext, "contexts must be a list of objects, not %s", contexts.Kind())
 	}
 	for context := range contexts.Elements() {
 		if context.Kind() != jsontape.Object {
-			return 0, badRequest(invalidContext, "contexts[%d] must be a JSON object, not %s", count, context.Kind())
+			return 0, BadRequest(invalidContext, "contexts[%d] must be a JSON object, not %s", count, context.Kind())
 		}
 		count++
 	}
 	if count > maxContexts {
-		return 0, badRequest("TOO_MANY_CONTEXTS", "%d contexts are more than the limit of 1,000 a request", count)
+		return 0, BadRequest("TOO_MANY_CONTEXTS", "%d contexts are more than the limit of 1,000 a request", count)
 	}
 	if known, unknown := call.Selected(); count*(known+unknown) > maxResults {
-		return 0, badRequest("TOO_MANY_RESULTS",
+		return 0, BadRequest("TOO_MANY_RESULTS",
 			"%d contexts by %d flags are more than the limit of 200,000 results a request", count, known+unknown)
 	}
 	return count, nil

@@ -39,9 +39,9 @@ func (r *request) parseBody() (jsontape.Value, error) {
 		return body, nil
 	}
 	if syntax, ok := errors.AsType[*jsontape.SyntaxError](err); ok && syntax.TooDeep {
-		return nil, badRequest(parseError, "the body's %v", err)
+		return nil, BadRequest(parseError, "the body's %v", err)
 	}
-	return nil, badRequest(parseError, "the body is not valid JSON: %v", err)
+	return nil, BadRequest(parseError, "the body is not valid JSON: %v", err)
 }
 
 // parseObject refuses fields other than the known ones, if any are given, because a misspelt
@@ -52,12 +52,12 @@ func (r *request) parseObject(known ...string) (jsontape.Value, error) {
 		return nil, err
 	}
 	if body.Kind() != jsontape.Object {
-		return nil, badRequest(parseError, "the body must be a JSON object, not %s", body.Kind())
+		return nil, BadRequest(parseError, "the body must be a JSON object, not %s", body.Kind())
 	}
 	if len(known) > 0 {
 		for name := range body.Members() {
 			if !slices.Contains(known, name.Text) {
-				return nil, badRequest(invalidRequest,
+				return nil, BadRequest(invalidRequest,
 					"unknown field %s; this route takes %s", scalar.Quote(name.Text), strings.Join(known, ", "))
 			}
 		}
@@ -65,13 +65,13 @@ func (r *request) parseObject(known ...string) (jsontape.Value, error) {
 	return body, nil
 }
 
-// contextFromBody reads {"context": ...}, on the routes whose body holds no more.
-func (r *request) contextFromBody(known ...string) error {
+// contextFromBody is parseObject for a body whose field "context" is the one context.
+func (r *request) contextFromBody(known ...string) (jsontape.Value, error) {
 	body, err := r.parseObject(known...)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return r.context.fromBody(body.Member("context"))
+	return body, r.context.fromBody(body.Member("context"))
 }
 
 // selectKeys selects the flags that a list names, or all flags if it is absent.
@@ -82,15 +82,15 @@ func (r *request) selectKeys(body jsontape.Value, field string) error {
 		return nil
 	}
 	if keys.Kind() != jsontape.Array {
-		return badRequest(invalidRequest, "%s must be a list of flag keys, not %s", field, keys.Kind())
+		return BadRequest(invalidRequest, "%s must be a list of flag keys, not %s", field, keys.Kind())
 	}
 	r.keys = r.keys[:0]
 	for key := range keys.Elements() {
 		if key.Kind() != jsontape.String {
-			return badRequest(invalidRequest, "%s[%d] must be text, not %s", field, len(r.keys), key.Kind())
+			return BadRequest(invalidRequest, "%s[%d] must be text, not %s", field, len(r.keys), key.Kind())
 		}
 		if len(r.keys) == maxKeys {
-			return badRequest("TOO_MANY_KEYS", "%s has more than the limit of 20,000 keys a request", field)
+			return BadRequest("TOO_MANY_KEYS", "%s has more than the limit of 20,000 keys a request", field)
 		}
 		r.keys = append(r.keys, key.Text())
 	}

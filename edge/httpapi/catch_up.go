@@ -115,7 +115,7 @@ func (r *request) catchUp() (goOn bool, err error) {
 	}
 	tries := query.GetUintOrZero("tries")
 	if tries >= mostRedirects {
-		return false, unavailable("BEHIND",
+		return false, Unavailable("BEHIND",
 			"this edge has an older document than the event's, and cannot reach its upstream")
 	}
 	// The same address, on a new connection, is another chance that the load balancer picks an edge that has it.

@@ -50,7 +50,7 @@ func (c *contextReader) fromQuery(query *fasthttp.Args, reserved ...string) erro
 		case slices.Contains(reserved, p.name):
 			continue
 		case !utf8.ValidString(p.value):
-			return badRequest(invalidContext, "the query parameter %s is not UTF-8", scalar.Quote(p.name))
+			return BadRequest(invalidContext, "the query parameter %s is not UTF-8", scalar.Quote(p.name))
 		case p.name == "user":
 			p.name = "userId"
 		case p.name == "tenant":
@@ -101,7 +101,7 @@ func (c *contextReader) addHeaders() error {
 		}
 		// A client that sent Latin-1 would else get another user's bucket, silently.
 		if !utf8.ValidString(value) {
-			return badRequest(invalidContext,
+			return BadRequest(invalidContext,
 				"the %s header is not UTF-8; send the context as base64url in X-Flag-Context", contextHeaders[i].header)
 		}
 		c.target.AddText(contextHeaders[i].attribute, value)
@@ -115,13 +115,13 @@ func (c *contextReader) addHeaders() error {
 		unpadded := strings.TrimRight(c.headers.flagContext, "=")
 		decoded, err := base64.RawURLEncoding.AppendDecode(*c.scratch, jsontape.Bytes(unpadded))
 		if err != nil {
-			return badRequest(invalidContext, "the X-Flag-Context header is neither a JSON object nor base64url")
+			return BadRequest(invalidContext, "the X-Flag-Context header is neither a JSON object nor base64url")
 		}
 		*c.scratch = decoded
 		text = decoded[from:]
 	}
 	if err := c.target.AddJSON(text); err != nil {
-		return badRequest(invalidContext, "the X-Flag-Context header: %v", err)
+		return BadRequest(invalidContext, "the X-Flag-Context header: %v", err)
 	}
 	return nil
 }
@@ -132,7 +132,7 @@ func (c *contextReader) addBodyAndClaims(context jsontape.Value) error {
 	case jsontape.Object:
 		c.target.AddParsed(context)
 	default:
-		return badRequest(invalidContext, "a context must be a JSON object, not %s", context.Kind())
+		return BadRequest(invalidContext, "a context must be a JSON object, not %s", context.Kind())
 	}
 	c.addClaims()
 	return nil

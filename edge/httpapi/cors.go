@@ -9,7 +9,6 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
@@ -25,7 +24,7 @@ type corsPolicy struct {
 	origins        []string
 	allowedHeaders string
 	// extension is nil unless another product's API is served, which replaces some of the headers.
-	extension *extension.API
+	extension *Extension
 }
 
 func newCORSPolicy(options Options) (p corsPolicy, err error) {
@@ -76,7 +75,7 @@ func isPreflight(ctx *fasthttp.RequestCtx, origin string) bool {
 
 func (p *corsPolicy) preflight(ctx *fasthttp.RequestCtx, origin string, allowed bool) error {
 	if !allowed {
-		return forbidden("the origin %s is not among the CORS origins", scalar.Quote(origin))
+		return Forbidden("the origin %s is not among the CORS origins", scalar.Quote(origin))
 	}
 	ctx.Response.Header.Set("Access-Control-Allow-Methods", "GET, POST")
 	ctx.Response.Header.Set("Access-Control-Allow-Headers", p.allowedHeaders)

@@ -7,32 +7,39 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
-// An apiError has a message that is fit for the caller. Extensions return the same type.
-type apiError = extension.Error
-
-func newError(status int, code, format string, args ...any) *apiError {
-	return &apiError{Status: status, Code: code, Message: fmt.Sprintf(format, args...)}
+// An Error is a refusal whose message is fit for the caller.
+type Error struct {
+	status        int
+	code, message string
 }
 
-func badRequest(code, format string, args ...any) *apiError {
-	return newError(fasthttp.StatusBadRequest, code, format, args...)
+func (e *Error) Error() string { return e.message }
+
+// NewError takes an HTTP status, and the code that callers tell errors apart by.
+func NewError(status int, code, format string, args ...any) *Error {
+	return &Error{status: status, code: code, message: fmt.Sprintf(format, args...)}
 }
 
-func forbidden(format string, args ...any) *apiError {
-	return newError(fasthttp.StatusForbidden, "FORBIDDEN", format, args...)
+// BadRequest is a 400.
+func BadRequest(code, format string, args ...any) *Error {
+	return NewError(fasthttp.StatusBadRequest, code, format, args...)
 }
 
-func notFound(format string, args ...any) *apiError {
-	return newError(fasthttp.StatusNotFound, "NOT_FOUND", format, args...)
+// Forbidden is a 403.
+func Forbidden(format string, args ...any) *Error {
+	return NewError(fasthttp.StatusForbidden, "FORBIDDEN", format, args...)
 }
 
-// unavailable is an error that is worth trying again.
-func unavailable(code, format string, args ...any) *apiError {
-	return newError(fasthttp.StatusServiceUnavailable, code, format, args...)
+func notFound(format string, args ...any) *Error {
+	return NewError(fasthttp.StatusNotFound, "NOT_FOUND", format, args...)
+}
+
+// Unavailable is an error that is worth trying again.
+func Unavailable(code, format string, args ...any) *Error {
+	return NewError(fasthttp.StatusServiceUnavailable, code, format, args...)
 }
 
 // The codes that OFREP defines too. On its routes, any other is GENERAL.
@@ -45,47 +52,47 @@ const (
 const invalidRequest = "INVALID_REQUEST"
 
 var (
-	errNotReady = unavailable("NOT_READY", "no flag document has been loaded yet")
-	errBusy     = unavailable("BUSY", "too many large requests are under way; send fewer at once")
-	errInternal = newError(fasthttp.StatusInternalServerError, "INTERNAL",
+	errNotReady = Unavailable("NOT_READY", "no flag document has been loaded yet")
+	errBusy     = Unavailable("BUSY", "too many large requests are under way; send fewer at once")
+	errInternal = NewError(fasthttp.StatusInternalServerError, "INTERNAL",
 		"the request failed inside flagedge; its log has the cause")
 )
 
-func errorBody(e *apiError) []byte {
-	body := fmt.Appendf(nil, `{"error":%q,"message":`, e.Code)
-	body = jsontape.AppendString(body, e.Message)
+func errorBody(e *Error) []byte {
+	body := fmt.Appendf(nil, `{"error":%q,"message":`, e.code)
+	body = jsontape.AppendString(body, e.message)
 	return append(body, '}')
 }
 
 // ofrepErrorBody takes an empty key for a request that names no flag.
-func ofrepErrorBody(e *apiError, key string) []byte {
+func ofrepErrorBody(e *Error, key string) []byte {
 	body := []byte{'{'}
 	if key != "" {
 		body = append(body, `"key":`...)
 		body = jsontape.AppendString(body, key)
 		body = append(body, ',')
 	}
-	code := e.Code
+	code := e.code
 	if code != parseError && code != invalidContext && code != flagNotFound {
 		code = "GENERAL"
 	}
 	body = fmt.Appendf(body, `"errorCode":%q,"errorDetails":`, code)
-	body = jsontape.AppendString(body, e.Message)
+	body = jsontape.AppendString(body, e.message)
 	return append(body, '}')
 }
 
-func readError(err error) *apiError {
+func readError(err error) *Error {
 	if errors.Is(err, fasthttp.ErrBodyTooLarge) {
-		return newError(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
+		return NewError(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
 			"the body is larger than the limit of 1 MiB")
 	}
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
-		return newError(fasthttp.StatusRequestHeaderFieldsTooLarge, "HEADERS_TOO_LARGE",
+		return NewError(fasthttp.StatusRequestHeaderFieldsTooLarge, "HEADERS_TOO_LARGE",
 			"the headers are larger than the limit of 32 KiB")
 	}
 	network, ok := errors.AsType[net.Error](err)
 	if (ok && network.Timeout()) || errors.Is(err, fasthttp.ErrTimeout) {
-		return newError(fasthttp.StatusRequestTimeout, "TIMEOUT", "the request took too long to arrive")
+		return NewError(fasthttp.StatusRequestTimeout, "TIMEOUT", "the request took too long to arrive")
 	}
-	return badRequest("MALFORMED_HTTP", "the request is not valid HTTP: %v", err)
+	return BadRequest("MALFORMED_HTTP", "the request is not valid HTTP: %v", err)
 }

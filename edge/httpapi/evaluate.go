@@ -52,11 +52,8 @@ func serveOFREPBulk(r *request) error {
 			return err
 		}
 	}
-	body, err := r.parseObject()
+	body, err := r.contextFromBody()
 	if err != nil {
-		return err
-	}
-	if err := r.context.fromBody(body.Member("context")); err != nil {
 		return err
 	}
 	if err := r.selectKeys(body, "keys"); err != nil {
@@ -72,7 +69,7 @@ func serveOFREPBulk(r *request) error {
 }
 
 func serveOFREPFlag(r *request) error {
-	if err := r.contextFromBody(); err != nil {
+	if _, err := r.contextFromBody(); err != nil {
 		return err
 	}
 	return r.answerOne(&ofrepSingleEnvelope)
@@ -90,7 +87,7 @@ func serveBatch(r *request) error {
 	context, contexts := body.Member("context"), body.Member("contexts")
 	if contexts.Kind() != jsontape.Null {
 		if context.Kind() != jsontape.Null {
-			return badRequest(invalidRequest, "send context or contexts, not both")
+			return BadRequest(invalidRequest, "send context or contexts, not both")
 		}
 		return answerEach(r, contexts, envelope.Form)
 	}
@@ -141,7 +138,7 @@ func (r *request) selectOne() error {
 			// The unknown key is counted.
 			r.call.Evaluate()
 		}
-		return newError(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", scalar.Quote(r.key))
+		return NewError(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", scalar.Quote(r.key))
 	}
 	return nil
 }

@@ -110,7 +110,7 @@ func (b *broadcaster) start(ctx context.Context, e *engine.Engine, interval time
 func serveEvents(r *request) error {
 	if !r.ctx.IsHead() && !r.server.connections.AddStream() {
 		r.ctx.SetConnectionClose()
-		return unavailable("TOO_MANY_STREAMS", "this edge has no file descriptors to spare for another event stream")
+		return Unavailable("TOO_MANY_STREAMS", "this edge has no file descriptors to spare for another event stream")
 	}
 	r.ctx.SetContentType("text/event-stream")
 	r.out.header("X-Accel-Buffering", "no")

@@ -85,7 +85,7 @@ func (v *jwtVerifier) verify(r *request, to *route, now time.Time) (jsontape.Val
 		}
 		// Providers take a 401 as final.
 		if errors.Is(err, identity.ErrNoKeys) {
-			return nil, unavailable("NOT_READY", "%v", identity.ErrNoKeys)
+			return nil, Unavailable("NOT_READY", "%v", identity.ErrNoKeys)
 		}
 		problem = "the JWT was refused: " + err.Error()
 	case to.jwt >= jwtIfConfigured || (to.jwt == jwtIfRequired && v.required):

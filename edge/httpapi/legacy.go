@@ -13,7 +13,7 @@ import (
 func serveLegacyEval(r *request) error {
 	r.key = jsontape.View(r.ctx.QueryArgs().Peek("key"))
 	if r.key == "" {
-		return badRequest(invalidRequest, "name the flag with ?key=")
+		return BadRequest(invalidRequest, "name the flag with ?key=")
 	}
 	if err := r.context.fromQuery(r.ctx.QueryArgs(), "key"); err != nil {
 		return err
@@ -53,7 +53,7 @@ func keyFromBody(r *request, field string) (jsontape.Value, error) {
 	key := body.Member(field)
 	r.key = key.Text()
 	if key.Kind() != jsontape.String || r.key == "" {
-		return nil, badRequest(invalidRequest, "%s must be a flag's key", field)
+		return nil, BadRequest(invalidRequest, "%s must be a flag's key", field)
 	}
 	return body, nil
 }
@@ -85,11 +85,8 @@ func serveLegacyEvaluate(r *request) error {
 var booleansEnvelope = table.Envelope{Form: table.Boolean, Open: `{"flags":{`, Close: "}}"}
 
 func serveLegacyBatch(r *request) error {
-	body, err := r.parseObject()
+	body, err := r.contextFromBody()
 	if err != nil {
-		return err
-	}
-	if err := r.context.fromBody(body.Member("context")); err != nil {
 		return err
 	}
 	if err := r.selectKeys(body, "flagKeys"); err != nil {

@@ -9,7 +9,7 @@ func serveHealth(r *request) error {
 
 func serveReady(r *request) error {
 	if r.server.draining.Load() {
-		return unavailable("DRAINING", "this edge is shutting down")
+		return Unavailable("DRAINING", "this edge is shutting down")
 	}
 	return serveHealth(r)
 }
@@ -17,10 +17,10 @@ func serveReady(r *request) error {
 func serveExplain(r *request) error {
 	// An explanation quotes the context for each condition.
 	if len(r.ctx.Request.Body()) > maxExplainBytes {
-		return newError(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
+		return NewError(fasthttp.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
 			"the body is larger than this route's limit of 64 KiB")
 	}
-	if err := r.contextFromBody("context"); err != nil {
+	if _, err := r.contextFromBody("context"); err != nil {
 		return err
 	}
 	if err := r.selectOne(); err != nil {

@@ -37,7 +37,7 @@ func serveOutcomes(r *request) error {
 	for i, item := range items {
 		r.call.Context.Rewind(shared)
 		if err := r.addOutcome(report, item); err != nil {
-			return badRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
+			return BadRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
 		}
 	}
 	r.ctx.SetStatusCode(fasthttp.StatusAccepted)

@@ -29,9 +29,9 @@ func serveRelay(r *request) error {
 	case errors.Is(err, analytics.ErrUnwanted):
 		return notFound("this edge has nowhere to send analytics")
 	case errors.Is(err, analytics.ErrBadBatch):
-		return badRequest(invalidRequest, "%v", err)
+		return BadRequest(invalidRequest, "%v", err)
 	case err != nil:
-		return unavailable("UNAVAILABLE", "the batch could not be passed on: %v", err)
+		return Unavailable("UNAVAILABLE", "the batch could not be passed on: %v", err)
 	}
 	if share := recorder.EventShare(); share < 1 {
 		r.out.header(analytics.EventShareHeader, strconv.FormatFloat(share, 'g', 3, 64))

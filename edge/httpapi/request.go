@@ -162,9 +162,9 @@ func (r *request) recoverPanic() {
 	switch cause := recover(); cause {
 	case nil:
 	case admission.ErrTooCostly:
-		r.fail(badRequest("TOO_COSTLY", "%v; send shorter attributes, or fewer contexts or keys", cause))
+		r.fail(BadRequest("TOO_COSTLY", "%v; send shorter attributes, or fewer contexts or keys", cause))
 	case admission.ErrHungUp:
-		r.fail(badRequest("CLIENT_CLOSED", "%v", cause))
+		r.fail(BadRequest("CLIENT_CLOSED", "%v", cause))
 	default:
 		r.server.log.Error("a request panicked", "cause", cause, "stack", string(debug.Stack()))
 		r.fail(errInternal)
@@ -173,15 +173,15 @@ func (r *request) recoverPanic() {
 
 // fail answers with the error, or logs one that is not fit for the caller.
 func (r *request) fail(err error) {
-	e, ok := errors.AsType[*apiError](err)
+	e, ok := errors.AsType[*Error](err)
 	if !ok {
 		r.server.log.Error("a request failed", "error", err)
 		e = errInternal
 	}
 	if r.route.ofrep {
-		r.out.sendError(e.Status, ofrepErrorBody(e, r.key))
+		r.out.sendError(e.status, ofrepErrorBody(e, r.key))
 	} else {
-		r.out.sendError(e.Status, errorBody(e))
+		r.out.sendError(e.status, errorBody(e))
 	}
 }
 

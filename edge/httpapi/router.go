@@ -70,7 +70,7 @@ func (t *router) find(ctx *fasthttp.RequestCtx, s *scratch) (found *route, key s
 	}
 	methods := strings.Join(allowed, ", ")
 	ctx.Response.Header.Set(fasthttp.HeaderAllow, methods)
-	return found, key, newError(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", methods)
+	return found, key, NewError(fasthttp.StatusMethodNotAllowed, "METHOD_NOT_ALLOWED", "this route takes %s", methods)
 }
 
 func (r *route) match(path string) (key string, matches bool) {

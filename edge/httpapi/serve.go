@@ -22,9 +22,6 @@ const (
 	minFinishTimeout = 3 * time.Second
 )
 
-// Listen opens HOST:PORT or unix:PATH.
-func Listen(address string) (net.Listener, error) { return connection.Listen(address) }
-
 // Serve answers on the listeners until ctx ends. It then drains: for Options.Drain, /readyz fails
 // and every answer closes its connection. Last, it ends the event streams, closes the listeners and
 // finishes the requests under way.
@@ -32,7 +29,6 @@ func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
 	var running sync.WaitGroup
-	s.draining.Store(false)
 	s.events.start(serving, s.engine, s.options.Heartbeat, &running)
 	if len(listeners) > 0 {
 		s.reportHealth(listeners[0].Addr())

@@ -28,7 +28,6 @@ import (
 	"github.com/flagedge/flagedge/edge/httpapi/internal/admission"
 	"github.com/flagedge/flagedge/edge/httpapi/internal/connection"
 	"github.com/flagedge/flagedge/edge/identity"
-	"github.com/flagedge/flagedge/edge/internal/extension"
 	"github.com/flagedge/flagedge/edge/reload"
 )
 
@@ -70,7 +69,7 @@ type Options struct {
 	// Name tells this edge from others in a registry. The default is its host and first address.
 	Name string
 	// Extension is another product's API, served in place of ours. Package unleashapi has one.
-	Extension *extension.API
+	Extension *Extension
 	// Version is shown in the status and metrics.
 	Version string
 	Logger  *slog.Logger
@@ -119,7 +118,7 @@ func New(e *engine.Engine, options Options) (s *Server, err error) {
 	s.refresher.refresh = options.Refresh
 	routes := allRoutes()
 	if options.Extension != nil {
-		routes = extensionRoutes(options.Extension)
+		routes = options.Extension.routes()
 		s.options.NoEventStreams = true
 	}
 	s.router = newRouter(routes, options.BasePath)

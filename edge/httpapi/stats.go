@@ -15,7 +15,7 @@ var latencyBounds = [...]time.Duration{
 
 const latencyBuckets = len(latencyBounds) + 1
 
-// A statusClass is class a request ended. One counter covers it and the latency, to spare an atomic add.
+// A statusClass is how a request ended. One counter covers it and the latency, to spare an atomic add.
 type statusClass uint8
 
 const (

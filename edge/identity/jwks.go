@@ -30,7 +30,7 @@ func fetchKeys(ctx context.Context, address string) ([]byte, error) {
 	}
 	request.Close = true
 	client := http.Client{CheckRedirect: refuseDowngrade}
-	// A program may have set the default transport up with its own authorities or proxy.
+	// A clone has the default transport's settings, and none of its connections.
 	if shared, ok := http.DefaultTransport.(*http.Transport); ok {
 		own := shared.Clone()
 		defer own.CloseIdleConnections()

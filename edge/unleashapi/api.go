@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 
 	"github.com/flagedge/flagedge/edge/engine"
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -85,9 +85,9 @@ func New(e *engine.Engine, options Options) *API {
 }
 
 // Extension is for httpapi.Options.
-func (a *API) Extension(upstream Upstream) *extension.API {
+func (a *API) Extension(upstream Upstream) *httpapi.Extension {
 	h := &handlers{API: a, upstream: upstream}
-	served := &extension.API{Routes: h.routes(), CORS: a.options.CORS}
+	served := &httpapi.Extension{Routes: h.routes(), CORS: a.options.CORS}
 	if a.options.Proxy != nil {
 		served.Routes = h.proxyRoutes()
 	}

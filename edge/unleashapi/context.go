@@ -6,14 +6,14 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 // readContext adds the properties first, so that a field of the same name wins.
-func readContext(r extension.Request, context *table.Context) error {
+func readContext(r *httpapi.Request, context *table.Context) error {
 	if r.HTTP().IsPost() {
 		return readBody(r, context)
 	}
@@ -32,7 +32,8 @@ func readQuery(query string, scratch *[]byte, context *table.Context) error {
 			name, ok := parameterName(unescape(rawName, scratch))
 			value := unescape(rawValue, scratch)
 			if !ok || !utf8.ValidString(value) {
-				return badRequest("INVALID_CONTEXT", "the query must be UTF-8, like userId=u1&properties[plan]=pro")
+				return httpapi.BadRequest("INVALID_CONTEXT",
+					"the query must be UTF-8, like userId=u1&properties[plan]=pro")
 			}
 			context.AddText(name, value)
 		}
@@ -56,7 +57,7 @@ func parameterName(raw string) (name string, ok bool) {
 	return raw, raw != "properties"
 }
 
-func readBody(r extension.Request, context *table.Context) error {
+func readBody(r *httpapi.Request, context *table.Context) error {
 	body, err := r.Body()
 	if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/engine"
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/table"
 )
@@ -21,10 +21,10 @@ type ProxyOptions struct {
 	AppName, Environment string
 }
 
-func (h *handlers) proxyRoutes() (routes []extension.Route) {
+func (h *handlers) proxyRoutes() (routes []httpapi.Route) {
 	const get, post = fasthttp.MethodGet, fasthttp.MethodPost
-	add := func(method, path string, handle func(extension.Request) error) {
-		routes = append(routes, extension.Route{Method: method, Path: "/proxy" + path, Handle: handle})
+	add := func(method, path string, handle func(*httpapi.Request) error) {
+		routes = append(routes, httpapi.Route{Method: method, Path: "/proxy" + path, Handle: handle})
 	}
 	for _, method := range []string{get, post} {
 		add(method, "", h.proxyToggles(&enabledToggles))
@@ -40,25 +40,16 @@ func (h *handlers) proxyRoutes() (routes []extension.Route) {
 }
 
 var (
-	errWrongKey = &extension.Error{
-		Status:  fasthttp.StatusUnauthorized,
-		Code:    "UNAUTHORIZED",
-		Message: "the key is missing, or is not one that opens this route",
-	}
-	errNotJSON = &extension.Error{
-		Status:  fasthttp.StatusUnsupportedMediaType,
-		Code:    "INVALID_REQUEST",
-		Message: "the Content-Type must be application/json",
-	}
-	errNoAllRoute = &extension.Error{
-		Status:  fasthttp.StatusNotImplemented,
-		Code:    "NOT_IMPLEMENTED",
-		Message: "this route is off; ENABLE_ALL_ENDPOINT=true turns it on",
-	}
+	errWrongKey = httpapi.NewError(fasthttp.StatusUnauthorized, "UNAUTHORIZED",
+		"the key is missing, or is not one that opens this route")
+	errNotJSON = httpapi.NewError(fasthttp.StatusUnsupportedMediaType, "INVALID_REQUEST",
+		"the Content-Type must be application/json")
+	errNoAllRoute = httpapi.NewError(fasthttp.StatusNotImplemented, "NOT_IMPLEMENTED",
+		"this route is off; ENABLE_ALL_ENDPOINT=true turns it on")
 )
 
 // admitToProxy matches a key exactly, and checks the type of any body.
-func (h *handlers) admitToProxy(r extension.Request, wanted tokenKind) (*Scope, error) {
+func (h *handlers) admitToProxy(r *httpapi.Request, wanted tokenKind) (*Scope, error) {
 	request := &r.HTTP().Request
 	mediaType, _, _ := strings.Cut(jsontape.View(request.Header.ContentType()), ";")
 	isJSON := mediaType == "" || strings.EqualFold(strings.TrimSpace(mediaType), "application/json")
@@ -73,7 +64,7 @@ func (h *handlers) admitToProxy(r extension.Request, wanted tokenKind) (*Scope, 
 	return scope, nil
 }
 
-func (h *handlers) beginAsProxy(r extension.Request, wanted tokenKind) (*Scope, *viewState, error) {
+func (h *handlers) beginAsProxy(r *httpapi.Request, wanted tokenKind) (*Scope, *viewState, error) {
 	if h.allFlags.State() == nil {
 		return nil, nil, errNotLoaded
 	}
@@ -90,12 +81,12 @@ func (h *handlers) beginAsProxy(r extension.Request, wanted tokenKind) (*Scope, 
 	return scope, state, nil
 }
 
-func letCachesKeep(r extension.Request) {
+func letCachesKeep(r *httpapi.Request) {
 	r.HTTP().Response.Header.SetCanonical(jsontape.Bytes("Cache-Control"), jsontape.Bytes("public, max-age=2"))
 }
 
-func (h *handlers) proxyToggles(in *table.Envelope) func(extension.Request) error {
-	return func(r extension.Request) error {
+func (h *handlers) proxyToggles(in *table.Envelope) func(*httpapi.Request) error {
+	return func(r *httpapi.Request) error {
 		scope, _, err := h.beginAsProxy(r, frontend)
 		if err != nil {
 			return err
@@ -129,7 +120,7 @@ type namedToggle struct {
 }
 
 // answerByName lists unknown flags too, and counts each name, since such a caller does not report for itself.
-func (h *handlers) answerByName(r extension.Request, from *Scope, names []string) error {
+func (h *handlers) answerByName(r *httpapi.Request, from *Scope, names []string) error {
 	call := r.Call()
 	call.Select(names...)
 	known := map[string]namedToggle{}
@@ -161,7 +152,7 @@ func (h *handlers) answerByName(r extension.Request, from *Scope, names []string
 	return json.NewEncoder(r.HTTP()).Encode(map[string][]namedToggle{"toggles": toggles})
 }
 
-func (h *handlers) proxyFeatures(r extension.Request) error {
+func (h *handlers) proxyFeatures(r *httpapi.Request) error {
 	_, state, err := h.beginAsProxy(r, backend)
 	if err != nil {
 		return err
@@ -171,8 +162,8 @@ func (h *handlers) proxyFeatures(r extension.Request) error {
 	return nil
 }
 
-func (h *handlers) proxyReport(kind Report) func(extension.Request) error {
-	return func(r extension.Request) error {
+func (h *handlers) proxyReport(kind Report) func(*httpapi.Request) error {
+	return func(r *httpapi.Request) error {
 		scope, err := h.admitToProxy(r, anyKind)
 		// Proxy passes no registration on.
 		if err == nil && kind != Registration {
@@ -183,19 +174,19 @@ func (h *handlers) proxyReport(kind Report) func(extension.Request) error {
 	}
 }
 
-func sendText(r extension.Request, text string) {
+func sendText(r *httpapi.Request, text string) {
 	r.HTTP().SetContentType("text/plain; charset=utf-8")
 	r.HTTP().SetBodyString(text)
 }
 
-func proxyHealth(r extension.Request) error {
+func proxyHealth(r *httpapi.Request) error {
 	err := r.Ready()
 	sendText(r, "ok")
 	return err
 }
 
 // proxyGauges needs no key, so it has Proxy's two gauges and none of our own metrics, which name flags.
-func (h *handlers) proxyGauges(r extension.Request) error {
+func (h *handlers) proxyGauges(r *httpapi.Request) error {
 	if h.allFlags.State() == nil {
 		return errNotLoaded
 	}

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 )
@@ -16,7 +16,7 @@ import (
 // mostProxyFields bounds the search for each field. It is also the most that Proxy reads of a query.
 const mostProxyFields = 1000
 
-var errBadProxyContext = badRequest("INVALID_CONTEXT",
+var errBadProxyContext = httpapi.BadRequest("INVALID_CONTEXT",
 	"a context has at most 1,000 fields, and its own fields and its properties are each one text")
 
 // A fieldSource is where in a request a field was. A later one beats an earlier one of the same name.
@@ -39,7 +39,7 @@ type proxyContext struct{ fields []proxyField }
 var proxyContexts = sync.Pool{New: func() any { return new(proxyContext) }}
 
 // readProxyRequest fills the call's context, and gives the names of the flags that are asked for, if any are.
-func (h *handlers) readProxyRequest(r extension.Request) (names []string, err error) {
+func (h *handlers) readProxyRequest(r *httpapi.Request) (names []string, err error) {
 	c := proxyContexts.Get().(*proxyContext)
 	defer proxyContexts.Put(c)
 	c.fields = c.fields[:0]
@@ -74,7 +74,7 @@ func (h *handlers) readProxyRequest(r extension.Request) (names []string, err er
 }
 
 // fill gives the table just the attributes that it reads, each in the way that it reads it.
-func (c *proxyContext) fill(r extension.Request) {
+func (c *proxyContext) fill(r *httpapi.Request) {
 	call, scratch := r.Call(), r.Scratch()
 	for _, in := range call.State.Table.Unleash().Inputs {
 		field := c.find(in.Field, in.Own)
@@ -115,7 +115,7 @@ func sourceOf(name string) fieldSource {
 	return besideOwn
 }
 
-func (c *proxyContext) readQuery(r extension.Request) error {
+func (c *proxyContext) readQuery(r *httpapi.Request) error {
 	_, query, _ := strings.Cut(jsontape.View(r.HTTP().Request.Header.RequestURI()), "?")
 	if strings.Count(query, "&") >= mostProxyFields {
 		return errBadProxyContext
@@ -159,7 +159,7 @@ func (c *proxyContext) addParameter(field proxyField) (ok bool) {
 	return true
 }
 
-func (c *proxyContext) readBody(r extension.Request) (names []string, err error) {
+func (c *proxyContext) readBody(r *httpapi.Request) (names []string, err error) {
 	body, err := r.Body()
 	if err != nil {
 		return nil, err
@@ -174,7 +174,7 @@ func (c *proxyContext) readBody(r extension.Request) (names []string, err error)
 		return nil, nil
 	}
 	if toggles.Kind() != jsontape.Array || toggles.Len() > mostProxyFields {
-		return nil, badRequest("INVALID_REQUEST", "toggles must be a list of at most 1,000 names")
+		return nil, httpapi.BadRequest("INVALID_REQUEST", "toggles must be a list of at most 1,000 names")
 	}
 	for name := range toggles.Elements() {
 		names = append(names, textInJavaScript(name))

@@ -9,10 +9,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/unleash"
-	"github.com/flagedge/flagedge/edge/table"
 )
 
 // peerOf is not valid for a unix socket.
@@ -36,20 +35,13 @@ func (h *handlers) admit(request *fasthttp.RequestCtx, routePath string) error {
 	if isAllowed || !peer.IsValid() || peer.IsLoopback() && slices.Contains(probePaths, routePath) {
 		return nil
 	}
-	return forbidden("this edge takes no requests from " + peer.String())
-}
-
-// addAddress comes first, so that a remoteAddress that the caller sends wins.
-func (h *handlers) addAddress(r extension.Request, context *table.Context) {
-	if address := h.addressOf(r); address != "" {
-		context.AddText(unleash.RemoteAddress, address)
-	}
+	return httpapi.Forbidden("this edge takes no requests from %v", peer)
 }
 
 // addressOf is empty if the caller has none.
-func (h *handlers) addressOf(r extension.Request) string {
+func (h *handlers) addressOf(r *httpapi.Request) string {
 	address := peerOf(r.HTTP())
-	if h.options.TrustProxy && (len(h.options.TrustedProxies) == 0 || h.isTrusted(address)) {
+	if h.options.TrustProxy && (len(h.options.TrustedProxies) == 0 || isIn(h.options.TrustedProxies, address)) {
 		header := &r.HTTP().Request.Header
 		var client netip.Addr
 		// Proxy does not read this one.
@@ -70,10 +62,6 @@ func (h *handlers) addressOf(r extension.Request) string {
 	return jsontape.View((*scratch)[from:])
 }
 
-func (h *handlers) isTrusted(address netip.Addr) bool {
-	return isIn(h.options.TrustedProxies, address)
-}
-
 // clientIn gives the last hop that is not a trusted proxy or, with no list of those, the first hop.
 // Proxy takes the first hop also if all are trusted.
 func (h *handlers) clientIn(hops string, nodeOf func(hop string) string) (client netip.Addr) {
@@ -83,7 +71,7 @@ func (h *handlers) clientIn(hops string, nodeOf func(hop string) string) (client
 		case !ok:
 		case len(h.options.TrustedProxies) == 0:
 			return address
-		case !h.isTrusted(address), h.options.Proxy != nil && !client.IsValid():
+		case !isIn(h.options.TrustedProxies, address), h.options.Proxy != nil && !client.IsValid():
 			client = address
 		}
 	}

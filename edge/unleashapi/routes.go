@@ -7,8 +7,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/unleash"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -33,12 +34,12 @@ var (
 )
 
 // routes are searched in order, so the busiest come first.
-func (h *handlers) routes() (routes []extension.Route) {
+func (h *handlers) routes() (routes []httpapi.Route) {
 	const get, post = fasthttp.MethodGet, fasthttp.MethodPost
-	add := func(path string, handle func(extension.Request) error, methods ...string) {
+	add := func(path string, handle func(*httpapi.Request) error, methods ...string) {
 		for _, method := range methods {
 			isOFREP := strings.HasPrefix(path, "/ofrep")
-			routes = append(routes, extension.Route{Method: method, Path: path, OFREP: isOFREP, Handle: handle})
+			routes = append(routes, httpapi.Route{Method: method, Path: path, OFREP: isOFREP, Handle: handle})
 		}
 	}
 	bases := []string{"/api/frontend", "/api/proxy"}
@@ -67,27 +68,15 @@ func (h *handlers) routes() (routes []extension.Route) {
 	add("/internal-backstage/health", healthy, get)
 	add("/internal-backstage/ready", ready, get)
 	if !h.options.NoMetricsRoute {
-		routes = append(routes, extension.Route{Method: get, Path: "/internal-backstage/metrics", SameAs: "/metrics"})
+		routes = append(routes, httpapi.Route{Method: get, Path: "/internal-backstage/metrics", SameAs: "/metrics"})
 	}
 	return routes
 }
 
-func forbidden(message string) error {
-	return &extension.Error{Status: fasthttp.StatusForbidden, Code: "FORBIDDEN", Message: message}
-}
-
-func unavailable(message string) error {
-	return &extension.Error{Status: fasthttp.StatusServiceUnavailable, Code: "NOT_READY", Message: message}
-}
-
-var errNotLoaded = unavailable("this token's flags have not been loaded yet")
-
-func badRequest(code, message string) error {
-	return &extension.Error{Status: fasthttp.StatusBadRequest, Code: code, Message: message}
-}
+var errNotLoaded = httpapi.Unavailable("NOT_READY", "this token's flags have not been loaded yet")
 
 // tokenOf also takes the two ways in which OpenFeature's providers send one.
-func (h *handlers) tokenOf(r extension.Request, wanted tokenKind) string {
+func (h *handlers) tokenOf(r *httpapi.Request, wanted tokenKind) string {
 	header := &r.HTTP().Request.Header
 	token := jsontape.View(header.Peek(cmp.Or(h.options.TokenHeader, fasthttp.HeaderAuthorization)))
 	if token == "" && wanted == anyKind && h.options.TokenHeader == "" {
@@ -97,65 +86,68 @@ func (h *handlers) tokenOf(r extension.Request, wanted tokenKind) string {
 }
 
 // authorize gives the caller's scope, its view, and that view's state, which may not be loaded yet.
-func (h *handlers) authorize(r extension.Request, wanted tokenKind) (*Scope, *view, *viewState, error) {
+func (h *handlers) authorize(r *httpapi.Request, wanted tokenKind) (*Scope, *view, *viewState, error) {
 	scope, err := h.upstream.Identify(h.tokenOf(r, wanted))
 	switch {
 	case errors.Is(err, ErrRefused):
-		return nil, nil, nil, forbidden(err.Error())
+		return nil, nil, nil, httpapi.Forbidden("%v", err)
 	case err != nil:
-		return nil, nil, nil, unavailable(err.Error())
+		return nil, nil, nil, httpapi.Unavailable("NOT_READY", "%v", err)
 	case wanted == backend && !scope.Backend:
-		return nil, nil, nil, forbidden("this route needs a backend token")
+		return nil, nil, nil, httpapi.Forbidden("this route needs a backend token")
 	case wanted == frontend && !scope.Frontend:
-		return nil, nil, nil, forbidden("this route needs a frontend token")
+		return nil, nil, nil, httpapi.Forbidden("this route needs a frontend token")
 	}
 	v := h.viewOf(scope)
 	state := v.current.Load()
 	// A backend SDK would take a part of its flags for all of them.
 	if len(state.sources) == 0 || !state.covered && (wanted == backend || !scope.Frontend) {
-		return nil, nil, nil, forbidden("none of this edge's own tokens covers that token's environment and projects")
+		return nil, nil, nil, httpapi.Forbidden(
+			"none of this edge's own tokens covers that token's environment and projects")
 	}
 	return scope, v, state, nil
 }
 
-// begin authorizes a request for flags, and gives its context with the caller's address in it.
-func (h *handlers) begin(r extension.Request, wanted tokenKind) (*table.Context, *viewState, error) {
+// begin authorizes a request for flags, and puts the caller's address in its context. One that the caller sends is
+// added later, and so wins.
+func (h *handlers) begin(r *httpapi.Request, wanted tokenKind) (*viewState, error) {
 	_, v, state, err := h.authorize(r, wanted)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	if !state.loaded {
-		return nil, nil, errNotLoaded
+		return nil, errNotLoaded
 	}
-	context := r.Begin(v.engine)
+	r.Begin(v.engine)
 	if state.readsAddress {
-		h.addAddress(r, context)
+		if address := h.addressOf(r); address != "" {
+			r.Call().Context.AddText(unleash.RemoteAddress, address)
+		}
 	}
-	return context, state, nil
+	return state, nil
 }
 
-func (h *handlers) toggles(in *table.Envelope) func(extension.Request) error {
-	return func(r extension.Request) error {
-		context, _, err := h.begin(r, frontend)
-		if err != nil {
+func (h *handlers) toggles(in *table.Envelope) func(*httpapi.Request) error {
+	return func(r *httpapi.Request) error {
+		if _, err := h.begin(r, frontend); err != nil {
 			return err
 		}
-		if err := readContext(r, context); err != nil {
+		if err := readContext(r, &r.Call().Context); err != nil {
 			return err
 		}
 		return r.Answer(in)
 	}
 }
 
-func (h *handlers) ofrep(r extension.Request) error {
-	if _, _, err := h.begin(r, anyKind); err != nil {
+func (h *handlers) ofrep(r *httpapi.Request) error {
+	if _, err := h.begin(r, anyKind); err != nil {
 		return err
 	}
 	return r.AnswerOFREP()
 }
 
-func (h *handlers) features(r extension.Request) error {
-	_, state, err := h.begin(r, backend)
+func (h *handlers) features(r *httpapi.Request) error {
+	state, err := h.begin(r, backend)
 	if err != nil {
 		return err
 	}
@@ -165,18 +157,14 @@ func (h *handlers) features(r extension.Request) error {
 	}
 	feature := state.client.find(r.Key())
 	if feature == nil {
-		return &extension.Error{
-			Status:  fasthttp.StatusNotFound,
-			Code:    "FLAG_NOT_FOUND",
-			Message: "there is no such flag",
-		}
+		return httpapi.NewError(fasthttp.StatusNotFound, "FLAG_NOT_FOUND", "there is no such flag")
 	}
 	r.Send(feature)
 	return nil
 }
 
-func (h *handlers) report(wanted tokenKind, kind Report) func(extension.Request) error {
-	return func(r extension.Request) error {
+func (h *handlers) report(wanted tokenKind, kind Report) func(*httpapi.Request) error {
+	return func(r *httpapi.Request) error {
 		scope, _, _, err := h.authorize(r, wanted)
 		if err != nil {
 			return err
@@ -190,7 +178,7 @@ func (h *handlers) report(wanted tokenKind, kind Report) func(extension.Request)
 	}
 }
 
-func (h *handlers) takeReport(r extension.Request, from *Scope, kind Report) error {
+func (h *handlers) takeReport(r *httpapi.Request, from *Scope, kind Report) error {
 	if err := decompress(&r.HTTP().Request); err != nil {
 		return err
 	}
@@ -200,9 +188,9 @@ func (h *handlers) takeReport(r extension.Request, from *Scope, kind Report) err
 	}
 	switch err := h.upstream.Take(from, kind, r.HTTP().Request.Body()); {
 	case errors.Is(err, ErrBadReport):
-		return badRequest("INVALID_REQUEST", err.Error())
+		return httpapi.BadRequest("INVALID_REQUEST", "%v", err)
 	case err != nil:
-		return unavailable(err.Error())
+		return httpapi.Unavailable("NOT_READY", "%v", err)
 	}
 	return nil
 }
@@ -220,25 +208,26 @@ func decompress(request *fasthttp.Request) error {
 	}
 	body, err := unpack(maxBytes)
 	if err != nil {
-		return badRequest("INVALID_REQUEST", "the compressed body is damaged, or holds more than the limit of 1 MiB")
+		return httpapi.BadRequest("INVALID_REQUEST",
+			"the compressed body is damaged, or holds more than the limit of 1 MiB")
 	}
 	request.SetBody(body)
 	return nil
 }
 
 // ignore is for what a chained Unleash Edge says of itself, which only the commercial server reads.
-func (h *handlers) ignore(r extension.Request) error {
+func (h *handlers) ignore(r *httpapi.Request) error {
 	_, _, _, err := h.authorize(r, backend)
 	r.HTTP().SetStatusCode(fasthttp.StatusAccepted)
 	return err
 }
 
-func healthy(r extension.Request) error {
+func healthy(r *httpapi.Request) error {
 	r.HTTP().SetBodyString(`{"status":"OK"}`)
 	return nil
 }
 
-func ready(r extension.Request) error {
+func ready(r *httpapi.Request) error {
 	err := r.Ready()
 	r.HTTP().SetBodyString(`{"status":"READY"}`)
 	return err

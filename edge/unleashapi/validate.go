@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/flagedge/flagedge/edge/internal/extension"
+	"github.com/flagedge/flagedge/edge/httpapi"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
@@ -17,7 +17,7 @@ type validToken struct {
 }
 
 // validate fails if it cannot tell of any token, since a chained edge would take its absence for a refusal.
-func (h *handlers) validate(r extension.Request) error {
+func (h *handlers) validate(r *httpapi.Request) error {
 	const maxTokens = 1000
 	body, err := r.Body()
 	if err != nil {
@@ -25,7 +25,7 @@ func (h *handlers) validate(r extension.Request) error {
 	}
 	list := body.Member("tokens")
 	if list.Kind() != jsontape.Array || list.Len() > maxTokens {
-		return badRequest("INVALID_REQUEST", "tokens must be a list of at most 1,000")
+		return httpapi.BadRequest("INVALID_REQUEST", "tokens must be a list of at most 1,000")
 	}
 	var tokens []string
 	for token := range list.Elements() {
@@ -43,7 +43,7 @@ func (h *handlers) validate(r extension.Request) error {
 		case errors.Is(failures[i], ErrRefused):
 			continue
 		case failures[i] != nil:
-			return unavailable(failures[i].Error())
+			return httpapi.Unavailable("NOT_READY", "%v", failures[i])
 		}
 		found := validToken{
 			Token:       tokens[i],

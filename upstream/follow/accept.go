@@ -62,7 +62,7 @@ func (f *Follower) fetch(ctx context.Context, w *sourceWorker) (fresh bool, err 
 		if c.digest == w.refusedDigest {
 			return false, w.refusedError
 		}
-		c.parsed, err = f.parse(w.source.Name(), c.Data)
+		c.parsed, err = f.parse(w.source.Name, c.Data)
 		if err != nil {
 			w.refusedDigest, w.refusedError = c.digest, err
 			return false, err
@@ -79,7 +79,8 @@ func (f *Follower) fetch(ctx context.Context, w *sourceWorker) (fresh bool, err 
 // isEmptyRegistry recognises the document of a registry that has never held a flag. One whose last flag
 // has been deleted has a revision.
 func isEmptyRegistry(w *sourceWorker, d *document) bool {
-	return d.Revision == 0 && len(d.Flags) == 0 && source.MayLeadToRegistry(w.source)
+	mayLeadToRegistry := w.source.Kind == source.Flagedge || w.source.Kind == source.Redis
+	return d.Revision == 0 && len(d.Flags) == 0 && mayLeadToRegistry
 }
 
 // hasFlagsToKeep reports whether flags are served, or may yet be, that an empty registry at w must not replace.
@@ -103,7 +104,7 @@ func (f *Follower) accept(w *sourceWorker, c candidate) (fresh bool, err error) 
 		return false, err
 	}
 	// A file is taken to be of the environment that it stands in for.
-	c.Environment = cmp.Or(c.Environment, f.options.environment(), f.environment)
+	c.Environment = cmp.Or(c.Environment, f.servedEnvironment())
 	current := f.edge.Table()
 	switch {
 	case !f.needs(w):

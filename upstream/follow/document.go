@@ -33,14 +33,15 @@ func (f *Follower) parse(name string, data []byte) (*document, error) {
 
 // load serves the document, and logs those of its warnings that the last one did not have.
 func (f *Follower) load(d *document, environment string, stale bool) {
-	f.environment = environment
+	var warned []string
+	if last := f.edge.Table(); last != nil {
+		warned = last.Warnings()
+	}
 	f.edge.SetEnvironment(environment)
 	d.serve(stale)
-	warnings := f.edge.Table().Warnings()
-	for _, warning := range warnings {
-		if !slices.Contains(f.warned, warning) {
+	for _, warning := range f.edge.Table().Warnings() {
+		if !slices.Contains(warned, warning) {
 			f.log.Warn(warning)
 		}
 	}
-	f.warned = warnings
 }

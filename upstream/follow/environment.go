@@ -31,11 +31,10 @@ func (o Options) withEnvironment(addresses []string) (result []string) {
 // checkEnvironment refuses another environment's document. With none chosen, the first upstream may bring
 // any, and its fallbacks must agree with what is served. The caller holds accepting.
 func (f *Follower) checkEnvironment(w *sourceWorker, offered string) error {
-	wanted := f.options.environment()
-	if wanted == "" && len(w.earlier) > 0 {
-		wanted = f.environment
+	if len(w.earlier) == 0 {
+		return matchEnvironment(offered, f.options.environment())
 	}
-	return matchEnvironment(offered, wanted)
+	return matchEnvironment(offered, f.servedEnvironment())
 }
 
 // checkSavedEnvironment refuses a copy that was saved for another environment, or another environment's token.
@@ -49,9 +48,10 @@ func (f *Follower) checkSavedEnvironment(of saved.Origin) error {
 
 // servedEnvironment is empty if none was chosen, and no document has named one.
 func (f *Follower) servedEnvironment() string {
-	f.accepting.Lock()
-	defer f.accepting.Unlock()
-	return cmp.Or(f.options.environment(), f.environment)
+	if state := f.edge.State(); state != nil {
+		return cmp.Or(f.options.environment(), state.Environment)
+	}
+	return f.options.environment()
 }
 
 func matchEnvironment(offered, wanted string) error {

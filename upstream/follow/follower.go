@@ -82,10 +82,6 @@ type Follower struct {
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
 	served    provenance
-	// environment is that of the document being served, if it has one.
-	environment string
-	// warned is what has been logged of it.
-	warned []string
 	// markStarted lets Start return, once a document is served or every upstream has been tried.
 	markStarted func()
 
@@ -115,7 +111,7 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	})
 	f.stopSaving = f.saver.Start(options.timeUnit, 10*options.timeUnit)
 	f.startWorkers()
-	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return !source.IsLocal(w.source) }) {
+	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return w.source.Kind != source.File }) {
 		// A healthy upstream's head start spares callers the saved copy's older answers.
 		select {
 		case <-started:
@@ -124,6 +120,7 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 		}
 		return f, nil
 	}
+	// A file that fails at the start is a mistake, and no outage.
 	<-started
 	if e.Table() == nil {
 		f.Close()
@@ -177,11 +174,11 @@ func (f *Follower) setSources(sources []source.Source) {
 			w.resetBreaker()
 		}
 		// A file's source is kept, since it knows a half-written file by what it has read before.
-		if !source.IsLocal(opened) {
+		if opened.Kind != source.File {
 			w.source = opened
 		}
 		workers = append(workers, w)
-		identities = append(identities, opened.Identity())
+		identities = append(identities, opened.Identity)
 	}
 	for i, w := range workers {
 		w.earlier, w.later = workers[:i], workers[i+1:]
@@ -192,7 +189,7 @@ func (f *Follower) setSources(sources []source.Source) {
 
 // positionOf finds the worker of the same upstream, whatever its secrets are. It is -1 if there is none.
 func (f *Follower) positionOf(s source.Source) int {
-	return slices.IndexFunc(f.workers, func(w *sourceWorker) bool { return w.source.Name() == s.Name() })
+	return slices.IndexFunc(f.workers, func(w *sourceWorker) bool { return w.source.Name == s.Name })
 }
 
 func (f *Follower) startWorkers() {
@@ -213,7 +210,7 @@ func (f *Follower) Failures() error {
 		if _, namesItself := errors.AsType[flagset.Problems](w.lastError); namesItself {
 			all = append(all, w.lastError)
 		} else if w.lastError != nil {
-			all = append(all, fmt.Errorf("%s: %w", w.source.Name(), w.lastError))
+			all = append(all, fmt.Errorf("%s: %w", w.source.Name, w.lastError))
 		}
 	}
 	return errors.Join(all...)
@@ -226,7 +223,7 @@ func (f *Follower) Status() engine.Sync {
 	status := engine.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing()}
 	for _, w := range f.workers {
 		u := engine.Upstream{
-			URL:      w.source.Name(),
+			URL:      w.source.Name,
 			Breaker:  w.breaker.Load().State().String(),
 			Failures: w.failures,
 			Watching: w.watching.Load(),

@@ -45,14 +45,14 @@ func (f *Follower) Reload(ctx context.Context, plan *reload.Plan, options Option
 func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Options, i int, s source.Source) error {
 	was := f.positionOf(s)
 	switch {
-	case was < 0, i == 0 && (was > 0 || source.IsLocal(s)):
+	case was < 0, i == 0 && (was > 0 || s.Kind == source.File):
 		// Nothing suggests that a new upstream's failure is an outage, and a file has no outages.
 		fetched, err := next.fetchOnce(ctx, i)
 		if err == nil {
-			err = f.checkDocument(s.Name(), fetched, i == 0 && was != 0)
+			err = f.checkDocument(s.Name, fetched, i == 0 && was != 0)
 		}
 		if err != nil {
-			return fmt.Errorf("the upstream %s: %w", s.Name(), err)
+			return fmt.Errorf("the upstream %s: %w", s.Name, err)
 		}
 		return nil
 	case next.Sources[i] == f.options.Sources[was] && next.tokenFor(i) == f.options.tokenFor(was) &&
@@ -60,7 +60,7 @@ func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Opti
 		return nil
 	}
 	_, err := next.fetchOnce(ctx, i)
-	return plan.Tolerate("the upstream "+s.Name(), err, func() error {
+	return plan.Tolerate("the upstream "+s.Name, err, func() error {
 		_, err := f.options.fetchOnce(ctx, was)
 		return err
 	})

@@ -56,7 +56,7 @@ func newSourceWorker(from source.Source, options Options) *sourceWorker {
 		source:   from,
 		timeUnit: options.timeUnit,
 		poll:     options.Poll,
-		log:      options.Logger.With("upstream", from.Name()),
+		log:      options.Logger.With("upstream", from.Name),
 		notified: make(signal, 1),
 		wake:     make(signal, 1),
 	}
@@ -87,7 +87,7 @@ func spreadOut(pause time.Duration) time.Duration { return pause + rand.N(max(pa
 // refused, and a look costs one small command.
 func (w *sourceWorker) pollEvery() time.Duration {
 	switch {
-	case !source.IsRedis(w.source):
+	case w.source.Kind != source.Redis:
 		return w.poll
 	case w.watching.Load():
 		return min(w.poll, 2*w.timeUnit)

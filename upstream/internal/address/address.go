@@ -6,6 +6,7 @@ package address
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"regexp"
 	"slices"
@@ -41,14 +42,10 @@ func splitsPassword(u *url.URL) bool {
 	afterHost := u.EscapedPath() + u.EscapedFragment()
 	if u.User == nil {
 		// In user:123/x@host, url.Parse takes the start of the password for a port and the rest for a path.
-		return strings.Contains(u.Host, ":") && strings.Contains(afterHost+beforeFirstValue(u.RawQuery), "@")
+		firstName, _, _ := strings.Cut(u.RawQuery, "=")
+		return strings.Contains(u.Host, ":") && strings.Contains(afterHost+firstName, "@")
 	}
 	return strings.Contains(afterHost+u.RawQuery, "@") && !strings.Contains(u.RawQuery, "password=")
-}
-
-func beforeFirstValue(query string) string {
-	name, _, _ := strings.Cut(query, "=")
-	return name
 }
 
 var publicParameters = []string{"addr", "db", "environment", "master_name", "prefix"}
@@ -70,11 +67,7 @@ func Identity(u *url.URL) string {
 
 func rebuild(u *url.URL, keep func(parameter string) bool) string {
 	query := u.Query()
-	for name := range query {
-		if !keep(name) {
-			query.Del(name)
-		}
-	}
+	maps.DeleteFunc(query, func(name string, _ []string) bool { return !keep(name) })
 	rebuilt := url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawQuery: query.Encode()}
 	return rebuilt.String()
 }

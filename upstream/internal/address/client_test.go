@@ -77,7 +77,7 @@ func TestTheTokenMakesWayForAURLsUser(t *testing.T) {
 
 func TestAPostFollowsNoRedirectAndItsErrorsHoldNoSecret(t *testing.T) {
 	u, client := parse(t, "http://"+rig.FreeAddress(t)+"/hunter2"), NewPostClient()
-	reply, err := Post(t.Context(), client, u, http.Header{}, nil)
+	reply, err := Call(t.Context(), client, http.MethodPost, u, http.Header{}, nil)
 	if reply.Status != 0 || err == nil || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("with no server: %d, %v", reply.Status, err)
 	}
@@ -88,7 +88,7 @@ func TestAPostFollowsNoRedirectAndItsErrorsHoldNoSecret(t *testing.T) {
 			_, _ = io.Copy(w, r.Body)
 		}
 	})
-	reply, err = Post(t.Context(), client, u, http.Header{}, []byte("hunter2"))
+	reply, err = Call(t.Context(), client, http.MethodPost, u, http.Header{}, []byte("hunter2"))
 	rig.Equal(t, "the error", err, errors.New("answered 302 Found"))
 	rig.Equal(t, "the body", string(reply.Body), "hunter2")
 }
@@ -131,7 +131,7 @@ func TestDeadConnectionsCostOneTimeOut(t *testing.T) {
 				post := func() error {
 					ctx, cancel := context.WithTimeout(t.Context(), 15*time.Second)
 					defer cancel()
-					_, err := Post(ctx, client, parse(t, "http://"+listener.Addr().String()), http.Header{}, nil)
+					_, err := Call(ctx, client, http.MethodPost, parse(t, "http://"+listener.Addr().String()), http.Header{}, nil)
 					return err
 				}
 				// Two requests at once leave two idle connections of HTTP/1.1.

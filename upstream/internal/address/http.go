@@ -58,7 +58,7 @@ func Authorize(header http.Header, u *url.URL, token string) {
 	}
 }
 
-// Reply is the answer to a Post. Its Status is 0 if there was none.
+// Reply is the answer to a Call. Its Status is 0 if there was none.
 type Reply struct {
 	Status int
 	Header http.Header
@@ -66,13 +66,8 @@ type Reply struct {
 	Body []byte
 }
 
-// Post fails for any status but 2xx, with an error that holds no secret. net/http may still be reading
-// the body after Post has returned, so it must not be reused.
-func Post(ctx context.Context, client *http.Client, u *url.URL, header http.Header, body []byte) (Reply, error) {
-	return Call(ctx, client, http.MethodPost, u, header, body)
-}
-
-// Call is Post with any method.
+// Call fails for any status but 2xx, with an error that holds no secret. net/http may still be reading
+// the body after Call has returned, so it must not be reused.
 func Call(
 	ctx context.Context, client *http.Client, method string, u *url.URL, header http.Header, body []byte,
 ) (Reply, error) {

@@ -31,7 +31,7 @@ type header struct {
 // Origin is when a copy was saved, and of what.
 type Origin struct {
 	SavedAt time.Time `json:"savedAt"`
-	// Environment is empty in a copy of the first release, and in one of a file.
+	// Environment is empty if neither the upstream nor the edge named one.
 	Environment string `json:"environment,omitzero"`
 	// Chosen is set if the edge was told its environment, by an option or by its token.
 	Chosen bool `json:"chosen,omitzero"`

@@ -46,7 +46,7 @@ func (s *httpSink) Send(ctx context.Context, id string, lines []byte) error {
 	address.Authorize(header, s.url, s.token)
 	reply, err := s.throttle.Do(func() (address.Reply, error) {
 		// The caller reuses lines.
-		return address.Post(ctx, s.client, s.url, header, bytes.Clone(lines))
+		return address.Call(ctx, s.client, http.MethodPost, s.url, header, bytes.Clone(lines))
 	})
 	switch {
 	case err == nil && s.isFlagedge:

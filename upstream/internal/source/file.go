@@ -23,8 +23,8 @@ const (
 )
 
 type fileSource struct {
-	config     Config
-	name, path string
+	config Config
+	path   string
 	// size and lastLine are of the latest whole read.
 	size     int
 	lastLine []byte
@@ -32,15 +32,13 @@ type fileSource struct {
 
 func newFile(name string, config Config) (Source, error) {
 	if name == "" {
-		return nil, errors.New("the path is empty")
+		return Source{}, errors.New("the path is empty")
 	}
 	path, err := filepath.Abs(name)
-	return &fileSource{config: config, name: name, path: path}, err
+	return Source{Kind: File, Name: name, Identity: path, fetcher: &fileSource{config: config, path: path}}, err
 }
 
-func (f *fileSource) Name() string     { return f.name }
-func (f *fileSource) Identity() string { return f.path }
-func (f *fileSource) Close()           {}
+func (f *fileSource) Close() {}
 
 // Fetch has no tag, since size and time can stay the same through a change.
 func (f *fileSource) Fetch(ctx context.Context, _ string) (Fetched, error) {

@@ -23,7 +23,7 @@ func openSource(t *testing.T, text string) Source {
 }
 
 // timedFetch gives the document or the error, and how long that took on the fake clock.
-func timedFetch(t *testing.T, s Source) (string, time.Duration) {
+func timedFetch(t *testing.T, s fetcher) (string, time.Duration) {
 	began := time.Now()
 	fetched, err := s.Fetch(t.Context(), "")
 	if err != nil {
@@ -73,7 +73,7 @@ func TestAFileWrittenSlowlyIsNeverReadInPart(t *testing.T) {
 						rig.Must(t, file.Close())
 					}
 					touch(t, path)
-					own := *s.(*fileSource)
+					own := *s.fetcher.(*fileSource)
 					go func() { text, _ := timedFetch(t, &own); results <- text }()
 					time.Sleep(c.pause)
 					synctest.Wait()

@@ -23,7 +23,6 @@ import (
 type httpSource struct {
 	config   Config
 	client   *http.Client
-	given    *url.URL
 	snapshot *url.URL
 	// events is nil for a plain document.
 	events *url.URL
@@ -31,17 +30,17 @@ type httpSource struct {
 	size int
 }
 
-func newHTTP(u *url.URL, config Config) *httpSource {
-	s := &httpSource{config: config, client: address.NewHTTPClient(), given: u, snapshot: u}
+func newHTTP(u *url.URL, config Config) Source {
+	s := &httpSource{config: config, client: address.NewHTTPClient(), snapshot: u}
+	kind := PlainURL
 	if base := address.APIBase(u); base != nil {
+		kind = Flagedge
 		s.snapshot, s.events = base.JoinPath("snapshot"), base.JoinPath("events")
 	}
-	return s
+	return Source{Kind: kind, Name: address.Display(u), Identity: address.Identity(u), fetcher: s}
 }
 
-func (s *httpSource) Name() string     { return address.Display(s.given) }
-func (s *httpSource) Identity() string { return address.Identity(s.given) }
-func (s *httpSource) Close()           { s.client.CloseIdleConnections() }
+func (s *httpSource) Close() { s.client.CloseIdleConnections() }
 
 // A timeoutBody cancels its request when nothing has arrived for a while.
 type timeoutBody struct {
@@ -58,17 +57,9 @@ func (b *timeoutBody) Read(p []byte) (int, error) {
 		b.timer.Reset(b.silence)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = withCause(b.ctx, err)
+		err = cmp.Or(context.Cause(b.ctx), err)
 	}
 	return n, err
-}
-
-// withCause gives why ctx ended, if it has, in place of the error that followed from that.
-func withCause(ctx context.Context, err error) error {
-	if cause := context.Cause(ctx); cause != nil {
-		return cause
-	}
-	return err
 }
 
 func (b *timeoutBody) Close() error {
@@ -91,7 +82,7 @@ func (s *httpSource) get(
 	if err != nil {
 		timer.Stop()
 		defer cancel(nil)
-		return nil, withCause(ctx, address.WithoutURL(err))
+		return nil, cmp.Or(context.Cause(ctx), address.WithoutURL(err))
 	}
 	response.Body = &timeoutBody{ReadCloser: response.Body, ctx: ctx, cancel: cancel, timer: timer, silence: silence}
 	return response, nil

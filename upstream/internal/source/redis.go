@@ -3,6 +3,7 @@ package source
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"os"
 
@@ -13,22 +14,20 @@ import (
 )
 
 type redisSource struct {
-	config   Config
-	client   *redisconn.Client
-	identity string
+	config Config
+	client *redisconn.Client
 }
 
 func newRedis(u *url.URL, config Config) (Source, error) {
 	client, err := redisconn.Open(u)
 	if err != nil {
-		return nil, err
+		return Source{}, err
 	}
-	return &redisSource{config: config, client: client, identity: address.Identity(u)}, nil
+	s := &redisSource{config: config, client: client}
+	return Source{Kind: Redis, Name: client.Name, Identity: address.Identity(u), fetcher: s}, nil
 }
 
-func (s *redisSource) Name() string     { return s.client.Name }
-func (s *redisSource) Identity() string { return s.identity }
-func (s *redisSource) Close()           { _ = s.client.Close() }
+func (s *redisSource) Close() { _ = s.client.Close() }
 
 func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
@@ -65,7 +64,7 @@ func (s *redisSource) Watch(ctx context.Context, notify func()) error {
 		_, isPong := message.(*redis.Pong)
 		switch {
 		case quiet && awaitingReply:
-			return silentFor(s.config.Silence)
+			return fmt.Errorf("no answer for %v", s.config.Silence)
 		case quiet:
 			err = subscription.Ping(ctx)
 		case err == nil && !isPong:

@@ -6,7 +6,6 @@ package source
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -14,12 +13,29 @@ import (
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
 
-// Source is one upstream. Fetch and Watch may run at the same time, but neither twice at once.
-type Source interface {
+// Source is one upstream.
+type Source struct {
+	Kind Kind
 	// Name is safe to show.
-	Name() string
+	Name string
 	// Identity ties a saved copy to its upstream.
-	Identity() string
+	Identity string
+	fetcher
+}
+
+// Kind is the sort of place that a Source is.
+type Kind int
+
+// A File and a PlainURL hold just what someone has put there. Flagedge is a registry or an edge, over HTTP.
+const (
+	File Kind = iota
+	PlainURL
+	Flagedge
+	Redis
+)
+
+// Fetch and Watch may run at the same time, but neither twice at once.
+type fetcher interface {
 	// Fetch gets the document, unless its tag is the known one. It keeps its own deadline.
 	Fetch(ctx context.Context, knownTag string) (Fetched, error)
 	// Watch calls notify once it is listening, and whenever the document may have changed. It
@@ -67,7 +83,7 @@ func Open(text string, config Config) (Source, error) {
 	u, err := address.Parse(text)
 	switch {
 	case err != nil:
-		return nil, err
+		return Source{}, err
 	case u == nil:
 		return newFile(text, config)
 	case u.Scheme == "file":
@@ -77,30 +93,7 @@ func Open(text string, config Config) (Source, error) {
 	case redisconn.Handles(u):
 		return newRedis(u, config)
 	}
-	return nil, address.Unknown(u, "a path, http://, https://, "+redisconn.Schemes)
-}
-
-// IsLocal reports whether the source is on this machine, so that a failure at start is a mistake and no outage.
-func IsLocal(s Source) bool {
-	_, local := s.(*fileSource)
-	return local
-}
-
-// MayLeadToRegistry is false for a file and a plain URL, which hold just what someone has put there.
-func MayLeadToRegistry(s Source) bool {
-	switch s := s.(type) {
-	case *httpSource:
-		return s.events != nil
-	case *redisSource:
-		return true
-	}
-	return false
-}
-
-// IsRedis reports whether the source is Redis.
-func IsRedis(s Source) bool {
-	_, is := s.(*redisSource)
-	return is
+	return Source{}, address.Unknown(u, "a path, http://, https://, "+redisconn.Schemes)
 }
 
 // GetsToken reports whether the token is meant for this one of all the upstreams. Where any is a
@@ -122,5 +115,3 @@ func GetsToken(upstream string, all []string) bool {
 	}
 	return !anyFlagedge
 }
-
-func silentFor(d time.Duration) error { return fmt.Errorf("no answer for %v", d) }

@@ -7,16 +7,14 @@ import (
 )
 
 func TestTheKindsOfSource(t *testing.T) {
-	type kind struct{ local, registry, redis bool }
-	for text, want := range map[string]kind{
-		"flags.yaml":                  {local: true},
-		"file:///flags.yaml":          {local: true},
-		"http://127.0.0.1/flags.yaml": {},
-		"https://127.0.0.1":           {registry: true},
-		"redis://127.0.0.1":           {registry: true, redis: true},
+	for text, want := range map[string]Kind{
+		"flags.yaml":                  File,
+		"file:///flags.yaml":          File,
+		"http://127.0.0.1/flags.yaml": PlainURL,
+		"https://127.0.0.1":           Flagedge,
+		"redis://127.0.0.1":           Redis,
 	} {
-		s := openSource(t, text)
-		rig.Equal(t, text, kind{local: IsLocal(s), registry: MayLeadToRegistry(s), redis: IsRedis(s)}, want)
+		rig.Equal(t, text, openSource(t, text).Kind, want)
 	}
 	for _, text := range []string{"", "ftp://127.0.0.1", "http://"} {
 		_, err := Open(text, Config{})

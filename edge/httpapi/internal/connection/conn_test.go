@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"syscall"
+	"strings"
 	"testing"
 	"time"
 
@@ -18,7 +18,12 @@ import (
 )
 
 func watchedPair(t *testing.T, address string, l *Limiter) (server, client net.Conn) {
-	listener, err := Listen(address)
+	network := "tcp"
+	address, isSocket := strings.CutPrefix(address, "unix:")
+	if isSocket {
+		network = "unix"
+	}
+	listener, err := net.Listen(network, address)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -90,21 +95,4 @@ func TestHungUp(t *testing.T) {
 	rig.Equal(t, "with input waiting", HungUp(server), false)
 	rig.Must(t, client.(*net.TCPConn).CloseWrite())
 	rig.Eventually(t, "the close to show", func() bool { return HungUp(server) })
-}
-
-func TestListenReplacesOnlyAStaleSocket(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "s")
-	first, err := Listen("unix:" + path)
-	rig.Must(t, err)
-	_, err = Listen("unix:" + path)
-	rig.Equal(t, "a socket in use is refused", errors.Is(err, syscall.EADDRINUSE), true)
-
-	first.(*net.UnixListener).SetUnlinkOnClose(false)
-	rig.Must(t, first.Close())
-	second, err := Listen("unix:" + path)
-	rig.Must(t, err)
-	rig.Must(t, second.Close())
-
-	_, err = Listen("unix:" + rig.WriteFile(t, "f", "a user's file"))
-	rig.Equal(t, "a file is refused", err != nil, true)
 }

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -49,6 +50,15 @@ func NewLimiter(timeout time.Duration, log *slog.Logger) *Limiter {
 		descriptors: descriptorLimit,
 		log:         log,
 	}
+}
+
+// descriptorLimit is how many files the process may have open.
+func descriptorLimit() int64 {
+	var limit syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
+		return math.MaxInt32
+	}
+	return int64(min(limit.Cur, math.MaxInt32))
 }
 
 // warn logs each message once a minute at most.

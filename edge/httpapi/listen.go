@@ -1,4 +1,4 @@
-package connection
+package httpapi
 
 import (
 	"context"
@@ -12,7 +12,7 @@ import (
 
 // Listen opens HOST:PORT or unix:PATH.
 func Listen(address string) (net.Listener, error) {
-	path, isSocket := SocketPath(address)
+	path, isSocket := strings.CutPrefix(address, "unix:")
 	if !isSocket {
 		// Go's default, a Multipath TCP socket, takes no filter, and a listener needs one to close gracefully.
 		var config net.ListenConfig
@@ -25,11 +25,6 @@ func Listen(address string) (net.Listener, error) {
 		}
 	}
 	return net.Listen("unix", path)
-}
-
-// SocketPath is the path in an address of the form unix:PATH.
-func SocketPath(address string) (path string, isSocket bool) {
-	return strings.CutPrefix(address, "unix:")
 }
 
 // isStaleSocket recognises what a killed process leaves behind, and never a user's file.
