@@ -22,6 +22,7 @@ func Summarize(body []byte) (*Batch, error) {
 // A summary is a batch that is being read.
 type summary struct {
 	tape jsontape.Tape
+	ids  table.IDReader
 	// current has the time and rate of the latest Sightings.
 	current Sighting
 	// places has, for each place in an event's results, the results seen there since current was set.
@@ -68,7 +69,7 @@ func (r EventResult) label() string {
 
 // readEvent takes an event that is written just as an edge does, and leaves any other to encoding/json.
 func (s *summary) readEvent(b *Batch, line string) (done bool) {
-	event, results, ok := s.cutEvent(line)
+	event, user, results, ok := s.cutEvent(line)
 	if !ok {
 		return false
 	}
@@ -90,7 +91,7 @@ func (s *summary) readEvent(b *Batch, line string) (done bool) {
 		}
 	}
 	b.Events = append(b.Events, event)
-	if user := table.IDsOf(event.Context).User; user != "" {
+	if user != "" {
 		hash := UserHash(user)
 		for _, number := range s.matched {
 			b.Sightings[number].Users = append(b.Sightings[number].Users, hash)

@@ -82,9 +82,9 @@ func (s *summary) readCount(b *Batch, line string) (done bool) {
 }
 
 // cutEvent reads all of an event but its results, of which it gives the text between the braces.
-func (s *summary) cutEvent(line string) (e Event, results string, ok bool) {
+func (s *summary) cutEvent(line string) (e Event, user, results string, ok bool) {
 	if !strings.HasPrefix(line, `{"time":`) {
-		return e, "", false
+		return e, "", "", false
 	}
 	// If this is found inside the context, what comes before it is not a whole object.
 	head, results, _ := strings.Cut(line, resultsEnvelope.Open)
@@ -92,14 +92,16 @@ func (s *summary) cutEvent(line string) (e Event, results string, ok bool) {
 	results, isClosed := strings.CutSuffix(results, resultsEnvelope.Close)
 	values, ok := s.valuesOf(head, eventMembers)
 	if !ok || !isClosed {
-		return e, "", false
+		return e, "", "", false
 	}
 	var badRevision, badRate error
 	badTime := e.Time.UnmarshalText(jsontape.Bytes(values[0].Text()))
 	e.Revision, badRevision = strconv.ParseInt(values[1].Text(), 10, 64)
 	e.SampleRate, badRate = strconv.ParseFloat(values[2].Text(), 64)
-	e.Context = []byte(rawMember(head, "context"))
-	return e, results, badTime == nil && badRevision == nil && badRate == nil
+	// The context is the last member, and no valid time or number before it holds a brace.
+	members := head[1 : len(head)-1]
+	e.Context = []byte(strings.TrimSpace(members[strings.IndexByte(members, '{'):]))
+	return e, s.ids.Read(values[3]).User, results, badTime == nil && badRevision == nil && badRate == nil
 }
 
 // readResult reads the member that text starts with. Its length is 0 if that fails.
@@ -128,17 +130,4 @@ func (s *summary) readResult(text string) (flag string, r EventResult, length in
 		}
 	}
 	return flag, r, length
-}
-
-// rawMember is the text of an object's first member of that name, or empty.
-func rawMember(object, wanted string) (raw string) {
-	jsontape.SplitObject(object, func(name, rest string) int {
-		length := jsontape.Extent(rest)
-		if name != wanted {
-			return length
-		}
-		raw = strings.TrimSpace(rest[:length])
-		return 0
-	})
-	return raw
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
 // IDs are a context's, as the evaluator reads them. Each is empty if the context has none.
@@ -15,26 +16,31 @@ type IDs struct {
 	Tenant             string
 }
 
-// An idReader binds contexts to a table with no flags, which reads nothing but ids.
-type idReader struct {
+// An IDReader binds contexts to a table with no flags, which reads nothing but ids. The zero value is ready.
+type IDReader struct {
 	evaluator Evaluator
 	context   Context
 }
 
 var (
-	idReaders = sync.Pool{New: func() any { return new(idReader) }}
+	idReaders = sync.Pool{New: func() any { return new(IDReader) }}
 	noFlags   = sync.OnceValue(func() *Table { return compile(&flagset.Document{}, nil, &Table{}, func() {}) })
 )
 
-// IDsOf reads a context that is in JSON. One that cannot be read has no ids.
-func IDsOf(context []byte) IDs {
-	r := idReaders.Get().(*idReader)
-	defer idReaders.Put(r)
-	r.context.Reset()
-	if r.context.AddJSON(context) != nil {
-		return IDs{}
-	}
+// Read is IDsOf for a caller that has parsed the context already.
+func (r *IDReader) Read(object jsontape.Value) IDs {
+	r.context.Rewind(0)
+	r.context.AddParsed(object)
 	r.evaluator.Bind(noFlags(), &r.context, time.Time{})
 	id := func(slot int32) string { return strings.Clone(r.evaluator.textOf(slot)) }
 	return IDs{User: id(userIDSlot), TargetingKey: id(targetingKeySlot), Tenant: id(tenantIDSlot)}
+}
+
+// IDsOf reads a context that is in JSON. One that cannot be read has no ids.
+func IDsOf(context []byte) IDs {
+	r := idReaders.Get().(*IDReader)
+	defer idReaders.Put(r)
+	r.context.Reset()
+	object, _ := r.context.parse(context)
+	return r.Read(object)
 }

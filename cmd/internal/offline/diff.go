@@ -1,7 +1,7 @@
 package offline
 
 import (
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -39,7 +39,8 @@ func WriteDiff(out io.Writer, diff *table.Diff) error {
 		for _, m := range f.Moves {
 			examples := make([]string, len(m.Examples))
 			for i, context := range m.Examples {
-				examples[i] = cell.Text(contextLabel(context))
+				ids := table.IDsOf(context)
+				examples[i] = cell.Text(cmp.Or(ids.User, ids.Tenant, string(context)))
 			}
 			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", f.Flag, share(diff, m.Contexts), count(m.Contexts),
 				cell.Text(m.From), cell.Text(m.To), strings.Join(examples, ", "))
@@ -70,18 +71,4 @@ func share(diff *table.Diff, contexts int) string {
 		return fmt.Sprintf("%.2f%%", percent)
 	}
 	return "<0.01%"
-}
-
-// contextLabel is a context's id, or else all of it.
-func contextLabel(context json.RawMessage) string {
-	var attributes map[string]json.RawMessage
-	_ = json.Unmarshal(context, &attributes)
-	for _, name := range []string{"userId", "targetingKey", "tenantId", "organizationId"} {
-		if id := attributes[name]; id != nil {
-			text := string(id)
-			_ = json.Unmarshal(id, &text)
-			return text
-		}
-	}
-	return string(context)
 }
