@@ -1,7 +1,10 @@
 package main
 
 import (
+	"fmt"
 	"time"
+
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/cmd/internal/offline"
 )
@@ -16,12 +19,21 @@ func (validateCommand) Help() string {
 		"Warnings, such as an expired flag or a rule that can never be reached, do not fail the check."
 }
 
-func (c *validateCommand) Run(term *terminal) (err error) {
+func (c *validateCommand) Run(term *terminal) (verdict error) {
 	for _, file := range c.Files {
-		valid, warned := offline.Validate(term.out, term.err, file, time.Now())
-		if !valid || warned && c.Strict {
-			err = errReported
+		doc, warnings, err := offline.Check(file, time.Now())
+		if err != nil || c.Strict && len(warnings) > 0 {
+			verdict = errReported
 		}
+		if err != nil {
+			fmt.Fprintln(term.err, err)
+			continue
+		}
+		for _, warning := range warnings {
+			warning.Cause = "warning: " + warning.Cause
+			fmt.Fprintln(term.out, warning)
+		}
+		fmt.Fprintf(term.out, "%s: ok, %s\n", file, english.Plural(len(doc.Flags), "flag", ""))
 	}
-	return err
+	return verdict
 }

@@ -33,20 +33,22 @@ func Check(name string, data []byte, now time.Time) (doc *Document, warnings Pro
 
 // ReadFile parses the named file.
 func ReadFile(name string) (*Document, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := ReadAll(file)
+	data, err := ReadBytes(name)
 	if err != nil {
 		return nil, err
 	}
 	return Parse(name, data)
 }
 
-// ReadAll reads a document's bytes. It stops just past MaxBytes, which Parse then refuses.
-func ReadAll(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, MaxBytes+1)) }
+// ReadBytes reads a document's file. It stops just past MaxBytes, which Parse then refuses.
+func ReadBytes(name string) ([]byte, error) {
+	file, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, MaxBytes+1))
+}
 
 func (d *decoder) parse(name string, data []byte) (*Document, jsontape.Value, error) {
 	root, problem := readSyntax(name, data)
@@ -84,10 +86,14 @@ const emptyDocument = `the document is empty; write "flags: {}" to say that ther
 
 // readSyntax chooses JSON or YAML, by the file's name and by how its text starts.
 func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
-	text, problem := readText(data)
+	if len(data) > MaxBytes {
+		return nil, &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
+	}
+	data, problem := ReadText(data)
 	if problem != nil {
 		return nil, problem
 	}
+	text := jsontape.View(data)
 	start := strings.TrimSpace(text)
 	if start == "" {
 		return nil, &Problem{Cause: emptyDocument}
@@ -103,18 +109,6 @@ func readSyntax(name string, data []byte) (jsontape.Value, *Problem) {
 		return readYAML(text)
 	}
 	return root, problem
-}
-
-// readText gives a document's bytes as valid UTF-8.
-func readText(data []byte) (string, *Problem) {
-	if len(data) > MaxBytes {
-		return "", &Problem{Cause: fmt.Sprintf("the document is larger than the limit of %d MiB", MaxBytes>>20)}
-	}
-	text := AsText(data)
-	if line := FirstBadLine(text); line > 0 {
-		return "", &Problem{Line: line, Cause: NotText}
-	}
-	return jsontape.View(text), nil
 }
 
 func readJSON(text string) (jsontape.Value, *Problem) {

@@ -28,14 +28,14 @@ const NotText = "the text is not UTF-8, or UTF-16 with a byte-order mark; save t
 // IsText reports whether the bytes are UTF-8 with no NUL, which no text has but many other encodings do.
 func IsText(text []byte) bool { return utf8.Valid(text) && bytes.IndexByte(text, 0) < 0 }
 
-// FirstBadLine is the number of the first line that IsText refuses, or 0.
-func FirstBadLine(text []byte) int {
-	number := 0
+// ReadText is AsText for a whole file. The problem names the first line that IsText refuses.
+func ReadText(data []byte) ([]byte, *Problem) {
+	text, number := AsText(data), 0
 	for line := range bytes.Lines(text) {
 		number++
 		if !IsText(line) {
-			return number
+			return nil, &Problem{Line: number, Cause: NotText}
 		}
 	}
-	return 0
+	return text, nil
 }

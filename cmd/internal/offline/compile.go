@@ -1,15 +1,16 @@
+// Package offline is the work of the commands that need no server: validate, eval and diff.
+// It also reads the JSON Lines of contexts that they and the load tester take.
 package offline
 
 import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"regexp"
 	"slices"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
@@ -17,37 +18,31 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// Compile reads and compiles a flag file: ours, or failing that Unleash's.
-func Compile(name string) (*table.Table, error) {
-	doc, parseErr := flagset.ReadFile(name)
-	if parseErr == nil {
-		return table.Compile(doc, nil)
+// Check reads a flag file, with its warnings.
+func Check(name string, now time.Time) (*flagset.Document, flagset.Problems, error) {
+	data, err := flagset.ReadBytes(name)
+	if err != nil {
+		return nil, nil, err
 	}
-	compiled, err := compileUnleash(name)
-	if errors.Is(err, errNotUnleashFile) {
-		return nil, parseErr
-	}
-	return compiled, err
+	return flagset.Check(name, data, now)
 }
 
-var errNotUnleashFile = errors.New("the file does not look like Unleash's")
-
-func compileUnleash(name string) (*table.Table, error) {
-	// A pipe has been read already.
-	info, err := os.Stat(name)
-	if err != nil || !info.Mode().IsRegular() || info.Size() > flagset.MaxBytes {
-		return nil, errNotUnleashFile
-	}
-	data, err := os.ReadFile(name)
+// Compile reads and compiles a flag file: ours, or failing that Unleash's.
+func Compile(name string) (*table.Table, error) {
+	data, err := flagset.ReadBytes(name)
 	if err != nil {
 		return nil, err
+	}
+	doc, parseErr := flagset.Parse(name, data)
+	if parseErr == nil {
+		return table.Compile(doc, nil)
 	}
 	compiled, err := unleashapi.ReadFile(data)
 	switch {
 	case err == nil && len(compiled.Keys()) > 0:
-		return compiled, nil
 	case !bytes.Contains(data, []byte(`"strategies"`)) && !emptyFeatureList.Match(data):
-		return nil, errNotUnleashFile
+		// The file does not look like Unleash's either.
+		return nil, parseErr
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

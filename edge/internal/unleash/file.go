@@ -11,9 +11,9 @@ import (
 
 // ParseFile is Parse for what a person may have saved, perhaps in the short form {NAME: {enabled, variant}}.
 func ParseFile(data []byte) (*Document, error) {
-	data = flagset.AsText(data)
-	if line := flagset.FirstBadLine(data); line > 0 {
-		return nil, fmt.Errorf("line %d: %s", line, flagset.NotText)
+	data, problem := flagset.ReadText(data)
+	if problem != nil {
+		return nil, errors.New(problem.String())
 	}
 	if long, isShort := expandShortForm(data); isShort {
 		data = long
