@@ -111,9 +111,7 @@ func resolveChoices(f *Flag, doc *Document) {
 // require reports a field whose zero value would pass for a real one.
 func (d *decoder) require(object node, name string, present bool) {
 	if !present && object.Kind() == jsontape.Object {
-		d.enter(name)
-		d.fail(object, "is missing")
-		d.leave()
+		d.reportFieldLine(object[0].Line, name, "is missing")
 	}
 }
 

@@ -41,11 +41,9 @@ func (d *decoder) translated(v node, problems []spelling.Problem) node {
 	for _, p := range problems {
 		if p.IsWarning {
 			d.warn(p.Line, p.Field, p.Cause)
-			continue
+		} else {
+			d.reportFieldLine(p.Line, p.Field, p.Cause)
 		}
-		d.enter(p.Field)
-		d.reportLine(p.Line, p.Cause)
-		d.leave()
 	}
 	return v
 }
@@ -83,9 +81,7 @@ func (d *decoder) fields(v node, known []string, read func(name string, v node))
 	for key, value := range v.Members() {
 		i := findWord(key.Text, known)
 		if i < 0 {
-			d.enter(key.Text)
-			d.reportLine(key.Line, unknown("field", key.Text, known))
-			d.leave()
+			d.reportFieldLine(key.Line, key.Text, unknown("field", key.Text, known))
 			continue
 		}
 		d.enter(known[i])

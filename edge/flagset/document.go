@@ -12,6 +12,7 @@ package flagset
 
 import (
 	"encoding/json"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -80,12 +81,7 @@ type Flag struct {
 
 // VariantIndex is the position of the named variant, or -1.
 func (f *Flag) VariantIndex(name string) int {
-	for i := range f.Variants {
-		if f.Variants[i].Name == name {
-			return i
-		}
-	}
-	return -1
+	return slices.IndexFunc(f.Variants, func(v Variant) bool { return v.Name == name })
 }
 
 // Variant is one of a variant flag's answers. With no Value, it serves its name.

@@ -29,13 +29,10 @@ type sourcedPart[T any] struct {
 
 // ParseFrozen is Parse for a caller that will never change the document. Where the text is JSON, each
 // flag, segment and plan whose bytes are the same as in earlier is shared and not read again. between is
-// called before each part that is read. Either may be nil.
+// called before each part that is read. earlier may be nil.
 func ParseFrozen(name string, data []byte, earlier *Frozen, between func()) (*Frozen, error) {
 	if earlier == nil {
 		earlier = &Frozen{}
-	}
-	if between == nil {
-		between = func() {}
 	}
 	r := incrementalParser{between: between}
 	if frozen := r.parseChanged(jsontape.View(data), earlier); frozen != nil {
@@ -71,7 +68,7 @@ func (r *incrementalParser) parseChanged(text string, earlier *Frozen) *Frozen {
 	next := &Frozen{}
 	// The outline is the document with its sections emptied.
 	outline := []byte("{")
-	whole := jsontape.IsWholeObject(text, func(name, rest string) (length int) {
+	end := jsontape.SplitObject(text, func(name, rest string) (length int) {
 		value := "{}"
 		switch name {
 		case "flags":
@@ -88,7 +85,7 @@ func (r *incrementalParser) parseChanged(text string, earlier *Frozen) *Frozen {
 		outline = append(outline, ":"+value+","...)
 		return length
 	})
-	if !whole || next.flags == nil {
+	if end == 0 || strings.Trim(text[end:], " \t\r\n") != "" || next.flags == nil {
 		return nil
 	}
 	root, problem := readJSON(string(jsontape.Close(outline, '}')))

@@ -1,7 +1,9 @@
 package flagset
 
 import (
+	"cmp"
 	"encoding/json"
+	"slices"
 
 	"github.com/flagedge/flagedge/edge/internal/spelling"
 )
@@ -13,10 +15,7 @@ import (
 func ParseFlag(data []byte, doc *Document) (*Flag, error) {
 	return parsePart(data, func(d *decoder, v node) *Flag {
 		f := d.flag(v)
-		if doc == nil {
-			doc = &Document{}
-		}
-		resolveChoices(f, doc)
+		resolveChoices(f, cmp.Or(doc, &Document{}))
 		return f
 	})
 }
@@ -97,7 +96,7 @@ func parsePart[T any](data []byte, read func(*decoder, node) *T) (*T, error) {
 
 // Within names the fields of the problems in one entry of a section, such as "flags", from that entry on.
 func (ps Problems) Within(section, name string) Problems {
-	within := append(Problems(nil), ps...)
+	within := slices.Clone(ps)
 	for i, p := range within {
 		if len(p.path) > 2 && p.path[0].name == section && p.path[1].name == name {
 			within[i].Field = p.path[2:].String()

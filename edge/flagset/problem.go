@@ -137,9 +137,11 @@ func (r *reporter) reportLine(line int32, cause string) {
 
 func (r *reporter) report(cause string) { r.reportLine(0, cause) }
 
-func (r *reporter) reportField(name, cause string) {
+func (r *reporter) reportField(name, cause string) { r.reportFieldLine(0, name, cause) }
+
+func (r *reporter) reportFieldLine(line int32, name, cause string) {
 	r.enter(name)
-	r.report(cause)
+	r.reportLine(line, cause)
 	r.leave()
 }
 

@@ -21,13 +21,10 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 // costliest part of the flags that their documents share: the index of their ids. between is called
 // after each flag and each index.
 func Update(earlier *Table, frozen *flagset.Frozen, forced Forced, between func()) *Table {
-	// A flag that is the same pointer is the same flag only if nobody can have changed it.
-	if earlier == nil || !earlier.frozen || !maps.Equal(earlier.forced, forced) {
+	if earlier == nil || !maps.Equal(earlier.forced, forced) {
 		earlier = &Table{}
 	}
-	t := compile(frozen.Document(), forced, earlier, between)
-	t.frozen = true
-	return t
+	return compile(frozen.Document(), forced, earlier, between)
 }
 
 func compile(doc *flagset.Document, forced Forced, earlier *Table, between func()) *Table {
@@ -57,9 +54,7 @@ func compile(doc *flagset.Document, forced Forced, earlier *Table, between func(
 		if doc.Flags[key].ClientVisible {
 			t.public = append(t.public, int32(number))
 		}
-	}
-	for _, number := range t.all {
-		c.compileFlag(number)
+		c.compileFlag(int32(number))
 		between()
 	}
 	c.compilePlans()
@@ -109,7 +104,7 @@ func newCompiler(t, earlier *Table) *compiler {
 	return c
 }
 
-// numberBefore finds a flag in the earlier table, if it has not changed since.
+// numberBefore finds a flag in the earlier table, if it is the same one. No table's document is ever changed.
 func (c *compiler) numberBefore(key string) (number int32, isShared bool) {
 	number, existed := c.earlier.numbers[key]
 	return number, existed && c.earlier.doc.Flags[key] == c.doc.Flags[key]

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"strconv"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
@@ -74,13 +75,7 @@ func valueIs(word string, value json.RawMessage) bool { return string(bytes.Trim
 
 // VariantName is the variant, which for a boolean flag is "on" or "off".
 func VariantName(variant string, enabled bool) string {
-	switch {
-	case variant != "":
-		return variant
-	case enabled:
-		return "on"
-	}
-	return "off"
+	return flagset.Choice{On: enabled, Variant: variant}.String()
 }
 
 func (r *Result) appendFields(dst []byte) []byte {

@@ -34,8 +34,6 @@ type Table struct {
 	public   []int32
 	warnings []string
 	forced   Forced
-	// frozen is set if the document is one that nobody changes.
-	frozen bool
 
 	steps      []step
 	conditions []condition

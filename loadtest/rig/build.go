@@ -57,8 +57,8 @@ func once(tb testing.TB, name string, create func(path string)) string {
 func Build(tb testing.TB, folder string) string {
 	tb.Helper()
 	name := filepath.Base(folder)
-	dir := once(tb, fmt.Sprintf("%s-race-%t", name, Racing()), func(dir string) {
-		goBuild(tb, Root(folder), dir, Racing())
+	dir := once(tb, fmt.Sprintf("%s-race-%t", name, racing()), func(dir string) {
+		goBuild(tb, Root(folder), dir, racing())
 	})
 	return filepath.Join(dir, name)
 }
@@ -82,9 +82,7 @@ func goBuild(tb testing.TB, folder, dir string, race bool) {
 	Succeed(tb, exec.Command("cp", "-R", kept, dir))
 }
 
-// Racing reports whether the race detector is on.
-func Racing() bool { return racing() }
-
+// racing reports whether the race detector is on.
 var racing = sync.OnceValue(func() bool {
 	info, ok := debug.ReadBuildInfo()
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})

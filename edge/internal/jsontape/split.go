@@ -1,7 +1,5 @@
 package jsontape
 
-import "strings"
-
 // SplitObject steps through the object that text starts with, and leaves its values to the caller.
 // take gets each name and all the text from its value on, and returns the value's length, or 0 to
 // give up. The result is the object's length, or 0 if it is malformed or take gave up.
@@ -33,12 +31,6 @@ func SplitObject(text string, take func(name, rest string) int) int {
 		}
 	}
 	return t.pos + 1
-}
-
-// IsWholeObject is SplitObject for a text that must hold nothing else.
-func IsWholeObject(text string, take func(name, rest string) int) bool {
-	length := SplitObject(text, take)
-	return length > 0 && strings.Trim(text[length:], " \t\r\n") == ""
 }
 
 // Extent is the length of the value that text starts with, or 0 if that does not end. It goes by

@@ -20,8 +20,8 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-// SerialFlag is the last flag of every answer. Its value says which document gave the others.
-const SerialFlag = "zz_serial"
+// serialFlag is the last flag of every answer. Its value says which document gave the others.
+const serialFlag = "zz_serial"
 
 const (
 	// placeholder stands for the serial number in a template.
@@ -29,7 +29,7 @@ const (
 	serialFlagJSON = `{"variants":[{"name":"serial","weight":1,"value":` + placeholder + `}]}`
 )
 
-var serialStart = []byte(`,{"key":"` + SerialFlag + `","value":`)
+var serialStart = []byte(`,{"key":"` + serialFlag + `","value":`)
 
 // An Oracle has the standard workload as its documents; in every other one a third of the flags are killed.
 type Oracle struct {
@@ -54,7 +54,7 @@ func New(tb testing.TB, users int) *Oracle {
 		o.answers[parity] = hashAnswers(tb, doc, o.Contexts)
 		serial, err := flagset.ParseFlag([]byte(serialFlagJSON), nil)
 		rig.Must(tb, err)
-		doc.Flags[SerialFlag] = serial
+		doc.Flags[serialFlag] = serial
 		o.templates[parity] = workload.JSON(doc)
 	}
 	return o
