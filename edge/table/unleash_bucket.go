@@ -8,9 +8,9 @@ import (
 	"github.com/flagedge/flagedge/edge/internal/unleash"
 )
 
-// An unleashBucketer is an unleash.Dealing, compiled.
+// An unleashBucketer is an unleash.Bucketing, compiled.
 type unleashBucketer struct {
-	unleash.Dealing
+	unleash.Bucketing
 	index  int
 	hasher unleash.Hasher
 	slots  []int32
@@ -21,14 +21,14 @@ type unleashBucketer struct {
 type rememberedBucket struct{ stamp, number uint32 }
 
 // bucketerOf gives each owner its own, so that flags of one group do not share their random buckets.
-func (c *unleashCompiler) bucketerOf(spec unleash.Dealing, owner string) *unleashBucketer {
+func (c *unleashCompiler) bucketerOf(spec unleash.Bucketing, owner string) *unleashBucketer {
 	identity := fmt.Sprintf("%q %#v", owner, spec)
 	if c.bucketers[identity] == nil {
 		made := &unleashBucketer{
-			Dealing: spec,
-			index:   len(c.bucketers),
-			hasher:  unleash.NewHasher(spec.Group+":", spec.Seed),
-			salt:    xxhash.Sum64String(identity),
+			Bucketing: spec,
+			index:     len(c.bucketers),
+			hasher:    unleash.NewHasher(spec.Group+":", spec.Seed),
+			salt:      xxhash.Sum64String(identity),
 		}
 		for _, field := range spec.Fields {
 			made.slots = append(made.slots, c.input(field))
@@ -40,7 +40,7 @@ func (c *unleashCompiler) bucketerOf(spec unleash.Dealing, owner string) *unleas
 }
 
 // bucketAtMost holds for the contexts whose bucket is at most the limit.
-func (c *unleashCompiler) bucketAtMost(spec unleash.Dealing, limit uint32, owner string) conditionRef {
+func (c *unleashCompiler) bucketAtMost(spec unleash.Bucketing, limit uint32, owner string) conditionRef {
 	switch {
 	case limit == 0:
 		return c.everyone.not()
@@ -58,8 +58,8 @@ func (c *unleashCompiler) bucketAtMost(spec unleash.Dealing, limit uint32, owner
 }
 
 func (c *unleashCompiler) rolloutCheck(r *unleash.Rollout, owner string) check {
-	b := c.bucketerOf(r.Dealing, owner)
-	return check{holds: c.bucketAtMost(r.Dealing, r.Percentage, owner), bucketer: b, percentage: r.Percentage}
+	b := c.bucketerOf(r.Bucketing, owner)
+	return check{holds: c.bucketAtMost(r.Bucketing, r.Percentage, owner), bucketer: b, percentage: r.Percentage}
 }
 
 // unleashBucket is 0 for a context that gets no bucket.

@@ -212,7 +212,7 @@ func (c *unleashCompiler) choicesOf(f *unleash.Feature, s *unleash.Strategy) (ch
 	for i, v := range split.Variants {
 		upTo += v.Weight
 		if v.Weight > 0 && split.Modulus > 0 {
-			isInShare := c.bucketAtMost(split.Dealing, upTo, f.Name)
+			isInShare := c.bucketAtMost(split.Bucketing, upTo, f.Name)
 			choices = append(choices, choice{when: isInShare, variant: &split.Variants[i]})
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -30,10 +29,10 @@ func ParseForNode(data []byte) (*Document, error) {
 	return doc, nil
 }
 
-// TestOf is Strategy.Test, in the document's meaning.
+// TestOf is Strategy.test, in the document's meaning.
 func (d *Document) TestOf(s *Strategy, group string) (Test, error) {
 	if !d.ForNode {
-		return s.Test(d, group)
+		return s.test(d, group)
 	}
 	t := s.testInNode()
 	constraints := slices.Clone(s.Constraints)
@@ -102,24 +101,24 @@ func (s *Strategy) rolloutInNode(parameter string, byChance bool, fields ...stri
 	if !ok {
 		return Test{Never: "its " + parameter + " is not a number"}
 	}
-	dealing := dealingInNode(s.parameterOr("groupId", ""), fields)
-	dealing.Modulus = 100
-	dealing.ByChance = byChance
-	return Test{Rollout: &Rollout{Dealing: dealing, Percentage: uint32(math.Min(math.Max(percentage, 0), 100))}}
+	bucketing := bucketingInNode(s.parameterOr("groupId", ""), fields)
+	bucketing.Modulus = 100
+	bucketing.ByChance = byChance
+	return Test{Rollout: &Rollout{Bucketing: bucketing, Percentage: uint32(min(max(percentage, 0), 100))}}
 }
 
-func dealingInNode(group string, fields []string) Dealing {
-	d := Dealing{Group: string(AppendLowBytes(nil, group))}
+func bucketingInNode(group string, fields []string) Bucketing {
+	d := Bucketing{Group: string(AppendLowBytes(nil, group))}
 	for _, field := range fields {
 		d.Fields = append(d.Fields, hashedPrefix+field)
 	}
 	return d
 }
 
-// SplitOf is Feature.SplitOf, in the document's meaning.
+// SplitOf is Feature.splitOf, in the document's meaning.
 func (d *Document) SplitOf(f *Feature, s *Strategy) Split {
 	if !d.ForNode {
-		return f.SplitOf(s)
+		return f.splitOf(s)
 	}
 	variants, group, sticky := f.Variants, f.Name, "default"
 	if s != nil && weightOf(s.Variants) > 0 {
@@ -134,7 +133,7 @@ func (d *Document) SplitOf(f *Feature, s *Strategy) Split {
 	if sticky == "default" {
 		fields = []string{own(UserID), own(SessionID), RemoteAddress}
 	}
-	split := Split{Dealing: dealingInNode(group, fields), Variants: variants}
+	split := Split{Bucketing: bucketingInNode(group, fields), Variants: variants}
 	split.Seed = variantSeed
 	split.Modulus = weightOf(variants)
 	split.ByChance = true

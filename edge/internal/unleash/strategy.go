@@ -23,9 +23,8 @@ func IsStandard(name string) bool {
 	return false
 }
 
-// Dealing gives each context a bucket from 1 to Modulus: MurmurHash3 of "GROUP:ID".
-// Package table's API leads to this type, so its names are those that were released.
-type Dealing struct {
+// Bucketing gives each context a bucket from 1 to Modulus: MurmurHash3 of "GROUP:ID".
+type Bucketing struct {
 	Group         string
 	Seed, Modulus uint32
 	// Fields are tried in order for the id.
@@ -36,7 +35,7 @@ type Dealing struct {
 
 // Rollout is the contexts whose bucket is at most Percentage.
 type Rollout struct {
-	Dealing
+	Bucketing
 	Percentage uint32
 }
 
@@ -63,8 +62,8 @@ func (s *Strategy) parameterOr(name, fallback string) string {
 	return fallback
 }
 
-// Test fails for a strategy that turns its whole flag off. group stands in for a missing groupId.
-func (s *Strategy) Test(doc *Document, group string) (t Test, err error) {
+// test fails for a strategy that turns its whole flag off. group stands in for a missing groupId.
+func (s *Strategy) test(doc *Document, group string) (t Test, err error) {
 	switch s.Name {
 	case "default":
 	case "userWithId":
@@ -79,7 +78,7 @@ func (s *Strategy) Test(doc *Document, group string) (t Test, err error) {
 		t, err = s.groupedRollout(SessionID)
 	case "gradualRolloutRandom":
 		// This one alone takes more than 100 for everyone.
-		t, _ = s.rollout("percentage", Dealing{ByChance: true}, group)
+		t, _ = s.rollout("percentage", Bucketing{ByChance: true}, group)
 	case "applicationHostname":
 		t.Never = "an edge is not the application's host"
 	default:
@@ -113,24 +112,24 @@ func (s *Strategy) listed(parameter, field, operator string) Test {
 	return Test{Constraints: []Constraint{c}}
 }
 
-func stickiness(name string) Dealing {
+func stickiness(name string) Bucketing {
 	switch name {
 	case "default":
-		return Dealing{Fields: []string{UserID, SessionID}, ByChance: true}
+		return Bucketing{Fields: []string{UserID, SessionID}, ByChance: true}
 	case "random":
-		return Dealing{ByChance: true}
+		return Bucketing{ByChance: true}
 	}
-	return Dealing{Fields: []string{name}}
+	return Bucketing{Fields: []string{name}}
 }
 
 func (s *Strategy) groupedRollout(field string) (Test, error) {
 	if _, isSet := s.parameter("groupId"); !isSet {
 		return Test{Never: "it has no groupId"}, nil
 	}
-	return s.rollout("percentage", Dealing{Fields: []string{field}}, "")
+	return s.rollout("percentage", Bucketing{Fields: []string{field}}, "")
 }
 
-func (s *Strategy) rollout(parameter string, b Dealing, group string) (Test, error) {
+func (s *Strategy) rollout(parameter string, b Bucketing, group string) (Test, error) {
 	percentage, err := strconv.ParseUint(strings.TrimPrefix(s.parameterOr(parameter, ""), "+"), 10, 64)
 	if err != nil {
 		return Test{Never: "its " + parameter + " is not a whole number"}, nil
@@ -140,12 +139,12 @@ func (s *Strategy) rollout(parameter string, b Dealing, group string) (Test, err
 	if percentage > 100 {
 		err = fmt.Errorf("a rollout of %d%% is more than all", percentage)
 	}
-	return Test{Rollout: &Rollout{Dealing: b, Percentage: uint32(min(percentage, 100))}}, err
+	return Test{Rollout: &Rollout{Bucketing: b, Percentage: uint32(min(percentage, 100))}}, err
 }
 
 // Split is variants, and how one of them is picked.
 type Split struct {
-	Dealing
+	Bucketing
 	Variants []Variant
 	// TakesOverrides is false for a strategy's variants.
 	TakesOverrides bool
@@ -153,8 +152,8 @@ type Split struct {
 
 const variantSeed = 86028157
 
-// SplitOf is of the strategy's variants, or if it has none, or is nil, of the flag's.
-func (f *Feature) SplitOf(s *Strategy) Split {
+// splitOf is of the strategy's variants, or if it has none, or is nil, of the flag's.
+func (f *Feature) splitOf(s *Strategy) Split {
 	split := Split{Variants: f.Variants, TakesOverrides: true}
 	group, sticky := f.Name, "default"
 	if s != nil && len(s.Variants) > 0 {
@@ -164,7 +163,7 @@ func (f *Feature) SplitOf(s *Strategy) Split {
 	} else if len(f.Variants) > 0 && f.Variants[0].Stickiness != nil {
 		sticky = *f.Variants[0].Stickiness
 	}
-	split.Dealing = Dealing{Group: group, Seed: variantSeed, Fields: stickiness(sticky).Fields, ByChance: true}
+	split.Bucketing = Bucketing{Group: group, Seed: variantSeed, Fields: stickiness(sticky).Fields, ByChance: true}
 	split.Modulus = weightOf(split.Variants)
 	return split
 }
