@@ -72,10 +72,7 @@ func (c *diffCommand) compareFields(term *terminal, before, after *table.Table) 
 	case before.Unleash() == nil || after.Unleash() == nil:
 		return usagef("one file is Unleash's and one is not, so they can be compared only with --contexts")
 	default:
-		report, err = offline.CompareUnleash(before, after)
-		if err != nil {
-			return err
-		}
+		report = offline.CompareUnleash(before, after)
 	}
 	switch {
 	case c.JSON:

@@ -52,8 +52,7 @@ func Compile(name string) (*table.Table, error) {
 var emptyFeatureList = regexp.MustCompile(`"features"\s*:\s*\[\s*\]`)
 
 // CompareUnleash lists what differs between the documents of two of Unleash's tables, field by field.
-func CompareUnleash(before, after *table.Table) ([]api.Account, error) {
-	type sides struct{ Before, After json.RawMessage }
+func CompareUnleash(before, after *table.Table) []api.Account {
 	old, now := unleashResources(before), unleashResources(after)
 	all := maps.Clone(old)
 	maps.Copy(all, now)
@@ -61,18 +60,14 @@ func CompareUnleash(before, after *table.Table) ([]api.Account, error) {
 	inOrder := func(a, b resource) int { return cmp.Or(cmp.Compare(a.kind, b.kind), cmp.Compare(a.name, b.name)) }
 	for _, r := range slices.SortedFunc(maps.Keys(all), inOrder) {
 		var d api.Delta
-		text, err := json.Marshal(sides{Before: old[r], After: now[r]})
-		if err == nil {
-			err = json.Unmarshal(text, &d)
-		}
-		if err != nil {
-			return nil, err
-		}
+		// These only keep the text, so they cannot fail.
+		_ = d.Before.UnmarshalJSON(old[r])
+		_ = d.After.UnmarshalJSON(now[r])
 		if fields := d.Fields(); len(fields) > 0 {
 			report = append(report, api.Account{Kind: r.kind, Name: r.name, Effect: d.Effect(), Fields: fields})
 		}
 	}
-	return report, nil
+	return report
 }
 
 type resource struct{ kind, name string }

@@ -1,8 +1,9 @@
 package offline
 
 import (
+	"errors"
 	"fmt"
-	"io"
+	"os"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -63,18 +64,26 @@ func TestUnleashsFilesAreComparedButNotValidated(t *testing.T) {
 	const flag = `{"name":%q,"enabled":%t,"strategies":[]}`
 	old := fmt.Sprintf(unleashFile, fmt.Sprintf(flag+","+flag+","+flag, "same", true, "changed", true, "gone", true))
 	now := fmt.Sprintf(unleashFile, fmt.Sprintf(flag+","+flag+","+flag, "same", true, "changed", false, "new", true))
-	report, err := CompareUnleash(compile(t, old), compile(t, now))
-	rig.Must(t, err)
+	report := CompareUnleash(compile(t, old), compile(t, now))
 	var effects []string
 	for _, account := range report {
 		effects = append(effects, account.Effect+" "+account.Name)
 	}
 	rig.Equal(t, "the effects", effects, []string{"changed changed", "removed gone", "added new"})
 
-	var problems strings.Builder
-	valid, _ := Validate(io.Discard, &problems, rig.WriteFile(t, "unleash.json", old), time.Now())
-	rig.Equal(t, "valid", valid, false)
-	rig.Contains(t, problems.String(), "looks like a file of Unleash's")
+	_, _, err := Check(rig.WriteFile(t, "unleash.json", old), time.Now())
+	rig.Contains(t, fmt.Sprint(err), "looks like a file of Unleash's")
+}
+
+func TestUnleashsFileIsReadFromAPipe(t *testing.T) {
+	from, to, err := os.Pipe()
+	rig.Must(t, err)
+	defer from.Close()
+	_, err = fmt.Fprintf(to, unleashFile, `{"name":"f","enabled":true}`)
+	rig.Must(t, errors.Join(err, to.Close()))
+	compiled, err := Compile(fmt.Sprint("/dev/fd/", from.Fd()))
+	rig.Must(t, err)
+	rig.Equal(t, "the keys", compiled.Keys(), []string{"f"})
 }
 
 func TestAMistakeInOurOwnFileIsNotBlamedOnUnleash(t *testing.T) {
