@@ -29,7 +29,7 @@ func judgeOf(world *changetest.World, revoked string) Checker {
 			tokens = append(tokens, api.Token{ID: actor.TokenID, Hash: actor.Name, Tenant: actor.Tenant})
 		}
 	}
-	return Checker{Document: world.Document, Tokens: access.IndexTokens(tokens), VersionOf: world.VersionOf, Now: wire.At(changetest.Now)}
+	return Checker{Setting: world.Setting(), Tokens: access.IndexTokens(tokens)}
 }
 
 func ask(t *testing.T, world *changetest.World, c change.Change) *api.Approval {
@@ -61,7 +61,7 @@ func TestTheLifeOfARequest(t *testing.T) {
 
 	rig.Equal(t, "with an approver revoked", reread(t, judgeOf(world, "bob"), a).Status, api.Pending)
 	later := checker
-	later.Now += wire.Time(Lasts.Milliseconds())
+	later.Now = later.Now.Add(Lasts)
 	rig.Equal(t, "a week on", reread(t, later, a).Status, api.Lapsed)
 	other := world.MustPropose(t, changetest.Parse(`update f {"owner":"web"}`))
 	rig.Contains(t, fmt.Sprint(checker.Spend(a, a.Ref, ann, other)), "for another change")

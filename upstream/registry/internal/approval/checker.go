@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -17,14 +16,10 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// Checker decides on requests as things stand at one moment.
+// Checker decides on requests as things stand at one moment. It reads no History.
 type Checker struct {
-	Document *flagset.Document
-	Tokens   access.Tokens
-	// VersionOf is 0 for a flag that does not exist.
-	VersionOf func(key string) int64
-	Elsewhere change.Elsewhere
-	Now       wire.Time
+	change.Setting
+	Tokens access.Tokens
 }
 
 // Request is what someone asks for.
@@ -57,7 +52,7 @@ func (c Checker) assess(a *api.Approval) {
 	switch {
 	case a.Closed != nil:
 		a.Status = a.Closed.Verdict
-	case c.Now >= a.ExpiresAt:
+	case wire.At(c.Now) >= a.ExpiresAt:
 		a.Status = api.Lapsed
 	default:
 		c.assessOpen(a)
@@ -80,26 +75,17 @@ func (c Checker) assessOpen(a *api.Approval) {
 }
 
 func (c Checker) changedSince(a *api.Approval) (changed []string) {
-	for key, version := range a.Versions {
-		if c.VersionOf(key) != version {
-			changed = append(changed, api.KindFlag+" "+key)
-		}
-	}
 	for thing, mark := range a.Basis {
-		now, isSource := change.MarkOfSource(thing, c.Elsewhere)
-		if !isSource {
-			now = change.MarkOf(thing, c.Document, c.VersionOf)
-		}
-		if now != mark {
+		if c.MarkOf(thing) != mark {
 			changed = append(changed, thing)
 		}
 	}
-	if step := a.NextStep; step != nil && c.Now >= wire.At(step.At) {
+	if step := a.NextStep; step != nil && wire.At(c.Now) >= wire.At(step.At) {
 		at := step.At.UTC().Format(time.RFC3339)
 		changed = append(changed, fmt.Sprintf("the schedule of %s (its step of %s has come)", step.Flag, at))
 	}
 	slices.Sort(changed)
-	return slices.Compact(changed)
+	return changed
 }
 
 // HoldToProposal outdates an open request whose change, as it is worked out now, would no longer do what its
@@ -120,13 +106,6 @@ func HoldToProposal(a *api.Approval, p *change.Proposal) {
 			return
 		}
 	}
-}
-
-func nextStep(p *change.Proposal) *api.Step {
-	if steps := p.OwnSteps(); len(steps) > 0 {
-		return &steps[0]
-	}
-	return nil
 }
 
 // lacks is empty if the signatures that still stand meet the needs.
@@ -169,15 +148,14 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*api.Approval, error) {
 		Evidence:        strings.TrimSpace(r.Evidence),
 		RequestedBy:     r.By.Name,
 		RequestedByName: r.By.Person,
-		CreatedAt:       c.Now,
-		ExpiresAt:       wire.At(c.Now.Time().Add(Lasts)),
+		CreatedAt:       wire.At(c.Now),
+		ExpiresAt:       wire.At(c.Now.Add(Lasts)),
 		Needs:           *needsOf(p),
 		Tenants:         p.Tenants(),
 		Signatures:      []api.Signature{},
 		Versions:        p.Versions(),
 		Fingerprint:     p.Fingerprint(),
 		Basis:           p.Basis(),
-		NextStep:        nextStep(p),
 		Deltas:          p.Deltas,
 	}
 	switch {
@@ -191,6 +169,9 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*api.Approval, error) {
 	case len(a.Needs.Flags) > 0:
 		a.Flag = a.Needs.Flags[0]
 	}
+	if steps := p.OwnSteps(); len(steps) > 0 {
+		a.NextStep = &steps[0]
+	}
 	if a.Action == change.Import {
 		// The file may have been in any encoding.
 		a.Body = wire.Encode(p.File)
@@ -199,13 +180,16 @@ func (c Checker) Ask(r Request, p *change.Proposal) (*api.Approval, error) {
 	return a, nil
 }
 
+func (c Checker) signature(by access.Actor, verdict api.Status, comment string) api.Signature {
+	return api.Signature{Actor: api.Actor(by), Verdict: verdict, Time: wire.At(c.Now), Comment: comment}
+}
+
 // Approve adds the actor's signature.
 func (c Checker) Approve(a *api.Approval, by access.Actor, comment string) error {
 	if err := MayApprove(a, by); err != nil {
 		return err
 	}
-	signature := api.Signature{Actor: api.Actor(by), Verdict: api.Approved, Time: c.Now, Comment: comment}
-	a.Signatures = append(a.Signatures, signature)
+	a.Signatures = append(a.Signatures, c.signature(by, api.Approved, comment))
 	c.assess(a)
 	return nil
 }
@@ -215,7 +199,7 @@ func (c Checker) Reject(a *api.Approval, by access.Actor, comment string) error 
 	if !a.Open() {
 		return MayApprove(a, by)
 	}
-	a.Closed = &api.Signature{Actor: api.Actor(by), Verdict: api.Rejected, Time: c.Now, Comment: comment}
+	a.Closed = new(c.signature(by, api.Rejected, comment))
 	c.assess(a)
 	return nil
 }
@@ -225,7 +209,7 @@ func (c Checker) Spend(a *api.Approval, ref string, by access.Actor, p *change.P
 	if problem := c.problemWith(a, ref, p); problem != "" {
 		return refusal.Unapproved(p.Needs, problem)
 	}
-	a.Closed = &api.Signature{Actor: api.Actor(by), Verdict: api.Used, Time: c.Now}
+	a.Closed = new(c.signature(by, api.Used, ""))
 	c.assess(a)
 	return nil
 }

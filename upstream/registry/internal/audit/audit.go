@@ -37,7 +37,7 @@ func (l Log) Page(ctx context.Context, filter store.EntryFilter, paging api.Pagi
 func (l Log) resolve(tx store.AuditTx, filter store.EntryFilter) store.EntryFilter {
 	filter.Actor = l.Directory.ActorOf(filter.Actor)
 	if filter.WithSegments && filter.Flag != "" {
-		return store.WithUses(filter, segmentUses(tx, filter.Flag))
+		filter.Uses = segmentUses(tx, filter.Flag)
 	}
 	return filter
 }

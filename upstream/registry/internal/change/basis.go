@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -25,7 +24,7 @@ func (p *Proposal) Basis() map[string]string {
 	maps.Copy(basis, p.source)
 	add := func(thing string) {
 		if _, known := basis[thing]; !known {
-			basis[thing] = MarkOf(thing, p.Before, p.versionOf)
+			basis[thing] = p.in.MarkOf(thing)
 		}
 	}
 	for _, d := range p.Deltas {
@@ -37,7 +36,7 @@ func (p *Proposal) Basis() map[string]string {
 		if f == nil {
 			continue
 		}
-		for _, segment := range segmentsOf(f) {
+		for _, segment := range SegmentsOf(f) {
 			add(api.KindSegment + " " + segment)
 		}
 		if f.Entitlement {
@@ -50,32 +49,29 @@ func (p *Proposal) Basis() map[string]string {
 	return basis
 }
 
-func segmentsOf(f *flagset.Flag) (names []string) {
-	for _, rule := range f.Rules {
-		for _, c := range rule.Conditions {
-			if name := segmentOf(c); name != "" {
-				names = append(names, name)
-			}
-		}
-	}
-	return names
-}
-
 // MarkOf changes whenever a thing of a basis does. Marks are stored with approvals.
-func MarkOf(thing string, doc *flagset.Document, versionOf func(key string) int64) string {
+func (in Setting) MarkOf(thing string) string {
+	if named, isSource := strings.CutPrefix(thing, sourceThing); isSource {
+		key, environment, _ := strings.Cut(named, " in ")
+		source, err := in.Elsewhere(environment)
+		if err != nil {
+			return ""
+		}
+		return sourceMark(source, key)
+	}
 	hash := func(value any) string { return wire.Hash(string(wire.Encode(value)))[:32] }
 	kind, name, _ := strings.Cut(thing, " ")
 	switch kind {
 	case api.KindFlag:
-		return strconv.FormatInt(versionOf(name), 10)
+		return strconv.FormatInt(in.VersionOf(name), 10)
 	case api.KindSegment:
-		return hash(doc.Segments[name])
+		return hash(in.Document.Segments[name])
 	case api.KindPlan:
-		return hash(doc.Plans[name])
+		return hash(in.Document.Plans[name])
 	}
 	key, isListing := strings.CutPrefix(thing, plansListing)
 	read := map[string][]string{}
-	for name, plan := range doc.Plans {
+	for name, plan := range in.Document.Plans {
 		switch {
 		case isListing && slices.Contains(plan.Features, key):
 			read[name] = nil

@@ -11,8 +11,7 @@ import (
 
 // deltasBetween is never nil, so that it is sent as a list.
 func deltasBetween(before, after *flagset.Document) []api.Delta {
-	deltas := []api.Delta{}
-	deltas = append(deltas, partDeltas(api.KindSegment, before.Segments, after.Segments)...)
+	deltas := append([]api.Delta{}, partDeltas(api.KindSegment, before.Segments, after.Segments)...)
 	deltas = append(deltas, partDeltas(api.KindPlan, before.Plans, after.Plans)...)
 	for _, key := range differingKeys(before.Flags, after.Flags) {
 		if d := flagDelta(key, before.Flags[key], after.Flags[key]); !wire.Same(d.Before, d.After) {

@@ -17,11 +17,11 @@ func checkDependencies(before, after *flagset.Document, deltas []api.Delta, now 
 	flags := serving.In(after, now)
 	isOff := func(r flagset.Requirement) bool { return r.Value.Enables() && flags.Of(r.Flag).IsOff() }
 	for _, d := range deltas {
-		if d.AfterFlag == nil || len(d.AfterFlag.Requires) == 0 ||
-			!turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
+		if d.AfterFlag == nil {
 			continue
 		}
-		if i := slices.IndexFunc(d.AfterFlag.Requires, isOff); i >= 0 {
+		i := slices.IndexFunc(d.AfterFlag.Requires, isOff)
+		if i >= 0 && turnsUp(before.Flags[d.Name], after.Flags[d.Name], d, now) {
 			return refusal.DependencyOff(d.Name, d.AfterFlag.Requires[i].Flag)
 		}
 	}
@@ -40,11 +40,8 @@ func turnsUp(before, after *flagset.Flag, d api.Delta, now time.Time) bool {
 	case slices.ContainsFunc(d.AfterFlag.Overrides, enables):
 		return true
 	}
-	return includesMoreTenants(before, after) || hasWiderRule(before, after)
-}
-
-func includesMoreTenants(before, after *flagset.Flag) bool {
-	return len(sets.Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)) > 0
+	included := sets.Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)
+	return len(included) > 0 || hasWiderRule(before, after)
 }
 
 func hasWiderRule(before, after *flagset.Flag) bool {

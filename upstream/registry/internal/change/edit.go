@@ -23,22 +23,17 @@ func EmptyDocument() *flagset.Document {
 	}
 }
 
-// An editor makes one change, and gathers what its author should be told.
+// An editor makes one change, and notes in its proposal what the author should be told.
 type editor struct {
 	Change
 	Setting
-	warnings, killsKept, rollbacksKept []string
+	proposal *Proposal
 	// isOldCopy is set for a patch that was read from an earlier version of its flag.
 	isOldCopy bool
-	// file is the document that an import was given.
-	file *flagset.Document
-	// promotedFrom is the environment that a promotion copies from, and source marks what it copies.
-	promotedFrom string
-	source       map[string]string
 }
 
 func (e *editor) warn(format string, args ...any) {
-	e.warnings = append(e.warnings, fmt.Sprintf(format, args...))
+	e.proposal.Warnings = append(e.proposal.Warnings, fmt.Sprintf(format, args...))
 }
 
 func (e *editor) warnOf(problems flagset.Problems) {
@@ -56,11 +51,8 @@ func (e *editor) edit() (doc *flagset.Document, err error) {
 	} else {
 		doc, err = e.editOne()
 	}
-	if err != nil {
-		return nil, err
-	}
-	if isEmergency(e.Action, nil) {
-		return doc, nil
+	if err != nil || isStop(e.Action) {
+		return doc, err
 	}
 	return doc, e.keepStops(doc)
 }
@@ -80,7 +72,7 @@ func (e *editor) editOne() (*flagset.Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	if isEmergency(c.Action, nil) {
+	if isStop(c.Action) {
 		// These cannot make a document invalid, and checking a large one takes time.
 		return &doc, nil
 	}

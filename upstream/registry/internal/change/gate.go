@@ -14,7 +14,7 @@ func isGuarded(f *flagset.Flag) bool { return f != nil && (f.RequiresApproval ||
 
 // needs looks at what a change does and not at how it was asked for, so no route can get
 // around an approval. The markers are those before the change, so clearing one is gated too.
-func (p *Proposal) needs(action Action, in Setting) *api.Needs {
+func (p *Proposal) needs(action Action) *api.Needs {
 	n := &api.Needs{Approvals: 1}
 	for _, key := range p.Reached {
 		f := p.Before.Flags[key]
@@ -22,7 +22,7 @@ func (p *Proposal) needs(action Action, in Setting) *api.Needs {
 			// Its deletion may have been approved, so one person cannot undo that.
 			f = p.After.Flags[key]
 		}
-		if !isGuarded(f) && !in.Protected {
+		if !isGuarded(f) && !p.in.Protected {
 			continue
 		}
 		n.Flags = append(n.Flags, key)
@@ -31,12 +31,12 @@ func (p *Proposal) needs(action Action, in Setting) *api.Needs {
 			n.Evidence = true
 		}
 	}
-	if in.Protected && len(p.Deltas) > 0 {
-		n.Protected = in.Environment
+	if p.in.Protected && len(p.Deltas) > 0 {
+		n.Protected = p.in.Environment
 	} else if len(n.Flags) == 0 {
 		return nil
 	}
-	n.Tenants = in.WithAdmins(p.Tenants())
+	n.Tenants = p.in.WithAdmins(p.Tenants())
 	return n
 }
 
@@ -56,12 +56,12 @@ func (p *Proposal) Versions() map[string]int64 {
 	versions := map[string]int64{}
 	if p.Needs != nil {
 		for _, key := range p.Needs.Flags {
-			versions[key] = p.versionOf(key)
+			versions[key] = p.in.VersionOf(key)
 		}
 	}
 	for _, d := range p.Deltas {
 		if d.Kind == api.KindFlag {
-			versions[d.Name] = p.versionOf(d.Name)
+			versions[d.Name] = p.in.VersionOf(d.Name)
 		}
 	}
 	return versions

@@ -22,7 +22,7 @@ func (e *editor) importDocument() (*flagset.Document, error) {
 	for _, f := range file.Flags {
 		sortOverrides(f)
 	}
-	e.file = file
+	e.proposal.File = file
 	if e.Merge {
 		return e.merge(file)
 	}

@@ -70,7 +70,7 @@ func (e *editor) importLiftsKill(key string, f *flagset.Flag, kill *stop) bool {
 		return true
 	}
 	f.KillSwitch = true
-	e.killsKept = append(e.killsKept, key)
+	e.proposal.KillsKept = append(e.proposal.KillsKept, key)
 	e.warn("%s stays killed; to lift that, lift the kill or import with liftKills", key)
 	return false
 }
@@ -92,7 +92,7 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 	f.Inactive = f.Inactive || was.Inactive
 	f.Overrides = narrowerOverrides(f, was.Overrides)
 	if wire.JSONOf(f) != wanted {
-		e.rollbacksKept = append(e.rollbacksKept, key)
+		e.proposal.RollbacksKept = append(e.proposal.RollbacksKept, key)
 		e.warn("%s stays rolled back; to lift that, set its percentage or import with liftKills", key)
 	}
 	return false

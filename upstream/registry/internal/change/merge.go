@@ -22,9 +22,6 @@ type merger struct {
 	err       error
 }
 
-// sides are the three versions of one thing.
-type sides[T any] struct{ base, ours, theirs T }
-
 func (e *editor) merge(file *flagset.Document) (*flagset.Document, error) {
 	last := e.History.LastImport(e.Source)
 	m := &merger{isFirst: last == ""}
@@ -37,12 +34,10 @@ func (e *editor) merge(file *flagset.Document) (*flagset.Document, error) {
 		ours = e.withStopsUndone(file)
 	}
 	doc := EmptyDocument()
-	segments := sides[map[string]*flagset.Segment]{base: base.Segments, ours: ours.Segments, theirs: file.Segments}
-	doc.Segments = mergeParts(m, "segments", segments, wire.JSONOf, flagset.ParseSegment)
-	plans := sides[map[string]*flagset.Plan]{base: base.Plans, ours: ours.Plans, theirs: file.Plans}
-	doc.Plans = mergeParts(m, "plans", plans, wire.JSONOf, flagset.ParsePlan)
-	flags := sides[map[string]*flagset.Flag]{base: base.Flags, ours: ours.Flags, theirs: file.Flags}
-	doc.Flags = mergeParts(m, "flags", flags, flagToMerge, mergedFlag)
+	doc.Segments = mergeParts(m, "segments",
+		base.Segments, ours.Segments, file.Segments, wire.JSONOf, flagset.ParseSegment)
+	doc.Plans = mergeParts(m, "plans", base.Plans, ours.Plans, file.Plans, wire.JSONOf, flagset.ParsePlan)
+	doc.Flags = mergeParts(m, "flags", base.Flags, ours.Flags, file.Flags, flagToMerge, mergedFlag)
 	if len(m.conflicts) > 0 && !e.Theirs {
 		return nil, refusal.MergeConflicts(m.conflicts)
 	}
@@ -56,25 +51,22 @@ func (e *editor) merge(file *flagset.Document) (*flagset.Document, error) {
 }
 
 func mergeParts[T any](
-	m *merger, section string, parts sides[map[string]*T], encode func(*T) wire.JSON, parse func([]byte) (*T, error),
+	m *merger, section string, base, ours, theirs map[string]*T,
+	encode func(*T) wire.JSON, parse func([]byte) (*T, error),
 ) map[string]*T {
 	merged := map[string]*T{}
-	maps.Copy(merged, parts.ours)
-	for _, name := range differingKeys(parts.base, parts.theirs) {
-		if wire.JSONOf(parts.base[name]) == wire.JSONOf(parts.theirs[name]) {
+	maps.Copy(merged, ours)
+	for _, name := range differingKeys(base, theirs) {
+		if wire.JSONOf(base[name]) == wire.JSONOf(theirs[name]) {
 			continue
 		}
-		texts := sides[wire.JSON]{
-			base:   encode(parts.base[name]),
-			ours:   encode(parts.ours[name]),
-			theirs: encode(parts.theirs[name]),
-		}
-		switch text := m.value(section+"."+name, texts); text {
+		ourText, theirText := encode(ours[name]), encode(theirs[name])
+		switch text := m.value(section+"."+name, encode(base[name]), ourText, theirText); text {
 		case "":
 			delete(merged, name)
-		case texts.ours:
-		case texts.theirs:
-			merged[name] = parts.theirs[name]
+		case ourText:
+		case theirText:
+			merged[name] = theirs[name]
 		default:
 			part, err := parse([]byte(text))
 			if err != nil {
@@ -88,45 +80,39 @@ func mergeParts[T any](
 }
 
 // value merges one field. Where the two sides conflict, it notes that and gives theirs.
-func (m *merger) value(path string, v sides[wire.JSON]) wire.JSON {
+func (m *merger) value(path string, base, ours, theirs wire.JSON) wire.JSON {
 	switch {
-	case wire.Same(v.theirs, v.base), wire.Same(v.theirs, v.ours):
-		return v.ours
-	case wire.Same(v.ours, v.base):
-		return v.theirs
+	case wire.Same(theirs, base), wire.Same(theirs, ours):
+		return ours
+	case wire.Same(ours, base):
+		return theirs
 	}
-	base, ours, theirs := wire.MembersOf(v.base), wire.MembersOf(v.ours), wire.MembersOf(v.theirs)
-	if ours == nil || theirs == nil {
+	inBase, inOurs, inTheirs := wire.MembersOf(base), wire.MembersOf(ours), wire.MembersOf(theirs)
+	if inOurs == nil || inTheirs == nil {
 		if !m.isFirst {
-			m.conflicts = append(m.conflicts, flagset.Problem{Field: path, Cause: describeConflict(v)})
+			cause := fmt.Sprintf("the registry has %s, and the file has %s", describeEdit(ours), describeEdit(theirs))
+			m.conflicts = append(m.conflicts, flagset.Problem{Field: path, Cause: cause})
 		}
-		return v.theirs
+		return theirs
 	}
 	merged := wire.Object{}
-	for _, name := range wire.NamesIn(ours, theirs) {
-		member := sides[wire.JSON]{
-			base:   wire.JSON(base[name]),
-			ours:   wire.JSON(ours[name]),
-			theirs: wire.JSON(theirs[name]),
-		}
-		if text := m.value(path+"."+name, member); text != "" {
+	for _, name := range wire.NamesIn(inOurs, inTheirs) {
+		text := m.value(path+"."+name, wire.JSON(inBase[name]), wire.JSON(inOurs[name]), wire.JSON(inTheirs[name]))
+		if text != "" {
 			merged[name] = json.RawMessage(text)
 		}
 	}
 	return wire.JSON(wire.Encode(merged))
 }
 
-func describeConflict(v sides[wire.JSON]) string {
-	did := func(text wire.JSON) string {
-		switch {
-		case text == "":
-			return "removed it"
-		case len(text) > 120:
-			return "changed it"
-		}
-		return "set it to " + string(text)
+func describeEdit(text wire.JSON) string {
+	switch {
+	case text == "":
+		return "removed it"
+	case len(text) > 120:
+		return "changed it"
 	}
-	return fmt.Sprintf("the registry has %s, and the file has %s", did(v.ours), did(v.theirs))
+	return "set it to " + string(text)
 }
 
 // flagToMerge makes the overrides an object, so that each is merged by itself. It spells out a default that is off,

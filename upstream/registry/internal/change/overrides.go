@@ -87,8 +87,8 @@ func without(overrides, gone []flagset.Override) []flagset.Override {
 
 // parseOverrides gives one override, or one for each of the body's levelIds, in order.
 func parseOverrides(body []byte, variants []flagset.Variant) ([]flagset.Override, error) {
-	var fields wire.Object
-	if json.Unmarshal(body, &fields) != nil || fields["levelIds"] == nil {
+	fields := wire.MembersOf(wire.JSON(body))
+	if fields["levelIds"] == nil {
 		o, err := parseOverride(body, variants)
 		return []flagset.Override{o}, err
 	}

@@ -19,8 +19,8 @@ var readOnly = []string{
 // patched applies a JSON merge patch. The overrides are left out of the merge unless the patch names
 // them, as there may be a million.
 func (e *editor) patched(f *flagset.Flag, doc *flagset.Document) (*flagset.Flag, error) {
-	var written wire.Object
-	if err := json.Unmarshal(e.Body, &written); err != nil || written == nil {
+	written := wire.MembersOf(wire.JSON(e.Body))
+	if written == nil {
 		return nil, refusal.Invalid("", "the body must be a JSON object")
 	}
 	readAt := string(written["version"])
@@ -30,7 +30,8 @@ func (e *editor) patched(f *flagset.Flag, doc *flagset.Document) (*flagset.Flag,
 		return nil, err
 	}
 	merged := mergePatch(wire.Encode(WithOverrides(f, nil)), wire.Encode(fields), 0)
-	rollout := rolloutPatchOf(fields)
+	var rollout rolloutPatch
+	_ = json.Unmarshal(fields["rollout"], &rollout)
 	if percentage != nil {
 		merged = mergePatch(merged, wire.Encode(wire.Object{"rollout": rolloutAt(percentage)}), 0)
 		rollout.Percentage = percentage
@@ -66,7 +67,7 @@ func rolloutAt(percentage json.RawMessage) json.RawMessage {
 }
 
 // readPatch gives the fields in our own spelling, less the shorthand "percentage".
-func (e *editor) readPatch(written wire.Object, f *flagset.Flag) (fields wire.Object, err error) {
+func (e *editor) readPatch(written wire.Object, f *flagset.Flag) (wire.Object, error) {
 	if percentage := written["percentage"]; percentage != nil && written["rollout"] == nil {
 		// In this place, it is held against other spellings of the percentage.
 		written["rollout"] = rolloutAt(percentage)
@@ -80,8 +81,7 @@ func (e *editor) readPatch(written wire.Object, f *flagset.Flag) (fields wire.Ob
 		return nil, err
 	}
 	e.warnOf(warnings)
-	err = json.Unmarshal(patch, &fields)
-	return fields, err
+	return wire.MembersOf(wire.JSON(patch)), nil
 }
 
 // mergePatch is RFC 7386. It stops past the depth that a document may have, which reading then refuses.

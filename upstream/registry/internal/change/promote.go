@@ -39,11 +39,6 @@ func copied(f *flagset.Flag) *flagset.Flag {
 	return portable
 }
 
-// SegmentsOf lists the segments that a flag's rules test.
-func SegmentsOf(f *flagset.Flag) []string {
-	return slices.Compact(slices.Sorted(slices.Values(segmentsOf(f))))
-}
-
 // sourceThing starts the name, in a Basis, of what a promotion copies.
 const sourceThing = "the source, "
 
@@ -61,20 +56,6 @@ func sourceMark(doc *flagset.Document, key string) string {
 		text += string(wire.JSONOf(doc.Segments[name]))
 	}
 	return wire.Hash(text)[:32]
-}
-
-// MarkOfSource is MarkOf for the thing that a promotion copies. It is false for any other.
-func MarkOfSource(thing string, elsewhere Elsewhere) (mark string, isSource bool) {
-	named, isSource := strings.CutPrefix(thing, sourceThing)
-	if !isSource {
-		return "", false
-	}
-	key, environment, _ := strings.Cut(named, " in ")
-	doc, err := elsewhere(environment)
-	if err != nil {
-		return "", true
-	}
-	return sourceMark(doc, key), true
 }
 
 func (e *editor) readPromotion() (p api.Promotion, err error) {
@@ -124,8 +105,8 @@ func (e *editor) promote(doc *flagset.Document) error {
 	doc.Flags = maps.Clone(doc.Flags)
 	doc.Flags[e.Name] = f
 	e.promoteSegments(doc, source, p)
-	e.promotedFrom = p.From
-	e.source = map[string]string{sourceThing + e.Name + " in " + p.From: sourceMark(source, e.Name)}
+	e.proposal.PromotedFrom = p.From
+	e.proposal.source = map[string]string{sourceThing + e.Name + " in " + p.From: sourceMark(source, e.Name)}
 	return nil
 }
 

@@ -1,7 +1,6 @@
 package change
 
 import (
-	"encoding/json"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -34,7 +33,7 @@ type Proposal struct {
 	// Reached are the flags whose answers may change, in order.
 	Reached []string
 	// Stopped are those of them that were killed or rolled back, and that someone may gain.
-	Stopped []Stopped
+	Stopped []api.Gain
 	// File is the document that an import was given.
 	File *flagset.Document
 	// PromotedFrom is the environment that a promotion copies from.
@@ -46,8 +45,7 @@ type Proposal struct {
 	// Obstacle is why the change cannot be made as things stand, whatever approvals it has.
 	Obstacle error
 
-	versionOf func(key string) int64
-	now       time.Time
+	in Setting
 	// flag is the one that the change names, if it does.
 	flag string
 	// source marks what a promotion copies, as a Basis does.
@@ -56,36 +54,28 @@ type Proposal struct {
 
 // Propose fails if the change is not valid.
 func Propose(c Change, in Setting) (*Proposal, error) {
-	e := &editor{Change: c, Setting: in}
-	after, err := e.edit()
-	if err != nil {
-		return nil, err
-	}
-	deltas := deltasBetween(in.Document, after)
-	if len(deltas) == 0 && (c.Action == RestartTest || e.isNewStop()) {
-		deltas = append(deltas, flagDelta(c.Name, in.Document.Flags[c.Name], after.Flags[c.Name]))
-	}
 	p := &Proposal{
-		Effect: &api.Effect{
-			Deltas:        deltas,
-			KillsKept:     e.killsKept,
-			RollbacksKept: e.rollbacksKept,
-			Warnings:      append([]string{}, e.warnings...),
-		},
+		Effect:       &api.Effect{Warnings: []string{}},
 		Before:       in.Document,
-		After:        after,
-		Reached:      reach(in.Document, after, deltas),
-		File:         e.file,
-		PromotedFrom: e.promotedFrom,
-		Emergency:    isEmergency(c.Action, deltas) || setsOnlyKillSwitch(c),
 		RestartsTest: c.Action == RestartTest,
-		versionOf:    in.VersionOf,
-		now:          in.Now,
-		source:       e.source,
+		in:           in,
 	}
 	if KindOf(c.Action) == api.KindFlag {
 		p.flag = c.Name
 	}
+	e := &editor{Change: c, Setting: in, proposal: p}
+	after, err := e.edit()
+	if err != nil {
+		return nil, err
+	}
+	deltas := deltasBetween(p.Before, after)
+	if len(deltas) == 0 && (p.RestartsTest || e.isNewStop()) {
+		deltas = append(deltas, flagDelta(c.Name, p.Before.Flags[c.Name], after.Flags[c.Name]))
+	}
+	p.After = after
+	p.Deltas = deltas
+	p.Reached = reach(p.Before, after, deltas)
+	p.Emergency = isStop(c.Action) || len(deltas) == 1 && onlyKills(deltas[0]) || setsOnlyKillSwitch(c)
 	if p.Emergency {
 		return p, nil
 	}
@@ -93,7 +83,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		return nil, err
 	}
 	p.Stopped = in.stoppedAmong(p.Reached, after)
-	p.Needs = p.needs(c.Action, in)
+	p.Needs = p.needs(c.Action)
 	// An import describes a whole state, in which a flag may well be waiting for another.
 	if c.Action != Import {
 		p.Obstacle = checkDependencies(p.Before, p.After, deltas, in.Now)
@@ -102,21 +92,24 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 }
 
 // LooksUrgent tells whether a change is meant as an emergency. It needs no document, so it need not wait for one.
-func LooksUrgent(c Change) bool {
+func LooksUrgent(c Change) bool { return isStop(c.Action) || killingPatch(c) != nil }
+
+func setsOnlyKillSwitch(c Change) bool { return len(killingPatch(c)) == 1 }
+
+// killingPatch is the fields of a short patch that sets the kill switch, and nil for any other change.
+func killingPatch(c Change) wire.Object {
 	const shortPatch = 4 << 10
 	if c.Action != Update || len(c.Body) > shortPatch {
-		return isEmergency(c.Action, nil)
+		return nil
 	}
-	var fields wire.Object
-	_ = json.Unmarshal(c.Body, &fields)
+	fields := wire.MembersOf(wire.JSON(c.Body))
 	delete(fields, "key")
-	alone, err := flagset.ParseFlag(wire.Encode(fields), nil)
-	return err == nil && alone.KillSwitch
+	if alone, err := flagset.ParseFlag(wire.Encode(fields), nil); err != nil || !alone.KillSwitch {
+		return nil
+	}
+	return fields
 }
 
-func isEmergency(action Action, deltas []api.Delta) bool {
-	if action == Kill || action == Rollback || action == AutoRollback {
-		return true
-	}
-	return len(deltas) == 1 && onlyKills(deltas[0])
+func isStop(action Action) bool {
+	return action == Kill || action == Rollback || action == AutoRollback
 }

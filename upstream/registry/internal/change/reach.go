@@ -26,22 +26,23 @@ func Dependents(doc *flagset.Document) map[string][]string {
 	return dependents
 }
 
-func anyCondition(f *flagset.Flag, holds func(flagset.Condition) bool) bool {
-	return slices.ContainsFunc(f.Rules, func(r flagset.Rule) bool { return slices.ContainsFunc(r.Conditions, holds) })
-}
-
-// segmentOf is empty for a condition that tests none.
-func segmentOf(c flagset.Condition) string {
-	if operator, _ := c.Operator.Positive(); operator == flagset.InSegment {
-		return c.Values[0].Text
+// SegmentsOf lists in order the segments that a flag's rules test.
+func SegmentsOf(f *flagset.Flag) (names []string) {
+	for _, rule := range f.Rules {
+		for _, c := range rule.Conditions {
+			if operator, _ := c.Operator.Positive(); operator == flagset.InSegment {
+				names = append(names, c.Values[0].Text)
+			}
+		}
 	}
-	return ""
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // UsersOfSegment lists the flags whose rules test a segment.
 func UsersOfSegment(doc *flagset.Document, name string) []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(doc.Flags)), func(key string) bool {
-		return !anyCondition(doc.Flags[key], func(c flagset.Condition) bool { return segmentOf(c) == name })
+		return !slices.Contains(SegmentsOf(doc.Flags[key]), name)
 	})
 }
 
@@ -70,59 +71,34 @@ func readsPlan(doc *flagset.Document, f *flagset.Flag) bool {
 		return true
 	}
 	isPlan := func(c flagset.Condition) bool { return c.Attribute == "plan" }
-	return anyCondition(f, func(c flagset.Condition) bool {
-		if segment := segmentOf(c); segment != "" {
-			return slices.ContainsFunc(doc.Segments[segment].Conditions, isPlan)
-		}
-		return isPlan(c)
-	})
-}
-
-// edited is what a change touches, sorted by how a flag can depend on it.
-type edited struct {
-	flags, segments map[string]bool
-	// features have joined or left a plan.
-	features map[string]bool
-	// tenantsMove is set if any tenant has.
-	tenantsMove bool
-}
-
-func editedBy(deltas []api.Delta, before, after *flagset.Document) edited {
-	e := edited{flags: map[string]bool{}, segments: map[string]bool{}, features: map[string]bool{}}
-	for _, d := range deltas {
-		switch d.Kind {
-		case api.KindFlag:
-			e.flags[d.Name] = true
-		case api.KindSegment:
-			e.segments[d.Name] = true
-		case api.KindPlan:
-			was := cmp.Or(before.Plans[d.Name], &flagset.Plan{})
-			is := cmp.Or(after.Plans[d.Name], &flagset.Plan{})
-			maps.Copy(e.features, sets.Of(inOneOnly(was.Features, is.Features)))
-			e.tenantsMove = e.tenantsMove || len(inOneOnly(was.Tenants, is.Tenants)) > 0
-		}
-	}
-	return e
-}
-
-// isReadBy reports whether a flag reads an edited segment or plan.
-func (e edited) isReadBy(doc *flagset.Document, key string) bool {
-	f := doc.Flags[key]
-	switch {
-	case f.Entitlement && e.features[key]:
-		return true
-	case e.tenantsMove && readsPlan(doc, f):
-		return true
-	}
-	return len(e.segments) > 0 && anyCondition(f, func(c flagset.Condition) bool { return e.segments[segmentOf(c)] })
+	ruleReads := func(r flagset.Rule) bool { return slices.ContainsFunc(r.Conditions, isPlan) }
+	segmentReads := func(name string) bool { return slices.ContainsFunc(doc.Segments[name].Conditions, isPlan) }
+	return slices.ContainsFunc(f.Rules, ruleReads) || slices.ContainsFunc(SegmentsOf(f), segmentReads)
 }
 
 // reach lists the flags that a change edits, or that depend on a flag, segment or plan that it edits.
 func reach(before, after *flagset.Document, deltas []api.Delta) []string {
-	e := editedBy(deltas, before, after)
-	reached := slices.Collect(maps.Keys(e.flags))
-	for key := range before.Flags {
-		if e.isReadBy(before, key) {
+	var reached []string
+	// features are those that join or leave a plan.
+	segments, features := map[string]bool{}, map[string]bool{}
+	tenantsMove := false
+	for _, d := range deltas {
+		switch d.Kind {
+		case api.KindFlag:
+			reached = append(reached, d.Name)
+		case api.KindSegment:
+			segments[d.Name] = true
+		case api.KindPlan:
+			was := cmp.Or(before.Plans[d.Name], &flagset.Plan{})
+			is := cmp.Or(after.Plans[d.Name], &flagset.Plan{})
+			maps.Copy(features, sets.Of(inOneOnly(was.Features, is.Features)))
+			tenantsMove = tenantsMove || len(inOneOnly(was.Tenants, is.Tenants)) > 0
+		}
+	}
+	isEdited := func(segment string) bool { return segments[segment] }
+	for key, f := range before.Flags {
+		byPlan := f.Entitlement && features[key] || tenantsMove && readsPlan(before, f)
+		if byPlan || len(segments) > 0 && slices.ContainsFunc(SegmentsOf(f), isEdited) {
 			reached = append(reached, key)
 		}
 	}

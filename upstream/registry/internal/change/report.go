@@ -2,6 +2,7 @@ package change
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -16,7 +17,7 @@ const (
 
 // Describe fills in the Report and the Warnings. It is apart from Propose, so that no write waits for it.
 func (p *Proposal) Describe() {
-	p.Report = accountsOf(p.Deltas, p.After, p.now)
+	p.Report = accountsOf(p.Deltas, p.After, p.in.Now)
 	touched := EmptyDocument()
 	for _, d := range p.Deltas {
 		switch {
@@ -36,7 +37,7 @@ func (p *Proposal) Describe() {
 		}
 	}
 	if f := p.After.Flags[p.flag]; f != nil && len(p.Deltas) == 0 {
-		serves := serving.In(p.After, p.now).Of(p.flag).String()
+		serves := serving.In(p.After, p.in.Now).Of(p.flag).String()
 		account := api.Account{
 			Kind:   api.KindFlag,
 			Name:   p.flag,
@@ -47,7 +48,7 @@ func (p *Proposal) Describe() {
 		p.Report = []api.Account{account}
 	}
 	if p.File == nil {
-		for _, warning := range touched.Warnings(p.now) {
+		for _, warning := range touched.Warnings(p.in.Now) {
 			p.Warnings = append(p.Warnings, warning.String())
 		}
 	}
@@ -72,7 +73,9 @@ func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []ap
 	for _, d := range deltas {
 		account := api.Account{Kind: d.Kind, Name: d.Name, Effect: d.Effect(), Fields: []api.FieldChange{}}
 		if d.After != "" {
-			account.Fields, account.MoreFields = firstFields(d)
+			fields := d.Fields()
+			account.Fields = slices.Clip(fields[:min(len(fields), mostFields)])
+			account.MoreFields = len(fields) - len(account.Fields)
 		}
 		if d.AfterFlag != nil {
 			account.Serves = flags.Of(d.Name).String()
@@ -80,10 +83,4 @@ func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []ap
 		accounts = append(accounts, account)
 	}
 	return accounts
-}
-
-func firstFields(d api.Delta) (fields []api.FieldChange, more int) {
-	fields = d.Fields()
-	shown := min(len(fields), mostFields)
-	return fields[:shown:shown], len(fields) - shown
 }

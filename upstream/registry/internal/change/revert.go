@@ -10,12 +10,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
-type overrideTarget struct {
-	level flagset.Level
-	id    string
-}
-
-func targetOf(o flagset.Override) overrideTarget { return overrideTarget{level: o.Level, id: o.ID} }
+func targetOf(o flagset.Override) flagset.Override { return flagset.Override{Level: o.Level, ID: o.ID} }
 
 // reverted rebuilds an earlier version, by undoing the overrides' changes since.
 func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, error) {
@@ -23,7 +18,7 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 	if json.Unmarshal(c.Body, &wanted) != nil || wanted.Version < 1 {
 		return nil, refusal.Invalid("version", "must be the number of an earlier version")
 	}
-	overrides := map[overrideTarget]flagset.Override{}
+	overrides := map[flagset.Override]flagset.Override{}
 	for _, o := range present.Overrides {
 		overrides[targetOf(o)] = o
 	}

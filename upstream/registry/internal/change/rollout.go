@@ -7,7 +7,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A rolloutPatch is what a patch says of the rollout.
@@ -15,11 +14,6 @@ type rolloutPatch struct {
 	Percentage, Schedule json.RawMessage
 	// isShorthand is set if the percentage stood at the top of the patch.
 	isShorthand bool
-}
-
-func rolloutPatchOf(fields wire.Object) (patch rolloutPatch) {
-	_ = json.Unmarshal(fields["rollout"], &patch)
-	return patch
 }
 
 // settleRollout makes a merged rollout do what its patch meant. The rollout is f's own, and is changed.

@@ -29,7 +29,7 @@ func earliestFirst(steps []api.Step) []api.Step {
 func (p *Proposal) OwnSteps() (steps []api.Step) {
 	for _, d := range p.Deltas {
 		if d.AfterFlag != nil && (d.BeforeFlag == nil || timingOf(d.BeforeFlag) != timingOf(d.AfterFlag)) {
-			steps = append(steps, stepsOf(d.Name, d.AfterFlag, p.now)...)
+			steps = append(steps, stepsOf(d.Name, d.AfterFlag, p.in.Now)...)
 		}
 	}
 	return earliestFirst(steps)
@@ -49,8 +49,8 @@ func timingOf(f *flagset.Flag) wire.JSON {
 // StepsOf lists the future steps of some flags, both with the change and without it.
 func (p *Proposal) StepsOf(keys []string) (steps []api.Step) {
 	for _, key := range keys {
-		steps = append(steps, stepsOf(key, p.Before.Flags[key], p.now)...)
-		steps = append(steps, stepsOf(key, p.After.Flags[key], p.now)...)
+		steps = append(steps, stepsOf(key, p.Before.Flags[key], p.in.Now)...)
+		steps = append(steps, stepsOf(key, p.After.Flags[key], p.in.Now)...)
 	}
 	return earliestFirst(steps)
 }

@@ -1,13 +1,12 @@
 package change
 
 import (
-	"encoding/json"
 	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // A stop is a kill or a rollback that is still in force. Stops are read from the audit log, so they outlast the
@@ -145,33 +144,15 @@ func (e *editor) isNewStop() bool {
 	return kill != nil && kill.byFile
 }
 
-func setsOnlyKillSwitch(c Change) bool {
-	if c.Action != Update || !LooksUrgent(c) {
-		return false
-	}
-	var fields wire.Object
-	_ = json.Unmarshal(c.Body, &fields)
-	delete(fields, "key")
-	return len(fields) == 1
-}
-
-// Stopped is a flag that was stopped before a change, and that someone may gain by it.
-type Stopped struct {
-	Key string
-	// Was is "killed" or "rolled back".
-	Was string
-	// Lifted is false for a rollback that stays, beside which overrides still apply.
-	Lifted bool
-}
-
-func (in Setting) stoppedAmong(keys []string, after *flagset.Document) (stopped []Stopped) {
+// stoppedAmong leaves each gain's audience to be worked out. Overrides still apply beside a rollback that stays.
+func (in Setting) stoppedAmong(keys []string, after *flagset.Document) (stopped []api.Gain) {
 	for _, key := range keys {
 		f := after.Flags[key]
 		if f == nil || f.KillSwitch {
 			continue
 		}
 		if s := in.stopsOf(key); s.any() {
-			stopped = append(stopped, Stopped{Key: key, Was: s.word(), Lifted: s.kill != nil || !isClosed(f, in.Now)})
+			stopped = append(stopped, api.Gain{Flag: key, Was: s.word(), Lifted: s.kill != nil || !isClosed(f, in.Now)})
 		}
 	}
 	return stopped

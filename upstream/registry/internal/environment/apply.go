@@ -132,7 +132,8 @@ func (t *txn) propose(r Request) (*change.Proposal, error) {
 	if err := t.checkVersion(r); err != nil {
 		return nil, err
 	}
-	setting := change.Setting{Now: t.now.Time(), Elsewhere: t.options.LatestSource, Overtook: t.overtook}
+	setting := t.state.setting(t.now.Time(), t.options.LatestSource)
+	setting.Overtook = t.overtook
 	p, err := t.state.propose(t.Tx, r.Change, setting)
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -17,24 +18,18 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-func (s *State) checker(now wire.Time, sources change.Elsewhere) approval.Checker {
-	return approval.Checker{
-		Document:  s.stored(),
-		Tokens:    Tokens(s),
-		VersionOf: s.versionOf,
-		Elsewhere: sources,
-		Now:       now,
-	}
+func (s *State) checker(now time.Time, sources change.Elsewhere) approval.Checker {
+	return approval.Checker{Setting: s.setting(now, sources), Tokens: s.directory.Tokens.In(s.environment.Name)}
 }
 
-func (t *txn) checker() approval.Checker { return t.state.checker(t.now, t.options.KnownSource) }
+func (t *txn) checker() approval.Checker { return t.state.checker(t.now.Time(), t.options.KnownSource) }
 
 // recheck works an open request's change out again, since its Basis does not cover all that an import reads.
 func (s *State) recheck(tx *store.Tx, checker approval.Checker, a *api.Approval) {
 	if a == nil || !a.Open() {
 		return
 	}
-	p, err := s.propose(tx, a.Change, change.Setting{Now: checker.Now.Time(), Elsewhere: checker.Elsewhere})
+	p, err := s.propose(tx, a.Change, checker.Setting)
 	if refused, ok := errors.AsType[*api.Error](err); !ok || refused.Status != http.StatusServiceUnavailable {
 		approval.HoldToProposal(a, p)
 	}
@@ -201,7 +196,7 @@ func (e *Environment) Approval(
 	if state.IsLoading() {
 		return nil, state.Err()
 	}
-	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)
+	checker := state.checker(e.options.Now(), e.options.KnownSource)
 	var a *api.Approval
 	var unreadable error
 	err := e.store.Read(ctx, func(tx *store.Tx) {
@@ -233,7 +228,7 @@ func (e *Environment) Approvals(
 	if err := e.store.Read(ctx, func(tx *store.Tx) { rows = tx.Approvals().List(since) }); err != nil {
 		return nil, err
 	}
-	checker := state.checker(wire.At(e.options.Now()), e.options.KnownSource)
+	checker := state.checker(e.options.Now(), e.options.KnownSource)
 	var all []*api.Approval
 	for _, row := range rows {
 		a, err := checker.Read(row)

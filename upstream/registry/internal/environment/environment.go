@@ -22,6 +22,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/notify"
 	"github.com/flagedge/flagedge/upstream/registry/internal/stale"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
 // Options is all that an Environment is given.
@@ -83,7 +84,9 @@ func New(row api.Environment, head store.Head, directory *access.Directory, opti
 		loading:         make(chan struct{}, 1),
 		cancelLargeLoad: func() {},
 	}
-	e.Analytics = newAnalytics(e)
+	e.Analytics = &Analytics{environment: e, store: e.store, options: &e.options}
+	e.Analytics.intake.Budget = usage.NewSampleBudget(options.Now)
+	e.Analytics.queue.Commit = e.Analytics.commit
 	state := emptyState().in(directory, row)
 	if head.Revision == 0 {
 		state.head = head
@@ -106,13 +109,7 @@ func (e *Environment) Changed() <-chan struct{} { return e.changed.Next() }
 
 // AwaitChange returns once the State passes a test, or ctx has ended.
 func (e *Environment) AwaitChange(ctx context.Context, passes func(*State) bool) {
-	for changed := e.Changed(); !passes(e.Known()); changed = e.Changed() {
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return
-		}
-	}
+	e.changed.Await(ctx, func() bool { return passes(e.Known()) })
 }
 
 func (e *Environment) announce() {

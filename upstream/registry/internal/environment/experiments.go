@@ -56,16 +56,14 @@ func (e *Environment) warnOfTests(ctx context.Context, p *change.Proposal, befor
 	if len(running) == 0 {
 		return
 	}
-	var warnings []string
 	err := e.store.Read(ctx, func(tx *store.Tx) {
 		for _, f := range running {
-			warnings = append(warnings, warningOfTest(tx, p, f, wire.At(now))...)
+			p.Warnings = append(p.Warnings, warningOfTest(tx, p, f, wire.At(now))...)
 		}
 	})
 	if err != nil {
 		e.options.Logger.Warn("what a change does to a test could not be worked out", "error", err)
 	}
-	p.Warnings = append(p.Warnings, warnings...)
 }
 
 func warningOfTest(tx *store.Tx, p *change.Proposal, f *Flag, now wire.Time) []string {

@@ -90,17 +90,11 @@ func (e *Environment) Await(ctx context.Context) *State {
 	}
 	ctx, cancel := context.WithTimeout(ctx, awaitFor)
 	defer cancel()
-	for {
-		caughtUp := e.caughtUp.Next()
-		if _, reached := e.progress(); reached >= wanted {
-			return e.Known()
-		}
-		select {
-		case <-caughtUp:
-		case <-ctx.Done():
-			return e.Known()
-		}
-	}
+	e.caughtUp.Await(ctx, func() bool {
+		_, reached := e.progress()
+		return reached >= wanted
+	})
+	return e.Known()
 }
 
 // Load brings the State up with all that has been observed so far, however long that takes.

@@ -21,7 +21,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 	}
 	var keys []string
 	for _, stopped := range p.Stopped {
-		keys = append(keys, stopped.Key)
+		keys = append(keys, stopped.Flag)
 	}
 	gainers, err := e.Analytics.moving(ctx, keys, p.After, served.servedDocument())
 	if err != nil {
@@ -30,9 +30,10 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 		p.Warnings = append(p.Warnings, "this changes a stopped flag, and who gains it could not be worked out")
 		return
 	}
-	for _, stopped := range p.Stopped {
-		gain := api.Gain{Flag: stopped.Key, Was: stopped.Was, Lifted: stopped.Lifted, Audience: gainers[stopped.Key]}
-		gain.Serves = serving.In(p.After, e.options.Now()).Of(stopped.Key).String()
+	flags := serving.In(p.After, e.options.Now())
+	for _, gain := range p.Stopped {
+		gain.Audience = gainers[gain.Flag]
+		gain.Serves = flags.Of(gain.Flag).String()
 		if gain.Lifted || gain.Users > 0 || len(gain.Tenants) > 0 {
 			p.Gains = append(p.Gains, change.Described(gain))
 		}

@@ -28,13 +28,6 @@ type Analytics struct {
 	unflushed atomic.Bool
 }
 
-func newAnalytics(e *Environment) *Analytics {
-	a := &Analytics{environment: e, store: e.store, options: &e.options}
-	a.intake.Budget = usage.NewSampleBudget(e.options.Now)
-	a.queue.Commit = a.commit
-	return a
-}
-
 // Budget says how many events the edges should send, and how many were shed.
 func (a *Analytics) Budget() *usage.SampleBudget { return a.intake.Budget }
 

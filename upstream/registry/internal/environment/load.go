@@ -108,8 +108,8 @@ func parseFlag(row store.Flag, overrides []store.Override) (*Flag, error) {
 		// Few people set many overrides.
 		stamps[i] = stamp{by: unique.Make(o.SetBy).Value(), at: o.SetAt}
 	}
-	var fields wire.Object
-	if json.Unmarshal([]byte(row.Spec), &fields) != nil || fields == nil {
+	fields := wire.MembersOf(wire.JSON(row.Spec))
+	if fields == nil {
 		return nil, errors.New("it is not a JSON object")
 	}
 	fields["overrides"] = json.RawMessage("[" + strings.Join(specs, ",") + "]")

@@ -1,6 +1,7 @@
 package environment
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -21,12 +22,9 @@ const (
 // Check says why a change is not valid, if it is not.
 func (e *Environment) Check(ctx context.Context, state *State, c change.Change) (invalid error) {
 	err := e.store.Read(ctx, func(tx *store.Tx) {
-		_, invalid = state.propose(tx, c, change.Setting{Now: e.options.Now(), Elsewhere: e.options.KnownSource})
+		_, invalid = state.propose(tx, c, state.setting(e.options.Now(), e.options.KnownSource))
 	})
-	if err != nil {
-		return err
-	}
-	return invalid
+	return cmp.Or(err, invalid)
 }
 
 // Preview replays the latest sampled contexts through a change that is not made.
@@ -37,14 +35,11 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 	var samples []string
 	var since wire.Time
 	err := e.store.Read(ctx, func(tx *store.Tx) {
-		proposal, invalid = state.propose(tx, c, change.Setting{Now: now, Elsewhere: e.options.KnownSource})
+		proposal, invalid = state.propose(tx, c, state.setting(now, e.options.KnownSource))
 		samples, since = tx.Samples().Since(e.Analytics.samplesSince(), previewSamples)
 	})
-	if err != nil {
+	if err := cmp.Or(err, invalid); err != nil {
 		return nil, err
-	}
-	if invalid != nil {
-		return nil, invalid
 	}
 	replay, err := impact.Of(proposal, state.servedDocument(), samples, now)
 	if err != nil {

@@ -131,9 +131,6 @@ func (s *State) servedDocument() *flagset.Document {
 	return s.Document
 }
 
-// Tokens is every token, as the State's environment sees them.
-func Tokens(s *State) access.Tokens { return s.directory.Tokens.In(s.environment.Name) }
-
 // Environment is the one that the State is of.
 func (s *State) Environment() api.Environment { return s.environment }
 
@@ -186,17 +183,25 @@ func (s *State) versionOf(key string) int64 {
 	return 0
 }
 
+// setting lacks only what needs a transaction: the History, and Overtook.
+func (s *State) setting(now time.Time, sources change.Elsewhere) change.Setting {
+	return change.Setting{
+		Document:    s.stored(),
+		Now:         now,
+		VersionOf:   s.versionOf,
+		WithAdmins:  s.directory.Tokens.In(s.environment.Name).WithAdmins,
+		Environment: s.environment.Name,
+		Protected:   s.environment.Protected,
+		Elsewhere:   sources,
+	}
+}
+
 // propose works a change out, with the flags' history from tx. Only a whole import repairs an unreadable State.
 func (s *State) propose(tx *store.Tx, c change.Change, in change.Setting) (*change.Proposal, error) {
 	if err := s.Err(); err != nil && (s.status != unreadable || c.Action != change.Import || c.Merge) {
 		return nil, err
 	}
-	in.Document = s.stored()
 	in.History = audit.History(tx.Audit(), tx.Document())
-	in.VersionOf = s.versionOf
-	in.WithAdmins = Tokens(s).WithAdmins
-	in.Environment = s.environment.Name
-	in.Protected = s.environment.Protected
 	p, err := change.Propose(c, in)
 	if err == nil && p.File != nil && !c.Merge {
 		s.warnOfNewerDeletions(p)

@@ -11,22 +11,18 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
-func (f *Flag) facts(last store.Evaluation) stale.Facts {
-	return stale.Facts{
-		Flag:        f.Flag,
-		CreatedAt:   f.CreatedAt,
-		UpdatedAt:   f.UpdatedAt,
-		SettledAt:   f.row.SettledAt,
-		EvaluatedAt: last.At,
-		NamedAt:     last.NamedAt,
-	}
-}
-
 // staleReasons lists why each stale flag is ready to be cleaned up.
 func (s *State) staleReasons(evaluated map[string]store.Evaluation, options *Options) map[string][]string {
 	facts := make(map[string]stale.Facts, len(s.flags))
 	for key, f := range s.flags {
-		facts[key] = f.facts(evaluated[key])
+		facts[key] = stale.Facts{
+			Flag:        f.Flag,
+			CreatedAt:   f.CreatedAt,
+			UpdatedAt:   f.UpdatedAt,
+			SettledAt:   f.row.SettledAt,
+			EvaluatedAt: evaluated[key].At,
+			NamedAt:     evaluated[key].NamedAt,
+		}
 	}
 	return stale.Reasons(facts, options.Stale, options.Now())
 }
@@ -45,10 +41,7 @@ func (e *Environment) Tidy(ctx context.Context) error {
 }
 
 func (t *txn) announceStaleFlags() {
-	announced := map[string]bool{}
-	for _, key := range t.Notices().StaleFlags() {
-		announced[key] = true
-	}
+	announced := t.Notices().StaleFlags()
 	reasons := t.state.staleReasons(t.Usage().Evaluated(), t.options)
 	newlyStale := map[string]string{}
 	for key := range t.state.flags {

@@ -60,7 +60,12 @@ func (e *Environment) tryWrite(
 		if err := work(t); err != nil {
 			return err
 		}
-		t.appendEntries()
+		if len(t.entries) > 0 {
+			next := *t.state
+			next.head = tx.Audit().Append(next.head, t.entries)
+			t.state = &next
+			tx.Announce()
+		}
 		// This comes last, since it holds up a revocation until the commit.
 		if actor.TokenID != "" && tx.Directory().IsRevoked(actor.TokenID) {
 			return access.ErrRevoked
@@ -81,17 +86,6 @@ func (e *Environment) installWritten(state *State, from ...store.Head) {
 	if e.install(state, from...) && moves {
 		e.cancelLargeLoad()
 	}
-}
-
-// appendEntries chains what has been logged onto the audit log, and tells the other replicas.
-func (t *txn) appendEntries() {
-	if len(t.entries) == 0 {
-		return
-	}
-	next := *t.state
-	next.head = t.Audit().Append(next.head, t.entries)
-	t.state = &next
-	t.Announce()
 }
 
 func (t *txn) log(e api.Entry) {

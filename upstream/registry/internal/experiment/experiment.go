@@ -34,7 +34,10 @@ func compare(s Setup, all strata, doubts []doubt) *api.Comparison {
 	c.Default = s.Arms[baseline]
 	c.Variants[baseline].Verdict = "the default"
 	if len(doubts) > 0 {
-		withholdWinner(c, doubts)
+		c.Verdict = "no winner can be named, since " + doubts[0].reason
+		for _, d := range doubts {
+			c.Warnings = append(c.Warnings, d.reason+"; "+d.advice)
+		}
 		return c
 	}
 	// Bonferroni's correction, for two rates of each other variant.
@@ -81,13 +84,6 @@ func (all strata) pairs(ours, theirs int, of func(Tally) rate) (pairs []pair) {
 		}
 	}
 	return pairs
-}
-
-func withholdWinner(c *api.Comparison, doubts []doubt) {
-	c.Verdict = "no winner can be named, since " + doubts[0].reason
-	for _, d := range doubts {
-		c.Warnings = append(c.Warnings, d.reason+"; "+d.advice)
-	}
 }
 
 func verdictOn(arm, base api.Arm) string {

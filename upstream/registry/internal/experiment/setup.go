@@ -78,10 +78,8 @@ func valuesOf(f *flagset.Flag) string {
 	for i := range variants {
 		variants[i].Weight = 0
 	}
-	return fmt.Sprint(string(wire.Encode(variants)), defaultArm(f))
+	return fmt.Sprint(string(wire.Encode(variants)), serving.DefaultIndex(f))
 }
-
-func defaultArm(f *flagset.Flag) int { return max(f.VariantIndex(f.Default.Variant), 0) }
 
 func bucketingOf(f *flagset.Flag) string {
 	r := serving.RolloutOf(f)
@@ -121,10 +119,9 @@ type Step struct {
 
 // SetupOf reads a flag.
 func SetupOf(f *flagset.Flag) Setup {
-	s := Setup{Arms: []string{"off", "on"}, Default: defaultArm(f), Percentage: everyone, Unit: unitOf(f)}
-	s.End = endOf(f)
-	if len(f.Variants) > 0 {
-		s.Arms = nil
+	s := Setup{Default: serving.DefaultIndex(f), Percentage: everyone, End: endOf(f), Unit: unitOf(f)}
+	if len(f.Variants) == 0 {
+		s.Arms = []string{"off", "on"}
 	}
 	for _, variant := range f.Variants {
 		s.Arms = append(s.Arms, variant.Name)
@@ -213,11 +210,10 @@ func (s Setup) shares(p period) []float64 {
 }
 
 func isComparison(shares []float64) bool {
+	isPositive := func(share float64) bool { return share > 0 }
 	first := slices.IndexFunc(shares, isPositive)
 	return first >= 0 && slices.ContainsFunc(shares[first+1:], isPositive)
 }
-
-func isPositive(share float64) bool { return share > 0 }
 
 // armOf is -1 for a result that is in no arm.
 func (s Setup) armOf(p period, variant string, enabled bool) int {

@@ -56,6 +56,16 @@ func (j Job) Repeat(ctx context.Context, log *slog.Logger) {
 	}
 }
 
+// Sleep is false if ctx ends first.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
 // Rerun runs work until ctx ends. At each of the signal's events it ends the work, and starts it afresh.
 func Rerun(ctx context.Context, on *Signal, work func(context.Context)) {
 	for ctx.Err() == nil {
@@ -86,6 +96,17 @@ func (s *Signal) Next() <-chan struct{} {
 		s.next = make(chan struct{})
 	}
 	return s.next
+}
+
+// Await returns once a test passes, or ctx has ended. It tests now, and at each event.
+func (s *Signal) Await(ctx context.Context, passes func() bool) {
+	for next := s.Next(); !passes(); next = s.Next() {
+		select {
+		case <-next:
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 // Prepare gives a function that wakes those who are waiting now, and no later ones.

@@ -38,9 +38,6 @@ func NewHook(url string) (*Hook, error) {
 	return &Hook{Host: u.Host, url: url, id: wire.Hash(url), filter: wanted, client: client}, nil
 }
 
-// Close closes its idle connections.
-func (h *Hook) Close() { h.client.CloseIdleConnections() }
-
 func (h *Hook) post(ctx context.Context, n store.Notice, secret string, now time.Time) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, h.url, strings.NewReader(n.Body))
 	if err != nil {

@@ -41,14 +41,6 @@ type Notice struct {
 	Details string `json:"-"`
 }
 
-// emergencies are found in a notice's body. Users' text cannot match, since its quotes are escaped.
-func emergencies() (texts []string) {
-	for _, event := range stopEvents {
-		texts = append(texts, `"event":"`+event+`"`)
-	}
-	return texts
-}
-
 // StaleDigest is one notice for all the flags that have become stale, given each one's reasons.
 func StaleDigest(reasons map[string]string) Notice {
 	keys := slices.Sorted(maps.Keys(reasons))

@@ -56,7 +56,7 @@ func (s *Sender) next(tx store.NoticesTx) store.Notice {
 	if now < tx.PausedUntil(s.Hook.id) {
 		return store.Notice{}
 	}
-	return tx.DueNotice(s.Hook.id, now, emergencies())
+	return tx.DueNotice(s.Hook.id, now, stopEvents)
 }
 
 // backoff doubles from a second to about eight minutes.

@@ -70,7 +70,7 @@ func (w *Webhooks) Run(
 		signed := w.current.Load()
 		var running sync.WaitGroup
 		for _, hook := range signed.hooks {
-			defer hook.Close()
+			defer hook.client.CloseIdleConnections()
 			sender := &Sender{Hook: hook, Secret: signed.secret, Store: db, Now: now}
 			job.Start(ctx, &running, log, job.Job{
 				Name:  "the webhook at " + hook.Host,

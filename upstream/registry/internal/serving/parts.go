@@ -50,3 +50,6 @@ func Steps(f *flagset.Flag, after time.Time) []time.Time {
 	slices.SortFunc(steps, time.Time.Compare)
 	return slices.DeleteFunc(steps, func(at time.Time) bool { return !at.After(after) })
 }
+
+// DefaultIndex is the place of the variant that those get for whom a flag is off.
+func DefaultIndex(f *flagset.Flag) int { return max(f.VariantIndex(f.Default.Variant), 0) }

@@ -66,7 +66,11 @@ func Of(f *flagset.Flag, at time.Time) Summary {
 	s := Summary{Answers: map[flagset.Choice]bool{}, flag: f, at: at}
 	s.readVariants()
 	if f.KillSwitch || bool(f.Inactive) {
-		s.stop()
+		s.shut(Inactive)
+		if f.KillSwitch {
+			s.Cause = Killed
+		}
+		s.Off = VariantWhenKilled(f)
 		return s
 	}
 	s.HasGates = len(f.Requires) > 0
@@ -74,7 +78,11 @@ func Of(f *flagset.Flag, at time.Time) Summary {
 		s.addGate()
 	}
 	if HasExpired(f.ExpiresAt, at) {
-		s.expire()
+		s.Cause = Expired
+		s.add(flagset.Choice{On: f.Default.On})
+		if f.Default.On {
+			s.Share = flagset.Everyone
+		}
 		return s
 	}
 	s.readOverrides()
@@ -101,7 +109,7 @@ func (s *Summary) readVariants() {
 	if len(f.Variants) == 0 {
 		return
 	}
-	s.Off = f.Variants[max(f.VariantIndex(f.Default.Variant), 0)]
+	s.Off = f.Variants[DefaultIndex(f)]
 	s.Split = slices.DeleteFunc(slices.Clone(f.Variants), func(v flagset.Variant) bool { return v.Weight == 0 })
 	if len(s.Split) == 0 {
 		s.Split = []flagset.Variant{s.Off}
@@ -136,15 +144,6 @@ func (s *Summary) addGate() {
 	s.add(off)
 }
 
-func (s *Summary) stop() {
-	s.Cause = Inactive
-	if s.flag.KillSwitch {
-		s.Cause = Killed
-	}
-	s.Off = VariantWhenKilled(s.flag)
-	s.add(off)
-}
-
 // VariantWhenKilled asks the evaluator, since a stop may serve another variant or value than the default's.
 func VariantWhenKilled(f *flagset.Flag) flagset.Variant {
 	if len(f.Variants) == 0 {
@@ -157,14 +156,6 @@ func VariantWhenKilled(f *flagset.Flag) flagset.Variant {
 	}
 	result := compiled.Results()[0]
 	return flagset.Variant{Name: result.Variant, Value: result.Value}
-}
-
-func (s *Summary) expire() {
-	s.Cause = Expired
-	s.add(flagset.Choice{On: s.flag.Default.On})
-	if s.flag.Default.On {
-		s.Share = flagset.Everyone
-	}
 }
 
 func (s *Summary) readOverrides() {

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -33,21 +34,33 @@ const countColumns = "flag, at, variant, source, enabled, n"
 
 const newCountColumns = countColumns + ", bulk"
 
-// addCounts adds to the counts, after rounding their times down to the step.
-func (q UsageTx) addCounts(counts []Count, step time.Duration) {
-	// PostgreSQL refuses a statement that meets one row twice.
-	sums := map[CountKey]int64{}
+// sumCounts sums the counts of each step. A sum keeps its latest time, as when its flag was last evaluated.
+func sumCounts(counts []Count, step time.Duration) (sums []Count) {
+	places := map[CountKey]int{}
 	for _, c := range counts {
-		c.At = c.At.Floor(step)
-		sums[c.CountKey] += c.N
+		key := c.CountKey
+		key.At = c.At.Floor(step)
+		if _, known := places[key]; !known {
+			places[key] = len(sums)
+			sums = append(sums, Count{CountKey: key})
+		}
+		sum := &sums[places[key]]
+		sum.N += c.N
+		sum.Bulk += c.Bulk
+		sum.At = max(sum.At, c.At)
 	}
-	var merged []Count
-	for key, n := range sums {
-		merged = append(merged, Count{CountKey: key, N: n})
+	return sums
+}
+
+// addCounts adds to the counts, after rounding their times down to the step in place.
+func (q UsageTx) addCounts(counts []Count, step time.Duration) {
+	for i := range counts {
+		counts[i].At = counts[i].At.Floor(step)
 	}
 	const query = "INSERT INTO counts (environment, " + countColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag, at, variant, source, enabled) DO UPDATE SET n = counts.n + excluded.n`
-	execEach(q.tx, query, merged, (*Count).fields)
+	// PostgreSQL refuses a statement that meets one row twice.
+	execEach(q.tx, query, sumCounts(counts, step), (*Count).fields)
 }
 
 // Counts reads the flags' counts since the start of a minute. A series may have several for one time.
@@ -80,22 +93,22 @@ func (e Evaluation) orLater(other Evaluation) Evaluation {
 	return Evaluation{Flag: other.Flag, At: max(e.At, other.At), NamedAt: max(e.NamedAt, other.NamedAt)}
 }
 
-func (c Count) evaluation() Evaluation {
-	e := Evaluation{Flag: c.Flag, At: c.At}
-	if c.N > c.Bulk {
-		e.NamedAt = c.At
+// setEvaluated moves times forward, never back.
+func (q UsageTx) setEvaluated(counts []Count) {
+	latest := map[string]Evaluation{}
+	for _, c := range counts {
+		e := Evaluation{Flag: c.Flag, At: c.At}
+		if c.N > c.Bulk {
+			e.NamedAt = c.At
+		}
+		latest[c.Flag] = latest[c.Flag].orLater(e)
 	}
-	return e
-}
-
-// setEvaluated moves times forward, never back. No flag may be in it twice.
-func (q UsageTx) setEvaluated(evaluations []Evaluation) {
 	const query = `INSERT INTO evaluated (environment, flag, at, named_at) VALUES (@env, ?)
 		ON CONFLICT (environment, flag) DO UPDATE SET
 			at = CASE WHEN excluded.at > evaluated.at THEN excluded.at ELSE evaluated.at END,
 			named_at = CASE WHEN excluded.named_at > evaluated.named_at
 				THEN excluded.named_at ELSE evaluated.named_at END`
-	execEach(q.tx, query, evaluations, (*Evaluation).fields)
+	execEach(q.tx, query, slices.Collect(maps.Values(latest)), (*Evaluation).fields)
 }
 
 // Evaluated gives when each flag was last evaluated.

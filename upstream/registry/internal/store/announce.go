@@ -27,10 +27,7 @@ func (s *Store) Listen(ctx context.Context, heard func()) {
 	job.Rerun(ctx, &s.postgres.changed, func(ctx context.Context) {
 		for ctx.Err() == nil {
 			s.listenUntilFailure(ctx, heard)
-			select {
-			case <-ctx.Done():
-			case <-time.After(time.Second):
-			}
+			job.Sleep(ctx, time.Second)
 		}
 	})
 }
@@ -43,7 +40,9 @@ func (s *Store) listenUntilFailure(ctx context.Context, heard func()) {
 	defer func() { _ = conn.Close(ctx) }()
 	if isPooled(ctx, conn) {
 		_ = conn.Close(ctx)
-		pollQuickly(ctx, heard)
+		for job.Sleep(ctx, 200*time.Millisecond) {
+			heard()
+		}
 		return
 	}
 	_, err = conn.Exec(ctx, "LISTEN "+channel)
@@ -59,15 +58,4 @@ func isPooled(ctx context.Context, conn *pgx.Conn) bool {
 	var pid uint32
 	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&pid)
 	return err == nil && pid != conn.PgConn().PID()
-}
-
-func pollQuickly(ctx context.Context, heard func()) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(200 * time.Millisecond):
-			heard()
-		}
-	}
 }

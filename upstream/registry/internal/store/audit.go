@@ -18,8 +18,6 @@ type Head struct {
 	Hash     string
 }
 
-func (h *Head) fields() []any { return []any{&h.Revision, &h.Sequence, &h.Hash} }
-
 func entryFields(e *api.Entry) []any {
 	return []any{
 		&e.Sequence, &e.Time, &e.Action, &e.Kind, &e.Name, &e.Version, &e.Actor,
@@ -72,8 +70,8 @@ type EntryFilter struct {
 	// WithSegments adds to a Flag's entries those of the segments that it used at the time.
 	WithSegments bool
 
-	// uses is a pointer so that filters can be compared.
-	uses *[]Use
+	// Uses are when it used which, as package audit works them out.
+	Uses []Use
 }
 
 // where gives the condition of a query on the audit table, and its arguments.
@@ -86,9 +84,15 @@ func (f EntryFilter) where() (condition string, args []any) {
 		}
 	}
 	if f.Flag != "" {
-		subject, subjects := f.subject()
-		condition += " AND (" + subject + ")"
-		args = subjects
+		condition += " AND (kind = 'flag' AND name = ?"
+		args = append(args, f.Flag)
+		// SQLite refuses a condition that is 1,000 deep.
+		const mostUses = 500
+		for _, use := range f.Uses[max(len(f.Uses)-mostUses, 0):] {
+			condition += " OR kind = 'segment' AND name = ? AND sequence > ? AND sequence < ?"
+			args = append(args, use.Segment, use.After, use.Before)
+		}
+		condition += ")"
 	}
 	andIf(f.Actor != "", "actor = ?", f.Actor)
 	andIf(f.Action != "", "action = ?", f.Action)
@@ -186,7 +190,7 @@ func (q AuditTx) Heads() map[string]Head {
 		name string
 		Head
 	}
-	fields := func(n *named) []any { return append(n.fields(), &n.name) }
+	fields := func(n *named) []any { return []any{&n.Revision, &n.Sequence, &n.Hash, &n.name} }
 	heads := map[string]Head{}
 	for _, row := range rows(q.tx, fields, "SELECT revision, sequence, hash, environment FROM head") {
 		heads[row.name] = row.Head
@@ -202,10 +206,8 @@ func (q AuditTx) firstHash() string {
 	return q.tx.environment
 }
 
-// Head reads the head.
-func (q AuditTx) Head() Head {
-	return first(rows(q.tx, (*Head).fields, "SELECT revision, sequence, hash FROM head WHERE environment = @env"))
-}
+// Head reads the environment's own.
+func (q AuditTx) Head() Head { return q.Heads()[q.tx.environment] }
 
 // Follows reports whether the database has come from an earlier head, and not from a restore.
 func (q AuditTx) Follows(earlier Head) bool {

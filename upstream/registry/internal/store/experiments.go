@@ -3,6 +3,7 @@ package store
 import (
 	"slices"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -57,10 +58,7 @@ const unitColumns = "flag, unit, test, cell, at, converted, failed"
 func (q TestsTx) Units(key string, hashes []int64) map[int64]Unit {
 	found := map[int64]Unit{}
 	for part := range slices.Chunk(hashes, rowsAtOnce) {
-		args := []any{key}
-		for _, hash := range part {
-			args = append(args, hash)
-		}
+		args := append([]any{key}, anys(part)...)
 		query := "SELECT " + unitColumns + " FROM units WHERE environment = @env AND flag = ? " +
 			"AND unit IN (" + placeholders(len(part)) + ")"
 		eachRow(q.tx, (*Unit).fields, func(u Unit) { found[u.Hash] = u }, query, args...)
@@ -91,21 +89,16 @@ func (q TestsTx) DeleteUnit(key string, hash int64) {
 
 // Cell sums the units of a test that were placed alike.
 type Cell struct {
+	experiment.Cell
 	Flag     string
 	Test, ID int64
 	// At is when the first of them was seen.
 	At wire.Time
-	// Percentage is in thousandths.
-	Percentage                 int64
-	Weights, Variant           string
-	Enabled                    bool
-	Source                     string
-	Units, Conversions, Errors int64
 }
 
 // Count adds a unit so many times, which may be -1.
 func (c *Cell) Count(u Unit, times int64) {
-	c.Units += times
+	c.Total += times
 	if u.Converted {
 		c.Conversions += times
 	}
@@ -117,7 +110,7 @@ func (c *Cell) Count(u Unit, times int64) {
 func (c *Cell) fields() []any {
 	return []any{
 		&c.Flag, &c.Test, &c.ID, &c.At, &c.Percentage, &c.Weights, &c.Variant, &c.Enabled, &c.Source,
-		&c.Units, &c.Conversions, &c.Errors,
+		&c.Total, &c.Conversions, &c.Errors,
 	}
 }
 

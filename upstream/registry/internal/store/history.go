@@ -2,6 +2,7 @@ package store
 
 import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -9,27 +10,6 @@ import (
 type Use struct {
 	Segment       string
 	After, Before int64
-}
-
-// WithUses has a filter also select the segments' entries in those stretches.
-func WithUses(f EntryFilter, uses []Use) EntryFilter {
-	// SQLite refuses a condition that is 1,000 deep.
-	const most = 500
-	f.uses = new(uses[max(len(uses)-most, 0):])
-	return f
-}
-
-func (f EntryFilter) subject() (condition string, args []any) {
-	condition = "kind = 'flag' AND name = ?"
-	args = []any{f.Flag}
-	if f.uses == nil {
-		return condition, args
-	}
-	for _, use := range *f.uses {
-		condition += " OR kind = 'segment' AND name = ? AND sequence > ? AND sequence < ?"
-		args = append(args, use.Segment, use.After, use.Before)
-	}
-	return condition, args
 }
 
 // SegmentMentions reads a flag's entries, the oldest first. They have only their Sequence, and their
@@ -59,11 +39,7 @@ func (q AuditTx) PlanEntriesAt(at wire.Time) []api.Entry {
 func (q AuditTx) RolledBackOrDeleted() map[string]bool {
 	const query = `SELECT DISTINCT name FROM audit
 		WHERE environment = @env AND kind = 'flag' AND (action = 'rollback' OR after_json = '')`
-	keys := map[string]bool{}
-	for _, key := range column[string](q.tx, query) {
-		keys[key] = true
-	}
-	return keys
+	return sets.Of(column[string](q.tx, query))
 }
 
 // CreationOfEnvironment is the number of the entry with which the environment was last created, or 0.

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -48,25 +47,10 @@ func (q IntakeTx) PutSenders(senders []Sender) {
 	execEach(q.tx, query, senders, (*Sender).fields)
 }
 
-// AppendCounts sums the counts of each minute. A sum keeps its latest time, as when its flag was last evaluated.
+// AppendCounts sums the counts of each minute.
 func (q IntakeTx) AppendCounts(counts []Count) {
-	places := map[CountKey]int{}
-	var sums []Count
-	for _, c := range counts {
-		key := c.CountKey
-		key.At = c.At.Floor(time.Minute)
-		place, known := places[key]
-		if !known {
-			places[key] = len(sums)
-			sums = append(sums, c)
-			continue
-		}
-		sums[place].N += c.N
-		sums[place].Bulk += c.Bulk
-		sums[place].At = max(sums[place].At, c.At)
-	}
 	const query = "INSERT INTO new_counts (environment, " + newCountColumns + ") VALUES (@env, ?)"
-	execEach(q.tx, query, sums, (*Count).newFields)
+	execEach(q.tx, query, sumCounts(counts, time.Minute), (*Count).newFields)
 }
 
 // AppendOutcomes sums the outcomes of each second.
@@ -83,12 +67,8 @@ func (q IntakeTx) AppendEdges(edges []Edge) {
 // Aggregate moves what has been appended to its own tables. It needs the Analytics lock.
 func (q IntakeTx) Aggregate() {
 	counts := rows(q.tx, (*Count).newFields, takeAll("new_counts", newCountColumns))
-	latest := map[string]Evaluation{}
-	for _, c := range counts {
-		latest[c.Flag] = latest[c.Flag].orLater(c.evaluation())
-	}
+	q.tx.Usage().setEvaluated(counts)
 	q.tx.Usage().addCounts(counts, time.Minute)
-	q.tx.Usage().setEvaluated(slices.Collect(maps.Values(latest)))
 	q.tx.Usage().addOutcomes(rows(q.tx, (*Outcome).fields, takeAll("new_outcomes", outcomeColumns)), time.Second)
 	q.tx.Usage().putEdges(latestOf(rows(q.tx, (*Edge).fields, takeAll("new_edges", "name, health, at"))))
 }

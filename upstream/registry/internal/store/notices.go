@@ -1,6 +1,9 @@
 package store
 
-import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+import (
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
 
 // Notice is a webhook call that has yet to succeed.
 type Notice struct {
@@ -30,14 +33,15 @@ func (q NoticesTx) ReviseNotice(id, body string, due wire.Time) {
 	q.tx.exec("UPDATE notices SET body = ?, due_at = ? WHERE id = ? AND attempts = 0", body, due, id)
 }
 
-// DueNotice is a hook's oldest notice that is due; but one whose body holds any of the urgent texts
+// DueNotice is a hook's oldest notice that is due; but one of the urgent events
 // comes before all that do not. It has no ID if there is none.
-func (q NoticesTx) DueNotice(hook string, now wire.Time, urgent []string) Notice {
+func (q NoticesTx) DueNotice(hook string, now wire.Time, urgentEvents []string) Notice {
 	query := "SELECT " + noticeColumns + " FROM notices WHERE hook = ? AND due_at <= ? ORDER BY (FALSE"
 	args := []any{hook, now}
-	for _, text := range urgent {
+	for _, event := range urgentEvents {
 		query += " OR body LIKE ?"
-		args = append(args, "%"+text+"%")
+		// Users' text cannot match, since its quotes are escaped.
+		args = append(args, `%"event":"`+event+`"%`)
 	}
 	return first(rows(q.tx, (*Notice).fields, query+") DESC, created_at LIMIT 1", args...))
 }
@@ -55,10 +59,6 @@ func (q NoticesTx) PausedUntil(hook string) wire.Time {
 	return first(column[wire.Time](q.tx, "SELECT due_at FROM notices WHERE id = ? AND hook = ?", hook, pauses))
 }
 
-func (q NoticesTx) countNotices() int64 {
-	return first(column[int64](q.tx, "SELECT COUNT(*) FROM notices WHERE hook <> ?", pauses))
-}
-
 // DeleteNotice ends a notice.
 func (q NoticesTx) DeleteNotice(id string) { q.tx.exec("DELETE FROM notices WHERE id = ?", id) }
 
@@ -67,9 +67,9 @@ func (q NoticesTx) ForgetNotices(before wire.Time) int64 {
 	return q.tx.exec("DELETE FROM notices WHERE created_at < ? AND hook <> ?", before, pauses)
 }
 
-// StaleFlags lists the flags that have been announced as stale.
-func (q NoticesTx) StaleFlags() []string {
-	return column[string](q.tx, "SELECT flag FROM stale_flags WHERE environment = @env")
+// StaleFlags has the flags that have been announced as stale.
+func (q NoticesTx) StaleFlags() map[string]bool {
+	return sets.Of(column[string](q.tx, "SELECT flag FROM stale_flags WHERE environment = @env"))
 }
 
 // SetStale adds a flag to StaleFlags, or takes it out.

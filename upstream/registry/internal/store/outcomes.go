@@ -3,6 +3,7 @@ package store
 import (
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/experiment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -69,10 +70,10 @@ func (q UsageTx) HasEnabledOutcomes(key string, since wire.Time) bool {
 	return len(column[int64](q.tx, query, key, since)) > 0
 }
 
-// Totals sums the outcomes of one result and revision that came with no context, from At to Last.
+// Totals sums the outcomes of one result and revision that came with no context. Its Setup is not stored.
 type Totals struct {
-	Outcome
-	Last wire.Time
+	experiment.Totals
+	Revision int64
 }
 
 // Totals reads a flag's since a time. Those with no revision are not summed, since only their time can place them.
@@ -83,7 +84,7 @@ func (q UsageTx) Totals(key string, since wire.Time) []Totals {
 		WHERE flag = ? AND at >= ? AND total > 0
 		GROUP BY variant, enabled, revision, CASE WHEN revision = 0 THEN at ELSE 0 END`
 	fields := func(t *Totals) []any {
-		return []any{&t.Variant, &t.Enabled, &t.Revision, &t.At, &t.Last, &t.Total, &t.Errors, &t.Conversions}
+		return []any{&t.Variant, &t.Enabled, &t.Revision, &t.First, &t.Last, &t.Total, &t.Errors, &t.Conversions}
 	}
 	return rows(q.tx, fields, query, key, since)
 }

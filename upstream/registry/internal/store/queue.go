@@ -19,29 +19,26 @@ type queue struct {
 
 // A turn is one try at a write.
 type turn struct {
-	// urgent turns are emergencies. ahead ones have been preempted, and go on before other ordinary ones.
-	urgent, ahead bool
-	granted       chan struct{}
+	rank    int
+	granted chan struct{}
 	// preempt is nil while the turn cannot be preempted. The queue's mutex guards it.
 	preempt context.CancelCauseFunc
 }
 
-func (t *turn) rank() int {
-	switch {
-	case t.urgent:
-		return 0
-	case t.ahead:
-		return 1
-	}
-	return 2
-}
+// The ranks of turns, the first to run first.
+const (
+	urgent = iota
+	// A resumed write has been preempted before.
+	resumed
+	ordinary
+)
 
 // enter waits for the turn. Whatever it returns, leave must follow.
 func (q *queue) enter(ctx context.Context, t *turn) error {
 	t.granted = make(chan struct{})
 	q.mu.Lock()
 	q.waiting = append(q.waiting, t)
-	slices.SortStableFunc(q.waiting, func(a, b *turn) int { return a.rank() - b.rank() })
+	slices.SortStableFunc(q.waiting, func(a, b *turn) int { return a.rank - b.rank })
 	q.advance()
 	q.mu.Unlock()
 	select {
@@ -74,7 +71,7 @@ func (q *queue) advance() {
 func (q *queue) hasEmergency() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.waiting) > 0 && q.waiting[0].urgent
+	return len(q.waiting) > 0 && q.waiting[0].rank == urgent
 }
 
 // preempt ends the turn's transaction and lets the next one in, without waiting for its work to return.

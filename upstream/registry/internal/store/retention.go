@@ -24,10 +24,8 @@ const (
 func (q UsageTx) Tidy(now time.Time, samplesFor time.Duration) {
 	ago := func(d time.Duration) wire.Time { return wire.At(now.Add(-d)) }
 
-	q.rollUpCounts(ago(MinutesFor), time.Hour)
-	q.rollUpOutcomes(ago(max(MinutesFor, secondsFor)), time.Hour)
-	q.rollUpCounts(ago(HoursFor), wire.Day)
-	q.rollUpOutcomes(ago(max(HoursFor, secondsFor)), wire.Day)
+	q.rollUp(time.Hour, ago(MinutesFor), ago(secondsFor))
+	q.rollUp(wire.Day, ago(HoursFor), ago(HoursFor))
 
 	q.deleteBefore("counts", ago(keptFor))
 	q.deleteBefore("outcomes", ago(keptFor))
@@ -56,20 +54,15 @@ func deleteFinerThanStep(table, columns string) string {
 		table, columns)
 }
 
-// rollUpCounts merges the counts of each whole step before a time.
-func (q UsageTx) rollUpCounts(before wire.Time, step time.Duration) {
-	before = before.Floor(step)
-	query := deleteFinerThanStep("counts", countColumns)
-	fine := rows(q.tx, (*Count).fields, query, before, before, step.Milliseconds())
-	q.addCounts(fine, step)
-}
-
-// rollUpOutcomes merges the outcomes of each whole step before a time.
-func (q UsageTx) rollUpOutcomes(before wire.Time, step time.Duration) {
-	before = before.Floor(step)
-	query := deleteFinerThanStep("outcomes", outcomeColumns)
-	fine := rows(q.tx, (*Outcome).fields, query, before, before, step.Milliseconds())
-	q.addOutcomes(fine, step)
+// rollUp merges the counts and the outcomes of each whole step before their times.
+func (q UsageTx) rollUp(step time.Duration, countsBefore, outcomesBefore wire.Time) {
+	args := func(before wire.Time) []any {
+		return []any{before.Floor(step), before.Floor(step), step.Milliseconds()}
+	}
+	counts := deleteFinerThanStep("counts", countColumns)
+	q.addCounts(rows(q.tx, (*Count).fields, counts, args(countsBefore)...), step)
+	outcomes := deleteFinerThanStep("outcomes", outcomeColumns)
+	q.addOutcomes(rows(q.tx, (*Outcome).fields, outcomes, args(outcomesBefore)...), step)
 }
 
 func (q UsageTx) deleteBefore(table string, before wire.Time) {

@@ -26,7 +26,12 @@ func openSQLite(dataDir string) (*database, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := prepareFolder(path); err != nil {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		const text = "the data folder %s cannot be created: %w; give this user the right to, or choose another folder"
+		return nil, fmt.Errorf(text, filepath.Dir(path), errors.Unwrap(err))
+	}
+	// SQLite would report a lack of permission only as a file that it cannot open.
+	if err := checkWritable(path); err != nil {
 		return nil, err
 	}
 	// SQLite would make the file readable by all. An existing one is left unopened, because closing
@@ -42,16 +47,6 @@ func openSQLite(dataDir string) (*database, error) {
 	d.poller, failures[2] = openSQLitePool(dsn+"&_pragma=query_only(1)", urgentPoolSize)
 	d.emergency = d.writer
 	return d, errors.Join(failures[:]...)
-}
-
-// prepareFolder names a lack of permission, which SQLite would report only as a file that it cannot open.
-func prepareFolder(path string) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		const text = "the data folder %s cannot be created: %w; give this user the right to, or choose another folder"
-		return fmt.Errorf(text, dir, errors.Unwrap(err))
-	}
-	return checkWritable(path)
 }
 
 // checkWritable looks at the database's folder, and at those of its files that exist.

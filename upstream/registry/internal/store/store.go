@@ -153,7 +153,7 @@ type Health struct {
 // Health fails if the database cannot be read.
 func (s *Store) Health(ctx context.Context) (h Health, err error) {
 	err = s.Read(ctx, func(tx *Tx) {
-		h.Notices = tx.Notices().countNotices()
+		h.Notices = first(column[int64](tx, "SELECT COUNT(*) FROM notices WHERE hook <> ?", pauses))
 		if tx.postgres != nil {
 			h.Bytes = first(column[int64](tx, "SELECT pg_database_size(current_database())"))
 			h.Writable = first(column[bool](tx, mayWrite))

@@ -174,10 +174,10 @@ func withRows[T any](query string, all []T, fields func(*T) []any) (listed strin
 
 func placeholders(n int) string { return strings.Repeat("?,", n-1) + "?" }
 
-func anys(texts []string) []any {
-	args := make([]any, len(texts))
-	for i, text := range texts {
-		args[i] = text
+func anys[T any](values []T) []any {
+	args := make([]any, len(values))
+	for i, value := range values {
+		args[i] = value
 	}
 	return args
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"hash/crc32"
 	"time"
+
+	"github.com/flagedge/flagedge/upstream/registry/internal/job"
 )
 
 // Lock names a kind of write, of which one runs at a time across all replicas.
@@ -67,8 +69,13 @@ func (s *Store) tryWrite(ctx context.Context, lock Lock, preempted int, work fun
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	q := s.queueFor(lock)
-	t := &turn{urgent: lock == Emergency, ahead: preempted > 0}
-	mayYield := !t.urgent && q == s.queueFor(Emergency) && preempted < mostPreemptions
+	t, pool := &turn{rank: ordinary}, s.writer
+	if lock == Emergency {
+		t.rank, pool = urgent, s.emergency
+	} else if preempted > 0 {
+		t.rank = resumed
+	}
+	mayYield := lock != Emergency && q == s.queueFor(Emergency) && preempted < mostPreemptions
 	if mayYield {
 		t.preempt = cancel
 	}
@@ -78,10 +85,6 @@ func (s *Store) tryWrite(ctx context.Context, lock Lock, preempted int, work fun
 	}
 	if mayYield {
 		go s.yieldToEmergencies(ctx, lock, t)
-	}
-	pool := s.writer
-	if t.urgent {
-		pool = s.emergency
 	}
 	// Whatever the server's default, a write must see all that was committed before it got the lock.
 	return s.transact(ctx, pool, s.readCommitted(), func(tx *Tx) error {
@@ -148,14 +151,7 @@ func (tx *Tx) lockAdvisory(class int, environment string) {
 // yieldToEmergencies lasts as long as the turn.
 func (s *Store) yieldToEmergencies(ctx context.Context, lock Lock, t *turn) {
 	q := s.queueFor(lock)
-	ticker := time.NewTicker(lookEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for job.Sleep(ctx, lookEvery) {
 		if q.hasEmergency() || s.emergencyWaits(ctx) || lock == Management && s.In(Default).emergencyWaits(ctx) {
 			q.preempt(t)
 			return

@@ -121,5 +121,7 @@ func TestAWriteThatWouldTakeFromItsReserveStoresNothing(t *testing.T) {
 	})
 	rig.Equal(t, "a disk error", IsDiskError(err), true)
 	rig.Contains(t, err.Error(), s.Name, "kept for kills")
-	rig.Must(t, s.Read(t.Context(), func(tx *Tx) { rig.Equal(t, "rows", tx.Notices().countNotices(), 0) }))
+	rig.Must(t, s.Read(t.Context(), func(tx *Tx) {
+		rig.Equal(t, "rows", first(column[int64](tx, "SELECT COUNT(*) FROM notices")), 0)
+	}))
 }

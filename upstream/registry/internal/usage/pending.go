@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -61,7 +60,13 @@ func (s *PendingSketches) see(raw rawBatch, seen analytics.Sighting) {
 	}
 	group := s.groups[key]
 	if group == nil {
-		group = s.newGroup(key)
+		if s.groups == nil {
+			s.groups = map[store.SketchKey]*pendingSketch{}
+		}
+		key.Flag, key.Variant = own(key.Flag), own(key.Variant)
+		group = &pendingSketch{}
+		s.groups[key] = group
+		s.size += groupCost
 	}
 	before := len(group.users)
 	for _, hash := range seen.Users {
@@ -69,19 +74,6 @@ func (s *PendingSketches) see(raw rawBatch, seen analytics.Sighting) {
 	}
 	group.copied = false
 	s.size += len(group.users) - before
-}
-
-func (s *PendingSketches) newGroup(key store.SketchKey) *pendingSketch {
-	if s.groups == nil {
-		s.groups = map[store.SketchKey]*pendingSketch{}
-	}
-	// The names point into a batch's text, which must not be kept.
-	key.Flag = strings.Clone(key.Flag)
-	key.Variant = strings.Clone(key.Variant)
-	group := &pendingSketch{}
-	s.groups[key] = group
-	s.size += groupCost
-	return group
 }
 
 // Of gives what has yet to be stored of a flag's sketches.

@@ -183,8 +183,7 @@ func (r reports) compare(t *test, now wire.Time) *api.Comparison {
 	own := slices.DeleteFunc(slices.Clone(r.cells), func(c store.Cell) bool { return c.Test != t.id })
 	var cells []experiment.Cell
 	for _, cell := range own {
-		tally := experiment.Tally{Total: cell.Units, Conversions: cell.Conversions, Errors: cell.Errors}
-		cells = append(cells, experiment.Cell{Placement: placementOf(cell), Tally: tally})
+		cells = append(cells, cell.Cell)
 	}
 	if len(cells) > 0 {
 		unused := c.Users()
@@ -202,15 +201,10 @@ func (r reports) compare(t *test, now wire.Time) *api.Comparison {
 
 func (r reports) totalsOf(t *test) (totals []experiment.Totals) {
 	for _, sum := range r.totals {
-		if p := t.periodAt(sum.Revision, sum.At); p != nil {
-			totals = append(totals, experiment.Totals{
-				Tally:   experiment.Tally{Total: sum.Total, Conversions: sum.Conversions, Errors: sum.Errors},
-				Variant: sum.Variant,
-				Enabled: sum.Enabled,
-				Setup:   p.setup,
-				First:   max(sum.At, t.since),
-				Last:    sum.Last,
-			})
+		if p := t.periodAt(sum.Revision, sum.First); p != nil {
+			sum.Setup = p.setup
+			sum.First = max(sum.First, t.since)
+			totals = append(totals, sum.Totals)
 		}
 	}
 	return totals

@@ -31,8 +31,6 @@ func (raw rawBatch) units() (lines []unitLine) {
 	return lines
 }
 
-func (l unitLine) hashes() []uint64 { return slices.Concat(l.Met, l.Converted, l.Failed) }
-
 func (l unitLine) placement() experiment.Placement {
 	return experiment.Placement{
 		Percentage: int64(math.Round(1000 * max(min(l.Percentage, 100), 0))),
@@ -77,7 +75,7 @@ func countUnits(tx store.TestsTx, key string, t *test, lines []unitLine, now wir
 	}
 	var hashes []int64
 	for _, line := range lines {
-		for _, hash := range line.hashes() {
+		for _, hash := range slices.Concat(line.Met, line.Converted, line.Failed) {
 			hashes = append(hashes, int64(hash))
 		}
 	}
@@ -118,31 +116,22 @@ func newUnitCounter(key string, t *test, cells []store.Cell, units map[int64]sto
 	c := &unitCounter{flag: key, test: t, units: units, cells: map[int64]*store.Cell{}, kept: map[bool]int64{}}
 	for _, cell := range cells {
 		c.cells[cell.ID] = &cell
-		c.kept[t.setup().Compares(placementOf(cell))] += cell.Units
+		c.kept[t.setup().Compares(cell.Placement)] += cell.Total
 	}
 	return c
-}
-
-func placementOf(c store.Cell) experiment.Placement {
-	return experiment.Placement{
-		Percentage: c.Percentage, Weights: c.Weights, Variant: c.Variant, Enabled: c.Enabled, Source: c.Source,
-	}
 }
 
 func (c *unitCounter) cell(p experiment.Placement, at wire.Time) *store.Cell {
 	id := int64(xxhash.Sum64(wire.Encode(p)) >> 1)
 	if c.cells[id] == nil {
-		c.cells[id] = &store.Cell{
-			Flag: c.flag, Test: c.test.id, ID: id, At: at,
-			Percentage: p.Percentage, Weights: p.Weights, Variant: p.Variant, Enabled: p.Enabled, Source: p.Source,
-		}
+		c.cells[id] = &store.Cell{Cell: experiment.Cell{Placement: p}, Flag: c.flag, Test: c.test.id, ID: id, At: at}
 	}
 	return c.cells[id]
 }
 
 func (c *unitCounter) count(line unitLine) {
 	if line.WithoutID > 0 {
-		c.cell(experiment.Placement{Source: string(table.MissingIdentity)}, line.at).Units += int64(line.WithoutID)
+		c.cell(experiment.Placement{Source: string(table.MissingIdentity)}, line.at).Total += int64(line.WithoutID)
 	}
 	placement := line.placement()
 	isCompared := c.test.setup().Compares(placement)
@@ -189,7 +178,7 @@ func (c *unitCounter) changedCells(stored []store.Cell) (changed []store.Cell) {
 		before[cell.ID] = cell
 	}
 	for id, cell := range c.cells {
-		if was, isStored := before[id]; *cell != was && (isStored || cell.Units > 0) {
+		if was, isStored := before[id]; *cell != was && (isStored || cell.Total > 0) {
 			changed = append(changed, *cell)
 		}
 	}

@@ -29,7 +29,7 @@ func TestALargeTestKeepsASampleOfWholeUnits(t *testing.T) {
 	}
 	var cells []experiment.Cell
 	for _, c := range counter.cells {
-		cells = append(cells, experiment.Cell{Placement: placementOf(*c), Tally: experiment.Tally{Total: c.Units, Conversions: c.Conversions}})
+		cells = append(cells, c.Cell)
 	}
 	c := experiment.OfUnits(setup, cells)
 	b := c.Variants[1]
