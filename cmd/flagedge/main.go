@@ -16,6 +16,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/cmd/internal/completion"
 	"github.com/flagedge/flagedge/loadtest"
 	"github.com/flagedge/flagedge/upstream/follow"
@@ -38,14 +39,14 @@ type commands struct {
 	Diff         diffCommand         `cmd:"" help:"Compare two flag files: field by field, or by whom the change would move."`
 	Publish      publishCommand      `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
 	Gen          genCommand          `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
-	Flags        flagsCommand        `cmd:"" help:"List and change the flags of a registry."`
-	Segments     resourceCommand     `cmd:"" help:"List and change the segments of a registry."`
-	Plans        resourceCommand     `cmd:"" help:"List and change the plans of a registry."`
-	Environments environmentsCommand `cmd:"" help:"List and change the environments of a registry."`
-	Approvals    approvalsCommand    `cmd:"" help:"Ask for, give and apply approvals."`
-	Tokens       tokensCommand       `cmd:"" help:"Issue and revoke a registry's tokens."`
-	Audit        auditCommand        `cmd:"" help:"Read and verify a registry's audit log."`
-	Samples      samplesCommand      `cmd:"" help:"Erase what a registry has sampled of a user."`
+	Flags        admin.Flags         `cmd:"" help:"List and change the flags of a registry."`
+	Segments     admin.Resources     `cmd:"" help:"List and change the segments of a registry."`
+	Plans        admin.Resources     `cmd:"" help:"List and change the plans of a registry."`
+	Environments admin.Environments  `cmd:"" help:"List and change the environments of a registry."`
+	Approvals    admin.Approvals     `cmd:"" help:"Ask for, give and apply approvals."`
+	Tokens       admin.Tokens        `cmd:"" help:"Issue and revoke a registry's tokens."`
+	Audit        admin.Audit         `cmd:"" help:"Read and verify a registry's audit log."`
+	Samples      admin.Samples       `cmd:"" help:"Erase what a registry has sampled of a user."`
 	Loadtest     loadtestCommand     `cmd:"" help:"Measure the latency of any OFREP server at a fixed rate."`
 	Healthcheck  healthcheckCommand  `cmd:"" help:"Exit 0 if the server on this machine is ready; for images with no shell."`
 	Completion   completionCommand   `cmd:"" help:"Print the script that makes a shell complete these commands."`
@@ -73,9 +74,10 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{error: fmt.Errorf(format, args...)} }
 
 func isUsageError(err error) bool {
-	_, marked := errors.AsType[usageError](err)
+	_, ofMain := errors.AsType[usageError](err)
+	_, ofAdmin := errors.AsType[admin.UsageError](err)
 	causes := []error{follow.ErrBadSource, publish.ErrBadURL, unleash.ErrBadOptions, loadtest.ErrBadURL}
-	return marked || slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+	return ofMain || ofAdmin || slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
 }
 
 // errReported exits with 1 for a command that has printed its failure itself.
@@ -96,7 +98,7 @@ func newParser(term *terminal, exit func(code int)) *kong.Kong {
 		kong.Resolvers(kong.ResolverFunc(secretFromFile)),
 		kong.Vars{"dataDir": defaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
-		kong.Bind(term),
+		kong.Bind(term, &admin.Client{Out: term.out, Err: term.err, Confirms: term.confirms, ReadIDs: term.readIDs}),
 		kong.Writers(term.out, term.err),
 		kong.Exit(exit),
 	)

@@ -10,7 +10,11 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/flagedge/flagedge/cmd/internal/admin"
 )
+
+type environmentName = admin.EnvironmentName
 
 type byteSize int64
 

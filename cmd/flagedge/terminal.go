@@ -2,12 +2,15 @@ package main
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 
 	"golang.org/x/term"
+
+	"github.com/flagedge/flagedge/cmd/internal/offline"
 )
 
 // A terminal is what a command has of its process.
@@ -32,6 +35,16 @@ func readInput[T any](t *terminal, path string, read func(io.Reader) (T, error))
 		return value, fmt.Errorf("%s: %w", path, err)
 	}
 	return value, nil
+}
+
+func (t *terminal) readIDs(path string) ([]string, error) {
+	return readInput(t, path, func(file io.Reader) ([]string, error) {
+		ids, err := offline.ReadLines(file)
+		if err == nil && len(ids) == 0 {
+			err = errors.New("there are no ids")
+		}
+		return ids, err
+	})
 }
 
 // confirms asks a person at the terminal. A script is taken to mean what it says.

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
@@ -28,7 +30,7 @@ func startMock(t *testing.T, answer http.HandlerFunc) *mock {
 	m := &mock{requests: make(chan string, 100)}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
-		m.requests <- strings.TrimSpace(r.Method + " " + strings.TrimPrefix(r.RequestURI, base) + " " + string(body))
+		m.requests <- strings.TrimSpace(r.Method + " " + strings.TrimPrefix(r.RequestURI, api.Base) + " " + string(body))
 		answer(w, r)
 	}))
 	t.Cleanup(server.Close)
@@ -45,31 +47,31 @@ func answering(status int, body string) http.HandlerFunc {
 }
 
 func TestAPathKeepsEachSegmentWhole(t *testing.T) {
-	rig.Equal(t, "the path", Path("users", "a/b?c", "..", "."), "/users/a%2Fb%3Fc/%2E%2E/%2E")
+	rig.Equal(t, "the path", pathOf("users", "a/b?c", "..", "."), "/users/a%2Fb%3Fc/%2E%2E/%2E")
 }
 
 func TestFields(t *testing.T) {
-	patch, err := Fields([]string{"owner=web", "percentage=25", "note=a=b", "rollout=5", "rollout.by=tenantId", "stage=null"})
+	patch, err := parseFields([]string{"owner=web", "percentage=25", "note=a=b", "rollout=5", "rollout.by=tenantId", "stage=null"})
 	rig.Must(t, err)
 	text, err := json.Marshal(patch)
 	rig.Must(t, err)
 	rig.Equal(t, "the patch", string(text), `{"note":"a=b","owner":"web","percentage":25,"rollout":{"by":"tenantId"},"stage":null}`)
-	_, err = Fields([]string{"=5"})
+	_, err = parseFields([]string{"=5"})
 	rig.Contains(t, fmt.Sprint(err), "is not FIELD=VALUE")
 }
 
 func TestWhatEachKindOfWriteSends(t *testing.T) {
-	for want, options := range map[string]ImportOptions{
-		"POST /import?approvalRef=R&reason=a%26b {}": {WriteOptions: WriteOptions{Reason: "a&b", ApprovalRef: "R"}},
-		"POST /import?dryRun=true {}":                {WriteOptions: WriteOptions{DryRun: true, Ask: true}},
+	for want, options := range map[string]flagsImport{
+		"POST /import?approvalRef=R&reason=a%26b {}": {writeOptions: writeOptions{Reason: "a&b", ApprovalRef: "R"}},
+		"POST /import?dryRun=true {}":                {writeOptions: writeOptions{DryRun: true, Ask: true}},
 		"POST /import?liftKills=true {}":             {LiftKills: true},
 		"POST /merge?source=web&theirs=true {}":      {Merge: true, Theirs: true, Source: "web"},
 		`POST /approvals? {"method":"POST","path":"/api/v1/admin/import?liftKills=true","body":{},"reason":"","evidence":"e"}`: {
-			LiftKills: true, WriteOptions: WriteOptions{Ask: true, Evidence: "e"},
+			LiftKills: true, writeOptions: writeOptions{Ask: true, Evidence: "e"},
 		},
 	} {
 		m := startMock(t, answering(200, "{}"))
-		rig.Must(t, m.Import([]byte("{}"), options))
+		rig.Must(t, options.send(&m.Client, []byte("{}")))
 		rig.Equal(t, "the request", <-m.requests, want)
 	}
 }
@@ -84,7 +86,7 @@ func TestRefusals(t *testing.T) {
 		{status: 302, want: "the registry answered 302 Found"},
 	} {
 		m := startMock(t, answering(c.status, c.body))
-		err := m.Write("POST", "/features/f/kill", nil, WriteOptions{})
+		err := m.write("POST", "/features/f/kill", nil, writeOptions{})
 		refusal, _ := errors.AsType[*api.Error](err)
 		rig.Contains(t, fmt.Sprint(err), c.want)
 		rig.Equal(t, "the status", refusal.Status, c.status)
@@ -116,7 +118,7 @@ func TestTheListOfFlags(t *testing.T) {
 		{"key":"b","active":true,"killSwitch":true,"stale":true,"version":2},
 		{"key":"c","active":true,"state":"12.5%","version":3},
 		{"key":"d","active":true,"state":"on","version":4}]}`))
-	rig.Must(t, m.ListFlags(url.Values{}))
+	rig.Must(t, (&flagsList{}).Run(&m.Client))
 	rig.Equal(t, "the table", "\n"+m.out.String(), `
 KEY  STATE           TARGETING  CATEGORY  OWNER       VERSION
 a    targeted        1 rule     -         "x\x1b[2J"  1
@@ -130,7 +132,7 @@ func TestABrokenAuditLogFailsInBothForms(t *testing.T) {
 	const broken = `{"ok":false,"problem":"entry 3 was changed"}`
 	for asJSON, want := range map[bool]string{false: "", true: broken + "\n"} {
 		var out strings.Builder
-		err := (&Client{JSON: asJSON, Out: &out}).ShowVerdict([]byte(broken), nil)
+		err := (&Client{JSON: asJSON, Out: &out}).showVerdict([]byte(broken), nil)
 		rig.Equal(t, "the error", fmt.Sprint(err), "the audit log is broken: entry 3 was changed")
 		rig.Equal(t, "the output", out.String(), want)
 	}
@@ -154,7 +156,13 @@ func TestSettingASegmentKeepsItsOtherFieldsAndAnEditThatCameBetween(t *testing.T
 			fmt.Fprint(w, "{}")
 		}
 	})
-	rig.Must(t, m.SetResource(api.KindSegment, "staff", map[string]any{"Description": "new"}, WriteOptions{}))
+	var commands struct {
+		Segments Resources `cmd:""`
+	}
+	parser := kong.Must(&commands, kong.Bind(&m.Client))
+	command, err := parser.Parse([]string{"segments", "set", "staff", "Description=new", "--registry", m.URL})
+	rig.Must(t, err)
+	rig.Must(t, command.Run())
 	for len(m.requests) > 0 {
 		written = <-m.requests
 	}

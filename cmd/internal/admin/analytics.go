@@ -11,21 +11,23 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
-	"github.com/dustin/go-humanize/english"
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-func (c *Client) readMetrics(key, span string) ([]byte, error) {
-	return c.Raw(http.MethodGet, Path("features", key, "analytics"), url.Values{"range": {span}}, nil)
+type flagsMetrics struct {
+	Key   string `arg:"" optional:"" help:"The flag. Without it, a line for each."`
+	Range string `default:"7d" placeholder:"DURATION" help:"How far back (default: ${default})."`
 }
 
-// Metrics shows a flag's analytics over a span.
-func (c *Client) Metrics(key, span string) error {
-	answer, err := c.readMetrics(key, span)
-	return Show(c, answer, err, func(u api.Usage) {
-		c.say("%s: %s evaluations in %s.\n", key, humanize.Comma(u.Evaluations), span)
+func (o *flagsMetrics) Run(c *Client) error {
+	if o.Key == "" {
+		return c.allMetrics(o.Range)
+	}
+	answer, err := c.readMetrics(o.Key, o.Range)
+	return show(c, answer, err, func(u api.Usage) {
+		c.say("%s: %s evaluations in %s.\n", o.Key, humanize.Comma(u.Evaluations), o.Range)
 		if u.Evaluations > 0 {
 			c.table("VARIANT EVALUATIONS SHARE USERS", shareRows(u.ByVariant, u.UsersByVariant, u.Evaluations))
 			c.say("")
@@ -41,6 +43,10 @@ func (c *Client) Metrics(key, span string) error {
 		c.showTest(u)
 		c.listPastTests(u)
 	})
+}
+
+func (c *Client) readMetrics(key, span string) ([]byte, error) {
+	return c.Raw(http.MethodGet, pathOf("features", key, "analytics"), url.Values{"range": {span}}, nil)
 }
 
 func (c *Client) showTest(u api.Usage) {
@@ -84,8 +90,8 @@ func (c *Client) listPastTests(u api.Usage) {
 	}
 }
 
-// AllMetrics shows a line of analytics for each flag. As JSON, it is Metrics' answers by key.
-func (c *Client) AllMetrics(span string) error {
+// allMetrics shows a line of analytics for each flag. As JSON, it is each flag's answer by its key.
+func (c *Client) allMetrics(span string) error {
 	flags, err := readPages[api.ListedFlag](c, "/features", url.Values{}, math.MaxInt32)
 	if err != nil {
 		return err
@@ -97,8 +103,7 @@ func (c *Client) AllMetrics(span string) error {
 			return err
 		}
 	}
-	answer, err := json.Marshal(usage)
-	return Show(c, answer, err, func(usage map[string]api.Usage) {
+	return show(c, encode(usage), nil, func(usage map[string]api.Usage) {
 		row := func(key string) []string { return usageRow(key, usage[key]) }
 		c.table("KEY EVALUATIONS VARIANTS ERRORS-ON ERRORS-OFF", rowsOf(slices.Sorted(maps.Keys(usage)), row))
 	})
@@ -129,12 +134,4 @@ func shareRows(counts, users map[string]int64, total int64) (rows [][]string) {
 		rows = append(rows, row)
 	}
 	return rows
-}
-
-// EraseSamples erases what has been sampled of a user.
-func (c *Client) EraseSamples(user, reason string) error {
-	answer, err := c.Raw(http.MethodDelete, Path("users", user, "samples"), url.Values{"reason": {reason}}, nil)
-	return Show(c, answer, err, func(done api.Erasure) {
-		c.say("Erased %s. No test counts this id any more.", english.Plural(int(done.Erased), "sampled context", ""))
-	})
 }

@@ -2,19 +2,60 @@ package admin
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/alecthomas/kong"
+
+	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// ListAudit lists the newest entries that pass the API's filters, each over the fields that it changed.
-func (c *Client) ListAudit(filter url.Values, limit int) error {
-	return showPages(c, "/audit", filter, limit, c.showEntries)
+// Audit is `flagedge audit`.
+type Audit struct {
+	List   auditList   `cmd:"" help:"List entries, the newest first, with what each changed."`
+	Verify auditVerify `cmd:"" help:"Check the hash chain; exit 1 if an entry was changed or is missing."`
+	clientOptions
+}
+
+type auditList struct {
+	Flag   string `placeholder:"KEY" help:"Only this flag's, and those of its segments while it used them."`
+	Actor  string `placeholder:"NAME" help:"Only this actor's."`
+	Action string `placeholder:"NAME" help:"Only this action, such as kill."`
+	Since  string `placeholder:"TIME" help:"Only from this time on, or from so long ago, such as 1h or 7d."`
+	Limit  int    `default:"50" help:"How many."`
+	CSV    bool   `name:"csv" help:"Print all of them as CSV, with the before and after."`
+}
+
+func (o *auditList) Run(c *Client) error {
+	filter := url.Values{"flag": {o.Flag}, "actor": {o.Actor}, "action": {o.Action}, "since": {o.Since}}
+	filter.Set("withSegments", "true")
+	if !o.CSV {
+		return showPages(c, "/audit", filter, o.Limit, c.showEntries)
+	}
+	filter.Set("format", "csv")
+	text, err := c.Raw(http.MethodGet, "/audit", filter, nil)
+	if err != nil {
+		return err
+	}
+	_, err = c.Out.Write(text)
+	return err
+}
+
+type auditVerify struct{ databaseOptions }
+
+func (o *auditVerify) Run(c *Client, ctx *kong.Context) error {
+	if o.direct(ctx, c) {
+		verdict, err := registry.VerifyAudit(context.Background(), o.options(), c.Environment)
+		return c.showVerdict(encode(verdict), err)
+	}
+	return c.showVerdict(c.Raw(http.MethodGet, "/audit/verify", nil, nil))
 }
 
 func (c *Client) showEntries(entries []api.Entry) {
@@ -53,14 +94,14 @@ func entryRow(e api.Entry) []string {
 	return []string{fmt.Sprint(e.Sequence), formatTime(e.Time.Time()), actor, e.Action, e.Name, version, e.Reason}
 }
 
-// ShowVerdict fails for a broken chain.
-func (c *Client) ShowVerdict(answer []byte, err error) error {
+// showVerdict fails for a broken chain.
+func (c *Client) showVerdict(answer []byte, err error) error {
 	var verdict api.Verdict
 	if err == nil {
 		err = json.Unmarshal(answer, &verdict)
 	}
 	if verdict.OK || c.JSON {
-		err = Show(c, answer, err, func(v api.Verdict) {
+		err = show(c, answer, err, func(v api.Verdict) {
 			c.say("All %d entries are intact. The last hash is %s", v.Entries, v.Hash)
 		})
 	}

@@ -1,7 +1,7 @@
 // Package admin is the registry's API from a terminal: tables for people, JSON for scripts.
 //
-// Client.Raw makes a request, and Show writes its answer in either form. The other methods pair the two
-// for one command each.
+// Each command is a struct whose tags declare its options to kong, and whose Run method is given a [Client].
+// Client.Raw makes a request, and show writes its answer in either form.
 package admin
 
 import (
@@ -30,6 +30,9 @@ type Client struct {
 	Environment string
 	// Err may be nil.
 	Out, Err io.Writer
+	// Confirms asks a question before a deletion, and ReadIDs reads a file of ids, or standard input for -.
+	Confirms func(question string) bool
+	ReadIDs  func(path string) ([]string, error)
 
 	// answered is the environment, once a registry with several has answered.
 	answered string
@@ -37,17 +40,10 @@ type Client struct {
 	tag string
 }
 
-const base = "/api/v1/admin"
-
-// Path joins escaped segments.
-func Path(segments ...string) (path string) {
+// pathOf joins escaped segments.
+func pathOf(segments ...string) (path string) {
 	for _, segment := range segments {
-		escaped := url.PathEscape(segment)
-		if segment == "." || segment == ".." {
-			// A proxy would take these for steps along the path.
-			escaped = strings.ReplaceAll(segment, ".", "%2E")
-		}
-		path += "/" + escaped
+		path += "/" + api.EscapeName(segment)
 	}
 	return path
 }
@@ -83,7 +79,7 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 	}
 	query.Set("environment", c.Environment)
 	maps.DeleteFunc(query, func(_ string, values []string) bool { return len(values) == 0 || values[0] == "" })
-	request, err := http.NewRequest(method, root+base+path+"?"+query.Encode(), bytes.NewReader(body))
+	request, err := http.NewRequest(method, root+api.Base+path+"?"+query.Encode(), bytes.NewReader(body))
 	if err != nil {
 		return nil, errors.New("the registry's URL does not parse")
 	}
@@ -113,13 +109,10 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 	return nil, refusal
 }
 
-// Post is Raw for a POST whose body is still to be encoded.
-func (c *Client) Post(path string, body any) ([]byte, error) {
-	text, err := json.Marshal(body)
-	if err != nil {
-		return nil, err
-	}
-	return c.Raw(http.MethodPost, path, nil, text)
+// encode is for values that are known to encode.
+func encode(value any) []byte {
+	text, _ := json.Marshal(value)
+	return text
 }
 
 // readPages reads up to limit items of a paged list, as one page.

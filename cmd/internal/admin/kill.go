@@ -13,6 +13,24 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
+type flagsKill struct {
+	flagWrite
+	Lift            bool `help:"Lift the kill switch instead."`
+	AllEnvironments bool `help:"Kill it in every environment where you may."`
+}
+
+func (o *flagsKill) Run(c *Client) error {
+	switch {
+	case o.AllEnvironments && (o.Lift || o.Ask):
+		return usagef("--all-environments only kills; lift a kill, or ask for approval, in one environment at a time")
+	case o.AllEnvironments:
+		return c.killEverywhere(o.Key, o.writeOptions)
+	case o.Lift:
+		return c.write(http.MethodDelete, o.path("kill"), nil, o.writeOptions)
+	}
+	return c.write(http.MethodPost, o.path("kill"), nil, o.writeOptions)
+}
+
 func (c *Client) showStillOn(w api.WrittenFlag) {
 	if len(w.StillOnIn) > 0 {
 		c.say("Warning: %s is still on in %s. To kill it everywhere: flagedge flags kill %[1]s --all-environments",
@@ -33,9 +51,9 @@ type killResult struct {
 	Error   string          `json:"error,omitzero"`
 }
 
-// KillEverywhere kills a flag in each environment where the caller may. It fails if any of those kills does, or if
+// killEverywhere kills a flag in each environment where the caller may. It fails if any of those kills does, or if
 // there is none.
-func (c *Client) KillEverywhere(key string, o WriteOptions) error {
+func (c *Client) killEverywhere(key string, o writeOptions) error {
 	c.Environment = ""
 	all, err := readPages[api.Environment](c, "/environments", url.Values{}, math.MaxInt32)
 	if err != nil {
@@ -48,8 +66,7 @@ func (c *Client) KillEverywhere(key string, o WriteOptions) error {
 		kills.Go(func() { results[i] = c.in(e.Name).kill(key, o) })
 	}
 	kills.Wait()
-	answer, err := json.Marshal(map[string][]killResult{"environments": results})
-	err = Show(c, answer, err, func(json.RawMessage) {
+	err = show(c, encode(map[string][]killResult{"environments": results}), nil, func(json.RawMessage) {
 		for _, r := range results {
 			c.showKill(key, r, o)
 		}
@@ -65,9 +82,9 @@ func (c *Client) in(environment string) *Client {
 	return &other
 }
 
-func (c *Client) kill(key string, o WriteOptions) killResult {
+func (c *Client) kill(key string, o writeOptions) killResult {
 	r := killResult{Environment: c.Environment, Outcome: "killed"}
-	answer, err := c.write(http.MethodPost, Path("features", key, "kill"), nil, o)
+	answer, err := c.sendWrite(http.MethodPost, pathOf("features", key, "kill"), nil, o)
 	if err == nil {
 		r.Answer = answer
 		return r
@@ -76,7 +93,7 @@ func (c *Client) kill(key string, o WriteOptions) killResult {
 	if statusOf(err) == http.StatusForbidden {
 		r.Outcome = "forbidden"
 		// Whoever may not kill it there may still be able to see that there is nothing to kill.
-		_, err = c.Raw(http.MethodGet, Path("features", key), nil, nil)
+		_, err = c.Raw(http.MethodGet, pathOf("features", key), nil, nil)
 	}
 	if statusOf(err) == http.StatusNotFound {
 		r.Outcome, r.Error = "absent", ""
@@ -91,7 +108,7 @@ func statusOf(err error) int {
 	return 0
 }
 
-func (c *Client) showKill(key string, r killResult, o WriteOptions) {
+func (c *Client) showKill(key string, r killResult, o writeOptions) {
 	switch {
 	case r.Outcome == "absent":
 		c.say("There is no %s in %s.", key, r.Environment)
@@ -99,9 +116,9 @@ func (c *Client) showKill(key string, r killResult, o WriteOptions) {
 		c.say("Warning: %s is not killed in %s, and may still be on there: %s", key, r.Environment, r.Error)
 	case o.DryRun:
 		c.say("In %s:", r.Environment)
-		_ = Show(c, r.Answer, nil, c.showPreview)
+		_ = show(c, r.Answer, nil, c.showPreview)
 	default:
-		_ = Show(c, r.Answer, nil, func(w api.WrittenFlag) {
+		_ = show(c, r.Answer, nil, func(w api.WrittenFlag) {
 			// These were read while the other kills were under way.
 			w.StillOnIn, w.UnknownIn = nil, nil
 			c.in(r.Environment).showWrittenFlag(w)

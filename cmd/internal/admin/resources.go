@@ -12,75 +12,91 @@ import (
 	"strings"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// A resource is a segment or a plan, with its fields unread so that they can be shown or sent back as they are.
-type resource map[string]json.RawMessage
-
-func (r resource) name() (name string) {
-	_ = json.Unmarshal(r["name"], &name)
-	return name
+// Resources is `flagedge segments` or `flagedge plans`, which differ only in their name.
+type Resources struct {
+	List   resourceList   `cmd:"" help:"List them."`
+	Show   resourceShow   `cmd:"" help:"Show one."`
+	Set    resourceSet    `cmd:"" help:"Create one, or change some of its fields."`
+	Delete resourceDelete `cmd:"" help:"Delete one."`
+	clientOptions
 }
 
-// ListSegments lists every segment.
-func (c *Client) ListSegments() error {
-	const columns = "NAME CONDITIONS DESCRIPTION"
-	return list(c, "/segments", url.Values{}, math.MaxInt32, columns, func(s api.NamedSegment) []string {
-		var conditions []string
-		for _, condition := range s.Conditions {
-			conditions = append(conditions, condition.String())
-		}
-		separator := " and "
-		if s.Match == flagset.MatchAny {
-			separator = " or "
-		}
-		return []string{s.Name, strings.Join(conditions, separator), s.Description}
-	})
-}
-
-// ListPlans lists every plan.
-func (c *Client) ListPlans() error {
-	const columns = "NAME FEATURES TENANTS DESCRIPTION"
-	return list(c, "/plans", url.Values{}, math.MaxInt32, columns, func(p api.NamedPlan) []string {
-		return []string{p.Name, strings.Join(p.Features, ", "), fmt.Sprint(len(p.Tenants)), p.Description}
-	})
-}
-
-// readResources reads every resource of a kind, by name.
-func (c *Client) readResources(kind string) (map[string]resource, error) {
-	page, err := readPages[resource](c, Path(kind+"s"), url.Values{}, math.MaxInt32)
-	byName := map[string]resource{}
-	for _, r := range page.Data {
-		byName[r.name()] = r
+func kindOf(ctx *kong.Context) string {
+	if ctx.Selected().Parent.Name == "plans" {
+		return api.KindPlan
 	}
-	return byName, err
+	return api.KindSegment
 }
 
-// ShowResource takes api.KindSegment or api.KindPlan, as SetResource does.
-func (c *Client) ShowResource(kind, name string) error {
+type resourceList struct{}
+
+func (resourceList) Run(c *Client, ctx *kong.Context) error {
+	if kindOf(ctx) == api.KindPlan {
+		return list(c, "/plans", url.Values{}, "NAME FEATURES TENANTS DESCRIPTION", planRow)
+	}
+	return list(c, "/segments", url.Values{}, "NAME CONDITIONS DESCRIPTION", segmentRow)
+}
+
+func planRow(p api.NamedPlan) []string {
+	return []string{p.Name, strings.Join(p.Features, ", "), fmt.Sprint(len(p.Tenants)), p.Description}
+}
+
+func segmentRow(s api.NamedSegment) []string {
+	var conditions []string
+	for _, condition := range s.Conditions {
+		conditions = append(conditions, condition.String())
+	}
+	separator := " and "
+	if s.Match == flagset.MatchAny {
+		separator = " or "
+	}
+	return []string{s.Name, strings.Join(conditions, separator), s.Description}
+}
+
+type resourceName struct {
+	Name string `arg:"" help:"Its name."`
+}
+
+type resourceShow struct{ resourceName }
+
+func (o *resourceShow) Run(c *Client, ctx *kong.Context) error {
+	kind := kindOf(ctx)
 	resources, err := c.readResources(kind)
 	if err != nil {
 		return err
 	}
-	if resources[name] == nil {
+	if resources[o.Name] == nil {
 		hint := ""
-		if meant := flagset.Meant(name, slices.Collect(maps.Keys(resources))); meant != "" {
+		if meant := flagset.Meant(o.Name, slices.Collect(maps.Keys(resources))); meant != "" {
 			hint = fmt.Sprintf("; did you mean %q?", meant)
 		}
-		return fmt.Errorf("there is no %s %q%s", kind, name, hint)
+		return fmt.Errorf("there is no %s %q%s", kind, o.Name, hint)
 	}
-	answer, err := json.Marshal(resources[name])
-	return Show(c, answer, err, c.indent)
+	return show(c, encode(resources[o.Name]), nil, c.indent)
 }
 
-// SetResource makes a resource, or changes the given fields of one and keeps the others. If someone else writes
-// between its reading and its writing, it starts again, so that neither edit is lost.
-func (c *Client) SetResource(kind, name string, fields map[string]any, o WriteOptions) error {
+type resourceSet struct {
+	resourceName
+	Fields []string `arg:"" sep:"none" name:"field=value" help:"For a segment: conditions=JSON, match=any, description=TEXT. For a plan: features=JSON, tenants=JSON, description=TEXT."`
+	writeOptions
+}
+
+// Run keeps the fields that are not given. If someone else writes between its reading and its writing, it starts
+// again, so that neither edit is lost.
+func (o *resourceSet) Run(c *Client, ctx *kong.Context) error {
+	fields, err := parseFields(o.Fields)
+	if err != nil {
+		return err
+	}
 	const mostTries = 10
 	for try := 1; ; try++ {
-		err := c.trySetResource(kind, name, maps.Clone(fields), o)
+		err := c.trySetResource(kindOf(ctx), o.Name, maps.Clone(fields), o.writeOptions)
 		if statusOf(err) != http.StatusPreconditionFailed || try == mostTries {
 			return err
 		}
@@ -88,9 +104,37 @@ func (c *Client) SetResource(kind, name string, fields map[string]any, o WriteOp
 	}
 }
 
-func (c *Client) trySetResource(kind, name string, fields map[string]any, o WriteOptions) error {
+type resourceDelete struct {
+	resourceName
+	deleteOptions
+}
+
+func (o *resourceDelete) Run(c *Client, ctx *kong.Context) error {
+	kind := kindOf(ctx)
+	if err := o.confirm(c, kind, o.Name); err != nil {
+		return err
+	}
+	return c.write(http.MethodDelete, pathOf(kind+"s", o.Name), nil, o.writeOptions)
+}
+
+// A resource is a segment or a plan, with its fields unread so that they can be shown or sent back as they are.
+type resource map[string]json.RawMessage
+
+// readResources reads every resource of a kind, by name.
+func (c *Client) readResources(kind string) (map[string]resource, error) {
+	page, err := readPages[resource](c, pathOf(kind+"s"), url.Values{}, math.MaxInt32)
+	byName := map[string]resource{}
+	for _, r := range page.Data {
+		var name string
+		_ = json.Unmarshal(r["name"], &name)
+		byName[name] = r
+	}
+	return byName, err
+}
+
+func (c *Client) trySetResource(kind, name string, fields map[string]any, o writeOptions) error {
 	// The revision is read first, since the list may take several pages.
-	if _, err := c.Raw(http.MethodGet, Path(kind+"s"), url.Values{"limit": {"1"}}, nil); err != nil {
+	if _, err := c.Raw(http.MethodGet, pathOf(kind+"s"), url.Values{"limit": {"1"}}, nil); err != nil {
 		return err
 	}
 	o.ifMatch = c.tag
@@ -104,5 +148,5 @@ func (c *Client) trySetResource(kind, name string, fields map[string]any, o Writ
 			fields[stored] = value
 		}
 	}
-	return c.Send(http.MethodPut, Path(kind+"s", name), fields, o)
+	return c.write(http.MethodPut, pathOf(kind+"s", name), encode(fields), o)
 }

@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"net/http"
+	"math"
 	"net/url"
 	"strings"
 	"text/tabwriter"
@@ -15,8 +15,8 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// Show writes an answer: as it is for scripts, or through render.
-func Show[T any](c *Client, answer []byte, err error, render func(T)) error {
+// show writes an answer: as it is for scripts, or through render.
+func show[T any](c *Client, answer []byte, err error, render func(T)) error {
 	if err != nil {
 		return err
 	}
@@ -32,19 +32,24 @@ func Show[T any](c *Client, answer []byte, err error, render func(T)) error {
 	return nil
 }
 
-// showPages is Show for up to limit items of a paged list.
+// call makes a request that has no body, and shows its answer.
+func call[T any](c *Client, method, path string, query url.Values, render func(T)) error {
+	answer, err := c.Raw(method, path, query, nil)
+	return show(c, answer, err, render)
+}
+
+// showPages is show for up to limit items of a paged list.
 func showPages[T any](c *Client, path string, query url.Values, limit int, render func([]T)) error {
 	all, err := readPages[json.RawMessage](c, path, query, limit)
 	if err != nil {
 		return err
 	}
-	answer, err := json.Marshal(all)
-	return Show(c, answer, err, func(page api.Page[T]) { render(page.Data) })
+	return show(c, encode(all), nil, func(page api.Page[T]) { render(page.Data) })
 }
 
-// list is showPages with a row of a table for each item.
-func list[T any](c *Client, path string, query url.Values, limit int, columns string, row func(T) []string) error {
-	return showPages(c, path, query, limit, func(items []T) { c.table(columns, rowsOf(items, row)) })
+// list shows a whole list, with a row of a table for each item.
+func list[T any](c *Client, path string, query url.Values, columns string, row func(T) []string) error {
+	return showPages(c, path, query, math.MaxInt32, func(items []T) { c.table(columns, rowsOf(items, row)) })
 }
 
 func rowsOf[T any](items []T, row func(T) []string) (rows [][]string) {
@@ -76,12 +81,6 @@ func (c *Client) indent(answer json.RawMessage) {
 	var text bytes.Buffer
 	_ = json.Indent(&text, bytes.TrimSpace(answer), "", "  ")
 	c.say("%s", &text)
-}
-
-// Print writes what a path answers, indented.
-func (c *Client) Print(path string) error {
-	answer, err := c.Raw(http.MethodGet, path, nil, nil)
-	return Show(c, answer, err, c.indent)
 }
 
 func formatTime(t time.Time) string {

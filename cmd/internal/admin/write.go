@@ -11,8 +11,8 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// WriteOptions are what every write takes beside the change itself. The tags declare them to the command line's parser.
-type WriteOptions struct {
+// writeOptions are what every write takes beside the change itself.
+type writeOptions struct {
 	Reason      string `placeholder:"TEXT" help:"Why, for the audit log."`
 	ApprovalRef string `placeholder:"REF" help:"The approval that allows this change."`
 	Ask         bool   `help:"Ask for this change to be approved, instead of making it."`
@@ -24,19 +24,19 @@ type WriteOptions struct {
 	ifMatch string
 }
 
-// Write makes a change, or previews it, or asks for it to be approved.
-func (c *Client) Write(method, path string, body []byte, o WriteOptions) error {
+// write makes a change, or previews it, or asks for it to be approved.
+func (c *Client) write(method, path string, body []byte, o writeOptions) error {
 	if o.Ask && !o.DryRun {
 		if len(o.query) > 0 {
 			path += "?" + o.query.Encode()
 		}
-		return c.Ask(method, base+path, body, o)
+		return c.ask(method, api.Base+path, body, o)
 	}
-	answer, err := c.write(method, path, body, o)
+	answer, err := c.sendWrite(method, path, body, o)
 	return c.showWrite(answer, err, o)
 }
 
-func (c *Client) write(method, path string, body []byte, o WriteOptions) ([]byte, error) {
+func (c *Client) sendWrite(method, path string, body []byte, o writeOptions) ([]byte, error) {
 	query := url.Values{"reason": {o.Reason}, "approvalRef": {o.ApprovalRef}}
 	maps.Copy(query, o.query)
 	if o.DryRun {
@@ -49,9 +49,9 @@ func (c *Client) write(method, path string, body []byte, o WriteOptions) ([]byte
 	return answer, err
 }
 
-func (c *Client) showWrite(answer []byte, err error, o WriteOptions) error {
+func (c *Client) showWrite(answer []byte, err error, o writeOptions) error {
 	if o.DryRun {
-		return Show(c, answer, err, c.showPreview)
+		return show(c, answer, err, c.showPreview)
 	}
 	return c.showWritten(answer, err)
 }
@@ -60,9 +60,9 @@ func (c *Client) showWrite(answer []byte, err error, o WriteOptions) error {
 func (c *Client) showWritten(answer []byte, err error) error {
 	var members map[string]json.RawMessage
 	if json.Unmarshal(answer, &members) == nil && members["key"] != nil {
-		return Show(c, answer, err, c.showWrittenFlag)
+		return show(c, answer, err, c.showWrittenFlag)
 	}
-	return Show(c, answer, err, c.showWrittenDocument)
+	return show(c, answer, err, c.showWrittenDocument)
 }
 
 func (c *Client) showWrittenDocument(w api.WrittenDocument) {
@@ -100,13 +100,13 @@ func (c *Client) showVersion(w api.WrittenFlag) {
 	}
 }
 
-// Fields makes a patch of FIELD=VALUE pairs. A value is JSON, or else text; a field may be a dotted path.
-func Fields(pairs []string) (map[string]any, error) {
+// parseFields makes a patch of FIELD=VALUE pairs. A value is JSON, or else text; a field may be a dotted path.
+func parseFields(pairs []string) (map[string]any, error) {
 	patch := map[string]any{}
 	for _, pair := range pairs {
 		path, text, found := strings.Cut(pair, "=")
 		if !found || path == "" {
-			return nil, fmt.Errorf("%q is not FIELD=VALUE", pair)
+			return nil, usagef("%q is not FIELD=VALUE", pair)
 		}
 		var value any = text
 		if json.Valid([]byte(text)) {
@@ -129,13 +129,4 @@ func setPath(into map[string]any, names []string, value any) {
 		into = inner
 	}
 	into[names[last]] = value
-}
-
-// Send is Write with a body to encode.
-func (c *Client) Send(method, path string, body any, o WriteOptions) error {
-	text, err := json.Marshal(body)
-	if err != nil {
-		return err
-	}
-	return c.Write(method, path, text, o)
 }

@@ -5,11 +5,23 @@
 package api
 
 import (
+	"net/url"
 	"strings"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 )
+
+// Base begins the path of each route of the admin API.
+const Base = "/api/v1/admin"
+
+// EscapeName makes a segment of a path. It also escapes the dots that a client or a proxy would take for steps.
+func EscapeName(name string) string {
+	if name == "." || name == ".." {
+		return strings.ReplaceAll(name, ".", "%2E")
+	}
+	return url.PathEscape(name)
+}
 
 // Error is a refusal that is fit to show. Nothing was written.
 type Error struct {

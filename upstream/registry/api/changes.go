@@ -1,6 +1,8 @@
 package api
 
 import (
+	"net/url"
+
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -22,6 +24,24 @@ type Change struct {
 	Theirs bool `json:"theirs,omitzero"`
 	// Source tells the files apart where several are merged into one environment.
 	Source string `json:"source,omitzero"`
+}
+
+// ImportRoute is the path under Base, and the query, that ask for an import with the change's options.
+func (c Change) ImportRoute() (path string, query url.Values) {
+	query = url.Values{}
+	if c.LiftKills {
+		query.Set("liftKills", "true")
+	}
+	if c.Theirs {
+		query.Set("theirs", "true")
+	}
+	if c.Source != "" {
+		query.Set("source", c.Source)
+	}
+	if c.Merge {
+		return "/merge", query
+	}
+	return "/import", query
 }
 
 // The kinds of thing that a change touches.

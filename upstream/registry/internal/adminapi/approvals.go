@@ -10,11 +10,10 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
-	"github.com/flagedge/flagedge/upstream/registry/internal/params"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -39,7 +38,8 @@ func shownApproval(c *call, a *api.Approval) *api.ShownApproval {
 			r.path = strings.TrimSuffix(r.path, "/{level}/{id}")
 		}
 	case change.Import:
-		r.path = importPath(a.Change)
+		path, query := a.ImportRoute()
+		r.path = strings.TrimSuffix(base+path+"?"+query.Encode(), "?")
 	case change.Create:
 		// This route has the flag's key in its body.
 		var members map[string]json.RawMessage
@@ -49,30 +49,11 @@ func shownApproval(c *call, a *api.Approval) *api.ShownApproval {
 		}
 	}
 	wildcards := strings.NewReplacer(
-		"{key}", escapeName(a.Name),
+		"{key}", api.EscapeName(a.Name),
 		"{level}", target.Level,
-		"{id}", escapeName(target.ID),
+		"{id}", api.EscapeName(target.ID),
 	)
 	return &api.ShownApproval{Approval: a, Method: r.method, Path: c.here(wildcards.Replace(r.path)), Body: body}
-}
-
-func importPath(c change.Change) string {
-	u := url.URL{Path: base + "/import"}
-	if c.Merge {
-		u.Path = base + "/merge"
-	}
-	query := url.Values{}
-	if c.LiftKills {
-		query.Set("liftKills", "true")
-	}
-	if c.Theirs {
-		query.Set("theirs", "true")
-	}
-	if c.Source != "" {
-		query.Set("source", c.Source)
-	}
-	u.RawQuery = query.Encode()
-	return u.String()
 }
 
 func routeOf(action change.Action) route {

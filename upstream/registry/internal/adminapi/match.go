@@ -49,11 +49,3 @@ func matchPath(pattern, escapedPath string) (values map[string]string, fits bool
 	}
 	return values, true
 }
-
-// escapeName also escapes the dots that a client would take for steps along the path.
-func escapeName(name string) string {
-	if name == "." || name == ".." {
-		return strings.ReplaceAll(name, ".", "%2E")
-	}
-	return url.PathEscape(name)
-}

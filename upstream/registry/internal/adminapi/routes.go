@@ -4,15 +4,14 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/api"
-
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 )
 
-const base = "/api/v1/admin"
+const base = api.Base
 
 const (
 	get    = http.MethodGet

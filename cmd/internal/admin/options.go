@@ -1,45 +1,54 @@
-package main
+package admin
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/alecthomas/kong"
 
-	"github.com/flagedge/flagedge/cmd/internal/admin"
 	"github.com/flagedge/flagedge/upstream/registry"
 )
+
+// An EnvironmentName that was given cannot be empty, so that an unset variable never means the default one.
+type EnvironmentName string
+
+var environmentPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]*$`)
+
+// UnmarshalText checks the name.
+func (e *EnvironmentName) UnmarshalText(text []byte) error {
+	if !environmentPattern.Match(text) {
+		return fmt.Errorf("%q is not an environment's name, which is made of a-z 0-9 _ -", text)
+	}
+	*e = EnvironmentName(text)
+	return nil
+}
 
 type clientOptions struct {
 	Registry    string          `default:"http://127.0.0.1:8017" placeholder:"URL" help:"The registry (default: ${default})."`
 	Token       string          `secret:"" env:"FLAGEDGE_ADMIN_TOKEN,FLAGEDGE_TOKEN" placeholder:"TOKEN" help:"Your token for it, or a JWT."`
-	Environment environmentName `placeholder:"NAME" help:"The environment. The default is the one called default."`
+	Environment EnvironmentName `placeholder:"NAME" help:"The environment. The default is the one called default."`
 	JSON        bool            `help:"Print JSON instead of tables."`
 }
 
-// AfterApply hands the client to whichever subcommand runs.
-func (o *clientOptions) AfterApply(ctx *kong.Context, term *terminal) error {
-	ctx.Bind(&admin.Client{
-		URL:         o.Registry,
-		Token:       o.Token,
-		Environment: string(o.Environment),
-		JSON:        o.JSON,
-		Out:         term.out,
-		Err:         term.err,
-	})
+// AfterApply points the client at the registry, for whichever subcommand runs.
+func (o *clientOptions) AfterApply(c *Client) error {
+	c.URL = o.Registry
+	c.Token = o.Token
+	c.Environment = string(o.Environment)
+	c.JSON = o.JSON
 	return nil
 }
 
 type deleteOptions struct {
 	Yes bool `short:"y" help:"Do not ask first. Only a terminal is asked."`
-	admin.WriteOptions
+	writeOptions
 }
 
-func (o deleteOptions) confirm(term *terminal, kind, name string) error {
-	if o.Yes || o.DryRun || o.Ask || term.confirms(fmt.Sprintf("Delete the %s %q?", kind, name)) {
+func (o deleteOptions) confirm(c *Client, kind, name string) error {
+	if o.Yes || o.DryRun || o.Ask || c.Confirms(fmt.Sprintf("Delete the %s %q?", kind, name)) {
 		return nil
 	}
 	return errors.New("nothing was deleted")
@@ -52,19 +61,16 @@ type databaseOptions struct {
 }
 
 // direct lets a token beat a database that only the environment names, as a server's does.
-func (o *databaseOptions) direct(ctx *kong.Context, client *admin.Client) bool {
+func (o *databaseOptions) direct(ctx *kong.Context, c *Client) bool {
 	typed := slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, "--data") })
-	return (o.DataDir != "" || o.Database != "") && (typed || client.Token == "")
+	return (o.DataDir != "" || o.Database != "") && (typed || c.Token == "")
 }
 
 func (o *databaseOptions) options() registry.Options {
 	return registry.Options{Database: o.Database, DataDir: o.DataDir}
 }
 
-// asJSON gives a value as the API would.
-func asJSON(value any, err error) ([]byte, error) {
-	if err != nil {
-		return nil, err
-	}
-	return json.Marshal(value)
-}
+// A UsageError is a command that was used wrongly.
+type UsageError struct{ error }
+
+func usagef(format string, args ...any) error { return UsageError{error: fmt.Errorf(format, args...)} }
