@@ -14,6 +14,7 @@ import (
 	"github.com/flagedge/flagedge/cmd/internal/admin"
 )
 
+// An environmentName is read alike by the commands here and by those of package admin.
 type environmentName = admin.EnvironmentName
 
 type byteSize int64

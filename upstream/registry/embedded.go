@@ -6,11 +6,10 @@ import (
 	"errors"
 	"log/slog"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
-	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
+	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
 // Embedded is the upstream, and the analytics sink, of an Edge in the registry's own process. It goes by the

@@ -22,10 +22,22 @@ func issue(t *testing.T, tokens Tokens, request api.NewToken) (Tokens, api.Issue
 	return IndexTokens(append(slices.Clone(tokens.All), issued.Token)), issued
 }
 
+func authWith(t *testing.T, tokens Tokens, roleClaim string) *Auth {
+	t.Helper()
+	a, err := NewAuth(AuthOptions{
+		JWT:       identity.Options{Secret: "secret"},
+		RoleClaim: roleClaim,
+		Directory: func() *Directory { return &Directory{Tokens: tokens} },
+		Now:       time.Now,
+	})
+	rig.Must(t, err)
+	t.Cleanup(a.Close)
+	return a
+}
+
 func TestATokenEndsWithItsRevocation(t *testing.T) {
 	tokens, ann := issue(t, Tokens{}, api.NewToken{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme"})
-	now := time.Now()
-	actor, err := SignIn{}.Authenticate(tokens, ann.Secret, now)
+	actor, err := authWith(t, tokens, "").Authenticate(ann.Secret)
 	rig.Must(t, err)
 	rig.Equal(t, "actor", actor, Actor{Name: "ann", Role: RoleTenantAdmin, Tenant: "acme", TokenID: ann.ID})
 	rig.Equal(t, "tenants with admins", tokens.WithAdmins([]string{"acme", "globex"}), []string{"acme"})
@@ -34,7 +46,7 @@ func TestATokenEndsWithItsRevocation(t *testing.T) {
 
 	ann.RevokedAt = 2
 	revoked := IndexTokens([]api.Token{ann.Token})
-	_, err = SignIn{}.Authenticate(revoked, ann.Secret, now)
+	_, err = authWith(t, revoked, "").Authenticate(ann.Secret)
 	rig.Contains(t, fmt.Sprint(err), "revoked")
 	issue(t, revoked, api.NewToken{Name: "ann", Role: RoleAdmin})
 }
@@ -52,25 +64,21 @@ func TestRequestsThatAreRefused(t *testing.T) {
 }
 
 func TestAJWTGetsItsStrongestRole(t *testing.T) {
-	signIn, err := NewSignIn(identity.Options{Secret: "secret"}, "app.roles")
-	rig.Must(t, err)
-	defer signIn.Close()
+	auth := authWith(t, Tokens{}, "app.roles")
 	for want, claim := range map[api.Role]any{
 		RoleViewer: "viewer",
 		RoleAdmin:  []any{"edge", map[string]any{}, "admin", "viewer"},
 		"":         map[string]any{"owner": true},
 	} {
 		token := rig.Sign(jwt.SigningMethodHS256, []byte("secret"), "", jwt.MapClaims{"sub": "ann", "app": map[string]any{"roles": claim}})
-		actor, err := signIn.Authenticate(Tokens{}, token, time.Now())
+		actor, err := auth.Authenticate(token)
 		rig.Must(t, err)
 		rig.Equal(t, "actor", []any{actor.Name, actor.Role, actor.May(Write)}, []any{"sso:ann", want, want == RoleAdmin})
 	}
 }
 
 func TestAJWTsRoleMayNameAnEnvironment(t *testing.T) {
-	signIn, err := NewSignIn(identity.Options{Secret: "secret"}, "roles")
-	rig.Must(t, err)
-	defer signIn.Close()
+	auth := authWith(t, Tokens{}, "roles")
 	for claim, want := range map[string][]api.Role{
 		"admin@staging":                {RoleAdmin, RoleViewer},
 		"admin@staging owner":          {RoleOwner, RoleOwner},
@@ -79,7 +87,7 @@ func TestAJWTsRoleMayNameAnEnvironment(t *testing.T) {
 		"admin@ admin@* admin@Staging": {"", ""},
 	} {
 		token := rig.Sign(jwt.SigningMethodHS256, []byte("secret"), "", jwt.MapClaims{"sub": "ann", "roles": strings.Fields(claim)})
-		actor, err := signIn.Authenticate(Tokens{}, token, time.Now())
+		actor, err := auth.Authenticate(token)
 		rig.Must(t, err)
 		rig.Equal(t, claim, []api.Role{actor.In("staging").Role, actor.In("prod").Role}, want)
 	}

@@ -1,13 +1,18 @@
 package access
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
+	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/edge/reload"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
 // AuthOptions configures an Auth.
@@ -26,25 +31,26 @@ type AuthOptions struct {
 
 // Auth says who is asking. It works from memory, so people and edges are let in while the database is down.
 type Auth struct {
-	signIn SignIn
+	options AuthOptions
+	// jwts is nil unless JWTs are configured.
+	jwts *identity.Verifier[Actor]
 	// provider is nil without single sign-on.
-	provider  atomic.Pointer[Provider]
-	sessions  Sessions
-	directory func() *Directory
-	now       func() time.Time
-	log       *slog.Logger
+	provider atomic.Pointer[Provider]
 }
 
 // NewAuth checks the options. It does not call the single sign-on provider.
 func NewAuth(options AuthOptions) (a *Auth, err error) {
-	a = &Auth{directory: options.Directory, now: options.Now, log: options.Logger}
-	a.sessions.Secret = options.SessionSecret
+	a = &Auth{options: options}
 	provider, err := NewProvider(options.OIDC)
 	if err != nil {
 		return nil, err
 	}
 	a.provider.Store(provider)
-	a.signIn, err = NewSignIn(options.JWT, options.RoleClaim)
+	if options.JWT.Enabled() {
+		a.jwts, err = identity.New(options.JWT, func(claims identity.Claims) (Actor, error) {
+			return actorOfClaims(claims, cmp.Or(options.RoleClaim, "flagedge_role"))
+		})
+	}
 	return a, err
 }
 
@@ -57,21 +63,38 @@ func (a *Auth) Reload(ctx context.Context, plan *reload.Plan, jwt identity.Optio
 		}
 		plan.OnCommit(func() { a.provider.Store(next) })
 	}
-	if a.signIn.people == nil {
+	if a.jwts == nil {
 		return nil
 	}
-	return a.signIn.people.Reload(ctx, plan, jwt)
+	return a.jwts.Reload(ctx, plan, jwt)
 }
 
 // Close stops following the JWKS.
-func (a *Auth) Close() { a.signIn.Close() }
+func (a *Auth) Close() {
+	if a.jwts != nil {
+		a.jwts.Close()
+	}
+}
 
 // Authenticate takes a token or a JWT.
 func (a *Auth) Authenticate(secret string) (Actor, error) {
-	directory := a.directory()
-	actor, err := a.signIn.Authenticate(directory.Tokens, secret, a.now())
+	directory := a.options.Directory()
+	if actor, known := directory.Tokens.holder(secret); known {
+		return actor, nil
+	}
+	if a.jwts == nil || strings.Count(secret, ".") != 2 {
+		return Actor{}, refusal.New(http.StatusUnauthorized, "the token is missing, unknown or revoked")
+	}
+	verified, err := a.jwts.Verify(secret, a.options.Now())
+	switch {
+	case errors.Is(err, identity.ErrNoKeys):
+		return Actor{}, refusal.New(http.StatusServiceUnavailable, "%v", identity.ErrNoKeys)
+	case err != nil:
+		return Actor{}, refusal.New(http.StatusUnauthorized, "the JWT was refused: %v", err)
+	}
+	actor := *verified
 	actor.Person = Shown(directory.Person(actor.Name))
-	return actor, err
+	return actor, nil
 }
 
 // SingleSignOn is nil if people cannot sign in through an identity provider.
@@ -83,8 +106,8 @@ func (a *Auth) CheckProvider(ctx context.Context) {
 	if provider == nil {
 		return
 	}
-	if err := provider.Check(ctx, a.now()); err != nil && ctx.Err() == nil {
-		a.log.Error("nobody can use single sign-on, since the provider was not found at its issuer's address",
+	if _, err := provider.discover(ctx, a.options.Now()); err != nil && ctx.Err() == nil {
+		a.options.Logger.Error("nobody can use single sign-on, since the provider was not found at its issuer's address",
 			"error", err)
 	}
 }

@@ -55,12 +55,6 @@ func (p *Provider) fetch(now time.Time) error {
 	return nil
 }
 
-// Check says why nobody could sign in now, if the provider cannot be found at its issuer's address.
-func (p *Provider) Check(ctx context.Context, now time.Time) error {
-	_, err := p.discover(ctx, now)
-	return err
-}
-
 func (p *Provider) config(d *discovery, callback string) *oauth2.Config {
 	endpoint := d.Endpoint()
 	endpoint.AuthStyle = p.authStyle(d)

@@ -124,37 +124,42 @@ func (p *Provider) Begin(ctx context.Context, callback, next string, now time.Ti
 
 // A Visitor is whom the provider has vouched for.
 type Visitor struct {
-	store.Person
+	Actor  Actor
+	Person store.Person
+	// Groups are as many of theirs as are stored or logged.
 	Groups []string
+	// Next is what BeginSSO was given.
+	Next string
 }
 
 // Finish takes the query that the provider sent the browser back with. Someone who is refused for their groups is
 // given as a Visitor all the same.
-func (p *Provider) Finish(ctx context.Context, a Attempt, answer url.Values, now time.Time) (Actor, Visitor, error) {
+func (p *Provider) Finish(ctx context.Context, a Attempt, answer url.Values, now time.Time) (Visitor, error) {
 	claims, err := p.claimsOf(oidc.ClientContext(ctx, p.client), a, answer, now)
 	if err != nil {
-		return Actor{}, Visitor{}, err
+		return Visitor{}, err
 	}
 	text := func(name string) string {
 		value, _ := claims[name].(string)
 		return value
 	}
-	visitor := Visitor{Groups: textsOf(claims.Find(p.groupsClaim()))}
-	visitor.Person = store.Person{
+	groups := textsOf(claims.Find(p.groupsClaim()))
+	person := store.Person{
 		Actor: "sso:" + text("sub"),
 		Name:  label(cmp.Or(text("name"), text("preferred_username"))),
 		Email: label(text("email")),
 	}
 	actor := Actor{
-		Name:    visitor.Actor,
-		Person:  Shown(visitor.Person),
-		Grants:  grantsOfGroups(p.mapping, visitor.Groups),
+		Name:    person.Actor,
+		Person:  Shown(person),
+		Grants:  grantsOfGroups(p.mapping, groups),
 		Expires: wire.At(now.Add(p.options.Session)),
 	}
+	visitor := Visitor{Actor: actor, Person: person, Groups: groups[:min(len(groups), 200)], Next: a.Next}
 	if why := p.whyRefused(claims, actor.Grants); why != "" {
-		return Actor{}, visitor, refusal.Forbidden("you are signed in as %s, but %s", actor.Shown(), why)
+		return visitor, refusal.Forbidden("you are signed in as %s, but %s", actor.Shown(), why)
 	}
-	return actor, visitor, nil
+	return visitor, nil
 }
 
 func (p *Provider) whyRefused(claims identity.Claims, grants api.Grants) string {

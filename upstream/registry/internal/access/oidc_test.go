@@ -27,12 +27,12 @@ func signIn(t *testing.T, p *Provider) string {
 	t.Helper()
 	attempt, _, err := p.Begin(t.Context(), "http://localhost/callback", "", time.Now())
 	rig.Must(t, err)
-	actor, _, err := p.Finish(t.Context(), attempt, url.Values{"state": {attempt.State}, "code": {attempt.Nonce}}, time.Now())
+	visitor, err := p.Finish(t.Context(), attempt, url.Values{"state": {attempt.State}, "code": {attempt.Nonce}}, time.Now())
 	if refused, ok := errors.AsType[*api.Error](err); ok {
 		return fmt.Sprint(refused.Status, " ", refused.Message)
 	}
 	rig.Must(t, err)
-	return "role " + string(actor.In("any").Role)
+	return "role " + string(visitor.Actor.In("any").Role)
 }
 
 func TestWhoIsLetIn(t *testing.T) {
@@ -115,7 +115,8 @@ func TestTheDiscoveryDocumentIsKeptAndItsIssuerChecked(t *testing.T) {
 		rig.Equal(t, "fetches", mock.Calls(path), fetches)
 	}
 	mock.Discovery = object{"issuer": mock.URL + "/"}
-	rig.Contains(t, fmt.Sprint(providerFor(t, mock, OIDC{}).Check(t.Context(), now)), `calls itself "`+mock.URL+`/"`)
+	_, err := providerFor(t, mock, OIDC{}).discover(t.Context(), now)
+	rig.Contains(t, fmt.Sprint(err), `calls itself "`+mock.URL+`/"`)
 }
 
 func TestAProvidersRefusalKeepsItsDescription(t *testing.T) {

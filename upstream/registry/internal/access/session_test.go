@@ -16,11 +16,11 @@ func TestWhatEndsASession(t *testing.T) {
 	start := time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC)
 	now := start
 	auth := func(secret string) *Auth {
-		return &Auth{
-			sessions:  Sessions{Secret: secret},
-			directory: func() *Directory { return &Directory{Tokens: IndexTokens([]api.Token{token})} },
-			now:       func() time.Time { return now },
-		}
+		return &Auth{options: AuthOptions{
+			SessionSecret: secret,
+			Directory:     func() *Directory { return &Directory{Tokens: IndexTokens([]api.Token{token})} },
+			Now:           func() time.Time { return now },
+		}}
 	}
 	a := auth("secret")
 	resumes := func(session string) bool {
@@ -40,11 +40,11 @@ func TestWhatEndsASession(t *testing.T) {
 		"another registry's":    auth("other").NewSession(ann),
 		"one that was edited":   parts[0] + "." + others[1] + "." + parts[2],
 		"one with no signature": parts[0] + "." + parts[1] + ".",
-		"an attempt to sign in": a.sessions.sign(cookie{Attempt: Attempt{State: "x", Expires: ann.Expires}}),
+		"an attempt to sign in": a.sign(cookie{Attempt: Attempt{State: "x", Expires: ann.Expires}}),
 	} {
 		rig.Equal(t, name, resumes(bad), false)
 	}
-	rig.Equal(t, "a session as an attempt", a.sessions.verify(session).Attempt, Attempt{})
+	rig.Equal(t, "a session as an attempt", a.verify(session).Attempt, Attempt{})
 
 	now = start.Add(SessionLength - time.Millisecond)
 	rig.Equal(t, "near the end", []bool{resumes(session), resumes(ofJWT)}, []bool{true, false})

@@ -16,35 +16,22 @@ func (a *Auth) BeginSSO(ctx context.Context, callback, next string) (page, attem
 	if provider == nil {
 		return "", "", errNoSSO
 	}
-	begun, page, err := provider.Begin(ctx, callback, next, a.now())
+	begun, page, err := provider.Begin(ctx, callback, next, a.options.Now())
 	if err != nil {
-		a.log.Warn("a sign-in failed", "error", err)
+		a.options.Logger.Warn("a sign-in failed", "error", err)
 	}
-	return page, a.sessions.sign(cookie{Attempt: begun}), err
-}
-
-// SignedIn is someone who has come back from the provider.
-type SignedIn struct {
-	Actor   Actor
-	Visitor Visitor
-	// Next is what BeginSSO was given.
-	Next string
+	return page, a.sign(cookie{Attempt: begun}), err
 }
 
 // FinishSSO takes the attempt, and the query that the browser came back with.
-func (a *Auth) FinishSSO(ctx context.Context, attempt string, answer url.Values) (SignedIn, error) {
+func (a *Auth) FinishSSO(ctx context.Context, attempt string, answer url.Values) (Visitor, error) {
 	provider := a.SingleSignOn()
 	if provider == nil {
-		return SignedIn{}, errNoSSO
+		return Visitor{}, errNoSSO
 	}
-	begun := a.sessions.verify(attempt).Attempt
-	actor, visitor, err := provider.Finish(ctx, begun, answer, a.now())
+	visitor, err := provider.Finish(ctx, a.verify(attempt).Attempt, answer, a.options.Now())
 	if err != nil {
-		a.log.Warn("a sign-in failed", "error", err, "actor", visitor.Actor, "groups", visitor.FirstGroups())
-		return SignedIn{}, err
+		a.options.Logger.Warn("a sign-in failed", "error", err, "actor", visitor.Actor.Name, "groups", visitor.Groups)
 	}
-	return SignedIn{Actor: actor, Visitor: visitor, Next: begun.Next}, nil
+	return visitor, err
 }
-
-// FirstGroups is as many of a person's groups as are stored or logged.
-func (v Visitor) FirstGroups() []string { return v.Groups[:min(len(v.Groups), 200)] }

@@ -56,7 +56,7 @@ func listEdges(c *call) error {
 }
 
 func eraseSamples(c *call) error {
-	reason, err := c.reasonAlone()
+	reason, err := c.fields().reasonAlone()
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -43,7 +42,12 @@ func applyRequest(c *call, request environment.Request) error {
 	if request.Action == change.Rollback {
 		written.StillApplies = new(f.Remainder(c.Now()))
 	}
-	return sendWrittenFlag(c, written, request.Action)
+	c.tag(f.Version)
+	if request.Action == change.Create {
+		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
+		return c.created(written, nil)
+	}
+	return c.ok(written)
 }
 
 func reportOf(applied *environment.Applied) api.WriteReport {
@@ -65,16 +69,6 @@ func sendChanges(c *call, applied *environment.Applied) error {
 		RollbacksKept: applied.RollbacksKept,
 		WriteReport:   reportOf(applied),
 	})
-}
-
-func sendWrittenFlag(c *call, f api.WrittenFlag, action change.Action) error {
-	c.tag(f.Version)
-	if action == change.Create {
-		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
-		writeJSON(c.w, http.StatusCreated, f)
-		return nil
-	}
-	return c.ok(f)
 }
 
 // elsewhere lists the other environments in which somebody may have a flag, and those that this replica cannot tell of.

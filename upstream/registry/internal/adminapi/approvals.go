@@ -28,7 +28,7 @@ func shownApproval(c *call, a *api.Approval) *api.ShownApproval {
 	}
 	var target struct{ Level, ID string }
 	body := a.Body
-	r := routeOf(a.Action)
+	r := c.routes[slices.IndexFunc(c.routes, func(r route) bool { return r.action == a.Action })]
 	switch a.Action {
 	case change.RemoveOverride:
 		// The route for one has in its path what the change has in its body.
@@ -54,12 +54,6 @@ func shownApproval(c *call, a *api.Approval) *api.ShownApproval {
 		"{id}", api.EscapeName(target.ID),
 	)
 	return &api.ShownApproval{Approval: a, Method: r.method, Path: c.here(wildcards.Replace(r.path)), Body: body}
-}
-
-func routeOf(action change.Action) route {
-	routes := writeRoutes()
-	i := slices.IndexFunc(routes, func(r route) bool { return r.action == action })
-	return routes[i]
 }
 
 // findWrite takes a path with or without /api/v1/admin.
@@ -122,12 +116,8 @@ func requestApproval(c *call) (err error) {
 	var request environment.Request
 	// Someone who may not ask is told that, and not what is wrong with how they asked.
 	defer func() { err = cmp.Or(approval.CheckAsker(c.actor, request.Change), err) }()
-	f, err := c.fields()
-	if err != nil {
-		return err
-	}
 	var asked api.ApprovalRequest
-	if err := f.decode(&asked); err != nil {
+	if err := c.fields().decode(&asked); err != nil {
 		return err
 	}
 	request, err = requestedWrite(c, asked)
@@ -139,11 +129,7 @@ func requestApproval(c *call) (err error) {
 	}
 	request.IfVersion = c.ifMatch()
 	a, err := c.env.RequestApproval(c.r.Context(), c.actor, request, evidenceOf(asked.Evidence))
-	if err != nil {
-		return err
-	}
-	writeJSON(c.w, http.StatusCreated, shownApproval(c, a))
-	return nil
+	return c.created(shownApproval(c, a), err)
 }
 
 func listApprovals(c *call) error {
@@ -183,7 +169,7 @@ func approve(c *call) error { return decide(c, true) }
 func reject(c *call) error  { return decide(c, false) }
 
 func decide(c *call, approve bool) error {
-	comment, err := c.reasonAlone()
+	comment, err := c.fields().reasonAlone()
 	if err != nil {
 		return err
 	}
@@ -192,7 +178,7 @@ func decide(c *call, approve bool) error {
 }
 
 func applyApproval(c *call) error {
-	reason, err := c.reasonAlone()
+	reason, err := c.fields().reasonAlone()
 	if err != nil {
 		return err
 	}

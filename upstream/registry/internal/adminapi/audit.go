@@ -12,32 +12,18 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// An instant is a time, or else how long ago.
-type instant struct {
-	at  time.Time
-	ago time.Duration
-}
-
-func parseInstant(text string) (instant, error) {
-	if ago, err := api.ParseSpan(text); err == nil && ago > 0 {
-		return instant{ago: ago}, nil
-	}
-	at, err := flagset.ParseTime(text)
-	if err != nil {
-		return instant{}, fmt.Errorf("must be a time, or how long ago, as 1h or 7d (%w)", err)
-	}
-	return instant{at: at}, nil
-}
-
-// instant is zero for a parameter that is absent.
-func (c *call) instant(name string) wire.Time {
-	switch i := params.Get(c.query, name, instant{}); {
-	case i.ago > 0:
-		return wire.At(c.Now().Add(-i.ago))
-	case !i.at.IsZero():
-		return wire.At(i.at)
-	}
-	return 0
+// instant is a parameter that takes a time, or else how long ago.
+func instant(name string, now func() time.Time) params.Param {
+	return params.Parsed(name, func(text string) (wire.Time, error) {
+		if ago, err := api.ParseSpan(text); err == nil && ago > 0 {
+			return wire.At(now().Add(-ago)), nil
+		}
+		at, err := flagset.ParseTime(text)
+		if err != nil {
+			return 0, fmt.Errorf("must be a time, or how long ago, as 1h or 7d (%w)", err)
+		}
+		return wire.At(at), nil
+	})
 }
 
 func listAudit(c *call) error {
@@ -45,8 +31,8 @@ func listAudit(c *call) error {
 		Flag:         c.query.Text("flag"),
 		Actor:        c.query.Text("actor"),
 		Action:       c.query.Text("action"),
-		Since:        c.instant("since"),
-		Until:        c.instant("until"),
+		Since:        params.Get(c.query, "since", wire.Time(0)),
+		Until:        params.Get(c.query, "until", wire.Time(0)),
 		WithSegments: params.Get(c.query, "withSegments", false),
 	}
 	format := c.query.Text("format")

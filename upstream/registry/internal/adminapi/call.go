@@ -7,13 +7,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/internal/params"
-
 	"github.com/flagedge/flagedge/edge/analytics"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
@@ -42,47 +41,43 @@ func (c *call) authenticate() (access.Actor, error) {
 	return c.Auth.Authenticate(secret)
 }
 
-func (c *call) ok(value any) error {
-	writeJSON(c.w, http.StatusOK, value)
-	return nil
-}
+func (c *call) ok(value any) error { return c.reply(value, nil) }
 
 // reply sends a value, unless getting it failed.
 func (c *call) reply(value any, err error) error {
-	if err != nil {
-		return err
+	if err == nil {
+		writeJSON(c.w, http.StatusOK, value)
 	}
-	return c.ok(value)
+	return err
+}
+
+// created is reply for something new.
+func (c *call) created(value any, err error) error {
+	if err == nil {
+		writeJSON(c.w, http.StatusCreated, value)
+	}
+	return err
 }
 
 func badRequest(format string, args ...any) error {
 	return refusal.New(http.StatusBadRequest, format, args...)
 }
 
-// fields reads the body. Only those who may write can send a large one.
-func (c *call) fields() (*fields, error) {
+// fields reads the body. Only those who may write can send a large one. A failure is the fields' first problem.
+func (c *call) fields() *fields {
 	limit := int64(4 << 20)
 	if c.actor.May(access.Write) {
 		limit = flagset.MaxBytes
 	}
 	body, err := c.readText(limit)
 	if err != nil {
-		return nil, err
+		return &fields{err: err}
 	}
 	members, err := membersOf(body)
 	if err != nil {
-		return nil, err
+		return &fields{err: err}
 	}
-	return fieldsOf(members, c.query), nil
-}
-
-// reasonAlone reads a body that may hold nothing else.
-func (c *call) reasonAlone() (string, error) {
-	f, err := c.fields()
-	if err != nil {
-		return "", err
-	}
-	return f.reasonAlone()
+	return fieldsOf(members, c.query)
 }
 
 func (c *call) readText(limit int64) ([]byte, error) {

@@ -3,12 +3,10 @@ package adminapi
 import (
 	"cmp"
 	"context"
-	"net/http"
 	"strings"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
@@ -50,10 +48,7 @@ func listEnvironments(c *call) error {
 }
 
 func readEnvironmentEdit(c *call) (edit api.EnvironmentEdit, err error) {
-	f, err := c.fields()
-	if err != nil {
-		return edit, err
-	}
+	f := c.fields()
 	// An empty colour has a meaning, so this is no alias.
 	if !f.has("colour") {
 		f.read("color", &edit.Colour)
@@ -68,12 +63,7 @@ func createEnvironment(c *call) error {
 	if err != nil {
 		return err
 	}
-	created, err := c.Directory.CreateEnvironment(c.r.Context(), c.actor, edit)
-	if err != nil {
-		return err
-	}
-	writeJSON(c.w, http.StatusCreated, created)
-	return nil
+	return c.created(c.Directory.CreateEnvironment(c.r.Context(), c.actor, edit))
 }
 
 func updateEnvironment(c *call) error {
@@ -88,10 +78,7 @@ func updateEnvironment(c *call) error {
 }
 
 func deleteEnvironment(c *call) error {
-	f, err := c.fields()
-	if err != nil {
-		return err
-	}
+	f := c.fields()
 	confirm := f.text("confirm")
 	reason, err := f.reasonAlone()
 	if err != nil {

@@ -1,11 +1,14 @@
 package adminapi
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // Params gives the names of the query parameters that each route takes, by "METHOD /path". It is nil for a probe.
 func Params() map[string][]string {
 	byRoute := map[string][]string{}
-	for _, r := range allRoutes() {
+	for _, r := range allRoutes(time.Now) {
 		var names []string
 		if !r.AnyParams {
 			names = append(names, "environment")

@@ -5,11 +5,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/api"
-	"github.com/flagedge/flagedge/upstream/registry/internal/params"
-
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 

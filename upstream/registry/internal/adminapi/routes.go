@@ -3,6 +3,7 @@ package adminapi
 import (
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
@@ -30,13 +31,14 @@ type route struct {
 	action change.Action
 }
 
-func allRoutes() routeTable {
+// allRoutes has the usual route for each action before any other.
+func allRoutes(now func() time.Time) routeTable {
 	return slices.Concat(
 		writeRoutes(),
 		legacyRoutes(),
 		readRoutes(),
 		using(access.RepairsDocument, approvalRoutes()),
-		using(access.IgnoresDocument, registryRoutes()),
+		using(access.IgnoresDocument, registryRoutes(now)),
 	)
 }
 
@@ -114,11 +116,11 @@ func approvalRoutes() []route {
 	}
 }
 
-func registryRoutes() []route {
+func registryRoutes(now func() time.Time) []route {
 	return []route{
 		view("/audit", listAudit).paged().taking(
 			params.Text("flag"), params.Bool("withSegments"), params.Text("actor"), params.Text("action"),
-			params.Parsed("since", parseInstant), params.Parsed("until", parseInstant),
+			instant("since", now), instant("until", now),
 			params.OneOf("format", "csv", "json")),
 		view("/audit/verify", verifyAudit),
 		view("/openapi.yaml", serveOpenAPI),

@@ -49,7 +49,9 @@ type server struct {
 }
 
 // New serves the API.
-func New(options Options) http.Handler { return &server{Options: options, routes: allRoutes()} }
+func New(options Options) http.Handler {
+	return &server{Options: options, routes: allRoutes(options.Now)}
+}
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")

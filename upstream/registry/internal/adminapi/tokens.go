@@ -2,7 +2,6 @@ package adminapi
 
 import (
 	"cmp"
-	"net/http"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/params"
@@ -12,12 +11,8 @@ import (
 func listTokens(c *call) error { return list(c, c.state.TokensFor(c.actor), nil) }
 
 func createToken(c *call) error {
-	f, err := c.fields()
-	if err != nil {
-		return err
-	}
 	var request api.NewToken
-	if err := f.decode(&request); err != nil {
+	if err := c.fields().decode(&request); err != nil {
 		return err
 	}
 	inQuery := c.query.Text(params.Environment)
@@ -25,16 +20,11 @@ func createToken(c *call) error {
 	if inQuery != "" && inQuery != request.Environment {
 		return refusal.Invalid("environment", "differs from the query's")
 	}
-	issued, err := c.Directory.CreateToken(c.r.Context(), c.actor, request)
-	if err != nil {
-		return err
-	}
-	writeJSON(c.w, http.StatusCreated, issued)
-	return nil
+	return c.created(c.Directory.CreateToken(c.r.Context(), c.actor, request))
 }
 
 func revokeToken(c *call) error {
-	reason, err := c.reasonAlone()
+	reason, err := c.fields().reasonAlone()
 	if err != nil {
 		return err
 	}

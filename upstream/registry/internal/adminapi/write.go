@@ -63,10 +63,7 @@ func serveWrite(c *call) error {
 
 // previewUpdate takes all that a PATCH takes, so that one request can be sent to both.
 func previewUpdate(c *call) error {
-	f, err := c.fields()
-	if err != nil {
-		return err
-	}
+	f := c.fields()
 	if f.has("dryRun") && !f.boolean("dryRun") {
 		f.fail(badRequest("dryRun cannot be false, since this route only previews"))
 	}

@@ -5,12 +5,11 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
-
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/approval"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
+	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
 // A listedApproval is a request, with the environment that it is in.

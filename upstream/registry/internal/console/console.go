@@ -8,19 +8,17 @@
 package console
 
 import (
+	"embed"
 	"html/template"
 	"log/slog"
+	"net/http"
 	"sync"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
 	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
-
-	"embed"
-	"net/http"
-
-	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 )
 
 //go:embed templates/* static

@@ -8,11 +8,10 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/params"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
-
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/params"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 var sameOrigin = http.NewCrossOriginProtection()

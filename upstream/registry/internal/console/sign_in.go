@@ -70,16 +70,12 @@ func attemptCookie(query url.Values) string {
 
 // beginSSO is reached by a link, since the content security policy lets no form lead to another site.
 func beginSSO(r *request) error {
-	callback := url.URL{Scheme: "http", Host: r.http.Host, Path: r.BasePath + ssoURL + "/callback"}
-	if isHTTPS(r.http) {
-		callback.Scheme = "https"
-	}
 	// It must fit a cookie.
 	next := r.query("next")
 	if len(next) > 1500 {
 		next = ""
 	}
-	page, attempt, err := r.Auth.BeginSSO(r.ctx(), callback.String(), next)
+	page, attempt, err := r.Auth.BeginSSO(r.ctx(), origin(r)+r.BasePath+ssoURL+"/callback", next)
 	if err != nil {
 		return refuseSSO(r, err)
 	}
@@ -99,15 +95,15 @@ func finishSSO(r *request) error {
 		attempt = cookie.Value
 		setCookie(r, cookie.Name, ssoURL, "", -time.Second)
 	}
-	signedIn, err := r.Auth.FinishSSO(r.ctx(), attempt, answer)
+	visitor, err := r.Auth.FinishSSO(r.ctx(), attempt, answer)
 	if err != nil {
 		return refuseSSO(r, err)
 	}
 	// Whoever is on call must get in, so what cannot be stored now waits for the next time.
-	if err := r.Directory.RememberSignIn(r.ctx(), signedIn.Visitor, signedIn.Actor.Grants); err != nil {
+	if err := r.Directory.RememberSignIn(r.ctx(), visitor); err != nil {
 		r.Logger.Warn("a person's sign-in could not be stored", "error", err)
 	}
-	return startSession(r, signedIn.Actor, signedIn.Next)
+	return startSession(r, visitor.Actor, visitor.Next)
 }
 
 func refuseSSO(r *request, err error) error {

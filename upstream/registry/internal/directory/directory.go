@@ -6,10 +6,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
-
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
+	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )

@@ -14,15 +14,15 @@ import (
 )
 
 // RememberSignIn stores a person's groups and roles, and logs their name and e-mail if those are new.
-func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor, grants api.Grants) error {
+func (d *Writer) RememberSignIn(ctx context.Context, visitor access.Visitor) error {
 	if d.environments.Unreachable() {
 		return nil
 	}
 	// Whoever is on call must not wait long for this.
 	briefly, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	signIn := store.SignIn{Actor: visitor.Actor, At: wire.At(d.now()), Grants: string(grants)}
-	signIn.Groups = string(wire.Encode(visitor.FirstGroups()))
+	signIn := store.SignIn{Actor: visitor.Actor.Name, At: wire.At(d.now()), Grants: string(visitor.Actor.Grants)}
+	signIn.Groups = string(wire.Encode(visitor.Groups))
 	err := d.store.Write(briefly, store.Notices, func(tx *store.Tx) error {
 		tx.Directory().PutSignIn(signIn)
 		return nil

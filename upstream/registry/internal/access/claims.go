@@ -6,59 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/identity"
 	"github.com/flagedge/flagedge/upstream/registry/api"
-	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// SignIn turns a token or a JWT into an Actor.
-type SignIn struct {
-	// people is nil unless JWTs are configured.
-	people *identity.Verifier[Actor]
-}
-
-// NewSignIn takes JWTs if the options enable them. roleClaim may be empty for the usual one.
-func NewSignIn(jwt identity.Options, roleClaim string) (SignIn, error) {
-	if !jwt.Enabled() {
-		return SignIn{}, nil
-	}
-	people, err := identity.New(jwt, func(claims identity.Claims) (Actor, error) {
-		return actorOfClaims(claims, cmp.Or(roleClaim, "flagedge_role"))
-	})
-	return SignIn{people: people}, err
-}
-
-// Close stops following the JWKS.
-func (s SignIn) Close() {
-	if s.people != nil {
-		s.people.Close()
-	}
-}
-
-// Authenticate takes a token or a JWT.
-func (s SignIn) Authenticate(tokens Tokens, secret string, now time.Time) (Actor, error) {
-	if actor, known := tokens.holder(secret); known {
-		return actor, nil
-	}
-	if s.people == nil || strings.Count(secret, ".") != 2 {
-		return Actor{}, refusal.New(http.StatusUnauthorized, "the token is missing, unknown or revoked")
-	}
-	actor, err := s.people.Verify(secret, now)
-	switch {
-	case errors.Is(err, identity.ErrNoKeys):
-		return Actor{}, refusal.New(http.StatusServiceUnavailable, "%v", identity.ErrNoKeys)
-	case err != nil:
-		return Actor{}, refusal.New(http.StatusUnauthorized, "the JWT was refused: %v", err)
-	}
-	return *actor, nil
-}
 
 func actorOfClaims(claims identity.Claims, roleClaim string) (Actor, error) {
 	subject, _ := claims["sub"].(string)
