@@ -125,7 +125,7 @@ func TestAFileThatIsNotQuiteUnleashsIsRefused(t *testing.T) {
 	t.Parallel()
 	for text, cause := range map[string]string{
 		`{"a":{"enabled":true,"rollot":{"percentage":1}}}`:            "flags: is missing",
-		"{\"features\":[\n{\"name\":\"caf\xe9\",\"strategies\":[]}]}": "line 2 is not UTF-8",
+		"{\"features\":[\n{\"name\":\"caf\xe9\",\"strategies\":[]}]}": "line 2: the text is not UTF-8",
 		"{\"features\":[\n\n{\"name\":\"a\",\"strategies\":[],}]}":    "line 3: it is not Unleash's JSON",
 	} {
 		p := rig.Start(t, rig.Flagedge(t, "eval", "--flags", rig.WriteFile(t, "flags.json", text), "--context", "{}"))
