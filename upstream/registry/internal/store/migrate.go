@@ -65,10 +65,11 @@ func (tx *Tx) migrate(names []string, applied int) error {
 			return err
 		}
 		tx.exec(string(script))
-		if applied+i+1 == 9 {
-			tx.repairForSchema9()
-		}
 		tx.exec("INSERT INTO migrations VALUES (?)", applied+i+1)
+	}
+	// This uses today's queries, so it comes after every script.
+	if applied < 9 {
+		tx.repairForSchema9()
 	}
 	return nil
 }
