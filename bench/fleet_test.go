@@ -35,7 +35,7 @@ type fleet struct {
 	killed chan time.Time
 }
 
-// A countedSink is not Rationed, so it sends every event whole.
+// A countedSink is no EventLimiter, so it sends every event whole.
 type countedSink struct {
 	analytics.Sink
 	fleet *fleet
@@ -52,7 +52,7 @@ func (s countedSink) Send(ctx context.Context, id string, lines []byte) error {
 
 type rationedSink struct {
 	countedSink
-	analytics.Rationed
+	analytics.EventLimiter
 }
 
 func newFleet(b *testing.B, registry *rig.Server, edges int, rationed bool) *fleet {
@@ -66,7 +66,7 @@ func newFleet(b *testing.B, registry *rig.Server, edges int, rationed bool) *fle
 		opened := sinks[0]
 		var to analytics.Sink = countedSink{opened, f}
 		if rationed {
-			to = rationedSink{countedSink{opened, f}, opened.(analytics.Rationed)}
+			to = rationedSink{countedSink{opened, f}, opened.(analytics.EventLimiter)}
 		}
 		recorder, err := analytics.NewRecorder(analytics.Options{Sinks: []analytics.Sink{to}, SampleRate: 0.01})
 		rig.Must(b, err)

@@ -17,7 +17,7 @@ var writeReference = flag.Bool("write-reference", false, "write docs/commands.md
 
 const referenceOpening = `# Commands and options
 
-<!-- "make docs" writes this page from the program. To change it, change the help texts in cmd/flagedge. -->
+<!-- "make docs" writes this page from the program. To change it, change the help texts under cmd/. -->
 
 This page lists every command of ´flagedge´ with its arguments and options. ´flagedge COMMAND --help´ prints the same
 text. An option of a command that has subcommands applies to all of them.

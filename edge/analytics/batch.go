@@ -24,9 +24,9 @@ type Batch struct {
 	Outcomes []Outcome
 	Units    []Units
 	Events   []Event
-	// Withheld counts the events that the receiver did not want whole, and Sightings are their users.
-	Withheld  uint64
-	Sightings []Sighting
+	// Withheld counts the events that the receiver did not want whole, and UserGroups are their users.
+	Withheld   uint64
+	UserGroups []UserGroup
 }
 
 type header struct {

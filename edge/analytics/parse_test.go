@@ -11,23 +11,23 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 )
 
-// usersOf lists who had what, from the results and the sightings alike, and then takes both out.
+// usersOf lists who had what, from the results and the groups alike, and then takes both out.
 func usersOf(b *Batch) map[string]bool {
 	users := map[string]bool{}
 	for i, e := range b.Events {
 		for flag, r := range e.Results {
 			if user := table.IDsOf(e.Context).User; user != "" {
-				users[fmt.Sprint(e.Time.Round(time.Hour).UTC(), e.SampleRate, flag, r.label(), UserHash(user))] = true
+				users[fmt.Sprint(e.Time.Round(time.Hour).UTC(), e.SampleRate, flag, Label(r.Variant, r.Enabled), UserHash(user))] = true
 			}
 		}
 		b.Events[i].Results = nil
 	}
-	for _, s := range b.Sightings {
+	for _, s := range b.UserGroups {
 		for _, user := range s.Users {
 			users[fmt.Sprint(s.Time.Round(time.Hour).UTC(), s.SampleRate, s.Flag, s.Label, user)] = true
 		}
 	}
-	b.Sightings = nil
+	b.UserGroups = nil
 	return users
 }
 
@@ -41,7 +41,7 @@ func TestASummaryAgreesWithTheWholeBatch(t *testing.T) {
 		`{"type":"count","flag":"sso","variant":"off","source":"not_entitled","enabled":false,"count":1200}` + "\n" +
 		`{"type":"count","flag":"sso","variant":"on","source":"rule","enabled":true,"count":30,"bulk":20}` + "\n"
 	summary, _ := Summarize([]byte(head + whole))
-	flagtest.Equal(t, "sightings, one for each result that differs", len(summary.Sightings), 3)
+	flagtest.Equal(t, "groups, one for each result that differs", len(summary.UserGroups), 3)
 
 	g, taken := flagtest.NewGenerator(1), 0
 	pieces := strings.Fields(`" { } [ , : \u00e9 - 1 .5 e9 null true x ,"results":{`)

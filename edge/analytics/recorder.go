@@ -145,7 +145,7 @@ type SinkStatus struct {
 	Delivered uint64 `json:"delivered"`
 	Pending   uint64 `json:"pending"`
 	Dropped   uint64 `json:"dropped"`
-	// Withheld counts those that a Rationed sink did not want whole.
+	// Withheld counts those that an EventLimiter did not want whole.
 	Withheld uint64 `json:"withheld,omitzero"`
 }
 

@@ -17,9 +17,9 @@ type Sink interface {
 	Close()
 }
 
-// Rationed is a Sink that may want only some events whole, as a registry with many edges does. Of the
-// others it gets only the [Sighting]s.
-type Rationed interface {
+// EventLimiter is a Sink that may want only some events whole, as a registry with many edges does. Of the
+// others it gets only the [UserGroup]s.
+type EventLimiter interface {
 	// EventShare is from 0 to 1. It is called for each event, so it must be quick.
 	EventShare() float64
 }
@@ -28,8 +28,8 @@ type Rationed interface {
 const EventShareHeader = "X-Flagedge-Event-Share"
 
 func eventShareOf(sink Sink) float64 {
-	if rationed, is := sink.(Rationed); is {
-		return rationed.EventShare()
+	if limiter, is := sink.(EventLimiter); is {
+		return limiter.EventShare()
 	}
 	return 1
 }

@@ -9,11 +9,11 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 )
 
-// sightingWindow is how far apart the events of one Sighting may be.
-const sightingWindow = 5 * time.Second
+// groupWindow is how far apart the events of one UserGroup may be.
+const groupWindow = 5 * time.Second
 
 // Summarize is ParseBatch for a receiver that wants results only to count users, at a twentieth of the
-// cost. Its Events have no Results; their users are among the Sightings. It points into body, which must not change.
+// cost. Its Events have no Results; their users are among the UserGroups. It points into body, which must not change.
 func Summarize(body []byte) (*Batch, error) {
 	var s summary
 	return parse(body, s.readLine)
@@ -23,18 +23,18 @@ func Summarize(body []byte) (*Batch, error) {
 type summary struct {
 	tape jsontape.Tape
 	ids  table.IDReader
-	// current has the time and rate of the latest Sightings.
-	current Sighting
+	// current has the time and rate of the latest UserGroups.
+	current UserGroup
 	// places has, for each place in an event's results, the results seen there since current was set.
 	places [][]knownResult
-	// matched is room for the Sightings of one event.
+	// matched is room for the UserGroups of one event.
 	matched []int
 }
 
 // A knownResult is the text of one flag's result, such as `"sso":{...}`. Events differ in few of these.
 type knownResult struct {
-	text     string
-	sighting int
+	text  string
+	group int
 }
 
 // maxKnown keeps a place from being searched for long.
@@ -51,20 +51,23 @@ func (s *summary) readLine(b *Batch, line []byte) error {
 	event := &b.Events[before]
 	if user := table.IDsOf(event.Context).User; user != "" {
 		for flag, r := range event.Results {
-			seen := Sighting{Time: event.Time, SampleRate: event.SampleRate, Flag: flag, Label: r.label()}
+			seen := UserGroup{Time: event.Time, SampleRate: event.SampleRate, Flag: flag}
+			seen.Label = Label(r.Variant, r.Enabled)
 			seen.Users = []uint32{UserHash(user)}
-			b.Sightings = append(b.Sightings, seen)
+			b.UserGroups = append(b.UserGroups, seen)
 		}
 	}
 	event.Results = nil
 	return nil
 }
 
-func (r EventResult) label() string {
-	if !r.Enabled {
+// Label is what charts group a result under. Those who get the default variant because a flag is
+// off for them are not in the experiment, so they are "off".
+func Label(variant string, enabled bool) string {
+	if !enabled {
 		return "off"
 	}
-	return cmp.Or(r.Variant, "on")
+	return cmp.Or(variant, "on")
 }
 
 // readEvent takes an event that is written just as an edge does, and leaves any other to encoding/json.
@@ -73,8 +76,8 @@ func (s *summary) readEvent(b *Batch, line string) (done bool) {
 	if !ok {
 		return false
 	}
-	if event.SampleRate != s.current.SampleRate || event.Time.Sub(s.current.Time).Abs() > sightingWindow {
-		s.current = Sighting{Time: event.Time, SampleRate: event.SampleRate}
+	if event.SampleRate != s.current.SampleRate || event.Time.Sub(s.current.Time).Abs() > groupWindow {
+		s.current = UserGroup{Time: event.Time, SampleRate: event.SampleRate}
 		s.places = nil
 	}
 	s.matched = s.matched[:0]
@@ -83,7 +86,7 @@ func (s *summary) readEvent(b *Batch, line string) (done bool) {
 		if !ok {
 			return false
 		}
-		s.matched = append(s.matched, known.sighting)
+		s.matched = append(s.matched, known.group)
 		var more bool
 		results, more = strings.CutPrefix(results[len(known.text):], ",")
 		if more == (results == "") {
@@ -94,7 +97,7 @@ func (s *summary) readEvent(b *Batch, line string) (done bool) {
 	if user != "" {
 		hash := UserHash(user)
 		for _, number := range s.matched {
-			b.Sightings[number].Users = append(b.Sightings[number].Users, hash)
+			b.UserGroups[number].Users = append(b.UserGroups[number].Users, hash)
 		}
 	}
 	return true
@@ -116,9 +119,9 @@ func (s *summary) resultAt(b *Batch, place int, text string) (_ knownResult, ok 
 	}
 	seen := s.current
 	seen.Flag = flag
-	seen.Label = result.label()
-	known := knownResult{text: text[:length], sighting: len(b.Sightings)}
-	b.Sightings = append(b.Sightings, seen)
+	seen.Label = Label(result.Variant, result.Enabled)
+	known := knownResult{text: text[:length], group: len(b.UserGroups)}
+	b.UserGroups = append(b.UserGroups, seen)
 	if len(s.places[place]) < maxKnown {
 		s.places[place] = append(s.places[place], known)
 	}

@@ -16,8 +16,8 @@ import (
 // A registry needs only so many contexts, but it estimates users from every sampled one. So of the
 // events that it does not want whole, it gets who had which result: a bit each, where an event has 80 bytes.
 
-// Sighting is some sampled users who had one result of one flag.
-type Sighting struct {
+// UserGroup is some sampled users who had one result of one flag.
+type UserGroup struct {
 	Time       time.Time
 	SampleRate float64
 	Flag       string
@@ -110,7 +110,7 @@ func (u *userSet) drain(rate float64) (lines [][]byte) {
 			size = 0
 		}
 		r := &u.table.Results()[id]
-		label := EventResult{Enabled: r.Enabled, Variant: r.Variant}.label()
+		label := Label(r.Variant, r.Enabled)
 		if line.Flags[r.Key] == nil {
 			line.Flags[r.Key] = map[string]userMask{}
 		}
@@ -132,14 +132,14 @@ func (b *Batch) readUsers(text []byte) error {
 	b.Withheld += line.Events
 	for flag, masks := range line.Flags {
 		for label, mask := range masks {
-			s := Sighting{Time: line.Time, SampleRate: line.SampleRate, Flag: flag, Label: label}
+			s := UserGroup{Time: line.Time, SampleRate: line.SampleRate, Flag: flag, Label: label}
 			s.Users = make([]uint32, 0, bits.OnesCount64(uint64(mask)))
 			for place, hash := range line.Hashes {
 				if mask>>place&1 != 0 {
 					s.Users = append(s.Users, hash)
 				}
 			}
-			b.Sightings = append(b.Sightings, s)
+			b.UserGroups = append(b.UserGroups, s)
 		}
 	}
 	return nil

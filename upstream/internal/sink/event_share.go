@@ -18,7 +18,7 @@ func (e *eventShare) setShare(text string) {
 	}
 }
 
-// EventShare makes a sink an [analytics.Rationed].
+// EventShare makes a sink an [analytics.EventLimiter].
 func (e *eventShare) EventShare() float64 {
 	if share := e.share.Load(); share != nil {
 		return *share

@@ -283,7 +283,7 @@ func TestOnlyARegistryGetsTheTokenAndSetsTheEventShare(t *testing.T) {
 	send := func(s analytics.Sink, share string) string {
 		rig.Must(t, s.Send(t.Context(), "id", []byte(share)))
 		header := <-headers
-		return fmt.Sprintf("%s,%s,%v", header.Get("Idempotency-Key"), header.Get("Authorization"), s.(analytics.Rationed).EventShare())
+		return fmt.Sprintf("%s,%s,%v", header.Get("Idempotency-Key"), header.Get("Authorization"), s.(analytics.EventLimiter).EventShare())
 	}
 	rig.Equal(t, "a collector", send(open(t, url+"/collect"), "0.25"), "id,,1")
 	registry := open(t, url)

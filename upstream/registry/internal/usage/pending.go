@@ -40,12 +40,12 @@ type pendingSketch struct {
 func (s *PendingSketches) add(raw rawBatch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, seen := range raw.Sightings {
+	for _, seen := range raw.UserGroups {
 		s.see(raw, seen)
 	}
 }
 
-func (s *PendingSketches) see(raw rawBatch, seen analytics.Sighting) {
+func (s *PendingSketches) see(raw rawBatch, seen analytics.UserGroup) {
 	f := raw.flags[seen.Flag]
 	if f == nil || len(seen.Users) == 0 || seen.SampleRate <= 0 || seen.SampleRate > 1 || s.size > mostPendingUsers {
 		return
@@ -150,15 +150,6 @@ func mergeSketches(tx store.UsageTx, added map[store.SketchKey]sketch) {
 		}
 	}
 	tx.PutSketches(changed)
-}
-
-// label is what charts group a result under. Those who get the default variant because a flag is
-// off for them are not in the experiment, so they are "off".
-func label(variant string, enabled bool) string {
-	if !enabled {
-		return "off"
-	}
-	return cmp.Or(variant, "on")
 }
 
 // stepAt names the stage of a rollout, or is empty for a flag with none.

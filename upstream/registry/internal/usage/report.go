@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -65,7 +66,7 @@ func Of(tx store.UsageTx, key string, unstored []store.Sketch, span time.Duratio
 		u.Series[i] = api.Point{Time: line.start(i), ByVariant: map[string]int64{}, BySource: map[string]int64{}}
 	}
 	for _, c := range tx.Counts([]string{key}, line.since) {
-		variant := label(c.Variant, c.Enabled)
+		variant := analytics.Label(c.Variant, c.Enabled)
 		point := &u.Series[line.stepOf(c.At)]
 		u.Evaluations += c.N
 		u.ByVariant[variant] += c.N
