@@ -107,7 +107,8 @@ func (a *Auth) CheckProvider(ctx context.Context) {
 		return
 	}
 	if _, err := provider.discover(ctx, a.options.Now()); err != nil && ctx.Err() == nil {
-		a.options.Logger.Error("nobody can use single sign-on, since the provider was not found at its issuer's address",
+		a.options.Logger.Error(
+			"nobody can use single sign-on, since the provider was not found at its issuer's address",
 			"error", err)
 	}
 }
