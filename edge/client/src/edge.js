@@ -43,7 +43,8 @@ export function answersOf(reply, keys, sent) {
   if (reply.status !== 200) throw errorOf(reply);
   /** @type {Flag[] | undefined} */
   const flags = parse(reply.text)?.flags;
-  if (!Array.isArray(flags) || flags.length !== keys.size) throw new Error("its answer is not for the flags asked for");
+  if (!Array.isArray(flags)) throw new Error("its answer is not OFREP");
+  if (flags.length !== keys.size) throw new Error("its answer is not for the flags asked for");
   const bytes = Math.ceil(reply.text.length / (flags.length || 1));
   return new Map(flags.map((flag) => [flag.key, { flag, sent, bytes }]));
 }

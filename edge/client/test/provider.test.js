@@ -181,6 +181,7 @@ test("every kind of failure falls back, and ten checks wait once", async (t) => 
     "answered 503: not ready": (response) => response.writeHead(503).end('{"errorDetails":"not ready"}'),
     "answered 429": (response) => response.writeHead(429).end(),
     "not OFREP": (response) => response.end("<html>"),
+    "not for the flags asked for": (response) => response.end('{"flags":[]}'),
     closed: (response) => response.destroy(),
   })) {
     Object.assign(proxy, { intercept, calls: [] });
