@@ -17,9 +17,11 @@ import (
 // and 100,000 overrides on one.
 func BenchmarkConsole(b *testing.B) {
 	doc, crowded := workload.Document(1000, 5), "/admin/feature-flags/"+workload.Key(0)
+	var overrides []flagset.Override
 	for n := range 100_000 {
-		doc.Flags[workload.Key(0)].Overrides = append(doc.Flags[workload.Key(0)].Overrides, flagset.Override{Level: flagset.LevelUser, ID: fmt.Sprint("user-", n)})
+		overrides = append(overrides, flagset.Override{Level: flagset.LevelUser, ID: fmt.Sprint("user-", n)})
 	}
+	doc.Flags[workload.Key(0)].Overrides = flagset.ListOf(overrides...)
 	registry := rig.StartRegistry(b, rig.Database{Dir: b.TempDir()}, "--import", rig.WriteFile(b, "flags.json", workload.JSON(doc)))
 	for hour := range 7 * 24 {
 		var batch strings.Builder

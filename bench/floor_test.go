@@ -46,9 +46,9 @@ func BenchmarkFloor(b *testing.B) {
 func withRegexes(doc *flagset.Document) *flagset.Document {
 	for key, f := range doc.Flags {
 		if f.Rules != nil {
-			f.Rules[0].Conditions[0] = flagset.Condition{Attribute: "email", Operator: flagset.MatchesRegex, Values: []flagset.Literal{
-				{Kind: flagset.Text, Text: fmt.Sprintf(`^[a-z]+-\d+@(staff|%s)\.example$`, key)},
-			}}
+			f.Rules[0].Conditions[0] = flagset.Condition{Attribute: "email", Operator: flagset.MatchesRegex, Values: flagset.ListOf(
+				flagset.Literal{Kind: flagset.Text, Text: fmt.Sprintf(`^[a-z]+-\d+@(staff|%s)\.example$`, key)},
+			)}
 		}
 	}
 	return doc

@@ -38,12 +38,12 @@ func plainly(f *flagset.Flag) plainFlag {
 	p := plainFlag{names: []string{"on", "off"}, values: list{true, false}, fixed: 1}
 	for _, by := range [][2]string{{"user", "targetingKey"}, {"tenant", "tenantId"}} {
 		listed := flagset.Condition{Attribute: by[1], Operator: flagset.In}
-		for _, o := range f.Overrides {
+		for o := range f.Overrides.Values() {
 			if string(o.Level) == by[0] {
-				listed.Values = append(listed.Values, flagset.Literal{Kind: flagset.Text, Text: o.ID})
+				listed.Values = flagset.ListOf(append(listed.Values.Slice(), flagset.Literal{Kind: flagset.Text, Text: o.ID})...)
 			}
 		}
-		if listed.Values != nil {
+		if listed.Values.Len() > 0 {
 			p.rules = append(p.rules, []flagset.Condition{listed})
 		}
 	}
@@ -74,7 +74,7 @@ func (p plainFlag) variants() object {
 }
 
 func operands(c flagset.Condition) (values list) {
-	for _, v := range c.Values {
+	for v := range c.Values.Values() {
 		if number, err := strconv.Atoi(v.Text); err == nil && v.Kind == flagset.Number {
 			values = append(values, number)
 		} else {
@@ -136,7 +136,7 @@ func forGOFeatureFlag(_ string, p plainFlag) object {
 		for _, c := range rule {
 			value := string(marshal(operand(c)))
 			if c.Operator == flagset.VersionAtLeast {
-				value = c.Values[0].Text
+				value = c.Values.At(0).Text
 			}
 			all = append(all, fmt.Sprint(c.Attribute, " ", operators[c.Operator], " ", value))
 		}

@@ -40,7 +40,7 @@ func BenchmarkOverrides(b *testing.B) {
 			b.Run(fmt.Sprintf("flags=%d/users=%d/overrides=%d", c.flags, c.users, overrides), func(b *testing.B) {
 				var e table.Evaluator
 				var listed table.Context
-				listed.AddText("userId", doc.Flags[workload.Key(2)].Overrides[20].ID)
+				listed.AddText("userId", doc.Flags[workload.Key(2)].Overrides.At(20).ID)
 				now := time.Now()
 				if e.Bind(compiled, &listed, now); compiled.Results()[e.Evaluate(one)].Source != table.UserOverride {
 					b.Fatal("the override was not served")

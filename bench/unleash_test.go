@@ -38,7 +38,7 @@ func unleashFeatures() (features []object) {
 			strategies = append(strategies, object{"name": "flexibleRollout", "parameters": parameters, "constraints": append([]object{}, constraints...)})
 		}
 		ids := map[flagset.Level][]string{}
-		for _, o := range f.Overrides {
+		for o := range f.Overrides.Values() {
 			ids[o.Level] = append(ids[o.Level], o.ID)
 		}
 		for _, level := range slices.Sorted(maps.Keys(ids)) {
@@ -71,7 +71,7 @@ func unleashFeatures() (features []object) {
 
 func unleashConstraint(c flagset.Condition) object {
 	var values []string
-	for _, literal := range c.Values {
+	for literal := range c.Values.Values() {
 		values = append(values, literal.Text)
 	}
 	if operator := map[flagset.Operator]string{flagset.GreaterThan: "NUM_GT", flagset.VersionAtLeast: "SEMVER_GT"}[c.Operator]; operator != "" {

@@ -16,7 +16,7 @@ func Costly() *flagset.Document {
 	doc := Document(Flags-21, Overrides)
 	withRegex := func(attribute, pattern string) *flagset.Flag {
 		value := []flagset.Literal{{Kind: flagset.Text, Text: pattern}}
-		condition := flagset.Condition{Attribute: attribute, Operator: flagset.MatchesRegex, Values: value}
+		condition := flagset.Condition{Attribute: attribute, Operator: flagset.MatchesRegex, Values: flagset.ListOf(value...)}
 		return &flagset.Flag{Rules: []flagset.Rule{{Value: on, Conditions: []flagset.Condition{condition}}}}
 	}
 	for n := range 10 {

@@ -44,9 +44,9 @@ func Document(flags, overrides int) *flagset.Document {
 		case "plain":
 			f.Default.On = random.IntN(2) == 0
 		case "overrides":
-			f.Overrides = sample(random, flagset.LevelTenant, 20, tenants)
+			ofTenants := sample(random, flagset.LevelTenant, 20, tenants)
 			users := sample(random, flagset.LevelUser, overrides, max(Users, overrides))
-			f.Overrides = append(f.Overrides, users...)
+			f.Overrides = flagset.ListOf(append(ofTenants, users...)...)
 		case "rules":
 			f.Rules = rules(random)
 		case "rollout":
@@ -86,11 +86,11 @@ func sample(random *rand.Rand, level flagset.Level, count, population int) (over
 }
 
 func condition(attribute string, op flagset.Operator, kind flagset.LiteralKind, values ...string) flagset.Condition {
-	c := flagset.Condition{Attribute: attribute, Operator: op}
+	var literals []flagset.Literal
 	for _, value := range values {
-		c.Values = append(c.Values, flagset.Literal{Kind: kind, Text: value})
+		literals = append(literals, flagset.Literal{Kind: kind, Text: value})
 	}
-	return c
+	return flagset.Condition{Attribute: attribute, Operator: op, Values: flagset.ListOf(literals...)}
 }
 
 func rules(random *rand.Rand) []flagset.Rule {

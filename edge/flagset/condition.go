@@ -12,7 +12,7 @@ type Condition struct {
 	Attribute string
 	Operator  Operator
 	// Values holds the list of In and NotIn, nothing for Exists and NotExists, and else one value.
-	Values     []Literal
+	Values     List[Literal]
 	IgnoreCase bool
 }
 
@@ -21,12 +21,12 @@ func (c Condition) MarshalJSON() ([]byte, error) {
 	var value []byte
 	if operator, _ := c.Operator.Positive(); operator == In {
 		value = []byte{'['}
-		for _, literal := range c.Values {
+		for literal := range c.Values.Values() {
 			value = append(literal.appendJSON(value), ',')
 		}
 		value = jsontape.Close(value, ']')
-	} else if len(c.Values) > 0 {
-		value = c.Values[0].appendJSON(nil)
+	} else if c.Values.Len() > 0 {
+		value = c.Values.At(0).appendJSON(nil)
 	}
 	return json.Marshal(struct {
 		Attribute  string          `json:"attribute,omitzero"`
@@ -38,8 +38,8 @@ func (c Condition) MarshalJSON() ([]byte, error) {
 
 // String is the condition for people, such as `country in ["DE", "FR"]`.
 func (c Condition) String() string {
-	values := make([]string, len(c.Values))
-	for i, literal := range c.Values {
+	values := make([]string, c.Values.Len())
+	for i, literal := range c.Values.All() {
 		values[i] = string(literal.appendJSON(nil))
 	}
 	operand := strings.Join(values, ", ")

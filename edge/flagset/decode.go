@@ -100,8 +100,11 @@ func resolveChoices(f *Flag, doc *Document) {
 	for i := range f.Requires {
 		resolveOne(&f.Requires[i].Value, doc.Flags[f.Requires[i].Flag])
 	}
-	for i := range f.Overrides {
-		resolveOne(&f.Overrides[i].Value, f)
+	// The list has just been read, so nothing shares it yet.
+	for overrides := range f.Overrides.Chunks() {
+		for i := range overrides {
+			resolveOne(&overrides[i].Value, f)
+		}
 	}
 	for i := range f.Rules {
 		resolveOne(&f.Rules[i].Value, f)
@@ -224,7 +227,7 @@ func (d *decoder) flagField(f *Flag, name string, v node) {
 			d.aborted = true
 			return
 		}
-		f.Overrides = list(d, v, d.override)
+		f.Overrides = ListOf(list(d, v, d.override)...)
 	case "overrideOrder":
 		f.OverrideOrder = word(d, v, orders)
 	case "userOptIn":
@@ -362,15 +365,15 @@ func (d *decoder) condition(v node) (c Condition) {
 	defer d.leave()
 	switch {
 	case operator == In:
-		c.Values = list(d, value, d.literal)
+		c.Values = ListOf(list(d, value, d.literal)...)
 	case findWord(string(c.Operator), operators) < 0:
 		// What value fits is unknown; validation reports the operator.
 	case value.Kind() == jsontape.Array:
 		d.fail(value, string(c.Operator)+" takes one value; only in and not_in take a list")
 	case operator.TakesText():
-		c.Values = []Literal{{Kind: Text, Text: d.text(value)}}
+		c.Values = ListOf(Literal{Kind: Text, Text: d.text(value)})
 	default:
-		c.Values = []Literal{d.literal(value)}
+		c.Values = ListOf(d.literal(value))
 	}
 	return c
 }

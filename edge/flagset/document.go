@@ -57,21 +57,21 @@ type Flag struct {
 	Category    string `json:"category,omitzero"`
 	Owner       string `json:"owner,omitzero"`
 
-	Default       Choice        `json:"default,omitzero"`
-	Variants      []Variant     `json:"variants,omitempty"`
-	Inactive      Negated       `json:"active,omitzero"`
-	KillSwitch    bool          `json:"killSwitch,omitzero"`
-	MinVersion    string        `json:"minVersion,omitzero"`
-	Entitlement   bool          `json:"entitlement,omitzero"`
-	Requires      []Requirement `json:"requires,omitempty"`
-	ExpiresAt     time.Time     `json:"expiresAt,omitzero"`
-	Overrides     []Override    `json:"overrides,omitempty"`
-	OverrideOrder OverrideOrder `json:"overrideOrder,omitzero"`
-	UserOptIn     bool          `json:"userOptIn,omitzero"`
-	Stage         Stage         `json:"stage,omitzero"`
-	Rules         []Rule        `json:"rules,omitempty"`
-	Rollout       *Rollout      `json:"rollout,omitzero"`
-	ClientVisible bool          `json:"clientVisible,omitzero"`
+	Default       Choice         `json:"default,omitzero"`
+	Variants      []Variant      `json:"variants,omitempty"`
+	Inactive      Negated        `json:"active,omitzero"`
+	KillSwitch    bool           `json:"killSwitch,omitzero"`
+	MinVersion    string         `json:"minVersion,omitzero"`
+	Entitlement   bool           `json:"entitlement,omitzero"`
+	Requires      []Requirement  `json:"requires,omitempty"`
+	ExpiresAt     time.Time      `json:"expiresAt,omitzero"`
+	Overrides     List[Override] `json:"overrides,omitzero"`
+	OverrideOrder OverrideOrder  `json:"overrideOrder,omitzero"`
+	UserOptIn     bool           `json:"userOptIn,omitzero"`
+	Stage         Stage          `json:"stage,omitzero"`
+	Rules         []Rule         `json:"rules,omitempty"`
+	Rollout       *Rollout       `json:"rollout,omitzero"`
+	ClientVisible bool           `json:"clientVisible,omitzero"`
 
 	Metadata         json.RawMessage `json:"metadata,omitempty"`
 	RequiresApproval bool            `json:"requiresApproval,omitzero"`

@@ -2,7 +2,6 @@ package flagset
 
 import (
 	"fmt"
-	"slices"
 )
 
 // maxCandidates bounds each search for what follows from what. A real flag's searches are far
@@ -38,7 +37,7 @@ type implicationIndex struct {
 func isMembership(o Operator) bool { return o == Equals || o == In }
 
 func (x *implicationIndex) add(c Condition) *conditionNode {
-	text := fmt.Sprintf("%q %q %t %#v", c.Attribute, c.Operator, c.IgnoreCase, c.Values)
+	text := fmt.Sprintf("%q %q %t %#v", c.Attribute, c.Operator, c.IgnoreCase, c.Values.Slice())
 	if known := x.byText[text]; known != nil {
 		return known
 	}
@@ -51,8 +50,8 @@ func (x *implicationIndex) add(c Condition) *conditionNode {
 	case isMembership(c.Operator):
 		// From an empty list, every list follows.
 		index(c.listsWith(Literal{}))
-		added.values = make(map[Literal]bool, len(c.Values))
-		for _, value := range c.Values {
+		added.values = make(map[Literal]bool, c.Values.Len())
+		for value := range c.Values.Values() {
 			if !added.values[value] {
 				added.values[value] = true
 				index(c.listsWith(value))
@@ -85,14 +84,14 @@ func (x *implicationIndex) consequencesOf(known *conditionNode) []*conditionNode
 // listsHolding finds the other lists that hold all of known's values, among those that hold its rarest.
 func (x *implicationIndex) listsHolding(known *conditionNode) (found []*conditionNode) {
 	candidates := x.byKey[known.listsWith(Literal{})]
-	for _, value := range known.Values {
+	for value := range known.Values.Values() {
 		if holders := x.byKey[known.listsWith(value)]; len(holders) < len(candidates) {
 			candidates = holders
 		}
 	}
 	for _, candidate := range candidates[:min(len(candidates), maxCandidates)] {
 		lacks := func(value Literal) bool { return !candidate.values[value] }
-		if candidate != known && !slices.ContainsFunc(known.Values, lacks) {
+		if candidate != known && !known.Values.ContainsFunc(lacks) {
 			found = append(found, candidate)
 		}
 	}

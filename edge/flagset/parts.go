@@ -29,7 +29,7 @@ func ReadPatch(data []byte, of *Flag) (patch []byte, warnings Problems, err erro
 		Patch:         true,
 		HasRollout:    of.Rollout != nil,
 		HasVariants:   len(of.Variants) > 0,
-		Overrides:     func() []node { return asNodes(of.Overrides) },
+		Overrides:     func() []node { return asNodes(of.Overrides.Slice()) },
 	}
 	translated, err := parsePart(data, func(d *decoder, v node) *node {
 		v = d.translated(spelling.Flag(v, setting))

@@ -156,6 +156,19 @@ func each[T any](r *reporter, name string, items []T, visit func(i int, item *T)
 	r.leave()
 }
 
+// eachOf is each for a List.
+func eachOf[T comparable](r *reporter, name string, items List[T], visit func(i int, item *T)) {
+	r.enter(name)
+	for _, c := range items.chunks {
+		for i := 0; i < len(c.items) && !r.full(); i++ {
+			r.enterIndex(c.start() + i)
+			visit(c.start()+i, &c.items[i])
+			r.leave()
+		}
+	}
+	r.leave()
+}
+
 // eachNamed visits the entries of the named map in the order of their keys.
 func eachNamed[T any](r *reporter, name string, entries map[string]*T, visit func(key string, entry *T)) {
 	r.enter(name)

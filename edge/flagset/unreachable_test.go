@@ -19,9 +19,9 @@ func follows(c, known Condition) bool {
 	case c.IgnoreCase != known.IgnoreCase:
 		return false
 	case isMembership(c.Operator) && isMembership(known.Operator):
-		return !slices.ContainsFunc(known.Values, func(l Literal) bool { return !slices.Contains(c.Values, l) })
+		return !known.Values.ContainsFunc(func(l Literal) bool { return !slices.Contains(c.Values.Slice(), l) })
 	}
-	return c.Operator == known.Operator && slices.Equal(c.Values, known.Values)
+	return c.Operator == known.Operator && slices.Equal(c.Values.Slice(), known.Values.Slice())
 }
 
 func implies(rule, other Rule) bool {
@@ -72,7 +72,7 @@ func randomRule(random *rand.Rand) Rule {
 		c := Condition{Attribute: []string{"a", "b"}[random.IntN(2)], Operator: pool[random.IntN(len(pool))], IgnoreCase: random.IntN(6) == 0}
 		count := map[Operator]int{Equals: 1, NotEquals: 1, Contains: 1, In: random.IntN(4), NotIn: random.IntN(4)}[c.Operator]
 		for range count {
-			c.Values = append(c.Values, []Literal{{Text, ""}, {Text, "1"}, {Number, "1"}, {Text, "x"}}[random.IntN(4)])
+			c.Values = ListOf(append(c.Values.Slice(), []Literal{{Text, ""}, {Text, "1"}, {Number, "1"}, {Text, "x"}}[random.IntN(4)])...)
 		}
 		rule.Conditions = append(rule.Conditions, c)
 	}

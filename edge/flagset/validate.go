@@ -171,7 +171,7 @@ func (v *validator) flag(key string, f *Flag) {
 			v.reportField("flag", v.unknownName("flag", r.Flag, v.keys))
 		}
 	})
-	v.overrides += len(f.Overrides)
+	v.overrides += f.Overrides.Len()
 	if !v.isChecked(key) {
 		v.flagOverrides(f)
 	}
@@ -252,8 +252,8 @@ func (v *validator) flagOverrides(f *Flag) {
 		level Level
 		id    string
 	}
-	seen := make(map[target]struct{}, len(f.Overrides))
-	each(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
+	seen := make(map[target]struct{}, f.Overrides.Len())
+	eachOf(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
 		v.present("level", string(o.Level))
 		optionalWord(v, "level", o.Level, levels)
 		if isPercentage(o.Value.Variant) && len(f.Variants) == 0 {
@@ -325,23 +325,23 @@ func (l Literal) fitsKind() bool {
 }
 
 func (v *validator) conditionValue(c *Condition) {
-	for _, l := range c.Values {
+	for l := range c.Values.Values() {
 		if !l.fitsKind() {
 			v.reportField("value", scalar.Quote(l.Text)+" is not of its stated kind")
 		}
 	}
 	operator, _ := c.Operator.Positive()
 	switch {
-	case operator == In, operator == Exists && len(c.Values) == 0:
+	case operator == In, operator == Exists && c.Values.Len() == 0:
 		return
 	case operator == Exists:
 		v.reportField("value", string(c.Operator)+" takes no value")
 		return
-	case len(c.Values) != 1:
+	case c.Values.Len() != 1:
 		v.reportField("value", string(c.Operator)+" needs one value")
 		return
 	}
-	text := c.Values[0].Text
+	text := c.Values.At(0).Text
 	switch operator {
 	case MatchesRegex:
 		err, seen := v.patterns[text]

@@ -55,7 +55,7 @@ func (r *reporter) warnIfPadded(_ int, id *string) {
 }
 
 func (r *reporter) warnOfPaddedIDs(f *Flag) {
-	each(r, "overrides", f.Overrides, func(i int, o *Override) { r.warnIfPadded(i, &o.ID) })
+	eachOf(r, "overrides", f.Overrides, func(i int, o *Override) { r.warnIfPadded(i, &o.ID) })
 	if f.Rollout != nil {
 		r.enter("rollout")
 		each(r, "includeTenants", f.Rollout.IncludeTenants, r.warnIfPadded)

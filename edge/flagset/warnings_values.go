@@ -42,7 +42,7 @@ func isNeverOn(f *Flag) bool {
 		return false
 	}
 	byRule := slices.ContainsFunc(f.Rules, func(r Rule) bool { return r.Value.Enables() })
-	return !byRule && !slices.ContainsFunc(f.Overrides, func(o Override) bool { return o.Value.Enables() })
+	return !byRule && !f.Overrides.ContainsFunc(func(o Override) bool { return o.Value.Enables() })
 }
 
 // MixesNumbers reports whether some variants' values are written as integers and some with a fraction.
@@ -67,13 +67,13 @@ var versionWords = []string{"version", "ver", "release", "semver"}
 func (r *reporter) warnOfVersionsAsNumbers(conditions []Condition) {
 	each(r, "conditions", conditions, func(_ int, c *Condition) {
 		isDotted := func(l Literal) bool { return l.Kind == Number && strings.Contains(l.Text, ".") }
-		i := slices.IndexFunc(c.Values, isDotted)
+		i := slices.IndexFunc(c.Values.Slice(), isDotted)
 		if i < 0 {
 			return
 		}
 		namesVersion := func(word string) bool { return slices.Contains(versionWords, word) }
 		if slices.ContainsFunc(wordsOf(c.Attribute), namesVersion) || strings.HasSuffix(c.Attribute, "version") {
-			r.reportField("value", c.Values[i].Text+" is compared as a number, so 1.10 is the same as 1.1; "+
+			r.reportField("value", c.Values.At(i).Text+" is compared as a number, so 1.10 is the same as 1.1; "+
 				"quote it, or use version_equals, version_at_least or version_less_than")
 		}
 	})

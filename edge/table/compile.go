@@ -45,7 +45,7 @@ func compile(doc *flagset.Document, forced Forced, earlier *Table, between func(
 	overrides := 0
 	for key, f := range doc.Flags {
 		if _, isShared := c.numberBefore(key); !isShared {
-			overrides += len(f.Overrides)
+			overrides += f.Overrides.Len()
 		}
 	}
 	// Most are users'.

@@ -48,7 +48,7 @@ func (c *compiler) condition(spec flagset.Condition) conditionRef {
 		return c.condition(spec).not()
 	}
 	if operator == flagset.InSegment {
-		return c.segment(spec.Values[0].Text)
+		return c.segment(spec.Values.At(0).Text)
 	}
 	slot := c.attribute(spec.Attribute)
 	// The slot stands for the attribute, and equals is a list of one, so that more conditions are identical.
@@ -94,12 +94,12 @@ func comparison(slot int32, spec flagset.Condition) condition {
 		c.test = exists
 	case flagset.In:
 		c.test = memberOf
-		c.set = newLiteralSet(spec.Values, spec.IgnoreCase)
+		c.set = newLiteralSet(spec.Values.Slice(), spec.IgnoreCase)
 	case flagset.Contains, flagset.StartsWith, flagset.EndsWith:
 		c.test = textTests[spec.Operator]
-		c.text = foldedIf(spec.IgnoreCase, spec.Values[0].Text)
+		c.text = foldedIf(spec.IgnoreCase, spec.Values.At(0).Text)
 	case flagset.MatchesRegex:
-		pattern := spec.Values[0].Text
+		pattern := spec.Values.At(0).Text
 		if spec.IgnoreCase {
 			pattern = "(?i)" + pattern
 		}
@@ -109,14 +109,14 @@ func comparison(slot int32, spec flagset.Condition) condition {
 		c.instructions = instructionsOf(pattern)
 	case flagset.VersionEquals, flagset.VersionAtLeast, flagset.VersionLessThan:
 		c.test = versionOrder
-		c.version, _ = scalar.ParseVersion(spec.Values[0].Text)
+		c.version, _ = scalar.ParseVersion(spec.Values.At(0).Text)
 	default:
-		if number, isNumber := scalar.ParseNumber(spec.Values[0].Text); isNumber {
+		if number, isNumber := scalar.ParseNumber(spec.Values.At(0).Text); isNumber {
 			c.test = numberOrder
 			c.number = number
 		} else {
 			c.test = timeOrder
-			c.time, _ = scalar.ParseTime(spec.Values[0].Text)
+			c.time, _ = scalar.ParseTime(spec.Values.At(0).Text)
 		}
 	}
 	return c

@@ -145,7 +145,7 @@ func minVersionCondition(spec *flagset.Flag) flagset.Condition {
 	return flagset.Condition{
 		Attribute: "appVersion",
 		Operator:  flagset.VersionAtLeast,
-		Values:    []flagset.Literal{{Text: spec.MinVersion}},
+		Values:    flagset.ListOf(flagset.Literal{Text: spec.MinVersion}),
 	}
 }
 
@@ -160,17 +160,16 @@ var overrideSources = [levelCount]Source{UserOverride, TenantOverride, PlanOverr
 func (f *flagCompiler) overrides() {
 	var used [levelCount]bool
 	var (
-		last  *flagset.Override
+		last  flagset.Override
 		at    level
 		entry listing
 	)
-	for i := range f.spec.Overrides {
-		o := &f.spec.Overrides[i]
+	for o := range f.spec.Overrides.Values() {
 		if o.Inactive {
 			continue
 		}
 		// There may be a million, and most differ from the last only in their id.
-		if last == nil || o.Level != last.Level || o.Value != last.Value || !o.ExpiresAt.Equal(last.ExpiresAt) {
+		if o.Level != last.Level || o.Value != last.Value || !o.ExpiresAt.Equal(last.ExpiresAt) {
 			last = o
 			at = levelOf[o.Level]
 			used[at] = true

@@ -218,7 +218,7 @@ func (x explainer) conditions(specs []flagset.Condition, refs []conditionRef) []
 	for i, spec := range specs {
 		out[i] = ExplainedCondition{Condition: spec, Matched: x.holds(refs[i])}
 		if operator, _ := spec.Operator.Positive(); operator == flagset.InSegment {
-			name := spec.Values[0].Text
+			name := spec.Values.At(0).Text
 			out[i].Conditions = x.conditions(x.table.doc.Segments[name].Conditions, x.table.segments[name])
 		} else if value := x.valueOf(x.table.conditions[refs[i].index()].slot); value != nil {
 			out[i].Actual = value.AppendJSON(nil)

@@ -75,7 +75,7 @@ func (p plain) evaluate(key string) verdict {
 		return off("kill_switch")
 	case bool(f.Inactive):
 		return off("inactive")
-	case f.MinVersion != "" && !p.matches(flagset.Condition{Attribute: "appVersion", Operator: "version_at_least", Values: []flagset.Literal{{Text: f.MinVersion}}}):
+	case f.MinVersion != "" && !p.matches(flagset.Condition{Attribute: "appVersion", Operator: "version_at_least", Values: flagset.ListOf(flagset.Literal{Text: f.MinVersion})}):
 		return off("min_version")
 	case f.Entitlement && (plan == nil || !slices.Contains(plan.Features, key)):
 		return off("not_entitled")
@@ -93,7 +93,7 @@ func (p plain) evaluate(key string) verdict {
 		order[0], order[1] = order[1], order[0]
 	}
 	for _, level := range order {
-		for _, o := range f.Overrides {
+		for o := range f.Overrides.Values() {
 			if string(o.Level) == level[0] && o.ID == p.id(level[1]) && !bool(o.Inactive) && !p.passed(o.ExpiresAt) {
 				return p.serve(key, o.Value, level[0]+"_override")
 			}
@@ -210,7 +210,7 @@ func (p plain) matches(c flagset.Condition) bool {
 	}
 	switch c.Operator {
 	case "in_segment":
-		segment := p.doc.Segments[c.Values[0].Text]
+		segment := p.doc.Segments[c.Values.At(0).Text]
 		return p.group(segment.Match, segment.Conditions)
 	case "exists":
 		return p.attribute(c.Attribute) != nil
@@ -220,7 +220,7 @@ func (p plain) matches(c flagset.Condition) bool {
 		actuals = []any{p.attribute(c.Attribute)}
 	}
 	return slices.ContainsFunc(actuals, func(actual any) bool {
-		return slices.ContainsFunc(c.Values, func(wanted flagset.Literal) bool { return compare(c, actual, wanted) })
+		return c.Values.ContainsFunc(func(wanted flagset.Literal) bool { return compare(c, actual, wanted) })
 	})
 }
 

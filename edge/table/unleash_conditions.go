@@ -89,7 +89,7 @@ func (c *unleashCompiler) constraintCheck(spec unleash.Constraint, test unleash.
 	shown := flagset.Condition{
 		Attribute:  spec.ContextName,
 		Operator:   flagset.Operator(operator),
-		Values:     textLiterals(texts),
+		Values:     flagset.ListOf(textLiterals(texts)...),
 		IgnoreCase: spec.CaseInsensitive && test.Among == nil,
 	}
 	return check{shown: shown, holds: holds, slot: slot}

@@ -65,7 +65,7 @@ func TestFlagsThatAreNestedTooDeeplyAreRepairedOnce(t *testing.T) {
 		rig.Equal(f.t, "the metadata", string(served.Flags["noted"].Metadata), `{"permanent":true,"a":`+nested(28, asText("["+core+"]"))+`}`)
 		rig.Equal(f.t, "the value", served.Flags["varied"].Variants[0].Value, json.RawMessage(nested(27, asText(core)+`,1,"[]"`)))
 		rig.Equal(f.t, "the deepest that fits", string(wire.Encode(served.Flags["fits"])), specs["fits"])
-		rig.Equal(f.t, "the kill and the override", []any{served.Flags["noted"].KillSwitch, len(served.Flags["varied"].Overrides)}, []any{true, 1})
+		rig.Equal(f.t, "the kill and the override", []any{served.Flags["noted"].KillSwitch, served.Flags["varied"].Overrides.Len()}, []any{true, 1})
 		f.must("GET /audit/verify", "", `"ok":true`)
 		f.must("GET /audit?actor=database-operator", "", `"total":2`, `"version":3`, "nested too deeply")
 

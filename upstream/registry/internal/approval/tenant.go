@@ -58,7 +58,7 @@ func tenantsPart(flag wire.JSON, tenant string) wire.JSON {
 		return "{}"
 	}
 	isOthers := func(o flagset.Override) bool { return o.Level != flagset.LevelTenant || o.ID != tenant }
-	part := &flagset.Flag{Overrides: slices.DeleteFunc(f.Overrides, isOthers)}
+	part := &flagset.Flag{Overrides: flagset.ListOf(slices.DeleteFunc(f.Overrides.Slice(), isOthers)...)}
 	if r := f.Rollout; r != nil {
 		part.Rollout = &flagset.Rollout{
 			Percentage:     r.Percentage,

@@ -24,8 +24,8 @@ func deltasBetween(before, after *flagset.Document) []api.Delta {
 func flagDelta(key string, before, after *flagset.Flag) api.Delta {
 	d := api.Delta{Kind: api.KindFlag, Name: key, BeforeFlag: before, AfterFlag: after}
 	if before != nil && after != nil {
-		d.BeforeFlag = WithOverrides(before, notIn(before.Overrides, after.Overrides))
-		d.AfterFlag = WithOverrides(after, notIn(after.Overrides, before.Overrides))
+		d.BeforeFlag = WithOverrides(before, notIn(before.Overrides.Slice(), after.Overrides.Slice()))
+		d.AfterFlag = WithOverrides(after, notIn(after.Overrides.Slice(), before.Overrides.Slice()))
 	}
 	d.Before = wire.JSONOf(d.BeforeFlag)
 	d.After = wire.JSONOf(d.AfterFlag)
@@ -61,7 +61,7 @@ func tenantsNamed(d api.Delta) (tenants []string) {
 	if d.BeforeFlag == nil || d.AfterFlag == nil {
 		return nil
 	}
-	for _, o := range slices.Concat(d.BeforeFlag.Overrides, d.AfterFlag.Overrides) {
+	for _, o := range slices.Concat(d.BeforeFlag.Overrides.Slice(), d.AfterFlag.Overrides.Slice()) {
 		if o.Level == flagset.LevelTenant {
 			tenants = append(tenants, o.ID)
 		}

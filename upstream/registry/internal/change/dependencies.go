@@ -37,7 +37,7 @@ func turnsUp(before, after *flagset.Flag, d api.Delta, now time.Time) bool {
 		return true
 	case serving.Percentage(after, now) > serving.Percentage(before, now):
 		return true
-	case slices.ContainsFunc(d.AfterFlag.Overrides, enables):
+	case d.AfterFlag.Overrides.ContainsFunc(enables):
 		return true
 	}
 	included := sets.Subtract(serving.RolloutOf(after).IncludeTenants, serving.RolloutOf(before).IncludeTenants)

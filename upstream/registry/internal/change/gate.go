@@ -74,7 +74,7 @@ func (p *Proposal) Fingerprint() string {
 	text.Write(wire.Encode(p.Versions()))
 	for _, d := range p.Deltas {
 		if d.AfterFlag != nil {
-			overrides := slices.Clone(d.AfterFlag.Overrides)
+			overrides := d.AfterFlag.Overrides.Slice()
 			for i := range overrides {
 				overrides[i].Reason = ""
 			}

@@ -90,7 +90,7 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 	}
 	f.UserOptIn = f.UserOptIn && was.UserOptIn
 	f.Inactive = f.Inactive || was.Inactive
-	f.Overrides = narrowerOverrides(f, was.Overrides)
+	f.Overrides = flagset.ListOf(narrowerOverrides(f, was.Overrides.Slice())...)
 	if wire.JSONOf(f) != wanted {
 		e.proposal.RollbacksKept = append(e.proposal.RollbacksKept, key)
 		e.warn("%s stays rolled back; to lift that, set its percentage or import with liftKills", key)
@@ -102,11 +102,11 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 func narrowerOverrides(file *flagset.Flag, present []flagset.Override) []flagset.Override {
 	enables := func(o flagset.Override) bool { return o.Value.Enables() }
 	kept := slices.DeleteFunc(slices.Clone(present), func(o flagset.Override) bool {
-		i, inFile := slices.BinarySearchFunc(file.Overrides, o, CompareOverrides)
+		i, inFile := file.Overrides.Search(o, CompareOverrides)
 		lostItsVariant := o.Value.Variant != "" && file.VariantIndex(o.Value.Variant) < 0
-		return enables(o) && (!inFile || !enables(file.Overrides[i]) || lostItsVariant)
+		return enables(o) && (!inFile || !enables(file.Overrides.At(i)) || lostItsVariant)
 	})
-	kept = append(kept, slices.DeleteFunc(without(file.Overrides, kept), enables)...)
+	kept = append(kept, slices.DeleteFunc(without(file.Overrides.Slice(), kept), enables)...)
 	slices.SortFunc(kept, CompareOverrides)
 	return kept
 }

@@ -122,7 +122,7 @@ func flagToMerge(f *flagset.Flag) wire.JSON {
 		return ""
 	}
 	overrides := map[string]flagset.Override{}
-	for _, o := range f.Overrides {
+	for o := range f.Overrides.Values() {
 		overrides[string(o.Level)+" "+o.ID] = o
 	}
 	fields := wire.MembersOf(wire.JSONOf(WithOverrides(f, nil)))

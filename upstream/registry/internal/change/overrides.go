@@ -19,23 +19,24 @@ func CompareOverrides(a, b flagset.Override) int {
 	return strings.Compare(a.ID, b.ID)
 }
 
-// sortOverrides writes only to a list that is out of order, so never to one that another document shares.
+// sortOverrides writes only to a flag that is out of order, so never to one that another document shares.
 func sortOverrides(f *flagset.Flag) {
-	if !slices.IsSortedFunc(f.Overrides, CompareOverrides) {
-		slices.SortFunc(f.Overrides, CompareOverrides)
+	if overrides := f.Overrides.Slice(); !slices.IsSortedFunc(overrides, CompareOverrides) {
+		slices.SortFunc(overrides, CompareOverrides)
+		f.Overrides = flagset.ListOf(overrides...)
 	}
 }
 
 // WithOverrides is a copy of the flag with other overrides.
 func WithOverrides(f *flagset.Flag, overrides []flagset.Override) *flagset.Flag {
 	changed := *f
-	changed.Overrides = overrides
+	changed.Overrides = flagset.ListOf(overrides...)
 	return &changed
 }
 
 // HasOverrideFor reports whether the flag has one at the same level and id.
 func HasOverrideFor(f *flagset.Flag, o flagset.Override) bool {
-	_, found := slices.BinarySearchFunc(f.Overrides, o, CompareOverrides)
+	_, found := f.Overrides.Search(o, CompareOverrides)
 	return found
 }
 
@@ -69,7 +70,7 @@ func setOverrides(f *flagset.Flag, body []byte) error {
 	if err != nil {
 		return err
 	}
-	f.Overrides = append(without(f.Overrides, added), added...)
+	f.Overrides = flagset.ListOf(append(without(f.Overrides.Slice(), added), added...)...)
 	sortOverrides(f)
 	return nil
 }
@@ -137,7 +138,7 @@ func parseOverride(body []byte, variants []flagset.Variant) (flagset.Override, e
 		}
 		return flagset.Override{}, problems
 	}
-	return alone.Overrides[0], nil
+	return alone.Overrides.At(0), nil
 }
 
 // removeOverrides removes all that the body names, or none if one of them is not there.
@@ -163,6 +164,6 @@ func removeOverrides(f *flagset.Flag, body []byte) (err error) {
 			return refusal.NotFound(string(o.Level)+" override for", o.ID)
 		}
 	}
-	f.Overrides = without(f.Overrides, gone)
+	f.Overrides = flagset.ListOf(without(f.Overrides.Slice(), gone)...)
 	return nil
 }

@@ -31,7 +31,7 @@ func SegmentsOf(f *flagset.Flag) (names []string) {
 	for _, rule := range f.Rules {
 		for _, c := range rule.Conditions {
 			if operator, _ := c.Operator.Positive(); operator == flagset.InSegment {
-				names = append(names, c.Values[0].Text)
+				names = append(names, c.Values.At(0).Text)
 			}
 		}
 	}
@@ -66,7 +66,7 @@ func Requirements(keys []string, docs ...*flagset.Document) []string {
 
 func readsPlan(doc *flagset.Document, f *flagset.Flag) bool {
 	// Overrides are sorted, and plan is the first level.
-	hasPlanOverride := len(f.Overrides) > 0 && f.Overrides[0].Level == flagset.LevelPlan
+	hasPlanOverride := f.Overrides.Len() > 0 && f.Overrides.At(0).Level == flagset.LevelPlan
 	if f.Entitlement || serving.RolloutOf(f).By == "plan" || hasPlanOverride {
 		return true
 	}

@@ -19,7 +19,7 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 		return nil, refusal.Invalid("version", "must be the number of an earlier version")
 	}
 	overrides := map[flagset.Override]flagset.Override{}
-	for _, o := range present.Overrides {
+	for o := range present.Overrides.Values() {
 		overrides[targetOf(o)] = o
 	}
 	for past := range history.Of(c.Name) {
@@ -34,10 +34,10 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 		if past.Version == wanted.Version && past.After != "" {
 			return WithOverrides(after, slices.SortedFunc(maps.Values(overrides), CompareOverrides)), nil
 		}
-		for _, o := range after.Overrides {
+		for o := range after.Overrides.Values() {
 			delete(overrides, targetOf(o))
 		}
-		for _, o := range before.Overrides {
+		for o := range before.Overrides.Values() {
 			overrides[targetOf(o)] = o
 		}
 	}

@@ -59,7 +59,7 @@ func flagIn(r *request, state *environment.State, flags serving.Document, key st
 		return c
 	}
 	c.Serving = flags.Of(key)
-	c.Overrides = len(theirs.Overrides)
+	c.Overrides = theirs.Overrides.Len()
 	if ours != nil && ours != theirs {
 		c.Differences = differences(key, state.Document, r.state.Document)
 		c.Differs = len(c.Differences) > 0 || ours.KillSwitch != theirs.KillSwitch

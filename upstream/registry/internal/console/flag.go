@@ -126,7 +126,7 @@ func editFlag(r *request) error {
 	}
 	// Overrides have a page of their own.
 	spec := *header.Flag.Flag
-	spec.Overrides = nil
+	spec.Overrides = flagset.List[flagset.Override]{}
 	doc := r.state.Document
 	related := slices.Concat(change.Requirements([]string{key}, doc), change.AllDependents([]string{key}, doc))
 	page := flagPage{Header: header, Properties: describe.Flag(&spec)}

@@ -33,7 +33,7 @@ var orders = map[string]func(a, b environment.Summary) int{
 	"key":   func(a, b environment.Summary) int { return cmp.Compare(a.Key, b.Key) },
 	"state": func(a, b environment.Summary) int { return cmp.Compare(a.State, b.State) },
 	"overrides": func(a, b environment.Summary) int {
-		return cmp.Compare(len(a.Flag.Overrides), len(b.Flag.Overrides))
+		return cmp.Compare(a.Flag.Overrides.Len(), b.Flag.Overrides.Len())
 	},
 	"changed":   func(a, b environment.Summary) int { return cmp.Compare(a.UpdatedAt, b.UpdatedAt) },
 	"evaluated": func(a, b environment.Summary) int { return cmp.Compare(a.LastEvaluated, b.LastEvaluated) },

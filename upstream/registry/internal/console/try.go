@@ -71,7 +71,7 @@ func addAttributes(read map[string]bool, doc *flagset.Document, conditions []fla
 			read[c.Attribute] = true
 			continue
 		}
-		for _, inner := range doc.Segments[c.Values[0].Text].Conditions {
+		for _, inner := range doc.Segments[c.Values.At(0).Text].Conditions {
 			read[inner.Attribute] = true
 		}
 	}

@@ -47,7 +47,7 @@ func (f *Flag) overridesLost(other *flagset.Flag, since wire.Time) string {
 	const mostNamed = 5
 	var named []string
 	lost := 0
-	for i, o := range f.Overrides {
+	for i, o := range f.Overrides.All() {
 		if f.stamps[i].at <= since || change.HasOverrideFor(other, o) {
 			continue
 		}

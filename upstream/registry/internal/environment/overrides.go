@@ -1,7 +1,6 @@
 package environment
 
 import (
-	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -13,7 +12,7 @@ import (
 // overrideCounts searches the sorted overrides, as there may be a million.
 func (f *Flag) overrideCounts() []api.OverrideCount {
 	start := func(level flagset.Level) int {
-		i, _ := slices.BinarySearchFunc(f.Overrides, flagset.Override{Level: level}, change.CompareOverrides)
+		i, _ := f.Overrides.Search(flagset.Override{Level: level}, change.CompareOverrides)
 		return i
 	}
 	counts := []api.OverrideCount{}
@@ -30,8 +29,7 @@ func (f *Flag) ListOverrides(
 	level flagset.Level, text string, paging api.Paging, now time.Time,
 ) api.Page[api.Override] {
 	page := api.Page[api.Override]{Data: []api.Override{}, Paging: paging}
-	for i := range f.Overrides {
-		o := &f.Overrides[i]
+	for i, o := range f.Overrides.All() {
 		if level != "" && o.Level != level || !contains(text, o.ID, o.Reason) {
 			continue
 		}
@@ -44,7 +42,7 @@ func (f *Flag) ListOverrides(
 }
 
 func (f *Flag) override(i int, now time.Time) api.Override {
-	o := f.Overrides[i]
+	o := f.Overrides.At(i)
 	return api.Override{
 		Override: o,
 		LevelID:  o.ID,
@@ -62,7 +60,7 @@ func (f *Flag) Remainder(now time.Time) api.Remainder {
 		UserOptIn:      f.UserOptIn,
 		ExpiredDefault: serving.HasExpired(f.ExpiresAt, now) && f.Default.On,
 	}
-	for i, o := range f.Overrides {
+	for i, o := range f.Overrides.All() {
 		if !o.Value.Enables() || !serving.OverrideApplies(&o, now) {
 			continue
 		}

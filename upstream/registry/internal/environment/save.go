@@ -2,7 +2,6 @@ package environment
 
 import (
 	"maps"
-	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
@@ -71,7 +70,7 @@ func checkNames(d api.Delta) error {
 		return refusal.Invalid("name", "a name is at most 1,000 bytes of UTF-8, with no NUL")
 	}
 	after := d.AfterFlag
-	if after != nil && slices.ContainsFunc(after.Overrides, func(o flagset.Override) bool { return !fits(o.ID) }) {
+	if after != nil && after.Overrides.ContainsFunc(func(o flagset.Override) bool { return !fits(o.ID) }) {
 		return refusal.Invalid("levelId", "an override's id in %s is more than 1,000 bytes, or has a NUL", d.Name)
 	}
 	return nil
@@ -107,8 +106,8 @@ func (t *txn) saveFlag(p *change.Proposal, d api.Delta, revision int64) *Flag {
 	removed, added := d.BeforeFlag, d.AfterFlag
 	written := stamp{by: t.actor.Name, at: t.now}
 	t.Document().ReplaceOverrides(overrideRows(d.Name, removed, written), overrideRows(d.Name, added, written))
-	stamps := make([]stamp, len(spec.Overrides))
-	change.MatchOverrides(spec.Overrides, was.Overrides, func(i, unchanged int) {
+	stamps := make([]stamp, spec.Overrides.Len())
+	change.MatchOverrides(spec.Overrides.Slice(), was.Overrides.Slice(), func(i, unchanged int) {
 		stamps[i] = written
 		if unchanged >= 0 {
 			stamps[i] = was.stamps[unchanged]
@@ -139,7 +138,7 @@ func overrideRows(key string, f *flagset.Flag, written stamp) (rows []store.Over
 	if f == nil {
 		return nil
 	}
-	for _, o := range f.Overrides {
+	for o := range f.Overrides.Values() {
 		rows = append(rows, store.Override{
 			Flag:  key,
 			Level: string(o.Level),

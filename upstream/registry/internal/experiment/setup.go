@@ -19,7 +19,7 @@ func IsRunning(f *flagset.Flag, now time.Time) bool {
 // withoutOverrides spares reading them at each step. They have no part in a test.
 func withoutOverrides(f *flagset.Flag) *flagset.Flag {
 	bare := *f
-	bare.Overrides = nil
+	bare.Overrides = flagset.List[flagset.Override]{}
 	return &bare
 }
 

@@ -123,7 +123,7 @@ func namedContexts(keys []string, docs ...*flagset.Document) (contexts []string)
 				continue
 			}
 			tenants = append(tenants, serving.RolloutOf(f).IncludeTenants...)
-			for _, o := range f.Overrides {
+			for o := range f.Overrides.Values() {
 				switch o.Level {
 				case flagset.LevelTenant:
 					tenants = append(tenants, o.ID)

@@ -161,9 +161,8 @@ func VariantWhenKilled(f *flagset.Flag) flagset.Variant {
 func (s *Summary) readOverrides() {
 	// There may be a million, with few values between them.
 	values := map[flagset.Choice]bool{}
-	for i := range s.flag.Overrides {
-		o := &s.flag.Overrides[i]
-		if !OverrideApplies(o, s.at) {
+	for o := range s.flag.Overrides.Values() {
+		if !OverrideApplies(&o, s.at) {
 			continue
 		}
 		s.Exceptions.Overrides++
@@ -240,7 +239,7 @@ func (s Summary) Settled() (answer flagset.Choice, since time.Time) {
 		return off, since
 	}
 	since = RolloutOf(s.flag).InForce(s.at).At
-	for _, o := range s.flag.Overrides {
+	for o := range s.flag.Overrides.Values() {
 		stoodInTheWay := !bool(o.Inactive) && o.Value != on && o.Value != answer
 		if stoodInTheWay && o.ExpiresAt.After(since) {
 			since = o.ExpiresAt

@@ -127,7 +127,7 @@ func (g generator) addExceptions(f *flagset.Flag) {
 		// There are enough of them to fall into every share of a split.
 		for n := range named {
 			o.ID = fmt.Sprint(n)
-			f.Overrides = append(f.Overrides, o)
+			f.Overrides = flagset.ListOf(append(f.Overrides.Slice(), o)...)
 		}
 	}
 	for _, attribute := range []string{"x", "y"} {

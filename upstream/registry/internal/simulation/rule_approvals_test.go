@@ -46,7 +46,7 @@ func (m *model) recordRequest(a *api.Approval, preview *api.Preview, all map[str
 // hasOverrideUntil is true of an instant at which an override expires, which a preview does not count as a step.
 func hasOverrideUntil(doc *flagset.Document, at time.Time) bool {
 	for _, f := range doc.Flags {
-		if slices.ContainsFunc(f.Overrides, func(o flagset.Override) bool { return o.ExpiresAt.Equal(at) }) {
+		if f.Overrides.ContainsFunc(func(o flagset.Override) bool { return o.ExpiresAt.Equal(at) }) {
 			return true
 		}
 	}
@@ -101,9 +101,9 @@ func withDeltas(doc *flagset.Document, deltas []api.Delta) *flagset.Document {
 			}
 			replaced, err := parseFlag([]byte(d.Before))
 			must(err)
-			isReplaced := func(o flagset.Override) bool { return slices.Contains(replaced.Overrides, o) }
-			kept := slices.DeleteFunc(slices.Clone(doc.Flags[d.Name].Overrides), isReplaced)
-			next.Flags[d.Name].Overrides = append(next.Flags[d.Name].Overrides, kept...)
+			isReplaced := func(o flagset.Override) bool { return slices.Contains(replaced.Overrides.Slice(), o) }
+			kept := slices.DeleteFunc(doc.Flags[d.Name].Overrides.Slice(), isReplaced)
+			next.Flags[d.Name].Overrides = flagset.ListOf(append(next.Flags[d.Name].Overrides.Slice(), kept...)...)
 		}
 	}
 	return next

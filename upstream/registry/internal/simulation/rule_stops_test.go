@@ -115,8 +115,8 @@ func (m *model) checkNobodyGains(s stopOfFlag, f *flagset.Flag, before, after an
 func isLeftByRollback(source table.Source, was, is *flagset.Flag) bool {
 	switch level, isOverride := strings.CutSuffix(string(source), "_override"); {
 	case isOverride:
-		return !slices.ContainsFunc(is.Overrides, func(o flagset.Override) bool {
-			return string(o.Level) == level && o.Value.Enables() && !slices.Contains(was.Overrides, o)
+		return !is.Overrides.ContainsFunc(func(o flagset.Override) bool {
+			return string(o.Level) == level && o.Value.Enables() && !slices.Contains(was.Overrides.Slice(), o)
 		})
 	case source == "user_preference":
 		return was.UserOptIn

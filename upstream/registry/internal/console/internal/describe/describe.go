@@ -55,8 +55,8 @@ func attributeAndOperator(c flagset.Condition) string {
 // Condition describes one condition. It gives only the length of a long list.
 func Condition(c flagset.Condition) string {
 	value := strings.Join(forms.Literals(c), ", ")
-	if len(c.Values) > shortList {
-		value = humanize.Comma(int64(len(c.Values))) + " values"
+	if c.Values.Len() > shortList {
+		value = humanize.Comma(int64(c.Values.Len())) + " values"
 	}
 	return strings.TrimSpace(attributeAndOperator(c)+" "+value) + textIf(c.IgnoreCase, " (any case)")
 }
@@ -76,7 +76,7 @@ func conditionsProperty(match flagset.Match, conditions []flagset.Condition) (p 
 		p.Text += textIf(i > 0, conjunction) + Condition(c)
 		if forms.IsList(c.Operator) {
 			p.lists = append(p.lists, itemList{Name: attributeAndOperator(c), Items: forms.Literals(c)})
-			c.Values = nil
+			c.Values = flagset.List[flagset.Literal]{}
 		}
 		p.withoutLists += textIf(i > 0, conjunction) + Condition(c)
 	}
@@ -182,7 +182,7 @@ func Flag(f *flagset.Flag) (ps Properties) {
 	if f.Rollout != nil {
 		ps.addRollout(f.Rollout)
 	}
-	for _, o := range f.Overrides {
+	for o := range f.Overrides.Values() {
 		target := string(o.Level) + " " + o.ID
 		ps.add("overrides["+target+"]", "Override for "+target, override(o))
 	}

@@ -116,8 +116,8 @@ func namesSegment(o flagset.Operator) bool {
 
 // Literals are a condition's values, as they are typed.
 func Literals(c flagset.Condition) []string {
-	items := make([]string, len(c.Values))
-	for i, literal := range c.Values {
+	items := make([]string, c.Values.Len())
+	for i, literal := range c.Values.All() {
 		items[i] = literal.Text
 		if literal.Kind == flagset.Text {
 			items[i] = formatText(literal.Text, IsList(c.Operator), !c.Operator.TakesText())
