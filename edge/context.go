@@ -49,7 +49,7 @@ func (r *contextReader) addValue(value any) error {
 		return err
 	}
 	var tape jsontape.Tape
-	tokens, err := tape.ParseNested(jsontape.View(text), 1)
+	tokens, _, err := tape.ParsePrefix(jsontape.View(text), 1)
 	if err != nil {
 		return fmt.Errorf("invalid JSON: %w", err)
 	}

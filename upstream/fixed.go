@@ -38,7 +38,7 @@ func FromValues(values map[string]any) (*Flags, error) {
 		}
 		flags[key] = fixedFlag(encoded)
 	}
-	return FromText(string(engine.NewSnapshot(&flagset.Document{Flags: flags}).JSON()))
+	return FromText(string((&flagset.Document{Flags: flags}).AppendJSON(nil, nil)))
 }
 
 // fixedFlag goes by the value's JSON, so that a named type such as those of `flagedge gen` counts as what it holds.

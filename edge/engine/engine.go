@@ -62,8 +62,10 @@ type State struct {
 	Environment string
 	// Stale marks a last-known-good document.
 	Stale bool
-	// frozen is nil for a document that came through Load.
-	frozen     *flagset.Frozen
+	// Frozen is the table's document, and History the differences that have led to it.
+	Frozen  *flagset.Frozen
+	History flagset.History
+
 	generation uint64
 	index      *analytics.Index
 }
@@ -153,40 +155,44 @@ func (e *Engine) Load(doc *flagset.Document) error {
 	if err != nil {
 		return err
 	}
-	e.swap(compiled, nil, false)
+	e.LoadTable(compiled, false)
 	return nil
 }
 
 // LoadTable swaps in a table that is compiled already.
-func (e *Engine) LoadTable(compiled *table.Table, stale bool) { e.swap(compiled, nil, stale) }
+func (e *Engine) LoadTable(compiled *table.Table, stale bool) {
+	e.swap(&State{Table: compiled, Frozen: flagset.Freeze(compiled.Document()), Stale: stale})
+}
 
 // Parse reads a document, and shares what it can with the one being served.
 func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
-	var earlier *flagset.Frozen
+	how := flagset.Reading{Name: name, Pause: e.GiveWay}
 	if state := e.State(); state != nil {
-		earlier = state.frozen
+		how.Earlier = state.Frozen
 	}
-	return flagset.ParseFrozen(name, data, earlier, e.GiveWay)
+	return flagset.ParseFrozen(data, how)
 }
 
 // LoadFrozen is Load at the cost of what has changed.
 func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
-	e.swap(table.Update(e.Table(), frozen, e.options.Force, e.GiveWay), frozen, stale)
+	next := &State{Table: table.Update(e.Table(), frozen, e.options.Force, e.GiveWay), Frozen: frozen, Stale: stale}
+	if previous := e.State(); previous != nil {
+		next.History = previous.History.With(flagset.Between(previous.Frozen, frozen))
+	}
+	e.swap(next)
+	// The first change needs the tag, and should not wait for it.
+	go frozen.Tag()
 }
 
-func (e *Engine) swap(compiled *table.Table, frozen *flagset.Frozen, stale bool) {
+// swap takes a state that has its Table, Frozen, History and Stale.
+func (e *Engine) swap(next *State) {
+	compiled := next.Table
 	e.GiveWay()
 	if previous := e.State(); previous != nil {
 		compiled.RenderLike(previous.Table)
 	}
-	doc := compiled.Document()
-	next := &State{
-		Table:    compiled,
-		Snapshot: NewSnapshot(doc),
-		Revision: strconv.AppendInt(nil, doc.Revision, 10),
-		Stale:    stale,
-		frozen:   frozen,
-	}
+	next.Snapshot = NewSnapshot(next.Frozen)
+	next.Revision = strconv.AppendInt(nil, compiled.Document().Revision, 10)
 	e.GiveWay()
 	if e.options.Recorder != nil {
 		next.index = e.options.Recorder.Index(compiled)

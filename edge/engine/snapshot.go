@@ -3,7 +3,6 @@ package engine
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/json"
 	"fmt"
 	"sync"
 
@@ -16,23 +15,15 @@ import (
 type Snapshot struct {
 	// JSON is the document, and Gzip is that compressed.
 	JSON, Gzip func() []byte
-	// ETag is a hash of JSON, in quotes.
+	// ETag changes whenever JSON does. It is in quotes.
 	ETag func() string
 }
 
-// NewSnapshot takes a valid document.
-func NewSnapshot(doc *flagset.Document) *Snapshot {
-	return SnapshotOf(func() []byte {
-		var text bytes.Buffer
-		encoder := json.NewEncoder(&text)
-		encoder.SetEscapeHTML(false)
-		versioned := *doc
-		versioned.Version = flagset.FormatVersion
-		if err := encoder.Encode(&versioned); err != nil {
-			panic(fmt.Errorf("a valid document always encodes: %w", err))
-		}
-		return text.Bytes()
-	})
+// NewSnapshot renders nothing yet, and its ETag is the document's tag.
+func NewSnapshot(frozen *flagset.Frozen) *Snapshot {
+	s := SnapshotOf(frozen.JSON)
+	s.ETag = sync.OnceValue(func() string { return frozen.Tag().ETag() })
+	return s
 }
 
 // SnapshotOf is of any JSON, which render makes when it is first asked for.

@@ -178,7 +178,7 @@ func (d *decoder) flag(v node) *Flag {
 	})
 	if len(f.Variants) > 0 && defaultValue != nil {
 		// Only a name can stand here, even one that looks like a boolean.
-		f.Default = Choice{Variant: defaultValue.Text()}
+		f.Default = Choice{Variant: d.kept(defaultValue)}
 	}
 	if active != nil && defaultValue == nil && isNeverOn(f) {
 		d.warn(active[0].Line, "active", neverOn)
@@ -277,7 +277,7 @@ func (d *decoder) variant(v node) (variant Variant) {
 func (d *decoder) requirement(v node) Requirement {
 	r := Requirement{Value: Choice{On: true}}
 	if v.Kind() == jsontape.String {
-		r.Flag = v.Text()
+		r.Flag = d.kept(v)
 		return r
 	}
 	v = d.translated(spelling.Requirement(v, requirementFields))
@@ -381,7 +381,7 @@ func (d *decoder) condition(v node) (c Condition) {
 func (d *decoder) literal(v node) Literal {
 	switch v.Kind() {
 	case jsontape.Number:
-		return Literal{Kind: Number, Text: v.Text()}
+		return Literal{Kind: Number, Text: d.kept(v)}
 	case jsontape.Bool:
 		return Literal{Kind: Boolean, Text: strconv.FormatBool(d.boolean(v))}
 	}

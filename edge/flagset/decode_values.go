@@ -24,6 +24,17 @@ type decoder struct {
 	overrides int
 	// aborted is set when the rest of the document is not worth reading.
 	aborted bool
+	// copiesText is set if the document's text will not last as long as the document.
+	copiesText bool
+	arena      textArena
+}
+
+// kept is a scalar's text, for the document to keep.
+func (d *decoder) kept(v node) string {
+	if d.copiesText {
+		return d.arena.copy(v.Text())
+	}
+	return v.Text()
 }
 
 func (d *decoder) fail(v node, cause string) { d.reportLine(v[0].Line, cause) }
@@ -149,6 +160,7 @@ func list[T any](d *decoder, v node, read func(node) T) (items []T) {
 		if d.full() {
 			break
 		}
+		d.pauseAt(len(items))
 		d.enterIndex(len(items))
 		items = append(items, read(element))
 		d.leave()
@@ -162,7 +174,7 @@ func (d *decoder) text(v node) string {
 		d.expected(v, "text")
 		return ""
 	}
-	return v.Text()
+	return d.kept(v)
 }
 
 // parseText leaves a list or an object to text, which has reported it.
@@ -185,16 +197,15 @@ func (d *decoder) id(v node) string {
 	if !v[0].Bare {
 		d.expected(v, "text or a whole number")
 	}
-	return v.Text()
+	return d.kept(v)
 }
 
 // word gives a known word its proper spelling, and leaves any other for validation to refuse.
 func word[T ~string](d *decoder, v node, known []T) T {
-	text := d.text(v)
-	if i := findWord(text, known); i >= 0 {
+	if i := findWord(v.Text(), known); i >= 0 {
 		return known[i]
 	}
-	return T(text)
+	return T(d.text(v))
 }
 
 func (d *decoder) boolean(v node) bool {
@@ -213,7 +224,7 @@ func (d *decoder) choice(v node) Choice {
 	if v.Text() == "" {
 		d.expected(v, "true, false or a variant's name")
 	}
-	return Choice{Variant: v.Text()}
+	return Choice{Variant: d.kept(v)}
 }
 
 func (d *decoder) integer(v node) int64 {

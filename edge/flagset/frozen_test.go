@@ -18,7 +18,7 @@ func readBothWays(t *testing.T, text []byte, earlier *flagset.Frozen) *flagset.F
 	want, wantErr := flagset.Parse("x", text)
 	// The caller's bytes may be reused afterwards.
 	data := bytes.Clone(text)
-	got, err := flagset.ParseFrozen("x", data, earlier, func() {})
+	got, err := flagset.ParseFrozen(data, flagset.Reading{Name: "x", Earlier: earlier})
 	clear(data)
 	flagtest.Equal(t, "the error for "+string(text), fmt.Sprint(err), fmt.Sprint(wantErr))
 	if err != nil {

@@ -1,7 +1,6 @@
 package flagset
 
 import (
-	"bytes"
 	"encoding/json"
 	"iter"
 	"slices"
@@ -85,15 +84,7 @@ func (l List[T]) Values() iter.Seq[T] {
 }
 
 // Chunks gives the items in runs, which must not be changed. Lists that share a run have it at the same address.
-func (l List[T]) Chunks() iter.Seq[[]T] {
-	return func(yield func([]T) bool) {
-		for _, c := range l.chunks {
-			if !yield(c.items) {
-				return
-			}
-		}
-	}
-}
+func (l List[T]) Chunks() iter.Seq[[]T] { return l.runs(0, l.Len()) }
 
 // Slice is a copy of the items, or nil.
 func (l List[T]) Slice() []T { return l.appendRange(nil, 0, l.Len()) }
@@ -101,12 +92,23 @@ func (l List[T]) Slice() []T { return l.appendRange(nil, 0, l.Len()) }
 // appendRange appends the items from position start up to end.
 func (l List[T]) appendRange(dst []T, start, end int) []T {
 	dst = slices.Grow(dst, end-start)
-	for n := l.chunkAt(start); start < end; n++ {
-		c := l.chunks[n]
-		dst = append(dst, c.items[start-c.start():min(end, c.end)-c.start()]...)
-		start = c.end
+	for items := range l.runs(start, end) {
+		dst = append(dst, items...)
 	}
 	return dst
+}
+
+// runs gives the items from position start up to end, a chunk at a time.
+func (l List[T]) runs(start, end int) iter.Seq[[]T] {
+	return func(yield func([]T) bool) {
+		for at, n := start, l.chunkAt(start); at < end; n++ {
+			c := l.chunks[n]
+			if !yield(c.items[at-c.start() : min(end, c.end)-c.start()]) {
+				return
+			}
+			at = c.end
+		}
+	}
 }
 
 // ContainsFunc reports whether any item passes the test.
@@ -123,7 +125,7 @@ func (l List[T]) Search(target T, compare func(a, b T) int) (position int, found
 func (l List[T]) IsZero() bool { return len(l.chunks) == 0 }
 
 // MarshalJSON writes a JSON list. It leaves it to the outer encoder to escape HTML.
-func (l List[T]) MarshalJSON() ([]byte, error) { return encode(l.appendRange([]T{}, 0, l.Len())) }
+func (l List[T]) MarshalJSON() ([]byte, error) { return encode(nil, l.appendRange([]T{}, 0, l.Len())) }
 
 // UnmarshalJSON reads a JSON list.
 func (l *List[T]) UnmarshalJSON(data []byte) error {
@@ -131,12 +133,4 @@ func (l *List[T]) UnmarshalJSON(data []byte) error {
 	err := json.Unmarshal(data, &items)
 	*l = ListOf(items...)
 	return err
-}
-
-func encode(value any) ([]byte, error) {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(value)
-	return bytes.TrimSpace(text.Bytes()), err
 }

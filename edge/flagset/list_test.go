@@ -96,7 +96,7 @@ func TestAListIsAListInJSON(t *testing.T) {
 	if err := json.Unmarshal([]byte(text), &read); err != nil {
 		t.Fatal(err)
 	}
-	if written, _ := encode(read); string(written) != text {
+	if written, _ := encode(nil, read); string(written) != text {
 		t.Errorf("got %s", written)
 	}
 }

@@ -117,17 +117,29 @@ const maxProblems = 1000
 type reporter struct {
 	at       path
 	problems Problems
+	// onePerPart has only the first problem of each flag, segment and plan kept, and then any number of those.
+	onePerPart bool
+	settled    int
+	// pause, if it is set, is called often.
+	pause func()
+}
+
+// pauseAt is for each item of a list.
+func (r *reporter) pauseAt(i int) {
+	if i%chunkLength == chunkLength-1 && r.pause != nil {
+		r.pause()
+	}
 }
 
 func (r *reporter) enter(name string) { r.at = append(r.at, nameStep(name)) }
 func (r *reporter) enterIndex(i int)  { r.at = append(r.at, pathStep{index: i}) }
 func (r *reporter) leave()            { r.at = r.at[:len(r.at)-1] }
-func (r *reporter) full() bool        { return len(r.problems) > maxProblems }
+func (r *reporter) full() bool        { return len(r.problems)-r.settled > maxProblems }
 
 func (r *reporter) reportLine(line int32, cause string) {
 	switch {
 	case r.full():
-	case len(r.problems) == maxProblems:
+	case len(r.problems)-r.settled == maxProblems:
 		r.problems = append(r.problems, Problem{Cause: fmt.Sprintf("stopped after %d problems", maxProblems)})
 	default:
 		problem := Problem{Line: int(line), Field: r.at.String(), Cause: cause, path: slices.Clone(r.at)}
@@ -161,6 +173,7 @@ func eachOf[T comparable](r *reporter, name string, items List[T], visit func(i 
 	r.enter(name)
 	for _, c := range items.chunks {
 		for i := 0; i < len(c.items) && !r.full(); i++ {
+			r.pauseAt(c.start() + i)
 			r.enterIndex(c.start() + i)
 			visit(c.start()+i, &c.items[i])
 			r.leave()
@@ -178,6 +191,10 @@ func eachNamed[T any](r *reporter, name string, entries map[string]*T, visit fun
 			r.report("is nil")
 		} else if !r.full() {
 			visit(key, entries[key])
+		}
+		if r.onePerPart {
+			r.problems = r.problems[:min(len(r.problems), r.settled+1)]
+			r.settled = len(r.problems)
 		}
 		r.leave()
 	}

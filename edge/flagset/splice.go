@@ -103,6 +103,22 @@ func (l List[T]) narrowed(g gap, next List[T]) gap {
 	return g
 }
 
+// withoutShared is the list less the chunks that an earlier one has too.
+func (l List[T]) withoutShared(earlier List[T]) (rest List[T]) {
+	start := 0
+	keep := func(end int) {
+		for items := range l.runs(start, end) {
+			rest.addItems(items)
+		}
+	}
+	for _, shared := range sharedChunks(earlier.chunks, l.chunks) {
+		keep(shared.start())
+		start = shared.end
+	}
+	keep(l.Len())
+	return rest
+}
+
 // sharedChunks pairs the chunks that both lists have, in order.
 func sharedChunks[T comparable](old, next []chunk[T]) iter.Seq2[chunk[T], chunk[T]] {
 	return func(yield func(a, b chunk[T]) bool) {

@@ -45,48 +45,68 @@ func (doc *Document) Validate() error {
 
 type validator struct {
 	reporter
-	doc       *Document
-	keys      []string
-	segments  []string
-	overrides int
-	isChecked func(key string) bool
+	doc *Document
+	// keys and segments are what a mistyped name may have been meant as.
+	keys, segments []string
 	// patterns holds each regex's error or nil, since compiling is slow and one may be used many times.
 	patterns map[string]error
 }
 
-func (doc *Document) check() Problems { return doc.checkExcept(func(string) bool { return false }) }
+func newValidator(doc *Document, pause func()) *validator {
+	return &validator{reporter: reporter{pause: pause}, doc: doc, patterns: map[string]error{}}
+}
 
-// checkExcept takes it that some flags' overrides, which depend on nothing outside their flag, are valid.
-func (doc *Document) checkExcept(isChecked func(key string) bool) Problems {
-	v := validator{
-		isChecked: isChecked,
-		doc:       doc,
-		keys:      slices.Sorted(maps.Keys(doc.Flags)),
-		segments:  slices.Sorted(maps.Keys(doc.Segments)),
-		patterns:  map[string]error{},
-	}
-	if doc.Flags == nil {
+func (doc *Document) check() Problems { return newValidator(doc, func() {}).document() }
+
+func (doc *Document) firstProblemOfEachPart(pause func()) Problems {
+	v := newValidator(doc, pause)
+	v.onePerPart = true
+	return v.document()
+}
+
+func (v *validator) document() Problems {
+	v.keys = slices.Sorted(maps.Keys(v.doc.Flags))
+	v.segments = slices.Sorted(maps.Keys(v.doc.Segments))
+	v.outline()
+	v.plans()
+	eachNamed(&v.reporter, "segments", v.doc.Segments, v.segment)
+	eachNamed(&v.reporter, "flags", v.doc.Flags, v.flag)
+	v.countOverrides()
+	v.cycles(v.keys)
+	return v.problems
+}
+
+// outline checks what belongs to no flag, segment or plan.
+func (v *validator) outline() {
+	if v.doc.Flags == nil {
 		v.reportField("flags", `is missing; write "flags: {}" to say that there are no flags`)
 	}
-	if doc.Revision < 0 {
+	if v.doc.Revision < 0 {
 		v.reportField("revision", "cannot be negative")
 	}
-	v.plans()
-	eachNamed(&v.reporter, "segments", doc.Segments, func(name string, s *Segment) {
-		if name == "" {
-			v.report("a segment needs a name")
-		}
-		v.conditions(s.Match, s.Conditions, false)
-	})
-	eachNamed(&v.reporter, "flags", doc.Flags, v.flag)
-	if len(doc.Flags) > MaxFlags {
+	if len(v.doc.Flags) > MaxFlags {
 		v.reportField("flags", overLimit("flags", MaxFlags))
 	}
-	if v.overrides > MaxOverrides {
+}
+
+func (v *validator) countOverrides() {
+	overrides := 0
+	for _, f := range v.doc.Flags {
+		if f != nil {
+			overrides += f.Overrides.Len()
+		}
+	}
+	if overrides > MaxOverrides {
 		v.reportField("flags", overLimit("overrides", MaxOverrides))
 	}
-	v.cycles()
-	return v.problems
+}
+
+func (v *validator) segment(name string, s *Segment) {
+	v.pause()
+	if name == "" {
+		v.report("a segment needs a name")
+	}
+	v.conditions(s.Match, s.Conditions, false)
 }
 
 // optionalWord reports a field that is neither empty nor one of the known words.
@@ -150,6 +170,7 @@ func (v *validator) plans() {
 }
 
 func (v *validator) flag(key string, f *Flag) {
+	v.pause()
 	if !ValidKey(key) {
 		v.report("a flag's key is 1 to 100 of A-Z a-z 0-9 _ . - : and starts with a letter or digit")
 	}
@@ -164,17 +185,8 @@ func (v *validator) flag(key string, f *Flag) {
 	optionalWord(v, "overrideOrder", f.OverrideOrder, orders)
 	optionalWord(v, "stage", f.Stage, stages)
 	optionalWord(v, "category", f.Category, categories)
-	each(&v.reporter, "requires", f.Requires, func(_ int, r *Requirement) {
-		if other := v.doc.Flags[r.Flag]; other != nil {
-			v.choice("value", r.Value, other)
-		} else if v.present("flag", r.Flag) {
-			v.reportField("flag", v.unknownName("flag", r.Flag, v.keys))
-		}
-	})
-	v.overrides += f.Overrides.Len()
-	if !v.isChecked(key) {
-		v.flagOverrides(f)
-	}
+	v.requirements(f)
+	v.flagOverrides(f)
 	v.rules(f)
 	if f.Rollout != nil {
 		v.rollout(f.Rollout)
@@ -187,6 +199,16 @@ func (v *validator) flag(key string, f *Flag) {
 			v.reportField("metadata", "must be an object")
 		}
 	}
+}
+
+func (v *validator) requirements(f *Flag) {
+	each(&v.reporter, "requires", f.Requires, func(_ int, r *Requirement) {
+		if other := v.doc.Flags[r.Flag]; other != nil {
+			v.choice("value", r.Value, other)
+		} else if v.present("flag", r.Flag) {
+			v.reportField("flag", v.unknownName("flag", r.Flag, v.keys))
+		}
+	})
 }
 
 func kindOfJSON(data []byte) (jsontape.Kind, bool) {
@@ -400,9 +422,10 @@ func (v *validator) autoRollback(a *AutoRollback) {
 	}
 }
 
-func (v *validator) cycles() {
+// cycles finds those that can be reached from the keys.
+func (v *validator) cycles(keys []string) {
 	const unseen, open, done = 0, 1, 2
-	state := make(map[string]int, len(v.keys))
+	state := map[string]int{}
 	var chain []string
 	var visit func(key string)
 	visit = func(key string) {
@@ -412,7 +435,7 @@ func (v *validator) cycles() {
 			v.at = path{nameStep("flags"), nameStep(key)}
 			v.reportField("requires", "dependency cycle: "+cycle+" -> "+key)
 		}
-		if f == nil || state[key] != unseen {
+		if f == nil || len(f.Requires) == 0 || state[key] != unseen {
 			return
 		}
 		state[key] = open
@@ -423,7 +446,7 @@ func (v *validator) cycles() {
 		state[key] = done
 		chain = chain[:len(chain)-1]
 	}
-	for _, key := range v.keys {
+	for _, key := range keys {
 		visit(key)
 	}
 }

@@ -34,7 +34,7 @@ func eventTag(state *engine.State, at time.Time) string {
 	return fmt.Sprintf("%s-%x-%s", state.Revision, at.UnixMicro(), hashOf(state))
 }
 
-func hashOf(state *engine.State) string { return state.Snapshot.ETag()[1:17] }
+func hashOf(state *engine.State) string { return fmt.Sprintf("%016x", state.Frozen.Tag().Checksum) }
 
 // mayBeBehind reports whether a tag may be of a later document than the state's.
 func mayBeBehind(state *engine.State, tag string) bool {

@@ -29,7 +29,7 @@ func TestAnUpdatedTableEqualsAFreshOne(t *testing.T) {
 		var updated *Table
 		for step := range 12 {
 			edited := g.Edit(text)
-			next, err := flagset.ParseFrozen("x", edited, frozen, func() {})
+			next, err := flagset.ParseFrozen(edited, flagset.Reading{Earlier: frozen})
 			if err != nil {
 				continue
 			}
@@ -56,8 +56,8 @@ func TestAnUpdatedTableEqualsAFreshOne(t *testing.T) {
 
 func TestAnUpdateSharesTheIndexAndRendersOnlyWhatWasAskedFor(t *testing.T) {
 	const text = `{"flags":{"a":{"killSwitch":%t,"rollout":{"percentage":5}},"b":{"overrides":[{"level":"user","id":"u","value":true}]}}}`
-	first, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, false), nil, func() {})
-	second, _ := flagset.ParseFrozen("x", fmt.Appendf(nil, text, true), first, func() {})
+	first, _ := flagset.ParseFrozen(fmt.Appendf(nil, text, false), flagset.Reading{Earlier: nil})
+	second, _ := flagset.ParseFrozen(fmt.Appendf(nil, text, true), flagset.Reading{Earlier: first})
 	earlier := Update(nil, first, nil, func() {})
 	earlier.fragments(OFREP)
 	updated := Update(earlier, second, nil, func() {})

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io/fs"
 
-	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
 
@@ -14,7 +13,7 @@ func (f *Follower) save(c candidate, origin saved.Origin) error {
 	text, sum := c.Data, c.digest
 	if c.parsed.isYAML {
 		// JSON is far quicker to read at the next start.
-		text = engine.NewSnapshot(c.parsed.Document).JSON()
+		text = c.parsed.AppendJSON(nil, f.edge.GiveWay)
 		sum = sha256.Sum256(text)
 	}
 	return f.currentCopy().Write(text, sum, origin)

@@ -35,7 +35,7 @@ func ToRedis(ctx context.Context, redisURL, environment string, doc *flagset.Doc
 	published := *doc
 	err = client.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {
 		published.Revision = flagset.NextRevision(max(held.Revision, doc.Revision), time.Now())
-		snapshot := engine.NewSnapshot(&published)
+		snapshot := engine.NewSnapshot(flagset.Freeze(&published))
 		return &redisconn.Snapshot{Revision: published.Revision, ETag: snapshot.ETag(), Document: snapshot.JSON()}, nil
 	})
 	if err != nil {

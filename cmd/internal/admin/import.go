@@ -10,7 +10,6 @@ import (
 
 	"github.com/flagedge/flagedge/cmd/internal/cell"
 	"github.com/flagedge/flagedge/cmd/internal/offline"
-	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
@@ -65,7 +64,7 @@ func (o *flagsImport) Run(c *Client) error {
 			fmt.Fprintln(c.Err, "Warning:", warning)
 		}
 	}
-	return o.send(c, engine.NewSnapshot(doc).JSON())
+	return o.send(c, doc.AppendJSON(nil, nil))
 }
 
 func (o *flagsImport) send(c *Client, document []byte) error {

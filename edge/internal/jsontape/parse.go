@@ -90,24 +90,30 @@ func (t *Tape) List(texts []string) Value {
 }
 
 // Parse adds the one JSON value in input. A failure is a *SyntaxError.
-func (t *Tape) Parse(input string) (Value, error) { return t.ParseNested(input, 0) }
-
-// ParseNested is Parse for a value that was cut out of a text, where it stood inside so many others.
-func (t *Tape) ParseNested(input string, depth int) (Value, error) {
-	start := len(t.tokens)
-	t.input = input
-	t.pos = 0
-	t.line = 1
-	t.checkAt = min(start+tokensBetweenCheckpoints, MaxTokens)
-	if !t.value(depth) {
-		return nil, t.err
+func (t *Tape) Parse(input string) (Value, error) {
+	value, _, err := t.ParsePrefix(input, 0)
+	if err != nil {
+		return nil, err
 	}
 	t.peek() // Skips trailing white space.
 	if t.pos < len(input) {
 		t.expected("the end of the input")
 		return nil, t.err
 	}
-	return t.tokens[start:], nil
+	return value, nil
+}
+
+// ParsePrefix adds the value that input starts with, which stands inside so many others, and gives its length.
+func (t *Tape) ParsePrefix(input string, depth int) (value Value, length int, err error) {
+	start := len(t.tokens)
+	t.input = input
+	t.pos = 0
+	t.line = 1
+	t.checkAt = min(start+tokensBetweenCheckpoints, MaxTokens)
+	if !t.value(depth) {
+		return nil, 0, t.err
+	}
+	return t.tokens[start:], t.pos, nil
 }
 
 // peek skips white space and returns the next byte, or 0 at the end.

@@ -5,24 +5,39 @@ package jsontape
 // give up. The result is the object's length, or 0 if it is malformed or take gave up.
 func SplitObject(text string, take func(name, rest string) int) int {
 	t := Tape{input: text}
-	if t.peek() != '{' {
-		return 0
-	}
-	t.pos++
-	more := t.peek() != '}'
-	for more {
+	return t.split('{', '}', func() int {
 		t.tokens = t.tokens[:0]
 		if !t.name() {
 			return 0
 		}
 		t.peek() // Skips white space.
-		length := take(t.tokens[0].Text, text[t.pos:])
+		return take(t.tokens[0].Text, text[t.pos:])
+	})
+}
+
+// SplitArray is SplitObject for an array.
+func SplitArray(text string, take func(rest string) int) int {
+	t := Tape{input: text}
+	return t.split('[', ']', func() int {
+		t.peek() // Skips white space.
+		return take(text[t.pos:])
+	})
+}
+
+func (t *Tape) split(opener, closer byte, takeValue func() int) int {
+	if t.peek() != opener {
+		return 0
+	}
+	t.pos++
+	more := t.peek() != closer
+	for more {
+		length := takeValue()
 		if length == 0 {
 			return 0
 		}
 		t.pos += length
 		switch t.peek() {
-		case '}':
+		case closer:
 			more = false
 		case ',':
 			t.pos++

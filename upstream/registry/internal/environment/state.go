@@ -63,7 +63,7 @@ type published struct {
 func publish(doc *flagset.Document) *published {
 	return &published{
 		Document: doc,
-		Snapshot: engine.NewSnapshot(doc),
+		Snapshot: engine.NewSnapshot(flagset.Freeze(doc)),
 		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(doc, nil) }),
 	}
 }

@@ -1,0 +1,62 @@
+package flagset
+
+import "slices"
+
+// ValidateChanged is Validate for a document that differs from a valid one in the named parts at most, and costs what
+// they do. It does not see that an override repeats one in a chunk that the two flags share.
+func (doc *Document) ValidateChanged(before *Document, changed Names) error {
+	if doc.isValidSince(before, changed, func() {}) {
+		return nil
+	}
+	return doc.Validate()
+}
+
+func (doc *Document) isValidSince(before *Document, changed Names, pause func()) bool {
+	v := newValidator(doc, pause)
+	v.outline()
+	for _, name := range changed.Segments {
+		if s := doc.Segments[name]; s != nil {
+			v.segment(name, segmentSection.withNewItems(before.Segments[name], s))
+		}
+	}
+	var hasMoreOverrides, hasLostFlags, hasOtherAnswers bool
+	for _, key := range changed.Flags {
+		was, is := before.Flags[key], doc.Flags[key]
+		if is == nil {
+			hasLostFlags = true
+			continue
+		}
+		hasMoreOverrides = hasMoreOverrides || is.Overrides.Len() > flagSection.list(was, 0).Len()
+		if was != nil && slices.EqualFunc(was.Variants, is.Variants, haveSameName) {
+			is = flagSection.withNewItems(was, is)
+		} else if was != nil {
+			hasOtherAnswers = true
+		}
+		v.flag(key, is)
+	}
+	v.cycles(changed.Flags)
+	if hasMoreOverrides {
+		v.countOverrides()
+	}
+	if hasLostFlags || len(changed.Plans) > 0 {
+		v.plans()
+	}
+	hasLostSegments := slices.ContainsFunc(changed.Segments, func(name string) bool { return doc.Segments[name] == nil })
+	if hasLostFlags || hasOtherAnswers || hasLostSegments {
+		for _, f := range doc.Flags {
+			pause()
+			v.requirements(f)
+			if hasLostSegments {
+				v.rules(f)
+			}
+		}
+	}
+	return len(v.problems) == 0
+}
+
+func haveSameName(a, b Variant) bool { return a.Name == b.Name }
+
+// withNewItems is a part whose long lists lack the chunks that they share with an earlier version, which may be nil.
+func (s *sectionOf[P, I]) withNewItems(was, is *P) *P {
+	return s.withLists(is, func(number int) List[I] { return s.list(is, number).withoutShared(s.list(was, number)) })
+}
