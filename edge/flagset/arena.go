@@ -10,6 +10,9 @@ type textArena struct {
 
 func (a *textArena) copy(text string) string {
 	const smallest, largest = 64, 4096
+	if text == "" {
+		return ""
+	}
 	if a.block.Cap()-a.block.Len() < len(text) {
 		size := min(max(2*a.block.Cap(), smallest), largest)
 		a.block = strings.Builder{}

@@ -5,7 +5,10 @@
 // each with its line and field. Check also warns of what is legal but probably not meant, and
 // Document.Validate checks a document that was built in code.
 //
-// encoding/json writes a Document in a form that Parse reads back equal.
+// encoding/json writes a Document in a form that Parse reads back equal, and so does AppendJSON.
+//
+// A document that is being served is Frozen, and named by a Tag. The next one shares its parts, whether it comes as a
+// whole text (ParseFrozen) or as a Difference (Between and Frozen.Apply).
 //
 // This package is not offered to other programs, and may change in any release.
 package flagset

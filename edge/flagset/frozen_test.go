@@ -45,6 +45,12 @@ func TestReadingAgainEqualsReadingAfresh(t *testing.T) {
 			var indented bytes.Buffer
 			_ = json.Indent(&indented, text, "", "\t")
 			readBothWays(t, indented.Bytes(), earlier)
+			if doc, err := flagset.Parse("x", text); err == nil {
+				written := doc.AppendJSON(nil, nil)
+				readBothWays(t, written, nil)
+				at := max(bytes.Index(written, []byte(`{"level"`)), 0) + g.IntN(45)
+				readBothWays(t, slices.Concat(written[:at], []byte{`"{},:\ x`[g.IntN(8)]}, written[at+g.IntN(2):]), nil)
+			}
 			frozen = readBothWays(t, text, earlier)
 			flagtest.Equal(t, "the earlier document", string(flagtest.JSON(earlier.Document())), string(kept))
 			for key, f := range frozen.Document().Flags {

@@ -22,8 +22,9 @@ type chunk[T comparable] struct {
 
 func (c chunk[T]) start() int { return c.end - len(c.items) }
 
-// chunkLength weighs copying one chunk against copying the list of them, both of which an edit does.
-const chunkLength = 256
+// chunkLength weighs copying one chunk against copying the list of them, both of which an edit does. One item more
+// would put a chunk in the allocator's next size.
+const chunkLength = 255
 
 // ListOf keeps the slice, which must not be changed afterwards.
 func ListOf[T comparable](items ...T) (l List[T]) {
@@ -119,6 +120,21 @@ func (l List[T]) ContainsFunc(test func(T) bool) bool {
 // Search is slices.BinarySearchFunc, for a list that is sorted.
 func (l List[T]) Search(target T, compare func(a, b T) int) (position int, found bool) {
 	return sort.Find(l.Len(), func(i int) int { return compare(target, l.At(i)) })
+}
+
+// isAscending is false if an item is equal to the one before it, too.
+func (l List[T]) isAscending(compare func(a, b T) int, pause func()) bool {
+	var last *T
+	for items := range l.Chunks() {
+		pause()
+		for i := range items {
+			if last != nil && compare(*last, items[i]) >= 0 {
+				return false
+			}
+			last = &items[i]
+		}
+	}
+	return true
 }
 
 // IsZero lets encoding/json leave an empty list out.

@@ -181,6 +181,8 @@ const partDepth = 2
 
 // readWhole reads the value that the text starts with. The length is 0 if that is not JSON.
 func readWhole[T any](r *partReader, text string, read func(node) *T) (part *T, length int) {
+	r.tape.Reset()
+	r.tape.Grow(jsontape.TokenBound(text[:jsontape.Extent(text)]))
 	value, length := r.parse(text, partDepth)
 	if length == 0 {
 		return nil, 0
@@ -200,66 +202,6 @@ func (r *partReader) parse(text string, depth int) (value node, length int) {
 		r.report(syntax.Cause)
 	}
 	return value, length
-}
-
-// readFlag takes the overrides one by one, if the flag is in our own spelling, since the tokens for all of them would
-// need three times the memory that they do.
-func (r *partReader) readFlag(text string) (f *Flag, length int) {
-	var overrides List[Override]
-	outline := append(r.outline[:0], '{')
-	length = jsontape.SplitObject(text, func(name, rest string) (length int) {
-		outline = appendName(outline, name)
-		switch {
-		case !slices.Contains(flagFields, name):
-			return 0
-		case name == "overrides":
-			overrides, length = r.readOverrides(rest)
-			outline = append(outline, "[]"...)
-		default:
-			length = jsontape.Extent(rest)
-			outline = append(outline, rest[:length]...)
-		}
-		outline = append(outline, ',')
-		return length
-	})
-	r.outline = jsontape.Close(outline, '}')
-	if length == 0 && len(r.problems) == 0 {
-		return readWhole(r, text, r.flag)
-	}
-	f, outlineLength := readWhole(r, jsontape.View(r.outline), r.flag)
-	if outlineLength == 0 {
-		return nil, 0
-	}
-	f.Overrides = overrides
-	return f, length
-}
-
-func (r *partReader) readOverrides(text string) (overrides List[Override], length int) {
-	r.arena = textArena{}
-	r.enter("overrides")
-	defer r.leave()
-	read := r.buffer[:0]
-	length = jsontape.SplitArray(text, func(rest string) int {
-		value, length := r.parse(rest, partDepth+2)
-		if length == 0 {
-			return 0
-		}
-		r.enterIndex(overrides.Len() + len(read))
-		read = append(read, r.override(value))
-		r.leave()
-		if len(read) == chunkLength {
-			r.pause()
-			overrides.addItems(slices.Clone(read))
-			read = read[:0]
-		}
-		if len(r.problems) > 0 || overrides.Len() > MaxOverrides {
-			return 0
-		}
-		return length
-	})
-	overrides.addItems(slices.Clone(read))
-	r.buffer = read
-	return overrides, length
 }
 
 // check finishes the parts that have been read anew, and reports whether the document is valid, or can be made so.

@@ -270,12 +270,8 @@ func (v *validator) version(field, text string) {
 }
 
 func (v *validator) flagOverrides(f *Flag) {
-	type target struct {
-		level Level
-		id    string
-	}
-	seen := make(map[target]struct{}, f.Overrides.Len())
-	eachOf(&v.reporter, "overrides", f.Overrides, func(_ int, o *Override) {
+	repeats := repeatedOverrides(f.Overrides, v.pause)
+	eachOf(&v.reporter, "overrides", f.Overrides, func(i int, o *Override) {
 		v.present("level", string(o.Level))
 		optionalWord(v, "level", o.Level, levels)
 		if isPercentage(o.Value.Variant) && len(f.Variants) == 0 {
@@ -283,14 +279,43 @@ func (v *validator) flagOverrides(f *Flag) {
 		} else {
 			v.choice("value", o.Value, f)
 		}
-		// The map's size tells a duplicate with one look-up, and there may be a million.
-		before := len(seen)
-		seen[target{level: o.Level, id: o.ID}] = struct{}{}
-		duplicate := len(seen) == before
-		if v.present("id", o.ID) && duplicate {
+		if v.present("id", o.ID) && repeats[i] {
 			v.reportField("id", fmt.Sprintf("duplicate override for %s %s", o.Level, scalar.Quote(o.ID)))
 		}
 	})
+}
+
+// CompareOverrides orders them by level and id, as a registry keeps them.
+func CompareOverrides(a, b Override) int {
+	if a.Level != b.Level {
+		return strings.Compare(string(a.Level), string(b.Level))
+	}
+	return strings.Compare(a.ID, b.ID)
+}
+
+// repeatedOverrides has the positions of those with the level and id of an earlier one.
+func repeatedOverrides(overrides List[Override], pause func()) map[int]bool {
+	if overrides.isAscending(CompareOverrides, pause) {
+		return nil
+	}
+	type target struct {
+		level Level
+		id    string
+	}
+	repeats := map[int]bool{}
+	seen := make(map[target]struct{}, overrides.Len())
+	for _, c := range overrides.chunks {
+		pause()
+		for i, o := range c.items {
+			// The map's size tells a duplicate with one look-up, and there may be a million.
+			before := len(seen)
+			seen[target{level: o.Level, id: o.ID}] = struct{}{}
+			if len(seen) == before {
+				repeats[c.start()+i] = true
+			}
+		}
+	}
+	return repeats
 }
 
 func isPercentage(text string) bool {

@@ -76,7 +76,7 @@ func (doc *Document) estimateBytes(pause func()) (size int) {
 		size += ofFlag + len(f.Description) + ofRule*len(f.Rules)
 		for overrides := range f.Overrides.Chunks() {
 			text = appendOverride(text[:0], &overrides[len(overrides)/2])
-			size += (len(text) + 2) * len(overrides)
+			size += (len(text) + len(text)/16 + 1) * len(overrides)
 		}
 	}
 	for _, s := range doc.Segments {

@@ -255,13 +255,18 @@ var plain = func() (table [256]bool) {
 	return table
 }()
 
+// PlainLength counts the bytes at the start of a text that a JSON string holds as they are, and that are ASCII.
+func PlainLength(text string) (length int) {
+	for length < len(text) && plain[text[length]] {
+		length++
+	}
+	return length
+}
+
 // string points into the input when every byte is plain, as in most strings, and so copies nothing.
 func (t *Tape) string() bool {
 	input, start := t.input, t.pos+1
-	end := start
-	for end < len(input) && plain[input[end]] {
-		end++
-	}
+	end := start + PlainLength(input[start:])
 	if end < len(input) && input[end] == '"' {
 		t.pos = end + 1
 		return t.push(String, input[start:end])

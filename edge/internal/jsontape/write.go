@@ -6,7 +6,9 @@ import "unicode/utf8"
 func AppendString(dst []byte, s string) []byte {
 	const hex = "0123456789abcdef"
 	dst = append(dst, '"')
-	for _, r := range s {
+	length := PlainLength(s)
+	dst = append(dst, s[:length]...)
+	for _, r := range s[length:] {
 		switch {
 		case r == '"' || r == '\\':
 			dst = append(dst, '\\', byte(r))
