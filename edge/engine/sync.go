@@ -9,6 +9,18 @@ type Sync struct {
 	Upstreams []Upstream
 	// SaveFailing is set while the last-known-good copy cannot be written.
 	SaveFailing bool
+	Updates     Updates
+}
+
+// Updates counts the documents that upstreams have brought since the start.
+type Updates struct {
+	// ByDifference were made from the edge's own document, and ByDocument were sent whole.
+	ByDifference uint64 `json:"byDifference"`
+	ByDocument   uint64 `json:"byDocument"`
+	// Mismatches counts the times that differences did not give the upstream's document.
+	Mismatches uint64 `json:"mismatches"`
+	// Diverged counts the documents that did not descend from the one that they replaced.
+	Diverged uint64 `json:"diverged"`
 }
 
 // Upstream is the health of one upstream. It holds no secret.

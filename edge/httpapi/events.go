@@ -54,7 +54,7 @@ type notice struct {
 
 type event struct {
 	at time.Time
-	// text is made only if there is a stream, since its tag has a hash of the whole document.
+	// text is made only if there is a stream, since the first document's checksum takes a pass over all of it.
 	text func() []byte
 }
 

@@ -65,6 +65,11 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.counter("cache_hits_total", "Answers served from the cache.", status.Cache.Hits)
 	out.counter("cache_misses_total", "Answers that were evaluated.", status.Cache.Misses)
 	out.gauge("cache_hit_ratio", "Hits over all answers since the start.", status.Cache.HitRate)
+	out.updates(status.Updates)
+	out.gauge("unreadable_parts", "Flags, segments and plans that cannot be read.", float64(len(status.Unreadable)))
+	for _, part := range status.Unreadable {
+		out.gauge("unreadable_part", "1 for a part that cannot be read.", 1, "kind", part.Kind, "name", part.Name)
+	}
 	for i, u := range status.Upstreams {
 		out.upstream(i+1, u)
 	}
@@ -114,6 +119,14 @@ func (s series) gauge(name, help string, value float64, labels ...string) {
 
 func (s series) counter(name, help string, value uint64, labels ...string) {
 	s <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
+}
+
+func (s series) updates(u engine.Updates) {
+	const help = "New documents, by how they arrived."
+	s.counter("updates_total", help, u.ByDifference, "by", "difference")
+	s.counter("updates_total", help, u.ByDocument, "by", "document")
+	s.counter("difference_mismatches_total", "Differences that did not give the upstream's document.", u.Mismatches)
+	s.counter("diverged_documents_total", "Documents that did not descend from the edge's own.", u.Diverged)
 }
 
 func (s series) upstream(position int, u engine.Upstream) {

@@ -1,6 +1,12 @@
 package httpapi
 
-import "github.com/valyala/fasthttp"
+import (
+	"bytes"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
 
 func serveHealth(r *request) error {
 	r.ctx.SetBodyString(`{"status":"ok"}`)
@@ -35,6 +41,16 @@ func serveSnapshot(r *request) error {
 	if environment := r.call.State.Environment; environment != "" {
 		r.out.header("X-Flagedge-Environment", environment)
 	}
-	r.out.sendSnapshot(r.call.State.Snapshot)
+	state := r.call.State
+	if held, isTag := flagset.ParseTag(r.headers.ifNoneMatch); isTag && held.ETag() != state.Snapshot.ETag() {
+		differences := state.History.Since(held)
+		if differences != nil && bytes.Contains(r.ctx.Request.Header.Peek("A-IM"), []byte(flagset.DifferenceFormat)) {
+			r.out.sendDifferences(differences)
+			return nil
+		}
+		// A search for the tag of revision 5 would find it in that of revision 15.
+		r.headers.ifNoneMatch = ""
+	}
+	r.out.sendSnapshot(state.Snapshot)
 	return nil
 }

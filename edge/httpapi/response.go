@@ -9,6 +9,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 )
 
@@ -84,6 +85,16 @@ func (w *response) sendSnapshot(snapshot *engine.Snapshot) {
 	default:
 		w.to.SetBodyRaw(snapshot.JSON())
 	}
+}
+
+// sendDifferences answers as RFC 3229 has it.
+func (w *response) sendDifferences(differences []flagset.Difference) {
+	w.to.SetStatusCode(fasthttp.StatusIMUsed)
+	w.to.Header.SetContentType("application/x-ndjson")
+	w.to.Header.Set("IM", flagset.DifferenceFormat)
+	w.header("Cache-Control", "no-store")
+	w.header("ETag", differences[len(differences)-1].To.ETag())
+	w.to.SetBodyRaw(flagset.JoinLines(differences))
 }
 
 // sendError leaves the headers alone, unlike fasthttp's ctx.Error.

@@ -5,23 +5,26 @@ import (
 
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
 type status struct {
-	Version      string            `json:"version"`
-	Ready        bool              `json:"ready"`
-	Revision     int64             `json:"revision"`
-	Flags        int               `json:"flags"`
-	Stale        bool              `json:"stale"`
-	LastSync     *time.Time        `json:"lastSync"`
-	Environment  string            `json:"environment,omitzero"`
-	Upstreams    []engine.Upstream `json:"upstreams"`
-	SaveFailing  bool              `json:"saveFailing"`
-	Cache        cacheStatus       `json:"cache"`
-	Analytics    analytics.Status  `json:"analytics"`
-	EventStreams int64             `json:"eventStreams"`
-	Forced       table.Forced      `json:"forced,omitempty"`
+	Version      string               `json:"version"`
+	Ready        bool                 `json:"ready"`
+	Revision     int64                `json:"revision"`
+	Flags        int                  `json:"flags"`
+	Stale        bool                 `json:"stale"`
+	LastSync     *time.Time           `json:"lastSync"`
+	Environment  string               `json:"environment,omitzero"`
+	Upstreams    []engine.Upstream    `json:"upstreams"`
+	SaveFailing  bool                 `json:"saveFailing"`
+	Updates      engine.Updates       `json:"updates"`
+	Unreadable   []flagset.Unreadable `json:"unreadable"`
+	Cache        cacheStatus          `json:"cache"`
+	Analytics    analytics.Status     `json:"analytics"`
+	EventStreams int64                `json:"eventStreams"`
+	Forced       table.Forced         `json:"forced,omitempty"`
 }
 
 type cacheStatus struct {
@@ -37,6 +40,7 @@ func (s *Server) status() status {
 	out := status{
 		Version:      s.options.Version,
 		Upstreams:    []engine.Upstream{},
+		Unreadable:   []flagset.Unreadable{},
 		EventStreams: s.connections.Streams(),
 		Forced:       config.Force,
 		Cache: cacheStatus{
@@ -52,6 +56,7 @@ func (s *Server) status() status {
 		out.Revision = state.Table.Document().Revision
 		out.Flags = len(state.Table.Keys())
 		out.Stale = state.Stale
+		out.Unreadable = append(out.Unreadable, state.Frozen.Unreadable()...)
 	}
 	if config.Recorder != nil {
 		out.Analytics = config.Recorder.Status()
@@ -60,6 +65,7 @@ func (s *Server) status() status {
 		sync := s.options.Sync()
 		out.Upstreams = append(out.Upstreams, sync.Upstreams...)
 		out.SaveFailing = sync.SaveFailing
+		out.Updates = sync.Updates
 		if !sync.LastSync.IsZero() {
 			out.LastSync = new(sync.LastSync.UTC())
 		}

@@ -2,32 +2,11 @@ package follow
 
 import (
 	"cmp"
-	"context"
-	"crypto/sha256"
 	"slices"
 	"time"
 
-	"github.com/flagedge/flagedge/upstream/internal/saved"
 	"github.com/flagedge/flagedge/upstream/internal/source"
 )
-
-type digest = [sha256.Size]byte
-
-// provenance is where the engine's document came from. A tag is kept only here, so an upstream is never
-// sent the tag of a body that was refused or has been replaced.
-type provenance struct {
-	from   *sourceWorker
-	tag    string
-	digest digest
-}
-
-// A candidate is a document that an upstream has sent.
-type candidate struct {
-	source.Fetched
-	digest digest
-	// parsed is nil for the document that was being served when the fetch began.
-	parsed *document
-}
 
 // needs reports whether every upstream before w has failed.
 func (f *Follower) needs(w *sourceWorker) bool {
@@ -39,48 +18,10 @@ func (f *Follower) needs(w *sourceWorker) bool {
 func isFresh(w *sourceWorker) bool   { return w.fresh }
 func isUntried(w *sourceWorker) bool { return !w.tried }
 
-// fetch asks w's upstream, and serves its document if accept allows. The result is fresh when
-// the upstream confirms the document that is then served.
-func (f *Follower) fetch(ctx context.Context, w *sourceWorker) (fresh bool, err error) {
-	f.accepting.Lock()
-	before := f.served
-	f.accepting.Unlock()
-	if before.from != w {
-		before.tag = ""
-	}
-	fetched, err := w.source.Fetch(ctx, before.tag)
-	if err != nil {
-		return false, err
-	}
-	c := candidate{Fetched: fetched, digest: before.digest}
-	if fetched.Unchanged {
-		c.Tag = cmp.Or(c.Tag, before.tag)
-	} else {
-		c.digest = sha256.Sum256(fetched.Data)
-	}
-	if c.digest != before.digest {
-		if c.digest == w.refusedDigest {
-			return false, w.refusedError
-		}
-		c.parsed, err = f.parse(w.source.Name, c.Data)
-		if err != nil {
-			w.refusedDigest, w.refusedError = c.digest, err
-			return false, err
-		}
-		if isEmptyRegistry(w, c.parsed) {
-			// The saved copy is served first, so that an empty document cannot overwrite it.
-			f.restore()
-		}
-	}
-	fresh, err = f.accept(w, c)
-	return fresh, cmp.Or(err, fetched.StaleReason)
-}
-
 // isEmptyRegistry recognises the document of a registry that has never held a flag. One whose last flag
 // has been deleted has a revision.
 func isEmptyRegistry(w *sourceWorker, d *document) bool {
-	mayLeadToRegistry := w.source.Kind == source.Flagedge || w.source.Kind == source.Redis
-	return d.Revision == 0 && len(d.Flags) == 0 && mayLeadToRegistry
+	return d.Revision == 0 && len(d.Flags) == 0 && w.source.Kind.IsRendered()
 }
 
 // hasFlagsToKeep reports whether flags are served, or may yet be, that an empty registry at w must not replace.
@@ -110,28 +51,22 @@ func (f *Follower) accept(w *sourceWorker, c candidate) (fresh bool, err error) 
 	case !f.needs(w):
 		// An earlier upstream came back meanwhile.
 		return false, nil
-	case c.digest == f.served.digest:
-		// It is served already; only where it came from may be new.
-	case c.parsed == nil:
-		// Another upstream's document was swapped in meanwhile.
-		w.wake.send()
-		return false, nil
-	case isEmptyRegistry(w, c.parsed) && f.hasFlagsToKeep(w):
+	case f.isServed(c):
+		// Only where it came from may be new.
+		if f.served.from == nil {
+			// This brings a saved copy's format up to date.
+			f.save(c, false)
+		}
+	case isEmptyRegistry(w, c.document) && f.hasFlagsToKeep(w):
 		return false, source.ErrEmptyRegistry
 	case current != nil && !supersedes(w, c, current.Document().Revision):
 		// It is not loaded, but at the same revision it confirms what is served.
-		sameRevision := c.parsed.Revision > 0 && c.parsed.Revision == current.Document().Revision
+		sameRevision := c.document.Revision > 0 && c.document.Revision == current.Document().Revision
 		return sameRevision && !c.Stale, nil
 	default:
-		f.load(c.parsed, c.Environment, c.Stale)
-		flags := len(f.edge.Table().Keys())
-		w.log.Info("serving a new document", "revision", c.parsed.Revision, "flags", flags)
-		if f.options.DataDir != "" {
-			origin := saved.Origin{Environment: c.Environment, Chosen: f.options.environment() != ""}
-			f.saver.Save(func() error { return f.save(c, origin) })
-		}
+		f.replace(c)
 	}
-	f.served = provenance{from: w, tag: c.Tag, digest: c.digest}
+	f.served = c.provenance
 	// Set before the lock is released, so that no fallback's slower answer can follow this one.
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -139,10 +74,34 @@ func (f *Follower) accept(w *sourceWorker, c candidate) (fresh bool, err error) 
 	return !c.Stale, nil
 }
 
+// isServed leaves it to the first upstream to name the environment.
+func (f *Follower) isServed(c candidate) bool {
+	return c.document == f.served.document && (len(c.from.earlier) > 0 || c.Environment == f.edge.State().Environment)
+}
+
+// replace serves and saves the candidate. The caller holds accepting.
+func (f *Follower) replace(c candidate) {
+	own := f.served.document
+	isFirst := own == nil
+	if f.stored != nil {
+		own = f.stored.document
+	}
+	f.checkDescent(own, c)
+	switch {
+	case c.Whole:
+		f.count(&f.updates.ByDocument)
+	case len(c.Differences) > 0:
+		f.count(&f.updates.ByDifference)
+	}
+	f.load(c.document, c.Environment, c.Stale)
+	f.save(c, isFirst)
+	c.from.log.Info("serving a new document", "revision", c.document.Revision, "flags", len(f.edge.Table().Keys()))
+}
+
 // supersedes takes a higher revision from any upstream. The first upstream may also go back, as a
 // restored database does, unless it is itself stale.
 func supersedes(w *sourceWorker, c candidate, served int64) bool {
-	offered := c.parsed.Revision
+	offered := c.document.Revision
 	return offered > served || len(w.earlier) == 0 && (!c.Stale || offered == served)
 }
 

@@ -54,6 +54,16 @@ func (f *Follower) servedEnvironment() string {
 	return f.options.environment()
 }
 
+// ownEnvironment is that of the document being served, or until there is one, that of the saved copy.
+func (f *Follower) ownEnvironment() string {
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
+	if f.stored != nil {
+		return f.stored.origin.Environment
+	}
+	return f.servedEnvironment()
+}
+
 func matchEnvironment(offered, wanted string) error {
 	if wanted == "" || offered == "" || offered == wanted {
 		return nil

@@ -99,7 +99,7 @@ func TestABadSavedCopyIsNeverServed(t *testing.T) {
 		"no header":       string(good[:len(good)/4]),
 		"damaged":         strings.Replace(string(good), `"percentage":50`, `"percentage":90`, 1),
 		"other upstreams": string(foreign),
-		"format 2":        strings.Replace(string(good), `"format":1`, `"format":2`, 1),
+		"format 3":        strings.Replace(string(good), `"format":2`, `"format":3`, 1),
 	} {
 		rig.Replace(t, path, content)
 		n := serve(t, httpapi.Options{})

@@ -57,6 +57,8 @@ type Options struct {
 
 	// timeUnit replaces the one second that all other waits are measured in, for tests.
 	timeUnit time.Duration
+	// pause is the engine's GiveWay.
+	pause func()
 }
 
 // ErrBadSource wraps the error for an entry of Options.Sources that cannot be understood.
@@ -66,15 +68,15 @@ var ErrBadSource = errors.New("bad upstream")
 type Follower struct {
 	edge *engine.Engine
 	log  *slog.Logger
-	// A reload replaces options, workers and savedCopy while the workers are stopped, and under mu.
+	// A reload replaces options, workers and journal while the workers are stopped, and under mu.
 	options Options
 	workers []*sourceWorker
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
-	// savedCopy is unused if there is no data folder. restore calls restoreSavedCopy once.
-	savedCopy saved.Copy
-	restore   func()
+	// journal is unused if there is no data folder. closing waits for those that a reload has replaced.
+	journal *saved.Journal
+	closing sync.WaitGroup
 	// saver runs on through a reload, so that the workers never wait for the disk.
 	saver      *saved.Saver
 	stopSaving func()
@@ -82,12 +84,18 @@ type Follower struct {
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
 	served    provenance
+	// stored is the saved copy, from when it is read until any document is served.
+	stored      *storedDocument
+	hasReadCopy bool
+	// reading is shared by the workers that have an answer, and have yet to serve or refuse it.
+	reading sync.RWMutex
 	// markStarted lets Start return, once a document is served or every upstream has been tried.
 	markStarted func()
 
-	// mu guards lastSync and each worker's outcome.
+	// mu guards lastSync, updates and each worker's outcome.
 	mu       sync.Mutex
 	lastSync time.Time
+	updates  engine.Updates
 }
 
 // Start begins to follow the sources. Files are read before it returns, and it fails if there are
@@ -97,6 +105,7 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	options.Poll = cmp.Or(options.Poll, 30*time.Second)
 	options.timeUnit = cmp.Or(options.timeUnit, time.Second)
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	options.pause = e.GiveWay
 	f := &Follower{edge: e, options: options, log: options.Logger}
 	sources, err := options.openSources()
 	if err != nil {
@@ -105,17 +114,23 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 	f.setSources(sources)
 	started := make(chan struct{})
 	f.markStarted = sync.OnceFunc(func() { close(started) })
-	f.restore = sync.OnceFunc(f.restoreSavedCopy)
 	f.saver = saved.NewSaver(func(err error) {
 		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", "error", err)
 	})
-	f.stopSaving = f.saver.Start(options.timeUnit, 10*options.timeUnit)
+	f.stopSaving = f.saver.Start(options.timeUnit/5, 10*options.timeUnit)
+	// The first request may need the saved copy's tag. Reading it is no part of the upstream's head start.
+	hasCopy := f.own(f.workers[0]).document != nil
 	f.startWorkers()
 	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return w.source.Kind != source.File }) {
 		// A healthy upstream's head start spares callers the saved copy's older answers.
 		select {
 		case <-started:
 		case <-time.After(options.timeUnit * 3 / 10):
+			if hasCopy {
+				// An answer that is being read is newer than the copy.
+				f.reading.Lock()
+				defer f.reading.Unlock()
+			}
 			f.restore()
 		}
 		return f, nil
@@ -146,7 +161,13 @@ func (o Options) openSources() (sources []source.Source, err error) {
 }
 
 func (o Options) openSource(i int) (source.Source, error) {
-	config := source.Config{Token: o.tokenFor(i), Header: o.Header, Timeout: 5 * o.timeUnit, Silence: 12 * o.timeUnit}
+	config := source.Config{
+		Token:   o.tokenFor(i),
+		Header:  o.Header,
+		Timeout: 5 * o.timeUnit,
+		Silence: 12 * o.timeUnit,
+		Pause:   o.pause,
+	}
 	return source.Open(address.InEnvironment(o.Sources[i], o.environment()), config)
 }
 
@@ -184,7 +205,14 @@ func (f *Follower) setSources(sources []source.Source) {
 		w.earlier, w.later = workers[:i], workers[i+1:]
 	}
 	f.workers = workers
-	f.savedCopy = saved.For(f.options.DataDir, identities)
+	next := saved.For(f.options.DataDir, identities)
+	switch {
+	case f.journal == nil:
+		f.journal = f.newJournal(next)
+	case f.journal.Copy != next:
+		f.closing.Go(f.journal.Close)
+		f.journal = f.newJournal(next)
+	}
 }
 
 // positionOf finds the worker of the same upstream, whatever its secrets are. It is -1 if there is none.
@@ -220,7 +248,7 @@ func (f *Follower) Failures() error {
 func (f *Follower) Status() engine.Sync {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	status := engine.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing()}
+	status := engine.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing(), Updates: f.updates}
 	for _, w := range f.workers {
 		u := engine.Upstream{
 			URL:      w.source.Name,
@@ -268,6 +296,8 @@ func (f *Follower) Refresh(ctx context.Context) error {
 func (f *Follower) Close() {
 	f.stopWorkers()
 	f.stopSaving()
+	f.journal.Close()
+	f.closing.Wait()
 }
 
 func (f *Follower) stopWorkers() {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/reload"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/source"
@@ -49,7 +50,7 @@ func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Opti
 		// Nothing suggests that a new upstream's failure is an outage, and a file has no outages.
 		fetched, err := next.fetchOnce(ctx, i)
 		if err == nil {
-			err = f.checkDocument(s.Name, fetched, i == 0 && was != 0)
+			err = f.checkDocument(s, fetched, i == 0 && was != 0)
 		}
 		if err != nil {
 			return fmt.Errorf("the upstream %s: %w", s.Name, err)
@@ -68,17 +69,23 @@ func (f *Follower) checkSource(ctx context.Context, plan *reload.Plan, next Opti
 
 // checkDocument needs the upstream to have flags that can be served. The first upstream is believed even when its
 // revision goes back, so one that is new in that place must not be behind.
-func (f *Follower) checkDocument(name string, fetched source.Fetched, isNewFirst bool) error {
+func (f *Follower) checkDocument(from source.Source, fetched source.Fetched, isNewFirst bool) error {
 	if err := matchEnvironment(fetched.Environment, f.servedEnvironment()); err != nil {
 		return fmt.Errorf("%w; %w", err, reload.ErrRestart)
 	}
-	offered, err := f.parse(name, fetched.Data)
+	offered, err := f.parse(fetched.Data, f.own(f.workers[0]).document, readingOf(from, fetched))
 	if err != nil {
 		return errors.New(summary(err))
 	}
-	if served := f.edge.Table(); isNewFirst && served != nil && offered.Revision < served.Document().Revision {
+	// In Redis, differences may have gone ahead of the whole document.
+	latest, _ := flagset.ParseTag(fetched.Tag)
+	revision := offered.Revision
+	if len(fetched.Differences) > 0 {
+		revision = latest.Revision
+	}
+	if served := f.edge.Table(); isNewFirst && served != nil && revision < served.Document().Revision {
 		const text = "it has revision %d, which is older than the %d being served; %w"
-		return fmt.Errorf(text, offered.Revision, served.Document().Revision, reload.ErrRestart)
+		return fmt.Errorf(text, revision, served.Document().Revision, reload.ErrRestart)
 	}
 	return nil
 }
@@ -90,20 +97,19 @@ func (o Options) fetchOnce(ctx context.Context, i int) (source.Fetched, error) {
 		return source.Fetched{}, err
 	}
 	defer opened.Close()
-	return opened.Fetch(ctx, "")
+	return opened.Fetch(ctx, source.Request{})
 }
 
 // restart has the workers follow other sources. It gives the first a moment to answer.
 func (f *Follower) restart(ctx context.Context, next Options, sources []source.Source) {
 	f.stopWorkers()
-	last := f.savedCopy
+	last := f.journal.Copy
 	f.mu.Lock()
 	f.options = next
 	f.setSources(sources)
 	f.mu.Unlock()
-	// A copy is named for its upstreams, and a restart would look for it under the new name.
-	if f.savedCopy != last && next.DataDir != "" && !f.saver.Repeat() {
-		f.saver.Save(func() error { return f.carryOver(last) })
+	if f.journal.Copy != last {
+		f.saveAgain(last)
 	}
 	f.startWorkers()
 	ctx, cancel := context.WithTimeout(ctx, next.timeUnit)

@@ -1,64 +1,130 @@
 package follow
 
 import (
-	"crypto/sha256"
 	"errors"
 	"io/fs"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
 
-// save makes the candidate the last-known-good copy.
-func (f *Follower) save(c candidate, origin saved.Origin) error {
-	text, sum := c.Data, c.digest
-	if c.parsed.isYAML {
-		// JSON is far quicker to read at the next start.
-		text = c.parsed.AppendJSON(nil, f.edge.GiveWay)
-		sum = sha256.Sum256(text)
-	}
-	return f.currentCopy().Write(text, sum, origin)
+// A storedDocument is the saved copy, read but not served.
+type storedDocument struct {
+	document *document
+	origin   saved.Origin
 }
 
-// carryOver saves the content of a copy that has another name, if it can be read.
-func (f *Follower) carryOver(from saved.Copy) error {
-	if text, origin, err := from.Read(); err == nil {
-		return f.currentCopy().Write(text, sha256.Sum256(text), origin)
-	}
-	return nil
+func (f *Follower) newJournal(c saved.Copy) *saved.Journal {
+	return &saved.Journal{Copy: c, Pause: f.edge.GiveWay, OnFailure: func(err error) {
+		f.log.Warn("the last-known-good copy cannot be rewritten, so it goes on growing", "error", err)
+	}}
 }
 
-func (f *Follower) currentCopy() saved.Copy {
+func (f *Follower) currentJournal() *saved.Journal {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.savedCopy
+	return f.journal
 }
 
-// restoreSavedCopy serves the last-known-good copy if nothing is served yet. Call it through restore.
-func (f *Follower) restoreSavedCopy() {
-	f.accepting.Lock()
-	defer f.accepting.Unlock()
-	if f.options.DataDir == "" || f.edge.Table() != nil {
+// save makes the document being served the last-known-good copy. The candidate is what it came in, if it is new.
+func (f *Follower) save(c candidate, isFirst bool) {
+	if f.options.DataDir == "" {
 		return
 	}
-	log := f.log.With("path", f.savedCopy.Path)
-	var parsed *document
-	data, origin, err := f.savedCopy.Read()
-	if err == nil {
-		err = f.checkSavedEnvironment(origin)
-	}
-	if err == nil {
-		parsed, err = f.parse(f.savedCopy.Path, data)
-	}
-	if err != nil {
-		if !errors.Is(err, fs.ErrNotExist) {
-			log.Warn("the last-known-good copy cannot be used", "error", summary(err))
+	state := f.edge.State()
+	origin := saved.Origin{Environment: state.Environment, Chosen: f.options.environment() != ""}
+	if f.options.Read != nil {
+		if c.Whole {
+			f.saver.Save(func() error { return f.currentJournal().Copy.Write(c.Data, origin) })
 		}
 		return
 	}
-	f.load(parsed, origin.Environment, true)
-	savedAt := origin.SavedAt
-	log.Warn("serving the last-known-good copy", "revision", parsed.Revision, "savedAt", savedAt)
+	d := f.served.document
+	origin.Partial = d.untagged || len(d.frozen.Unreadable()) > 0
+	version := saved.Version{Frozen: d.frozen, History: state.History, Origin: origin}
+	if isFirst && !c.Whole {
+		// These led here from the saved copy, which the engine never saw.
+		version.History = historyOf(c.Differences)
+	}
+	f.saver.Save(func() error { return f.currentJournal().Save(version) })
+}
+
+func historyOf(lines []byte) (history flagset.History) {
+	differences, _ := flagset.ParseDifferences(lines)
+	for _, d := range differences {
+		history = history.With(d)
+	}
+	return history
+}
+
+// saveAgain fills the copy of new upstreams, where a restart would look for it. No worker is running.
+func (f *Follower) saveAgain(from saved.Copy) {
+	switch {
+	case f.options.DataDir == "" || f.served.document == nil:
+	case f.options.Read == nil:
+		f.save(candidate{}, false)
+	case !f.saver.Repeat():
+		// The text of such a document is kept only on disk.
+		f.saver.Save(func() error {
+			if content, err := from.Read(); err == nil {
+				return f.currentJournal().Copy.Write(content.Document, content.Origin)
+			}
+			return nil
+		})
+	}
+}
+
+// readSavedCopy reports whether stored has a document, which it never does once one is served. Only the first call
+// reads the disk. The caller holds accepting.
+func (f *Follower) readSavedCopy() bool {
+	if f.hasReadCopy || f.options.DataDir == "" || f.served.document != nil {
+		return f.stored != nil
+	}
+	f.hasReadCopy = true
+	var err error
+	f.stored, err = f.parseSavedCopy()
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		f.log.Warn("the last-known-good copy cannot be used", "path", f.journal.Copy.Path, "error", summary(err))
+	}
+	return err == nil
+}
+
+func (f *Follower) parseSavedCopy() (*storedDocument, error) {
+	content, err := f.journal.Copy.Read()
+	if err != nil {
+		return nil, err
+	}
+	if err := f.checkSavedEnvironment(content.Origin); err != nil {
+		return nil, err
+	}
+	d, err := f.parse(content.Document, nil, flagset.Reading{Name: f.journal.Copy.Path})
+	if err != nil {
+		return nil, err
+	}
+	if d.frozen != nil {
+		frozen, err := d.frozen.Apply(content.Differences, f.edge.GiveWay)
+		if err != nil {
+			return nil, err
+		}
+		f.journal.Resume(saved.Version{Frozen: frozen, Origin: content.Origin})
+		d = documentOf(frozen)
+		d.untagged = content.Partial
+	}
+	return &storedDocument{document: d, origin: content.Origin}, nil
+}
+
+// restore serves the last-known-good copy if nothing is served yet.
+func (f *Follower) restore() {
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
+	if !f.readSavedCopy() {
+		return
+	}
+	d, origin := f.stored.document, f.stored.origin
+	f.load(d, origin.Environment, true)
+	f.log.Warn("serving the last-known-good copy",
+		"path", f.journal.Copy.Path, "revision", d.Revision, "savedAt", origin.SavedAt)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.lastSync = savedAt
+	f.lastSync = origin.SavedAt
 }

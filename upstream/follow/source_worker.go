@@ -29,8 +29,12 @@ type sourceWorker struct {
 	watchError atomic.Pointer[error]
 	// notified means that the upstream has announced a change; wake, that it is worth asking anyway.
 	notified, wake signal
+	// pushed holds the differences that the upstream has sent in place of notices.
+	pushed chan []byte
+	// buffer is for the next read of a file.
+	buffer []byte
 	// The last document that did not parse is remembered, so that no retry parses it again.
-	refusedDigest digest
+	refusedDigest uint64
 	refusedError  error
 
 	// The outcome of the latest attempt, guarded by the Follower's mu.
@@ -51,6 +55,9 @@ func (s signal) send() {
 	}
 }
 
+// mostPushed differences may wait. Any more count as notices.
+const mostPushed = 64
+
 func newSourceWorker(from source.Source, options Options) *sourceWorker {
 	w := &sourceWorker{
 		source:   from,
@@ -59,6 +66,7 @@ func newSourceWorker(from source.Source, options Options) *sourceWorker {
 		log:      options.Logger.With("upstream", from.Name),
 		notified: make(signal, 1),
 		wake:     make(signal, 1),
+		pushed:   make(chan []byte, mostPushed),
 	}
 	w.resetBreaker()
 	return w
@@ -97,20 +105,29 @@ func (w *sourceWorker) pollEvery() time.Duration {
 
 // follow asks w's upstream whenever it is needed, until ctx ends.
 func (f *Follower) follow(ctx context.Context, w *sourceWorker) {
-	notified := false
-	var pausedUntil time.Time
+	var (
+		notified    bool
+		pushed      []byte
+		pausedUntil time.Time
+		due         <-chan time.Time
+	)
 	for {
 		wait := w.pollEvery()
+		var err error
 		switch {
 		case !notified && time.Now().Before(pausedUntil):
 			// Whoever waits for an attempt gets the last one's outcome.
 			f.beginAttempt(w)()
 			wait = 0
 		case f.needs(w):
-			ended := f.beginAttempt(w)
-			err := f.attempt(ctx, w, notified)
+			// A pushed difference may be old, so it confirms nothing to whoever waits for an attempt.
+			ended := func() {}
+			if pushed == nil {
+				ended = f.beginAttempt(w)
+			}
+			err = f.attempt(ctx, w, notified, pushed)
 			if ctx.Err() != nil {
-				// An attempt that was cut off has confirmed nothing to whoever waits for it.
+				// Nor does an attempt that was cut off.
 				return
 			}
 			ended()
@@ -126,15 +143,23 @@ func (f *Follower) follow(ctx context.Context, w *sourceWorker) {
 				earlier.wake.send()
 			}
 		}
+		// Pushed differences do not put off the next poll.
+		if pushed == nil || err != nil {
+			due = time.After(max(jittered(wait), spreadOut(time.Until(pausedUntil))))
+		}
+		notified, pushed = false, nil
 		select {
 		case <-ctx.Done():
 			return
+		case pushed = <-w.pushed:
+			for len(w.pushed) > 0 {
+				pushed = append(pushed, <-w.pushed...)
+			}
+			notified = true
 		case <-w.notified:
 			notified = true
 		case <-w.wake:
-			notified = false
-		case <-time.After(max(jittered(wait), spreadOut(time.Until(pausedUntil)))):
-			notified = false
+		case <-due:
 		}
 	}
 }
@@ -153,8 +178,8 @@ func (f *Follower) beginAttempt(w *sourceWorker) (ended func()) {
 
 // attempt asks through the breaker. A notice goes past an open one: the upstream has just shown
 // that it is alive, and the change may be a kill switch.
-func (f *Follower) attempt(ctx context.Context, w *sourceWorker, notified bool) (err error) {
-	fetch := func() (fresh bool, err error) { return f.fetch(ctx, w) }
+func (f *Follower) attempt(ctx context.Context, w *sourceWorker, notified bool, pushed []byte) (err error) {
+	fetch := func() (fresh bool, err error) { return f.fetch(ctx, w, pushed) }
 	var fresh bool
 	breaker := w.breaker.Load()
 	if notified && breaker.State() == gobreaker.StateOpen {
@@ -171,6 +196,18 @@ func (f *Follower) attempt(ctx context.Context, w *sourceWorker, notified bool) 
 	return err
 }
 
+// hear takes a notice, and the difference if one came with it.
+func (w *sourceWorker) hear(difference []byte) {
+	w.watchError.Store(nil)
+	w.watching.Store(true)
+	// Only this goroutine sends, so there is still room afterwards.
+	if difference != nil && len(w.pushed) < cap(w.pushed) {
+		w.pushed <- difference
+	} else {
+		w.notified.send()
+	}
+}
+
 // watch keeps the stream of notices up. While it is down, each try to renew it also asks for the
 // document, so changes still arrive within seconds.
 func (w *sourceWorker) watch(ctx context.Context) {
@@ -178,11 +215,7 @@ func (w *sourceWorker) watch(ctx context.Context) {
 	var wait time.Duration
 	for {
 		started := time.Now()
-		err := w.source.Watch(ctx, func() {
-			w.watchError.Store(nil)
-			w.watching.Store(true)
-			w.notified.send()
-		})
+		err := w.source.Watch(ctx, w.hear)
 		if ctx.Err() != nil || errors.Is(err, source.ErrNoNotices) {
 			return
 		}

@@ -32,14 +32,45 @@ func ToRedis(ctx context.Context, redisURL, environment string, doc *flagset.Doc
 		return 0, fmt.Errorf("%w: %w", ErrBadURL, err)
 	}
 	defer client.Close()
-	published := *doc
+	before := readLatest(ctx, client)
 	err = client.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {
-		published.Revision = flagset.NextRevision(max(held.Revision, doc.Revision), time.Now())
-		snapshot := engine.NewSnapshot(flagset.Freeze(&published))
-		return &redisconn.Snapshot{Revision: published.Revision, ETag: snapshot.ETag(), Document: snapshot.JSON()}, nil
+		published := *doc
+		published.Revision = flagset.NextRevision(max(held.LatestRevision(), doc.Revision), time.Now())
+		revision = published.Revision
+		return replacement(held, before, flagset.Freeze(&published)), nil
 	})
 	if err != nil {
 		return 0, fmt.Errorf("publishing to %s: %w", client.Name, err)
 	}
-	return published.Revision, client.Announce(ctx)
+	return revision, client.Announce(ctx)
+}
+
+// readLatest is nil if Redis holds nothing that can be read. Edges then get no difference, and fetch the whole document.
+func readLatest(ctx context.Context, client *redisconn.Client) *flagset.Frozen {
+	held, err := client.ReadSnapshot(ctx, "", false)
+	if err != nil {
+		return nil
+	}
+	latest, err := flagset.ParseFrozen(held.Document, flagset.Reading{Name: client.Name})
+	if err == nil {
+		latest, err = latest.Apply(flagset.JoinLines(held.Differences), nil)
+	}
+	if err != nil {
+		return nil
+	}
+	return latest
+}
+
+// replacement has the document and its difference in one write, since nobody would mend a crash between two.
+func replacement(held redisconn.Snapshot, before, after *flagset.Frozen) *redisconn.Snapshot {
+	snapshot := engine.NewSnapshot(after)
+	next := &redisconn.Snapshot{Revision: after.Document().Revision, ETag: snapshot.ETag(), Document: snapshot.JSON()}
+	if before == nil || before.Tag().ETag() != held.LatestETag() {
+		return next
+	}
+	if d := flagset.Between(before, after); d.Line != nil {
+		next.Latest = next.ETag
+		next.Differences = []flagset.Difference{d}
+	}
+	return next
 }

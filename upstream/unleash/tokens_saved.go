@@ -29,8 +29,8 @@ func (t *tokenCache) savedCopy() saved.Copy {
 // restore takes the tokens as long overdue, so that each is checked when it is first used.
 func (t *tokenCache) restore() {
 	var content savedTokens
-	text, _, err := t.savedCopy().Read()
-	if err == nil && (json.Unmarshal(text, &content) != nil || content.Format != savedTokensFormat) {
+	stored, err := t.savedCopy().Read()
+	if err == nil && (json.Unmarshal(stored.Document, &content) != nil || content.Format != savedTokensFormat) {
 		err = errors.New("it has a format that this flagedge does not read")
 	}
 	if err != nil {
@@ -55,5 +55,5 @@ func (t *tokenCache) save() error {
 	if err != nil {
 		return err
 	}
-	return t.savedCopy().Write(text, sha256.Sum256(text), saved.Origin{})
+	return t.savedCopy().Write(text, saved.Origin{})
 }

@@ -133,6 +133,7 @@ func (u *Upstream) Status() (all engine.Sync) {
 		status := f.follower.Status()
 		status.Upstreams[0].URL += f.label
 		all.Upstreams = append(all.Upstreams, status.Upstreams...)
+		all.Updates.ByDocument += status.Updates.ByDocument
 		all.SaveFailing = all.SaveFailing || status.SaveFailing
 		if i == 0 || status.LastSync.Before(all.LastSync) {
 			all.LastSync = status.LastSync

@@ -1,32 +1,41 @@
 // Package saved keeps the last-known-good document on disk, so that an edge can start while its
-// upstreams are down. A copy carries a checksum and is tied to its list of upstreams: one that is
-// damaged, or another edge's, is refused. A [Saver] makes the writes in the background.
+// upstreams are down. A copy carries checksums and is tied to its list of upstreams: one that is
+// damaged, or another edge's, is refused. A [Journal] appends each change to a copy, and a [Saver]
+// makes the writes in the background.
 package saved
 
 import (
-	"bytes"
+	"bufio"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
-
-	"github.com/google/renameio/v2"
 )
 
-const format = 1
+// A copy in this format is a header as one line of JSON, the document, and then any records. Format 1 has no records.
+const format = 2
 
-// A copy on disk is this header as one line of JSON, then the document.
 type header struct {
 	Format    int    `json:"format"`
 	Upstreams string `json:"upstreams"`
 	Origin
-	SHA256 string `json:"sha256"`
+	// Tag is empty for a document that takes no differences.
+	Tag    string `json:"tag,omitzero"`
+	Bytes  int64  `json:"bytes"`
+	CRC32C uint32 `json:"crc32c"`
+	// SHA256 is the checksum of format 1.
+	SHA256 string `json:"sha256,omitzero"`
 }
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Origin is when a copy was saved, and of what.
 type Origin struct {
@@ -35,6 +44,8 @@ type Origin struct {
 	Environment string `json:"environment,omitzero"`
 	// Chosen is set if the edge was told its environment, by an option or by its token.
 	Chosen bool `json:"chosen,omitzero"`
+	// Partial is set if the edge could not read some parts, so that the document is not quite the upstream's.
+	Partial bool `json:"partial,omitzero"`
 }
 
 // Copy is the file for one list of upstreams' document. Edges with other lists can share its folder.
@@ -45,81 +56,83 @@ type Copy struct {
 
 // For names the copy in dir.
 func For(dir string, upstreamIdentities []string) Copy {
-	upstreams := checksum([]byte(strings.Join(upstreamIdentities, "\n")))
+	upstreams := sha256Of([]byte(strings.Join(upstreamIdentities, "\n")))
 	return Copy{Path: filepath.Join(dir, "last-known-good-"+upstreams[:16]), upstreams: upstreams}
 }
 
-func checksum(data []byte) string {
+func sha256Of(data []byte) string {
 	sum := sha256.Sum256(data)
 	return hex.EncodeToString(sum[:])
 }
 
-// Read gives the document and its origin, or says why it cannot be trusted.
-func (c Copy) Read() ([]byte, Origin, error) {
-	data, err := os.ReadFile(c.Path)
+// Content is what a copy holds.
+type Content struct {
+	Document []byte
+	// Differences are the lines to apply to the document, in order.
+	Differences []byte
+	Origin
+}
+
+var errDamaged = errors.New("it is cut off or damaged: the checksum differs")
+
+// Read gives the content, or says why it cannot be trusted.
+func (c Copy) Read() (Content, error) {
+	file, err := os.Open(c.Path)
 	if err != nil {
-		return nil, Origin{}, err
+		return Content{}, err
 	}
-	line, document, _ := bytes.Cut(data, []byte("\n"))
-	var h header
+	defer file.Close()
+	h, start, err := c.readHeader(file)
+	if err != nil {
+		return Content{}, err
+	}
+	document := make([]byte, h.Bytes)
+	if _, err := file.ReadAt(document, start); err != nil {
+		return Content{}, err
+	}
+	if !h.matches(document) {
+		return Content{}, errDamaged
+	}
+	end := afterDocument(h, start)
+	differences, err := end.advance(file)
+	return Content{Document: document, Differences: differences, Origin: end.origin}, err
+}
+
+// readHeader also gives the offset of the document, all of which is then known to be in the file.
+func (c Copy) readHeader(file *os.File) (h header, start int64, err error) {
+	info, err := file.Stat()
+	if err != nil {
+		return h, 0, err
+	}
+	line, _ := bufio.NewReader(io.NewSectionReader(file, 0, math.MaxInt64)).ReadSlice('\n')
+	start = int64(len(line))
 	switch {
 	case json.Unmarshal(line, &h) != nil:
 		err = errors.New("it is empty or has no header")
-	case h.Format != format:
-		err = fmt.Errorf("it has format %d, and this flagedge reads %d", h.Format, format)
+	case h.Format < 1 || h.Format > format:
+		err = fmt.Errorf("it has format %d, and this flagedge reads 1 to %d", h.Format, format)
 	case h.Upstreams != c.upstreams:
 		err = errors.New("it is from other upstreams")
-	case h.SHA256 != checksum(document):
-		err = errors.New("it is cut off or damaged: the checksum differs")
+	case h.Format == 1:
+		h.Bytes = info.Size() - start
+	case h.Bytes < 0 || h.Bytes > info.Size()-start:
+		err = errDamaged
 	}
-	if err != nil {
-		return nil, Origin{}, err
-	}
-	return document, h.Origin, nil
+	return h, start, err
 }
 
-// Write replaces the copy in one step. After a crash, the old one or the new one is there, whole.
-// sum is the document's. Write sets the origin's SavedAt.
-func (c Copy) Write(document []byte, sum [sha256.Size]byte, origin Origin) error {
+func (h header) matches(document []byte) bool {
+	if h.Format == 1 {
+		return h.SHA256 == sha256Of(document)
+	}
+	return h.CRC32C == crc32.Checksum(document, castagnoli)
+}
+
+// Write replaces the copy with a document that takes no differences, and sets the origin's SavedAt.
+func (c Copy) Write(document []byte, origin Origin) error {
 	origin.SavedAt = time.Now().UTC()
-	dir := filepath.Dir(c.Path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	return c.replace(header{Origin: origin}, func(w io.Writer) error {
+		_, err := w.Write(document)
 		return err
-	}
-	c.removeLeftovers()
-	pending, err := renameio.NewPendingFile(c.Path, renameio.WithTempDir(dir))
-	if err != nil {
-		return err
-	}
-	defer func() { _ = pending.Cleanup() }()
-	h := header{Format: format, Upstreams: c.upstreams, Origin: origin, SHA256: hex.EncodeToString(sum[:])}
-	if err := json.NewEncoder(pending).Encode(h); err != nil {
-		return err
-	}
-	if _, err := pending.Write(document); err != nil {
-		return err
-	}
-	if err := pending.CloseAtomicallyReplace(); err != nil {
-		return err
-	}
-	// The rename outlasts a power cut only once the folder is synced.
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
-}
-
-// removeLeftovers clears up after a process killed while saving. A young file may be another edge's.
-func (c Copy) removeLeftovers() {
-	dir, name := filepath.Split(c.Path)
-	entries, _ := os.ReadDir(dir)
-	for _, entry := range entries {
-		if !strings.HasPrefix(entry.Name(), "."+name) {
-			continue
-		}
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > time.Minute {
-			_ = os.Remove(filepath.Join(dir, entry.Name()))
-		}
-	}
+	})
 }

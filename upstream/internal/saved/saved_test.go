@@ -1,7 +1,6 @@
 package saved
 
 import (
-	"crypto/sha256"
 	"errors"
 	"io/fs"
 	"os"
@@ -15,21 +14,22 @@ import (
 
 func write(t *testing.T, c Copy, document string, origin Origin) {
 	t.Helper()
-	rig.Must(t, c.Write([]byte(document), sha256.Sum256([]byte(document)), origin))
+	rig.Must(t, c.Write([]byte(document), origin))
 }
 
 func TestACopyIsPrivateAndReadsBack(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new", "folder")
 	c := For(dir, []string{"a", "b"})
-	_, _, err := c.Read()
+	_, err := c.Read()
 	rig.Equal(t, "at first there is none", errors.Is(err, fs.ErrNotExist), true)
 	write(t, c, "old", Origin{})
 	rig.Must(t, os.Chmod(c.Path, 0o644))
 	write(t, c, "two\nlines", Origin{Environment: "staging", Chosen: true})
 	write(t, For(dir, []string{"b", "a"}), "another edge's", Origin{})
 
-	document, origin, err := c.Read()
+	content, err := c.Read()
 	rig.Must(t, err)
+	document, origin := content.Document, content.Origin
 	rig.Equal(t, "the document", string(document), "two\nlines")
 	rig.Equal(t, "the time is missing", origin.SavedAt.IsZero(), false)
 	rig.Equal(t, "the origin", origin, Origin{SavedAt: origin.SavedAt, Environment: "staging", Chosen: true})
@@ -45,8 +45,9 @@ func TestFormat1(t *testing.T) {
 	const stored = `{"format":1,"upstreams":"ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb",` +
 		`"savedAt":"2020-01-01T00:00:00Z","sha256":"3e23e8160039594a33894f6564e1b1348bbd7a0088d42c4acb73eeaed59c009d"}` + "\nb"
 	c := For(filepath.Dir(rig.WriteFile(t, "last-known-good-ca978112ca1bbdca", stored)), []string{"a"})
-	document, origin, err := c.Read()
+	content, err := c.Read()
 	rig.Must(t, err)
+	document, origin := content.Document, content.Origin
 	rig.Equal(t, "the document", string(document), "b")
 	rig.Equal(t, "the year", origin.SavedAt.Year(), 2020)
 	for cause, text := range map[string]string{
@@ -55,11 +56,11 @@ func TestFormat1(t *testing.T) {
 		"cut off":         stored[:len(stored)-1],
 		"damaged":         stored + "b",
 		"other upstreams": strings.Replace(stored, "ca97", "ca98", 1),
-		"format 2":        strings.Replace(stored, `"format":1`, `"format":2`, 1),
+		"format 3":        strings.Replace(stored, `"format":1`, `"format":3`, 1),
 	} {
 		rig.Replace(t, c.Path, text)
-		if document, _, err := c.Read(); document != nil || err == nil || !strings.Contains(err.Error(), cause) {
-			t.Errorf("%s: read %q, with %v", cause, document, err)
+		if content, err := c.Read(); content.Document != nil || err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%s: read %q, with %v", cause, content.Document, err)
 		}
 	}
 }

@@ -3,15 +3,13 @@ package source
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
-
-	"github.com/flagedge/flagedge/edge/flagset"
 )
 
 // The first half of a YAML file is often a valid file with fewer flags, so a file is used only once it has
@@ -41,8 +39,7 @@ func newFile(name string, config Config) (Source, error) {
 func (f *fileSource) Close() {}
 
 // Fetch has no tag, since size and time can stay the same through a change.
-func (f *fileSource) Fetch(ctx context.Context, _ string) (Fetched, error) {
-	deadline := time.Now().Add(f.config.Timeout)
+func (f *fileSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	// Opening a pipe would block.
 	if info, err := os.Stat(f.path); err == nil && !info.Mode().IsRegular() {
 		return Fetched{}, errors.New("not a regular file")
@@ -52,13 +49,13 @@ func (f *fileSource) Fetch(ctx context.Context, _ string) (Fetched, error) {
 		return Fetched{}, errors.Unwrap(err)
 	}
 	defer handle.Close()
-	return f.readComplete(ctx, handle, deadline)
+	return f.readComplete(ctx, handle, request.Buffer)
 }
 
 // readComplete reads the file again each time that it changes, until it seems to have been written to its end.
-func (f *fileSource) readComplete(ctx context.Context, handle *os.File, deadline time.Time) (Fetched, error) {
+func (f *fileSource) readComplete(ctx context.Context, handle *os.File, data []byte) (Fetched, error) {
+	deadline := time.Now().Add(f.config.Timeout)
 	var (
-		data     []byte
 		read     os.FileInfo
 		changed  time.Time
 		wasGrown bool
@@ -77,19 +74,16 @@ func (f *fileSource) readComplete(ctx context.Context, handle *os.File, deadline
 			if info.ModTime().Before(changed) {
 				changed = info.ModTime()
 			}
-			// One byte past the limit is enough for the parser to refuse.
-			data = make([]byte, min(info.Size(), flagset.MaxBytes+1))
-			n, err := handle.ReadAt(data, 0)
-			if err != nil && !errors.Is(err, io.EOF) {
+			data, err = readAll(io.NewSectionReader(handle, 0, info.Size()), data, info.Size(), f.config.Pause)
+			if err != nil {
 				return Fetched{}, err
 			}
-			data = data[:n]
 			continue
 		}
 		if f.isComplete(data, time.Since(changed), wasGrown, hasWriter(handle)) {
 			f.size = len(data)
 			f.lastLine = bytes.Clone(lastLine(data))
-			return Fetched{Data: data}, nil
+			return Fetched{Whole: true, Data: data}, nil
 		}
 		if time.Now().After(deadline) {
 			return Fetched{}, fmt.Errorf("the file is still being written after %v", f.config.Timeout)
@@ -106,7 +100,7 @@ func (f *fileSource) isComplete(data []byte, unchangedFor time.Duration, wasGrow
 	last := lastLine(data)
 	looksTruncated := len(last) == 0 || (len(data) < f.size && !bytes.Equal(last, f.lastLine))
 	switch {
-	case isBraced(data) && bytes.HasSuffix(last, []byte("}")) && bracesClose(data):
+	case isBraced(data) && bytes.HasSuffix(last, []byte("}")) && bracesClose(data, f.config.Pause):
 		return true
 	case writing:
 		// Some programs keep a file open long after they have written it.
@@ -119,8 +113,37 @@ func (f *fileSource) isComplete(data []byte, unchangedFor time.Duration, wasGrow
 
 // bracesClose counts first, which is far quicker than reading. If braces in strings fool it, the
 // parser refuses the part.
-func bracesClose(data []byte) bool {
-	return bytes.Count(data, []byte("{")) == bytes.Count(data, []byte("}")) || json.Valid(data)
+func bracesClose(data []byte, pause func()) bool {
+	open := 0
+	for chunk := range slices.Chunk(data, chunkBytes) {
+		open += bytes.Count(chunk, []byte("{")) - bytes.Count(chunk, []byte("}"))
+		pause()
+	}
+	return open == 0 || bracesCloseOutsideStrings(data, pause)
+}
+
+func bracesCloseOutsideStrings(data []byte, pause func()) bool {
+	open := 0
+	inString, escaped := false, false
+	// This is the slowest of the passes over a file.
+	for chunk := range slices.Chunk(data, chunkBytes/8) {
+		for _, b := range chunk {
+			switch {
+			case escaped:
+				escaped = false
+			case b == '"':
+				inString = !inString
+			case inString:
+				escaped = b == '\\'
+			case b == '{':
+				open++
+			case b == '}':
+				open--
+			}
+		}
+		pause()
+	}
+	return open == 0 && !inString
 }
 
 // lastLine gives no more than the end of a long line.

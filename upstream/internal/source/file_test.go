@@ -16,7 +16,7 @@ import (
 
 func openSource(t *testing.T, text string) Source {
 	t.Helper()
-	s, err := Open(text, Config{Token: "token", Timeout: 5 * time.Second, Silence: 12 * time.Second})
+	s, err := Open(text, Config{Token: "token", Timeout: 5 * time.Second, Silence: 12 * time.Second, Pause: func() {}})
 	rig.Must(t, err)
 	t.Cleanup(s.Close)
 	return s
@@ -25,7 +25,7 @@ func openSource(t *testing.T, text string) Source {
 // timedFetch gives the document or the error, and how long that took on the fake clock.
 func timedFetch(t *testing.T, s fetcher) (string, time.Duration) {
 	began := time.Now()
-	fetched, err := s.Fetch(t.Context(), "")
+	fetched, err := s.Fetch(t.Context(), Request{})
 	if err != nil {
 		return err.Error(), time.Since(began)
 	}
@@ -106,6 +106,8 @@ func TestHowLongAFileMustBeUnchanged(t *testing.T) {
 			{text: "flags:\n  b: {}\n", wait: settleTime},
 			{text: "flags:\n", wait: longSettleTime},
 			{text: `{"flags":{"a":{"description":"}"}}}`},
+			{text: `{"flags":{"a":{"description":"\\\"{\\"}}}`},
+			{text: `{"flags":{"a":{"description":"{{{{{{{{{{"}}`, wait: settleTime},
 		} {
 			rig.Replace(t, path, step.text)
 			touch(t, path)
@@ -138,9 +140,24 @@ func TestAFileThatItsWriterKeepsOpen(t *testing.T) {
 func TestAMissingFileAndAPipe(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "flags.yaml")
 	s := openSource(t, path)
-	_, err := s.Fetch(t.Context(), "")
+	_, err := s.Fetch(t.Context(), Request{})
 	rig.Equal(t, "it is missing", errors.Is(err, os.ErrNotExist), true)
 	rig.Must(t, syscall.Mkfifo(path, 0o600))
 	got, _ := timedFetch(t, s)
 	rig.Equal(t, "a pipe", got, "not a regular file")
+}
+
+func TestAFileIsReadIntoTheCallersBufferInShortSteps(t *testing.T) {
+	text := `{"flags":{"a":{"description":"` + strings.Repeat("x", 10*chunkBytes) + `"}}}`
+	pauses := 0
+	s, err := Open(rig.WriteFile(t, "flags.json", text), Config{Timeout: time.Second, Pause: func() { pauses++ }})
+	rig.Must(t, err)
+	first, err := s.Fetch(t.Context(), Request{})
+	rig.Must(t, err)
+	rig.Equal(t, "a pause for each chunk that is read or counted", pauses >= 20, true)
+	clear(first.Data)
+	second, err := s.Fetch(t.Context(), Request{Buffer: first.Data})
+	rig.Must(t, err)
+	rig.Equal(t, "the text", string(second.Data), text)
+	rig.Equal(t, "the same buffer", &second.Data[0] == &first.Data[0], true)
 }

@@ -14,7 +14,7 @@ import (
 const statInterval = 250 * time.Millisecond
 
 // Watch watches folders and not the file, since a watch on a file is lost when it is renamed over.
-func (f *fileSource) Watch(ctx context.Context, notify func()) error {
+func (f *fileSource) Watch(ctx context.Context, notify func([]byte)) error {
 	var events <-chan fsnotify.Event
 	var overflows <-chan error
 	watcher, err := fsnotify.NewWatcher()
@@ -36,7 +36,7 @@ func (f *fileSource) Watch(ctx context.Context, notify func()) error {
 				_ = watcher.Add(filepath.Dir(f.path))
 				_ = watcher.Add(filepath.Dir(target))
 			}
-			notify()
+			notify(nil)
 		}
 		select {
 		case <-ctx.Done():

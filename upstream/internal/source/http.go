@@ -14,8 +14,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
-
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
@@ -26,8 +24,8 @@ type httpSource struct {
 	snapshot *url.URL
 	// events is nil for a plain document.
 	events *url.URL
-	// size is that of the last document.
-	size int
+	// size is that of the last whole body, as it was sent.
+	size int64
 }
 
 func newHTTP(u *url.URL, config Config) Source {
@@ -88,58 +86,67 @@ func (s *httpSource) get(
 	return response, nil
 }
 
-func (s *httpSource) Fetch(ctx context.Context, knownTag string) (Fetched, error) {
+func (s *httpSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, slowestFetch*s.config.Timeout)
 	defer cancel()
 	header := http.Header{"Cache-Control": {"no-cache"}, "Accept-Encoding": {"gzip"}}
-	if knownTag != "" {
-		header.Set("If-None-Match", knownTag)
+	if request.Tag != "" {
+		header.Set("If-None-Match", request.Tag)
+	}
+	if request.Differences {
+		header.Set("A-IM", flagset.DifferenceFormat)
 	}
 	response, err := s.get(ctx, s.snapshot, s.config.Timeout, header)
 	if err != nil {
 		return Fetched{}, err
 	}
 	defer response.Body.Close()
-	fetched := Fetched{Tag: response.Header.Get("ETag"), Stale: response.Header.Get("X-Flagedge-Stale") == "true"}
-	fetched.Environment = response.Header.Get("X-Flagedge-Environment")
+	fetched := Fetched{
+		Tag:         response.Header.Get("ETag"),
+		Diverged:    response.Header.Get("X-Flagedge-Diverged") == "true",
+		Environment: response.Header.Get("X-Flagedge-Environment"),
+		Stale:       response.Header.Get("X-Flagedge-Stale") == "true",
+	}
 	if s.events != nil {
 		fetched.Environment = cmp.Or(fetched.Environment, address.DefaultEnvironment)
 	}
-	if response.StatusCode == http.StatusNotModified && knownTag != "" {
-		fetched.Unchanged = true
-		return fetched, nil
-	}
-	if response.StatusCode == http.StatusConflict && response.Header.Get("X-Flagedge-Revision") == "0" {
+	switch status := response.StatusCode; {
+	case status == http.StatusNotModified && request.Tag != "":
+		// A proxy may spell the tag in another way, which is no difference.
+		fetched.Tag = request.Tag
+	case status == http.StatusIMUsed && request.Differences:
+		fetched.Differences, err = s.readBody(response, 0)
+	case status == http.StatusOK:
+		fetched.Whole = true
+		fetched.DataTag = fetched.Tag
+		fetched.Data, err = s.readBody(response, s.size+s.size/32)
+	case status == http.StatusConflict && response.Header.Get("X-Flagedge-Revision") == "0":
 		return Fetched{}, ErrEmptyRegistry
-	}
-	if response.StatusCode != http.StatusOK {
+	default:
 		return Fetched{}, address.StatusError(response)
 	}
-	fetched.Data, err = s.readDocument(response)
 	if err != nil {
 		return Fetched{}, fmt.Errorf("the body was cut off: %w", err)
 	}
-	if endsByClosing(response) && !isBraced(fetched.Data) {
+	if fetched.Whole && endsByClosing(response) && !isBraced(fetched.Data) {
 		return Fetched{}, errNoLength
 	}
 	return fetched, nil
 }
 
-// readDocument unpacks the body itself, in half of the time that net/http takes.
-func (s *httpSource) readDocument(response *http.Response) (_ []byte, err error) {
-	var body io.Reader = response.Body
-	if isGzipped(response) {
-		body, err = gzip.NewReader(body)
-		if err != nil {
-			return nil, err
-		}
+// readBody unpacks the body itself, in half of the time that net/http takes. It expects a size if none is stated.
+func (s *httpSource) readBody(response *http.Response, size int64) ([]byte, error) {
+	if response.ContentLength >= 0 {
+		size = response.ContentLength
 	}
-	// With room for a little more than last time, it is seldom copied.
-	text := bytes.NewBuffer(make([]byte, 0, s.size+s.size/32+2*bytes.MinRead))
-	// One byte past the limit is enough for the parser to refuse.
-	_, err = text.ReadFrom(io.LimitReader(body, flagset.MaxBytes+1))
-	s.size = text.Len()
-	return text.Bytes(), err
+	body, err := readAll(response.Body, nil, size, s.config.Pause)
+	if response.StatusCode == http.StatusOK {
+		s.size = int64(len(body))
+	}
+	if err != nil || !isGzipped(response) {
+		return body, err
+	}
+	return unpack(body, s.config.Pause)
 }
 
 func isGzipped(response *http.Response) bool {
@@ -163,13 +170,13 @@ func isBraced(data []byte) bool {
 	return bytes.HasPrefix(bytes.TrimSpace(start), []byte("{"))
 }
 
-// Watch takes an event as a hint to fetch and reads nothing from it, so how a proxy splits the
-// stream's bytes does not matter.
-func (s *httpSource) Watch(ctx context.Context, notify func()) error {
+// Watch asks a registry to send small differences on the stream. Any other event is only a hint to fetch.
+func (s *httpSource) Watch(ctx context.Context, notify func([]byte)) error {
 	if s.events == nil {
 		return ErrNoNotices
 	}
 	header := http.Header{"Accept": {"text/event-stream"}, "Accept-Encoding": {"identity"}}
+	header.Set("A-IM", flagset.DifferenceFormat)
 	response, err := s.get(ctx, s.events, s.config.Silence, header)
 	if err != nil {
 		return err
@@ -180,14 +187,26 @@ func (s *httpSource) Watch(ctx context.Context, notify func()) error {
 	}
 	// Whatever ends the stream may have taken the idle connections too.
 	defer s.client.CloseIdleConnections()
-	lines := bufio.NewScanner(response.Body)
+	return cmp.Or(readEvents(response.Body, notify), errors.New("the event stream ended"))
+}
+
+// readEvents acts on an event's line of data, without waiting for the blank line that ends it.
+func readEvents(stream io.Reader, notify func([]byte)) error {
+	isDifference := false
+	lines := bufio.NewScanner(stream)
 	for lines.Scan() {
-		if strings.HasPrefix(lines.Text(), "data:") {
-			notify()
+		name, value, _ := strings.Cut(lines.Text(), ":")
+		value = strings.TrimPrefix(value, " ")
+		switch {
+		case lines.Text() == "":
+			isDifference = false
+		case name == "event":
+			isDifference = value == "difference"
+		case name == "data" && isDifference:
+			notify([]byte(value + "\n"))
+		case name == "data":
+			notify(nil)
 		}
 	}
-	if err := lines.Err(); err != nil {
-		return err
-	}
-	return errors.New("the event stream ended")
+	return lines.Err()
 }

@@ -1,11 +1,14 @@
 package source
 
 import (
+	"bytes"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"runtime"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -42,6 +45,13 @@ func trickle(pause time.Duration, parts int, part string) http.HandlerFunc {
 func TestWhatAFetchLearns(t *testing.T) {
 	url := serveInMemory(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Flagedge-Environment", r.URL.Query().Get("environment"))
+		if r.Header.Get("A-IM") == "flagedge-difference" {
+			w.Header().Set("ETag", "next")
+			w.WriteHeader(http.StatusIMUsed)
+			fmt.Fprint(w, "lines")
+			return
+		}
+		w.Header().Set("X-Flagedge-Diverged", fmt.Sprint(r.Header.Get("If-None-Match") == "old"))
 		if r.Header.Get("If-None-Match") == "tag" {
 			w.Header().Set("X-Flagedge-Stale", "true")
 			w.WriteHeader(http.StatusNotModified)
@@ -53,17 +63,22 @@ func TestWhatAFetchLearns(t *testing.T) {
 		fmt.Fprint(zipped, r.URL.Path, " ", r.UserAgent(), " ", r.Header.Get("Authorization"))
 		_ = zipped.Close()
 	})
-	snapshot := []byte("/api/v1/snapshot flagedge Bearer token")
+	whole := func(data, environment string, diverged bool) Fetched {
+		return Fetched{Whole: true, Data: []byte(data), DataTag: "tag", Tag: "tag", Environment: environment, Diverged: diverged}
+	}
+	const snapshot = "/api/v1/snapshot flagedge Bearer token"
 	for _, c := range []struct {
-		path, tag string
-		want      Fetched
+		path    string
+		request Request
+		want    Fetched
 	}{
-		{want: Fetched{Data: snapshot, Tag: "tag", Environment: "default"}},
-		{path: "?environment=dev", tag: "old", want: Fetched{Data: snapshot, Tag: "tag", Environment: "dev"}},
-		{path: "/flags.json", want: Fetched{Data: []byte("/flags.json flagedge Bearer token"), Tag: "tag"}},
-		{path: "/flags.json", tag: "tag", want: Fetched{Unchanged: true, Stale: true}},
+		{want: whole(snapshot, "default", false)},
+		{path: "?environment=dev", request: Request{Tag: "old"}, want: whole(snapshot, "dev", true)},
+		{request: Request{Tag: "old", Differences: true}, want: Fetched{Differences: []byte("lines"), Tag: "next", Environment: "default"}},
+		{path: "/flags.json", want: whole("/flags.json flagedge Bearer token", "", false)},
+		{path: "/flags.json", request: Request{Tag: "tag"}, want: Fetched{Tag: "tag", Stale: true}},
 	} {
-		fetched, err := openSource(t, url+c.path).Fetch(t.Context(), c.tag)
+		fetched, err := openSource(t, url+c.path).Fetch(t.Context(), c.request)
 		rig.Must(t, err)
 		rig.Equal(t, c.path, fetched, c.want)
 	}
@@ -75,6 +90,7 @@ func TestAnswersThatAreNoDocument(t *testing.T) {
 		"HTTP/1.0 200 OK\r\n\r\n{}":                               "{}",
 		"HTTP/1.0 200 OK\r\nContent-Length: 50\r\n\r\nflags: {}":  "the body was cut off: unexpected EOF",
 		"HTTP/1.0 304 Not Modified\r\n\r\n":                       "answered 304 Not Modified",
+		"HTTP/1.0 226 IM Used\r\n\r\n{}":                          "answered 226 IM Used",
 		"HTTP/1.0 403 Forbidden\r\n\r\nthe token is token":        "answered 403 Forbidden; check the token",
 		"HTTP/1.0 409 Conflict\r\nX-Flagedge-Revision: 0\r\n\r\n": ErrEmptyRegistry.Error(),
 	} {
@@ -110,7 +126,7 @@ func TestAStreamLastsWhileItSaysAnything(t *testing.T) {
 		for part, want := range map[string]int{": heartbeat\n\n": 0, "event: x\r\ndata: {}\r\n\r\n": 20} {
 			s := openSource(t, serveInMemory(t, trickle(4*time.Second, 20, part)))
 			began, notices := time.Now(), 0
-			err := s.Watch(t.Context(), func() { notices++ })
+			err := s.Watch(t.Context(), func([]byte) { notices++ })
 			rig.Contains(t, err.Error(), "the upstream is silent")
 			rig.Equal(t, "notices", notices, want)
 			rig.Equal(t, "its life", time.Since(began), (20*4+12)*time.Second)
@@ -118,4 +134,35 @@ func TestAStreamLastsWhileItSaysAnything(t *testing.T) {
 		plain := openSource(t, serveInMemory(t, http.NotFound)+"/flags.json")
 		rig.Equal(t, "a plain URL sends no notices", errors.Is(plain.Watch(t.Context(), nil), ErrNoNotices), true)
 	})
+}
+
+func TestOnlyAnEventNamedDifferenceCarriesOne(t *testing.T) {
+	const stream = "data: a\n\nevent: difference\r\n: note\r\ndata: {\"b\":1}\r\n\r\ndata: c\n\nevent: other\ndata: d\n\n"
+	var heard []string
+	rig.Must(t, readEvents(strings.NewReader(stream), func(d []byte) { heard = append(heard, string(d)) }))
+	rig.Equal(t, "the events", heard, []string{"", "{\"b\":1}\n", "", ""})
+}
+
+func TestALargeDocumentIsUnpackedIntoOneBuffer(t *testing.T) {
+	const size = 20 << 20
+	var packed bytes.Buffer
+	zipped := gzip.NewWriter(&packed)
+	_, err := zipped.Write(bytes.Repeat([]byte("0123456789"), size/10))
+	rig.Must(t, errors.Join(err, zipped.Close()))
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	text, err := unpack(packed.Bytes(), func() {})
+	runtime.ReadMemStats(&after)
+	rig.Must(t, err)
+	rig.Equal(t, "the size", len(text), size)
+	rig.Equal(t, "little more is allocated", after.TotalAlloc-before.TotalAlloc < size+size/10, true)
+
+	// The trailer is only the last member's.
+	twice, err := unpack(bytes.Repeat(packed.Bytes(), 2), func() {})
+	rig.Must(t, err)
+	rig.Equal(t, "the size of two members", len(twice), 2*size)
+	for _, length := range []int{0, 3, 12, packed.Len() - 1} {
+		_, err := unpack(packed.Bytes()[:length], func() {})
+		rig.Equal(t, fmt.Sprint(length, " bytes are refused"), err != nil, true)
+	}
 }

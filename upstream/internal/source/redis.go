@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
@@ -29,13 +30,19 @@ func newRedis(u *url.URL, config Config) (Source, error) {
 
 func (s *redisSource) Close() { _ = s.client.Close() }
 
-func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, error) {
+func (s *redisSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
-	snapshot, err := s.client.ReadSnapshot(ctx, knownTag)
-	fetched := Fetched{Unchanged: snapshot.ETag == knownTag, Data: snapshot.Document, Tag: snapshot.ETag}
-	fetched.Environment = s.client.Environment
-	if snapshot.Withheld && snapshot.Revision > 0 {
+	snapshot, err := s.client.ReadSnapshot(ctx, request.Tag, request.Differences)
+	fetched := Fetched{
+		Whole:       snapshot.Document != nil,
+		Data:        snapshot.Document,
+		DataTag:     snapshot.ETag,
+		Differences: flagset.JoinLines(snapshot.Differences),
+		Tag:         snapshot.LatestETag(),
+		Environment: s.client.Environment,
+	}
+	if snapshot.Withheld && snapshot.LatestRevision() > 0 {
 		fetched.Stale, fetched.StaleReason = true, ErrEmptyRegistry
 		if snapshot.Reason != "" {
 			fetched.StaleReason = errors.New(snapshot.Reason)
@@ -46,7 +53,7 @@ func (s *redisSource) Fetch(ctx context.Context, knownTag string) (Fetched, erro
 
 // Watch reads the subscription itself: go-redis's Channel hides reconnections, in which notices
 // are lost, and its health check does not wait for the reply, so it misses a frozen server.
-func (s *redisSource) Watch(ctx context.Context, notify func()) error {
+func (s *redisSource) Watch(ctx context.Context, notify func([]byte)) error {
 	connecting, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
 	subscription := s.client.Subscribe(connecting)
@@ -68,7 +75,7 @@ func (s *redisSource) Watch(ctx context.Context, notify func()) error {
 		case quiet:
 			err = subscription.Ping(ctx)
 		case err == nil && !isPong:
-			notify()
+			notify(nil)
 		}
 		if err != nil {
 			return s.client.ExplainChannel(err)

@@ -1,6 +1,6 @@
 // Package source is the places that a document can come from: a file, an HTTP URL or Redis.
-// A Source fetches a document's bytes, and says when they may have changed. Parsing them, trying
-// again and choosing among sources are left to package follow.
+// A Source fetches a document's bytes, or the differences from a known one, and says when they may have
+// changed. Parsing them, trying again and choosing among sources are left to package follow.
 package source
 
 import (
@@ -34,21 +34,40 @@ const (
 	Redis
 )
 
+// IsRendered reports whether flagedge has written the documents, and no person. Their tags then name their content.
+func (k Kind) IsRendered() bool { return k == Flagedge || k == Redis }
+
 // Fetch and Watch may run at the same time, but neither twice at once.
 type fetcher interface {
-	// Fetch gets the document, unless its tag is the known one. It keeps its own deadline.
-	Fetch(ctx context.Context, knownTag string) (Fetched, error)
-	// Watch calls notify once it is listening, and whenever the document may have changed. It
-	// returns when it can listen no longer, or at once with ErrNoNotices.
-	Watch(ctx context.Context, notify func()) error
+	// Fetch gets what the caller lacks. It keeps its own deadline.
+	Fetch(context.Context, Request) (Fetched, error)
+	// Watch calls notify once it is listening, and whenever the document may have changed, with the difference if the
+	// upstream has sent that along. It returns when it can listen no longer, or at once with ErrNoNotices.
+	Watch(ctx context.Context, notify func(difference []byte)) error
 	Close()
 }
 
-// Fetched is a document that has not been parsed yet.
+// A Request says what the caller has. The zero value asks for the whole document.
+type Request struct {
+	// Tag is an ETag.
+	Tag string
+	// Differences is set if those from Tag will do.
+	Differences bool
+	// Buffer may be overwritten, and come back as the Data.
+	Buffer []byte
+}
+
+// Fetched is an answer that has not been parsed yet.
 type Fetched struct {
-	Unchanged bool
-	Data      []byte
-	Tag       string
+	// Whole is set if there is a document in Data, whose ETag is DataTag. Otherwise the request's document stands.
+	Whole   bool
+	Data    []byte
+	DataTag string
+	// Differences are lines to apply to that document, and Tag is the ETag of the result.
+	Differences []byte
+	Tag         string
+	// Diverged is set if the upstream knows that its document does not descend from the request's.
+	Diverged bool
 	// Environment is empty for a file, and for a plain URL that names none.
 	Environment string
 	// Stale is set by an edge that has lost its own upstream.
@@ -73,7 +92,12 @@ type Config struct {
 	Timeout time.Duration
 	// Silence is how long a stream of notices may say nothing, heartbeats included.
 	Silence time.Duration
+	// Pause is called often during long work.
+	Pause func()
 }
+
+// chunkBytes can be read, counted or unpacked between two calls of Pause.
+const chunkBytes = 64 << 10
 
 // slowestFetch, in Timeouts, ends a fetch that does progress, but slowly.
 const slowestFetch = 12
