@@ -2,6 +2,7 @@ package analytics
 
 import (
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -45,15 +46,40 @@ type Index struct {
 	series []uint32
 	// size is enough counts for every series.
 	size int
+	// extended is set once another Index has taken the room beyond the end of series.
+	extended atomic.Bool
 }
 
 // Index prepares to record a table's results.
-func (r *Recorder) Index(t *table.Table) *Index {
-	c := r.counter
+func (r *Recorder) Index(t *table.Table) *Index { return r.IndexAfter(nil, t, func() {}) }
+
+// IndexAfter is Index at the cost of the results that the table has added to an earlier one's. earlier may be nil.
+// pause is called at short intervals.
+func (r *Recorder) IndexAfter(earlier *Index, t *table.Table, pause func()) *Index {
+	x := &Index{table: t, size: unknownSeries + 1}
+	results := t.Results()
+	if earlier != nil && t.Extends(earlier.table) {
+		x.series, x.size = earlier.series, earlier.size
+		if earlier.extended.Swap(true) {
+			x.series = slices.Clip(x.series)
+		}
+	} else {
+		x.series = make([]uint32, 0, cap(results))
+	}
+	const resultsBetweenPauses = 64
+	for run := range slices.Chunk(results[len(x.series):], resultsBetweenPauses) {
+		r.counter.number(x, run)
+		pause()
+	}
+	return x
+}
+
+// number appends the series of some results to an index.
+func (c *counter) number(x *Index, results []table.Result) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	x := &Index{table: t, series: make([]uint32, len(t.Results()))}
-	for id, result := range t.Results() {
+	for i := range results {
+		result := &results[i]
 		s := Series{
 			Flag:    result.Key,
 			Variant: table.VariantName(result.Variant, result.Enabled),
@@ -62,16 +88,15 @@ func (r *Recorder) Index(t *table.Table) *Index {
 		}
 		number, known := c.numbers[s]
 		if !known {
-			// The names point into the document's text, which must not be kept.
+			// The names may point into the document's text, which must not be kept.
 			s.Flag, s.Variant = strings.Clone(s.Flag), strings.Clone(s.Variant)
 			number = uint32(len(c.series))
 			c.series = append(c.series, s)
 			c.numbers[s] = number
 		}
-		x.series[id] = number
+		x.series = append(x.series, number)
 	}
 	x.size = len(c.series)
-	return x
 }
 
 // Lane remembers the shard that a caller last used, so that cores keep to different ones. The zero value is ready.

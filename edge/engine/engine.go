@@ -43,6 +43,11 @@ type Engine struct {
 	siblings *atomic.Uint64
 	number   uint64
 
+	// loading is held while the next table is made from the one being served. It guards compacted.
+	loading sync.Mutex
+	// compacted is nil unless a table is being compacted, and is closed once that is over.
+	compacted chan struct{}
+
 	// mu orders swaps, and guards what follows. No evaluation takes it.
 	mu       sync.Mutex
 	changed  chan struct{}
@@ -161,6 +166,8 @@ func (e *Engine) Load(doc *flagset.Document) error {
 
 // LoadTable swaps in a table that is compiled already.
 func (e *Engine) LoadTable(compiled *table.Table, stale bool) {
+	e.loading.Lock()
+	defer e.loading.Unlock()
 	e.swap(&State{Table: compiled, Frozen: flagset.Freeze(compiled.Document()), Stale: stale})
 }
 
@@ -175,28 +182,37 @@ func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
 
 // LoadFrozen is Load at the cost of what has changed.
 func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
+	e.loading.Lock()
+	defer e.loading.Unlock()
 	next := &State{Table: table.Update(e.Table(), frozen, e.options.Force, e.GiveWay), Frozen: frozen, Stale: stale}
 	if previous := e.State(); previous != nil {
 		next.History = previous.History.With(flagset.Between(previous.Frozen, frozen))
+	} else {
+		// The first change needs the tag, and should not wait for it.
+		defer func() { go frozen.Tag() }()
 	}
 	e.swap(next)
-	// The first change needs the tag, and should not wait for it.
-	go frozen.Tag()
+	e.compactIfNeeded()
 }
 
-// swap takes a state that has its Table, Frozen, History and Stale.
-func (e *Engine) swap(next *State) {
-	compiled := next.Table
+// prepare renders and indexes a state's table, at the cost of what that adds to an earlier state's, which may be nil.
+func (e *Engine) prepare(next, earlier *State) {
 	e.GiveWay()
-	if previous := e.State(); previous != nil {
-		compiled.RenderLike(previous.Table)
+	var index *analytics.Index
+	if earlier != nil {
+		next.Table.RenderLike(earlier.Table, e.GiveWay)
+		index = earlier.index
 	}
-	next.Snapshot = NewSnapshot(next.Frozen)
-	next.Revision = strconv.AppendInt(nil, compiled.Document().Revision, 10)
-	e.GiveWay()
 	if e.options.Recorder != nil {
-		next.index = e.options.Recorder.Index(compiled)
+		next.index = e.options.Recorder.IndexAfter(index, next.Table, e.GiveWay)
 	}
+}
+
+// swap takes a state that has its Table, Frozen, History and Stale. The caller holds loading.
+func (e *Engine) swap(next *State) {
+	e.prepare(next, e.State())
+	next.Snapshot = NewSnapshot(next.Frozen)
+	next.Revision = strconv.AppendInt(nil, next.Table.Document().Revision, 10)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if previous := e.State(); previous != nil {
@@ -260,8 +276,9 @@ func (e *Engine) awaitBoundary(now time.Time) {
 	})
 }
 
-// Close stops the timer and the cache.
+// Close stops the timer and the cache, and waits for any compaction.
 func (e *Engine) Close() {
+	defer e.awaitCompaction()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.closed = true

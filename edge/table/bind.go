@@ -42,7 +42,7 @@ type Evaluator struct {
 	usedRandom     bool
 	latest         [1]ResultID
 	// lastStep is the step that decided the latest result, for Explain.
-	lastStep int32
+	lastStep int
 
 	pause func()
 	// steps counts the work done since the last pause.
@@ -91,15 +91,15 @@ func (e *Evaluator) Bind(t *Table, c *Context, now time.Time) {
 	e.fillAlias(targetingKeySlot, userIDSlot)
 	e.fillAlias(tenantIDSlot, organizationIDSlot)
 	e.ownPlan = nil
-	if len(t.planOfTenant) > 0 {
+	if t.planOfTenant.size > 0 {
 		e.bindTenantsPlan()
 	}
 	for at := range t.indexes {
 		index := &t.indexes[at]
 		id := &e.slots[slotOfLevel[at]]
 		e.listed[at] = nil
-		if index.cells != nil && id.stamp == e.stamp && e.asID(&id.parsedValue) {
-			e.listed[at] = index.find(e.textOf(slotOfLevel[at]), uint32(id.hash))
+		if index.size > 0 && id.stamp == e.stamp && e.asID(&id.parsedValue) {
+			e.listed[at] = index.find(e.textOf(slotOfLevel[at]), shortHash(id.hash))
 		}
 	}
 }
@@ -136,9 +136,10 @@ func (e *Evaluator) prepare(t *Table) {
 	e.usedRandom = false
 }
 
+// atLeast leaves some room, since each update may make a table a little larger.
 func atLeast[T any](s []T, n int) []T {
 	if len(s) < n {
-		return make([]T, n)
+		return make([]T, n+n/4+fewLeftovers/8)
 	}
 	return s
 }
@@ -232,9 +233,13 @@ func (e *Evaluator) filled(number int32) bool {
 }
 
 func (e *Evaluator) bindTenantsPlan() {
-	if plan, known := e.table.planOfTenant[e.textOf(tenantIDSlot)]; known {
+	tenant := &e.slots[tenantIDSlot]
+	if tenant.stamp != e.stamp || !e.asID(&tenant.parsedValue) {
+		return
+	}
+	if plans := e.table.planOfTenant.find(e.textOf(tenantIDSlot), shortHash(tenant.hash)); len(plans) > 0 {
 		e.ownPlan = e.valueOf(planSlot)
-		e.planned[0] = jsontape.Token{Kind: jsontape.String, Text: plan, Size: 1}
+		e.planned[0] = jsontape.Token{Kind: jsontape.String, Text: plans[0], Size: 1}
 		e.assign(planSlot, e.planned[:], derived, nil)
 	}
 }
@@ -259,7 +264,8 @@ func (e *Evaluator) textOf(number int32) string {
 // AppendInputs appends all that the bound context and time can contribute to an answer, so that
 // equal bytes mean equal results from this table. Attributes that the table ignores are left out.
 func (e *Evaluator) AppendInputs(dst []byte) []byte {
-	dst = binary.AppendUvarint(dst, uint64(e.table.epoch(e.now)))
+	// Counting back from never makes the last epoch, which is most often the only one, a single byte.
+	dst = binary.AppendUvarint(dst, uint64(never-e.table.epoch(e.now)))
 	for _, number := range e.table.inputs {
 		value := e.valueOf(number)
 		dst = binary.AppendUvarint(dst, uint64(len(value)))

@@ -14,174 +14,180 @@ func Compile(doc *flagset.Document, forced Forced) (*Table, error) {
 	if err := doc.Validate(); err != nil {
 		return nil, err
 	}
-	return compile(doc, forced, &Table{}, func() {}), nil
+	return compile(doc, nil, forced, nil), nil
 }
 
-// Update builds the table that Compile would. It takes from an earlier table, which may be nil, the
-// costliest part of the flags that their documents share: the index of their ids. between is called
-// after each flag and each index.
-func Update(earlier *Table, frozen *flagset.Frozen, forced Forced, between func()) *Table {
-	if earlier == nil || !maps.Equal(earlier.forced, forced) {
-		earlier = &Table{}
-	}
-	return compile(frozen.Document(), forced, earlier, between)
+// compile builds a table as the change from one with nothing in it. frozen and pause may be nil.
+func compile(doc *flagset.Document, frozen *flagset.Frozen, forced Forced, pause func()) *Table {
+	c := newCompiler(emptyTable, doc, frozen, forced, pause)
+	c.compileAll(flagset.Names{
+		Flags: sortedNames(c.pacer, doc.Flags),
+		Plans: sortedNames(c.pacer, doc.Plans),
+	})
+	return c.Table
 }
 
-func compile(doc *flagset.Document, forced Forced, earlier *Table, between func()) *Table {
-	t := &Table{
-		doc:          doc,
-		keys:         slices.Sorted(maps.Keys(doc.Flags)),
-		segments:     map[string][]conditionRef{},
-		planOfTenant: map[string]string{},
-		forced:       maps.Clone(forced),
-		warnings:     forced.warnings(doc),
-		// A table is most often about the size of the last.
-		conditions: make([]condition, 0, len(earlier.conditions)),
-		steps:      make([]step, 0, len(earlier.steps)+spareCapacity),
-		origins:    make([]origin, 0, len(earlier.origins)+spareCapacity),
-		results:    make([]Result, 0, len(earlier.results)+spareCapacity),
+var emptyTable = &Table{contents: contents{doc: &flagset.Document{}}}
+
+func sortedNames[T any](p *pacer, parts map[string]*T) []string {
+	names := make([]string, 0, len(parts))
+	for name := range parts {
+		names = append(names, name)
+		p.did(1)
 	}
-	c := newCompiler(t, earlier)
-	overrides := 0
-	for key, f := range doc.Flags {
-		if _, isShared := c.numberBefore(key); !isShared {
-			overrides += f.Overrides.Len()
-		}
-	}
-	// Most are users'.
-	c.pending[userLevel] = make([]idListing, 0, overrides)
-	for number, key := range t.keys {
-		if doc.Flags[key].ClientVisible {
-			t.public = append(t.public, int32(number))
-		}
-		c.compileFlag(int32(number))
-		between()
-	}
-	c.compilePlans()
-	for at, pending := range c.pending {
-		c.indexes[at] = earlier.indexes[at].updated(c.moves, newIDIndex(pending))
-		between()
-	}
-	c.finish()
-	return t
+	sortPaced(p, names, strings.Compare)
+	return names
 }
 
-const spareCapacity = 64
-
+// A compiler makes the next table from an earlier one. It starts out sharing everything with that, and must copy
+// whatever it changes.
 type compiler struct {
 	*Table
-	// earlier is empty unless this is an update. moves says where each of its flags is now.
+	*pacer
 	earlier *Table
-	moves   []flagMove
-	// outcomes are those of the flag being compiled.
-	outcomes map[outcomeKey]outcome
-	// shared finds a condition that is already compiled, by its identity.
-	shared  map[string]conditionRef
-	isInput map[int32]bool
-	pending [levelCount][]idListing
+	// sharesSlots is set while attributes and slotNames are the earlier table's.
+	sharesSlots bool
+
+	listings             [levelCount]indexEditor[listing]
+	tenantPlans          indexEditor[string]
+	setTexts, setNumbers indexEditor[struct{}]
+	boundaryEdits        []boundary
+
+	// shared finds a condition that this compiler has made, by its identity.
+	shared       map[string]conditionRef
+	setOf        map[*flagset.Condition]*literalSet
+	firstWithKey map[setKey]longList
+
+	// The rest is working memory for one flag or condition.
+	reading       reads
+	steps         []step
+	origins       []origin
+	outcomes      map[outcomeKey]outcome
+	placeOfChoice map[overrideChoice]int
+	identity      []byte
 }
 
-// newCompiler numbers the table's keys, and the slots that every table has.
-func newCompiler(t, earlier *Table) *compiler {
-	t.numbers = make(map[string]int32, len(t.keys))
-	t.flags = make([]flag, len(t.keys))
-	t.attributes = map[string]*attributeNode{}
-	for number, key := range t.keys {
-		t.numbers[key] = int32(number)
-		t.all = append(t.all, int32(number))
-	}
+func newCompiler(earlier *Table, doc *flagset.Document, frozen *flagset.Frozen, forced Forced, pause func()) *compiler {
+	t := &Table{contents: earlier.contents, tail: new(tail)}
+	t.doc = doc
+	t.frozen = frozen
+	t.forced = maps.Clone(forced)
+	t.warnings = forced.warnings(doc)
+	p := newPacer(pause)
+	sameEntries := func(_, _ struct{}) int { return 0 }
 	c := &compiler{
-		Table:    t,
-		earlier:  earlier,
-		moves:    make([]flagMove, len(earlier.flags)),
-		shared:   map[string]conditionRef{},
-		isInput:  map[int32]bool{},
-		outcomes: map[outcomeKey]outcome{},
+		Table:         t,
+		pacer:         p,
+		earlier:       earlier,
+		tenantPlans:   indexEditor[string]{pacer: p, compare: strings.Compare},
+		setTexts:      indexEditor[struct{}]{pacer: p, compare: sameEntries},
+		setNumbers:    indexEditor[struct{}]{pacer: p, compare: sameEntries},
+		shared:        map[string]conditionRef{},
+		setOf:         map[*flagset.Condition]*literalSet{},
+		firstWithKey:  map[setKey]longList{},
+		outcomes:      map[outcomeKey]outcome{},
+		placeOfChoice: map[overrideChoice]int{},
 	}
-	for _, name := range fixedSlotNames {
-		c.slot(name)
+	for at := range c.listings {
+		c.listings[at] = indexEditor[listing]{pacer: p, compare: compareListings}
 	}
 	return c
 }
 
-// numberBefore finds a flag in the earlier table, if it is the same one. No table's document is ever changed.
-func (c *compiler) numberBefore(key string) (number int32, isShared bool) {
-	number, existed := c.earlier.numbers[key]
-	return number, existed && c.earlier.doc.Flags[key] == c.doc.Flags[key]
+// compileAll compiles every flag and segment, and so leaves no leftovers. Of the ids that they list, it reads only
+// those that differ from the earlier table's.
+func (c *compiler) compileAll(changed flagset.Names) {
+	c.renumber(changed.Flags)
+	c.startProgram()
+	// Most flags have up to three results.
+	expected := max(3*len(c.keys), len(c.earlier.results)-c.earlier.leftovers)
+	c.results = make([]Result, 0, expected+c.spare(expected))
+	c.compileSegments(sortedNames(c.pacer, c.doc.Segments))
+	for _, number := range c.all {
+		c.compileFlag(number)
+	}
+	c.finishProgram()
+	c.finishIndexes(changed.Plans)
 }
 
-func (c *compiler) compilePlans() {
-	for name, plan := range c.doc.Plans {
-		for _, tenant := range plan.Tenants {
-			c.planOfTenant[tenant] = name
-		}
-		for _, key := range plan.Features {
-			c.list(planLevel, name, listing{expires: never, key: c.numbers[key]*listingKinds + listedByPlan})
-		}
+// startProgram empties the program, but for the slots that every table has.
+func (c *compiler) startProgram() {
+	c.program = program{attributes: map[string]*attributeNode{}, segmentNumbers: map[string]int32{}}
+	for _, name := range fixedSlotNames {
+		c.slot(name)
 	}
 }
 
-func (c *compiler) list(at level, id string, entry listing) {
-	c.pending[at] = append(c.pending[at], idListing{id: id, listing: entry})
-}
-
-// boundary notes that answers may change at the instant, and returns it.
-func (c *compiler) boundary(at instant) instant {
-	if at != never {
-		c.boundaries = append(c.boundaries, at)
-	}
-	return at
-}
-
-func (c *compiler) finish() {
-	slices.Sort(c.boundaries)
-	c.boundaries = slices.Clone(slices.Compact(c.boundaries))
-	c.inputs = slices.Sorted(maps.Keys(c.isInput))
-	c.anyCostly = slices.ContainsFunc(c.all, c.Costly)
+func (c *compiler) finishProgram() {
+	c.results = growPaced(c.pacer, c.results, c.spare(len(c.results)))
+	c.conditions = growPaced(c.pacer, c.conditions, c.spare(len(c.conditions)))
+	c.inputs = c.findInputs()
+	c.public = c.findPublic()
 	c.planSweep()
+	c.leftovers = 0
+	c.mostLeftovers = fewLeftovers + (len(c.results)+len(c.conditions))/leftoverShare
 }
 
-// An attributeNode is a name in the context, and the names nested under it that the table reads.
-type attributeNode struct {
-	slots    []int32
-	children map[string]*attributeNode
-}
-
-func childOf(nodes map[string]*attributeNode, name string) *attributeNode {
-	if nodes[name] == nil {
-		nodes[name] = &attributeNode{}
+// spare is the room to leave in an array, so that updates seldom have to copy it.
+func (c *compiler) spare(length int) int {
+	if c.frozen == nil {
+		return 0
 	}
-	return nodes[name]
+	return fewLeftovers + length/4
 }
 
-// slot numbers the attribute at a path, which a context may also give under its whole dotted name.
-func (c *compiler) slot(path ...string) int32 {
-	name := strings.Join(path, ".")
-	whole := childOf(c.attributes, name)
-	node := childOf(c.attributes, path[0])
-	for _, part := range path[1:] {
-		if node.children == nil {
-			node.children = map[string]*attributeNode{}
+func (c *compiler) findPublic() (public []int32) {
+	for number, f := range c.flags {
+		if f.public {
+			public = append(public, int32(number))
 		}
-		node = childOf(node.children, part)
+		c.did(1)
 	}
-	if len(node.slots) > 0 {
-		return node.slots[0]
-	}
-	slot := int32(len(c.slotNames))
-	c.slotNames = append(c.slotNames, name)
-	node.slots = []int32{slot}
-	if node != whole {
-		whole.slots = append(whole.slots, slot)
-	}
-	return slot
+	return public
 }
 
-// input is slot, for an attribute that can change an answer.
-func (c *compiler) input(path ...string) int32 {
-	slot := c.slot(path...)
-	c.isInput[slot] = true
-	return slot
+// renumber makes room for the flags that were added, and takes out those that were deleted. The keys must be sorted.
+// It gives the new number for each old one, or nil if no flag came or went.
+func (c *compiler) renumber(changed []string) (moves []int32) {
+	var added, deleted []string
+	for _, key := range changed {
+		if c.earlier.doc.Flags[key] == nil {
+			added = append(added, key)
+		} else if c.doc.Flags[key] == nil {
+			deleted = append(deleted, key)
+			c.relist(c.idOf(key), c.flags[c.numbers[key]], noFlag.spec)
+		}
+		c.did(2)
+	}
+	if len(added)+len(deleted) == 0 {
+		c.flags = slices.Clone(c.flags)
+		return nil
+	}
+	c.numbering, moves = c.with(c.pacer, added, deleted)
+	c.flags = slices.Repeat([]*flag{noFlag}, len(c.keys))
+	for before, number := range moves {
+		if number != gone {
+			c.flags[number] = c.earlier.flags[before]
+		}
+	}
+	return moves
 }
 
-func (c *compiler) attribute(name string) int32 { return c.input(strings.Split(name, ".")...) }
+// count adds a flag to the table's counts, or removes it.
+func (c *compiler) count(f *flag, s sign) {
+	c.countReaders(f.reads, s)
+	if f.costly {
+		c.costlyFlags += int(s)
+	}
+}
+
+func (c *compiler) finishIndexes(changedPlans []string) {
+	for _, name := range changedPlans {
+		c.relistPlan(name)
+	}
+	for at := range c.indexes {
+		c.indexes[at] = c.listings[at].apply(c.indexes[at])
+	}
+	c.planOfTenant = c.tenantPlans.apply(c.planOfTenant)
+	c.boundaries = c.boundaries.edited(c.pacer, c.boundaryEdits)
+}

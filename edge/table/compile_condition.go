@@ -1,28 +1,42 @@
 package table
 
 import (
+	"encoding/binary"
 	"fmt"
 	"regexp"
+	"strconv"
+	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
 // share gives identical conditions one number, so that a request computes each at most once.
+// It keeps a copy of the identity.
 func (c *compiler) share(identity string, build func() condition) conditionRef {
 	ref, known := c.shared[identity]
 	if !known {
-		ref = conditionRef(len(c.conditions) << 1)
-		c.conditions = append(c.conditions, build())
+		identity = strings.Clone(identity)
+		ref = c.addCondition(build())
 		c.shared[identity] = ref
 	}
+	c.did(4)
 	return ref
+}
+
+func (c *compiler) addCondition(made condition) conditionRef {
+	c.conditions = append(growPaced(c.pacer, c.conditions, 1), made)
+	c.leftovers++
+	// Each instruction of a regex took a while to compile.
+	c.did(4 + 8*made.instructions)
+	return conditionRef(len(c.conditions)-1) << 1
 }
 
 func (c *compiler) eachCondition(specs []flagset.Condition) []conditionRef {
 	refs := make([]conditionRef, len(specs))
-	for i, spec := range specs {
-		refs[i] = c.condition(spec)
+	for i := range specs {
+		refs[i] = c.condition(&specs[i])
 	}
 	return refs
 }
@@ -31,6 +45,15 @@ func (c *compiler) group(match flagset.Match, parts []conditionRef) conditionRef
 	if len(parts) == 1 {
 		return parts[0]
 	}
+	group := c.groupOf(match, parts)
+	c.identity = append(c.identity[:0], byte(group.test))
+	for _, part := range parts {
+		c.identity = binary.AppendUvarint(c.identity, uint64(part))
+	}
+	return c.share(jsontape.View(c.identity), func() condition { return group })
+}
+
+func (c *compiler) groupOf(match flagset.Match, parts []conditionRef) condition {
 	group := condition{test: allOf, parts: parts}
 	if match == flagset.MatchAny {
 		group.test = anyOf
@@ -38,36 +61,47 @@ func (c *compiler) group(match flagset.Match, parts []conditionRef) conditionRef
 	for _, part := range parts {
 		group.costly = group.costly || c.conditions[part.index()].costly
 	}
-	return c.share(fmt.Sprint(group.test, parts), func() condition { return group })
+	return group
 }
 
-func (c *compiler) condition(spec flagset.Condition) conditionRef {
+func (c *compiler) condition(spec *flagset.Condition) conditionRef {
+	positive := *spec
 	operator, negated := spec.Operator.Positive()
-	spec.Operator = operator
-	if negated {
-		return c.condition(spec).not()
-	}
-	if operator == flagset.InSegment {
-		return c.segment(spec.Values.At(0).Text)
-	}
-	slot := c.attribute(spec.Attribute)
-	// The slot stands for the attribute, and equals is a list of one, so that more conditions are identical.
-	spec.Attribute = ""
+	positive.Operator = operator
+	// Equals is a list of one, so that more conditions are identical.
 	if operator == flagset.Equals {
-		spec.Operator = flagset.In
+		positive.Operator = flagset.In
 	}
-	return c.share(fmt.Sprint("slot ", slot, " ", spec), func() condition { return comparison(slot, spec) })
+	var ref conditionRef
+	if operator == flagset.InSegment {
+		ref = c.inSegment(spec.Values.At(0).Text)
+	} else {
+		slot := c.read(c.pathSlot(spec.Attribute))
+		set := c.setOf[spec]
+		c.identity = appendIdentity(c.identity[:0], slot, positive, set)
+		ref = c.share(jsontape.View(c.identity), func() condition { return c.comparison(slot, positive, set) })
+	}
+	if negated {
+		return ref.not()
+	}
+	return ref
 }
 
-// segment compiles a segment when it is first used.
-func (c *compiler) segment(name string) conditionRef {
-	identity := "segment " + name
-	if c.segments[name] == nil {
-		segment := c.doc.Segments[name]
-		c.segments[name] = c.eachCondition(segment.Conditions)
-		c.shared[identity] = c.group(segment.Match, c.segments[name])
+// appendIdentity has the slot stand for the attribute, and the set of a long list for its values.
+func appendIdentity(dst []byte, slot int32, spec flagset.Condition, set *literalSet) []byte {
+	dst = append(dst, spec.Operator...)
+	dst = append(dst, ' ')
+	dst = strconv.AppendBool(dst, spec.IgnoreCase)
+	dst = binary.AppendUvarint(dst, uint64(slot))
+	if set != nil {
+		return fmt.Appendf(dst, "%p", set)
 	}
-	return c.shared[identity]
+	for literal := range spec.Values.Values() {
+		dst = append(dst, byte(literal.Kind))
+		dst = binary.AppendUvarint(dst, uint64(len(literal.Text)))
+		dst = append(dst, literal.Text...)
+	}
+	return dst
 }
 
 var acceptedOrders = map[flagset.Operator]scalar.Orders{
@@ -86,40 +120,45 @@ var textTests = map[flagset.Operator]test{
 	flagset.EndsWith:   endsWith,
 }
 
-// comparison parses a validated condition's value ahead.
-func comparison(slot int32, spec flagset.Condition) condition {
-	c := condition{slot: slot, ignoreCase: spec.IgnoreCase, accepted: acceptedOrders[spec.Operator]}
+// comparison parses a validated condition's value ahead. set is nil unless the condition has a long list.
+func (c *compiler) comparison(slot int32, spec flagset.Condition, set *literalSet) condition {
+	made := condition{slot: slot, ignoreCase: spec.IgnoreCase, accepted: acceptedOrders[spec.Operator]}
+	// The value may point into a text that only this version of the flag needs.
+	value := func() string { return strings.Clone(spec.Values.At(0).Text) }
 	switch spec.Operator {
 	case flagset.Exists:
-		c.test = exists
+		made.test = exists
 	case flagset.In:
-		c.test = memberOf
-		c.set = newLiteralSet(spec.Values.Slice(), spec.IgnoreCase)
+		made.test = memberOf
+		made.set = set
+		if set == nil {
+			made.set = c.newLiteralSet(spec.Values, spec.IgnoreCase)
+		}
 	case flagset.Contains, flagset.StartsWith, flagset.EndsWith:
-		c.test = textTests[spec.Operator]
-		c.text = foldedIf(spec.IgnoreCase, spec.Values.At(0).Text)
+		made.test = textTests[spec.Operator]
+		made.text = foldedIf(spec.IgnoreCase, value())
 	case flagset.MatchesRegex:
-		pattern := spec.Values.At(0).Text
+		pattern := value()
 		if spec.IgnoreCase {
 			pattern = "(?i)" + pattern
 		}
-		c.test = matchesRegex
-		c.regex = regexp.MustCompile(pattern)
-		c.costly = true
-		c.instructions = instructionsOf(pattern)
+		made.test = matchesRegex
+		made.regex = regexp.MustCompile(pattern)
+		made.costly = true
+		made.instructions = instructionsOf(pattern)
 	case flagset.VersionEquals, flagset.VersionAtLeast, flagset.VersionLessThan:
-		c.test = versionOrder
-		c.version, _ = scalar.ParseVersion(spec.Values.At(0).Text)
+		made.test = versionOrder
+		made.version, _ = scalar.ParseVersion(value())
 	default:
-		if number, isNumber := scalar.ParseNumber(spec.Values.At(0).Text); isNumber {
-			c.test = numberOrder
-			c.number = number
+		if number, isNumber := scalar.ParseNumber(value()); isNumber {
+			made.test = numberOrder
+			made.number = number
 		} else {
-			c.test = timeOrder
-			c.time, _ = scalar.ParseTime(spec.Values.At(0).Text)
+			made.test = timeOrder
+			made.time, _ = scalar.ParseTime(value())
 		}
 	}
-	return c
+	return made
 }
 
 func foldedIf(ignoreCase bool, text string) string {
@@ -127,32 +166,4 @@ func foldedIf(ignoreCase bool, text string) string {
 		return string(scalar.AppendFolded(nil, text))
 	}
 	return text
-}
-
-func newLiteralSet(literals []flagset.Literal, ignoreCase bool) *literalSet {
-	// Up to this many comparisons are quicker than one hash.
-	const fewTexts = 8
-	set := &literalSet{}
-	for _, literal := range literals {
-		switch literal.Kind {
-		case flagset.Text:
-			set.few = append(set.few, foldedIf(ignoreCase, literal.Text))
-		case flagset.Boolean:
-			set.booleans = append(set.booleans, literal.Text)
-		case flagset.Number:
-			if set.numbers == nil {
-				set.numbers = map[scalar.Number]bool{}
-			}
-			number, _ := scalar.ParseNumber(literal.Text)
-			set.numbers[number] = true
-		}
-	}
-	if len(set.few) > fewTexts {
-		set.many = make(map[string]bool, len(set.few))
-		for _, text := range set.few {
-			set.many[text] = true
-		}
-		set.few = nil
-	}
-	return set
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -18,8 +17,6 @@ type flagCompiler struct {
 	spec   *flagset.Flag
 	flag   *flag
 	number int32
-	// isIndexed is set if the earlier table has the flag's listings.
-	isIndexed bool
 	// sendsFloats is set if integers among the values must be written as floats.
 	sendsFloats bool
 	// targeted is set once a step depends on the context, after which no result is STATIC.
@@ -34,36 +31,32 @@ type outcomeKey struct {
 
 var on, off = flagset.Choice{On: true}, flagset.Choice{}
 
+// compileFlag puts the flag at a number in place of its earlier version.
 func (c *compiler) compileFlag(number int32) {
 	key := c.keys[number]
+	spec := c.doc.Flags[key]
 	f := flagCompiler{
 		compiler: c,
-		spec:     c.doc.Flags[key],
-		flag:     &c.flags[number],
-		number:   number,
+		spec:     spec,
+		flag: &flag{
+			spec:      spec,
+			listed:    c.relist(c.ids[number], c.flags[number], spec),
+			public:    spec.ClientVisible,
+			bucketer:  newBucketer(key, spec.Rollout),
+			splitEnds: splitEnds(spec.Variants),
+		},
+		number:      number,
+		sendsFloats: spec.MixesNumbers(),
 	}
 	clear(c.outcomes)
-	f.flag.firstResult = ResultID(len(c.results))
-	if before, isShared := c.numberBefore(key); isShared {
-		f.isIndexed = true
-		// The same flag has the same results in the same order, so all of them move alike.
-		shift := f.flag.firstResult - c.earlier.flags[before].firstResult
-		c.moves[before] = flagMove{kept: true, number: number, shift: outcome(shift)}
-	}
-	f.sendsFloats = f.spec.MixesNumbers()
-	f.flag.public = f.spec.ClientVisible
-	f.flag.bucketer = newBucketer(key, f.spec.Rollout)
-	f.flag.bucketer.slot = c.slot(strings.Split(bucketedBy(f.spec), ".")...)
-	f.flag.splitEnds = splitEnds(f.spec.Variants)
-	f.flag.first = int32(len(c.steps))
-	boundaries := len(c.boundaries)
-	force, isForced := c.forced.applyingTo(key, f.spec)
+	f.flag.bucketer.slot = c.pathSlot(bucketedBy(spec))
+	force, isForced := c.forced.applyingTo(key, spec)
 	switch {
-	case f.spec.KillSwitch:
+	case spec.KillSwitch:
 		f.stop(KillSwitch)
 	case isForced:
 		f.force(force)
-	case bool(f.spec.Inactive):
+	case bool(spec.Inactive):
 		f.stop(Inactive)
 	default:
 		f.preconditions()
@@ -71,14 +64,20 @@ func (c *compiler) compileFlag(number int32) {
 		f.audience()
 		f.rules()
 		f.finalSteps()
+		f.flag.timed = f.flag.listed.boundaries > 0 || len(spec.Requires) > 0
 	}
-	f.flag.timed = len(c.boundaries) > boundaries || len(f.spec.Requires) > 0
+	c.finishFlag(number, f.flag)
 }
 
-func (f *flagCompiler) addListing(at level, id string, entry listing) {
-	if !f.isIndexed {
-		f.list(at, id, entry)
-	}
+// finishFlag gives a flag the steps that have been emitted since the last one, and puts it in the table.
+func (c *compiler) finishFlag(number int32, f *flag) {
+	f.steps = slices.Clone(c.steps)
+	f.origins = slices.Clone(c.origins)
+	f.reads = c.takeReads()
+	c.steps, c.origins = c.steps[:0], c.origins[:0]
+	c.flags[number] = f
+	c.count(f, adding)
+	c.did(32)
 }
 
 func (f *flagCompiler) emit(s step, from origin) {
@@ -100,7 +99,7 @@ func (f *flagCompiler) stop(source Source) {
 	}
 	id := f.result(false, variant, source, "")
 	if isOn {
-		f.results[id].Value = []byte("false")
+		f.results[id].Value = booleanValues[false]
 	}
 	f.emit(step{op: opAlways, then: outcome(id)}, origin{source: source})
 }
@@ -109,7 +108,7 @@ func (f *flagCompiler) stop(source Source) {
 func (f *flagCompiler) preconditions() {
 	f.targeted = f.spec.MinVersion != "" || f.spec.Entitlement || len(f.spec.Requires) > 0
 	if f.spec.MinVersion != "" {
-		newEnough := f.condition(minVersionCondition(f.spec))
+		newEnough := f.condition(new(minVersionCondition(f.spec)))
 		s := step{op: opIf, subject: int32(newEnough.not()), then: f.outcome(off, MinVersion, "")}
 		f.emit(s, origin{source: MinVersion})
 	}
@@ -119,26 +118,13 @@ func (f *flagCompiler) preconditions() {
 		f.emit(s, origin{source: NotEntitled})
 	}
 	for i, r := range f.spec.Requires {
-		other := f.numbers[r.Flag]
-		f.flags[other].required = true
-		s := step{op: opUnmet, subject: other, limit: f.wanted(r), then: f.outcome(off, Dependency, "")}
+		s := step{op: opUnmet, subject: int32(f.idOf(r.Flag)), limit: int64(i), then: f.outcome(off, Dependency, "")}
 		f.emit(s, origin{source: Dependency, index: i})
 	}
-	if at := f.boundary(instantOf(f.spec.ExpiresAt)); at != never {
+	if at := instantOf(f.spec.ExpiresAt); at != never {
 		s := step{op: opAfter, limit: at, then: f.outcome(flagset.Choice{On: f.spec.Default.On}, Expired, "")}
 		f.emit(s, origin{source: Expired})
 	}
-}
-
-// wanted is a requirement as the limit of an opUnmet step.
-func (f *flagCompiler) wanted(r flagset.Requirement) int64 {
-	switch {
-	case r.Value.Variant != "":
-		return int64(f.doc.Flags[r.Flag].VariantIndex(r.Value.Variant))
-	case r.Value.On:
-		return wantOn
-	}
-	return wantOff
 }
 
 func minVersionCondition(spec *flagset.Flag) flagset.Condition {
@@ -151,36 +137,29 @@ func minVersionCondition(spec *flagset.Flag) flagset.Condition {
 
 // lookUp makes a step that reads this flag's listing for an id, and notes that the id is an input.
 func (f *flagCompiler) lookUp(op opcode, at level, kind int32) step {
-	f.isInput[slotOfLevel[at]] = true
-	return step{op: op, level: at, subject: f.number*listingKinds + kind}
+	f.read(slotOfLevel[at])
+	return step{op: op, level: at, subject: listingKey(f.ids[f.number], kind)}
+}
+
+// setListed gives the listings of a choice their outcome.
+func (f *flagCompiler) setListed(choice int, o outcome) {
+	if f.flag.listedOutcomes == nil {
+		f.flag.listedOutcomes = make([]outcome, firstOverrideChoice+len(f.flag.listed.choices))
+	}
+	f.flag.listedOutcomes[choice] = o
 }
 
 var overrideSources = [levelCount]Source{UserOverride, TenantOverride, PlanOverride}
 
 func (f *flagCompiler) overrides() {
 	var used [levelCount]bool
-	var (
-		last  flagset.Override
-		at    level
-		entry listing
-	)
-	for o := range f.spec.Overrides.Values() {
-		if o.Inactive {
-			continue
-		}
-		// There may be a million, and most differ from the last only in their id.
-		if o.Level != last.Level || o.Value != last.Value || !o.ExpiresAt.Equal(last.ExpiresAt) {
-			last = o
-			at = levelOf[o.Level]
+	for place, choice := range f.flag.listed.choices {
+		if choice.count > 0 {
+			at := levelOf[choice.level]
 			used[at] = true
 			f.targeted = true
-			entry = listing{
-				key:     f.number*listingKinds + listedByOverride,
-				expires: f.boundary(instantOf(o.ExpiresAt)),
-				outcome: f.outcome(o.Value, overrideSources[at], ""),
-			}
+			f.setListed(firstOverrideChoice+place, f.outcome(choice.value, overrideSources[at], ""))
 		}
-		f.addListing(at, o.ID, entry)
 	}
 	order := []level{userLevel, tenantLevel, planLevel}
 	if f.spec.OverrideOrder == flagset.TenantFirst {
@@ -255,14 +234,12 @@ func (f *flagCompiler) finalSteps() {
 }
 
 func (f *flagCompiler) tenantLists(rollout *flagset.Rollout) {
-	key := f.number*listingKinds + listedByRollout
-	add := func(tenants []string, choice flagset.Choice, source Source) {
-		for _, tenant := range tenants {
-			f.addListing(tenantLevel, tenant, listing{key: key, expires: never, outcome: f.outcome(choice, source, "")})
-		}
+	if len(rollout.IncludeTenants) > 0 {
+		f.setListed(includedChoice, f.outcome(on, TenantIncluded, ""))
 	}
-	add(rollout.IncludeTenants, on, TenantIncluded)
-	add(rollout.ExcludeTenants, off, TenantExcluded)
+	if len(rollout.ExcludeTenants) > 0 {
+		f.setListed(excludedChoice, f.outcome(off, TenantExcluded, ""))
+	}
 	if len(rollout.IncludeTenants)+len(rollout.ExcludeTenants) > 0 {
 		f.emit(f.lookUp(opListed, tenantLevel, listedByRollout), origin{source: TenantIncluded})
 	}
@@ -270,8 +247,7 @@ func (f *flagCompiler) tenantLists(rollout *flagset.Rollout) {
 
 func (f *flagCompiler) schedule(rollout *flagset.Rollout) {
 	for _, s := range rollout.Schedule {
-		at := f.boundary(instantOf(s.At))
-		f.flag.schedule = append(f.flag.schedule, scheduleStep{at: at, inside: int32(s.Percentage)})
+		f.flag.schedule = append(f.flag.schedule, scheduleStep{at: instantOf(s.At), inside: int32(s.Percentage)})
 	}
 	slices.SortFunc(f.flag.schedule, func(a, b scheduleStep) int { return cmp.Compare(a.at, b.at) })
 }
@@ -307,7 +283,7 @@ func (f *flagCompiler) needsBucket() {
 	f.targeted = true
 	f.flag.noIdentity = ResultID(f.outcome(off, MissingIdentity, ""))
 	if f.flag.bucketer.kind != atRandom {
-		f.isInput[f.flag.bucketer.slot] = true
+		f.read(f.flag.bucketer.slot)
 	}
 }
 
@@ -356,18 +332,21 @@ func isOnlyWeighted(variants []flagset.Variant) bool {
 	return first >= 0 && !slices.ContainsFunc(variants[first+1:], hasWeight)
 }
 
+var booleanValues = map[bool][]byte{false: slices.Clip([]byte("false")), true: slices.Clip([]byte("true"))}
+
+// result copies the names in it, which may point into a text that only this version of the flag needs.
 func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID string) ResultID {
 	r := Result{
 		Key:     f.keys[f.number],
 		Enabled: enabled,
 		Source:  source,
-		RuleID:  ruleID,
+		RuleID:  strings.Clone(ruleID),
 		Reason:  reasonFor(source, !f.targeted),
 	}
 	if len(f.spec.Variants) == 0 {
-		r.Value = strconv.AppendBool(nil, enabled)
+		r.Value = booleanValues[enabled]
 	} else {
-		r.Variant = f.spec.Variants[variant].Name
+		r.Variant = strings.Clone(f.spec.Variants[variant].Name)
 		r.Value = f.spec.Variants[variant].Value
 		if r.Value == nil {
 			r.Value = jsontape.AppendString(nil, r.Variant)
@@ -376,6 +355,12 @@ func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID s
 			r.Value = slices.Concat(bytes.TrimSpace(r.Value), []byte(".0"))
 		}
 	}
-	f.results = append(f.results, r)
-	return ResultID(len(f.results) - 1)
+	return f.addResult(r)
+}
+
+func (c *compiler) addResult(r Result) ResultID {
+	c.results = append(growPaced(c.pacer, c.results, 1), r)
+	c.leftovers += 1 + len(r.Value)/leftoverBytes
+	c.did(4)
+	return ResultID(len(c.results) - 1)
 }

@@ -2,7 +2,6 @@ package table
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
@@ -21,6 +20,8 @@ type test uint8
 const (
 	allOf test = iota
 	anyOf
+	// inSegment has the number of a segment as its slot.
+	inSegment
 	exists
 	memberOf
 	contains
@@ -56,13 +57,6 @@ type condition struct {
 	maxBucket uint32
 }
 
-type literalSet struct {
-	few      []string
-	many     map[string]bool
-	numbers  map[scalar.Number]bool
-	booleans []string
-}
-
 // holds answers from memory after the first time. A memo is the binding's stamp plus the verdict.
 func (e *Evaluator) holds(ref conditionRef) bool {
 	memo := e.verdicts[ref>>1]
@@ -76,7 +70,8 @@ func (e *Evaluator) holds(ref conditionRef) bool {
 func (e *Evaluator) compute(index uint32) uint32 {
 	c := &e.table.conditions[index]
 	var verdict bool
-	if c.test <= anyOf {
+	if c.test <= inSegment {
+		c = e.table.groupIn(c)
 		// The first part that differs from the group's neutral verdict settles it.
 		neutral := c.test == allOf
 		verdict = neutral
@@ -97,6 +92,14 @@ func (e *Evaluator) compute(index uint32) uint32 {
 	}
 	e.verdicts[index] = memo
 	return memo
+}
+
+// groupIn gives a group itself, or the group of a segment.
+func (t *Table) groupIn(c *condition) *condition {
+	if c.test == inSegment {
+		return &t.segments[c.slot].group
+	}
+	return c
 }
 
 func (e *Evaluator) anyMatches(c *condition, s *slot) bool {
@@ -128,10 +131,10 @@ func (e *Evaluator) matches(c *condition, r *parsedValue) bool {
 	case timeOrder:
 		return r.asTime() && c.accepted.Has(r.time.Compare(c.time))
 	case memberOf:
-		if c.set.numbers != nil && r.asNumber() && c.set.numbers[r.number] {
+		if c.set.hasNumbers() && r.asNumber() && e.hasNumber(c.set, r.number) {
 			return true
 		}
-		if slices.Contains(c.set.booleans, r.raw) {
+		if c.set.hasBoolean(r.raw) {
 			return true
 		}
 	}
@@ -158,5 +161,5 @@ func (e *Evaluator) matches(c *condition, r *parsedValue) bool {
 	case endsWith:
 		return strings.HasSuffix(text, c.text)
 	}
-	return slices.Contains(c.set.few, text) || (c.set.many != nil && c.set.many[text])
+	return c.set.hasText(text)
 }

@@ -17,15 +17,12 @@ func (e *Evaluator) Evaluate(number int32) ResultID {
 // EvaluateEach appends the results of the numbered flags.
 // Flags and steps share one function because a call costs as much as most flags do.
 func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
-	flags, steps := e.table.flags, e.table.steps
+	flags := e.table.flags
 	for _, number := range numbers {
-		f := &flags[number]
-		if f.required && e.results[number].stamp == e.stamp {
-			dst = append(dst, e.results[number].id)
-			continue
-		}
+		f := flags[number]
+		steps := f.steps
 		var decided outcome
-		at := f.first
+		at := 0
 		// A step that does not apply continues. The first that does reaches the break, as the last always will.
 		for ; ; at++ {
 			s := &steps[at]
@@ -41,7 +38,7 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 				if entry == nil || e.now >= entry.expires {
 					continue
 				}
-				decided = entry.outcome
+				decided = f.listedOutcomes[entry.choice]
 			case opRollout:
 				decided = e.rollout(f, s)
 			default:
@@ -56,9 +53,6 @@ func (e *Evaluator) EvaluateEach(dst []ResultID, numbers []int32) []ResultID {
 		id := ResultID(decided)
 		if decided&split != 0 {
 			id = e.split(f, decided)
-		}
-		if f.required {
-			e.results[number] = rememberedResult{stamp: e.stamp, id: id}
 		}
 		e.lastStep = at
 		dst = append(dst, id)
@@ -81,7 +75,7 @@ func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies boo
 	case opUnlisted:
 		return s.then, e.listing(s) == nil
 	case opUnmet:
-		return s.then, !e.meets(s.subject, s.limit)
+		return s.then, !e.meets(flagID(s.subject), f.spec.Requires[s.limit].Value)
 	case opAfter:
 		return s.then, e.now >= s.limit
 	case opPreference:
@@ -120,13 +114,21 @@ func (e *Evaluator) listing(s *step) *listing {
 	return nil
 }
 
-func (e *Evaluator) meets(number int32, want int64) bool {
-	t := e.table
-	r := &t.results[e.Evaluate(number)]
-	if want < 0 {
-		return r.Enabled == (want == wantOn)
+func (e *Evaluator) meets(id flagID, want flagset.Choice) bool {
+	r := e.required(id)
+	if want.Variant == "" {
+		return r.Enabled == want.On
 	}
-	return r.Enabled && r.Variant == t.doc.Flags[r.Key].Variants[want].Name
+	return r.Enabled && r.Variant == want.Variant
+}
+
+// required evaluates a flag that another reads, once however many do.
+func (e *Evaluator) required(id flagID) *Result {
+	number := e.table.numberOfID[id]
+	if e.results[number].stamp != e.stamp {
+		e.results[number] = rememberedResult{stamp: e.stamp, id: e.Evaluate(number)}
+	}
+	return &e.table.results[e.results[number].id]
 }
 
 // audience is the context's place in stages. One that is missing or unknown is the widest.

@@ -45,21 +45,19 @@ type ExplainedCondition struct {
 // Explain evaluates a flag, and describes each step that the evaluation took.
 func (e *Evaluator) Explain(number int32) Explanation {
 	t := e.table
-	// A remembered result would leave lastStep unset.
-	e.results[number].stamp = 0
 	id := e.Evaluate(number)
 	last := e.lastStep
 	if t.unleash != nil {
 		return e.explainUnleash(number, id)
 	}
-	x := explainer{Evaluator: e, flag: &t.flags[number], spec: t.doc.Flags[t.keys[number]], result: &t.results[id]}
+	x := explainer{Evaluator: e, flag: t.flags[number], spec: t.flags[number].spec, result: &t.results[id]}
 	explanation := Explanation{Key: t.keys[number], Result: *x.result}
 	if bucket, ok := e.Bucket(number); ok {
 		splitBucket, _ := e.bucket(&x.flag.bucketer, splitRow)
 		explanation.Bucket, explanation.SplitBucket = &bucket, &splitBucket
 	}
-	for at := x.flag.first; at <= last; at++ {
-		explanation.Steps = append(explanation.Steps, x.step(&t.steps[at], &t.origins[at], at == last))
+	for at := range last + 1 {
+		explanation.Steps = append(explanation.Steps, x.step(&x.flag.steps[at], &x.flag.origins[at], at == last))
 	}
 	return explanation
 }
@@ -101,7 +99,7 @@ func (x explainer) step(s *step, from *origin, decided bool) ExplainedStep {
 		out.Detail = x.describe(planSlot) + either(": not entitled to this flag", ": entitled to this flag")
 	case Dependency:
 		required := x.spec.Requires[from.index]
-		actual := x.table.results[x.Evaluate(s.subject)]
+		actual := x.required(flagID(s.subject))
 		out.Requires = required.Flag
 		const format = "this flag needs %s to be %s, and it is %s (source: %s)"
 		out.Detail = fmt.Sprintf(format, required.Flag, required.Value, actual, actual.Source)
@@ -218,8 +216,8 @@ func (x explainer) conditions(specs []flagset.Condition, refs []conditionRef) []
 	for i, spec := range specs {
 		out[i] = ExplainedCondition{Condition: spec, Matched: x.holds(refs[i])}
 		if operator, _ := spec.Operator.Positive(); operator == flagset.InSegment {
-			name := spec.Values.At(0).Text
-			out[i].Conditions = x.conditions(x.table.doc.Segments[name].Conditions, x.table.segments[name])
+			s := x.table.segmentNamed(spec.Values.At(0).Text)
+			out[i].Conditions = x.conditions(s.spec.Conditions, s.group.parts)
 		} else if value := x.valueOf(x.table.conditions[refs[i].index()].slot); value != nil {
 			out[i].Actual = value.AppendJSON(nil)
 		}

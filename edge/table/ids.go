@@ -24,7 +24,7 @@ type IDReader struct {
 
 var (
 	idReaders = sync.Pool{New: func() any { return new(IDReader) }}
-	noFlags   = sync.OnceValue(func() *Table { return compile(&flagset.Document{}, nil, &Table{}, func() {}) })
+	noFlags   = sync.OnceValue(func() *Table { return compile(&flagset.Document{}, nil, nil, nil) })
 )
 
 // Read is IDsOf for a caller that has parsed the context already.

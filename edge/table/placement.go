@@ -20,17 +20,17 @@ type Placement struct {
 // Placement evaluates a flag.
 func (e *Evaluator) Placement(number int32) Placement {
 	t := e.table
-	f := &t.flags[number]
+	f := t.flags[number]
 	p := Placement{Result: &t.results[e.Evaluate(number)], Percentage: flagset.Everyone}
 	p.Source = p.Result.Source
 	if id := &e.slots[f.bucketer.slot]; id.stamp == e.stamp && e.asID(&id.parsedValue) {
 		p.Unit = e.textOf(f.bucketer.slot)
 	}
-	deciding := &t.steps[e.lastStep]
+	deciding := &f.steps[e.lastStep]
 	// A rule with a percentage takes the low buckets, and would leave only its high ones to the rollout.
 	passedOver := func(s step) bool { return s.op == opIfInside && e.holds(conditionRef(s.subject)) }
 	switch {
-	case deciding.op == opRollout && slices.ContainsFunc(t.steps[f.first:e.lastStep], passedOver):
+	case deciding.op == opRollout && slices.ContainsFunc(f.steps[:e.lastStep], passedOver):
 		p.Source = Rule
 	case deciding.op == opRollout:
 		p.Percentage = flagset.Percentage(e.inside(f, deciding))

@@ -93,45 +93,64 @@ func (f Form) append(dst []byte, r *Result) []byte {
 }
 
 // RenderLike renders ahead the forms that an earlier table was asked for, so that no request has to.
-func (t *Table) RenderLike(earlier *Table) {
+// pause may be nil.
+func (t *Table) RenderLike(earlier *Table, pause func()) {
 	for form := range formCount {
-		if earlier.rendered[form].Load() != nil {
-			t.fragments(form)
+		if earlier.rendered[form].Load() != nil && t.rendered[form].Load() == nil {
+			t.render(newPacer(pause), form, nil)
+		}
+	}
+}
+
+// renderAdded renders the results that an update has added, in each form that the earlier table has.
+func (c *compiler) renderAdded(hasTail bool) {
+	for form := range formCount {
+		switch fragments := c.earlier.rendered[form].Load(); {
+		case fragments == nil:
+		case hasTail:
+			c.render(c.pacer, form, *fragments)
+		default:
+			c.render(c.pacer, form, slices.Clip(*fragments))
 		}
 	}
 }
 
 // fragments renders a form when it is first asked for. Two that ask at once both render it, and neither waits.
 func (t *Table) fragments(form Form) []fragment {
-	fragments := t.rendered[form].Load()
-	if fragments == nil {
-		fragments = new(t.render(form))
-		t.rendered[form].Store(fragments)
+	if fragments := t.rendered[form].Load(); fragments != nil {
+		return *fragments
 	}
-	return *fragments
+	return t.render(newPacer(nil), form, nil)
 }
 
-// render lays a form's fragments side by side, so that an answer reads memory in order.
-func (t *Table) render(form Form) []fragment {
-	ends := make([]int, len(t.results))
-	// Most fragments are shorter than a block.
-	text := make([]byte, 0, (len(t.results)+1)*blockBytes)
-	for id := range t.results {
+// pageBytes is the most text that is allocated at once, but for a longer fragment.
+const pageBytes = 64 << 10
+
+// render adds to the fragments of the first results those of the rest, and stores them. It lays their texts side by
+// side, so that an answer reads memory in order.
+func (t *Table) render(p *pacer, form Form, fragments []fragment) []fragment {
+	if fragments == nil {
+		fragments = make([]fragment, 0, cap(t.results))
+	}
+	fragments = growPaced(p, fragments, len(t.results)-len(fragments))
+	var text, page []byte
+	for id := len(fragments); id < len(t.results); id++ {
 		if form.isToggle() {
-			text = t.appendToggle(text, ResultID(id), form)
+			text = t.appendToggle(text[:0], ResultID(id), form)
 		} else {
-			text = form.append(text, &t.results[id])
+			text = form.append(text[:0], &t.results[id])
 		}
-		ends[id] = len(text)
+		// The spare room lets the last fragment of a page be read as a whole block too.
+		if needed := len(text) + blockBytes; cap(page)-len(page) < needed {
+			// Most fragments are shorter than a block.
+			page = make([]byte, 0, max(needed, min(pageBytes, (len(t.results)-id+1)*blockBytes)))
+		}
+		start := len(page)
+		page = append(page, text...)
+		fragments = append(fragments, fragment{text: page[start:], hash: xxhash.Sum64(text)})
+		p.did(4 + len(text)/blockBytes)
 	}
-	// The spare room lets the last fragment be read as a whole block too.
-	text = slices.Grow(text, blockBytes)
-	fragments := make([]fragment, len(ends))
-	start := 0
-	for id, end := range ends {
-		fragments[id] = fragment{text: text[start:end], hash: xxhash.Sum64(text[start:end])}
-		start = end
-	}
+	t.rendered[form].Store(&fragments)
 	return fragments
 }
 

@@ -5,12 +5,9 @@ import "github.com/flagedge/flagedge/edge/flagset"
 // A flag is a run of steps, of which the last always decides. Steps that the document leaves out
 // are not compiled, so most flags have one to four.
 type flag struct {
-	first       int32
-	firstResult ResultID
-	// required is set when another flag reads this one, so its result is worth remembering.
-	required bool
-	public   bool
-	costly   bool
+	steps  []step
+	public bool
+	costly bool
 	// timed is set if the time may change the result.
 	timed bool
 	// noIdentity is the result when a bucket is needed and there is no id.
@@ -18,6 +15,15 @@ type flag struct {
 	bucketer   bucketer
 	splitEnds  []int32
 	schedule   []scheduleStep
+	// listedOutcomes has the outcome of each choice of a listing. It is empty if no step reads listings.
+	listedOutcomes []outcome
+
+	// Few requests read the rest.
+	spec *flagset.Flag
+	// origins has one for each step.
+	origins []origin
+	reads   reads
+	listed  listed
 }
 
 type scheduleStep struct {
@@ -40,7 +46,7 @@ const (
 	opUnlisted
 	// opRollout gives `then` to the buckets below `limit`, or the schedule's, and `otherwise` to the rest.
 	opRollout
-	// opUnmet decides when flag `subject` lacks what `limit` asks for: wantOff, wantOn or a variant's index.
+	// opUnmet decides when the flag whose id is `subject` does not meet the requirement at index `limit`.
 	opUnmet
 	// opAfter decides from the instant `limit` on.
 	opAfter
@@ -49,8 +55,6 @@ const (
 	// opAudience decides when the stage in slot `subject` is wider than `limit`.
 	opAudience
 )
-
-const wantOff, wantOn = -2, -1
 
 // A step is one instruction of a flag. Its opcode says what the other fields mean.
 type step struct {

@@ -17,8 +17,10 @@ type sweep struct {
 	rules    []sweptRule
 	// splits are the flags whose outcome may still need its variant picked.
 	splits []int32
-	// walked are the flags with a step that no loop here covers.
+	// walked are the flags with a step that no loop here covers, and those that have changed since it was planned.
 	walked []int32
+	// lost counts the flags and segments that updates have taken out of the loops.
+	lost int
 
 	// allFalse is the verdict of each conditionRef while no condition holds.
 	allFalse    []uint8
@@ -55,26 +57,27 @@ type memberships struct {
 // An andGate sets out to a AND b. With negation, that builds every group.
 type andGate struct{ out, a, b conditionRef }
 
-func (t *Table) planSweep() {
-	s := &t.sweep
+func (c *compiler) planSweep() {
+	t, s := c.Table, &c.sweep
 	s.start = make([]ResultID, len(t.flags))
 	s.allFalse = slices.Repeat([]uint8{0, 1}, len(t.conditions))
 	planned := make([]bool, len(t.conditions))
 	for _, number := range t.all {
-		f, steps := &t.flags[number], t.stepsOf(number)
-		if !sweepable(f, steps) {
+		f := t.flags[number]
+		c.did(2 * len(f.steps))
+		if !sweepable(f) {
 			s.walked = append(s.walked, number)
 			continue
 		}
 		if f.splitEnds != nil {
 			s.splits = append(s.splits, number)
 		}
-		for _, step := range slices.Backward(steps) {
+		for _, step := range slices.Backward(f.steps) {
 			then := ResultID(step.then)
 			switch {
 			case step.op == opIf:
 				when := conditionRef(step.subject)
-				t.planCondition(when, planned)
+				c.planCondition(when, planned)
 				s.rules = append(s.rules, sweptRule{flag: number, when: when, then: then})
 			case step.op == opListed:
 				// sweepListings finds these from the context's ids.
@@ -97,15 +100,8 @@ func (t *Table) planSweep() {
 	}
 }
 
-func (t *Table) stepsOf(number int32) []step {
-	if int(number)+1 == len(t.flags) {
-		return t.steps[t.flags[number].first:]
-	}
-	return t.steps[t.flags[number].first:t.flags[number+1].first]
-}
-
 // sweepable wants steps of the common kinds, in the order that EvaluateAll gives them.
-func sweepable(f *flag, steps []step) bool {
+func sweepable(f *flag) bool {
 	// The first places are those of the overrides, one for each level.
 	const (
 		rules = int(levelCount) + iota
@@ -113,7 +109,7 @@ func sweepable(f *flag, steps []step) bool {
 		last
 	)
 	reached := 0
-	for _, s := range steps {
+	for _, s := range f.steps {
 		place := -1
 		switch {
 		case s.op == opListed && s.subject%listingKinds == listedByOverride:
@@ -135,28 +131,30 @@ func sweepable(f *flag, steps []step) bool {
 }
 
 // planCondition has sweepConditions decide the condition, and with it its opposite.
-func (t *Table) planCondition(ref conditionRef, planned []bool) {
+func (c *compiler) planCondition(ref conditionRef, planned []bool) {
 	ref &^= 1
 	if planned[ref.index()] {
 		return
 	}
 	planned[ref.index()] = true
-	c := &t.conditions[ref.index()]
+	c.did(8)
+	next := &c.conditions[ref.index()]
 	switch {
-	case c.test <= anyOf:
-		for _, part := range c.parts {
-			t.planCondition(part, planned)
+	case next.test <= inSegment:
+		group := c.groupIn(next)
+		for _, part := range group.parts {
+			c.planCondition(part, planned)
 		}
-		t.sweep.addGroup(ref, c)
-	case c.bucketer != nil && len(c.bucketer.slots) > 0:
-		t.sweep.addBucket(ref, c)
-	case c.test == custom:
-		t.sweep.customs = append(t.sweep.customs, sweptCustom{ref: ref, decide: c.decide})
+		c.sweep.addGroup(ref, group)
+	case next.bucketer != nil && len(next.bucketer.slots) > 0:
+		c.sweep.addBucket(ref, next)
+	case next.test == custom:
+		c.sweep.customs = append(c.sweep.customs, sweptCustom{ref: ref, decide: next.decide})
 	// Unleash has no overrides, so its flags list their users in long conditions.
-	case c.isPlainMembership() && (c.set.many == nil || t.unleash != nil):
-		t.sweep.addMembership(ref, c)
+	case next.isPlainMembership() && (next.set.texts.size == 0 || c.unleash != nil):
+		c.sweep.addMembership(ref, next)
 	default:
-		t.sweep.comparisons = append(t.sweep.comparisons, ref)
+		c.sweep.comparisons = append(c.sweep.comparisons, ref)
 	}
 }
 
@@ -169,7 +167,8 @@ func (s *sweep) addGroup(ref conditionRef, c *condition) {
 	}
 	out := ref ^ flip
 	sofar := c.parts[0] ^ flip
-	for _, part := range c.parts[1:] {
+	// A segment may have only one part, which is then both inputs of its gate.
+	for _, part := range c.parts[min(1, len(c.parts)-1):] {
 		s.gates = append(s.gates, andGate{out: out, a: sofar, b: part ^ flip})
 		sofar = out
 	}
@@ -180,7 +179,7 @@ func (c *condition) isPlainMembership() bool {
 	if c.test != memberOf || c.ignoreCase {
 		return false
 	}
-	return c.set.numbers == nil && c.set.booleans == nil
+	return !c.set.hasNumbers() && c.set.trues+c.set.falses == 0
 }
 
 func (s *sweep) addMembership(ref conditionRef, c *condition) {
@@ -190,10 +189,10 @@ func (s *sweep) addMembership(ref conditionRef, c *condition) {
 		s.memberships = append(s.memberships, memberships{slot: c.slot, holding: map[string][]conditionRef{}})
 	}
 	holding := s.memberships[i].holding
-	for _, text := range c.set.few {
+	for _, text := range c.set.fewTexts {
 		holding[text] = append(holding[text], ref)
 	}
-	for text := range c.set.many {
+	for text := range c.set.texts.all() {
 		holding[text] = append(holding[text], ref)
 	}
 }
@@ -225,7 +224,7 @@ func (e *Evaluator) EvaluateAll(buffer []ResultID) []ResultID {
 	e.sweepListings(ids, userLevel, listedByOverride)
 	for _, number := range s.splits {
 		if decided := outcome(ids[number]); decided&split != 0 {
-			ids[number] = e.split(&t.flags[number], decided)
+			ids[number] = e.split(t.flags[number], decided)
 		}
 	}
 	for _, number := range s.walked {
@@ -235,10 +234,17 @@ func (e *Evaluator) EvaluateAll(buffer []ResultID) []ResultID {
 }
 
 // sweepListings goes backward, so that of two listings with one key the first stays.
-func (e *Evaluator) sweepListings(ids []ResultID, at level, kind int32) {
+func (e *Evaluator) sweepListings(ids []ResultID, at level, kind uint32) {
+	t := e.table
 	for i := len(e.listed[at]) - 1; i >= 0; i-- {
-		if entry := &e.listed[at][i]; entry.key%listingKinds == kind && e.now < entry.expires {
-			ids[entry.key/listingKinds] = ResultID(entry.outcome)
+		entry := &e.listed[at][i]
+		if uint32(entry.key)%listingKinds != kind || e.now >= entry.expires {
+			continue
+		}
+		number := t.numberOfID[uint32(entry.key)/listingKinds]
+		// A flag that is stopped or forced keeps its listings, but has no outcomes for them.
+		if outcomes := t.flags[number].listedOutcomes; int(entry.choice) < len(outcomes) {
+			ids[number] = ResultID(outcomes[entry.choice])
 		}
 	}
 }

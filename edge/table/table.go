@@ -8,6 +8,8 @@
 //	id := evaluator.Evaluate(number) // takes the flag's steps until one decides
 //	result := t.Results()[id]        // or Render, for the JSON of many
 //
+// Update makes the table of the next document from the last, at the cost of what changed.
+//
 // A Table is shared. An Evaluator and a Context belong to one goroutine, and are reused so that
 // nothing is allocated. Explain and Differ run the same evaluator.
 //
@@ -15,10 +17,8 @@
 package table
 
 import (
-	"math"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 )
@@ -26,38 +26,53 @@ import (
 // Table is a compiled document. It never changes, so any number of goroutines may share it.
 // Flags are numbered in the order of their keys.
 type Table struct {
-	doc      *flagset.Document
-	keys     []string
-	numbers  map[string]int32
-	flags    []flag
-	all      []int32
-	public   []int32
+	contents
+	// extends is the tail of the table whose results this one's begin with, if there is one.
+	tail, extends *tail
+	// rendered has each form once it has been asked for.
+	rendered [formCount]atomic.Pointer[[]fragment]
+}
+
+// contents is what the next table starts out with.
+type contents struct {
+	doc *flagset.Document
+	// frozen is nil unless the table came from Update.
+	frozen   *flagset.Frozen
 	warnings []string
 	forced   Forced
 
-	steps      []step
-	conditions []condition
-	sweep      sweep
-	anyCostly  bool
-	// origins and segments are for Explain alone.
-	origins  []origin
-	segments map[string][]conditionRef
+	numbering
+	flags []*flag
+	program
 
-	attributes map[string]*attributeNode
-	slotNames  []string
-	// inputs are the slots that can change an answer.
-	inputs []int32
-
-	indexes      [levelCount]idIndex
-	planOfTenant map[string]string
-	boundaries   []instant
+	indexes      [levelCount]idIndex[listing]
+	planOfTenant idIndex[string]
+	boundaries   boundaries
 
 	// unleash is nil for a table of our own flags.
 	unleash *unleashTable
+}
 
-	results []Result
-	// rendered has each form once it has been asked for.
-	rendered [formCount]atomic.Pointer[[]fragment]
+// A program is what the steps of the flags refer to, and what is derived from them. Compact makes it anew.
+type program struct {
+	results     []Result
+	conditions  []condition
+	sweep       sweep
+	public      []int32
+	costlyFlags int
+
+	segments       []*segment
+	segmentNumbers map[string]int32
+
+	attributes map[string]*attributeNode
+	slotNames  []string
+	// readers counts the flags that read each slot, and segmentReaders each segment.
+	readers, segmentReaders []int32
+	// inputs are the slots that can change an answer.
+	inputs []int32
+
+	// leftovers measures what updates have added, and mostLeftovers how much of that is too little to compact.
+	leftovers, mostLeftovers int
 }
 
 // Document is the document that was compiled. It must not be changed.
@@ -93,35 +108,9 @@ func (t *Table) Attributes() []string {
 	return slices.Compact(names)
 }
 
-// Results lists every result that the table can give, by ResultID. It must not be changed.
+// Results lists every result that the table can give, by ResultID. After an Update it also has some that only earlier
+// tables give. It must not be changed.
 func (t *Table) Results() []Result { return t.results }
 
-// An instant is Unix microseconds, which unlike nanoseconds reach the year 9999.
-type instant = int64
-
-const never instant = math.MaxInt64
-
-// instantOf rounds up, so that nothing happens before its time. The zero time is never.
-func instantOf(t time.Time) instant {
-	if t.IsZero() {
-		return never
-	}
-	return t.Add(time.Microsecond - 1).UnixMicro()
-}
-
-// epoch counts the boundaries passed. Within one epoch, time changes no answer.
-func (t *Table) epoch(now instant) int {
-	passed, _ := slices.BinarySearch(t.boundaries, now+1)
-	return passed
-}
-
-// NextBoundary is the first schedule step or expiry after now.
-func (t *Table) NextBoundary(now time.Time) (at time.Time, exists bool) {
-	if next := t.epoch(now.UnixMicro()); next < len(t.boundaries) {
-		return time.UnixMicro(t.boundaries[next]).UTC(), true
-	}
-	return time.Time{}, false
-}
-
 // AnyCostly reports whether any flag is Costly.
-func (t *Table) AnyCostly() bool { return t.anyCostly }
+func (t *Table) AnyCostly() bool { return t.costlyFlags > 0 }

@@ -37,20 +37,28 @@ func (t *Table) Unleash() *unleash.Document {
 // CompileUnleash builds the table of some of a document's flags, in the order given. The others
 // serve only as their parents. Its Document has the revision alone.
 func CompileUnleash(doc *unleash.Document, features []*unleash.Feature) *Table {
-	t := &Table{
-		doc:     &flagset.Document{Version: flagset.FormatVersion, Revision: doc.Revision},
-		unleash: &unleashTable{doc: doc, explainNodes: make([][]explainNode, len(features))},
+	own := &flagset.Document{Version: flagset.FormatVersion, Revision: doc.Revision}
+	c := &unleashCompiler{
+		compiler:  newCompiler(emptyTable, own, nil, nil, nil),
+		bucketers: map[string]*unleashBucketer{},
 	}
-	for _, f := range features {
-		t.keys = append(t.keys, f.Name)
+	c.unleash = &unleashTable{doc: doc, explainNodes: make([][]explainNode, len(features))}
+	keys := make([]string, len(features))
+	for i, f := range features {
+		keys[i] = f.Name
 	}
-	c := &unleashCompiler{compiler: newCompiler(t, &Table{}), bucketers: map[string]*unleashBucketer{}}
+	c.numbering, _ = c.with(c.pacer, keys, nil)
+	c.flags = make([]*flag, len(features))
+	c.startProgram()
 	c.everyone = c.custom("everyone", func(*Evaluator) bool { return true })
 	for number, f := range features {
+		c.flags[number] = &flag{}
 		c.compileFeature(int32(number), f)
+		c.finishFlag(int32(number), c.flags[number])
 	}
-	c.finish()
-	return t
+	c.finishProgram()
+	c.finishIndexes(nil)
+	return c.Table
 }
 
 type unleashCompiler struct {
@@ -74,8 +82,6 @@ type choice struct {
 }
 
 func (c *unleashCompiler) compileFeature(number int32, f *unleash.Feature) {
-	c.flags[number].first = int32(len(c.steps))
-	c.flags[number].firstResult = ResultID(len(c.results))
 	strategies, warnings, err := c.strategiesOf(f, f.Name)
 	if err != nil {
 		warnings = []string{fmt.Sprintf("%v, so the flag is off for everyone", err)}
@@ -113,8 +119,8 @@ func (c *unleashCompiler) compileFeature(number int32, f *unleash.Feature) {
 
 // decide adds a step, unless no context can take it.
 func (c *unleashCompiler) decide(number int32, when conditionRef, r Result, variant *unleash.Variant) {
-	f := &c.flags[number]
-	isFirst := len(c.steps) == int(f.first)
+	f := c.flags[number]
+	isFirst := len(c.steps) == 0
 	if when == c.everyone.not() || !isFirst && c.steps[len(c.steps)-1].op == opAlways {
 		return
 	}
@@ -130,7 +136,7 @@ func (c *unleashCompiler) decide(number int32, when conditionRef, r Result, vari
 	}
 	f.costly = f.costly || c.conditions[when.index()].costly
 	c.steps = append(c.steps, s)
-	c.results = append(c.results, r)
+	c.addResult(r)
 	c.unleash.variants = append(c.unleash.variants, variant)
 }
 

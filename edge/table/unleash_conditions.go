@@ -44,7 +44,8 @@ func textLiterals(texts []string) []flagset.Literal {
 func (c *unleashCompiler) among(field string, texts []string) conditionRef {
 	slot := c.input(field)
 	return c.share(fmt.Sprintf("among %d %q", slot, texts), func() condition {
-		return condition{test: memberOf, slot: slot, set: newLiteralSet(textLiterals(texts), false)}
+		set := c.newLiteralSet(flagset.ListOf(textLiterals(texts)...), false)
+		return condition{test: memberOf, slot: slot, set: set}
 	})
 }
 
@@ -96,7 +97,12 @@ func (c *unleashCompiler) constraintCheck(spec unleash.Constraint, test unleash.
 }
 
 func (c *unleashCompiler) clock(span unleash.Clock) conditionRef {
-	from, until := c.boundary(instantOf(span.From)), c.boundary(instantOf(span.Until))
+	from, until := instantOf(span.From), instantOf(span.Until)
+	for _, at := range []instant{from, until} {
+		if at != never {
+			c.editBoundary(at, anyFlag, adding)
+		}
+	}
 	return c.custom(fmt.Sprint("clock ", from, until), func(e *Evaluator) bool {
 		return (from == never || e.now >= from) && e.now < until
 	})

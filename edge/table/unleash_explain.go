@@ -14,7 +14,7 @@ type explainNode struct {
 	step, detail, requires string
 	checks                 []check
 	// end is the step after the last of this part's.
-	end int32
+	end int
 }
 
 // A check is a constraint or, with a bucketer, a rollout.
@@ -28,7 +28,7 @@ type check struct {
 
 // describe adds the node that explains the steps since the last one.
 func (c *unleashCompiler) describe(number int32, s explainNode) {
-	s.end = int32(len(c.steps))
+	s.end = len(c.steps)
 	c.unleash.explainNodes[number] = append(c.unleash.explainNodes[number], s)
 }
 
