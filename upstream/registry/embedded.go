@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -17,14 +16,13 @@ import (
 type Embedded struct {
 	environments *replica.Environments
 	name         string
-	log          *slog.Logger
 }
 
 // Embed gives the upstream for an environment, which must exist now. An empty name is the default one's.
 func (r *Registry) Embed(name string) (Embedded, error) {
 	name = cmp.Or(name, store.Default)
 	_, err := r.Environments.Find(name)
-	return Embedded{environments: r.Environments, name: name, log: r.options.Logger}, err
+	return Embedded{environments: r.Environments, name: name}, err
 }
 
 // LatestRevision includes every change that was acknowledged before the call, unless the database is down or slow.
@@ -62,10 +60,7 @@ func (u Embedded) update(e *engine.Engine) (changed <-chan struct{}) {
 	changed = u.environments.Changed()
 	state, err := u.state()
 	if state != nil && (e.Table() == nil || e.Table().Document() != state.Document) {
-		if refused := e.Load(state.Document); refused != nil {
-			u.log.Error("the edge refused the registry's document", "error", refused)
-			err = refused
-		}
+		e.LoadFrozen(state.Frozen, err != nil)
 	}
 	e.SetStale(err != nil)
 	return changed

@@ -130,7 +130,12 @@ func (r *Registry) connect(sessionSecret string) (err error) {
 		return err
 	}
 	failures := failure.NewReporter(options.Logger)
-	r.Server = &Server{environments: r.Environments, log: options.Logger, stopping: make(chan struct{})}
+	r.Server = &Server{
+		environments: r.Environments,
+		log:          options.Logger,
+		descriptors:  adminapi.NewDescriptors(),
+		stopping:     make(chan struct{}),
+	}
 	r.Server.handler = adminapi.New(adminapi.Options{
 		Environments: r.Environments,
 		Directory:    r.Directory,
@@ -139,6 +144,7 @@ func (r *Registry) connect(sessionSecret string) (err error) {
 		Metrics:      counters.Handler(r.Environments.Collect),
 		Ready:        r.Server.checkReady,
 		Stopping:     r.Server.stopping,
+		Descriptors:  r.Server.descriptors,
 		BasePath:     options.BasePath,
 		Now:          options.Now,
 		Pages: console.New(console.Options{

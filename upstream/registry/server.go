@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/flagedge/flagedge/upstream/registry/internal/adminapi"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 )
@@ -19,6 +20,7 @@ type Server struct {
 	handler      http.Handler
 	environments *replica.Environments
 	log          *slog.Logger
+	descriptors  *adminapi.Descriptors
 	// stopping is closed to end the event streams.
 	stopping chan struct{}
 	draining atomic.Bool
@@ -76,6 +78,7 @@ func (s *Server) checkLoaded(ctx context.Context) error {
 func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	server := &http.Server{
 		Handler:           s,
+		ConnState:         s.descriptors.Count,
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 		MaxHeaderBytes:    32 << 10,
 		ReadHeaderTimeout: 10 * time.Second,

@@ -31,7 +31,11 @@ func (environmentsList) Run(c *Client) error {
 		if e.Error != "" {
 			return []string{e.Name, e.Label, e.Colour, protected, "-", e.Error}
 		}
-		return []string{e.Name, e.Label, e.Colour, protected, fmt.Sprint(e.Flags), fmt.Sprint(e.Revision)}
+		revision := fmt.Sprint(e.Revision)
+		if len(e.Unreadable) > 0 {
+			revision += "; cannot read " + strings.Join(e.Unreadable, ", ")
+		}
+		return []string{e.Name, e.Label, e.Colour, protected, fmt.Sprint(e.Flags), revision}
 	})
 }
 

@@ -85,6 +85,8 @@ type ListedEnvironment struct {
 	Flags    int   `json:"flags"`
 	// Error is why this replica does not serve it, in which case the figures may be wrong.
 	Error string `json:"error,omitzero"`
+	// Unreadable names the stored rows that this replica serves something else for, each with the cause.
+	Unreadable []string `json:"unreadable,omitempty"`
 }
 
 // Revocation answers the revocation of a token.

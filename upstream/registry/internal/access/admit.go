@@ -23,10 +23,8 @@ type Route struct {
 type DocumentUse int
 
 const (
-	// ServesDocument is refused while the flags are being loaded, or cannot be read.
+	// ServesDocument is refused while the flags are being loaded.
 	ServesDocument DocumentUse = iota
-	// RepairsDocument also works on flags that cannot be read: an import, and the approval that it may need.
-	RepairsDocument
 	// IgnoresDocument does not wait for them at all.
 	IgnoresDocument
 )
@@ -126,8 +124,5 @@ func (a *Admission[E, S]) awaitDocument(ctx context.Context, route Route) error 
 		}
 	}
 	a.State = a.Environment.Await(ctx)
-	if route.Document == RepairsDocument && !a.State.IsLoading() {
-		return nil
-	}
 	return a.State.Err()
 }

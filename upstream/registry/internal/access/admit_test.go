@@ -12,7 +12,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
-// A fakeState is "ready", "loading" or "unreadable".
+// A fakeState is "ready", "loading" or "deleted".
 type fakeState string
 
 func (s fakeState) IsLoading() bool { return s == "loading" }
@@ -70,9 +70,8 @@ func TestWhatARequestIsRefusedForAndWaitsFor(t *testing.T) {
 		{route: Route{Needs: ManageEnvironments}, actor: ownerOfOne, query: "environment=ready", refusal: "may not", waits: "refresh"},
 		{route: Route{Needs: Read}, actor: owner, query: "environment=loading", refusal: "loading", waits: "refresh await"},
 		{route: Route{Needs: Write}, actor: owner, query: "environment=loading", waits: "refresh load await"},
-		{route: Route{Needs: Write}, actor: owner, query: "environment=unreadable", refusal: "unreadable", waits: "refresh await"},
-		{route: Route{Needs: Read, Document: RepairsDocument}, actor: owner, query: "environment=unreadable", waits: "refresh await"},
-		{route: Route{Needs: Read, Document: RepairsDocument}, actor: owner, query: "environment=loading", refusal: "loading", waits: "refresh await"},
+		{route: Route{Needs: Write}, actor: owner, query: "environment=deleted", refusal: "deleted", waits: "refresh await"},
+		{route: Route{Needs: Read}, actor: owner, query: "environment=loading", refusal: "loading", waits: "refresh await"},
 		{route: Route{Needs: Read, Document: IgnoresDocument}, actor: owner, query: "environment=loading", waits: "refresh"},
 		{route: Route{Needs: Report}, actor: owner},
 		{route: Route{Needs: Report}, refusal: "nobody", waits: "refresh"},

@@ -13,6 +13,8 @@ type Tokens struct {
 	All []api.Token
 	// active has the others, by hash.
 	active map[string]*api.Token
+	// activeIDs has their ids, which every event stream looks up at every event.
+	activeIDs map[string]bool
 	// environment is the one whose tenant-admins count.
 	environment string
 }
@@ -25,10 +27,11 @@ func (t Tokens) In(environment string) Tokens {
 
 // IndexTokens keeps the list, which must not change afterwards.
 func IndexTokens(all []api.Token) Tokens {
-	t := Tokens{All: all, active: map[string]*api.Token{}}
+	t := Tokens{All: all, active: map[string]*api.Token{}, activeIDs: map[string]bool{}}
 	for i := range all {
 		if all[i].RevokedAt == 0 {
 			t.active[all[i].Hash] = &all[i]
+			t.activeIDs[all[i].ID] = true
 		}
 	}
 	return t
@@ -65,13 +68,7 @@ func (t Tokens) Find(idOrName string) (api.Token, bool) {
 }
 
 // Stands reports whether the actor's token, if it has one, has not been revoked.
-func (t Tokens) Stands(actor Actor) bool {
-	if actor.TokenID == "" {
-		return true
-	}
-	_, found := t.firstActive(func(token api.Token) bool { return token.ID == actor.TokenID })
-	return found
-}
+func (t Tokens) Stands(actor Actor) bool { return actor.TokenID == "" || t.activeIDs[actor.TokenID] }
 
 // WithAdmins lists those of the tenants that have a tenant-admin token.
 func (t Tokens) WithAdmins(tenants []string) []string {

@@ -35,5 +35,5 @@ func (w prefixedRedirects) WriteHeader(status int) {
 	w.ResponseWriter.WriteHeader(status)
 }
 
-// Unwrap lets event streams flush.
+// Unwrap lets event streams take their connections.
 func (w prefixedRedirects) Unwrap() http.ResponseWriter { return w.ResponseWriter }

@@ -28,12 +28,17 @@ type call struct {
 	state *environment.State
 }
 
+// secret is the request's token or JWT, or empty.
+func (c *call) secret() string {
+	if scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return c.r.Header.Get("X-API-Key")
+}
+
 // authenticate goes by the tokens that this replica knows now.
 func (c *call) authenticate() (access.Actor, error) {
-	secret := c.r.Header.Get("X-API-Key")
-	if scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		secret = strings.TrimSpace(token)
-	}
+	secret := c.secret()
 	if secret == "" {
 		const advice = "send a token as Authorization: Bearer or X-API-Key"
 		return access.Actor{}, refusal.New(http.StatusUnauthorized, advice)

@@ -42,6 +42,9 @@ func listEnvironments(c *call) error {
 		if err := state.Err(); err != nil {
 			listed.Error = err.Error()
 		}
+		for _, u := range state.Unreadable() {
+			listed.Unreadable = append(listed.Unreadable, u.String())
+		}
 		all = append(all, listed)
 	}
 	return list(c, all, nil)

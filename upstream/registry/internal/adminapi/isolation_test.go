@@ -20,7 +20,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry"
 )
 
-func TestOnlyAnUnreadableEnvironmentAnswers503UntilItIsImportedAgain(t *testing.T) {
+func TestAnEnvironmentWithAnUnreadableRowTakesKillsAndIsNotCopiedUntilItIsImportedAgain(t *testing.T) {
 	t.Parallel()
 	db := rig.Database{Dir: t.TempDir()}
 	first := start(t, db, registry.Options{}, small)
@@ -33,22 +33,19 @@ func TestOnlyAnUnreadableEnvironmentAnswers503UntilItIsImportedAgain(t *testing.
 
 	root := start(t, db, registry.Options{}, "")
 	dev := root.in("dev")
-	for _, route := range []string{"GET /features", "GET /export", "GET //api/v1/snapshot", "GET //api/v1/events", "POST //api/v1/analytics", "POST /features/fine/kill"} {
-		dev.refused(route, "", 503, `environment \"dev\"`, `flag \"odd\"`)
-	}
-	dev.refused("POST /approvals", `{"method":"DELETE","path":"/features/fine"}`, 503)
+	dev.refused("GET /export", "", 503, `environment \"dev\"`, `flag \"odd\"`)
 	root.refused("POST /features/fine/promote", `{"from":"dev"}`, 503, `environment \"dev\"`)
-	for _, route := range []string{"GET /audit", "GET /tokens", "GET //metrics", "GET //readyz"} {
-		dev.must(route, "")
-	}
-	root.must("GET /environments", "", `"error":"the environment \"dev\" cannot be served`)
-	root.must("POST /features/base/kill", "")
-	rig.Contains(t, dev.send("GET //api/v1/snapshot", "").Header.Get(address.ReasonHeader), `flag \"odd\"`)
+	dev.refused("POST /approvals", `{"method":"DELETE","path":"/features/odd"}`, 409, `flag \"odd\"`)
+	dev.must("GET /features/odd", "", "served in place of")
+	root.must("GET /environments", "", `"unreadable":["the stored flag \"odd\" (future: unknown`)
+	dev.must("POST /features/fine/kill", "")
+	dev.must("POST /features/odd/kill", "")
+	dev.must("GET //api/v1/snapshot", "", `"flags":{"fine":{"killSwitch":true},"odd":{"killSwitch":true}}`)
 
 	ref := dev.ask("POST /import", `{"flags":{"odd":{}}}`, "")
 	root.with("admin").in("dev").must("POST /approvals/"+ref+"/approve", "")
 	dev.must("POST /approvals/"+ref+"/apply", "")
-	dev.must("GET //api/v1/snapshot", "", `"flags":{"odd":{}}`)
+	dev.must("GET /export", "", `"flags":{"odd":{"killSwitch":true}}`)
 }
 
 func TestAnEdgeOfADeletedEnvironmentKeepsItsFlagsAndSaysWhy(t *testing.T) {
@@ -87,6 +84,7 @@ func TestBeforeTheyAreLoadedEnvironmentsAnswer503AndTakeAKill(t *testing.T) {
 	c.Get(base+"/tokens").Expect(t, 200)
 	c.Get("/readyz").Expect(t, 503, `\"prod\" is still being loaded`)
 	c.Get("/api/v1/snapshot?environment=prod").Expect(t, 503, "still being loaded")
+	rig.Contains(t, c.Get("/api/v1/snapshot?environment=prod").Header.Get(address.ReasonHeader), "still being loaded")
 	c.Post(base+"/features/f/kill?environment=prod", "").Expect(t, 200)
 	c.Get("/api/v1/snapshot?environment=prod").Expect(t, 200, `"killSwitch":true`)
 	c.Get("/readyz").Expect(t, 200)

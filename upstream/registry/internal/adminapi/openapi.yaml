@@ -726,8 +726,13 @@ paths:
     get:
       tags: [edge, feed]
       summary: The document, with an ETag and gzip
+      description: >-
+        With If-None-Match and "A-IM: flagedge-difference", the answer may be only what has changed. If it is the whole
+        document, it has "X-Flagedge-Diverged: true" when that is known not to descend from the caller's.
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+        "226": {description: "The differences, one a line", content: {application/x-ndjson: {}}}
+        "304": {description: Not modified}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/events:
     parameters: [{$ref: "#/components/parameters/environment"}]
@@ -964,7 +969,7 @@ components:
     Condition: {required: [operator], properties: {attribute: {type: string}, operator: {type: string}, value: {}, ignoreCase: {type: boolean}}}
     Promotion: {required: [from], properties: {from: {type: string}, replaceSegments: {type: boolean}}}
     Environment:
-      properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}, error: {type: string}}
+      properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}, error: {type: string}, unreadable: {type: array, items: {type: string}}}
     Segment:
       properties: {name: {type: string}, description: {type: string}, match: {type: string, enum: [all, any]}, conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}}
     Plan: {properties: {name: {type: string}, description: {type: string}, features: {type: array, items: {type: string}}, tenants: {type: array, items: {type: string}}}}

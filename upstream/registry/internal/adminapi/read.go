@@ -74,6 +74,11 @@ func showFlag(c *call) error {
 			shown.Warnings = []string{warning}
 		}
 	}
+	for _, u := range c.state.Unreadable() {
+		if u.Kind == api.KindFlag && u.Name == f.Key {
+			shown.Warnings = append(shown.Warnings, "this is served in place of "+u.String()+", which cannot be read")
+		}
+	}
 	c.tag(f.Version)
 	return c.ok(shown)
 }
@@ -146,6 +151,9 @@ func showGraph(c *call) error {
 }
 
 func exportDocument(c *call) error {
+	if err := c.state.CheckWhole(); err != nil {
+		return err
+	}
 	c.tag(c.state.Document.Revision)
 	return c.send("application/json", c.state.Snapshot.JSON())
 }

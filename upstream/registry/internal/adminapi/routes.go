@@ -37,7 +37,7 @@ func allRoutes(now func() time.Time) routeTable {
 		writeRoutes(),
 		legacyRoutes(),
 		readRoutes(),
-		using(access.RepairsDocument, approvalRoutes()),
+		approvalRoutes(),
 		using(access.IgnoresDocument, registryRoutes(now)),
 	)
 }
@@ -163,10 +163,7 @@ func write(method, path string, action change.Action, read changeReader) route {
 	r := newRoute(method, path, access.Write, serveWrite).taking(writeParams()...)
 	r.action = action
 	r.read = read
-	switch action {
-	case change.Import:
-		r.Document = access.RepairsDocument
-	case change.Promote:
+	if action == change.Promote {
 		// Whoever may ask for it may preview it. serveWrite checks that.
 		r.Needs = access.Read
 	}

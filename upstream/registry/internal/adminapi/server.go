@@ -13,13 +13,13 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/directory"
+	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
@@ -36,7 +36,8 @@ type Options struct {
 	// Ready says why /readyz fails, if it does.
 	Ready func(context.Context) error
 	// Stopping is closed to end the event streams.
-	Stopping <-chan struct{}
+	Stopping    <-chan struct{}
+	Descriptors *Descriptors
 	// BasePath is "/flags" or the like behind a proxy, and else empty.
 	BasePath string
 	Now      func() time.Time
@@ -44,18 +45,25 @@ type Options struct {
 
 type server struct {
 	Options
-	routes  routeTable
-	streams atomic.Int64
+	routes     routeTable
+	broadcasts broadcasts
 }
 
 // New serves the API.
 func New(options Options) http.Handler {
-	return &server{Options: options, routes: allRoutes(options.Now)}
+	return &server{
+		Options:    options,
+		routes:     allRoutes(options.Now),
+		broadcasts: broadcasts{stopping: options.Stopping, running: map[*environment.Environment]*broadcast{}},
+	}
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
+	if !s.Descriptors.mayKeepAlive() {
+		w.Header().Set("Connection", "close")
+	}
 	if prefix := s.BasePath; prefix != "" {
 		w = prefixedRedirects{ResponseWriter: w, prefix: prefix}
 		r = r.Clone(r.Context())

@@ -99,23 +99,22 @@ func TestTextOnAnEnvironmentsColourIsReadable(t *testing.T) {
 	}
 }
 
-func TestAnUnreadableEnvironmentsPagesSayWhyAndTheOthersWork(t *testing.T) {
+func TestThePagesOfAnEnvironmentWithAnUnreadableRowNameIt(t *testing.T) {
 	t.Parallel()
 	s := startSite(t)
 	s.addProduction()
 	_, err := s.db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}' WHERE environment = 'default' AND flag = 'sso';
 		UPDATE head SET revision = revision + 1 WHERE environment = 'default'`)
 	rig.Must(t, err)
-	rig.Eventually(t, "the damage", func() bool { return s.state().Err() != nil })
+	rig.Eventually(t, "the damage", func() bool { return len(s.state().Unreadable()) > 0 })
 
 	const why = `cannot read the stored flag "sso"`
 	c := s.newClient().open(signInURL+"?next=/admin/tokens").submit("button.primary", "token", rig.OwnerToken).sees("Sign out")
-	rig.Equal(t, "the list's status", c.send("GET", home, "").sees(why).Status, 503)
+	rig.Equal(t, "the list's status", c.send("GET", home, "").sees(why).Status, 200)
 	c.find(`.switcher a[href*="environment=prod"]`)
 	c.open("/admin/approvals")
 	c.open(flagURL("sso") + "?environment=prod")
-	c.open("/admin/compare?environment=prod").sees(why, "Nothing differs")
-	c.open(flagURL("sso") + "/environments?environment=prod").sees(why)
+	c.open(flagURL("sso")).sees(why)
 }
 
 func TestAnEnvironmentAloneIsNoContextToExplain(t *testing.T) {

@@ -65,6 +65,7 @@ func (r *request) renderStatus(status int, page, title string, data any) error {
 		ManageTokens:       r.actor.May(access.ManageTokens),
 		ManageEnvironments: r.actor.In(access.Everywhere).May(access.ManageEnvironments),
 		DatabaseDown:       r.env.Stale() && r.state.Err() == nil,
+		Unreadable:         r.state.Unreadable(),
 		Now:                r.Now(),
 		URL:                r.http.URL,
 		Switcher:           switcherLinks(r),

@@ -15,7 +15,7 @@ type route struct {
 
 func routes() []route {
 	const anyone, read, write = "", access.Read, access.Write
-	const ignores, repairs = access.IgnoresDocument, access.RepairsDocument
+	const ignores = access.IgnoresDocument
 	const flag = home + "/{key}"
 	return []route{
 		get(signInURL, anyone, signInPage),
@@ -55,8 +55,8 @@ func routes() []route {
 		post("/admin/delete", write, deleteSegmentOrPlan),
 
 		get("/admin/approvals", access.SeeApprovals, approvals).using(ignores),
-		get("/admin/approvals/{ref}", access.SeeApprovals, showApproval).using(repairs),
-		post("/admin/approvals/{ref}", access.SeeApprovals, actOnApproval).using(repairs).withFields(
+		get("/admin/approvals/{ref}", access.SeeApprovals, showApproval),
+		post("/admin/approvals/{ref}", access.SeeApprovals, actOnApproval).withFields(
 			"verdict", "comment", "intent", "reason", "evidence"),
 
 		get("/admin/tokens", access.ManageTokens, tokens).using(ignores),

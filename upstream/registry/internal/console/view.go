@@ -27,6 +27,7 @@ type view struct {
 	Read, Write, ManageTokens, ManageEnvironments bool
 
 	DatabaseDown  bool
+	Unreadable    []environment.Unreadable
 	OpenApprovals int
 	Now           time.Time
 	URL           *url.URL

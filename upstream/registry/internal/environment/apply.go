@@ -125,9 +125,7 @@ func (t *txn) apply(r Request) (*change.Proposal, error) {
 func (t *txn) propose(r Request) (*change.Proposal, error) {
 	if r.Action == change.Import {
 		// An import also repairs a row that was damaged after this replica read it.
-		if stored := t.state.reread(t.Tx); stored.status == unreadable {
-			t.state = stored
-		}
+		t.reread(t.state.flags)
 	}
 	if err := t.checkVersion(r); err != nil {
 		return nil, err
@@ -150,8 +148,8 @@ func (t *txn) checkVersion(r Request) error {
 	what, version := "the document is at revision", t.state.head.Revision
 	if change.KindOf(r.Action) == api.KindFlag {
 		mayBeNew := r.Action == change.Create || r.Action == change.Promote || r.Action == change.Restore
-		if _, err := t.state.Flag(r.Name); err != nil && !mayBeNew {
-			return err
+		if t.state.flags[r.Name] == nil && !mayBeNew {
+			return change.NotFound(api.KindFlag, r.Name, t.state.flags)
 		}
 		what, version = r.Name+" is at version", t.state.versionOf(r.Name)
 	}

@@ -19,7 +19,10 @@ import (
 )
 
 func (s *State) checker(now time.Time, sources change.Elsewhere) approval.Checker {
-	return approval.Checker{Setting: s.setting(now, sources), Tokens: s.directory.Tokens.In(s.environment.Name)}
+	setting := s.setting(now, sources)
+	// The basis of an import that repairs something is what could not be read.
+	setting.Document = s.withStandInsMarked()
+	return approval.Checker{Setting: setting, Tokens: s.directory.Tokens.In(s.environment.Name)}
 }
 
 func (t *txn) checker() approval.Checker { return t.state.checker(t.now.Time(), t.options.KnownSource) }

@@ -2,6 +2,7 @@ package environment
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"log/slog"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -108,3 +110,29 @@ func (f *fixture) refuses(err error, status int, parts ...string) {
 }
 
 func (f *fixture) killed(key string) bool { return f.Known().Document.Flags[key].KillSwitch }
+
+// execute changes the database as a person or a fault would, with no entry in the log.
+func (f *fixture) execute(statement string) {
+	f.t.Helper()
+	db, err := sql.Open("sqlite", f.store.Name)
+	rig.Must(f.t, err)
+	defer db.Close()
+	_, err = db.ExecContext(f.t.Context(), statement)
+	rig.Must(f.t, err)
+}
+
+func (f *fixture) catchUp() {
+	f.t.Helper()
+	f.poll()
+	rig.Must(f.t, f.Load(f.t.Context()))
+}
+
+// servesLike also wants the document to be one that an edge reads, with that same tag.
+func (f *fixture) servesLike(other *fixture) {
+	f.t.Helper()
+	text := f.Known().Snapshot.JSON()
+	rig.Equal(f.t, "the document", string(text), string(other.Known().Snapshot.JSON()))
+	read, err := flagset.ParseFrozen(text, flagset.Reading{})
+	rig.Must(f.t, err)
+	rig.Equal(f.t, "the tags", []flagset.Tag{f.Known().Frozen.Tag(), other.Known().Frozen.Tag()}, []flagset.Tag{read.Tag(), read.Tag()})
+}

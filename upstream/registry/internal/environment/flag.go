@@ -1,6 +1,8 @@
 package environment
 
 import (
+	"slices"
+
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -13,11 +15,7 @@ type Flag struct {
 
 	row store.Flag
 	// stamps are the overrides', in their order.
-	stamps []stamp
-	// problem is why the row cannot be read, if this is only a placeholder for it.
-	problem error
-	// bytes is about its size as JSON.
-	bytes int
+	stamps flagset.List[stamp]
 }
 
 // A stamp says who set an override, and when.
@@ -26,7 +24,7 @@ type stamp struct {
 	at wire.Time
 }
 
-func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {
+func newFlag(row store.Flag, spec *flagset.Flag, stamps flagset.List[stamp]) *Flag {
 	f := &Flag{
 		StoredFlag: api.StoredFlag{
 			Key:             row.Key,
@@ -50,4 +48,24 @@ func newFlag(row store.Flag, spec *flagset.Flag, stamps []stamp) *Flag {
 		}
 	}
 	return f
+}
+
+// stampsAfter gives the stamps of the overrides that splices of the flag's lead to.
+func (f *Flag) stampsAfter(splices []flagset.Splice[flagset.Override], written stamp) flagset.List[stamp] {
+	same := make([]flagset.Splice[stamp], len(splices))
+	for i, s := range splices {
+		same[i] = flagset.Splice[stamp]{
+			At:      s.At,
+			Removed: make([]stamp, len(s.Removed)),
+			Added:   slices.Repeat([]stamp{written}, len(s.Added)),
+		}
+	}
+	return f.stamps.Spliced(same...)
+}
+
+// specOf is what a flag's row holds of it.
+func specOf(f *flagset.Flag) string {
+	spec := *f
+	spec.Overrides = flagset.List[flagset.Override]{}
+	return string(wire.Encode(&spec))
 }

@@ -57,10 +57,8 @@ func (e *Environment) SetUnreachable(unreachable bool) {
 	}
 }
 
-// Stale reports whether another replica may know better, since the latest document cannot be read, or not quickly.
-func (e *Environment) Stale() bool {
-	return e.unreachable.Load() || e.lagging.Load() || e.Known().status == unreadable
-}
+// Stale reports whether another replica may know better, since the database cannot be read, or not quickly.
+func (e *Environment) Stale() bool { return e.unreachable.Load() || e.lagging.Load() }
 
 // MarkDeleted ends the environment. Its State keeps the last document, and has an Err.
 func (e *Environment) MarkDeleted() {
@@ -203,20 +201,36 @@ func (e *Environment) readState(tx *store.Tx, known *State, fits changeLimit) (*
 	return known.in(directory, row).advance(tx, head), nil
 }
 
+// checkRows notices flags that have been damaged, and anything that has been repaired, other than by a write.
+func (e *Environment) checkRows(ctx context.Context) error {
+	known := e.Known()
+	next := known
+	err := e.store.Read(ctx, func(tx *store.Tx) {
+		tx.RequirePrimary()
+		if tx.Audit().Head() == known.head && (len(known.unreadable) > 0 || !known.hasRows(tx.Document().Flags())) {
+			next = known.reread(tx, known.flags)
+		}
+	})
+	if err == nil {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		e.install(next, known.head)
+	}
+	return err
+}
+
 // install needs mu. It fails unless the State is still at one of the heads, since next may otherwise be the older.
 func (e *Environment) install(next *State, from ...store.Head) bool {
 	current := e.Known()
 	switch {
 	case current.status == deleted || !slices.Contains(from, current.head):
 		return false
-	case next.head == current.head && next.status == current.status:
+	case next.head == current.head && next.status == current.status && next.readings <= current.readings:
 		return true
 	}
 	// Only Observe moves the directory on, so that a slow load cannot bring back a revoked token.
 	e.current.Store(next.in(current.directory, current.environment))
-	if next.damage != nil && next.damage != current.damage {
-		e.options.Logger.Error("an environment cannot be served", "error", next.Err())
-	}
+	e.logUnreadable(current.unreadable, next.unreadable)
 	e.announce()
 	return true
 }

@@ -23,7 +23,7 @@ func (e *Environment) describe(ctx context.Context, p *change.Proposal, served *
 	for _, stopped := range p.Stopped {
 		keys = append(keys, stopped.Flag)
 	}
-	gainers, err := e.Analytics.moving(ctx, keys, p.After, served.servedDocument())
+	gainers, err := e.Analytics.moving(ctx, keys, p.After, served.Document)
 	if err != nil {
 		// The change may have been made, so this must not pass for its failure.
 		e.options.Logger.Warn("who gains a stopped flag could not be worked out", "error", err)

@@ -48,7 +48,7 @@ func (f *Flag) overridesLost(other *flagset.Flag, since wire.Time) string {
 	var named []string
 	lost := 0
 	for i, o := range f.Overrides.All() {
-		if f.stamps[i].at <= since || change.HasOverrideFor(other, o) {
+		if f.stamps.At(i).at <= since || change.HasOverrideFor(other, o) {
 			continue
 		}
 		lost++

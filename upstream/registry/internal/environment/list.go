@@ -57,7 +57,7 @@ func (e *Environment) Flags(
 	err := e.store.Read(ctx, func(tx *store.Tx) { evaluated = tx.Usage().Evaluated() })
 	reasons := state.staleReasons(evaluated, &e.options)
 	now := e.options.Now()
-	flags := serving.In(state.stored(), now)
+	flags := serving.In(state.Document, now)
 	var all []Summary
 	for _, key := range state.Keys() {
 		if f := state.flags[key]; filter.passes(f, len(reasons[key]) > 0) {

@@ -2,164 +2,212 @@ package environment
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
-	"unique"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // flagsAtOnce is how many flags' overrides one query reads.
 const flagsAtOnce = 200
 
-// advance gives the State at the transaction's head, which must follow from this one's.
-func (s *State) advance(tx *store.Tx, head store.Head) *State {
-	next := *s
-	next.head = head
-	if head.Revision == s.head.Revision && s.status != loading {
-		return &next
-	}
-	return next.reread(tx)
+// A source is where a reading takes a part from. It goes on to the next whenever the last was unreadable or not valid,
+// so that what it serves depends only on the database, and is the same on every replica.
+type source int
+
+const (
+	fromRow source = iota
+	// fromLog is the last version in the audit log that can be read.
+	fromLog
+	// switchedOff is a flag that nobody has. A segment or a plan has no such form, and is left out.
+	switchedOff
+	leftOut
+)
+
+// A reading builds a valid document from the rows, with stand-ins for those that cannot be used.
+type reading struct {
+	tx         *store.Tx
+	doc        *flagset.Document
+	flags      map[string]*Flag
+	sources    map[partName]source
+	unreadable map[partName]Unreadable
+	// specs has each segment's and plan's.
+	specs map[partName]string
 }
 
-// reread parses only the flags whose rows differ from those that the State has.
-//
-// What this binary cannot parse, as a newer one may have written, gets a placeholder and makes the State unreadable.
-// It is never served, but an import can be worked out against it, and so keeps its kills and needs its approvals.
-func (s *State) reread(tx *store.Tx) *State {
-	doc := change.EmptyDocument()
-	doc.Revision = s.head.Revision
-	next := *s
-	next.flags = readFlags(tx, s.flags)
-	parts := tx.Document().Parts()
-	problems := readParts(parts, doc)
-	next.bytes = 0
-	for _, part := range parts {
-		next.bytes += len(part.Name) + len(part.Spec)
-	}
-	for key, f := range next.flags {
-		doc.Flags[key] = f.Flag
-		next.bytes += len(key) + f.bytes
-		if f.problem != nil {
-			problems = append(problems, fmt.Sprintf("the stored flag %q: %v", key, f.problem))
-		}
-	}
-	if len(problems) > 0 {
-		slices.Sort(problems)
-		next.status = unreadable
-		next.damage = &damage{problems: problems, stored: doc}
-		return &next
-	}
-	return next.with(doc, next.flags)
-}
+type partName struct{ kind, name string }
 
-// with is the State with another document, all of which can be read.
-func (s *State) with(doc *flagset.Document, flags map[string]*Flag) *State {
-	next := *s
-	next.published = publish(doc)
-	next.head.Revision = doc.Revision
-	next.flags = flags
-	next.status = ready
-	next.damage = nil
-	return &next
-}
-
-func readFlags(tx *store.Tx, known map[string]*Flag) map[string]*Flag {
-	flags := map[string]*Flag{}
+// reread reads every row. It parses the overrides only of flags whose rows differ from the trusted ones'.
+func (s *State) reread(tx *store.Tx, trusted map[string]*Flag) *State {
+	r := &reading{
+		tx:         tx,
+		doc:        change.EmptyDocument(),
+		flags:      map[string]*Flag{},
+		sources:    map[partName]source{},
+		unreadable: map[partName]Unreadable{},
+		specs:      map[partName]string{},
+	}
+	r.doc.Revision = s.head.Revision
 	var changed []store.Flag
 	for _, row := range tx.Document().Flags() {
-		if f := known[row.Key]; f != nil && f.row == row {
-			flags[row.Key] = f
+		if f := trusted[row.Key]; f != nil && f.row == row && !s.isUnreadable(api.KindFlag, row.Key) {
+			r.putFlag(f)
 		} else {
 			changed = append(changed, row)
 		}
 	}
-	for rows := range slices.Chunk(changed, flagsAtOnce) {
-		overrides := tx.Document().Overrides(rows)
-		if tx.Failed() {
-			break
+	r.readFlags(changed)
+	for _, row := range tx.Document().Parts() {
+		part := partName{kind: row.Kind, name: row.Name}
+		r.specs[part] = row.Spec
+		if err := readPart(tx.Document(), row, r.doc); err != nil {
+			r.reject(part, err)
+		}
+	}
+	for r.rejectInvalid() {
+	}
+
+	next := *s
+	frozen := flagset.Freeze(r.doc)
+	next.published = publish(frozen, storedHistory(tx, frozen.Tag()))
+	next.flags = r.flags
+	next.unreadable = slices.SortedFunc(maps.Values(r.unreadable), compareUnreadable)
+	next.status = ready
+	next.bytes = tx.Document().Bytes()
+	next.room = 0
+	next.readings++
+	return &next
+}
+
+// hasRows reports whether the State has these flags' rows and no others.
+func (s *State) hasRows(rows []store.Flag) bool {
+	differs := func(row store.Flag) bool { return s.flags[row.Key] == nil || s.flags[row.Key].row != row }
+	return len(rows) == len(s.flags) && !slices.ContainsFunc(rows, differs)
+}
+
+func (r *reading) putFlag(f *Flag) {
+	r.flags[f.Key] = f
+	r.doc.Flags[f.Key] = f.Flag
+}
+
+func (r *reading) readFlags(all []store.Flag) {
+	for rows := range slices.Chunk(all, flagsAtOnce) {
+		overrides := r.tx.Document().Overrides(rows)
+		if r.tx.Failed() {
+			return
 		}
 		for _, row := range rows {
-			f, err := parseFlag(row, overrides[row.Key])
-			if err != nil {
-				f = placeholderFlag(row, err)
-			}
-			flags[row.Key] = f
+			r.readFlag(row, overrides[row.Key])
 		}
 	}
-	return flags
 }
 
-func parseFlag(row store.Flag, overrides []store.Override) (*Flag, error) {
-	slices.SortFunc(overrides, func(a, b store.Override) int {
-		return cmp.Or(cmp.Compare(a.Level, b.Level), cmp.Compare(a.ID, b.ID))
-	})
-	specs := make([]string, len(overrides))
-	stamps := make([]stamp, len(overrides))
-	for i, o := range overrides {
-		specs[i] = o.Spec
-		// Few people set many overrides.
-		stamps[i] = stamp{by: unique.Make(o.SetBy).Value(), at: o.SetAt}
+func (r *reading) readFlag(row store.Flag, overrideRows []store.Override) {
+	part := partName{kind: api.KindFlag, name: row.Key}
+	spec, err := parseSpec(row.Spec)
+	if err != nil && r.sources[part] == fromRow {
+		r.note(part, row.Spec, err)
+		r.sources[part] = fromLog
 	}
-	fields := wire.MembersOf(wire.JSON(row.Spec))
-	if fields == nil {
-		return nil, errors.New("it is not a JSON object")
+	if r.sources[part] != fromRow {
+		spec = flagStandIn(r.tx.Audit(), row, r.sources[part])
 	}
-	fields["overrides"] = json.RawMessage("[" + strings.Join(specs, ",") + "]")
-	text, err := json.Marshal(fields)
+	sortOverrideRows(overrideRows)
+	overrides, err := parseOverrides(overrideRows, spec)
 	if err != nil {
-		return nil, errors.New("one of its overrides is not JSON")
+		overrides, overrideRows = r.readEachOverride(row, spec, overrideRows)
 	}
-	spec, err := flagset.ParseFlag(text, nil)
-	if err != nil {
-		return nil, err
-	}
-	f := newFlag(row, spec, stamps)
-	f.bytes = len(text)
-	return f, nil
+	spec.Overrides = flagset.ListOf(overrides...)
+	r.putFlag(newFlag(row, spec, stampsOf(overrideRows)))
 }
 
-// unreadablePrefix starts a placeholder's description, so that the audit log keeps the text that an import replaces.
-const unreadablePrefix = "This could not be read: "
-
-func placeholderFlag(row store.Flag, problem error) *Flag {
-	var guards struct{ KillSwitch, RequiresApproval, Sensitive bool }
-	_ = json.Unmarshal([]byte(row.Spec), &guards)
-	spec := &flagset.Flag{
-		Description:      unreadablePrefix + row.Spec,
-		KillSwitch:       guards.KillSwitch,
-		RequiresApproval: guards.RequiresApproval,
-		Sensitive:        guards.Sensitive,
-	}
-	f := newFlag(row, spec, nil)
-	f.problem = problem
-	return f
-}
-
-func readParts(parts []store.Part, doc *flagset.Document) (problems []string) {
-	for _, part := range parts {
-		var err error
-		if part.Kind == api.KindSegment {
-			doc.Segments[part.Name], err = flagset.ParseSegment([]byte(part.Spec))
-			if err != nil {
-				doc.Segments[part.Name] = &flagset.Segment{Description: unreadablePrefix + part.Spec}
-			}
-		} else {
-			doc.Plans[part.Name], err = flagset.ParsePlan([]byte(part.Spec))
-			if err != nil {
-				doc.Plans[part.Name] = &flagset.Plan{Description: unreadablePrefix + part.Spec}
-			}
-		}
+// readEachOverride gives nobody the flag by a row that cannot be read. It also gives the rows that it has used.
+func (r *reading) readEachOverride(
+	flag store.Flag, spec *flagset.Flag, rows []store.Override,
+) (overrides []flagset.Override, used []store.Override) {
+	var unreadable []string
+	var first error
+	for _, row := range rows {
+		one, err := parseOverrides([]store.Override{row}, spec)
 		if err != nil {
-			problems = append(problems, fmt.Sprintf("the stored %s %q: %v", part.Kind, part.Name, err))
+			unreadable = append(unreadable, row.Spec)
+			first = cmp.Or(first, fmt.Errorf("its override for %.20s %.60q: %w", row.Level, row.ID, err))
+			one = overrideStandIn(row, spec)
+		}
+		if len(one) > 0 {
+			overrides = append(overrides, one...)
+			used = append(used, row)
 		}
 	}
-	return problems
+	if first != nil {
+		part := partName{kind: api.KindFlag, name: flag.Key}
+		r.note(part, flag.Spec, first)
+		u := r.unreadable[part]
+		u.overrides = strings.Join(unreadable, " ")
+		r.unreadable[part] = u
+	}
+	return overrides, used
+}
+
+// note keeps the first cause.
+func (r *reading) note(part partName, spec string, cause error) {
+	if _, isNoted := r.unreadable[part]; !isNoted {
+		firstLine, _, _ := strings.Cut(cause.Error(), "\n")
+		r.unreadable[part] = Unreadable{Kind: part.kind, Name: part.name, Cause: firstLine, spec: spec}
+	}
+}
+
+// rejectInvalid reports whether it has changed the document, which may leave another part invalid.
+func (r *reading) rejectInvalid() bool {
+	problems, _ := errors.AsType[flagset.Problems](r.doc.Validate())
+	rejected := map[partName]bool{}
+	// What flags depend on is settled first, so that none is rejected for another part's fault.
+	for _, kind := range []string{api.KindSegment, api.KindFlag, api.KindPlan} {
+		for _, problem := range problems {
+			section, name := problem.Part()
+			part := partName{kind: kind, name: name}
+			if section == kind+"s" && !rejected[part] {
+				rejected[part] = true
+				r.reject(part, flagset.Problems{problem}.Within(section, name))
+			}
+		}
+		if len(rejected) > 0 {
+			return !r.tx.Failed()
+		}
+	}
+	return false
+}
+
+// reject takes a part from its next source.
+func (r *reading) reject(part partName, cause error) {
+	r.sources[part]++
+	from := r.sources[part]
+	if part.kind == api.KindFlag {
+		row := r.flags[part.name].row
+		r.note(part, row.Spec, cause)
+		delete(r.flags, part.name)
+		delete(r.doc.Flags, part.name)
+		if from != leftOut {
+			r.readFlags([]store.Flag{row})
+		}
+		return
+	}
+	r.note(part, r.specs[part], cause)
+	if part.kind == api.KindSegment {
+		delete(r.doc.Segments, part.name)
+		if last := lastReadableSegment(r.tx.Audit(), part.name); last != nil && from == fromLog {
+			r.doc.Segments[part.name] = last
+		}
+		return
+	}
+	delete(r.doc.Plans, part.name)
+	if last := lastReadablePlan(r.tx.Audit(), part.name, r.doc); last != nil && from == fromLog {
+		r.doc.Plans[part.name] = last
+	}
 }

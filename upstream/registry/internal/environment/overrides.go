@@ -47,8 +47,8 @@ func (f *Flag) override(i int, now time.Time) api.Override {
 		Override: o,
 		LevelID:  o.ID,
 		Expired:  serving.HasExpired(o.ExpiresAt, now),
-		SetBy:    f.stamps[i].by,
-		SetAt:    f.stamps[i].at,
+		SetBy:    f.stamps.At(i).by,
+		SetAt:    f.stamps.At(i).at,
 	}
 }
 

@@ -41,7 +41,7 @@ func (e *Environment) Preview(ctx context.Context, state *State, c change.Change
 	if err := cmp.Or(err, invalid); err != nil {
 		return nil, err
 	}
-	replay, err := impact.Of(proposal, state.servedDocument(), samples, now)
+	replay, err := impact.Of(proposal, state.Document, samples, now)
 	if err != nil {
 		return nil, err
 	}

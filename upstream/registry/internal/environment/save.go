@@ -1,7 +1,9 @@
 package environment
 
 import (
+	"cmp"
 	"maps"
+	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
@@ -12,19 +14,27 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// save stores a change with its audit entries, and moves the transaction's State on.
-func (t *txn) save(r Request, p *change.Proposal) error {
-	doc := *p.After
-	doc.Revision = flagset.NextRevision(t.state.head.Revision, t.now.Time())
-	// Only what the deltas name is stored, so only that may differ in memory.
-	doc.Flags = maps.Clone(p.Before.Flags)
-	flags := maps.Clone(t.state.flags)
-	growth := 0
+// errRowChanged has a write start again from the rows, so that it overwrites nothing that it has not read.
+var errRowChanged = refusal.Conflict("a row that this change would replace is being changed outside the registry")
+
+// save stores a change with its audit entries and its difference, and moves the transaction's State on.
+func (t *txn) save(r Request, p *change.Proposal) (err error) {
+	before := t.state
+	doc, changed := storedBy(p)
+	doc.Revision = flagset.NextRevision(before.head.Revision, t.now.Time())
+	next := *before
+	next.head.Revision = doc.Revision
+	if len(changed.Flags) > 0 {
+		next.flags = maps.Clone(before.flags)
+	}
+	if replacesAll(r.Change) {
+		next.unreadable = nil
+	}
 	for _, d := range p.Deltas {
-		growth += len(d.After) - len(d.Before)
 		if err := checkNames(d); err != nil {
 			return err
 		}
+		next.bytes += len(d.After) - len(d.Before)
 		entry := api.Entry{
 			Action:       string(r.Action),
 			Kind:         d.Kind,
@@ -37,32 +47,65 @@ func (t *txn) save(r Request, p *change.Proposal) error {
 		}
 		switch {
 		case d.Kind != api.KindFlag:
-			t.Document().PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(d.After)})
+			err = t.savePart(p, d)
 		case d.After == "":
-			t.endPeriod(flags[d.Name], nil, breakBy(p, flags[d.Name], t.now), doc.Revision)
-			t.Document().DeleteFlag(d.Name)
-			entry.Version = flags[d.Name].Version + 1
-			delete(flags, d.Name)
-			delete(doc.Flags, d.Name)
+			entry.Version, err = t.deleteFlag(p, d.Name, doc.Revision)
+			delete(next.flags, d.Name)
 		default:
-			f := t.saveFlag(p, d, doc.Revision)
-			entry.Version = f.Version
-			flags[d.Name] = f
-			doc.Flags[d.Name] = f.Flag
+			next.flags[d.Name], err = t.saveFlag(r, p, d.Name, doc.Revision)
+			entry.Version = next.versionOf(d.Name)
+		}
+		if err != nil {
+			return err
 		}
 		t.log(entry)
 	}
-	// Only an import is let through to an unreadable State, and it has replaced every placeholder.
-	before := t.state
-	t.state = before.with(&doc, flags)
-	t.state.bytes += growth
-	if p.Emergency {
-		return nil
+	t.saveDifference(&next, before.Frozen.Next(&doc, changed))
+	t.state = &next
+	if !p.Emergency {
+		next.room, err = checkSize(before, &next)
 	}
-	return checkSize(before, t.state)
+	return err
 }
 
-// checkNames holds names to what both databases can index.
+// storedBy is the document with only what the deltas name changed, since only that is stored.
+func storedBy(p *change.Proposal) (doc flagset.Document, changed flagset.Names) {
+	doc = *p.After
+	doc.Flags, changed.Flags = withDeltas(p.Before.Flags, p.After.Flags, api.KindFlag, p.Deltas)
+	doc.Segments, changed.Segments = withDeltas(p.Before.Segments, p.After.Segments, api.KindSegment, p.Deltas)
+	doc.Plans, changed.Plans = withDeltas(p.Before.Plans, p.After.Plans, api.KindPlan, p.Deltas)
+	return doc, changed
+}
+
+func withDeltas[T any](before, after map[string]*T, kind string, deltas []api.Delta) (_ map[string]*T, names []string) {
+	parts := maps.Clone(before)
+	for _, d := range deltas {
+		if d.Kind == kind {
+			names = append(names, d.Name)
+			parts[d.Name] = after[d.Name]
+			if d.After == "" {
+				delete(parts, d.Name)
+			}
+		}
+	}
+	return parts, names
+}
+
+func (t *txn) saveDifference(next *State, frozen *flagset.Frozen) {
+	d := flagset.Between(t.state.Frozen, frozen)
+	t.Differences().Add(store.Difference{
+		Revision:      d.To.Revision,
+		From:          d.From.String(),
+		To:            d.To.String(),
+		Actor:         t.actor.Name,
+		At:            t.now,
+		DocumentBytes: next.bytes,
+		Line:          string(d.Line),
+	})
+	next.moveTo(frozen, d)
+}
+
+// checkNames holds names to what both databases can index. A delta has only the overrides that change.
 func checkNames(d api.Delta) error {
 	const longest = 1000
 	fits := func(name string) bool { return len(name) <= longest && wire.IsText(name) }
@@ -76,20 +119,105 @@ func checkNames(d api.Delta) error {
 	return nil
 }
 
-func (t *txn) saveFlag(p *change.Proposal, d api.Delta, revision int64) *Flag {
-	spec := p.After.Flags[d.Name]
-	was := t.state.flags[d.Name]
-	if was == nil {
-		was = t.blankFlag(d.Name, revision)
+// savePart goes by the documents, since a delta may have only the values that change.
+func (t *txn) savePart(p *change.Proposal, d api.Delta) error {
+	isRepair := t.state.isUnreadable(d.Kind, d.Name)
+	if d.Kind == api.KindSegment && !isRepair {
+		edit := editBetween(p.Before.Segments[d.Name], p.After.Segments[d.Name])
+		if edit != "" && t.Document().AddSegmentEdit(d.Name, edit, mostEdits) {
+			return nil
+		}
 	}
-	if was.problem != nil {
-		// A placeholder does not know which overrides are stored.
-		t.Document().DeleteFlag(d.Name)
+	if !isRepair {
+		stored := change.EmptyDocument()
+		row := t.Document().Part(d.Kind, d.Name)
+		if row.Name != "" && readPart(t.Document(), row, stored) != nil || partOf(stored, d) != partOf(p.Before, d) {
+			return errRowChanged
+		}
 	}
+	t.Document().PutPart(store.Part{Kind: d.Kind, Name: d.Name, Spec: string(partOf(p.After, d))})
+	return nil
+}
+
+// partOf is the segment or plan that a delta names, as a document has it.
+func partOf(doc *flagset.Document, d api.Delta) wire.JSON {
+	if d.Kind == api.KindSegment {
+		return wire.JSONOf(doc.Segments[d.Name])
+	}
+	return wire.JSONOf(doc.Plans[d.Name])
+}
+
+// storedFlag is what a write replaces. For a flag that is new, that is a blank one.
+func (t *txn) storedFlag(key string, revision int64) (*Flag, error) {
+	row, was := t.Document().Flag(key), t.state.flags[key]
+	switch {
+	case was != nil && was.row == row:
+		return was, nil
+	case was != nil || row.Key != "" && !t.state.isUnreadable(api.KindFlag, key):
+		return nil, errRowChanged
+	}
+	blank := store.Flag{
+		Key: key,
+		ID:  wire.NewID(),
+		// Versions go on from a deleted flag's, so that a version names one state for ever.
+		Version:        t.Audit().LastVersion(key),
+		CreatedAt:      t.now,
+		SettledAt:      t.now,
+		LiftedAt:       t.now,
+		LiftedRevision: revision,
+	}
+	return newFlag(blank, &flagset.Flag{}, flagset.List[stamp]{}), nil
+}
+
+func (t *txn) deleteFlag(p *change.Proposal, key string, revision int64) (version int64, err error) {
+	was, err := t.storedFlag(key, revision)
+	if err != nil {
+		return 0, err
+	}
+	if !t.state.isUnreadable(api.KindFlag, key) {
+		stored, err := parseOverrides(t.Document().Overrides([]store.Flag{was.row})[key], was.Flag)
+		if err != nil || len(stored) != was.Overrides.Len() {
+			return 0, errRowChanged
+		}
+	}
+	t.endPeriod(was, nil, breakBy(p, was, t.now), revision)
+	t.Document().DeleteFlag(key)
+	return was.Version + 1, nil
+}
+
+func (t *txn) saveFlag(r Request, p *change.Proposal, key string, revision int64) (*Flag, error) {
+	was, err := t.storedFlag(key, revision)
+	if err != nil {
+		return nil, err
+	}
+	spec := p.After.Flags[key]
+	row := t.nextRow(p, was, revision)
+	splices := was.Overrides.SplicesTo(spec.Overrides)
+	f := newFlag(row, spec, was.stampsAfter(splices, stamp{by: t.actor.Name, at: t.now}))
+	switch {
+	case !t.state.isUnreadable(api.KindFlag, key):
+		t.Document().PutFlag(row)
+	case replacesAll(r.Change):
+		// A stand-in does not have just the overrides that are stored.
+		t.Document().DeleteFlag(key)
+		t.Document().PutFlag(row)
+		splices = []flagset.Splice[flagset.Override]{{Added: spec.Overrides.Slice()}}
+	default:
+		// Only a kill gets this far.
+		row.Spec = withKillSwitch(was.row.Spec)
+		t.Document().PutFlag(row)
+		f.row.Spec = cmp.Or(row.Spec, was.row.Spec)
+	}
+	return f, t.saveOverrides(f, splices)
+}
+
+// nextRow also ends the period of the flag's test, if the change does.
+func (t *txn) nextRow(p *change.Proposal, was *Flag, revision int64) store.Flag {
+	spec := p.After.Flags[was.Key]
 	row := was.row
 	row.Version++
 	row.UpdatedAt = t.now
-	row.Spec = string(wire.Encode(change.WithOverrides(spec, nil)))
+	row.Spec = specOf(spec)
 	row.SettledAt = stale.SettledAt(was.Flag, spec, row.SettledAt, t.now.Time())
 	if was.KillSwitch && !spec.KillSwitch {
 		row.LiftedAt = t.now
@@ -101,52 +229,45 @@ func (t *txn) saveFlag(p *change.Proposal, d api.Delta, revision int64) *Flag {
 		row.SplitAt = t.now
 		row.SplitRevision = revision
 	}
-	t.Document().PutFlag(row)
+	return row
+}
 
-	removed, added := d.BeforeFlag, d.AfterFlag
-	written := stamp{by: t.actor.Name, at: t.now}
-	t.Document().ReplaceOverrides(overrideRows(d.Name, removed, written), overrideRows(d.Name, added, written))
-	stamps := make([]stamp, spec.Overrides.Len())
-	change.MatchOverrides(spec.Overrides.Slice(), was.Overrides.Slice(), func(i, unchanged int) {
-		stamps[i] = written
-		if unchanged >= 0 {
-			stamps[i] = was.stamps[unchanged]
+// saveOverrides takes the splices that lead from the stored overrides to the flag's.
+func (t *txn) saveOverrides(f *Flag, splices []flagset.Splice[flagset.Override]) error {
+	var added []store.Override
+	shift := 0
+	for _, s := range splices {
+		for _, o := range s.Removed {
+			row := store.Override{Level: string(o.Level), ID: o.ID}
+			row.Spec = t.Document().DeleteOverride(f.Key, row.Level, row.ID)
+			if !holdsOverride(row, o, t.state.flags[f.Key].Flag) {
+				return errRowChanged
+			}
 		}
-	})
-	f := newFlag(row, spec, stamps)
-	f.bytes = was.bytes + len(d.After) - len(d.Before)
-	return f
+		for i, o := range s.Added {
+			written := f.stamps.At(s.At + shift + i)
+			added = append(added, store.Override{
+				Flag:  f.Key,
+				Level: string(o.Level),
+				ID:    o.ID,
+				Spec:  string(wire.Encode(o)),
+				SetBy: written.by,
+				SetAt: written.at,
+			})
+		}
+		shift += len(s.Added) - len(s.Removed)
+	}
+	if !t.Document().AddOverrides(added) {
+		return errRowChanged
+	}
+	return nil
 }
 
-// blankFlag is what a new flag is saved over.
-func (t *txn) blankFlag(key string, revision int64) *Flag {
-	row := store.Flag{
-		Key: key,
-		ID:  wire.NewID(),
-		// Versions go on from a deleted flag's, so that a version names one state for ever.
-		Version:        t.Audit().LastVersion(key),
-		CreatedAt:      t.now,
-		SettledAt:      t.now,
-		LiftedAt:       t.now,
-		LiftedRevision: revision,
+// holdsOverride allows for a row that an earlier release spelt in another way.
+func holdsOverride(row store.Override, o flagset.Override, of *flagset.Flag) bool {
+	if row.Spec == string(wire.Encode(o)) {
+		return true
 	}
-	return newFlag(row, &flagset.Flag{}, nil)
-}
-
-// overrideRows takes nil for a flag that does not exist.
-func overrideRows(key string, f *flagset.Flag, written stamp) (rows []store.Override) {
-	if f == nil {
-		return nil
-	}
-	for o := range f.Overrides.Values() {
-		rows = append(rows, store.Override{
-			Flag:  key,
-			Level: string(o.Level),
-			ID:    o.ID,
-			Spec:  string(wire.Encode(o)),
-			SetBy: written.by,
-			SetAt: written.at,
-		})
-	}
-	return rows
+	stored, err := parseOverrides([]store.Override{row}, of)
+	return err == nil && slices.Equal(wire.Encode(stored[0]), wire.Encode(o))
 }

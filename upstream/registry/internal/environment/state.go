@@ -2,7 +2,6 @@ package environment
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"net/http"
 	"slices"
@@ -26,20 +25,15 @@ type State struct {
 	head   store.Head
 	flags  map[string]*Flag
 	status status
-	// bytes is about the size of the document as JSON.
-	bytes int
-	// damage is set while the status is unreadable. Document is then the last one that could be read, or empty.
-	damage *damage
+	// bytes is about the size of the document as JSON, and room is how much may be written before it is measured.
+	bytes, room int
+	// unreadable are the stored parts that Document has stand-ins for, in order.
+	unreadable []Unreadable
+	// readings counts how often the rows have been read whole, which can change a State with no write.
+	readings int
 	// directory is the whole registry's, and environment is this one's entry in it.
 	directory   *access.Directory
 	environment api.Environment
-}
-
-type damage struct {
-	// problems say what cannot be read.
-	problems []string
-	// stored is the database's document, with placeholders for those.
-	stored *flagset.Document
 }
 
 type status int
@@ -47,29 +41,34 @@ type status int
 const (
 	ready status = iota
 	loading
-	unreadable
 	deleted
 )
 
-// published is the part of a State that edges get. States of one revision share it, so that a
-// revision is serialised once, however many edges fetch it.
+// published is the part of a State that edges get. States of one revision share it, so that a revision is written out
+// at most once, however many edges fetch it.
 type published struct {
-	// Document has each flag's overrides sorted by level and id.
+	// Document is Frozen's. It has each flag's overrides sorted by level and id.
 	Document *flagset.Document
+	Frozen   *flagset.Frozen
+	// History has the latest differences that have led to it.
+	History  flagset.History
 	Snapshot *engine.Snapshot
 	table    func() (*table.Table, error)
 }
 
-func publish(doc *flagset.Document) *published {
+func publish(frozen *flagset.Frozen, history flagset.History) *published {
 	return &published{
-		Document: doc,
-		Snapshot: engine.NewSnapshot(flagset.Freeze(doc)),
-		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(doc, nil) }),
+		Document: frozen.Document(),
+		Frozen:   frozen,
+		History:  history,
+		Snapshot: engine.NewSnapshot(frozen),
+		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(frozen.Document(), nil) }),
 	}
 }
 
 func emptyState() *State {
-	return &State{published: publish(change.EmptyDocument()), flags: map[string]*Flag{}}
+	empty := flagset.Freeze(change.EmptyDocument())
+	return &State{published: publish(empty, flagset.History{}), flags: map[string]*Flag{}}
 }
 
 // in is the same document, with another directory.
@@ -80,21 +79,13 @@ func (s *State) in(directory *access.Directory, environment api.Environment) *St
 	return &next
 }
 
-// Err says why the State's document must not be served: it has yet to be loaded, it cannot be read, or its
-// environment has been deleted. Tokens and the list of environments hold all the same.
+// Err says why the State's document must not be served: it has yet to be loaded, or its environment has been
+// deleted. Tokens and the list of environments hold all the same.
 func (s *State) Err() error {
 	name := s.environment.Name
 	switch s.status {
 	case loading:
 		return refusal.Unavailable("the environment %q is still being loaded; try again in a moment", name)
-	case unreadable:
-		const text = "the environment %q cannot be served, since this registry cannot read %.500s%s; " +
-			"upgrade the registry, import the environment's flags again, or delete it"
-		others := ""
-		if len(s.damage.problems) > 1 {
-			others = fmt.Sprintf(" (and %d more)", len(s.damage.problems)-1)
-		}
-		return refusal.Unavailable(text, name, s.damage.problems[0], others)
 	case deleted:
 		return ErrDeleted(name)
 	}
@@ -108,28 +99,6 @@ func ErrDeleted(name string) error {
 
 // IsLoading reports whether the State's document has yet to be read.
 func (s *State) IsLoading() bool { return s.status == loading }
-
-// Problems lists the stored flags, segments and plans that this registry cannot read, and why.
-func Problems(s *State) []string { return cmp.Or(s.damage, &damage{}).problems }
-
-// StoredRevision is the database's, even if its document cannot be read.
-func StoredRevision(s *State) int64 { return s.head.Revision }
-
-// stored is the document that a change is worked out against.
-func (s *State) stored() *flagset.Document {
-	if s.damage != nil {
-		return s.damage.stored
-	}
-	return s.Document
-}
-
-// servedDocument is empty while the State is unreadable, since nothing is served then.
-func (s *State) servedDocument() *flagset.Document {
-	if s.status == unreadable {
-		return change.EmptyDocument()
-	}
-	return s.Document
-}
 
 // Environment is the one that the State is of.
 func (s *State) Environment() api.Environment { return s.environment }
@@ -186,7 +155,7 @@ func (s *State) versionOf(key string) int64 {
 // setting lacks only what needs a transaction: the History, and Overtook.
 func (s *State) setting(now time.Time, sources change.Elsewhere) change.Setting {
 	return change.Setting{
-		Document:    s.stored(),
+		Document:    s.Document,
 		Now:         now,
 		VersionOf:   s.versionOf,
 		WithAdmins:  s.directory.Tokens.In(s.environment.Name).WithAdmins,
@@ -196,18 +165,30 @@ func (s *State) setting(now time.Time, sources change.Elsewhere) change.Setting 
 	}
 }
 
-// propose works a change out, with the flags' history from tx. Only a whole import repairs an unreadable State.
+// propose works a change out, with the flags' history from tx.
 func (s *State) propose(tx *store.Tx, c change.Change, in change.Setting) (*change.Proposal, error) {
-	if err := s.Err(); err != nil && (s.status != unreadable || c.Action != change.Import || c.Merge) {
+	if err := s.Err(); err != nil {
 		return nil, err
 	}
 	in.History = audit.History(tx.Audit(), tx.Document())
-	p, err := change.Propose(c, in)
-	if err == nil && p.File != nil && !c.Merge {
-		s.warnOfNewerDeletions(p)
+	in.Document = s.Document
+	if replacesAll(c) {
+		in.Document = s.withStandInsMarked()
 	}
-	return p, err
+	p, err := change.Propose(c, in)
+	switch {
+	case err != nil:
+		return nil, err
+	case replacesAll(c):
+		s.warnOfNewerDeletions(p)
+		s.warnOfRepairs(p)
+	default:
+		p.Obstacle = cmp.Or(s.checkClearOfUnreadable(c, p), p.Obstacle)
+	}
+	return p, nil
 }
+
+func replacesAll(c change.Change) bool { return c.Action == change.Import && !c.Merge }
 
 // Explain explains the flags, or all of them if none is named, for a JSON context.
 func (s *State) Explain(context []byte, now time.Time, keys ...string) ([]table.Explanation, error) {

@@ -27,15 +27,16 @@ func (s *State) staleReasons(evaluated map[string]store.Evaluation, options *Opt
 	return stale.Reasons(facts, options.Stale, options.Now())
 }
 
-// Tidy announces newly stale flags, rolls analytics up and deletes old samples.
+// Tidy announces newly stale flags, rolls analytics up, deletes old samples and differences, and checks the rows.
 func (e *Environment) Tidy(ctx context.Context) error {
 	// Samples expire whatever has become of the flags.
 	failure := e.Analytics.tidy(ctx)
 	if e.Known().Err() != nil {
 		return failure
 	}
-	return errors.Join(failure, e.transact(ctx, store.Changes, access.Actor{}, func(t *txn) error {
+	return errors.Join(failure, e.checkRows(ctx), e.transact(ctx, store.Changes, access.Actor{}, func(t *txn) error {
 		t.announceStaleFlags()
+		t.Differences().Tidy(t.now.Time())
 		return nil
 	}))
 }

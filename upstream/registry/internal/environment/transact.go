@@ -26,6 +26,8 @@ type txn struct {
 	now     wire.Time
 	entries []api.Entry
 	stops   heldStops
+	// install makes a State the environment's. It must have only what has been committed.
+	install func(*State)
 }
 
 // transact runs a write. Whatever it logs is in the same transaction, so a change and its entry stand or fall together.
@@ -38,6 +40,17 @@ func (e *Environment) transact(ctx context.Context, lock store.Lock, actor acces
 		e.wanted++
 		e.mu.Unlock()
 		err = e.tryWrite(ctx, lock, arrival, actor, isAnyChange, work)
+	}
+	if errors.Is(err, errRowChanged) {
+		err = e.tryWrite(ctx, lock, arrival, actor, isAnyChange, func(t *txn) error {
+			// A stop replaces no override, so it need not wait for them all to be read again.
+			var trusted map[string]*Flag
+			if lock == store.Emergency {
+				trusted = t.state.flags
+			}
+			t.reread(trusted)
+			return work(t)
+		})
 	}
 	return err
 }
@@ -57,6 +70,7 @@ func (e *Environment) tryWrite(
 		}
 		t := &txn{Tx: tx, options: &e.options, actor: actor, arrival: arrival, state: latest}
 		t.now = wire.At(e.options.Now())
+		t.install = func(state *State) { e.installWritten(state, known.head, latest.head) }
 		if err := work(t); err != nil {
 			return err
 		}
@@ -71,7 +85,7 @@ func (e *Environment) tryWrite(
 			return access.ErrRevoked
 		}
 		tx.OnCommit(func() {
-			e.installWritten(t.state, known.head, latest.head)
+			t.install(t.state)
 			e.afterStops(t.stops)
 		})
 		return nil
@@ -85,6 +99,14 @@ func (e *Environment) installWritten(state *State, from ...store.Head) {
 	moves := state.head != e.Known().head
 	if e.install(state, from...) && moves {
 		e.cancelLargeLoad()
+	}
+}
+
+// reread comes before anything is written. What it finds is served even if the write is refused.
+func (t *txn) reread(trusted map[string]*Flag) {
+	t.state = t.state.reread(t.Tx, trusted)
+	if !t.Failed() {
+		t.install(t.state)
 	}
 }
 

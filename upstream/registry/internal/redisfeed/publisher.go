@@ -62,7 +62,7 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 		state = p.environment.Known()
 	}
 	if state.Err() != nil {
-		return withholdIfOutdated(held, state), nil
+		return nil, nil
 	}
 	if isHeld() {
 		return nil, nil
@@ -85,16 +85,6 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 	}
 	// An edge that has flags keeps them if this is the empty document, and one that has none gets ready by it.
 	return own, nil
-}
-
-// withholdIfOutdated is for an environment that this replica cannot read. A replica that can will publish over it.
-func withholdIfOutdated(held redisconn.Snapshot, state *environment.State) *redisconn.Snapshot {
-	if held.ETag == "" || held.Withheld || held.Revision == environment.StoredRevision(state) {
-		return nil
-	}
-	held.Withheld = true
-	held.Reason = state.Err().Error()
-	return &held
 }
 
 // withhold is an empty registry's answer to flags in Redis: they stay, and nobody vouches for them.

@@ -131,7 +131,7 @@ func (l *Environments) knownDocument(name string) (*flagset.Document, error) {
 	if !e.Stale() && !state.IsLoading() {
 		state = e.Await(context.Background())
 	}
-	return state.Document, state.Err()
+	return state.Document, state.CheckWhole()
 }
 
 func (l *Environments) latestDocument(name string) (*flagset.Document, error) {

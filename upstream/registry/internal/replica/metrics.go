@@ -25,7 +25,7 @@ func (l *Environments) Collect(scrape metrics.Scrape) {
 		named := scrape.In(m.Name())
 		named.Flag("environment_loading", "1 until the flags have been read.", state.IsLoading())
 		named.Gauge("environment_unreadable", "Stored flags, segments and plans that this replica cannot read.",
-			int64(len(environment.Problems(state))))
+			int64(len(state.Unreadable())))
 		if m.Name() == store.Default {
 			// These series are older than environments.
 			named = scrape

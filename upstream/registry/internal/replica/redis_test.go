@@ -92,7 +92,7 @@ func TestWhatWasDeletedWhileNoRegistryFedRedisLeavesItAtTheNextStart(t *testing.
 	rig.Equal(t, "the override's id in "+held, strings.Contains(held, "someone"), false)
 }
 
-func TestRedisKeepsTheFlagsOfAnUnreadableEnvironmentAndItsEdgesSayWhy(t *testing.T) {
+func TestTheKillOfAnUnreadableFlagReachesAnEdgeThroughRedis(t *testing.T) {
 	t.Parallel()
 	db, redis := rig.Database{Dir: t.TempDir()}, rig.StartRedis(t)
 	newer := open(t, db, registry.Options{})
@@ -101,9 +101,7 @@ func TestRedisKeepsTheFlagsOfAnUnreadableEnvironmentAndItsEdgesSayWhy(t *testing
 	edge := followRedis(t, redis, "dev")
 	_, err := db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}'`)
 	rig.Must(t, err)
-	newer.apply("dev", change.Create, "g", "{}")
-	keepsItsFlags(t, edge, `cannot read the stored flag "f"`)
-
-	r.apply("dev", change.Import, "", "flags: {f: {}, g: {}}")
-	rig.Eventually(t, "the repair", func() bool { return len(edge.Table().Keys()) == 2 && !edge.Stale() })
+	r.apply("dev", change.Kill, "f", "")
+	rig.Equal(t, "the unreadable rows", len(r.latest("dev").Unreadable()), 1)
+	rig.Eventually(t, "the kill", func() bool { return edge.Table().Document().Flags["f"].KillSwitch && !edge.Stale() })
 }

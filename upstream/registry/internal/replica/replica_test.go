@@ -129,7 +129,7 @@ func TestAKillAndARevocationPassAnotherEnvironmentsLoad(t *testing.T) {
 	})
 }
 
-func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
+func TestAnUnreadableRowStopsNothingElse(t *testing.T) {
 	t.Parallel()
 	rig.OnBothDatabases(t, func(t *testing.T, db rig.Database) {
 		a := open(t, db, registry.Options{})
@@ -145,8 +145,13 @@ func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
 
 		restarted := start(t, db, registry.Options{})
 		for _, r := range []process{running, restarted} {
-			rig.Eventually(t, "the damage", func() bool { return r.latest("dev").Err() != nil && r.latest("default").Err() != nil })
-			rig.Contains(t, r.latest("dev").Err().Error(), `environment "dev"`, `flag "f"`, "future")
+			rig.Eventually(t, "the damage", func() bool {
+				rig.Must(t, r.Tidy(t.Context()))
+				return r.latest("dev").CheckWhole() != nil && r.latest("default").CheckWhole() != nil
+			})
+			rig.Contains(t, r.latest("dev").CheckWhole().Error(), `environment "dev"`, `flag "f"`, "future")
+			r.apply("dev", change.Kill, "f", "")
+			running.seesKill("dev", "f")
 			r.seesKill("production", "f")
 			rig.Contains(t, r.metrics(), `environment_unreadable{environment="dev"} 1`, `environment_unreadable{environment="production"} 0`)
 			token, err := r.Directory.CreateToken(t.Context(), owner, api.NewToken{Name: "bob", Role: access.RoleAdmin})
@@ -158,12 +163,12 @@ func TestAnUnreadableEnvironmentStopsNothingElse(t *testing.T) {
 		}
 		promotion := change.Change{Action: change.Promote, Name: "f", Body: []byte(`{"from":"dev"}`)}
 		_, err = restarted.in("production").Apply(t.Context(), owner, environment.Request{Change: promotion})
-		rig.Contains(t, fmt.Sprint(err), "cannot be served")
+		rig.Contains(t, fmt.Sprint(err), "cannot be exported or promoted from")
 
 		restarted.apply("default", change.Import, "", "flags: {f: {}}")
 		restarted.delete("dev")
 		rig.Eventually(t, "the repairs", func() bool {
-			return running.latest("default").Err() == nil && !strings.Contains(running.metrics(), "dev")
+			return running.latest("default").CheckWhole() == nil && !strings.Contains(running.metrics(), "dev")
 		})
 	})
 }

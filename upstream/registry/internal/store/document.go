@@ -1,6 +1,9 @@
 package store
 
-import "github.com/flagedge/flagedge/upstream/registry/internal/wire"
+import (
+	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
+)
 
 // Flag is a flag's row. Spec has no overrides.
 type Flag struct {
@@ -31,18 +34,20 @@ func (f *Flag) fields() []any {
 const flagColumns = "flag, id, version, created_at, updated_at, " +
 	"percentage_at, lifted_at, lifted_revision, split_at, split_revision, spec"
 
+// SQLite lets any column hold text. Its casts give 0 for that, so one damaged row does not fail the whole query.
+const selectFlags = `SELECT flag, id, CAST(version AS BIGINT), CAST(created_at AS BIGINT), CAST(updated_at AS BIGINT),
+	CAST(percentage_at AS BIGINT), CAST(lifted_at AS BIGINT), CAST(lifted_revision AS BIGINT),
+	CAST(split_at AS BIGINT), CAST(split_revision AS BIGINT), spec FROM flags WHERE environment = @env`
+
 // Flags reads every flag.
-func (q DocumentTx) Flags() []Flag {
-	return rows(q.tx, (*Flag).fields, "SELECT "+flagColumns+" FROM flags WHERE environment = @env")
-}
+func (q DocumentTx) Flags() []Flag { return rows(q.tx, (*Flag).fields, selectFlags) }
 
 // Flag reads one, or gives the zero Flag.
 func (q DocumentTx) Flag(key string) Flag {
-	const query = "SELECT " + flagColumns + " FROM flags WHERE environment = @env AND flag = ?"
-	return first(rows(q.tx, (*Flag).fields, query, key))
+	return first(rows(q.tx, (*Flag).fields, selectFlags+" AND flag = ?", key))
 }
 
-// PutFlag adds or replaces a flag, and leaves its overrides.
+// PutFlag adds or replaces a flag, and leaves its overrides. With no Spec, it leaves that too.
 func (q DocumentTx) PutFlag(f Flag) {
 	const query = "INSERT INTO flags (environment, " + flagColumns + `) VALUES (@env, ?)
 		ON CONFLICT (environment, flag) DO UPDATE SET
@@ -53,7 +58,7 @@ func (q DocumentTx) PutFlag(f Flag) {
 			lifted_revision = excluded.lifted_revision,
 			split_at = excluded.split_at,
 			split_revision = excluded.split_revision,
-			spec = excluded.spec`
+			spec = CASE WHEN excluded.spec = '' THEN flags.spec ELSE excluded.spec END`
 	execEach(q.tx, query, []Flag{f}, (*Flag).fields)
 }
 
@@ -72,29 +77,35 @@ func (o *Override) fields() []any {
 	return []any{&o.Flag, &o.Level, &o.ID, &o.Spec, &o.SetBy, &o.SetAt}
 }
 
-const overrideColumns = "flag, level, id, spec, set_by, set_at"
+const selectOverrides = "SELECT flag, level, id, spec, set_by, CAST(set_at AS BIGINT) FROM overrides " +
+	"WHERE environment = @env"
 
 // Overrides reads some flags' overrides, by key and in no order. It takes a few hundred flags at most.
 func (q DocumentTx) Overrides(flags []Flag) map[string][]Override {
 	keys := make([]any, len(flags))
 	for i, f := range flags {
-		keys[i] = f.Key
+		// A key that has been damaged must not fail the query.
+		if wire.IsText(f.Key) {
+			keys[i] = f.Key
+		}
 	}
-	query := "SELECT " + overrideColumns + " FROM overrides WHERE environment = @env " +
-		"AND flag IN (" + placeholders(len(keys)) + ")"
+	query := selectOverrides + " AND flag IN (" + placeholders(len(keys)) + ")"
 	byKey := map[string][]Override{}
 	eachRow(q.tx, (*Override).fields, func(o Override) { byKey[o.Flag] = append(byKey[o.Flag], o) }, query, keys...)
 	return byKey
 }
 
-// ReplaceOverrides deletes some overrides, and then adds others.
-func (q DocumentTx) ReplaceOverrides(removed, added []Override) {
-	for _, o := range removed {
-		const query = "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? AND id = ?"
-		q.tx.exec(query, o.Flag, o.Level, o.ID)
-	}
-	const query = "INSERT INTO overrides (environment, " + overrideColumns + ") VALUES (@env, ?)"
-	execEach(q.tx, query, added, (*Override).fields)
+// DeleteOverride gives the Spec that it had, or nothing.
+func (q DocumentTx) DeleteOverride(key, level, id string) (spec string) {
+	const query = "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? AND id = ? RETURNING spec"
+	return first(column[string](q.tx, query, key, level, id))
+}
+
+// AddOverrides reports whether none of them was stored already.
+func (q DocumentTx) AddOverrides(added []Override) (areNew bool) {
+	const query = `INSERT INTO overrides (environment, flag, level, id, spec, set_by, set_at) VALUES (@env, ?)
+		ON CONFLICT DO NOTHING`
+	return execEach(q.tx, query, added, (*Override).fields) == int64(len(added))
 }
 
 // Part is a segment or a plan.
@@ -107,10 +118,46 @@ func (q DocumentTx) Parts() []Part {
 	return rows(q.tx, (*Part).fields, "SELECT kind, name, spec FROM parts WHERE environment = @env")
 }
 
-// PutPart adds or replaces a part, or with no Spec deletes it.
+// Part reads one, or gives the zero Part.
+func (q DocumentTx) Part(kind, name string) Part {
+	const query = "SELECT kind, name, spec FROM parts WHERE environment = @env AND kind = ? AND name = ?"
+	return first(rows(q.tx, (*Part).fields, query, kind, name))
+}
+
+// PutPart adds or replaces a part, or with no Spec deletes it. A segment loses its edits.
 func (q DocumentTx) PutPart(p Part) {
 	q.tx.exec("DELETE FROM parts WHERE environment = @env AND kind = ? AND name = ?", p.Kind, p.Name)
+	if p.Kind == api.KindSegment {
+		q.tx.exec("DELETE FROM segment_edits WHERE environment = @env AND segment = ?", p.Name)
+	}
 	if p.Spec != "" {
 		q.tx.exec("INSERT INTO parts (environment, kind, name, spec) VALUES (@env, ?, ?, ?)", p.Kind, p.Name, p.Spec)
 	}
+}
+
+// SegmentEdits reads those that have been made to a segment since its row was written, in order.
+func (q DocumentTx) SegmentEdits(name string) []string {
+	const query = "SELECT splices FROM segment_edits WHERE environment = @env AND segment = ? ORDER BY number"
+	return column[string](q.tx, query, name)
+}
+
+// AddSegmentEdit adds nothing, and says so, if the segment has that many edits already.
+func (q DocumentTx) AddSegmentEdit(name, splices string, most int) (added bool) {
+	const last = "SELECT number FROM segment_edits WHERE environment = @env AND segment = ? ORDER BY number DESC LIMIT 1"
+	count := first(column[int](q.tx, last, name))
+	if count >= most {
+		return false
+	}
+	const query = "INSERT INTO segment_edits (environment, segment, number, splices) VALUES (@env, ?, ?, ?)"
+	q.tx.exec(query, name, count+1, splices)
+	return true
+}
+
+// Bytes is about the size of the document as JSON, but for segments' edits.
+func (q DocumentTx) Bytes() int {
+	const query = `SELECT
+		(SELECT COALESCE(SUM(octet_length(flag) + octet_length(spec)), 0) FROM flags WHERE environment = @env) +
+		(SELECT COALESCE(SUM(octet_length(spec) + 1), 0) FROM overrides WHERE environment = @env) +
+		(SELECT COALESCE(SUM(octet_length(name) + octet_length(spec)), 0) FROM parts WHERE environment = @env)`
+	return first(column[int](q.tx, query))
 }

@@ -46,7 +46,7 @@ func (q DirectoryTx) DeleteEnvironment() {
 	for _, table := range []string{
 		"flags", "parts", "approvals", "batches", "senders", "counts", "evaluated", "outcomes",
 		"samples", "sketches", "edges", "new_counts", "new_outcomes", "new_edges", "imports",
-		"periods", "units", "cells",
+		"periods", "units", "cells", "differences", "segment_edits",
 	} {
 		q.tx.exec("DELETE FROM " + table + " WHERE environment = @env")
 	}

@@ -1,6 +1,9 @@
 package store
 
 import (
+	"iter"
+	"math"
+
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
@@ -47,4 +50,33 @@ func (q AuditTx) CreationOfEnvironment() int64 {
 	const query = `SELECT COALESCE(MAX(sequence), 0) FROM audit
 		WHERE environment = @env AND kind = 'environment' AND name = @env AND action = 'create-environment'`
 	return first(column[int64](q.tx, query))
+}
+
+// NamedAfter lists, by kind, what the entries that follow a sequence number are about.
+func (q AuditTx) NamedAfter(sequence int64) map[string][]string {
+	const query = "SELECT kind, name FROM audit WHERE environment = @env AND sequence > ?"
+	fields := func(e *api.Entry) []any { return []any{&e.Kind, &e.Name} }
+	names := map[string][]string{}
+	eachRow(q.tx, fields, func(e api.Entry) { names[e.Kind] = append(names[e.Kind], e.Name) }, query, sequence)
+	return names
+}
+
+// EntriesOf gives the entries of a flag, segment or plan since it was last created, the newest first. It reads each
+// when it is asked for, since they may be large.
+func (q AuditTx) EntriesOf(kind, name string) iter.Seq[api.Entry] {
+	const query = "SELECT " + entryColumns + ` FROM audit
+		WHERE environment = @env AND kind = ? AND name = ? AND sequence < ? ORDER BY sequence DESC LIMIT 1`
+	return func(yield func(api.Entry) bool) {
+		if !wire.IsText(name) {
+			return
+		}
+		created := q.CreationOfEnvironment()
+		e := api.Entry{Sequence: math.MaxInt64}
+		for {
+			e = first(rows(q.tx, entryFields, query, kind, name, e.Sequence))
+			if e.Sequence <= created || e.After == "" || !yield(e) {
+				return
+			}
+		}
+	}
 }

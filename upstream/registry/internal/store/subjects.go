@@ -4,6 +4,8 @@ package store
 type (
 	// DocumentTx has flags, overrides, segments and plans, and the files that were imported.
 	DocumentTx struct{ tx *Tx }
+	// DifferencesTx has what each recent write did to the document.
+	DifferencesTx struct{ tx *Tx }
 	// AuditTx has the audit log and its head.
 	AuditTx struct{ tx *Tx }
 	// ApprovalsTx has requests for approval.
@@ -24,6 +26,9 @@ type (
 
 // Document is a subject of the transaction.
 func (tx *Tx) Document() DocumentTx { return DocumentTx{tx: tx} }
+
+// Differences is a subject of the transaction.
+func (tx *Tx) Differences() DifferencesTx { return DifferencesTx{tx: tx} }
 
 // Audit is a subject of the transaction.
 func (tx *Tx) Audit() AuditTx { return AuditTx{tx: tx} }

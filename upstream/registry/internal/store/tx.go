@@ -153,11 +153,13 @@ func first[T any](all []T) (value T) {
 const rowsAtOnce = 100
 
 // execEach runs a statement whose "VALUES (?)" or "VALUES (@env, ?)" stands for a list of rows, so many at a time.
-func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) {
+// It returns the number of rows affected.
+func execEach[T any](tx *Tx, query string, all []T, fields func(*T) []any) (affected int64) {
 	for part := range slices.Chunk(all, rowsAtOnce) {
 		listed, args := withRows(query, part, fields)
-		tx.exec(listed, args...)
+		affected += tx.exec(listed, args...)
 	}
+	return affected
 }
 
 func withRows[T any](query string, all []T, fields func(*T) []any) (listed string, args []any) {
