@@ -13,7 +13,10 @@ func (doc *Document) Warnings(now time.Time) Problems {
 	entitled := map[string]bool{}
 	for _, plan := range doc.Plans {
 		for _, key := range plan.Features {
-			entitled[key] = true
+			// A write asks about the few flags that it touches.
+			if doc.Flags[key] != nil {
+				entitled[key] = true
+			}
 		}
 	}
 	var r reporter
@@ -48,14 +51,28 @@ const (
 	skewedSplit   = "java31 uses one bucket for the rollout and the split, so a partial rollout skews the variants"
 )
 
+func isPadded(id string) bool { return id != strings.TrimSpace(id) }
+
+var hasPaddedID = NewMemo(func(overrides []Override) bool {
+	return slices.ContainsFunc(overrides, func(o Override) bool { return isPadded(o.ID) })
+})
+
 func (r *reporter) warnIfPadded(_ int, id *string) {
-	if *id != strings.TrimSpace(*id) {
+	if isPadded(*id) {
 		r.report("the id " + scalar.Quote(*id) + " has space around it, and matches only a context that has the same")
 	}
 }
 
 func (r *reporter) warnOfPaddedIDs(f *Flag) {
-	eachOf(r, "overrides", f.Overrides, func(i int, o *Override) { r.warnIfPadded(i, &o.ID) })
+	r.enter("overrides")
+	for chunk, hasAny := range hasPaddedID.Over(f.Overrides) {
+		for i := 0; hasAny && i < len(chunk.Items) && !r.full(); i++ {
+			r.enterIndex(chunk.Start + i)
+			r.warnIfPadded(i, &chunk.Items[i].ID)
+			r.leave()
+		}
+	}
+	r.leave()
 	if f.Rollout != nil {
 		r.enter("rollout")
 		each(r, "includeTenants", f.Rollout.IncludeTenants, r.warnIfPadded)

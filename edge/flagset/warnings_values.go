@@ -66,15 +66,16 @@ var versionWords = []string{"version", "ver", "release", "semver"}
 // warnOfVersionsAsNumbers is for conditions to which 1.10 is the same as 1.1, and less than 1.9.
 func (r *reporter) warnOfVersionsAsNumbers(conditions []Condition) {
 	each(r, "conditions", conditions, func(_ int, c *Condition) {
-		isDotted := func(l Literal) bool { return l.Kind == Number && strings.Contains(l.Text, ".") }
-		i := slices.IndexFunc(c.Values.Slice(), isDotted)
-		if i < 0 {
+		namesVersion := func(word string) bool { return slices.Contains(versionWords, word) }
+		if !slices.ContainsFunc(wordsOf(c.Attribute), namesVersion) && !strings.HasSuffix(c.Attribute, "version") {
 			return
 		}
-		namesVersion := func(word string) bool { return slices.Contains(versionWords, word) }
-		if slices.ContainsFunc(wordsOf(c.Attribute), namesVersion) || strings.HasSuffix(c.Attribute, "version") {
-			r.reportField("value", c.Values.At(i).Text+" is compared as a number, so 1.10 is the same as 1.1; "+
-				"quote it, or use version_equals, version_at_least or version_less_than")
+		for value := range c.Values.Values() {
+			if value.Kind == Number && strings.Contains(value.Text, ".") {
+				r.reportField("value", value.Text+" is compared as a number, so 1.10 is the same as 1.1; "+
+					"quote it, or use version_equals, version_at_least or version_less_than")
+				return
+			}
 		}
 	})
 }

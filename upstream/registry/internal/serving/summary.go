@@ -159,16 +159,12 @@ func VariantWhenKilled(f *flagset.Flag) flagset.Variant {
 }
 
 func (s *Summary) readOverrides() {
-	// There may be a million, with few values between them.
 	values := map[flagset.Choice]bool{}
-	for o := range s.flag.Overrides.Values() {
-		if !OverrideApplies(&o, s.at) {
-			continue
-		}
-		s.Exceptions.Overrides++
-		if !values[o.Value] {
-			values[o.Value] = true
-			s.add(o.Value)
+	for g := range Groups(s.flag, s.at) {
+		s.Exceptions.Overrides += g.Len()
+		if !values[g.Value] {
+			values[g.Value] = true
+			s.add(g.Value)
 		}
 	}
 	if s.flag.UserOptIn {
@@ -239,11 +235,9 @@ func (s Summary) Settled() (answer flagset.Choice, since time.Time) {
 		return off, since
 	}
 	since = RolloutOf(s.flag).InForce(s.at).At
-	for o := range s.flag.Overrides.Values() {
-		stoodInTheWay := !bool(o.Inactive) && o.Value != on && o.Value != answer
-		if stoodInTheWay && o.ExpiresAt.After(since) {
-			since = o.ExpiresAt
-		}
+	stoodInTheWay := func(value flagset.Choice) bool { return value != on && value != answer }
+	if last := lastExpiry(s.flag, stoodInTheWay); last.After(since) {
+		since = last
 	}
 	if s.Cause == Expired && (differsThen(s.flag.ExpiresAt.Add(-1)) || since.After(s.flag.ExpiresAt)) {
 		since = s.flag.ExpiresAt
