@@ -36,7 +36,7 @@ func History(log store.AuditTx, document store.DocumentTx) change.History {
 func (h history) Of(key string) iter.Seq[change.Past] {
 	return func(yield func(change.Past) bool) {
 		filter := store.EntryFilter{Flag: key}
-		for size := 2; ; size = min(2*size, 256) {
+		for size := 1; ; size = min(2*size, 256) {
 			page := h.log.Entries(filter, size, 0)
 			for _, e := range page {
 				if !yield(h.pastOf(e)) {

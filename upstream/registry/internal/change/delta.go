@@ -6,14 +6,16 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// deltasBetween is never nil, so that it is sent as a list.
-func deltasBetween(before, after *flagset.Document) []api.Delta {
-	deltas := append([]api.Delta{}, partDeltas(api.KindSegment, before.Segments, after.Segments)...)
-	deltas = append(deltas, partDeltas(api.KindPlan, before.Plans, after.Plans)...)
-	for _, key := range differingKeys(before.Flags, after.Flags) {
+// deltasBetween compares the touched parts. It is never nil, so that it is sent as a list.
+func deltasBetween(before, after *flagset.Document, touched flagset.Names) []api.Delta {
+	deltas := []api.Delta{}
+	deltas = append(deltas, partDeltas(api.KindSegment, before.Segments, after.Segments, touched.Segments)...)
+	deltas = append(deltas, partDeltas(api.KindPlan, before.Plans, after.Plans, touched.Plans)...)
+	for _, key := range touched.Flags {
 		if d := flagDelta(key, before.Flags[key], after.Flags[key]); !wire.Same(d.Before, d.After) {
 			deltas = append(deltas, d)
 		}
@@ -24,16 +26,30 @@ func deltasBetween(before, after *flagset.Document) []api.Delta {
 func flagDelta(key string, before, after *flagset.Flag) api.Delta {
 	d := api.Delta{Kind: api.KindFlag, Name: key, BeforeFlag: before, AfterFlag: after}
 	if before != nil && after != nil {
-		d.BeforeFlag = WithOverrides(before, notIn(before.Overrides.Slice(), after.Overrides.Slice()))
-		d.AfterFlag = WithOverrides(after, notIn(after.Overrides.Slice(), before.Overrides.Slice()))
+		removed, added := wentAndCame(before.Overrides, after.Overrides)
+		d.BeforeFlag = WithOverrides(before, removed)
+		d.AfterFlag = WithOverrides(after, added)
 	}
 	d.Before = wire.JSONOf(d.BeforeFlag)
 	d.After = wire.JSONOf(d.AfterFlag)
 	return d
 }
 
-func partDeltas[T any](kind string, before, after map[string]*T) (deltas []api.Delta) {
-	for _, name := range differingKeys(before, after) {
+// wentAndCame lists the items that only one of two lists has. It reads only the chunks that they do not share.
+func wentAndCame[T comparable](before, after flagset.List[T]) (removed, added []T) {
+	for _, splice := range before.SplicesTo(after) {
+		removed = append(removed, splice.Removed...)
+		added = append(added, splice.Added...)
+	}
+	if len(removed) == 0 || len(added) == 0 {
+		return removed, added
+	}
+	// Splices may take an item out and put it back.
+	return sets.Subtract(removed, added), sets.Subtract(added, removed)
+}
+
+func partDeltas[T any](kind string, before, after map[string]*T, names []string) (deltas []api.Delta) {
+	for _, name := range names {
 		d := api.Delta{Kind: kind, Name: name, Before: wire.JSONOf(before[name]), After: wire.JSONOf(after[name])}
 		if d.Before != d.After {
 			deltas = append(deltas, d)

@@ -30,6 +30,8 @@ type editor struct {
 	proposal *Proposal
 	// isOldCopy is set for a patch that was read from an earlier version of its flag.
 	isOldCopy bool
+	// replacesOverrides is set for a change that gives its flag a whole list of them.
+	replacesOverrides bool
 }
 
 func (e *editor) warn(format string, args ...any) {
@@ -44,23 +46,32 @@ func (e *editor) warnOf(problems flagset.Problems) {
 	}
 }
 
-// edit gives the valid document that the change would make.
-func (e *editor) edit() (doc *flagset.Document, err error) {
+// edit gives the valid document that the change would make, and the parts of it that may differ.
+func (e *editor) edit() (doc *flagset.Document, touched flagset.Names, err error) {
 	if e.Action == Import {
 		doc, err = e.importDocument()
 	} else {
 		doc, err = e.editOne()
 	}
-	if err != nil || isStop(e.Action) {
-		return doc, err
+	if err != nil {
+		return nil, touched, err
 	}
-	return doc, e.keepStops(doc)
+	touched = e.touchedIn(doc)
+	if isStop(e.Action) {
+		// These cannot make a document invalid, and nothing may hold them up.
+		return doc, touched, nil
+	}
+	if e.Action != Import {
+		if err := e.check(doc, touched); err != nil {
+			return nil, touched, err
+		}
+	}
+	return doc, touched, e.keepStops(doc, touched.Flags)
 }
 
-func (e *editor) editOne() (*flagset.Document, error) {
+func (e *editor) editOne() (_ *flagset.Document, err error) {
 	c := e.Change
 	doc := *e.Document
-	var err error
 	switch KindOf(c.Action) {
 	case api.KindSegment:
 		err = editSegments(&doc, c)
@@ -69,20 +80,33 @@ func (e *editor) editOne() (*flagset.Document, error) {
 	default:
 		err = e.editFlags(&doc)
 	}
-	if err != nil {
-		return nil, err
+	return &doc, err
+}
+
+// touchedIn compares all the flags only for an import, since any other change edits at most the flag that it names.
+func (e *editor) touchedIn(doc *flagset.Document) flagset.Names {
+	if e.Action == Import {
+		return differingParts(e.Document, doc)
 	}
-	if isStop(c.Action) {
-		// These cannot make a document invalid, and checking a large one takes time.
-		return &doc, nil
+	touched := flagset.Names{
+		Segments: differingKeys(e.Document.Segments, doc.Segments),
+		Plans:    differingKeys(e.Document.Plans, doc.Plans),
 	}
-	if problems, invalid := errors.AsType[flagset.Problems](doc.Validate()); invalid {
-		return nil, problems.Within(KindOf(c.Action)+"s", c.Name)
+	if KindOf(e.Action) == api.KindFlag {
+		touched.Flags = []string{e.Name}
 	}
-	if f := doc.Flags[c.Name]; KindOf(c.Action) == api.KindFlag && f != nil {
-		sortOverrides(f)
+	return touched
+}
+
+// check sorts a new list of overrides only once it is valid, so that a problem names the place that its author knows.
+func (e *editor) check(doc *flagset.Document, touched flagset.Names) error {
+	if problems, invalid := errors.AsType[flagset.Problems](doc.ValidateChanged(e.Document, touched)); invalid {
+		return problems.Within(KindOf(e.Action)+"s", e.Name)
 	}
-	return &doc, nil
+	if e.replacesOverrides {
+		sortOverrides(doc.Flags[e.Name])
+	}
+	return nil
 }
 
 // NotFound says that there is no such flag, segment or plan, and which may have been meant.

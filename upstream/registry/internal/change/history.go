@@ -45,3 +45,6 @@ func (p Past) state() *flagset.Flag {
 	_ = json.Unmarshal(text, &known)
 	return &flagset.Flag{KillSwitch: known.KillSwitch}
 }
+
+// earlierState is the flag as the entry found it. The entry must not be the one that created it.
+func (p Past) earlierState() *flagset.Flag { return Past{Before: p.Before}.state() }

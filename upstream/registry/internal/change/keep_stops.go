@@ -11,8 +11,8 @@ import (
 
 // keepStops holds every change to the first rule of a write. An import goes on around the stops, unless it is told to
 // lift them. Any other change names its flag and may lift them, if its author can have known of them.
-func (e *editor) keepStops(after *flagset.Document) error {
-	for _, key := range differingKeys(e.Document.Flags, after.Flags) {
+func (e *editor) keepStops(after *flagset.Document, touched []string) error {
+	for _, key := range touched {
 		s := e.stopsOf(key)
 		switch {
 		case !s.any():
@@ -90,7 +90,7 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 	}
 	f.UserOptIn = f.UserOptIn && was.UserOptIn
 	f.Inactive = f.Inactive || was.Inactive
-	f.Overrides = flagset.ListOf(narrowerOverrides(f, was.Overrides.Slice())...)
+	f.Overrides = narrowerOverrides(f, was.Overrides)
 	if wire.JSONOf(f) != wanted {
 		e.proposal.RollbacksKept = append(e.proposal.RollbacksKept, key)
 		e.warn("%s stays rolled back; to lift that, set its percentage or import with liftKills", key)
@@ -99,16 +99,16 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 }
 
 // narrowerOverrides takes from a file only the changes that turn the flag off for somebody.
-func narrowerOverrides(file *flagset.Flag, present []flagset.Override) []flagset.Override {
+func narrowerOverrides(file *flagset.Flag, present overrideList) overrideList {
 	enables := func(o flagset.Override) bool { return o.Value.Enables() }
-	kept := slices.DeleteFunc(slices.Clone(present), func(o flagset.Override) bool {
+	kept := slices.DeleteFunc(present.Slice(), func(o flagset.Override) bool {
 		i, inFile := file.Overrides.Search(o, CompareOverrides)
 		lostItsVariant := o.Value.Variant != "" && file.VariantIndex(o.Value.Variant) < 0
 		return enables(o) && (!inFile || !enables(file.Overrides.At(i)) || lostItsVariant)
 	})
-	kept = append(kept, slices.DeleteFunc(without(file.Overrides.Slice(), kept), enables)...)
+	kept = append(kept, slices.DeleteFunc(without(file.Overrides, kept).Slice(), enables)...)
 	slices.SortFunc(kept, CompareOverrides)
-	return kept
+	return flagset.ListOf(kept...)
 }
 
 // dropDueSteps keeps a rollout from catching up on the steps that it missed while it was stopped. A step that

@@ -21,9 +21,15 @@ func CompareOverrides(a, b flagset.Override) int {
 
 // sortOverrides writes only to a flag that is out of order, so never to one that another document shares.
 func sortOverrides(f *flagset.Flag) {
-	if overrides := f.Overrides.Slice(); !slices.IsSortedFunc(overrides, CompareOverrides) {
-		slices.SortFunc(overrides, CompareOverrides)
-		f.Overrides = flagset.ListOf(overrides...)
+	var last flagset.Override
+	for o := range f.Overrides.Values() {
+		if CompareOverrides(last, o) > 0 {
+			sorted := f.Overrides.Slice()
+			slices.SortFunc(sorted, CompareOverrides)
+			f.Overrides = flagset.ListOf(sorted...)
+			return
+		}
+		last = o
 	}
 }
 
@@ -55,35 +61,48 @@ func MatchOverrides(overrides, others []flagset.Override, visit func(i, j int)) 
 	}
 }
 
-// notIn lists the overrides that others lacks, or has differently.
-func notIn(overrides, others []flagset.Override) (missing []flagset.Override) {
-	MatchOverrides(overrides, others, func(i, j int) {
-		if j < 0 {
-			missing = append(missing, overrides[i])
-		}
-	})
-	return missing
-}
-
 func setOverrides(f *flagset.Flag, body []byte) error {
 	added, err := parseOverrides(body, f.Variants)
 	if err != nil {
 		return err
 	}
-	f.Overrides = flagset.ListOf(append(without(f.Overrides.Slice(), added), added...)...)
-	sortOverrides(f)
+	f.Overrides = with(f.Overrides, added)
 	return nil
 }
 
-// without is a new list. gone is sorted.
-func without(overrides, gone []flagset.Override) []flagset.Override {
-	kept := make([]flagset.Override, 0, len(overrides)+len(gone))
-	for _, o := range overrides {
-		if _, found := slices.BinarySearchFunc(gone, o, CompareOverrides); !found {
-			kept = append(kept, o)
+type (
+	overrideList   = flagset.List[flagset.Override]
+	overrideSplice = flagset.Splice[flagset.Override]
+)
+
+// removal takes out the override at the same level and id as o. If there is none, it only says where o would go.
+func removal(overrides overrideList, o flagset.Override) overrideSplice {
+	at, isThere := overrides.Search(o, CompareOverrides)
+	if !isThere {
+		return overrideSplice{At: at}
+	}
+	return overrideSplice{At: at, Removed: []flagset.Override{overrides.At(at)}}
+}
+
+// with puts each of added, which is sorted, in its place.
+func with(overrides overrideList, added []flagset.Override) overrideList {
+	splices := make([]overrideSplice, len(added))
+	for i, o := range added {
+		splices[i] = removal(overrides, o)
+		splices[i].Added = added[i : i+1]
+	}
+	return overrides.Spliced(splices...)
+}
+
+// without leaves out the overrides at the levels and ids of gone, which is sorted.
+func without(overrides overrideList, gone []flagset.Override) overrideList {
+	var splices []overrideSplice
+	for _, o := range gone {
+		if splice := removal(overrides, o); splice.Removed != nil {
+			splices = append(splices, splice)
 		}
 	}
-	return kept
+	return overrides.Spliced(splices...)
 }
 
 // parseOverrides gives one override, or one for each of the body's levelIds, in order.
@@ -164,6 +183,6 @@ func removeOverrides(f *flagset.Flag, body []byte) (err error) {
 			return refusal.NotFound(string(o.Level)+" override for", o.ID)
 		}
 	}
-	f.Overrides = flagset.ListOf(without(f.Overrides.Slice(), gone)...)
+	f.Overrides = without(f.Overrides, gone)
 	return nil
 }

@@ -41,7 +41,8 @@ func (e *editor) patched(f *flagset.Flag, doc *flagset.Document) (*flagset.Flag,
 	if err != nil {
 		return nil, err
 	}
-	if fields["overrides"] == nil {
+	e.replacesOverrides = fields["overrides"] != nil
+	if !e.replacesOverrides {
 		result.Overrides = f.Overrides
 	}
 	e.isOldCopy = readAt != "" && readAt != strconv.FormatInt(e.VersionOf(e.Name), 10)

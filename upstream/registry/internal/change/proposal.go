@@ -29,7 +29,9 @@ type Setting struct {
 // Proposal is a valid change, worked out and not yet made.
 type Proposal struct {
 	*api.Effect
+	// After shares with Before every part but those that have Changed, which are the ones that the Deltas name.
 	Before, After *flagset.Document
+	Changed       flagset.Names
 	// Reached are the flags whose answers may change, in order.
 	Reached []string
 	// Stopped are those of them that were killed or rolled back, and that someone may gain.
@@ -64,17 +66,20 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		p.flag = c.Name
 	}
 	e := &editor{Change: c, Setting: in, proposal: p}
-	after, err := e.edit()
+	after, touched, err := e.edit()
 	if err != nil {
 		return nil, err
 	}
-	deltas := deltasBetween(p.Before, after)
+	shareLists(p.Before, after, touched)
+	deltas := deltasBetween(p.Before, after, touched)
 	if len(deltas) == 0 && (p.RestartsTest || e.isNewStop()) {
 		deltas = append(deltas, flagDelta(c.Name, p.Before.Flags[c.Name], after.Flags[c.Name]))
 	}
+	p.Changed = namesOf(deltas)
+	shareUnchanged(p.Before, after, touched, p.Changed)
 	p.After = after
 	p.Deltas = deltas
-	p.Reached = reach(p.Before, after, deltas)
+	p.Reached = reach(p.Before, after, p.Changed)
 	p.Emergency = isStop(c.Action) || len(deltas) == 1 && onlyKills(deltas[0]) || setsOnlyKillSwitch(c)
 	if p.Emergency {
 		return p, nil

@@ -2,26 +2,24 @@ package change
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
-	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 )
 
-// Dependents gives, for each flag, the flags that require it.
+// Dependents gives, for each flag, the flags that require it, in order.
 func Dependents(doc *flagset.Document) map[string][]string {
 	dependents := map[string][]string{}
-	for _, key := range slices.Sorted(maps.Keys(doc.Flags)) {
-		for _, r := range doc.Flags[key].Requires {
-			// Keys come in order, so a flag that requires another twice can only be the last.
-			known := dependents[r.Flag]
-			if len(known) == 0 || known[len(known)-1] != key {
-				dependents[r.Flag] = append(known, key)
-			}
+	for key, f := range doc.Flags {
+		for _, r := range f.Requires {
+			dependents[r.Flag] = append(dependents[r.Flag], key)
 		}
+	}
+	for required, keys := range dependents {
+		slices.Sort(keys)
+		dependents[required] = slices.Compact(keys)
 	}
 	return dependents
 }
@@ -40,10 +38,14 @@ func SegmentsOf(f *flagset.Flag) (names []string) {
 }
 
 // UsersOfSegment lists the flags whose rules test a segment.
-func UsersOfSegment(doc *flagset.Document, name string) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(doc.Flags)), func(key string) bool {
-		return !slices.Contains(SegmentsOf(doc.Flags[key]), name)
-	})
+func UsersOfSegment(doc *flagset.Document, name string) (keys []string) {
+	for key, f := range doc.Flags {
+		if slices.Contains(SegmentsOf(f), name) {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 // AllDependents lists the keys and every flag that requires them, directly or not.
@@ -77,29 +79,29 @@ func readsPlan(doc *flagset.Document, f *flagset.Flag) bool {
 }
 
 // reach lists the flags that a change edits, or that depend on a flag, segment or plan that it edits.
-func reach(before, after *flagset.Document, deltas []api.Delta) []string {
-	var reached []string
+func reach(before, after *flagset.Document, changed flagset.Names) []string {
+	reached := slices.Clone(changed.Flags)
 	// features are those that join or leave a plan.
-	segments, features := map[string]bool{}, map[string]bool{}
+	var features []string
 	tenantsMove := false
-	for _, d := range deltas {
-		switch d.Kind {
-		case api.KindFlag:
-			reached = append(reached, d.Name)
-		case api.KindSegment:
-			segments[d.Name] = true
-		case api.KindPlan:
-			was := cmp.Or(before.Plans[d.Name], &flagset.Plan{})
-			is := cmp.Or(after.Plans[d.Name], &flagset.Plan{})
-			maps.Copy(features, sets.Of(inOneOnly(was.Features, is.Features)))
-			tenantsMove = tenantsMove || len(inOneOnly(was.Tenants, is.Tenants)) > 0
+	for _, name := range changed.Plans {
+		was := cmp.Or(before.Plans[name], &flagset.Plan{})
+		is := cmp.Or(after.Plans[name], &flagset.Plan{})
+		features = append(features, inOneOnly(was.Features, is.Features)...)
+		tenantsMove = tenantsMove || len(inOneOnly(was.Tenants, is.Tenants)) > 0
+	}
+	for _, key := range features {
+		if f := before.Flags[key]; f != nil && f.Entitlement {
+			reached = append(reached, key)
 		}
 	}
-	isEdited := func(segment string) bool { return segments[segment] }
-	for key, f := range before.Flags {
-		byPlan := f.Entitlement && features[key] || tenantsMove && readsPlan(before, f)
-		if byPlan || len(segments) > 0 && slices.ContainsFunc(SegmentsOf(f), isEdited) {
-			reached = append(reached, key)
+	if tenantsMove || len(changed.Segments) > 0 {
+		segments := sets.Of(changed.Segments)
+		isEdited := func(segment string) bool { return segments[segment] }
+		for key, f := range before.Flags {
+			if tenantsMove && readsPlan(before, f) || slices.ContainsFunc(SegmentsOf(f), isEdited) {
+				reached = append(reached, key)
+			}
 		}
 	}
 	return AllDependents(reached, before)

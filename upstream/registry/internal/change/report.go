@@ -64,7 +64,7 @@ func Compare(before, after *flagset.Document, now time.Time) []api.Account {
 			sortOverrides(f)
 		}
 	}
-	return accountsOf(deltasBetween(before, after), after, now)
+	return accountsOf(deltasBetween(before, after, differingParts(before, after)), after, now)
 }
 
 func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []api.Account {

@@ -18,10 +18,8 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 	if json.Unmarshal(c.Body, &wanted) != nil || wanted.Version < 1 {
 		return nil, refusal.Invalid("version", "must be the number of an earlier version")
 	}
-	overrides := map[flagset.Override]flagset.Override{}
-	for o := range present.Overrides.Values() {
-		overrides[targetOf(o)] = o
-	}
+	// Of the targets whose overrides have changed since, earlier has those that had one then.
+	changed, earlier := map[flagset.Override]bool{}, map[flagset.Override]flagset.Override{}
 	for past := range history.Of(c.Name) {
 		if past.Version < wanted.Version {
 			break
@@ -32,13 +30,16 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 			return nil, refusal.Invalid("version", "audit entry %d cannot be read", past.Sequence)
 		}
 		if past.Version == wanted.Version && past.After != "" {
-			return WithOverrides(after, slices.SortedFunc(maps.Values(overrides), CompareOverrides)), nil
+			unchanged := without(present.Overrides, slices.SortedFunc(maps.Keys(changed), CompareOverrides))
+			after.Overrides = with(unchanged, slices.SortedFunc(maps.Values(earlier), CompareOverrides))
+			return after, nil
 		}
 		for o := range after.Overrides.Values() {
-			delete(overrides, targetOf(o))
+			changed[targetOf(o)] = true
+			delete(earlier, targetOf(o))
 		}
 		for o := range before.Overrides.Values() {
-			overrides[targetOf(o)] = o
+			earlier[targetOf(o)] = o
 		}
 	}
 	return nil, refusal.Invalid("version", "%s has no version %d to go back to", c.Name, wanted.Version)
@@ -59,6 +60,7 @@ func (e *editor) restore(doc *flagset.Document) error {
 	}
 	doc.Flags = maps.Clone(doc.Flags)
 	doc.Flags[e.Name] = f
+	e.replacesOverrides = true
 	doc.Plans = maps.Clone(doc.Plans)
 	for _, name := range e.History.PlansLeft(e.Name, deletion) {
 		if doc.Plans[name] == nil {

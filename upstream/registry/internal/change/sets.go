@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 )
 
@@ -21,6 +22,15 @@ func differingKeys[T comparable](a, b map[string]T) (keys []string) {
 	}
 	slices.Sort(keys)
 	return keys
+}
+
+// differingParts names those that two documents do not share.
+func differingParts(a, b *flagset.Document) flagset.Names {
+	return flagset.Names{
+		Flags:    differingKeys(a.Flags, b.Flags),
+		Segments: differingKeys(a.Segments, b.Segments),
+		Plans:    differingKeys(a.Plans, b.Plans),
+	}
 }
 
 func inOneOnly(a, b []string) []string { return differingKeys(sets.Of(a), sets.Of(b)) }

@@ -83,6 +83,10 @@ func (in Setting) killOf(key string) *stop {
 			kill.latest = past
 			kill.byFile = !isKillByHand(past)
 		}
+		// The entry before this one need not be read, and may be the import of a million overrides.
+		if past.Before != "" && !past.earlierState().KillSwitch {
+			break
+		}
 	}
 	return kill
 }
@@ -95,7 +99,7 @@ func isKillByHand(past Past) bool {
 	case Import, Restore, Delete, Rollback:
 		return false
 	}
-	wasKilled := past.Before != "" && Past{After: past.Before}.state().KillSwitch
+	wasKilled := past.Before != "" && past.earlierState().KillSwitch
 	return !wasKilled || past.Before == past.After
 }
 
@@ -107,7 +111,7 @@ func (in Setting) rollbackOf(key string) *stop {
 			return nil
 		case past.Action == Rollback:
 			return &stop{since: past.At, latest: past}
-		case !isClosed(past.state(), past.At):
+		case !isClosed(past.state(), past.At), past.Before != "" && !isClosed(past.earlierState(), past.At):
 			return nil
 		}
 	}
