@@ -10,15 +10,9 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
-	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-const (
-	// mostNamed bounds the users and tenants that are tried because the flags name them.
-	mostNamed   = 20_000
-	mostTenants = 1000
-)
+const mostTenants = 1000
 
 // Traffic is what is known of an environment's recent users.
 type Traffic struct {
@@ -29,41 +23,71 @@ type Traffic struct {
 }
 
 // A tally is who has moved in one flag.
-type tally struct{ sampled, users, tenants map[string]bool }
+type tally struct {
+	sampled, users, tenants map[string]bool
+	// overridden estimates, for each flag in scope, how many of the users whom it overrides have moved.
+	overridden map[string]float64
+}
+
+func newTally() tally {
+	return tally{
+		sampled:    map[string]bool{},
+		users:      map[string]bool{},
+		tenants:    map[string]bool{},
+		overridden: map[string]float64{},
+	}
+}
 
 // Moving says, for each of the keys, who has the flag in one document and not in another. It tries the sampled
-// contexts, and each user and tenant that the documents name.
+// contexts, and the users and tenants that the documents name.
 func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now time.Time) (
 	map[string]api.Audience, error,
 ) {
 	scope := change.Requirements(keys, with, without)
-	tables, err := compile(scope, with, without)
+	named := namedIn(scope, with, without, now)
+	sampledIDs := make([]table.IDs, len(traffic.Samples))
+	for i, sample := range traffic.Samples {
+		sampledIDs[i] = table.IDsOf([]byte(sample))
+	}
+	excerpts := [2]*flagset.Document{excerpt(with, scope), excerpt(without, scope)}
+	narrow(excerpts, named, sampledIDs, traffic.Samples)
+	tables, err := compile(excerpts)
 	if err != nil {
 		return nil, err
 	}
 	tallies := map[string]tally{}
 	for _, key := range keys {
-		tallies[key] = tally{sampled: map[string]bool{}, users: map[string]bool{}, tenants: map[string]bool{}}
+		tallies[key] = newTally()
 	}
 	r := &replayer{tables: tables, keys: keys, now: now}
 	sampled := map[string]bool{}
-	for _, sample := range traffic.Samples {
-		ids := table.IDsOf([]byte(sample))
+	for i, ids := range sampledIDs {
 		sampled[ids.User] = true
-		for _, key := range r.moved(sample) {
+		r.context.Reset()
+		if r.context.AddJSON([]byte(traffic.Samples[i])) != nil {
+			continue
+		}
+		for key := range r.moved {
 			tallies[key].sampled[ids.User] = true
 			tallies[key].add(ids)
 		}
 	}
-	for _, context := range namedContexts(scope, with, without) {
-		for _, key := range r.moved(context) {
-			tallies[key].add(table.IDsOf([]byte(context)))
+	for _, n := range named {
+		r.context.Reset()
+		if n.User != "" {
+			r.context.AddText("userId", n.User)
+		} else {
+			r.context.AddText("tenantId", n.Tenant)
+		}
+		for key := range r.moved {
+			tallies[key].add(n.IDs)
+			tallies[key].overridden[n.flag] += n.standsFor
 		}
 	}
 	audiences := map[string]api.Audience{}
 	for key, t := range tallies {
 		share := float64(len(t.sampled)) / float64(max(len(sampled), 1))
-		audiences[key] = t.audience(int64(math.Round(share * float64(traffic.Users[key]))))
+		audiences[key] = t.audience(share * float64(traffic.Users[key]))
 	}
 	return audiences, nil
 }
@@ -73,13 +97,17 @@ func (t tally) add(ids table.IDs) {
 	t.tenants[ids.Tenant] = true
 }
 
-func (t tally) audience(estimate int64) api.Audience {
+// audience takes the highest count of users, and not their sum, since each may count the same ones.
+func (t tally) audience(estimate float64) api.Audience {
 	delete(t.users, "")
 	delete(t.tenants, "")
 	tenants := slices.AppendSeq([]string{}, maps.Keys(t.tenants))
 	slices.Sort(tenants)
 	shown := min(len(tenants), mostTenants)
-	users := max(estimate, int64(len(t.users)), int64(len(t.sampled)))
+	for _, overridden := range t.overridden {
+		estimate = max(estimate, overridden)
+	}
+	users := max(int64(math.Round(estimate)), int64(len(t.users)), int64(len(t.sampled)))
 	return api.Audience{Users: users, Tenants: tenants[:shown], MoreTenants: len(tenants) - shown}
 }
 
@@ -91,59 +119,19 @@ type replayer struct {
 	now        time.Time
 }
 
-// moved lists the flags that a context has in the first table, and not in the second.
-func (r *replayer) moved(context string) (keys []string) {
-	r.context.Reset()
-	if r.context.AddJSON([]byte(context)) != nil {
-		return nil
-	}
+// moved gives the flags that the context has in the first table, and not in the second.
+func (r *replayer) moved(yield func(key string) bool) {
 	for side := range r.tables {
 		r.evaluators[side].Bind(r.tables[side], &r.context, r.now)
 	}
 	for _, key := range r.keys {
-		if r.has(0, key) && !r.has(1, key) {
-			keys = append(keys, key)
+		if r.has(0, key) && !r.has(1, key) && !yield(key) {
+			return
 		}
 	}
-	return keys
 }
 
 func (r *replayer) has(side int, key string) bool {
 	number, found := r.tables[side].Find(key, false)
 	return found && r.tables[side].Results()[r.evaluators[side].Evaluate(number)].Enabled
-}
-
-// namedContexts has the tenants first, since they are the ones to be told.
-func namedContexts(keys []string, docs ...*flagset.Document) (contexts []string) {
-	var tenants, users []string
-	for _, doc := range docs {
-		for _, key := range keys {
-			f := doc.Flags[key]
-			if f == nil {
-				continue
-			}
-			tenants = append(tenants, serving.RolloutOf(f).IncludeTenants...)
-			for o := range f.Overrides.Values() {
-				switch o.Level {
-				case flagset.LevelTenant:
-					tenants = append(tenants, o.ID)
-				case flagset.LevelUser:
-					users = append(users, o.ID)
-				}
-			}
-		}
-		for _, plan := range doc.Plans {
-			tenants = append(tenants, plan.Tenants...)
-		}
-	}
-	add := func(attribute string, ids []string) {
-		slices.Sort(ids)
-		ids = slices.Compact(ids)
-		for _, id := range ids[:min(len(ids), mostNamed-len(contexts))] {
-			contexts = append(contexts, string(wire.Encode(map[string]string{attribute: id})))
-		}
-	}
-	add("tenantId", tenants)
-	add("userId", users)
-	return contexts
 }

@@ -2,6 +2,7 @@ package impact
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -47,5 +48,65 @@ func TestEachFutureStepIsReplayed(t *testing.T) {
 			got += fmt.Sprintf(" %s:%v", step.At.Month(), step.Percent)
 		}
 		rig.Equal(t, text, got, want)
+	}
+}
+
+// listOf joins the items that a format gives for the numbers below a count.
+func listOf(count int, format string) string {
+	items := make([]string, count)
+	for n := range items {
+		items[n] = fmt.Sprintf(format, n)
+	}
+	return strings.Join(items, ",")
+}
+
+func TestWhoGainsAmongManyOverrides(t *testing.T) {
+	overrides := listOf(30_001, `{"level":"user","id":"in%d","value":true}`) + "," +
+		listOf(5000, `{"level":"user","id":"out%d","value":false}`)
+	world := changetest.NewWorld(t, `{"flags":{"half":{"rollout":{"percentage":50}},"f":{"overrides":[`+overrides+`]}}}`)
+	gainers := func(text string) int64 {
+		p := world.MustPropose(t, changetest.Parse(text))
+		world.Commit(p)
+		gained, err := Moving([]string{"f"}, p.After, p.Before, Traffic{}, changetest.Now)
+		rig.Must(t, err)
+		return gained["f"].Users
+	}
+	rig.Equal(t, "by a kill", gainers("kill f"), 0)
+	rig.Equal(t, "by its lift", gainers("lift-kill f"), 30_001)
+	rig.Equal(t, "by a percentage", gainers(`update f {"percentage":100}`), 0)
+	rig.Equal(t, "by a removed override", gainers(`remove-override f {"level":"user","id":"out7"}`), 1)
+	rig.Equal(t, "by the first override of its value", gainers(`set-override f {"level":"user","id":"in0","value":false}`), 0)
+	rig.Equal(t, "by setting it back", gainers(`set-override f {"level":"user","id":"in0","value":true}`), 1)
+	gainers(`update f {"killSwitch":true,"requires":["half"]}`)
+	if got := gainers("lift-kill f"); got < 12_000 || got > 18_000 {
+		t.Errorf("%d gain a flag that half of 30,001 can have", got)
+	}
+}
+
+func TestLongListsGiveTheSampledTheirAnswers(t *testing.T) {
+	list := func(attribute, values string) string {
+		return `{"attribute":"` + attribute + `","operator":"in","ignoreCase":true,"value":[` + listOf(2000, `"x%d"`) + "," + values + `]}`
+	}
+	conditions := []string{list("email", `"Ann@x"`), list("org.seats", `42,"7"`), list("tags", "true"), list("plan", `"pro"`)}
+	world := changetest.NewWorld(t, `{"plans":{"pro":{"tenants":["paying"]},"max":{}},
+		"segments":{"s":{"match":"any","conditions":[`+strings.Join(conditions, ",")+`]}},
+		"flags":{"f":{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}],"overrides":[`+
+		listOf(2000, `{"level":"user","id":"%d","value":false}`)+`,{"level":"plan","id":"max","value":true}]}}}`)
+	p := world.MustPropose(t, changetest.Parse("kill f"))
+	for attributes, has := range map[string]bool{
+		`"email":"\u0041NN@X"`:            true,
+		`"email":"bob@x"`:                 false,
+		`"org":{"seats":"4.2e1"}`:         true,
+		`"org":{"seats":7.0}`:             true,
+		`"tags":["a",true]`:               true,
+		`"plan":"max"`:                    true,
+		`"plan":"max","userId":1234`:      false,
+		`"tenantId":"paying"`:             true,
+		`"email":"ann@x","userId":"1999"`: false,
+	} {
+		traffic := Traffic{Samples: []string{"{" + attributes + "}"}}
+		lost, err := Moving([]string{"f"}, p.Before, p.After, traffic, changetest.Now)
+		rig.Must(t, err)
+		rig.Equal(t, attributes, lost["f"].Users == 1, has)
 	}
 }

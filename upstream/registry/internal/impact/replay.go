@@ -29,7 +29,7 @@ type Replay struct {
 // Of takes the document that is being served, and sampled contexts as JSON.
 func Of(p *change.Proposal, served *flagset.Document, samples []string, now time.Time) (Replay, error) {
 	scope := change.Requirements(p.Reached, served, p.After)
-	tables, err := compile(scope, served, p.After)
+	tables, err := compile([2]*flagset.Document{excerpt(served, scope), excerpt(p.After, scope)})
 	if err != nil {
 		return Replay{}, err
 	}
@@ -103,32 +103,4 @@ func WithoutExamples(diff *table.Diff) *table.Diff {
 		bare.Flags[i].Moves = moves
 	}
 	return &bare
-}
-
-// compile takes only the flags in scope, which must include all that they require.
-func compile(scope []string, first, second *flagset.Document) (tables [2]*table.Table, err error) {
-	for i, doc := range []*flagset.Document{first, second} {
-		tables[i], err = table.Compile(excerpt(doc, scope), nil)
-		if err != nil {
-			break
-		}
-	}
-	return tables, err
-}
-
-// excerpt is a valid document with only the keys, which must include all that they require.
-func excerpt(doc *flagset.Document, keys []string) *flagset.Document {
-	part := change.EmptyDocument()
-	part.Segments = doc.Segments
-	for _, key := range keys {
-		if f := doc.Flags[key]; f != nil {
-			part.Flags[key] = f
-		}
-	}
-	isLeftOut := func(key string) bool { return part.Flags[key] == nil }
-	for name, plan := range doc.Plans {
-		features := slices.DeleteFunc(slices.Clone(plan.Features), isLeftOut)
-		part.Plans[name] = &flagset.Plan{Tenants: plan.Tenants, Features: features}
-	}
-	return part
 }
