@@ -84,6 +84,10 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 		return nil, errors.New("the registry's URL does not parse")
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Token)
+	if !c.JSON {
+		// What is printed for people does not list a written flag's overrides.
+		request.Header.Set("Prefer", api.PreferMinimal)
+	}
 	if tag != "" {
 		request.Header.Set("If-Match", tag)
 	}

@@ -7,6 +7,9 @@ type WriteReport struct {
 	Gains    []Gain    `json:"gains,omitempty"`
 }
 
+// PreferMinimal, in the header Prefer, asks for a WrittenFlag without its overrides.
+const PreferMinimal = "return=minimal"
+
 // WrittenFlag answers a write to one flag.
 type WrittenFlag struct {
 	StoredFlag

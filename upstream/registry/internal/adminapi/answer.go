@@ -45,9 +45,9 @@ func applyRequest(c *call, request environment.Request) error {
 	c.tag(f.Version)
 	if request.Action == change.Create {
 		c.w.Header().Set("Location", c.here(base+"/features/"+f.Key))
-		return c.created(written, nil)
+		return c.sendWritten(http.StatusCreated, written)
 	}
-	return c.ok(written)
+	return c.sendWritten(http.StatusOK, written)
 }
 
 func reportOf(applied *environment.Applied) api.WriteReport {

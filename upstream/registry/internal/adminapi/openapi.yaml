@@ -44,6 +44,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -67,6 +68,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -111,6 +113,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OverrideWrite"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -124,6 +127,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {required: [level, levelIds], properties: {level: {$ref: "#/components/schemas/Level"}, levelIds: {type: array, items: {type: string}}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -141,6 +145,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -155,6 +160,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -168,6 +174,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -182,6 +189,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -197,6 +205,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -212,6 +221,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Revert"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -226,6 +236,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -240,6 +251,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Promotion"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -657,6 +669,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -672,6 +685,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/FlagWrite"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -687,6 +701,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderOverride"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -702,6 +717,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/OlderPatch"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -717,6 +733,7 @@ paths:
         - {$ref: "#/components/parameters/reason"}
         - {$ref: "#/components/parameters/approvalRef"}
         - {$ref: "#/components/parameters/dryRun"}
+        - {$ref: "#/components/parameters/prefer"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Reason"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WrittenFlag"}}}}
@@ -919,6 +936,7 @@ components:
     ref: {name: ref, in: path, required: true, schema: {type: string}}
     level: {name: level, in: path, required: true, schema: {$ref: "#/components/schemas/Level"}}
     ifMatch: {name: If-Match, in: header, description: "A flag's version; for anything else, the revision", schema: {type: string}}
+    prefer: {name: Prefer, in: header, description: "Leave the flag's overrides out of the answer", schema: {type: string, enum: [return=minimal]}}
     values: {name: values, in: query, allowEmptyValue: true, description: "With no value, answer {KEY: value} and no more", schema: {type: string, maxLength: 0}}
     flagContext: {name: X-Flag-Context, in: header, description: "A JSON object, plain or base64url", schema: {type: string}}
     reason: {name: reason, in: query, description: May be in the body instead, schema: {type: string}}
