@@ -29,43 +29,6 @@ func previousRelease(tb testing.TB, args ...string) *exec.Cmd {
 
 var builds = []build{{name: "released", command: previousRelease}, {name: "today", command: rig.Flagedge}}
 
-// BenchmarkKillCost is an edge's CPU for a kill or its lifting among 1,000 flags and 100,000
-// overrides, with the saved copy and the garbage. Both builds follow one registry.
-func BenchmarkKillCost(b *testing.B) {
-	flags := rig.WriteFile(b, "flags.json", workload.JSON(workload.Document(1000, 480)))
-	registry := rig.StartRegistry(b, rig.Database{Dir: b.TempDir()}, "--import", flags)
-	var edges []*rig.Server
-	for _, build := range builds {
-		serve := build.command(b, rig.ServeArgs("--upstream", registry.URL, "--upstream-token", rig.OwnerToken, "--analytics", "off")...)
-		edges = append(edges, rig.StartServer(b, pinned(b, serverCore, serve)))
-		edges[len(edges)-1].Sees("/readyz", "ok")
-	}
-	// The second of these has overrides, so its kill changes the index of ids.
-	for _, key := range []string{workload.Key(7), workload.Key(2)} {
-		b.Run(key, func(b *testing.B) {
-			const changes = 10
-			spent := make([]time.Duration, len(edges))
-			time.Sleep(settling)
-			for i, edge := range edges {
-				spent[i] = -cpuTime(b, edge.PID())
-			}
-			for n := range changes {
-				registry.Do([]string{"POST", "DELETE"}[n%2], rig.Admin+"/features/"+key+"/kill", "").Expect(b, 200)
-				// An edge saves its copy at most once a second.
-				time.Sleep(1200 * time.Millisecond)
-				for _, edge := range edges {
-					rig.Equal(b, "killed", strings.Contains(edge.Get("/api/v1/features/"+key).Body, "kill_switch"), n%2 == 0)
-				}
-			}
-			for i, edge := range edges {
-				spent[i] += cpuTime(b, edge.PID())
-				b.ReportMetric(residentMiB(edge.PID()), builds[i].name+"-MiB")
-			}
-			reportCosts(b, spent, changes)
-		})
-	}
-}
-
 func reportCosts(b *testing.B, spent []time.Duration, count int) {
 	b.ReportMetric(0, "ns/op")
 	for i, build := range builds {

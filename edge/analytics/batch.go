@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
 )
 
 const (
@@ -108,6 +110,16 @@ type Health struct {
 	// P50Micros and P99Micros are upper bounds, from a histogram.
 	P50Micros float64 `json:"p50Micros"`
 	P99Micros float64 `json:"p99Micros"`
+	// Unreadable is the first of the flags and other parts that the edge cannot read, and MoreUnreadable counts the rest.
+	Unreadable     []flagset.Unreadable `json:"unreadable,omitempty"`
+	MoreUnreadable int                  `json:"moreUnreadable,omitzero"`
+}
+
+// SetUnreadable names only so many, since a report is sent every few seconds.
+func (h *Health) SetUnreadable(parts []flagset.Unreadable) {
+	const mostNamed = 20
+	h.Unreadable = parts[:min(len(parts), mostNamed)]
+	h.MoreUnreadable = len(parts) - len(h.Unreadable)
 }
 
 // Event is one sampled context, with its results.
