@@ -45,8 +45,9 @@ func TestFromGitThroughRedisToAChainOfEdges(t *testing.T) {
 
 func TestKilledWhileSaving(t *testing.T) {
 	path, data := filepath.Join(t.TempDir(), "flags.json"), t.TempDir()
+	// Each change is too large for a difference, so the copy is written whole.
 	put := func(revision int) {
-		rig.Replace(t, path, fmt.Sprintf(`{"revision":%d,"flags":{"a":{"description":%q},"z":{}}}`, revision, strings.Repeat("x", 2<<20)))
+		rig.Replace(t, path, fmt.Sprintf(`{"revision":%d,"flags":{"a":{"description":%q},"z":{}}}`, revision, strings.Repeat(fmt.Sprint(revision), 2<<20)))
 	}
 	count := func(pattern string) int { found, _ := filepath.Glob(filepath.Join(data, pattern)); return len(found) }
 	for attempt := 0; count(".last*") == 0; attempt++ {
