@@ -24,12 +24,12 @@ func updatesOf(t *testing.T, edge *rig.Server) engine.Updates {
 func followers(t *testing.T, upstream string, args ...string) []*rig.Server {
 	first := rig.Serve(t, append(args, "--upstream", upstream, "--upstream-token", rig.OwnerToken, "--poll", "1h")...)
 	chain := []*rig.Server{first, rig.Serve(t, "--upstream", first.URL, "--poll", "1h")}
-	allSee(chain, "/api/v1/status", `"watching":true`)
-	allSee(chain, "/api/v1/status", `"ready":true`)
+	eachSees(chain, "/api/v1/status", `"watching":true`)
+	eachSees(chain, "/api/v1/status", `"ready":true`)
 	return chain
 }
 
-func allSee(edges []*rig.Server, path, text string) {
+func eachSees(edges []*rig.Server, path, text string) {
 	for _, edge := range edges {
 		edge.Sees(path, text)
 	}
@@ -38,7 +38,7 @@ func allSee(edges []*rig.Server, path, text string) {
 func kill(t *testing.T, registry *rig.Server, key string, edges []*rig.Server) {
 	t.Helper()
 	registry.Post(rig.Admin+"/features/"+key+"/kill", "").Expect(t, 200)
-	allSee(edges, "/api/v1/features/"+key, "kill_switch")
+	eachSees(edges, "/api/v1/features/"+key, "kill_switch")
 }
 
 // rewriting is a proxy that replaces text in each line of an answer, and so makes a registry seem faulty, or newer.
@@ -98,7 +98,7 @@ func TestPublishSendsADifference(t *testing.T) {
 	flagedge(t, 0, "publish", rig.WriteFile(t, "flags.yaml", "flags: {a: {}, b: {}}"), "--to", redis.URL())
 	edges := followers(t, redis.URL())
 	flagedge(t, 0, "publish", rig.WriteFile(t, "flags.yaml", "flags: {a: {killSwitch: true}}"), "--to", redis.URL())
-	allSee(edges, "/api/v1/features/a", "kill_switch")
+	eachSees(edges, "/api/v1/features/a", "kill_switch")
 	for _, edge := range edges {
 		edge.Get("/api/v1/features/b").Expect(t, 404)
 		rig.Equal(t, "the updates", updatesOf(t, edge), engine.Updates{ByDocument: 1, ByDifference: 1})
@@ -119,7 +119,7 @@ func TestASpoiledDifferenceIsNeverServed(t *testing.T) {
 	line := redis.Client.HGet(t.Context(), "flagedge:snapshot", field).Val()
 	rig.Must(t, redis.Client.HSet(t.Context(), "flagedge:snapshot", field, strings.Replace(line, `"killSwitch":true`, `"killSwitch":false`, 1)).Err())
 	overRedis[0].Signal(syscall.SIGCONT)
-	allSee(overRedis, "/api/v1/features/sso", "kill_switch")
+	eachSees(overRedis, "/api/v1/features/sso", "kill_switch")
 
 	for _, chain := range [][]*rig.Server{overHTTP, overRedis} {
 		rig.Equal(t, "mismatches", chain[0].Metrics()["flagedge_difference_mismatches_total"], 1)
@@ -161,7 +161,7 @@ func TestEdgesNoticeARestore(t *testing.T) {
 	away.Signal(syscall.SIGSTOP)
 
 	f.restartRegistry(backup)
-	allSee(edges, "/api/v1/status", `"diverged":1`)
+	eachSees(edges, "/api/v1/status", `"diverged":1`)
 	edges[0].Logs("does not descend")
 	kill(t, f.registry, "feature.dark_mode", edges)
 
@@ -194,8 +194,8 @@ func TestKillsGetPastAnUnknownFieldAndAnUnknownOperator(t *testing.T) {
 	const rule = `{"conditions":[{"attribute":"email","operator":"ends_with","value":"example.com"}]}`
 	registry.Post(rig.Admin+"/features", `{"key":"operator","default":true,"rules":[`+rule+`]}`).Expect(t, 201)
 	publish()
-	allSee(edges, "/api/v1/features/operator", `"enabled":false`)
-	allSee(edges, "/api/v1/features/field", `"enabled":true`)
+	eachSees(edges, "/api/v1/features/operator", `"enabled":false`)
+	eachSees(edges, "/api/v1/features/field", `"enabled":true`)
 	for _, edge := range []*rig.Server{edges[0], edges[2]} {
 		edge.Sees("/api/v1/status", `"stale":false`)
 		edge.Get("/api/v1/status").Expect(t, 200, `"name":"field","cause":"future: unknown field`, `"name":"operator"`, "in_domain")
@@ -206,6 +206,6 @@ func TestKillsGetPastAnUnknownFieldAndAnUnknownOperator(t *testing.T) {
 	for _, key := range []string{"plain", "field", "operator"} {
 		kill(t, registry, key, edges[:2])
 		publish()
-		allSee(edges, "/api/v1/features/"+key, "kill_switch")
+		eachSees(edges, "/api/v1/features/"+key, "kill_switch")
 	}
 }

@@ -1,10 +1,12 @@
 package redisfeed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
@@ -14,13 +16,23 @@ import (
 // withholdEvery leaves the say, most of the time, to a replica that does have the flags.
 const withholdEvery = 30 * time.Second
 
+// keepDifferencesFor is how long after the last change Redis holds what has been removed, such as a user's id.
+const keepDifferencesFor = time.Hour
+
 var errEmptyRegistry = errors.New("this registry is empty, so it leaves the flags that Redis holds, " +
 	"and they are marked stale; check --data-dir or --database, or import flags")
 
-// A publisher keeps Redis on the registry's document.
+// A publisher keeps Redis on the registry's document. Where it can, it adds only differences, and leaves the whole
+// document to its documentWriter.
 type publisher struct {
 	*Feed
-	redis *redisconn.Client
+	redis     *redisconn.Client
+	documents *documentWriter
+	// published is the ETag that this replica last put in Redis.
+	published string
+	// seen is the latest ETag that Redis has been seen to hold, since seenAt.
+	seen   string
+	seenAt time.Time
 	// owesNotice stays set until a notice has gone out, so a refused one is reported for as long as it lasts.
 	owesNotice bool
 	// withheldAt is when the document in Redis was last withheld.
@@ -34,8 +46,15 @@ func (p *publisher) publish(ctx context.Context) error {
 	p.environment.AwaitChange(ctx, func(s *environment.State) bool { return !s.IsLoading() })
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	err := p.redis.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (*redisconn.Snapshot, error) {
-		next, err := p.replacement(ctx, held)
+	var (
+		stored redisconn.Snapshot
+		state  *environment.State
+	)
+	err := p.redis.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (next *redisconn.Snapshot, err error) {
+		if state, err = p.stateFor(ctx, held); err == nil {
+			next, err = p.replacement(ctx, held, state)
+		}
+		stored = *cmp.Or(next, &held)
 		p.owesNotice = p.owesNotice || next != nil
 		return next, err
 	})
@@ -46,33 +65,58 @@ func (p *publisher) publish(ctx context.Context) error {
 		err = p.redis.Announce(ctx)
 		p.owesNotice = err != nil
 	}
+	if state.Err() == nil && stored.LatestETag() == state.Snapshot.ETag() {
+		p.published = stored.LatestETag()
+		// This also mends what a replica has left behind by a crash.
+		if stored.ETag != stored.LatestETag() {
+			p.documents.offer(state)
+		}
+	}
 	return errors.Join(p.problem, err)
 }
 
-// replacement is nil if Redis holds what it should.
-func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*redisconn.Snapshot, error) {
-	p.problem = nil
+func holds(held redisconn.Snapshot, state *environment.State) bool {
+	return held.LatestETag() == state.Snapshot.ETag() && !held.Withheld
+}
+
+// stateFor is the state to publish. Redis may be ahead of this replica, and only the database can say that going back
+// is right.
+func (p *publisher) stateFor(ctx context.Context, held redisconn.Snapshot) (*environment.State, error) {
 	state := p.environment.Known()
-	isHeld := func() bool { return held.ETag == state.Snapshot.ETag() && !held.Withheld }
-	// Redis may be ahead of this replica. Only the database can say that going back is right.
-	if state.Err() != nil || !isHeld() && held.Revision >= state.Document.Revision {
-		if err := p.catchUp(ctx); err != nil {
-			return nil, err
+	if state.Err() == nil && (holds(held, state) || held.LatestRevision() < state.Document.Revision) {
+		return state, nil
+	}
+	err := p.catchUp(ctx)
+	return p.environment.Known(), err
+}
+
+// replacement is nil if Redis holds what it should.
+func (p *publisher) replacement(
+	ctx context.Context, held redisconn.Snapshot, state *environment.State,
+) (*redisconn.Snapshot, error) {
+	p.problem = nil
+	switch {
+	case state.Err() != nil || p.yields(held, state):
+		return nil, nil
+	case holds(held, state):
+		return p.withoutOldDifferences(held), nil
+	}
+	if latest, isTag := flagset.ParseTag(held.LatestETag()); isTag {
+		if differences := state.History.Since(latest); differences != nil {
+			return &redisconn.Snapshot{
+				Revision:    held.Revision,
+				ETag:        held.ETag,
+				Latest:      state.Snapshot.ETag(),
+				Differences: differences,
+			}, nil
 		}
-		state = p.environment.Known()
-	}
-	if state.Err() != nil {
-		return nil, nil
-	}
-	if isHeld() {
-		return nil, nil
 	}
 	own := &redisconn.Snapshot{
 		Revision: state.Document.Revision,
 		ETag:     state.Snapshot.ETag(),
 		Document: state.Snapshot.JSON(),
 	}
-	if own.Revision == 0 && held.Revision > 0 {
+	if own.Revision == 0 && held.LatestRevision() > 0 {
 		// The flags of an environment that was deleted, and created again before they were purged, must go.
 		filter := store.EntryFilter{Action: "delete-environment"}
 		deletions, err := p.environment.Audit().Page(ctx, filter, api.Paging{})
@@ -85,6 +129,25 @@ func (p *publisher) replacement(ctx context.Context, held redisconn.Snapshot) (*
 	}
 	// An edge that has flags keeps them if this is the empty document, and one that has none gets ready by it.
 	return own, nil
+}
+
+// yields keeps replicas that read the same rows differently from overwriting each other for ever. One that cannot read
+// some publishes each of its states once.
+func (p *publisher) yields(held redisconn.Snapshot, state *environment.State) bool {
+	isRival := held.LatestRevision() == state.Document.Revision && held.LatestETag() != state.Snapshot.ETag()
+	return isRival && !held.Withheld && p.published == state.Snapshot.ETag() && len(state.Unreadable()) > 0
+}
+
+// withoutOldDifferences is nil unless they are due to be dropped.
+func (p *publisher) withoutOldDifferences(held redisconn.Snapshot) *redisconn.Snapshot {
+	if held.Latest != p.seen {
+		p.seen, p.seenAt = held.Latest, time.Now()
+	}
+	if held.Latest != held.ETag || time.Since(p.seenAt) < keepDifferencesFor {
+		return nil
+	}
+	held.Latest = ""
+	return &held
 }
 
 // withhold is an empty registry's answer to flags in Redis: they stay, and nobody vouches for them.

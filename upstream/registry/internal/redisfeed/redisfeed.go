@@ -49,12 +49,13 @@ func (f *Feed) run(ctx context.Context) error {
 	// A call ends only with its deadline or its connection.
 	context.AfterFunc(ctx, func() { _ = client.Close() })
 	// The first notice finds out, before any kill depends on it, whether notices are allowed.
-	p := &publisher{Feed: f, redis: client, owesNotice: true}
+	p := &publisher{Feed: f, redis: client, documents: newDocumentWriter(client), owesNotice: true}
 	c := &consumer{Feed: f, redis: client}
 	var running sync.WaitGroup
 	job.Start(ctx, &running, f.log,
 		// It looks each second, in case Redis has come back empty or holds someone else's document.
 		job.Job{Name: "publishing to " + client.Name, Every: time.Second, Woken: f.environment.Changed, Run: p.publish},
+		job.Job{Name: "writing the whole document to " + client.Name, Run: p.documents.writeNext},
 		job.Job{Name: "reading analytics from " + client.Name, Run: c.consume},
 	)
 	running.Wait()
