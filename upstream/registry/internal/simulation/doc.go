@@ -10,6 +10,8 @@
 //  2. What an approver was shown is what is served once it is applied, now and at each future step.
 //  3. Every accepted write gives a document that edges accept, and that can be exported, imported and loaded again.
 //  4. No acknowledged write is lost or undone by a concurrent one, and no write changes another environment.
+//  5. An edge that follows either replica by differences, some of them lost, repeated or late, serves what a fresh
+//     compile of the registry's document serves.
 //
 // A failure prints its seed, and the shortest history that could be found to fail in the same way.
 package simulation

@@ -57,6 +57,7 @@ func (r *run) play(history []step) (found *violation) {
 		r.replica(1)
 		r.take(s)
 		r.checkNothingElseChanged(r.replica(s.replica))
+		r.moveEdges(s)
 	}
 	for number := range r.replicas {
 		r.checkNothingElseChanged(r.replica(number))

@@ -155,6 +155,8 @@ func TestOnSQLite(t *testing.T) {
 		"auto-rollback", "revert", "promote", "put-segment", "delete-segment", "put-plan", "delete-plan", "import",
 		"merge", "an import that keeps a stop", "a write that someone gains by",
 		"a request that is approved", "a request that is outdated", string(deliver), string(recreate),
+		"a difference that is lost", "a difference that is late", "a difference that is repeated",
+		"a difference that does not fit", "a poll that gets several differences",
 	} {
 		if happened[what] == 0 {
 			t.Errorf("no history had this: %s", what)

@@ -11,8 +11,6 @@ import (
 
 	"github.com/flagedge/flagedge/upstream/registry/internal/failure"
 
-	"github.com/flagedge/flagedge/edge/engine"
-	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -39,27 +37,22 @@ func require(holds bool, kind, format string, args ...any) {
 
 func must(err error) { require(err == nil, "the registry failed", "%v", err) }
 
-// A world is the real system: two replicas on one database, each with an edge for every environment.
+// A world is the real system: two replicas on one database, and edges for every environment.
 type world struct {
 	options  registry.Options
 	now      time.Time
 	replicas [2]*replica
+	fleets   map[string]*fleet
 	batches  int
 }
 
 type replica struct {
 	*registry.Registry
-	edges map[string]*follower
-}
-
-// A follower is an edge, and the text that it last fetched.
-type follower struct {
-	*engine.Engine
-	text string
+	world *world
 }
 
 func newWorld(options registry.Options) *world {
-	w := &world{options: options, now: start}
+	w := &world{options: options, now: start, fleets: map[string]*fleet{}}
 	w.options.Now = func() time.Time { return w.now }
 	return w
 }
@@ -69,7 +62,7 @@ func (w *world) replica(number int) *replica {
 	if w.replicas[number] == nil {
 		opened, err := registry.Open(ctx, w.options)
 		must(err)
-		w.replicas[number] = &replica{Registry: opened, edges: map[string]*follower{}}
+		w.replicas[number] = &replica{Registry: opened, world: w}
 	}
 	return w.replicas[number]
 }
@@ -77,9 +70,6 @@ func (w *world) replica(number int) *replica {
 func (w *world) stop(number int) {
 	if r := w.replicas[number]; r != nil {
 		r.Close()
-		for _, f := range r.edges {
-			f.Close()
-		}
 		w.replicas[number] = nil
 	}
 }
@@ -87,6 +77,11 @@ func (w *world) stop(number int) {
 func (w *world) close() {
 	for number := range w.replicas {
 		w.stop(number)
+	}
+	for _, f := range w.fleets {
+		for _, e := range f.edges {
+			e.Close()
+		}
 	}
 }
 
@@ -103,28 +98,6 @@ func (r *replica) poll() {
 	for _, name := range environments[1:] {
 		must(r.in(name).Load(ctx))
 	}
-}
-
-// fetch brings an edge up with the replica, and gives what it then serves.
-func (r *replica) fetch(name string) (text string, served *table.Table) {
-	state := r.in(name).Known()
-	require(state.Err() == nil, "rule 3: the registry cannot load what it stored", "%v", state.Err())
-	f := r.edges[name]
-	if f == nil {
-		e, err := engine.New(engine.Options{})
-		must(err)
-		f = &follower{Engine: e}
-		r.edges[name] = f
-	}
-	if text := string(state.Snapshot.JSON()); text != f.text {
-		frozen, err := f.Parse("", []byte(text))
-		require(err == nil, "rule 3: an edge refuses the document", "%v", err)
-		f.LoadFrozen(frozen, false)
-		f.text = text
-		again := string(f.Snapshot().JSON())
-		require(again == text, "rule 3: an edge reads another document", "sent %s\nread %s", text, again)
-	}
-	return f.text, f.Table()
 }
 
 // isRefused is true for a clear refusal. Any other error is a violation.
