@@ -72,3 +72,27 @@ func TestAnEmbeddedEdgeFollowsItsEnvironmentByName(t *testing.T) {
 		rig.Equal(t, "evaluations", counted.Evaluations, 7)
 	})
 }
+
+func TestAnEmbeddedEdgeGetsTheKillOfAnUnreadableFlag(t *testing.T) {
+	db := rig.Database{Dir: t.TempDir()}
+	r, err := registry.Open(t.Context(), registry.Options{DataDir: db.Dir})
+	rig.Must(t, err)
+	t.Cleanup(r.Close)
+	apply := func(c change.Change) {
+		_, err := r.Environments.Default().Apply(t.Context(), access.Operator(), environment.Request{Change: c})
+		rig.Must(t, err)
+	}
+	apply(change.Change{Action: change.Create, Name: "f", Body: []byte(`{"default":true}`)})
+	e, err := engine.New(engine.Options{})
+	rig.Must(t, err)
+	t.Cleanup(e.Close)
+	upstream, err := r.Embed("")
+	rig.Must(t, err)
+	upstream.Feed(t.Context(), e)
+
+	_, err = db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}'`)
+	rig.Must(t, err)
+	apply(change.Change{Action: change.Kill, Name: "f"})
+	rig.Eventually(t, "the kill", func() bool { return e.Table().Document().Flags["f"].KillSwitch && !e.Stale() })
+	rig.Equal(t, "whether it shares the registry's document", e.State().Frozen == r.Environments.Default().Known().Frozen, true)
+}

@@ -13,6 +13,7 @@ import (
 func TestThePreviousReleasesEdgeFollowsTodaysRegistry(t *testing.T) {
 	t.Parallel()
 	t.Run("through a kill", testPreviousEdgeThroughAKill)
+	t.Run("past an unreadable row", testPreviousEdgePastAnUnreadableRow)
 	t.Run("in every document", testPreviousEdgeReadsEveryDocument)
 }
 
@@ -40,6 +41,32 @@ func testPreviousEdgeThroughAKill(t *testing.T) {
 			edge.Stop()
 		}
 		registry.Sees(rig.Admin+"/features/counted/analytics"+query, `"evaluations":2,`)
+	}
+}
+
+func testPreviousEdgePastAnUnreadableRow(t *testing.T) {
+	db, redis := rig.Database{Dir: t.TempDir()}, rig.StartRedis(t)
+	registry := startRegistry(t, rig.Flagedge, db)
+	registry.Post(rig.Admin+"/import", "flags: {fine: {default: true}, odd: {default: true}}").Expect(t, 200)
+	registry.Stop()
+	_, err := db.Open(t).Exec(`UPDATE flags SET spec = '{"future":1}' WHERE flag = 'odd'`)
+	rig.Must(t, err)
+
+	registry = startRegistry(t, rig.Flagedge, db, "--redis", redis.URL())
+	var edges []*rig.Server
+	for _, command := range []binary{previous.command, rig.Flagedge} {
+		edges = append(edges,
+			startEdge(t, command, "--upstream", registry.URL, "--upstream-token", rig.OwnerToken),
+			startEdge(t, command, "--upstream", redis.URL()))
+	}
+	for _, key := range []string{"fine", "odd"} {
+		for _, edge := range edges {
+			edge.Sees("/api/v1/features/"+key, `"enabled":true`)
+		}
+		registry.Post(rig.Admin+"/features/"+key+"/kill", "").Expect(t, 200)
+		for _, edge := range edges {
+			edge.Sees("/api/v1/features/"+key, "kill_switch")
+		}
 	}
 }
 

@@ -25,6 +25,7 @@ func TestTodayOpensWhatAReleaseStored(t *testing.T) {
 
 			s.startRegistry(t, rig.Flagedge)
 			s.checkTokens(t)
+			s.checkDifferencesAndSegmentEdits(t)
 			s.checkDefaultEnvironment(t)
 			if r.isAtLeast(second) {
 				s.checkOtherEnvironments(t)
@@ -54,6 +55,22 @@ func (s *site) checkTokens(t *testing.T) {
 	for _, e := range s.environments {
 		e.edgeToken.Get(rig.Admin+"/features").Expect(t, 403)
 	}
+}
+
+// checkDifferencesAndSegmentEdits fills the tables that the releases lack, and has another process read them.
+func (s *site) checkDifferencesAndSegmentEdits(t *testing.T) {
+	released := s.owner.Get("/api/v1/snapshot").Header.Get("ETag")
+	long := `{"conditions":[{"attribute":"userId","operator":"in","value":[` + strings.Repeat(`"u",`, 300)
+	s.owner.Do("PUT", rig.Admin+"/segments/long", long+`"first"]}]}`).Expect(t, 200)
+	s.owner.Do("PUT", rig.Admin+"/segments/long", long+`"first","second"]}]}`).Expect(t, 200)
+	var edits int
+	rig.Must(t, s.db.Open(t).QueryRow("SELECT COUNT(*) FROM segment_edits").Scan(&edits))
+	rig.Equal(t, "the stored edits", edits, 1)
+
+	another := startRegistry(t, rig.Flagedge, s.db)
+	defer another.Kill()
+	another.Sees("/api/v1/snapshot", `"first","second"`)
+	another.Get("/api/v1/snapshot", "If-None-Match", released, "A-IM", "flagedge-difference").Expect(t, 226, `"second"`)
 }
 
 // checkDefaultEnvironment finishes the release's approvals, while edges follow from the release's saved copies.

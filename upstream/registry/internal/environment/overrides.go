@@ -60,14 +60,10 @@ func (f *Flag) Remainder(now time.Time) api.Remainder {
 		UserOptIn:      f.UserOptIn,
 		ExpiredDefault: serving.HasExpired(f.ExpiresAt, now) && f.Default.On,
 	}
-	for i, o := range f.Overrides.All() {
-		if !o.Value.Enables() || !serving.OverrideApplies(&o, now) {
-			continue
-		}
-		r.OverrideCount++
-		if r.OverrideCount <= 100 {
-			r.Overrides = append(r.Overrides, f.override(i, now))
-		}
+	var positions []int
+	positions, r.OverrideCount = serving.Enabling(f.Flag, now, 100)
+	for _, i := range positions {
+		r.Overrides = append(r.Overrides, f.override(i, now))
 	}
 	for i, rule := range f.Rules {
 		if serving.RuleDecides(rule) > 0 {

@@ -20,11 +20,11 @@ var errRowChanged = refusal.Conflict("a row that this change would replace is be
 // save stores a change with its audit entries and its difference, and moves the transaction's State on.
 func (t *txn) save(r Request, p *change.Proposal) (err error) {
 	before := t.state
-	doc, changed := storedBy(p)
+	doc := *p.After
 	doc.Revision = flagset.NextRevision(before.head.Revision, t.now.Time())
 	next := *before
 	next.head.Revision = doc.Revision
-	if len(changed.Flags) > 0 {
+	if len(p.Changed.Flags) > 0 {
 		next.flags = maps.Clone(before.flags)
 	}
 	if replacesAll(r.Change) {
@@ -60,35 +60,12 @@ func (t *txn) save(r Request, p *change.Proposal) (err error) {
 		}
 		t.log(entry)
 	}
-	t.saveDifference(&next, before.Frozen.Next(&doc, changed))
+	t.saveDifference(&next, before.Frozen.Next(&doc, p.Changed))
 	t.state = &next
 	if !p.Emergency {
 		next.room, err = checkSize(before, &next)
 	}
 	return err
-}
-
-// storedBy is the document with only what the deltas name changed, since only that is stored.
-func storedBy(p *change.Proposal) (doc flagset.Document, changed flagset.Names) {
-	doc = *p.After
-	doc.Flags, changed.Flags = withDeltas(p.Before.Flags, p.After.Flags, api.KindFlag, p.Deltas)
-	doc.Segments, changed.Segments = withDeltas(p.Before.Segments, p.After.Segments, api.KindSegment, p.Deltas)
-	doc.Plans, changed.Plans = withDeltas(p.Before.Plans, p.After.Plans, api.KindPlan, p.Deltas)
-	return doc, changed
-}
-
-func withDeltas[T any](before, after map[string]*T, kind string, deltas []api.Delta) (_ map[string]*T, names []string) {
-	parts := maps.Clone(before)
-	for _, d := range deltas {
-		if d.Kind == kind {
-			names = append(names, d.Name)
-			parts[d.Name] = after[d.Name]
-			if d.After == "" {
-				delete(parts, d.Name)
-			}
-		}
-	}
-	return parts, names
 }
 
 func (t *txn) saveDifference(next *State, frozen *flagset.Frozen) {
