@@ -85,6 +85,16 @@ func TestSegmentsPlansAndManyOverridesFromATerminal(t *testing.T) {
 	s.run(0, "plans delete pro", "removed plan pro")
 
 	ids := rig.WriteFile(t, "ids.txt", "\uFEFFa,1\r\n\r\n..\r\nu1\r\n")
+	s.run(1, "segments add staff u1", "has no in or not_in list")
+	s.run(0, `segments set staff conditions=[{"attribute":"userId","operator":"in","value":[42,"x"]}]`)
+	s.run(0, "segments add staff 007 x --ids-from "+ids, `added "007", "a,1", "..", "u1"`, `already has "x"`)
+	s.run(0, "segments remove staff x --dry-run", `removed "x"`)
+	s.run(0, "segments remove staff 42 --attribute userId", "removed 42")
+	s.run(0, "audit list --action patch-segment --limit 1", "conditions[0].value:\n    removed 42")
+	s.run(0, "approvals show "+strings.Fields(s.run(0, "segments add staff y --ask"))[0], "patch-segment staff", `added "y"`)
+	s.run(0, "segments list", `userId in ["x", "007", "a,1", "..", "u1"]`)
+	s.run(2, "segments add staff", "name an id")
+
 	s.run(0, "flags override f user u1 u2 on --ids-from "+ids, "version 2", "overrides[user a,1]", "4 overrides")
 	s.run(1, "flags override f user u3 u4", "the last word is the value")
 	s.run(0, "flags override f tenant off --ids-from "+ids, "version 3", "7 overrides")

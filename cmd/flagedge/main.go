@@ -40,7 +40,7 @@ type commands struct {
 	Publish      publishCommand      `cmd:"" help:"Check a flag file, then publish it to Redis for edges to follow."`
 	Gen          genCommand          `cmd:"" help:"Write typed flag keys and variant names for Go or TypeScript."`
 	Flags        admin.Flags         `cmd:"" help:"List and change the flags of a registry."`
-	Segments     admin.Resources     `cmd:"" help:"List and change the segments of a registry."`
+	Segments     admin.Segments      `cmd:"" help:"List and change the segments of a registry."`
 	Plans        admin.Resources     `cmd:"" help:"List and change the plans of a registry."`
 	Environments admin.Environments  `cmd:"" help:"List and change the environments of a registry."`
 	Approvals    admin.Approvals     `cmd:"" help:"Ask for, give and apply approvals."`

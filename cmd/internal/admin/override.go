@@ -10,27 +10,22 @@ import (
 
 type flagsOverride struct {
 	flagKey
-	Level   string   `arg:"" enum:"user,tenant,plan" help:"user, tenant or plan."`
-	Words   []string `arg:"" optional:"" sep:"none" name:"id" help:"Whose overrides they are, and last the value: on, off or a variant. After one id, on may be left out."`
-	IDsFrom string   `name:"ids-from" placeholder:"FILE" predictor:"file" help:"Also the ids in this file, one a line; - for standard input."`
-	Expires string   `placeholder:"TIME" help:"When it ends, such as 2027-01-31."`
-	Remove  bool     `help:"Remove the overrides."`
+	Level string   `arg:"" enum:"user,tenant,plan" help:"user, tenant or plan."`
+	Words []string `arg:"" optional:"" sep:"none" name:"id" help:"Whose overrides they are, and last the value: on, off or a variant. After one id, on may be left out."`
+	idsFile
+	Expires string `placeholder:"TIME" help:"When it ends, such as 2027-01-31."`
+	Remove  bool   `help:"Remove the overrides."`
 	writeOptions
 }
 
 func (o *flagsOverride) Run(c *Client) error {
 	ids, value := o.idsAndValue()
-	if o.IDsFrom != "" {
-		listed, err := c.ReadIDs(o.IDsFrom)
-		if err != nil {
-			return err
-		}
-		ids = slices.Concat(ids, listed)
+	ids, err := o.withListed(c, ids)
+	if err != nil {
+		return err
 	}
 	body := map[string]any{"level": o.Level}
 	switch {
-	case len(ids) == 0:
-		return usagef("name an id, or a file of them with --ids-from")
 	case len(ids) > 1:
 		body["levelIds"] = ids
 	case o.Remove:
@@ -46,7 +41,7 @@ func (o *flagsOverride) Run(c *Client) error {
 	if o.Expires != "" {
 		body["expiresAt"] = o.Expires
 	}
-	err := c.write(http.MethodPost, o.path("overrides"), encode(body), o.writeOptions)
+	err = c.write(http.MethodPost, o.path("overrides"), encode(body), o.writeOptions)
 	if err != nil && value != "" && strings.HasPrefix(err.Error(), "value: ") {
 		return fmt.Errorf("%w (after the ids, the last word is the value)", err)
 	}

@@ -32,7 +32,8 @@ const shortValues = 80
 
 func writeFields(out io.Writer, fields []api.FieldChange, more int) {
 	for _, f := range fields {
-		if len(f.Added)+len(f.Removed) > 0 && len(f.Before)+len(f.After) > shortValues {
+		isShownWhole := f.Unchanged == 0 && len(f.Before)+len(f.After) <= shortValues
+		if len(f.Added)+len(f.Removed) > 0 && !isShownWhole {
 			fmt.Fprintf(out, "  %s:\n", cell.Line(f.Field))
 			writeItems(out, "added", string(f.Added))
 			writeItems(out, "removed", string(f.Removed))

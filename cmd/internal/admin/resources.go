@@ -18,7 +18,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
-// Resources is `flagedge segments` or `flagedge plans`, which differ only in their name.
+// Resources is `flagedge plans`, and the commands of `flagedge segments` that differ only in their name.
 type Resources struct {
 	List   resourceList   `cmd:"" help:"List them."`
 	Show   resourceShow   `cmd:"" help:"Show one."`

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
@@ -22,6 +23,26 @@ type writeOptions struct {
 	// query has the route's own options, and ifMatch the tag that the write is meant for.
 	query   url.Values
 	ifMatch string
+}
+
+// idsFile is an option of the writes that name ids.
+type idsFile struct {
+	IDsFrom string `name:"ids-from" placeholder:"FILE" predictor:"file" help:"Also the ids in this file, one a line; - for standard input."`
+}
+
+// withListed adds the file's ids to those that were typed. There must be at least one.
+func (o idsFile) withListed(c *Client, ids []string) ([]string, error) {
+	if o.IDsFrom != "" {
+		listed, err := c.ReadIDs(o.IDsFrom)
+		if err != nil {
+			return nil, err
+		}
+		ids = slices.Concat(ids, listed)
+	}
+	if len(ids) == 0 {
+		return nil, usagef("name an id, or a file of them with --ids-from")
+	}
+	return ids, nil
 }
 
 // write makes a change, or previews it, or asks for it to be approved.

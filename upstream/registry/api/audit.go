@@ -19,7 +19,7 @@ type Entry struct {
 	Actor   string `json:"actor"`
 	// ActorName is the name and e-mail of someone who signs in through an identity provider. It is not stored here.
 	ActorName string `json:"actorName,omitzero"`
-	// Before and After hold, of a flag's overrides, only those that changed.
+	// Before and After hold, of a flag's overrides and a patched segment's values, only those that changed.
 	Before      wire.JSON `json:"before"`
 	After       wire.JSON `json:"after"`
 	Reason      string    `json:"reason"`

@@ -88,6 +88,7 @@ type Account struct {
 }
 
 // Delta is what a change does to one flag, segment or plan. Of a flag's overrides it has only those that differ.
+// After a SegmentPatch, its sides are each a PartialSegment.
 type Delta struct {
 	Kind   string    `json:"kind"`
 	Name   string    `json:"name"`

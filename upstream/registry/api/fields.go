@@ -21,6 +21,8 @@ type FieldChange struct {
 	// Added and Removed are lists of items. They are set for a field that is a list of plain values on both sides.
 	Added   wire.JSON `json:"added,omitzero"`
 	Removed wire.JSON `json:"removed,omitzero"`
+	// Unchanged counts the items of such a list that Before and After both leave out.
+	Unchanged int `json:"unchanged,omitzero"`
 	// Was is the field's path before the change. It differs inside an item that now has another place in its list.
 	Was string `json:"-"`
 }
@@ -81,12 +83,17 @@ func (c *comparison) members(parent FieldChange, before, after wire.Object) {
 		case "overrides":
 			suffix = "[" + name + "]"
 		}
-		c.field(FieldChange{
+		f := FieldChange{
 			Field:  parent.Field + suffix,
 			Was:    parent.Was + suffix,
 			Before: wire.JSON(before[name]),
 			After:  wire.JSON(after[name]),
-		})
+		}
+		// Only a segment has its conditions at the top.
+		if name == "value" && strings.HasPrefix(parent.Field, "conditions[") {
+			f.Unchanged = unchangedIn(after)
+		}
+		c.field(f)
 	}
 }
 

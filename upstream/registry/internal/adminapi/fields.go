@@ -85,6 +85,7 @@ func (f *fields) take(name string) json.RawMessage {
 var kindWords = map[reflect.Kind]string{
 	reflect.String: "text",
 	reflect.Bool:   "true or false",
+	reflect.Slice:  "a list",
 	reflect.Int64:  "a whole number",
 }
 

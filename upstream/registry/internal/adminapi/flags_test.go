@@ -200,7 +200,7 @@ func TestWholeRowsOfEarlierSystems(t *testing.T) {
 		f.must("POST /features/c/overrides", `{"id":"row","featureFlagKey":"c","userId":"u","enabled":true,"createdBy":"x","revokedAt":"2024-01-02"}`)
 		f.must("PATCH //api/admin/flags/c", `{"flag_key":"c","last_flipped_at":null,"tenant_override":{"s":false}}`)
 		f.must("GET /export", "",
-			`"a":{"default":true,"overrides":[{"level":"tenant","id":"t","value":false}],"stage":"development"}`,
+			`"a":{"default":true,"stage":"development","overrides":[{"level":"tenant","id":"t","value":false}]}`,
 			`"c":{"overrides":[{"level":"tenant","id":"s","value":false},{"level":"tenant","id":"t","value":true},{"level":"user","id":"u","value":true,"active":false}]}`)
 		for request, cause := range map[[2]string]string{
 			{"PATCH /features/c", `{"flag_key":"other"}`}:                                             "cannot be changed",

@@ -311,6 +311,19 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
         default: {$ref: "#/components/responses/Error"}
+    patch:
+      tags: [segments]
+      summary: Add values to a segment's in or not_in list, and remove others
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/ifMatch"}
+        - {$ref: "#/components/parameters/reason"}
+        - {$ref: "#/components/parameters/approvalRef"}
+        - {$ref: "#/components/parameters/dryRun"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SegmentPatch"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Changes"}}}}
+        default: {$ref: "#/components/responses/Error"}
     delete:
       tags: [segments]
       summary: Delete a segment
@@ -990,6 +1003,13 @@ components:
       properties: {name: {type: string}, label: {type: string}, colour: {type: string}, protected: {type: boolean}, createdAt: {$ref: "#/components/schemas/Time"}, revision: {type: integer}, flags: {type: integer}, error: {type: string}, unreadable: {type: array, items: {type: string}}}
     Segment:
       properties: {name: {type: string}, description: {type: string}, match: {type: string, enum: [all, any]}, conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}}
+    SegmentPatch:
+      allOf: [{$ref: "#/components/schemas/Reason"}]
+      properties:
+        add: {$ref: "#/components/schemas/Values"}
+        remove: {$ref: "#/components/schemas/Values"}
+        attribute: {type: string, description: "Chooses the list, if the segment has several"}
+    Values: {type: array, items: {oneOf: [{type: string}, {type: number}, {type: boolean}]}}
     Plan: {properties: {name: {type: string}, description: {type: string}, features: {type: array, items: {type: string}}, tenants: {type: array, items: {type: string}}}}
     Override:
       properties: {level: {$ref: "#/components/schemas/Level"}, id: {type: string}, value: {$ref: "#/components/schemas/Choice"}, expiresAt: {$ref: "#/components/schemas/Time"}, active: {type: boolean}, reason: {type: string}}
@@ -1060,7 +1080,7 @@ components:
               kind: {type: string}
               name: {type: string}
               effect: {type: string, enum: [added, changed, removed, unchanged]}
-              fields: {type: array, items: {properties: {field: {type: string}, before: {nullable: true}, after: {nullable: true}, added: {type: array, items: {}}, removed: {type: array, items: {}}}}}
+              fields: {type: array, items: {properties: {field: {type: string}, before: {nullable: true}, after: {nullable: true}, added: {type: array, items: {}}, removed: {type: array, items: {}}, unchanged: {type: integer, description: Counts the items of a list that before and after both leave out}}}}
               moreFields: {type: integer}
               serves: {type: string}
         warnings: {type: array, items: {type: string}}

@@ -60,6 +60,7 @@ func writeRoutes() []route {
 		write(post, flag+"/promote", change.Promote, readBodyOf[api.Promotion]),
 		write(post, flag+"/restart-test", change.RestartTest, readNoBody),
 		write(put, base+"/segments/{key}", change.PutSegment, readPart),
+		write(patch, base+"/segments/{key}", change.PatchSegment, readBodyOf[api.SegmentPatch]),
 		write(remove, base+"/segments/{key}", change.DeleteSegment, readNoBody),
 		write(put, base+"/plans/{key}", change.PutPlan, readPart),
 		write(remove, base+"/plans/{key}", change.DeletePlan, readNoBody),

@@ -32,10 +32,11 @@ const (
 	Kill           Action = "kill"
 	LiftKill       Action = "lift-kill"
 	Rollback       Action = "rollback"
-	Revert         Action = "revert"       // {version}
-	Promote        Action = "promote"      // {from, replaceSegments}
-	RestartTest    Action = "restart-test" // edits nothing, and has outcomes counted afresh
-	PutSegment     Action = "put-segment"  // the segment
+	Revert         Action = "revert"        // {version}
+	Promote        Action = "promote"       // {from, replaceSegments}
+	RestartTest    Action = "restart-test"  // edits nothing, and has outcomes counted afresh
+	PutSegment     Action = "put-segment"   // the segment
+	PatchSegment   Action = "patch-segment" // {add, remove, attribute}
 	DeleteSegment  Action = "delete-segment"
 	PutPlan        Action = "put-plan" // the plan
 	DeletePlan     Action = "delete-plan"
@@ -47,7 +48,7 @@ const (
 // KindOf is what a Change's Name names, or empty for an import.
 func KindOf(action Action) string {
 	switch action {
-	case PutSegment, DeleteSegment:
+	case PutSegment, PatchSegment, DeleteSegment:
 		return api.KindSegment
 	case PutPlan, DeletePlan:
 		return api.KindPlan

@@ -10,6 +10,17 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
+// deltas have a segment whole, unless the change names only some of its values.
+func (e *editor) deltas(after *flagset.Document, touched flagset.Names) []api.Delta {
+	if e.Action != PatchSegment {
+		return deltasBetween(e.Document, after, touched)
+	}
+	if d := patchDelta(e.Name, e.Document.Segments[e.Name], after.Segments[e.Name]); d.Before != d.After {
+		return []api.Delta{d}
+	}
+	return []api.Delta{}
+}
+
 // deltasBetween compares the touched parts. It is never nil, so that it is sent as a list.
 func deltasBetween(before, after *flagset.Document, touched flagset.Names) []api.Delta {
 	deltas := []api.Delta{}

@@ -74,7 +74,7 @@ func (e *editor) editOne() (_ *flagset.Document, err error) {
 	doc := *e.Document
 	switch KindOf(c.Action) {
 	case api.KindSegment:
-		err = editSegments(&doc, c)
+		err = e.editSegments(&doc)
 	case api.KindPlan:
 		doc.Plans, err = editParts(c, doc.Plans, flagset.ParsePlan)
 	default:
@@ -117,7 +117,11 @@ func NotFound[T any](kind, name string, known map[string]*T) error {
 	return refusal.NotFound(kind, name)
 }
 
-func editSegments(doc *flagset.Document, c Change) (err error) {
+func (e *editor) editSegments(doc *flagset.Document) (err error) {
+	c := e.Change
+	if c.Action == PatchSegment {
+		return e.patchSegment(doc)
+	}
 	doc.Segments, err = editParts(c, doc.Segments, flagset.ParseSegment)
 	if err != nil || c.Action != DeleteSegment {
 		return err

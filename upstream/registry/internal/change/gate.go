@@ -67,7 +67,7 @@ func (p *Proposal) Versions() map[string]int64 {
 	return versions
 }
 
-// Fingerprint is the same for the same change by any route, and is stored with approvals. An
+// Fingerprint is the same for the same deltas by any route, and is stored with approvals. An
 // override's reason is left out, since it is also the write's, which is given anew when the change is made.
 func (p *Proposal) Fingerprint() string {
 	var text strings.Builder

@@ -46,21 +46,6 @@ func HasOverrideFor(f *flagset.Flag, o flagset.Override) bool {
 	return found
 }
 
-// MatchOverrides visits each of overrides with the place of its equal in others, or -1. Both are sorted.
-func MatchOverrides(overrides, others []flagset.Override, visit func(i, j int)) {
-	j := 0
-	for i, o := range overrides {
-		for j < len(others) && CompareOverrides(others[j], o) < 0 {
-			j++
-		}
-		if j < len(others) && others[j] == o {
-			visit(i, j)
-		} else {
-			visit(i, -1)
-		}
-	}
-}
-
 func setOverrides(f *flagset.Flag, body []byte) error {
 	added, err := parseOverrides(body, f.Variants)
 	if err != nil {

@@ -58,6 +58,10 @@ func TestTheSameChangeByAnImportHasTheSameFingerprint(t *testing.T) {
 		if unchanged != (len(p.Deltas) == 0) {
 			return fmt.Errorf("there are %d deltas", len(p.Deltas))
 		}
+		if c.Action == change.PatchSegment {
+			// Its delta has only the values that it names, and an import's has the whole segment.
+			return nil
+		}
 		imported := world.MustPropose(t, change.Change{Action: change.Import, Body: wire.Encode(p.After), LiftKills: true})
 		if imported.Fingerprint() != p.Fingerprint() {
 			return fmt.Errorf("an import has the deltas %v", imported.Deltas)

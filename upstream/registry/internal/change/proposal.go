@@ -71,7 +71,7 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 		return nil, err
 	}
 	shareLists(p.Before, after, touched)
-	deltas := deltasBetween(p.Before, after, touched)
+	deltas := e.deltas(after, touched)
 	if len(deltas) == 0 && (p.RestartsTest || e.isNewStop()) {
 		deltas = append(deltas, flagDelta(c.Name, p.Before.Flags[c.Name], after.Flags[c.Name]))
 	}

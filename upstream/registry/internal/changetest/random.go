@@ -92,6 +92,8 @@ func (r Random) Change() change.Change {
 		r.pick("delete ", "kill ", "lift-kill ", "lift-kill ", "rollback ")+key,
 		"revert "+key+fmt.Sprintf(` {"version":%d}`, 1+r.IntN(4)),
 		"put-segment "+r.pick(segments...)+` {"conditions":[`+r.condition()+`]}`,
+		"patch-segment "+r.pick(segments...)+` {"add":`+r.some("u0", "u1")+`,"remove":`+r.some("u2", "u3")+`}`,
+		"patch-segment "+r.pick(segments...)+` {"add":`+r.some("u2", "u3")+`,"remove":`+r.some("u0", "u1")+`}`,
 		"put-plan "+r.pick(plans...)+` {"features":`+r.some(keys...)+`,"tenants":`+r.some(tenants...)+`}`,
 		r.pick("delete-segment "+r.pick(segments...), "delete-plan "+r.pick(plans...)),
 	))

@@ -18,7 +18,7 @@ var (
 	stopEvents = []string{"kill", "rollback", "auto-rollback", RollbackHeld}
 	editEvents = []string{
 		"create", "update", "delete", "restore", "set-override", "remove-override", "lift-kill", "revert", "promote",
-		"put-segment", "delete-segment", "put-plan", "delete-plan", "import", "restart-test",
+		"put-segment", "patch-segment", "delete-segment", "put-plan", "delete-plan", "import", "restart-test",
 	}
 	approvalEvents = []string{"approval-requested", "approval-given", "approval-rejected"}
 	allEvents      = slices.Concat(stopEvents, editEvents, approvalEvents, []string{"stale"})

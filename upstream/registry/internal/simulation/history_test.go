@@ -136,7 +136,7 @@ func (g *generator) change(environment string) change.Change {
 		change.Import, change.Import, change.Import, change.Import, change.Import,
 		change.Update, change.Update, change.Update, change.Update, change.Promote, change.Promote,
 		change.Create, change.Delete, change.Restore, change.Revert, change.SetOverride, change.RemoveOverride,
-		change.PutSegment, change.PutPlan, change.RestartTest,
+		change.PutSegment, change.PatchSegment, change.PatchSegment, change.PutPlan, change.RestartTest,
 	}
 	c.Action = actions[g.IntN(len(actions))]
 	if g.last == change.Delete && g.chance(30) {
@@ -167,6 +167,8 @@ func (g *generator) change(environment string) change.Change {
 		if g.chance(25) {
 			c.Action, body = change.DeleteSegment, ""
 		}
+	case change.PatchSegment:
+		c.Name, body = g.pick("s", "s", "s", "t"), g.segmentPatch()
 	case change.PutPlan:
 		c.Name, body = g.pick(plans...), g.plan(keys)
 		if g.chance(25) {
@@ -175,4 +177,10 @@ func (g *generator) change(environment string) change.Change {
 	}
 	c.Body = []byte(body)
 	return c
+}
+
+func (g *generator) segmentPatch() string {
+	users := []string{"u0", "u1", "u2", "u3"}
+	g.Shuffle(len(users), func(i, j int) { users[i], users[j] = users[j], users[i] })
+	return `{"add":` + g.some(users[:2]...) + `,"remove":` + g.some(users[2:]...) + `}`
 }

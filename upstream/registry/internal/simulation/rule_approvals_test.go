@@ -10,6 +10,7 @@ import (
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -91,7 +92,7 @@ func withDeltas(doc *flagset.Document, deltas []api.Delta) *flagset.Document {
 	for _, d := range deltas {
 		switch d.Kind {
 		case api.KindSegment:
-			put(next.Segments, d, flagset.ParseSegment)
+			put(next.Segments, d, func([]byte) (*flagset.Segment, error) { return shownSegment(doc.Segments[d.Name], d) })
 		case api.KindPlan:
 			put(next.Plans, d, flagset.ParsePlan)
 		case api.KindFlag:
@@ -107,6 +108,22 @@ func withDeltas(doc *flagset.Document, deltas []api.Delta) *flagset.Document {
 		}
 	}
 	return next
+}
+
+// shownSegment puts back the values that a delta says are unchanged.
+func shownSegment(present *flagset.Segment, d api.Delta) (*flagset.Segment, error) {
+	after, err := api.ParsePartialSegment(d.After)
+	for i, unchanged := range after.Unchanged {
+		if unchanged == 0 {
+			continue
+		}
+		before, err := api.ParsePartialSegment(d.Before)
+		must(err)
+		kept := sets.Subtract(present.Conditions[i].Values.Slice(), before.Conditions[i].Values.Slice())
+		require(len(kept) == unchanged, "rule 2: a delta miscounts a segment's values", "%s", d.After)
+		after.Conditions[i].Values = flagset.ListOf(append(kept, after.Conditions[i].Values.Slice()...)...)
+	}
+	return after.Segment, err
 }
 
 func put[T any](parts map[string]*T, d api.Delta, parse func([]byte) (*T, error)) {

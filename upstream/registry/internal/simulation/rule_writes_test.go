@@ -8,6 +8,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
@@ -20,6 +21,9 @@ func (m *model) checkOnlyNamedPartsChange(w *acceptedWrite) {
 	for _, part := range differing(partsOf(m.document()), partsOf(w.served.Document())) {
 		kind, name, _ := strings.Cut(part, " ")
 		require(w.names(kind, name) || alsoChanges[w.Action] == kind, "rule 4: a write changes what it does not name", "%s", part)
+	}
+	if w.Action == change.PatchSegment {
+		checkPatchedList(m.document().Segments[w.Name], w.served.Document().Segments[w.Name], w.Body)
 	}
 	was, is := m.flag(w.Name), w.flag(w.Name)
 	if was == nil || is == nil {
@@ -40,6 +44,15 @@ func (m *model) checkOnlyNamedPartsChange(w *acceptedWrite) {
 				"rule 4: a patch changes a field that it does not name", "%s", field)
 		}
 	}
+}
+
+// checkPatchedList takes segments as the generator makes them, with one list of texts.
+func checkPatchedList(was, is *flagset.Segment, body []byte) {
+	patch := as[struct{ Add, Remove []string }](json.RawMessage(body))
+	listOf := func(s *flagset.Segment) []string { return as[struct{ Value []string }](s.Conditions[0]).Value }
+	want := slices.Concat(sets.Subtract(listOf(was), patch.Remove), sets.Subtract(patch.Add, listOf(was)))
+	require(slices.Equal(listOf(is), want), "rule 4: a segment's patch does not do what it says",
+		"%s and %s give %s", listOf(was), body, listOf(is))
 }
 
 func (w *acceptedWrite) warns(of string) bool {

@@ -152,7 +152,7 @@ func TestOnSQLite(t *testing.T) {
 	}
 	for _, what := range []string{
 		"create", "update", "delete", "restore", "set-override", "remove-override", "kill", "lift-kill", "rollback",
-		"auto-rollback", "revert", "promote", "put-segment", "delete-segment", "put-plan", "delete-plan", "import",
+		"auto-rollback", "revert", "promote", "put-segment", "patch-segment", "delete-segment", "put-plan", "delete-plan", "import",
 		"merge", "an import that keeps a stop", "a write that someone gains by",
 		"a request that is approved", "a request that is outdated", string(deliver), string(recreate),
 		"a difference that is lost", "a difference that is late", "a difference that is repeated",

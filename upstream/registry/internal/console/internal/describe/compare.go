@@ -115,9 +115,9 @@ func rowOf(before, after property) changedProperty {
 // compareLists sets each list against the first of the same name.
 func compareLists(before, after []itemList) (differing []changedList) {
 	before = slices.Clone(before)
-	add := func(name string, was, is []string) {
-		l := changedList{Name: name, Removed: sets.Subtract(was, is), Added: sets.Subtract(is, was)}
-		l.Kept = len(is) - len(l.Added)
+	add := func(was []string, is itemList) {
+		l := changedList{Name: is.Name, Removed: sets.Subtract(was, is.Items), Added: sets.Subtract(is.Items, was)}
+		l.Kept = len(is.Items) - len(l.Added) + is.leftOut
 		if len(l.Removed)+len(l.Added) > 0 {
 			differing = append(differing, l)
 		}
@@ -128,10 +128,10 @@ func compareLists(before, after []itemList) (differing []changedList) {
 			was = before[i].Items
 			before = slices.Delete(before, i, i+1)
 		}
-		add(l.Name, was, l.Items)
+		add(was, l)
 	}
 	for _, l := range before {
-		add(l.Name, l.Items, nil)
+		add(l.Items, itemList{Name: l.Name})
 	}
 	return differing
 }

@@ -128,6 +128,8 @@ type property struct {
 type itemList struct {
 	Name  string
 	Items []string
+	// leftOut counts the items that a change did not touch, if it does not list them.
+	leftOut int
 }
 
 // Lists are those that Text does not name item by item.
@@ -239,6 +241,18 @@ func Segment(s *flagset.Segment) (ps Properties) {
 	return append(ps, conditions)
 }
 
+func partialSegment(s api.PartialSegment) Properties {
+	ps := Segment(s.Segment)
+	lists := ps[len(ps)-1].lists
+	for i, c := range s.Conditions {
+		if c.IsList() {
+			lists[0].leftOut = s.Unchanged[i]
+			lists = lists[1:]
+		}
+	}
+	return ps
+}
+
 // Plan describes a plan.
 func Plan(p *flagset.Plan) (ps Properties) {
 	ps.add("description", "Description", p.Description)
@@ -255,8 +269,8 @@ func propertiesOf(kind string, text wire.JSON) (ps Properties) {
 			return Flag(f)
 		}
 	case api.KindSegment:
-		if s, err := flagset.ParseSegment(data); err == nil {
-			return Segment(s)
+		if s, err := api.ParsePartialSegment(text); err == nil {
+			return partialSegment(s)
 		}
 	case api.KindPlan:
 		if p, err := flagset.ParsePlan(data); err == nil {

@@ -36,7 +36,7 @@ func TestAFlagInWords(t *testing.T) {
 		"Active: no []",
 		"Default: the variant off []",
 		"Variant off: weight 1 []",
-		`Rule 1: r: If id is one of 9 values or code is "42" (any case), serve the variant off for 5% (paused) [{id is one of [1 2 3 4 5 6 7 8 9]}]`,
+		`Rule 1: r: If id is one of 9 values or code is "42" (any case), serve the variant off for 5% (paused) [{id is one of [1 2 3 4 5 6 7 8 9] 0}]`,
 		"Expires: 2 Jan 2030, 03:04:05 UTC []",
 	})
 }
@@ -125,4 +125,12 @@ func TestFieldsAreNamedInWords(t *testing.T) {
 		rig.Equal(t, path, Field(path), want)
 	}
 	rig.Equal(t, "in a message", FieldsInWords("flags.a.b.rules[1].value: it names no variant"), "a.b, rule 2, value: it names no variant")
+}
+
+func TestAPatchedListCountsTheValuesThatItsEntryLeavesOut(t *testing.T) {
+	const entry = `{"conditions":[{"attribute":"a","operator":"exists"},{"attribute":"org","operator":"in","unchanged":3,"value":[]},` +
+		`{"attribute":"id","operator":"in","unchanged":500,"value":[%s]}]}`
+	rows := Compare(api.KindSegment, wire.JSON(fmt.Sprintf(entry, `"old"`)), wire.JSON(fmt.Sprintf(entry, `"new"`))).Rows
+	list := changedList{Name: "id is one of", Removed: []string{"old"}, Added: []string{"new"}, Kept: 500}
+	rig.Equal(t, "the rows", rows, []changedProperty{{Label: "Conditions", Lists: []changedList{list}}})
 }

@@ -46,6 +46,7 @@ func Compact(n int64) string {
 func Action(action any) string {
 	return strings.NewReplacer(
 		"put-", "edit ",
+		"patch-", "edit ",
 		"lift-kill", "lift the kill",
 		"auto-rollback", "automatic rollback",
 		"name-person", "sign in",
