@@ -126,7 +126,7 @@ func (e *editor) editSegments(doc *flagset.Document) (err error) {
 	if err != nil || c.Action != DeleteSegment {
 		return err
 	}
-	if users := UsersOfSegment(doc, c.Name); len(users) > 0 {
+	if users := e.uses().users[c.Name]; len(users) > 0 {
 		return refusal.Conflict("the segment %q is used by %s", c.Name, strings.Join(users, ", "))
 	}
 	return nil
@@ -168,7 +168,7 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 	case Create, Update:
 		f, err = e.patched(f, doc)
 	case Delete:
-		return deleteFlag(doc, c.Name)
+		return e.deleteFlag(doc)
 	case SetOverride:
 		err = setOverrides(f, c.Body)
 	case RemoveOverride:
@@ -193,8 +193,9 @@ func (e *editor) editFlags(doc *flagset.Document) (err error) {
 }
 
 // deleteFlag takes the flag out of the plans too.
-func deleteFlag(doc *flagset.Document, key string) error {
-	if dependents := Dependents(doc)[key]; len(dependents) > 0 {
+func (e *editor) deleteFlag(doc *flagset.Document) error {
+	key := e.Name
+	if dependents := e.uses().dependents[key]; len(dependents) > 0 {
 		return refusal.Conflict("%s is required by %s", key, strings.Join(dependents, ", "))
 	}
 	delete(doc.Flags, key)

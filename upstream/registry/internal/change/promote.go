@@ -137,7 +137,7 @@ func (e *editor) promoteSegments(doc, source *flagset.Document, p api.Promotion)
 		if ours != nil && wire.JSONOf(ours) == wire.JSONOf(theirs) {
 			continue
 		}
-		others := slices.DeleteFunc(UsersOfSegment(doc, name), func(key string) bool { return key == e.Name })
+		others := sets.Subtract(e.uses().users[name], []string{e.Name})
 		switch {
 		case ours == nil:
 		case len(others) == 0:

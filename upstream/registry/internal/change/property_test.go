@@ -48,6 +48,18 @@ func TestNoAnswerMovesOutsideTheReach(t *testing.T) {
 	})
 }
 
+func TestUsesThatArePassedOnGiveTheSameReachAsFreshOnes(t *testing.T) {
+	everyChange(t, func(world *changetest.World, c change.Change, p *change.Proposal) error {
+		setting := world.Setting()
+		setting.Uses = nil
+		fresh, err := change.Propose(c, setting)
+		if err == nil && !slices.Equal(p.Reached, fresh.Reached) {
+			return fmt.Errorf("it reaches %s, and should reach %s", p.Reached, fresh.Reached)
+		}
+		return err
+	})
+}
+
 func TestTheSameChangeByAnImportHasTheSameFingerprint(t *testing.T) {
 	everyChange(t, func(world *changetest.World, c change.Change, p *change.Proposal) error {
 		unchanged := wire.JSONOf(p.Before) == wire.JSONOf(p.After)

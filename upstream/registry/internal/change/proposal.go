@@ -11,8 +11,10 @@ import (
 // Setting is all that the rules know of the registry.
 type Setting struct {
 	Document *flagset.Document
-	History  History
-	Now      time.Time
+	// Uses are the Document's, if they are kept with it.
+	Uses    *Uses
+	History History
+	Now     time.Time
 	// VersionOf is 0 for a flag that does not exist.
 	VersionOf func(key string) int64
 	// WithAdmins lists those of the tenants that have a tenant-admin.
@@ -26,12 +28,16 @@ type Setting struct {
 	Overtook func(Past) bool
 }
 
+func (in Setting) uses() *Uses { return in.Uses.of(in.Document) }
+
 // Proposal is a valid change, worked out and not yet made.
 type Proposal struct {
 	*api.Effect
 	// After shares with Before every part but those that have Changed, which are the ones that the Deltas name.
 	Before, After *flagset.Document
 	Changed       flagset.Names
+	// Uses are After's.
+	Uses *Uses
 	// Reached are the flags whose answers may change, in order.
 	Reached []string
 	// Stopped are those of them that were killed or rolled back, and that someone may gain.
@@ -56,6 +62,10 @@ type Proposal struct {
 
 // Propose fails if the change is not valid.
 func Propose(c Change, in Setting) (*Proposal, error) {
+	// An import reads every flag anyway, and may be given a document of its own.
+	if in.Uses == nil || c.Action == Import {
+		in.Uses = &Uses{}
+	}
 	p := &Proposal{
 		Effect:       &api.Effect{Warnings: []string{}},
 		Before:       in.Document,
@@ -79,7 +89,8 @@ func Propose(c Change, in Setting) (*Proposal, error) {
 	shareUnchanged(p.Before, after, touched, p.Changed)
 	p.After = after
 	p.Deltas = deltas
-	p.Reached = reach(p.Before, after, p.Changed)
+	p.Uses = in.Uses.after(p)
+	p.Reached = reach(p.Before, after, p.Changed, in.uses())
 	p.Emergency = isStop(c.Action) || len(deltas) == 1 && onlyKills(deltas[0]) || setsOnlyKillSwitch(c)
 	if p.Emergency {
 		return p, nil

@@ -6,23 +6,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
-	"github.com/flagedge/flagedge/upstream/registry/internal/sets"
 )
-
-// Dependents gives, for each flag, the flags that require it, in order.
-func Dependents(doc *flagset.Document) map[string][]string {
-	dependents := map[string][]string{}
-	for key, f := range doc.Flags {
-		for _, r := range f.Requires {
-			dependents[r.Flag] = append(dependents[r.Flag], key)
-		}
-	}
-	for required, keys := range dependents {
-		slices.Sort(keys)
-		dependents[required] = slices.Compact(keys)
-	}
-	return dependents
-}
 
 // SegmentsOf lists in order the segments that a flag's rules test.
 func SegmentsOf(f *flagset.Flag) (names []string) {
@@ -37,17 +21,6 @@ func SegmentsOf(f *flagset.Flag) (names []string) {
 	return slices.Compact(names)
 }
 
-// UsersOfSegment lists the flags whose rules test a segment.
-func UsersOfSegment(doc *flagset.Document, name string) (keys []string) {
-	for key, f := range doc.Flags {
-		if slices.Contains(SegmentsOf(f), name) {
-			keys = append(keys, key)
-		}
-	}
-	slices.Sort(keys)
-	return keys
-}
-
 // AllDependents lists the keys and every flag that requires them, directly or not.
 func AllDependents(keys []string, doc *flagset.Document) []string {
 	dependents := Dependents(doc)
@@ -58,9 +31,7 @@ func AllDependents(keys []string, doc *flagset.Document) []string {
 func Requirements(keys []string, docs ...*flagset.Document) []string {
 	return closure(keys, func(key string) (required []string) {
 		for _, doc := range docs {
-			for _, r := range cmp.Or(doc.Flags[key], &flagset.Flag{}).Requires {
-				required = append(required, r.Flag)
-			}
+			required = append(required, requiredBy(flagOrBlank(doc, key))...)
 		}
 		return required
 	})
@@ -79,7 +50,7 @@ func readsPlan(doc *flagset.Document, f *flagset.Flag) bool {
 }
 
 // reach lists the flags that a change edits, or that depend on a flag, segment or plan that it edits.
-func reach(before, after *flagset.Document, changed flagset.Names) []string {
+func reach(before, after *flagset.Document, changed flagset.Names, uses *Uses) []string {
 	reached := slices.Clone(changed.Flags)
 	// features are those that join or leave a plan.
 	var features []string
@@ -95,14 +66,15 @@ func reach(before, after *flagset.Document, changed flagset.Names) []string {
 			reached = append(reached, key)
 		}
 	}
-	if tenantsMove || len(changed.Segments) > 0 {
-		segments := sets.Of(changed.Segments)
-		isEdited := func(segment string) bool { return segments[segment] }
+	if tenantsMove {
 		for key, f := range before.Flags {
-			if tenantsMove && readsPlan(before, f) || slices.ContainsFunc(SegmentsOf(f), isEdited) {
+			if readsPlan(before, f) {
 				reached = append(reached, key)
 			}
 		}
 	}
-	return AllDependents(reached, before)
+	for _, name := range changed.Segments {
+		reached = append(reached, uses.users[name]...)
+	}
+	return closure(reached, func(key string) []string { return uses.dependents[key] })
 }

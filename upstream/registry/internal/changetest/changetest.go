@@ -27,6 +27,7 @@ type World struct {
 	// Now is when changes are made.
 	Now time.Time
 	history
+	uses    *change.Uses
 	changes map[*change.Proposal]change.Change
 }
 
@@ -72,6 +73,7 @@ func (w *World) VersionOf(key string) int64 {
 func (w *World) Setting() change.Setting {
 	return change.Setting{
 		Document:  w.Document,
+		Uses:      w.uses,
 		Now:       w.Now,
 		VersionOf: w.VersionOf,
 		History:   w.history,
@@ -101,6 +103,7 @@ func (w *World) MustPropose(tb testing.TB, c change.Change) *change.Proposal {
 // Commit makes a change, whatever it needs.
 func (w *World) Commit(p *change.Proposal) {
 	w.Document = p.After
+	w.uses = p.Uses
 	c := w.changes[p]
 	if p.File != nil {
 		w.imports[c.Source] = wire.JSONOf(p.File)

@@ -37,12 +37,13 @@ func renderSegmentsOrPlans(r *request, kind, title string, rows []segmentOrPlanR
 
 func segments(r *request) error {
 	var rows []segmentOrPlanRow
+	users := change.UsersOfSegments(r.state.Document)
 	for name, s := range r.state.Document.Segments {
 		rows = append(rows, segmentOrPlanRow{
 			Name:        name,
 			Description: s.Description,
 			Summary:     describe.Conditions(s.Match, s.Conditions),
-			Flags:       change.UsersOfSegment(r.state.Document, name),
+			Flags:       users[name],
 		})
 	}
 	return renderSegmentsOrPlans(r, api.KindSegment, "Segments", rows)

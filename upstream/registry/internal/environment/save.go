@@ -62,6 +62,7 @@ func (t *txn) save(r Request, p *change.Proposal) (err error) {
 	}
 	t.saveDifference(&next, before.Frozen.Next(&doc, p.Changed))
 	t.state = &next
+	next.uses = p.Uses
 	if !p.Emergency {
 		next.room, err = checkSize(before, &next)
 	}

@@ -54,6 +54,7 @@ type published struct {
 	History  flagset.History
 	Snapshot *engine.Snapshot
 	table    func() (*table.Table, error)
+	uses     *change.Uses
 }
 
 func publish(frozen *flagset.Frozen, history flagset.History) *published {
@@ -63,6 +64,7 @@ func publish(frozen *flagset.Frozen, history flagset.History) *published {
 		History:  history,
 		Snapshot: engine.NewSnapshot(frozen),
 		table:    sync.OnceValues(func() (*table.Table, error) { return table.Compile(frozen.Document(), nil) }),
+		uses:     &change.Uses{},
 	}
 }
 
@@ -172,6 +174,7 @@ func (s *State) propose(tx *store.Tx, c change.Change, in change.Setting) (*chan
 	}
 	in.History = audit.History(tx.Audit(), tx.Document())
 	in.Document = s.Document
+	in.Uses = s.uses
 	if replacesAll(c) {
 		in.Document = s.withStandInsMarked()
 	}
