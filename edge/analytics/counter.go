@@ -66,7 +66,7 @@ func (r *Recorder) IndexAfter(earlier *Index, t *table.Table, pause func()) *Ind
 	} else {
 		x.series = make([]uint32, 0, cap(results))
 	}
-	const resultsBetweenPauses = 64
+	const resultsBetweenPauses = 32
 	for run := range slices.Chunk(results[len(x.series):], resultsBetweenPauses) {
 		r.counter.number(x, run)
 		pause()

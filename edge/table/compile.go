@@ -99,9 +99,10 @@ func newCompiler(earlier *Table, doc *flagset.Document, frozen *flagset.Frozen, 
 func (c *compiler) compileAll(changed flagset.Names) {
 	c.renumber(changed.Flags)
 	c.startProgram()
-	// Most flags have up to three results.
-	expected := max(3*len(c.keys), len(c.earlier.results)-c.earlier.leftovers)
-	c.results = make([]Result, 0, expected+c.spare(expected))
+	// Flags have about three results each, and a table is most often about the size of the last.
+	results := max(3*len(c.keys), len(c.earlier.results))
+	c.results = make([]Result, 0, results+2*c.spare(results))
+	c.conditions = make([]condition, 0, len(c.earlier.conditions)+c.spare(len(c.earlier.conditions)))
 	c.compileSegments(sortedNames(c.pacer, c.doc.Segments))
 	for _, number := range c.all {
 		c.compileFlag(number)
@@ -133,7 +134,7 @@ func (c *compiler) spare(length int) int {
 	if c.frozen == nil {
 		return 0
 	}
-	return fewLeftovers + length/4
+	return fewLeftovers + length/6
 }
 
 func (c *compiler) findPublic() (public []int32) {

@@ -33,12 +33,12 @@ func sortPaced[T any](p *pacer, items []T, compare func(a, b T) int) {
 	})
 }
 
-// growPaced is slices.Grow, for a slice that may take too long to copy at once. It leaves room for as many again.
+// growPaced is slices.Grow, for a slice that may take too long to copy at once.
 func growPaced[T any](p *pacer, items []T, more int) []T {
 	if cap(items)-len(items) >= more {
 		return items
 	}
-	grown := make([]T, 0, len(items)+max(more, len(items)))
+	grown := make([]T, 0, len(items)+max(more, len(items)/2))
 	for run := range slices.Chunk(items, itemsBetweenPauses) {
 		grown = append(grown, run...)
 		p.did(len(run))

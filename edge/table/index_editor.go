@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
+	"sort"
 	"strings"
 )
 
@@ -16,25 +17,19 @@ type indexEditor[T comparable] struct {
 	*pacer
 	// compare orders an id's entries.
 	compare func(a, b T) int
-	edits   blocks[indexEdit]
-	// changes is apart from edits, since ids come in long runs with the same one.
+	// pending is nil until the first edit.
+	pending *pendingEdits
+	// changes is apart from the edits, since ids come in long runs with the same one.
 	changes blocks[entryChange[T]]
 	growth  int
 	// made counts the bytes that apply has allocated for indexes, roughly.
 	made int
 
 	// The rest is working memory for one shard, whose cells are laid out last.
-	keys    []uint64
-	sorted  []*indexEdit
 	cells   []cell
 	ids     []byte
 	entries []T
 	removed []T
-}
-
-type indexEdit struct {
-	id           string
-	hash, change uint32
 }
 
 type entryChange[T comparable] struct {
@@ -53,8 +48,11 @@ func (e *indexEditor[T]) edit(id string, entry T, s sign) uint32 {
 	if e.changes.len == 0 || *e.changes.at(e.changes.len - 1) != change {
 		e.changes.add(change)
 	}
+	if e.pending == nil {
+		e.pending = &pendingEdits{}
+	}
 	hash := hashOf(id)
-	e.edits.add(indexEdit{id: id, hash: hash, change: e.changes.len - 1})
+	e.pending.add(indexEdit{id: id, hash: hash, change: e.changes.len - 1})
 	e.growth += int(s)
 	e.did(1)
 	return hash
@@ -62,7 +60,7 @@ func (e *indexEditor[T]) edit(id string, entry T, s sign) uint32 {
 
 // apply gives x with the edits, and empties the editor.
 func (e *indexEditor[T]) apply(x idIndex[T]) idIndex[T] {
-	if e.edits.len == 0 {
+	if e.changes.len == 0 {
 		return x
 	}
 	size := x.size + e.growth
@@ -78,64 +76,22 @@ func (e *indexEditor[T]) apply(x idIndex[T]) idIndex[T] {
 	}
 	x.size = size
 	e.made += 8 * len(x.shards)
-	order, ends := e.byShard(x.bits)
-	start := uint32(0)
-	for number, end := range ends {
-		if end > start {
-			e.merge(x.shards[number], e.sort(order[start:end]))
+	// Bins are taken one by one, or as many at once as make up a shard.
+	for bins := range slices.Chunk(e.pending.bins[:], 1<<(binBits-min(x.bits, binBits))) {
+		for edits := e.pending.take(e.pacer, bins); len(edits) > 0; {
+			number := shardOf(edits[0].hash, x.bits)
+			count := sort.Search(len(edits), func(i int) bool { return shardOf(edits[i].hash, x.bits) > number })
+			e.merge(x.shards[number], edits[:count])
 			x.shards[number] = e.layOut(x.bits)
+			edits = edits[count:]
 		}
-		start = end
 	}
-	e.edits.len, e.changes.len, e.growth = 0, 0, 0
+	e.changes.len, e.growth = 0, 0
 	return x
 }
 
-// byShard is a counting sort. It gives the numbers of the edits, and where those of each shard end.
-func (e *indexEditor[T]) byShard(bits uint8) (order, ends []uint32) {
-	ends = make([]uint32, 1<<bits)
-	for n := range e.edits.len {
-		ends[shardOf(e.edits.at(n).hash, bits)]++
-		e.did(1)
-	}
-	// Each shard starts empty, and grows to its count.
-	start := uint32(0)
-	for number, count := range ends {
-		ends[number] = start
-		start += count
-	}
-	order = make([]uint32, e.edits.len)
-	for n := range e.edits.len {
-		end := &ends[shardOf(e.edits.at(n).hash, bits)]
-		order[*end] = n
-		*end++
-		e.did(1)
-	}
-	return order, ends
-}
-
-// sort puts edits in the order of their hashes. Plain numbers sort several times as fast as structs.
-func (e *indexEditor[T]) sort(numbers []uint32) []*indexEdit {
-	e.keys = e.keys[:0]
-	for _, n := range numbers {
-		e.keys = append(e.keys, uint64(e.edits.at(n).hash)<<32|uint64(n))
-	}
-	e.did(len(numbers))
-	if len(e.keys) <= 2*entriesPerShard {
-		slices.Sort(e.keys)
-	} else {
-		sortPaced(e.pacer, e.keys, cmp.Compare)
-	}
-	e.did(len(numbers))
-	e.sorted = e.sorted[:0]
-	for _, key := range e.keys {
-		e.sorted = append(e.sorted, e.edits.at(uint32(key)))
-	}
-	return e.sorted
-}
-
 // merge puts the ids of a shard, which may be nil, with the edits into the working memory.
-func (e *indexEditor[T]) merge(old *shard[T], edits []*indexEdit) {
+func (e *indexEditor[T]) merge(old *shard[T], edits []indexEdit) {
 	e.cells, e.ids, e.entries = e.cells[:0], e.ids[:0], e.entries[:0]
 	if old == nil {
 		old = &shard[T]{}
@@ -169,22 +125,21 @@ func (e *indexEditor[T]) merge(old *shard[T], edits []*indexEdit) {
 }
 
 // countOfFirstID counts the edits of the lowest id. If other ids have its hash, it puts them behind it.
-func (e *indexEditor[T]) countOfFirstID(edits []*indexEdit) int {
+func (e *indexEditor[T]) countOfFirstID(edits []indexEdit) int {
 	count := 1
 	isOneID := true
 	for ; count < len(edits) && edits[count].hash == edits[0].hash; count++ {
 		isOneID = isOneID && edits[count].id == edits[0].id
-		e.did(1)
 	}
 	if isOneID {
 		return count
 	}
-	sortPaced(e.pacer, edits[:count], func(a, b *indexEdit) int { return strings.Compare(a.id, b.id) })
-	return slices.IndexFunc(edits, func(edit *indexEdit) bool { return edit.id != edits[0].id })
+	sortPaced(e.pacer, edits[:count], func(a, b indexEdit) int { return strings.Compare(a.id, b.id) })
+	return slices.IndexFunc(edits, func(edit indexEdit) bool { return edit.id != edits[0].id })
 }
 
 // addID adds nothing for an id that is left with no entries.
-func (e *indexEditor[T]) addID(hash uint32, id string, old []T, edits []*indexEdit) {
+func (e *indexEditor[T]) addID(hash uint32, id string, old []T, edits []indexEdit) {
 	start := len(e.entries)
 	e.entries = append(e.entries, old...)
 	e.removed = e.removed[:0]
@@ -195,8 +150,8 @@ func (e *indexEditor[T]) addID(hash uint32, id string, old []T, edits []*indexEd
 			e.removed = append(e.removed, change.entry)
 		}
 	}
-	e.did(1 + len(edits))
-	if len(edits) > 0 {
+	e.did(1 + len(edits)/2)
+	if len(edits) > 0 && len(old)+len(edits) > 1 {
 		e.entries = e.entries[:start+e.subtract(e.entries[start:], e.removed)]
 	}
 	if len(e.entries) > start {
