@@ -9,8 +9,8 @@ import (
 // An idIndex finds all entries of an id with one look-up. It never changes. It is cut into shards by hash, so that
 // the next version can share all but the shards whose ids changed. The zero value is empty.
 type idIndex[T comparable] struct {
-	// shards has 1<<bits places, or none. A shard with no ids is nil.
-	shards []*shard[T]
+	// shards has 1<<bits places, or none. A shard with no ids has no cells.
+	shards []shard[T]
 	bits   uint8
 	// size counts the entries.
 	size int
@@ -19,7 +19,7 @@ type idIndex[T comparable] struct {
 // A shard is flat, where a map of slices would chase pointers: a million overrides cost a request a few cache misses,
 // and the collector next to nothing.
 type shard[T comparable] struct {
-	// cells is an open-addressed table in the order of the hashes, and then of the ids. The last cell is free.
+	// cells is an open-addressed table in the order of the hashes, and then of the ids. Its last cell is free.
 	cells []cell
 	// homes is how many of the cells a search may start at.
 	homes   uint32
@@ -56,11 +56,8 @@ func (s *shard[T]) entriesAt(at int) []T {
 
 // find gives the id's entries, in order. The index must not be empty.
 func (x *idIndex[T]) find(id string, hash uint32) []T {
-	s := x.shards[shardOf(hash, x.bits)]
-	if s == nil {
-		return nil
-	}
-	for at := s.home(hash, x.bits); s.cells[at].hash <= hash; at++ {
+	s := &x.shards[shardOf(hash, x.bits)]
+	for at := s.home(hash, x.bits); at < len(s.cells) && s.cells[at].hash <= hash; at++ {
 		if s.cells[at].hash == hash && s.idAt(at) == id {
 			return s.entriesAt(at)
 		}
@@ -72,7 +69,7 @@ func (x *idIndex[T]) find(id string, hash uint32) []T {
 func (x *idIndex[T]) all() iter.Seq2[string, []T] {
 	return func(yield func(string, []T) bool) {
 		for _, s := range x.shards {
-			for at := 0; s != nil && at < len(s.cells); at++ {
+			for at := range s.cells {
 				if s.cells[at].hash != freeHash && !yield(s.idAt(at), s.entriesAt(at)) {
 					return
 				}

@@ -11,6 +11,9 @@ import (
 // entriesPerShard weighs copying one shard against copying the list of them, both of which an edit does.
 const entriesPerShard = 512
 
+// These are the sizes of a shard and of a cell.
+const shardHeadBytes, cellBytes = 72, 12
+
 // An indexEditor gathers changes to an idIndex, and then makes the next version. An id may have an entry more than
 // once, and then keeps it until it has been removed as often.
 type indexEditor[T comparable] struct {
@@ -70,18 +73,18 @@ func (e *indexEditor[T]) apply(x idIndex[T]) idIndex[T] {
 				e.edit(id, entry, adding)
 			}
 		}
-		x = idIndex[T]{shards: make([]*shard[T], 1<<wanted), bits: wanted}
+		x = idIndex[T]{shards: make([]shard[T], 1<<wanted), bits: wanted}
 	} else {
 		x.shards = slices.Clone(x.shards)
 	}
 	x.size = size
-	e.made += 8 * len(x.shards)
+	e.made += shardHeadBytes * len(x.shards)
 	// Bins are taken one by one, or as many at once as make up a shard.
 	for bins := range slices.Chunk(e.pending.bins[:], 1<<(binBits-min(x.bits, binBits))) {
 		for edits := e.pending.take(e.pacer, bins); len(edits) > 0; {
 			number := shardOf(edits[0].hash, x.bits)
 			count := sort.Search(len(edits), func(i int) bool { return shardOf(edits[i].hash, x.bits) > number })
-			e.merge(x.shards[number], edits[:count])
+			e.merge(&x.shards[number], edits[:count])
 			x.shards[number] = e.layOut(x.bits)
 			edits = edits[count:]
 		}
@@ -90,12 +93,9 @@ func (e *indexEditor[T]) apply(x idIndex[T]) idIndex[T] {
 	return x
 }
 
-// merge puts the ids of a shard, which may be nil, with the edits into the working memory.
+// merge puts the ids of a shard with the edits into the working memory.
 func (e *indexEditor[T]) merge(old *shard[T], edits []indexEdit) {
 	e.cells, e.ids, e.entries = e.cells[:0], e.ids[:0], e.entries[:0]
-	if old == nil {
-		old = &shard[T]{}
-	}
 	at := 0
 	// copyUpTo copies the old ids that come before one, and gives that one's old entries.
 	copyUpTo := func(hash uint32, id string) []T {
@@ -181,11 +181,11 @@ func (e *indexEditor[T]) subtract(entries, removed []T) (kept int) {
 }
 
 // layOut makes a shard of the working memory, with about half of its cells free.
-func (e *indexEditor[T]) layOut(bits uint8) *shard[T] {
+func (e *indexEditor[T]) layOut(bits uint8) shard[T] {
 	if len(e.cells) == 0 {
-		return nil
+		return shard[T]{}
 	}
-	s := &shard[T]{homes: uint32(2 * len(e.cells)), ids: string(e.ids), entries: slices.Clone(e.entries)}
+	s := shard[T]{homes: uint32(2 * len(e.cells)), ids: string(e.ids), entries: slices.Clone(e.entries)}
 	// The last few ids may be pushed past the last home.
 	const overflow = 4
 	s.cells = make([]cell, 0, s.homes+overflow)
@@ -199,7 +199,7 @@ func (e *indexEditor[T]) layOut(bits uint8) *shard[T] {
 	for range max(int(s.homes)-len(s.cells), 1) {
 		s.cells = append(s.cells, end)
 	}
-	e.made += 12*len(s.cells) + len(s.ids)
+	e.made += cellBytes*len(s.cells) + len(s.ids)
 	e.did(len(e.cells))
 	return s
 }

@@ -14,7 +14,7 @@ import (
 // The sweep is not planned again, but walks the changed flags. Compact undoes both.
 const (
 	// Leftovers are counted in results and conditions, and other memory in units of leftoverBytes.
-	leftoverBytes = 1024
+	leftoverBytes = 2048
 	// A table needs compacting once it has fewLeftovers, and one more for each leftoverShare that it began with.
 	fewLeftovers  = 128
 	leftoverShare = 8
