@@ -211,7 +211,7 @@ func (e *Engine) prepare(next, earlier *State) {
 // swap takes a state that has its Table, Frozen, History and Stale. The caller holds loading.
 func (e *Engine) swap(next *State) {
 	e.prepare(next, e.State())
-	next.Snapshot = NewSnapshot(next.Frozen)
+	next.Snapshot = newSnapshot(next.Frozen, e.GiveWay)
 	next.Revision = strconv.AppendInt(nil, next.Table.Document().Revision, 10)
 	e.mu.Lock()
 	defer e.mu.Unlock()

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/gzip"
@@ -20,20 +21,28 @@ type Snapshot struct {
 }
 
 // NewSnapshot renders nothing yet, and its ETag is the document's tag.
-func NewSnapshot(frozen *flagset.Frozen) *Snapshot {
-	s := SnapshotOf(frozen.JSON)
+func NewSnapshot(frozen *flagset.Frozen) *Snapshot { return newSnapshot(frozen, func() {}) }
+
+func newSnapshot(frozen *flagset.Frozen, pause func()) *Snapshot {
+	s := snapshotOf(frozen.JSON, pause)
 	s.ETag = sync.OnceValue(func() string { return frozen.Tag().ETag() })
 	return s
 }
 
 // SnapshotOf is of any JSON, which render makes when it is first asked for.
-func SnapshotOf(render func() []byte) *Snapshot {
+func SnapshotOf(render func() []byte) *Snapshot { return snapshotOf(render, func() {}) }
+
+func snapshotOf(render func() []byte, pause func()) *Snapshot {
 	s := &Snapshot{JSON: sync.OnceValue(render)}
 	s.Gzip = sync.OnceValue(func() []byte {
 		var packed bytes.Buffer
 		// Neither the level nor a write to memory can fail.
 		w, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed)
-		_, _ = w.Write(s.JSON())
+		// The writer compresses nothing until it has 64 KiB, so shorter pieces would not pause more often.
+		for piece := range slices.Chunk(s.JSON(), 64<<10) {
+			_, _ = w.Write(piece)
+			pause()
+		}
 		_ = w.Close()
 		return packed.Bytes()
 	})
