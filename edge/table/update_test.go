@@ -1,6 +1,7 @@
 package table_test
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"runtime"
@@ -88,9 +89,33 @@ func agreesWithPlain(t *testing.T, where string, compiled *table.Table, context 
 	}
 }
 
+// plainBoundaries lists the times in the flags and overrides that are in force.
+func plainBoundaries(doc *flagset.Document) (times []time.Time) {
+	add := func(at time.Time) {
+		if !at.IsZero() {
+			times = append(times, at.UTC())
+		}
+	}
+	for _, f := range doc.Flags {
+		if f.KillSwitch || bool(f.Inactive) {
+			continue
+		}
+		add(f.ExpiresAt)
+		for o := range f.Overrides.Values() {
+			if !o.Inactive {
+				add(o.ExpiresAt)
+			}
+		}
+		for _, step := range cmp.Or(f.Rollout, &flagset.Rollout{}).Schedule {
+			add(step.At)
+		}
+	}
+	slices.SortFunc(times, time.Time.Compare)
+	return slices.CompactFunc(times, time.Time.Equal)
+}
+
 func TestATableBuiltFromDifferencesEqualsAFreshOne(t *testing.T) {
 	type version struct {
-		frozen *flagset.Frozen
 		table  *table.Table
 		probes []probe
 		want   map[string]any
@@ -123,7 +148,7 @@ func TestATableBuiltFromDifferencesEqualsAFreshOne(t *testing.T) {
 			if served.Extends(earlier) {
 				extended++
 			}
-			v := version{frozen: frozen, table: served}
+			v := version{table: served}
 			for range 4 {
 				context, now := s.ListedContext(), s.Time()
 				v.probes = append(v.probes, probe{context: flagtest.JSON(context), now: now})
@@ -137,6 +162,9 @@ func TestATableBuiltFromDifferencesEqualsAFreshOne(t *testing.T) {
 			forms := ownForms[:min(1+step/3, len(ownForms))]
 			v.want = observe(t, fresh, v.probes, forms)
 			sameObservations(t, where, observe(t, served, v.probes, forms), v.want)
+			if forced == nil {
+				flagtest.Equal[any](t, where+": the document's boundaries", v.want["boundaries"], plainBoundaries(fresh.Document()))
+			}
 			sameDiff(t, where, earlier, served, fresh, v.probes)
 			versions = append(versions, v)
 		}
@@ -281,6 +309,21 @@ func TestAChangeToALargeDocumentAllocatesLittle(t *testing.T) {
 	change("an id less", 200, withSegmentIDs(frozen, removed), workload.Key(0), "new", table.Default)
 	change("a new flag", 1200, withFlag(frozen, "a", kill), "many", "user-5", table.UserOverride)
 	change("a flag less", 1200, withFlag(frozen, "a", nil), "many", "user-5", table.UserOverride)
+}
+
+func TestALongListOfNumbersAndBooleansIsReadAsAShortOne(t *testing.T) {
+	const document = `flags: {f: {rules: [{value: true, conditions: [{attribute: x, operator: in, value: [%s]}]}]}}`
+	const values = "-0, 4.2e1, 0.5, 9007199254740993, -3, true"
+	short := compile(t, fmt.Sprintf(document, values))
+	long := compile(t, fmt.Sprintf(document, values+", a, b, c, d"))
+	for value, want := range map[string]bool{
+		`0`: true, `-0.0`: true, `"42"`: true, `42.0`: true, `5e-1`: true, `9007199254740993`: true, `-3`: true, `true`: true,
+		`3`: false, `9007199254740992`: false, `-0.5`: false, `false`: false, `""`: false,
+	} {
+		context := `{"x":` + value + `}`
+		got := []bool{evaluate(t, short, "f", context, flagtest.Now).Enabled, evaluate(t, long, "f", context, flagtest.Now).Enabled}
+		flagtest.Equal(t, value, got, []bool{want, want})
+	}
 }
 
 func TestLeftoversAreBoundedWithoutCompacting(t *testing.T) {
