@@ -69,8 +69,6 @@ func supervise(ctx context.Context, term *terminal, command serverCommand, args 
 
 // run returns once the service has stopped, and no reload is under way.
 func (s *supervisor) run(ctx context.Context, running service) error {
-	// An idle server would keep the garbage of its start for minutes.
-	debug.FreeOSMemory()
 	var background sync.WaitGroup
 	defer background.Wait()
 	ctx, stop := context.WithCancel(ctx)
@@ -79,6 +77,8 @@ func (s *supervisor) run(ctx context.Context, running service) error {
 	background.Go(func() {
 		if running.awaitReady(ctx) == nil {
 			close(ready)
+			// An idle server would keep the garbage of its start for minutes.
+			debug.FreeOSMemory()
 		}
 	})
 	background.Go(func() { s.handleEvents(ctx, running, ready) })

@@ -34,6 +34,7 @@ tests:
       - {series: 'flagedge_revision{job="a",instance="2"}', values: 9x15}
       - {series: 'flagedge_upstream_breaker_state{job="a",instance="1",position="1",state="closed"}', values: 0x15}
       - {series: 'flagedge_save_failing{job="a",instance="1"}', values: 1x15}
+      - {series: 'flagedge_unreadable_parts{job="a",instance="1"}', values: 2x15}
       - {series: 'flagedge_analytics_dropped_total{job="a",instance="1"}', values: 0+1x15}
       - {series: 'flagedge_requests_total{job="a",instance="1",outcome="server_error",route="/flags"}', values: 0+1x15}
       - {series: 'flagedge_registry_writable{job="r",instance="3"}', values: 0x15}
@@ -54,6 +55,7 @@ tests:
           - {labels: '{alertname="FlagedgeEdgesDisagree"}', value: 1}
           - {labels: '{alertname="FlagedgeOnFallback"}', value: 1}
           - {labels: '{alertname="FlagedgeCannotSave"}', value: 1}
+          - {labels: '{alertname="FlagedgeCannotReadFlags"}', value: 1}
           - {labels: '{alertname="FlagedgeAnalyticsDropped"}', value: 1}
           - {labels: '{alertname="FlagedgeRequestsFailing"}', value: 1}
           - {labels: '{alertname="FlagedgeRegistryNotWritable"}', value: 1}

@@ -32,6 +32,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot save its copy. A restart in an outage would have nothing to serve."
+      - alert: FlagedgeCannotReadFlags
+        expr: flagedge_unreadable_parts > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read some flags, and needs an upgrade. Its /api/v1/status names them."
       - alert: FlagedgeAnalyticsDropped
         expr: rate(flagedge_analytics_dropped_total[5m]) > 0
         labels: {severity: warning}
