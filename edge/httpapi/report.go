@@ -62,6 +62,7 @@ func (s *Server) reportHealth(address net.Addr) {
 		if state := s.engine.State(); state != nil {
 			health.Revision = state.Table.Document().Revision
 			health.Stale = state.Stale
+			health.SetUnreadable(state.Frozen.Unreadable())
 		}
 		return health
 	})
