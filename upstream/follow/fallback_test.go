@@ -98,6 +98,7 @@ func TestABadSavedCopyIsNeverServed(t *testing.T) {
 		"cut off":         string(good[:len(good)*3/4]),
 		"no header":       string(good[:len(good)/4]),
 		"damaged":         strings.Replace(string(good), `"percentage":50`, `"percentage":90`, 1),
+		"checksum":        strings.Replace(string(good), `"tag":"1-`, `"tag":"2-`, 1),
 		"other upstreams": string(foreign),
 		"format 3":        strings.Replace(string(good), `"format":2`, `"format":3`, 1),
 	} {

@@ -102,7 +102,11 @@ func (f *Follower) parseSavedCopy() (*storedDocument, error) {
 		return nil, err
 	}
 	if d.frozen != nil {
-		frozen, err := d.frozen.Apply(content.Differences, f.edge.GiveWay)
+		frozen := d.frozen
+		if tag, isKnown := flagset.ParseTag(content.Tag); isKnown {
+			frozen = frozen.WithKnownTag(tag)
+		}
+		frozen, err := frozen.Apply(content.Differences, f.edge.GiveWay)
 		if err != nil {
 			return nil, err
 		}

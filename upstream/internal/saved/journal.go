@@ -118,7 +118,7 @@ func (j *Journal) tryAppending(v Version) (done bool, err error) {
 	// An edge that lags must not undo the kills that another has saved. One that goes back has seen a restore.
 	lags := j.last.Frozen.Tag().Revision < own.Revision && own.Revision < held.Revision
 	if held == own || lags {
-		return true, file.Sync()
+		return true, syncFile(file)
 	}
 	differences := v.History.Since(held)
 	if len(differences) == 0 {

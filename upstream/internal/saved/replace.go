@@ -66,7 +66,7 @@ func fill(file *os.File, h header, writeDocument func(io.Writer) error) error {
 	if _, err := file.Seek(int64(len(widest))+1, io.SeekStart); err != nil {
 		return err
 	}
-	document := &documentWriter{file: file}
+	document := &documentWriter{file: file, checksum: h.checksumOfTag()}
 	if err := writeDocument(document); err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func fill(file *os.File, h header, writeDocument func(io.Writer) error) error {
 	if _, err := file.WriteAt(fmt.Appendf(nil, "%s%*s\n", line, len(widest)-len(line), ""), 0); err != nil {
 		return err
 	}
-	return file.Sync()
+	return syncFile(file)
 }
 
 // A documentWriter measures what it writes.
@@ -95,12 +95,16 @@ func (w *documentWriter) Write(p []byte) (int, error) {
 	w.checksum = crc32.Update(w.checksum, castagnoli, p[:n])
 	if err == nil && w.bytes-w.synced >= syncEvery {
 		w.synced = w.bytes
-		err = w.file.Sync()
+		err = syncFile(w.file)
 	}
 	return n, err
 }
 
 func (r replacement) commit() error {
+	// This leaves nothing for the library's own sync to wait for.
+	if err := syncFile(r.File); err != nil {
+		return err
+	}
 	if err := r.CloseAtomicallyReplace(); err != nil {
 		return err
 	}
@@ -109,7 +113,7 @@ func (r replacement) commit() error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(folder.Sync(), folder.Close())
+	return errors.Join(syncFile(folder), folder.Close())
 }
 
 // discard does nothing after a commit.

@@ -81,7 +81,7 @@ func (j *Journal) rewrite(v Version, from position) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(copyRecords(replaced, old, carried), replaced.Sync(), replaced.Close())
+	return errors.Join(copyRecords(replaced, old, carried), syncFile(replaced), replaced.Close())
 }
 
 func copyRecords(to, from *os.File, offset int64) error {

@@ -28,8 +28,9 @@ type header struct {
 	Upstreams string `json:"upstreams"`
 	Origin
 	// Tag is empty for a document that takes no differences.
-	Tag    string `json:"tag,omitzero"`
-	Bytes  int64  `json:"bytes"`
+	Tag   string `json:"tag,omitzero"`
+	Bytes int64  `json:"bytes"`
+	// CRC32C is of the tag and the document.
 	CRC32C uint32 `json:"crc32c"`
 	// SHA256 is the checksum of format 1.
 	SHA256 string `json:"sha256,omitzero"`
@@ -68,6 +69,8 @@ func sha256Of(data []byte) string {
 // Content is what a copy holds.
 type Content struct {
 	Document []byte
+	// Tag is the document's, if that was saved.
+	Tag string
 	// Differences are the lines to apply to the document, in order.
 	Differences []byte
 	Origin
@@ -95,7 +98,7 @@ func (c Copy) Read() (Content, error) {
 	}
 	end := afterDocument(h, start)
 	differences, err := end.advance(file)
-	return Content{Document: document, Differences: differences, Origin: end.origin}, err
+	return Content{Document: document, Tag: h.Tag, Differences: differences, Origin: end.origin}, err
 }
 
 // readHeader also gives the offset of the document, all of which is then known to be in the file.
@@ -125,8 +128,10 @@ func (h header) matches(document []byte) bool {
 	if h.Format == 1 {
 		return h.SHA256 == sha256Of(document)
 	}
-	return h.CRC32C == crc32.Checksum(document, castagnoli)
+	return h.CRC32C == crc32.Update(h.checksumOfTag(), castagnoli, document)
 }
+
+func (h header) checksumOfTag() uint32 { return crc32.Checksum([]byte(h.Tag), castagnoli) }
 
 // Write replaces the copy with a document that takes no differences, and sets the origin's SavedAt.
 func (c Copy) Write(document []byte, origin Origin) error {
