@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -41,6 +42,20 @@ func TestAFlagsHistoryHasASegmentOnlyWhileItUsedIt(t *testing.T) {
 	rig.Equal(t, "with segments", sequences(t, l, store.EntryFilter{Flag: "f", WithSegments: true}), []int64{4, 3, 2})
 	rig.Equal(t, "without", sequences(t, l, store.EntryFilter{Flag: "f"}), []int64{4, 2})
 	rig.Equal(t, "by e-mail", sequences(t, l, store.EntryFilter{Actor: "ANN@example.com"}), []int64{4})
+}
+
+func TestAFlagsEditsLeaveOutItsOverrides(t *testing.T) {
+	var entries []api.Entry
+	for _, action := range strings.Fields("create set-override rollback set-override remove-override update set-override") {
+		entries = append(entries, api.Entry{Kind: "flag", Name: "f", Action: action})
+	}
+	var read []int64
+	rig.Must(t, logOf(t, entries...).Store.Read(t.Context(), func(tx *store.Tx) {
+		for past := range History(tx.Audit(), tx.Document()).EditsOf("f") {
+			read = append(read, past.Sequence)
+		}
+	}))
+	rig.Equal(t, "the entries", read, []int64{6, 3, 1})
 }
 
 func TestTheCSVHasEveryPageAndNoFormula(t *testing.T) {

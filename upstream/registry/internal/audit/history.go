@@ -32,10 +32,16 @@ func History(log store.AuditTx, document store.DocumentTx) change.History {
 	}
 }
 
-// Of reads pages that grow, since most callers stop after an entry or two and an entry may be large.
-func (h history) Of(key string) iter.Seq[change.Past] {
+func (h history) Of(key string) iter.Seq[change.Past] { return h.read(store.EntryFilter{Flag: key}) }
+
+func (h history) EditsOf(key string) iter.Seq[change.Past] {
+	return h.read(store.EntryFilter{Flag: key, NoOverrides: true})
+}
+
+// read takes pages that grow, since most callers stop after an entry or two and an entry may be large.
+func (h history) read(first store.EntryFilter) iter.Seq[change.Past] {
 	return func(yield func(change.Past) bool) {
-		filter := store.EntryFilter{Flag: key}
+		filter := first
 		for size := 1; ; size = min(2*size, 256) {
 			page := h.log.Entries(filter, size, 0)
 			for _, e := range page {

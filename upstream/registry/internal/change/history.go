@@ -14,6 +14,9 @@ import (
 type History interface {
 	// Of lists what has happened to a flag, the newest first.
 	Of(key string) iter.Seq[Past]
+	// EditsOf is Of without the writes that only set or remove overrides. No stop begins or ends with one, and there
+	// may be a million.
+	EditsOf(key string) iter.Seq[Past]
 	// WasRolledBackOrDeleted is quick, so that most writes need not read their flag's entries.
 	WasRolledBackOrDeleted(key string) bool
 	// PlansLeft lists the plans that a flag was taken out of as it was deleted.

@@ -74,7 +74,7 @@ func (in Setting) lastEntry(key string) (last Past) {
 // killOf reads back through the entries in which the flag has been killed without a break.
 func (in Setting) killOf(key string) *stop {
 	kill := &stop{since: in.Now, byFile: true}
-	for past := range in.History.Of(key) {
+	for past := range in.History.EditsOf(key) {
 		if past.OfDeletedEnvironment || !past.state().KillSwitch {
 			break
 		}
@@ -105,7 +105,7 @@ func isKillByHand(past Past) bool {
 
 // rollbackOf is nil if a write has opened the flag since its last rollback.
 func (in Setting) rollbackOf(key string) *stop {
-	for past := range in.History.Of(key) {
+	for past := range in.History.EditsOf(key) {
 		switch {
 		case past.OfDeletedEnvironment:
 			return nil

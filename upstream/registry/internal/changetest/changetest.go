@@ -41,6 +41,12 @@ func (h history) Of(key string) iter.Seq[change.Past]    { return slices.Values(
 func (h history) PlansLeft(string, change.Past) []string { return nil }
 func (h history) LastImport(source string) wire.JSON     { return h.imports[source] }
 
+func (h history) EditsOf(key string) iter.Seq[change.Past] {
+	return slices.Values(slices.DeleteFunc(slices.Clone(h.past[key]), func(p change.Past) bool {
+		return p.Action == change.SetOverride || p.Action == change.RemoveOverride
+	}))
+}
+
 func (h history) WasRolledBackOrDeleted(key string) bool {
 	return slices.ContainsFunc(h.past[key], func(p change.Past) bool {
 		return p.Action == change.Rollback || p.After == ""

@@ -69,6 +69,8 @@ type EntryFilter struct {
 	FromVersion int64
 	// WithSegments adds to a Flag's entries those of the segments that it used at the time.
 	WithSegments bool
+	// NoOverrides leaves out the writes that only set or remove overrides.
+	NoOverrides bool
 
 	// Uses are when it used which, as package audit works them out.
 	Uses []Use
@@ -93,6 +95,10 @@ func (f EntryFilter) where() (condition string, args []any) {
 			args = append(args, use.Segment, use.After, use.Before)
 		}
 		condition += ")"
+	}
+	if f.NoOverrides {
+		// This is the condition of the index audit_of_edits.
+		condition += " AND action <> 'set-override' AND action <> 'remove-override'"
 	}
 	andIf(f.Actor != "", "actor = ?", f.Actor)
 	andIf(f.Action != "", "action = ?", f.Action)

@@ -12,3 +12,7 @@ CREATE TABLE segment_edits (
   environment TEXT NOT NULL, segment TEXT NOT NULL, number BIGINT NOT NULL, splices TEXT NOT NULL,
   PRIMARY KEY (environment, segment, number)
 );
+
+-- A write to a stopped flag reads its history back to the stop, past any number of overrides.
+CREATE INDEX audit_of_edits ON audit (environment, kind, name, sequence)
+  WHERE action <> 'set-override' AND action <> 'remove-override';
