@@ -2,10 +2,14 @@ package change
 
 import (
 	"maps"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"weak"
 
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -59,15 +63,14 @@ func (in Setting) MarkOf(thing string) string {
 		}
 		return sourceMark(source, key)
 	}
-	hash := func(value any) string { return wire.Hash(string(wire.Encode(value)))[:32] }
 	kind, name, _ := strings.Cut(thing, " ")
 	switch kind {
 	case api.KindFlag:
 		return strconv.FormatInt(in.VersionOf(name), 10)
 	case api.KindSegment:
-		return hash(in.Document.Segments[name])
+		return segmentMark(in.Document.Segments[name])
 	case api.KindPlan:
-		return hash(in.Document.Plans[name])
+		return markOf(in.Document.Plans[name])
 	}
 	key, isListing := strings.CutPrefix(thing, plansListing)
 	read := map[string][]string{}
@@ -79,7 +82,27 @@ func (in Setting) MarkOf(thing string) string {
 			read[name] = slices.Sorted(slices.Values(plan.Tenants))
 		}
 	}
-	return hash(read)
+	return markOf(read)
+}
+
+func markOf(value any) string { return wire.Hash(string(wire.Encode(value)))[:32] }
+
+// segmentMarks has the mark of each segment that is still in use, by a weak pointer to it. A segment may have a million
+// ids, and every reading of an open approval asks for the marks of its basis.
+var segmentMarks sync.Map
+
+func segmentMark(s *flagset.Segment) string {
+	if s == nil {
+		return markOf(s)
+	}
+	key := weak.Make(s)
+	if mark, isKnown := segmentMarks.Load(key); isKnown {
+		return mark.(string)
+	}
+	mark := markOf(s)
+	segmentMarks.Store(key, mark)
+	runtime.AddCleanup(s, segmentMarks.Delete, any(key))
+	return mark
 }
 
 // Bears reports whether an edit of a flag, segment or plan may bear on a basis.

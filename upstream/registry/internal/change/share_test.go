@@ -8,6 +8,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // listOf joins the items that a format gives for the numbers below a count.
@@ -55,5 +56,19 @@ func TestAWholeListThatIsSentAgainSharesWhatIsUnchanged(t *testing.T) {
 		rig.Equal(t, "new chunks of overrides", newChunks(before.Flags["f"].Overrides, after.Flags["f"].Overrides), len(want.Flags))
 		was, is := before.Segments["s"].Conditions[0].Values, after.Segments["s"].Conditions[0].Values
 		rig.Equal(t, "new chunks of values", newChunks(was, is), len(want.Segments))
+	}
+}
+
+func TestASegmentsMarkIsWorkedOutOnce(t *testing.T) {
+	world := changetest.NewWorld(t, withSegment(list("id", "in", listOf(1000, `"u%d"`))))
+	for range 2 {
+		setting := world.Setting()
+		// Approvals of earlier releases hold marks of this form.
+		want := wire.Hash(string(wire.JSONOf(world.Document.Segments["s"])))[:32]
+		rig.Equal(t, "the mark", setting.MarkOf("segment s"), want)
+		if allocations := testing.AllocsPerRun(10, func() { setting.MarkOf("segment s") }); allocations > 2 {
+			t.Errorf("a mark that is known takes %v allocations", allocations)
+		}
+		commit(t, world, `patch-segment s {"add":["new"]}`)
 	}
 }
