@@ -1209,7 +1209,8 @@ components:
         nodes: {type: array, items: {properties: {key: {type: string}, killSwitch: {type: boolean}}}}
         edges: {type: array, items: {properties: {from: {type: string}, to: {type: string}, value: {$ref: "#/components/schemas/Choice"}}}}
     Edge:
-      properties: {edge: {type: string}, version: {type: string}, revision: {type: integer}, behind: {type: boolean}, stale: {type: boolean}, requests: {type: integer}, cacheHitRate: {type: number}, p50Micros: {type: number}, p99Micros: {type: number}, lastContact: {$ref: "#/components/schemas/Time"}}
+      properties: {edge: {type: string}, version: {type: string}, revision: {type: integer}, behind: {type: boolean}, stale: {type: boolean}, requests: {type: integer}, cacheHitRate: {type: number}, p50Micros: {type: number}, p99Micros: {type: number}, lastContact: {$ref: "#/components/schemas/Time"},
+        unreadable: {type: array, maxItems: 20, description: What the edge cannot read, items: {properties: {kind: {type: string}, name: {type: string}, cause: {type: string}}}}, moreUnreadable: {type: integer}}
     AuditEntry:
       properties:
         sequence: {type: integer}
