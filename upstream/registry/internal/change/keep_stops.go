@@ -102,12 +102,12 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 func narrowerOverrides(file *flagset.Flag, present overrideList) overrideList {
 	enables := func(o flagset.Override) bool { return o.Value.Enables() }
 	kept := slices.DeleteFunc(present.Slice(), func(o flagset.Override) bool {
-		i, inFile := file.Overrides.Search(o, CompareOverrides)
+		i, inFile := file.Overrides.Search(o, flagset.CompareOverrides)
 		lostItsVariant := o.Value.Variant != "" && file.VariantIndex(o.Value.Variant) < 0
 		return enables(o) && (!inFile || !enables(file.Overrides.At(i)) || lostItsVariant)
 	})
 	kept = append(kept, slices.DeleteFunc(without(file.Overrides, kept).Slice(), enables)...)
-	slices.SortFunc(kept, CompareOverrides)
+	slices.SortFunc(kept, flagset.CompareOverrides)
 	return flagset.ListOf(kept...)
 }
 

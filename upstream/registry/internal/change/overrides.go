@@ -11,21 +11,13 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// CompareOverrides is the order in which a flag keeps them.
-func CompareOverrides(a, b flagset.Override) int {
-	if a.Level != b.Level {
-		return strings.Compare(string(a.Level), string(b.Level))
-	}
-	return strings.Compare(a.ID, b.ID)
-}
-
 // sortOverrides writes only to a flag that is out of order, so never to one that another document shares.
 func sortOverrides(f *flagset.Flag) {
 	var last flagset.Override
 	for o := range f.Overrides.Values() {
-		if CompareOverrides(last, o) > 0 {
+		if flagset.CompareOverrides(last, o) > 0 {
 			sorted := f.Overrides.Slice()
-			slices.SortFunc(sorted, CompareOverrides)
+			slices.SortFunc(sorted, flagset.CompareOverrides)
 			f.Overrides = flagset.ListOf(sorted...)
 			return
 		}
@@ -42,7 +34,7 @@ func WithOverrides(f *flagset.Flag, overrides []flagset.Override) *flagset.Flag 
 
 // HasOverrideFor reports whether the flag has one at the same level and id.
 func HasOverrideFor(f *flagset.Flag, o flagset.Override) bool {
-	_, found := f.Overrides.Search(o, CompareOverrides)
+	_, found := f.Overrides.Search(o, flagset.CompareOverrides)
 	return found
 }
 
@@ -62,7 +54,7 @@ type (
 
 // removal takes out the override at the same level and id as o. If there is none, it only says where o would go.
 func removal(overrides overrideList, o flagset.Override) overrideSplice {
-	at, isThere := overrides.Search(o, CompareOverrides)
+	at, isThere := overrides.Search(o, flagset.CompareOverrides)
 	if !isThere {
 		return overrideSplice{At: at}
 	}

@@ -30,8 +30,8 @@ func reverted(present *flagset.Flag, c Change, history History) (*flagset.Flag, 
 			return nil, refusal.Invalid("version", "audit entry %d cannot be read", past.Sequence)
 		}
 		if past.Version == wanted.Version && past.After != "" {
-			unchanged := without(present.Overrides, slices.SortedFunc(maps.Keys(changed), CompareOverrides))
-			after.Overrides = with(unchanged, slices.SortedFunc(maps.Values(earlier), CompareOverrides))
+			unchanged := without(present.Overrides, slices.SortedFunc(maps.Keys(changed), flagset.CompareOverrides))
+			after.Overrides = with(unchanged, slices.SortedFunc(maps.Values(earlier), flagset.CompareOverrides))
 			return after, nil
 		}
 		for o := range after.Overrides.Values() {

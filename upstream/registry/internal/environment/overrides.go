@@ -5,14 +5,13 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
 // overrideCounts searches the sorted overrides, as there may be a million.
 func (f *Flag) overrideCounts() []api.OverrideCount {
 	start := func(level flagset.Level) int {
-		i, _ := f.Overrides.Search(flagset.Override{Level: level}, change.CompareOverrides)
+		i, _ := f.Overrides.Search(flagset.Override{Level: level}, flagset.CompareOverrides)
 		return i
 	}
 	counts := []api.OverrideCount{}

@@ -44,14 +44,8 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 	map[string]api.Audience, error,
 ) {
 	scope := change.Requirements(keys, with, without)
-	named := namedIn(scope, with, without, now)
-	sampledIDs := make([]table.IDs, len(traffic.Samples))
-	for i, sample := range traffic.Samples {
-		sampledIDs[i] = table.IDsOf([]byte(sample))
-	}
-	excerpts := [2]*flagset.Document{excerpt(with, scope), excerpt(without, scope)}
-	narrow(excerpts, named, sampledIDs, traffic.Samples)
-	tables, err := compile(excerpts)
+	tried := contextsOf(traffic.Samples, namedIn(scope, with, without, now))
+	tables, err := tried.compile(scope, with, without)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +55,7 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 	}
 	r := &replayer{tables: tables, keys: keys, now: now}
 	sampled := map[string]bool{}
-	for i, ids := range sampledIDs {
+	for i, ids := range tried.sampled {
 		sampled[ids.User] = true
 		r.context.Reset()
 		if r.context.AddJSON([]byte(traffic.Samples[i])) != nil {
@@ -72,7 +66,7 @@ func Moving(keys []string, with, without *flagset.Document, traffic Traffic, now
 			tallies[key].add(ids)
 		}
 	}
-	for _, n := range named {
+	for _, n := range tried.named {
 		r.context.Reset()
 		if n.User != "" {
 			r.context.AddText("userId", n.User)

@@ -3,14 +3,36 @@ package impact
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
+	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
-func compile(docs [2]*flagset.Document) (tables [2]*table.Table, err error) {
-	for i, doc := range docs {
+// contexts are all that some tables will be asked about.
+type contexts struct {
+	// samples are JSON, and sampled has the ids of each.
+	samples []string
+	sampled []table.IDs
+	named   []namedID
+}
+
+func contextsOf(samples []string, named []namedID) contexts {
+	c := contexts{samples: samples, sampled: make([]table.IDs, len(samples)), named: named}
+	for i, sample := range samples {
+		c.sampled[i] = table.IDsOf([]byte(sample))
+	}
+	return c
+}
+
+// compile takes only the flags in scope, which must include all that they require. The tables are right only for the
+// contexts, and cost what those do.
+func (c contexts) compile(scope []string, first, second *flagset.Document) (tables [2]*table.Table, err error) {
+	excerpts := []*flagset.Document{excerpt(first, scope), excerpt(second, scope)}
+	c.narrow(excerpts)
+	for i, doc := range excerpts {
 		tables[i], err = table.Compile(doc, nil)
 		if err != nil {
 			break
@@ -41,13 +63,12 @@ func excerpt(doc *flagset.Document, keys []string) *flagset.Document {
 	return part
 }
 
-// narrow takes out of the excerpts' long lists the overrides and values that none of the contexts can match. They get
-// the same answers, and the tables cost what the contexts do.
-func narrow(excerpts [2]*flagset.Document, named []namedID, sampled []table.IDs, samples []string) {
-	targets := sync.OnceValue(func() []flagset.Override { return targetsOf(named, sampled) })
-	filter := sync.OnceValue(func() *flagset.ValueFilter { return valuesOf(excerpts, named, samples) })
+// narrow takes out of the excerpts' long lists the overrides and values that none of the contexts can match.
+func (c contexts) narrow(excerpts []*flagset.Document) {
+	targets := sync.OnceValue(c.targets)
+	filter := sync.OnceValue(func() *flagset.ValueFilter { return c.values(excerpts) })
 	// Looking for a context's ids in a list costs more than compiling an item of it.
-	isLong := func(length int) bool { return length > 4*(len(named)+len(sampled)) }
+	isLong := func(length int) bool { return length > 4*(len(c.named)+len(c.sampled)) }
 	for _, doc := range excerpts {
 		for key, f := range doc.Flags {
 			if isLong(f.Overrides.Len()) {
@@ -56,9 +77,9 @@ func narrow(excerpts [2]*flagset.Document, named []namedID, sampled []table.IDs,
 		}
 		for name, segment := range doc.Segments {
 			narrowed := &flagset.Segment{Match: segment.Match, Conditions: slices.Clone(segment.Conditions)}
-			for i, c := range segment.Conditions {
-				if c.IsList() && isLong(c.Values.Len()) {
-					narrowed.Conditions[i].Values = candidates(c.Values, filter())
+			for i, condition := range segment.Conditions {
+				if condition.IsList() && isLong(condition.Values.Len()) {
+					narrowed.Conditions[i].Values = candidates(condition.Values, filter())
 				}
 			}
 			doc.Segments[name] = narrowed
@@ -66,10 +87,10 @@ func narrow(excerpts [2]*flagset.Document, named []namedID, sampled []table.IDs,
 	}
 }
 
-// targetsOf has the level and id of each override for a user or a tenant that the contexts would look for.
-func targetsOf(named []namedID, sampled []table.IDs) []flagset.Override {
-	all := slices.Clone(sampled)
-	for _, n := range named {
+// targets has the level and id of each override for a user or a tenant that the contexts would look for.
+func (c contexts) targets() []flagset.Override {
+	all := slices.Clone(c.sampled)
+	for _, n := range c.named {
 		all = append(all, n.IDs)
 	}
 	users, tenants := map[string]bool{}, map[string]bool{}
@@ -95,21 +116,32 @@ func overridesFor(f *flagset.Flag, targets []flagset.Override) []flagset.Overrid
 		kept = append(kept, f.Overrides.At(i))
 	}
 	for _, target := range targets {
-		if i, found := f.Overrides.Search(target, change.CompareOverrides); found {
+		if i, found := f.Overrides.Search(target, flagset.CompareOverrides); found {
 			kept = append(kept, f.Overrides.At(i))
+		}
+	}
+	// The table must read the same attributes, since a preview names those that no context has.
+	isRead := map[flagset.Level]bool{}
+	for _, o := range kept {
+		isRead[o.Level] = isRead[o.Level] || !bool(o.Inactive)
+	}
+	for g := range serving.Groups(f, time.Time{}) {
+		if !isRead[g.Level] {
+			isRead[g.Level] = true
+			kept = append(kept, *g.At(0))
 		}
 	}
 	return kept
 }
 
-// valuesOf has every value that an attribute of the contexts can take.
-func valuesOf(excerpts [2]*flagset.Document, named []namedID, samples []string) *flagset.ValueFilter {
+// values has every value that an attribute of the contexts can take.
+func (c contexts) values(excerpts []*flagset.Document) *flagset.ValueFilter {
 	filter := &flagset.ValueFilter{}
-	for _, n := range named {
+	for _, n := range c.named {
 		filter.Add(n.User)
 		filter.Add(n.Tenant)
 	}
-	for _, sample := range samples {
+	for _, sample := range c.samples {
 		filter.AddJSON(sample)
 	}
 	for _, doc := range excerpts {

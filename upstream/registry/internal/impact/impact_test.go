@@ -110,3 +110,13 @@ func TestLongListsGiveTheSampledTheirAnswers(t *testing.T) {
 		rig.Equal(t, attributes, lost["f"].Users == 1, has)
 	}
 }
+
+func TestAPreviewOfLongListsNamesTheAttributesThatNoSampleHas(t *testing.T) {
+	world := changetest.NewWorld(t, `{"segments":{"s":{"conditions":[{"attribute":"email","operator":"in","value":[`+listOf(1000, `"e%d"`)+`]}]}},
+		"flags":{"f":{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}],"overrides":[`+
+		listOf(1000, `{"level":"tenant","id":"t%d","value":true}`)+","+listOf(1000, `{"level":"user","id":"u%d","value":true}`)+`]}}}`)
+	p := world.MustPropose(t, changetest.Parse(`remove-override f {"level":"user","id":"u500"}`))
+	replay, err := Of(p, p.Before, []string{`{"userId":"u500"}`, `{"userId":"u501"}`}, changetest.Now)
+	rig.Must(t, err)
+	rig.Equal(t, "the preview", []any{replay.Diff.Changed, replay.Diff.MissingAttributes}, []any{1, []string{"email", "tenantId"}})
+}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/table"
-	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
 
@@ -75,8 +74,8 @@ func tenantsIn(keys []string, docs ...*flagset.Document) (tenants []string) {
 
 // overridesAt is the range of a flag's overrides at one level.
 func overridesAt(f *flagset.Flag, level flagset.Level) (start, end int) {
-	start, _ = f.Overrides.Search(flagset.Override{Level: level}, change.CompareOverrides)
-	end, _ = f.Overrides.Search(flagset.Override{Level: level + "\x00"}, change.CompareOverrides)
+	start, _ = f.Overrides.Search(flagset.Override{Level: level}, flagset.CompareOverrides)
+	end, _ = f.Overrides.Search(flagset.Override{Level: level + "\x00"}, flagset.CompareOverrides)
 	return start, end
 }
 

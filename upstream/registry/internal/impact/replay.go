@@ -29,7 +29,8 @@ type Replay struct {
 // Of takes the document that is being served, and sampled contexts as JSON.
 func Of(p *change.Proposal, served *flagset.Document, samples []string, now time.Time) (Replay, error) {
 	scope := change.Requirements(p.Reached, served, p.After)
-	tables, err := compile([2]*flagset.Document{excerpt(served, scope), excerpt(p.After, scope)})
+	tried := contextsOf(samples, nil)
+	tables, err := tried.compile(scope, served, p.After)
 	if err != nil {
 		return Replay{}, err
 	}
@@ -39,7 +40,7 @@ func Of(p *change.Proposal, served *flagset.Document, samples []string, now time
 	for _, step := range r.Steps {
 		differs = append(differs, table.NewDiffer(tables[0], tables[1], step.At))
 	}
-	r.replay(differs, samples)
+	r.replay(differs, tried)
 	r.Diff = differs[0].Diff()
 	for i := range r.Steps {
 		step := &r.Steps[i]
@@ -71,10 +72,10 @@ func stepsOf(p *change.Proposal, scope []string) (steps []api.FutureStep, more i
 	return steps, more
 }
 
-func (r *Replay) replay(differs []*table.Differ, samples []string) {
+func (r *Replay) replay(differs []*table.Differ, tried contexts) {
 	users := map[string]bool{}
 	var context table.Context
-	for _, sample := range samples {
+	for i, sample := range tried.samples {
 		context.Reset()
 		if context.AddJSON([]byte(sample)) != nil {
 			continue
@@ -83,7 +84,7 @@ func (r *Replay) replay(differs []*table.Differ, samples []string) {
 			differ.Add(&context)
 		}
 		// A context with no id is sampled by itself, so it counts as a user of its own.
-		user := table.IDsOf([]byte(sample)).User
+		user := tried.sampled[i].User
 		if user == "" || !users[user] {
 			r.Users++
 		}

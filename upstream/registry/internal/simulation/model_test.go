@@ -74,7 +74,7 @@ func (m *model) accept(w *acceptedWrite, text string) {
 func partsOf(doc *flagset.Document) map[string]string {
 	parts := map[string]string{}
 	for key, f := range doc.Flags {
-		sorted := slices.SortedFunc(f.Overrides.Values(), change.CompareOverrides)
+		sorted := slices.SortedFunc(f.Overrides.Values(), flagset.CompareOverrides)
 		parts["flag "+key] = string(wire.Encode(change.WithOverrides(f, sorted)))
 	}
 	for name, segment := range doc.Segments {
