@@ -64,7 +64,7 @@ func (c *compiler) compileFlag(number int32) {
 		f.audience()
 		f.rules()
 		f.finalSteps()
-		f.flag.timed = f.flag.listed.boundaries > 0 || len(spec.Requires) > 0
+		f.flag.timed = f.flag.listed.boundaryCount > 0 || len(spec.Requires) > 0
 	}
 	c.finishFlag(number, f.flag)
 }

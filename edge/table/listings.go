@@ -10,7 +10,7 @@ import (
 )
 
 // A listing is one place where a flag names an id: an override, a rollout's list of tenants, or a plan.
-// It holds nothing of the flag's steps or results, so it stays as it is when they change, and while the flag is stopped.
+// It holds nothing of the flag's steps or results, so it outlasts a change to them, and even a kill.
 type listing struct {
 	expires instant
 	key     int32
@@ -43,9 +43,9 @@ func compareListings(a, b listing) int {
 type listed struct {
 	// choices are those of the active overrides. A place whose count is zero is free.
 	choices []countedChoice
-	// boundaries counts the flag's schedule steps and expiries.
-	boundaries int
-	longLists  []longList
+	// boundaryCount is of the flag's schedule steps and expiries.
+	boundaryCount int
+	longLists     []longList
 }
 
 type overrideChoice struct {
@@ -182,7 +182,7 @@ func (l *lister) placeOf(choice overrideChoice) int {
 func (l *lister) time(t time.Time, s sign) instant {
 	at := instantOf(t)
 	if at != never {
-		l.listed.boundaries += int(s)
+		l.boundaryCount += int(s)
 		l.editBoundary(at, l.id, s)
 	}
 	return at

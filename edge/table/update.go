@@ -19,8 +19,11 @@ const (
 	fewLeftovers  = 128
 	leftoverShare = 8
 	// It also does once the sweep has lost fewUnswept flags and segments, and one more for each unsweptShare flags.
-	fewUnswept   = 8
+	fewUnswept   = 3
 	unsweptShare = 64
+	// A change to more than fewChanged flags, and one more for each changedShare, compiles them all.
+	fewChanged   = 8
+	changedShare = 4
 )
 
 // A tail is the room beyond the ends of a table's results, conditions and fragments. The first table that is made
@@ -84,7 +87,7 @@ func (c *compiler) mustCompileAll(changed flagset.Names) bool {
 		was, is := c.earlier.doc.Segments[name], c.doc.Segments[name]
 		return was != nil && is != nil && hasRegex(was) != hasRegex(is)
 	}
-	isBulk := len(changed.Flags) > fewUnswept+len(c.flags)/4
+	isBulk := len(changed.Flags) > fewChanged+len(c.flags)/changedShare
 	// This bounds the leftovers for a caller that never compacts.
 	isOverdue := c.leftovers > leftoverShare*c.mostLeftovers
 	return isBulk || isOverdue || !maps.Equal(c.earlier.forced, c.forced) ||
