@@ -53,7 +53,7 @@ func (d *document) unreadable() (names []string) {
 	return names
 }
 
-// load serves the document, and logs what is wrong with it that was not wrong with the last. The caller holds accepting.
+// load serves the document, and logs those of its problems that the last did not have. The caller holds accepting.
 func (f *Follower) load(d *document, environment string, stale bool) {
 	var warned []string
 	if last := f.edge.Table(); last != nil {
@@ -83,7 +83,7 @@ func (f *Follower) logUnreadable(last, next *document) {
 	case len(names) == 0:
 		f.log.Info("every part of the document can be read again")
 	default:
-		f.log.Warn("some parts of the document cannot be read, so each keeps its last version or is off; upgrade flagedge",
+		f.log.Warn("parts of the document cannot be read, so each keeps its last version or is off; upgrade flagedge",
 			"count", len(names), "parts", names[:min(len(names), shown)], "cause", next.frozen.Unreadable()[0].Cause)
 	}
 }

@@ -201,7 +201,7 @@ func (f *Follower) applyDifferences(c *candidate) error {
 		return nil
 	}
 	if len(c.Differences) > 0 && !errors.Is(err, flagset.ErrUnreadable) {
-		c.from.log.Warn("a difference does not match the document, so the whole document is used", "error", summary(err))
+		c.from.log.Warn("a difference does not match, so the whole document is used", "error", summary(err))
 		f.count(&f.updates.Mismatches)
 	}
 	return fmt.Errorf("%w: %w", errNotApplied, err)

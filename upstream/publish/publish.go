@@ -45,7 +45,7 @@ func ToRedis(ctx context.Context, redisURL, environment string, doc *flagset.Doc
 	return revision, client.Announce(ctx)
 }
 
-// readLatest is nil if Redis holds nothing that can be read. Edges then get no difference, and fetch the whole document.
+// readLatest is nil if Redis holds nothing that can be read. Edges must then fetch the whole document.
 func readLatest(ctx context.Context, client *redisconn.Client) *flagset.Frozen {
 	held, err := client.ReadSnapshot(ctx, "", false)
 	if err != nil {

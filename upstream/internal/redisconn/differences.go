@@ -114,7 +114,7 @@ func (c *Client) readPath(ctx context.Context, listed index, to flagset.Tag) ([]
 }
 
 // writeDifferences queues what takes the listed differences from those of held to those of next.
-func (c *Client) writeDifferences(ctx context.Context, pipe redis.Pipeliner, listed index, held Snapshot, next *Snapshot) {
+func (c *Client) writeDifferences(ctx context.Context, pipe redis.Pipeliner, listed index, held, next Snapshot) {
 	all := slices.Clone(listed)
 	if held.Latest == "" || next.Latest == "" {
 		all = nil

@@ -175,7 +175,7 @@ func (c *Client) ReplaceSnapshot(ctx context.Context, next func(held Snapshot) (
 			if s.Document != nil || s.Withheld != held.Withheld {
 				c.abortDocumentUpdates(ctx, pipe)
 			}
-			c.writeDifferences(ctx, pipe, listed, held, s)
+			c.writeDifferences(ctx, pipe, listed, held, *s)
 			return pipe.HSet(ctx, c.snapshotKey(), s.fields()...).Err()
 		})
 		return err
