@@ -123,9 +123,9 @@ func (t *txn) apply(r Request) (*change.Proposal, error) {
 
 // propose holds a request to every rule that no approval can lift.
 func (t *txn) propose(r Request) (*change.Proposal, error) {
-	if r.Action == change.Import {
+	if replacesAll(r.Change) {
 		// An import also repairs a row that was damaged after this replica read it.
-		t.reread(t.state.flags)
+		t.reread(nil)
 	}
 	if err := t.checkVersion(r); err != nil {
 		return nil, err

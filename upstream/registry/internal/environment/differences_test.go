@@ -111,7 +111,7 @@ func TestAChangeToALongListCostsNeitherReplicaItsLength(t *testing.T) {
 		"flags":{"f":{"overrides":[` + listOf(`{"level":"user","id":"u%d","value":true}`, 20_000) + `]}}}`
 	withEnvironment(t, document, func(f *fixture) {
 		other := f.replica()
-		for _, request := range []string{`set-override f {"level":"user","id":"u5x","value":true}`, "kill f"} {
+		for _, request := range []string{`set-override f {"level":"user","id":"u5x","value":true}`, "kill f", `patch-segment s {"add":["new"]}`} {
 			// Either list takes more than a megabyte.
 			const most = 400 << 10
 			if written, read := allocatedBy(func() { f.must(request) }), allocatedBy(other.catchUp); written > most || read > most {

@@ -208,7 +208,7 @@ func (e *Environment) checkRows(ctx context.Context) error {
 	err := e.store.Read(ctx, func(tx *store.Tx) {
 		tx.RequirePrimary()
 		if tx.Audit().Head() == known.head && (len(known.unreadable) > 0 || !known.hasRows(tx.Document().Flags())) {
-			next = known.reread(tx, known.flags)
+			next = known.rechecked(tx, known.flags)
 		}
 	})
 	if err == nil {

@@ -85,6 +85,17 @@ func (s *State) reread(tx *store.Tx, trusted map[string]*Flag) *State {
 	return &next
 }
 
+// rechecked is reread for a State that is at the transaction's head. It is the same State if that finds nothing new.
+func (s *State) rechecked(tx *store.Tx, trusted map[string]*Flag) *State {
+	next := s.reread(tx, trusted)
+	hasSameRow := func(a, b *Flag) bool { return a.row == b.row }
+	if next.Frozen.Tag() == s.Frozen.Tag() && slices.Equal(next.unreadable, s.unreadable) &&
+		maps.EqualFunc(next.flags, s.flags, hasSameRow) {
+		return s
+	}
+	return next
+}
+
 // hasRows reports whether the State has these flags' rows and no others.
 func (s *State) hasRows(rows []store.Flag) bool {
 	differs := func(row store.Flag) bool { return s.flags[row.Key] == nil || s.flags[row.Key].row != row }

@@ -84,3 +84,22 @@ func TestAnySeriesOfEditsGivesItsSegment(t *testing.T) {
 		before = after
 	}
 }
+
+func TestADamagedSegmentIsRebuiltFromItsPatchesInTheLog(t *testing.T) {
+	for _, damage := range []string{
+		`UPDATE parts SET spec = '{"future":1}'`,
+		`UPDATE parts SET spec = replace(spec, '"id9",', '')`,
+		`UPDATE segment_edits SET splices = 'x' WHERE number = 2`,
+		`DELETE FROM segment_edits WHERE number = 1`,
+	} {
+		withEnvironment(t, `{"flags":{},"segments":{"s":`+segmentOf(longList)+`}}`, func(f *fixture) {
+			for _, patch := range []string{`{"add":["x",7]}`, `{"remove":["id3","x"]}`, `{"add":["id3","x"],"remove":["id4"]}`} {
+				f.must("patch-segment s " + patch)
+			}
+			f.execute(damage)
+			restarted := f.replica()
+			rig.Equal(f.t, "what is unreadable", restarted.unreadable(), []string{"segment s"})
+			restarted.servesLike(f)
+		})
+	}
+}

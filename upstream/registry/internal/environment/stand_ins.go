@@ -99,7 +99,7 @@ func lastReadablePlan(log store.AuditTx, name string, doc *flagset.Document) *fl
 func lastReadableSegment(log store.AuditTx, name string) *flagset.Segment {
 	var patches []api.Entry
 	for entry := range log.EntriesOf(api.KindSegment, name) {
-		if entry.Action == "patch-segment" {
+		if entry.Action == string(change.PatchSegment) {
 			patches = append(patches, entry)
 			continue
 		}

@@ -104,7 +104,7 @@ func (e *Environment) installWritten(state *State, from ...store.Head) {
 
 // reread comes before anything is written. What it finds is served even if the write is refused.
 func (t *txn) reread(trusted map[string]*Flag) {
-	t.state = t.state.reread(t.Tx, trusted)
+	t.state = t.state.rechecked(t.Tx, trusted)
 	if !t.Failed() {
 		t.install(t.state)
 	}

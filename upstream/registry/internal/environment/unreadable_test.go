@@ -248,3 +248,25 @@ func TestTidyingNoticesDamageAndItsRepairByHand(t *testing.T) {
 		}
 	})
 }
+
+func TestAnImportRepairsAnOverrideThatItsReplicaHasNotFoundDamaged(t *testing.T) {
+	withEnvironment(t, damagedDocument, func(f *fixture) {
+		known := f.Known()
+		f.must("import - " + damagedDocument)
+		rig.Equal(f.t, "whether an import of the same keeps the document", f.Known().Frozen == known.Frozen, true)
+		f.execute(`UPDATE overrides SET spec = '{"future":"kept"}' WHERE id = 'u'`)
+		rig.Contains(f.t, string(f.must("import - " + damagedDocument).Deltas[0].Before), "kept")
+		rig.Must(f.t, f.replica().Known().CheckWhole())
+	})
+}
+
+func TestAKillGoesAheadWhenTheApprovalThatItNamesCannotBeRead(t *testing.T) {
+	withEnvironment(t, "flags: {f: {}}", func(f *fixture) {
+		f.write(func(tx *store.Tx) { tx.Approvals().Add(store.Approval{Ref: "ref", Summary: "{"}) })
+		kill := requestOf("kill f")
+		kill.ApprovalRef = "ref"
+		_, err := f.Apply(f.t.Context(), ann, kill)
+		rig.Must(f.t, err)
+		rig.Equal(f.t, "killed", f.killed("f"), true)
+	})
+}

@@ -153,11 +153,12 @@ func (q DocumentTx) AddSegmentEdit(name, splices string, most int) (added bool) 
 	return true
 }
 
-// Bytes is about the size of the document as JSON, but for segments' edits.
+// Bytes is about the size of the document as JSON.
 func (q DocumentTx) Bytes() int {
 	const query = `SELECT
 		(SELECT COALESCE(SUM(octet_length(flag) + octet_length(spec)), 0) FROM flags WHERE environment = @env) +
 		(SELECT COALESCE(SUM(octet_length(spec) + 1), 0) FROM overrides WHERE environment = @env) +
+		(SELECT COALESCE(SUM(octet_length(splices)), 0) FROM segment_edits WHERE environment = @env) +
 		(SELECT COALESCE(SUM(octet_length(name) + octet_length(spec)), 0) FROM parts WHERE environment = @env)`
 	return first(column[int](q.tx, query))
 }
