@@ -31,11 +31,10 @@ func (environmentsList) Run(c *Client) error {
 		if e.Error != "" {
 			return []string{e.Name, e.Label, e.Colour, protected, "-", e.Error}
 		}
-		revision := fmt.Sprint(e.Revision)
-		if len(e.Unreadable) > 0 {
-			revision += "; cannot read " + strings.Join(e.Unreadable, ", ")
+		for _, row := range e.Unreadable {
+			fmt.Fprintf(c.Err, "Warning: in %s, the registry cannot read %s.\n", e.Name, row)
 		}
-		return []string{e.Name, e.Label, e.Colour, protected, fmt.Sprint(e.Flags), revision}
+		return []string{e.Name, e.Label, e.Colour, protected, fmt.Sprint(e.Flags), fmt.Sprint(e.Revision)}
 	})
 }
 

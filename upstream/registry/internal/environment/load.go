@@ -170,7 +170,9 @@ func (r *reading) readEachOverride(
 func (r *reading) note(part partName, spec string, cause error) {
 	if _, isNoted := r.unreadable[part]; !isNoted {
 		firstLine, _, _ := strings.Cut(cause.Error(), "\n")
-		r.unreadable[part] = Unreadable{Kind: part.kind, Name: part.name, Cause: firstLine, spec: spec}
+		// What follows is advice for the author of a file, such as every field that there is.
+		fault, _, _ := strings.Cut(firstLine, "; ")
+		r.unreadable[part] = Unreadable{Kind: part.kind, Name: part.name, Cause: fault, spec: spec}
 	}
 }
 
