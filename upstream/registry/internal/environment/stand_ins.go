@@ -74,7 +74,7 @@ func overrideStandIn(row store.Override, of *flagset.Flag) []flagset.Override {
 	return nil
 }
 
-// withKillSwitch keeps the rest of a spec. It is empty for one that is no JSON object, whose kill only the log can hold.
+// withKillSwitch keeps the rest of a spec. It is empty for one that is no object, whose kill only the log can hold.
 func withKillSwitch(spec string) string {
 	members := wire.MembersOf(wire.JSON(spec))
 	if members == nil || !wire.IsText(spec) {

@@ -143,7 +143,8 @@ func (q DocumentTx) SegmentEdits(name string) []string {
 
 // AddSegmentEdit adds nothing, and says so, if the segment has that many edits already.
 func (q DocumentTx) AddSegmentEdit(name, splices string, most int) (added bool) {
-	const last = "SELECT number FROM segment_edits WHERE environment = @env AND segment = ? ORDER BY number DESC LIMIT 1"
+	const last = `SELECT number FROM segment_edits WHERE environment = @env AND segment = ?
+		ORDER BY number DESC LIMIT 1`
 	count := first(column[int](q.tx, last, name))
 	if count >= most {
 		return false
