@@ -262,14 +262,6 @@ func largeDocument(flags, overrides, ids int) *flagset.Frozen {
 	return flagset.Freeze(doc)
 }
 
-func allocatedBy(f func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	f()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
-}
-
 func TestAChangeToALargeDocumentAllocatesLittle(t *testing.T) {
 	frozen := largeDocument(10_000, 100_000, 200_000)
 	served := table.Update(nil, frozen, nil, nil)
@@ -277,7 +269,7 @@ func TestAChangeToALargeDocumentAllocatesLittle(t *testing.T) {
 	change := func(name string, mostKiB uint64, next *flagset.Frozen, key, user string, want table.Source) {
 		t.Helper()
 		frozen = next
-		kib := allocatedBy(func() { served = table.Update(served, frozen, nil, nil) }) >> 10
+		kib := rig.Allocated(func() { served = table.Update(served, frozen, nil, nil) }) >> 10
 		if t.Logf("%s: %d KiB", name, kib); kib > mostKiB {
 			t.Errorf("%s allocates %d KiB, which is over %d", name, kib, mostKiB)
 		}
