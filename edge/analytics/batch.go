@@ -110,7 +110,7 @@ type Health struct {
 	// P50Micros and P99Micros are upper bounds, from a histogram.
 	P50Micros float64 `json:"p50Micros"`
 	P99Micros float64 `json:"p99Micros"`
-	// Unreadable is the first of the flags and other parts that the edge cannot read, and MoreUnreadable counts the rest.
+	// Unreadable has the first of the parts that the edge cannot read, and MoreUnreadable counts the rest.
 	Unreadable     []flagset.Unreadable `json:"unreadable,omitempty"`
 	MoreUnreadable int                  `json:"moreUnreadable,omitzero"`
 }

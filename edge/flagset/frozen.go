@@ -82,6 +82,3 @@ func (f *Frozen) ChangedSince(earlier *Frozen) Names {
 	}
 	return changedBetween(earlier.doc, f.doc)
 }
-
-// FromJSON reports whether the text was plain JSON, which reads the same under any name.
-func (f *Frozen) FromJSON() bool { return f.texts != nil }
