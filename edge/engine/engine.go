@@ -171,15 +171,6 @@ func (e *Engine) LoadTable(compiled *table.Table, stale bool) {
 	e.swap(&State{Table: compiled, Frozen: flagset.Freeze(compiled.Document()), Stale: stale})
 }
 
-// Parse reads a document, and shares what it can with the one being served.
-func (e *Engine) Parse(name string, data []byte) (*flagset.Frozen, error) {
-	how := flagset.Reading{Name: name, Pause: e.GiveWay}
-	if state := e.State(); state != nil {
-		how.Earlier = state.Frozen
-	}
-	return flagset.ParseFrozen(data, how)
-}
-
 // LoadFrozen is Load at the cost of what has changed.
 func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
 	e.loading.Lock()

@@ -60,7 +60,7 @@ groups:
         expr: flagedge_registry_environment_unreadable > 0
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} or its edges cannot read {{ $labels.environment }}. Its log names the flag."
+          summary: "{{ $labels.instance }} cannot read some stored flags of {{ $labels.environment }}. Its log names them."
       - alert: FlagedgeRegistryWritesFailing
         expr: increase(flagedge_registry_writes_total{outcome="failed"}[5m]) > 0
         labels: {severity: warning}
