@@ -149,6 +149,14 @@ func TestAFlagsHistoryHasItsSegments(t *testing.T) {
 	rig.Equal(t, "the reasons", c.open(home+"/f/audit-log").texts("blockquote"), []string{"meanwhile"})
 }
 
+func TestAPatchOfASegmentShowsItsValuesAndCountsTheRest(t *testing.T) {
+	t.Parallel()
+	s := startSite(t)
+	s.api("PUT /segments/s", `{"conditions":[{"attribute":"userId","operator":"in","value":["a","b","c","d"]}]}`)
+	s.api("PATCH /segments/s", `{"add":["new"],"remove":["b"]}`)
+	s.signIn(rig.OwnerToken).open("/admin/audit-log?action=patch-segment").sees("edit segment s", "1 added, 1 removed, 3 kept")
+}
+
 func TestAUserIsExplainedFromTheIDAlone(t *testing.T) {
 	t.Parallel()
 	const id, page = `zoë "<1>"`, "/admin/try?flag=eu_data_residency&a.userId="
