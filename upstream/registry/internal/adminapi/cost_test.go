@@ -11,21 +11,22 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 )
 
 // largeDocument has 10,000 flags. The flag big has 100,000 overrides, and uses the segment crowd, of 200,000 ids.
 func largeDocument() string {
 	const inCrowd = `{"conditions":[{"operator":"in_segment","value":"crowd"}]}`
 	const rule = `{"conditions":[{"attribute":"plan","operator":"in","value":["pro"]},{"attribute":"a","operator":"exists"}]}`
-	return `{"plans":{"pro":{"features":[` + listOf(1000, `"plain%d"`) + `]}},"segments":{` +
+	return `{"plans":{"pro":{"features":[` + changetest.ListOf(1000, `"plain%d"`) + `]}},"segments":{` +
 		`"few":{"conditions":[{"attribute":"a","operator":"exists"}]},` +
-		`"crowd":{"conditions":[{"attribute":"userId","operator":"in","value":[` + listOf(200_000, `"member-%d"`) + `]}]}},` +
-		`"flags":{` + listOf(4999, `"plain%d":{"default":true}`) + "," +
-		listOf(3000, `"ruled%d":{"rules":[`+rule+`]}`) + "," +
-		listOf(1000, `"staff%d":{"rules":[{"conditions":[{"operator":"in_segment","value":"few"}]}]}`) + "," +
-		listOf(1000, `"child%d":{"default":true,"requires":["plain%[1]d"]}`) + "," +
+		`"crowd":{"conditions":[{"attribute":"userId","operator":"in","value":[` + changetest.ListOf(200_000, `"member-%d"`) + `]}]}},` +
+		`"flags":{` + changetest.ListOf(4999, `"plain%d":{"default":true}`) + "," +
+		changetest.ListOf(3000, `"ruled%d":{"rules":[`+rule+`]}`) + "," +
+		changetest.ListOf(1000, `"staff%d":{"rules":[{"conditions":[{"operator":"in_segment","value":"few"}]}]}`) + "," +
+		changetest.ListOf(1000, `"child%d":{"default":true,"requires":["plain%[1]d"]}`) + "," +
 		`"big":{"rollout":{"percentage":10},"rules":[` + inCrowd + `],"overrides":[` +
-		listOf(100_000, `{"level":"user","id":"user-%d","value":true}`) + `]}}}`
+		changetest.ListOf(100_000, `{"level":"user","id":"user-%d","value":true}`) + `]}}}`
 }
 
 // smallWrites can be made again and again in this order. N stands for a number that differs each time.
@@ -68,7 +69,9 @@ func (f *fixture) allocatedBy(route, body string) int {
 // This test is not parallel, since it would count what the others allocate.
 func TestASmallWriteToALargeDocumentAllocatesLittle(t *testing.T) {
 	const rounds, most = 5, 2 << 20
-	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, largeDocument())
+	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, "")
+	// The fixture's own client would not wait for this on a busy machine.
+	f.allocatedBy("POST /import", largeDocument())
 	allocated := make([][]int, len(smallWrites))
 	for round := range rounds {
 		numbered := strings.NewReplacer("N", fmt.Sprint(round+1))

@@ -6,10 +6,11 @@ import (
 
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
+	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 )
 
 func withCrowd(flag string) string {
-	return `{"segments":{"crowd":{"conditions":[{"attribute":"userId","operator":"in","value":[` + listOf(2000, `"u%d"`) + `]}]}},
+	return `{"segments":{"crowd":{"conditions":[{"attribute":"userId","operator":"in","value":[` + changetest.ListOf(2000, `"u%d"`) + `]}]}},
 		"flags":{"f":{` + flag + `"rules":[{"conditions":[{"operator":"in_segment","value":"crowd"}]}]}}}`
 }
 

@@ -1,28 +1,18 @@
 package adminapi_test
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream/registry"
 	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 )
-
-// listOf joins the items that a format gives for the numbers below a count.
-func listOf(count int, format string) string {
-	items := make([]string, count)
-	for n := range items {
-		items[n] = fmt.Sprintf(format, n)
-	}
-	return strings.Join(items, ",")
-}
 
 func TestAWritesAnswerHasEveryOverrideUnlessItIsAskedNotTo(t *testing.T) {
 	t.Parallel()
-	overrides := listOf(1000, `{"level":"user","id":"<%d>","value":true}`)
+	overrides := changetest.ListOf(1000, `{"level":"user","id":"<%d>","value":true}`)
 	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, `{"flags":{"f":{"overrides":[`+overrides+`]}}}`)
 	type answer struct {
 		Overrides []flagset.Override

@@ -78,7 +78,7 @@ func TestASegmentsPatchThatIsRefused(t *testing.T) {
 
 func TestAPatchsDeltaHasOnlyTheValuesThatChanged(t *testing.T) {
 	const exists = `{"attribute":"org","operator":"exists"}`
-	world := changetest.NewWorld(t, withSegment(list("org", "not_in", listOf(300, `"o%d"`)), exists, list("id", "in", listOf(1000, `"u%d"`))))
+	world := changetest.NewWorld(t, withSegment(list("org", "not_in", changetest.ListOf(300, `"o%d"`)), exists, list("id", "in", changetest.ListOf(1000, `"u%d"`))))
 	p := commit(t, world, `patch-segment s {"attribute":"id","add":["new","u1"],"remove":["u500"]}`)
 	const delta = `{"conditions":[{"attribute":"org","operator":"not_in","unchanged":300,"value":[]},` + exists +
 		`,{"attribute":"id","operator":"in","unchanged":999,"value":[%q]}]}`
@@ -125,7 +125,7 @@ func TestAListHasAValueJustWhenTheEvaluatorSaysSo(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		pick := func() string { return values[random.IntN(len(values))] }
 		items := []string{pick(), pick(), pick(), pick(), pick(), pick()}
-		condition := list("id", "in", strings.Join(slices.Insert(items, 3, listOf(1+int(seed%2)*300, `"u%d"`)), ","))
+		condition := list("id", "in", strings.Join(slices.Insert(items, 3, changetest.ListOf(1+int(seed%2)*300, `"u%d"`)), ","))
 		if random.IntN(2) == 0 {
 			condition = anyCase(condition)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 const (
@@ -73,9 +74,7 @@ func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []ap
 	for _, d := range deltas {
 		account := api.Account{Kind: d.Kind, Name: d.Name, Effect: d.Effect(), Fields: []api.FieldChange{}}
 		if d.After != "" {
-			fields := d.Fields()
-			account.Fields = slices.Clip(fields[:min(len(fields), mostFields)])
-			account.MoreFields = len(fields) - len(account.Fields)
+			account.Fields, account.MoreFields = firstFields(d)
 		}
 		if d.AfterFlag != nil {
 			account.Serves = flags.Of(d.Name).String()
@@ -83,4 +82,18 @@ func accountsOf(deltas []api.Delta, after *flagset.Document, now time.Time) []ap
 		accounts = append(accounts, account)
 	}
 	return accounts
+}
+
+// firstFields also counts the rest.
+func firstFields(d api.Delta) (first []api.FieldChange, more int) {
+	onlyAdds := d.AfterFlag != nil && (d.BeforeFlag == nil || d.BeforeFlag.Overrides.Len() == 0)
+	if onlyAdds && d.AfterFlag.Overrides.Len() > mostFields {
+		// Each new override is one field, and there may be a million to count.
+		overrides := d.AfterFlag.Overrides.Slice()
+		more = len(overrides) - mostFields
+		d.After = wire.JSONOf(WithOverrides(d.AfterFlag, overrides[:mostFields]))
+	}
+	fields := d.Fields()
+	first = slices.Clip(fields[:min(len(fields), mostFields)])
+	return first, more + len(fields) - len(first)
 }

@@ -1,7 +1,6 @@
 package change_test
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 
@@ -10,15 +9,6 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/changetest"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
-
-// listOf joins the items that a format gives for the numbers below a count.
-func listOf(count int, format string) string {
-	items := make([]string, count)
-	for n := range items {
-		items[n] = fmt.Sprintf(format, n)
-	}
-	return strings.Join(items, ",")
-}
 
 // newChunks counts those of a list that an earlier one lacks.
 func newChunks[T comparable](earlier, list flagset.List[T]) (count int) {
@@ -35,8 +25,8 @@ func newChunks[T comparable](earlier, list flagset.List[T]) (count int) {
 }
 
 func TestAWholeListThatIsSentAgainSharesWhatIsUnchanged(t *testing.T) {
-	segment := `{"conditions":[{"attribute":"userId","operator":"in","value":[` + listOf(5000, `"u%d"`) + `]}]}`
-	flag := `{"overrides":[` + listOf(5000, `{"level":"user","id":"u%d","value":true}`) + `]}`
+	segment := `{"conditions":[{"attribute":"userId","operator":"in","value":[` + changetest.ListOf(5000, `"u%d"`) + `]}]}`
+	flag := `{"overrides":[` + changetest.ListOf(5000, `{"level":"user","id":"u%d","value":true}`) + `]}`
 	file := `{"plans":{"pro":{}},"segments":{"s":` + segment + `,"same":` + segment + `},"flags":{"f":` + flag + `,"same":` + flag + `}}`
 	edited := func(text string) string { return strings.Replace(text, `"u2500"`, `"u2500a"`, 1) }
 	editedFile := strings.Replace(strings.Replace(file, segment, edited(segment), 1), flag, edited(flag), 1)
@@ -60,7 +50,7 @@ func TestAWholeListThatIsSentAgainSharesWhatIsUnchanged(t *testing.T) {
 }
 
 func TestASegmentsMarkIsWorkedOutOnce(t *testing.T) {
-	world := changetest.NewWorld(t, withSegment(list("id", "in", listOf(1000, `"u%d"`))))
+	world := changetest.NewWorld(t, withSegment(list("id", "in", changetest.ListOf(1000, `"u%d"`))))
 	for range 2 {
 		setting := world.Setting()
 		// Approvals of earlier releases hold marks of this form.
@@ -70,5 +60,14 @@ func TestASegmentsMarkIsWorkedOutOnce(t *testing.T) {
 			t.Errorf("a mark that is known takes %v allocations", allocations)
 		}
 		commit(t, world, `patch-segment s {"add":["new"]}`)
+	}
+}
+
+func TestAReportOfManyNewOverridesHasTheFirstFieldsAndCountsTheRest(t *testing.T) {
+	overrides := changetest.ListOf(30, `{"level":"user","id":"u%d","value":true}`) + "," + changetest.ListOf(300, `{"level":"tenant","id":"t %d","value":true}`)
+	for _, text := range []string{"create new", "update f"} {
+		p := commit(t, changetest.NewWorld(t, "flags: {f: {}}"), text+` {"default":true,"owner":"me","overrides":[`+overrides+`]}`)
+		all := p.Deltas[0].Fields()
+		rig.Equal(t, text, []any{p.Report[0].Fields, p.Report[0].MoreFields}, []any{all[:50], len(all) - 50})
 	}
 }

@@ -134,6 +134,15 @@ func Parse(text string) change.Change {
 	return change.Change{Action: change.Action(action), Name: name, Body: []byte(body)}
 }
 
+// ListOf joins, with commas, the items that a format gives for the numbers below a count.
+func ListOf(count int, format string) string {
+	items := make([]string, count)
+	for n := range items {
+		items[n] = fmt.Sprintf(format, n)
+	}
+	return strings.Join(items, ",")
+}
+
 // Answers gives each flag's results for the same 72 contexts, as text to compare.
 func Answers(tb testing.TB, doc *flagset.Document) map[string]string {
 	tb.Helper()

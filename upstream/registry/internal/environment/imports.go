@@ -17,7 +17,7 @@ func (t *txn) rememberImport(c change.Change, file *flagset.Document) {
 		// It has replaced whatever the other sources' files brought.
 		t.Document().ForgetImports(c.Source)
 	}
-	t.Document().PutImport(c.Source, string(wire.Encode(file)))
+	t.Document().PutImport(c.Source, string(file.AppendJSON(nil, nil)))
 }
 
 // warnOfNewerDeletions names what an import deletes that was written after its file was exported. A revision is the

@@ -51,18 +51,9 @@ func TestEachFutureStepIsReplayed(t *testing.T) {
 	}
 }
 
-// listOf joins the items that a format gives for the numbers below a count.
-func listOf(count int, format string) string {
-	items := make([]string, count)
-	for n := range items {
-		items[n] = fmt.Sprintf(format, n)
-	}
-	return strings.Join(items, ",")
-}
-
 func TestWhoGainsAmongManyOverrides(t *testing.T) {
-	overrides := listOf(30_001, `{"level":"user","id":"in%d","value":true}`) + "," +
-		listOf(5000, `{"level":"user","id":"out%d","value":false}`)
+	overrides := changetest.ListOf(30_001, `{"level":"user","id":"in%d","value":true}`) + "," +
+		changetest.ListOf(5000, `{"level":"user","id":"out%d","value":false}`)
 	world := changetest.NewWorld(t, `{"flags":{"half":{"rollout":{"percentage":50}},"f":{"overrides":[`+overrides+`]}}}`)
 	gainers := func(text string) int64 {
 		p := world.MustPropose(t, changetest.Parse(text))
@@ -85,13 +76,13 @@ func TestWhoGainsAmongManyOverrides(t *testing.T) {
 
 func TestLongListsGiveTheSampledTheirAnswers(t *testing.T) {
 	list := func(attribute, values string) string {
-		return `{"attribute":"` + attribute + `","operator":"in","ignoreCase":true,"value":[` + listOf(2000, `"x%d"`) + "," + values + `]}`
+		return `{"attribute":"` + attribute + `","operator":"in","ignoreCase":true,"value":[` + changetest.ListOf(2000, `"x%d"`) + "," + values + `]}`
 	}
 	conditions := []string{list("email", `"Ann@x"`), list("org.seats", `42,"7"`), list("tags", "true"), list("plan", `"pro"`)}
 	world := changetest.NewWorld(t, `{"plans":{"pro":{"tenants":["paying"]},"max":{}},
 		"segments":{"s":{"match":"any","conditions":[`+strings.Join(conditions, ",")+`]}},
 		"flags":{"f":{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}],"overrides":[`+
-		listOf(2000, `{"level":"user","id":"%d","value":false}`)+`,{"level":"plan","id":"max","value":true}]}}}`)
+		changetest.ListOf(2000, `{"level":"user","id":"%d","value":false}`)+`,{"level":"plan","id":"max","value":true}]}}}`)
 	p := world.MustPropose(t, changetest.Parse("kill f"))
 	for attributes, has := range map[string]bool{
 		`"email":"\u0041NN@X"`:            true,
@@ -112,9 +103,9 @@ func TestLongListsGiveTheSampledTheirAnswers(t *testing.T) {
 }
 
 func TestAPreviewOfLongListsNamesTheAttributesThatNoSampleHas(t *testing.T) {
-	world := changetest.NewWorld(t, `{"segments":{"s":{"conditions":[{"attribute":"email","operator":"in","value":[`+listOf(1000, `"e%d"`)+`]}]}},
+	world := changetest.NewWorld(t, `{"segments":{"s":{"conditions":[{"attribute":"email","operator":"in","value":[`+changetest.ListOf(1000, `"e%d"`)+`]}]}},
 		"flags":{"f":{"rules":[{"conditions":[{"operator":"in_segment","value":"s"}]}],"overrides":[`+
-		listOf(1000, `{"level":"tenant","id":"t%d","value":true}`)+","+listOf(1000, `{"level":"user","id":"u%d","value":true}`)+`]}}}`)
+		changetest.ListOf(1000, `{"level":"tenant","id":"t%d","value":true}`)+","+changetest.ListOf(1000, `{"level":"user","id":"u%d","value":true}`)+`]}}}`)
 	p := world.MustPropose(t, changetest.Parse(`remove-override f {"level":"user","id":"u500"}`))
 	replay, err := Of(p, p.Before, []string{`{"userId":"u500"}`, `{"userId":"u501"}`}, changetest.Now)
 	rig.Must(t, err)
