@@ -7,7 +7,7 @@ type WriteReport struct {
 	Gains    []Gain    `json:"gains,omitempty"`
 }
 
-// PreferMinimal, in the header Prefer, asks for a WrittenFlag without its overrides.
+// PreferMinimal is the value of the header Prefer that asks for a WrittenFlag without its overrides.
 const PreferMinimal = "return=minimal"
 
 // WrittenFlag answers a write to one flag.

@@ -23,7 +23,7 @@ type segmentPatch struct {
 func parseSegmentPatch(body []byte) (patch segmentPatch, err error) {
 	var written api.SegmentPatch
 	if json.Unmarshal(body, &written) != nil || len(written.Add)+len(written.Remove) == 0 {
-		return patch, refusal.Invalid("add", `give a list of one or more values here or in remove, as in {"add": ["u1"]}`)
+		return patch, refusal.Invalid("add", `list one or more values here or in remove, as in {"add": ["u1"]}`)
 	}
 	patch.attribute = written.Attribute
 	if patch.add, err = parseValues("add", written.Add); err != nil {
