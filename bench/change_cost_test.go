@@ -1,8 +1,11 @@
 package bench
 
 import (
+	"errors"
 	"fmt"
-	"os"
+	"io"
+	"math/rand/v2"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -11,37 +14,77 @@ import (
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-// A smallChange is made on even turns and undone on odd ones. Its make gives a path on the edge, and what that then shows.
-type smallChange struct {
-	name string
-	make func(b *testing.B, registry *rig.Server, turn int) (path, shows string)
+// A smallChange is one write to a registry, and a path on the edge that then shows some text.
+type smallChange struct{ method, route, body, prefer, path, shows string }
+
+// kill is lifted on odd turns.
+func kill(turn int) smallChange {
+	return smallChange{
+		method: []string{"POST", "DELETE"}[turn%2],
+		route:  "/features/" + workload.Crowded + "/kill",
+		path:   "/api/v1/features/" + workload.Crowded,
+		shows:  []string{"kill_switch", `"default"`}[turn%2],
+	}
 }
 
-var smallChanges = []smallChange{
-	{name: "kill", make: func(b *testing.B, registry *rig.Server, turn int) (string, string) {
-		registry.Do([]string{"POST", "DELETE"}[turn%2], rig.Admin+"/features/"+workload.Crowded+"/kill", "").Expect(b, 200)
-		return "/api/v1/features/" + workload.Crowded, []string{"kill_switch", `"default"`}[turn%2]
-	}},
-	{name: "percentage", make: func(b *testing.B, registry *rig.Server, turn int) (string, string) {
-		registry.Do("PATCH", rig.Admin+"/features/"+workload.Key(7), []string{`{"percentage":100}`, `{"percentage":0}`}[turn%2]).Expect(b, 200)
-		return "/api/v1/features/" + workload.Key(7), []string{`"rollout"`, "not_in_rollout"}[turn%2]
-	}},
-	// The next two are never undone, and go to another place in their list each time.
-	{name: "override", make: func(b *testing.B, registry *rig.Server, turn int) (string, string) {
-		id := fmt.Sprint("user-", turn*7919%1000, "-new-", turn)
-		reply := registry.Post(rig.Admin+"/features/"+workload.Crowded+"/overrides", fmt.Sprintf(`{"level":"user","levelId":%q,"value":true}`, id))
-		rig.Equal(b, reply.Body, reply.Status/100, 2)
-		return "/api/v1/features/" + workload.Crowded + "?userId=" + id, "user_override"
-	}},
-	{name: "segment-id", make: func(b *testing.B, registry *rig.Server, turn int) (string, string) {
-		id := fmt.Sprint("new-", turn)
-		reply := registry.Do("PATCH", rig.Admin+"/segments/"+workload.Segment, fmt.Sprintf(`{"add":[%q]}`, id))
-		if reply.Status == 405 {
-			b.Skip("that version can only replace a whole segment")
-		}
-		reply.Expect(b, 200)
-		return "/api/v1/features/" + workload.SegmentUser + "?userId=" + id, `"rule"`
-	}},
+func percentage(turn int) smallChange {
+	return smallChange{
+		method: "PATCH",
+		route:  "/features/" + workload.Key(7),
+		body:   []string{`{"percentage":100}`, `{"percentage":0}`}[turn%2],
+		path:   "/api/v1/features/" + workload.Key(7),
+		shows:  []string{`"rollout"`, "not_in_rollout"}[turn%2],
+	}
+}
+
+// newOverride goes to another place in the list each time.
+func newOverride(turn int) smallChange {
+	id := fmt.Sprint("user-", turn*7919%1000, "-", rand.Int())
+	return smallChange{
+		method: "POST",
+		route:  "/features/" + workload.Crowded + "/overrides",
+		body:   fmt.Sprintf(`{"level":"user","levelId":%q,"value":true}`, id),
+		path:   "/api/v1/features/" + workload.Crowded + "?userId=" + id,
+		shows:  "user_override",
+	}
+}
+
+func newSegmentID(int) smallChange {
+	id := fmt.Sprint("new-", rand.Int())
+	return smallChange{
+		method: "PATCH",
+		route:  "/segments/" + workload.Segment,
+		body:   fmt.Sprintf(`{"add":[%q]}`, id),
+		path:   "/api/v1/features/" + workload.SegmentUser + "?userId=" + id,
+		shows:  `"rule"`,
+	}
+}
+
+// minimal asks, as the commands do, for an answer without the flag's overrides.
+func minimal(change func(turn int) smallChange) func(turn int) smallChange {
+	return func(turn int) smallChange {
+		c := change(turn)
+		c.prefer = "return=minimal"
+		return c
+	}
+}
+
+// send returns once the registry has begun to answer. finish reads the rest.
+func (c smallChange) send(b *testing.B, registry *rig.Server) (finish func()) {
+	request, err := http.NewRequest(c.method, registry.URL+rig.Admin+c.route, strings.NewReader(c.body))
+	rig.Must(b, err)
+	request.Header.Set("Authorization", "Bearer "+registry.Token)
+	request.Header.Set("Prefer", c.prefer)
+	answer, err := http.DefaultClient.Do(request) //nolint:bodyclose // finish closes it.
+	rig.Must(b, err)
+	if answer.StatusCode == http.StatusMethodNotAllowed {
+		b.Skip("that version has no such change")
+	}
+	rig.Equal(b, "the class of "+answer.Status, answer.StatusCode/100, 2)
+	return func() {
+		_, err := io.Copy(io.Discard, answer.Body)
+		rig.Must(b, errors.Join(err, answer.Body.Close()))
+	}
 }
 
 func sizedFile(b *testing.B, size workload.Size) string {
@@ -71,18 +114,19 @@ func newChangeScene(b *testing.B, v version, size workload.Size, database, route
 }
 
 // cost is a change's time to be served, and both processes' CPU until they are at rest again.
-func (s changeScene) cost(b *testing.B, change smallChange, turn int) (delay, registryCPU, edgeCPU time.Duration) {
+func (s changeScene) cost(b *testing.B, change smallChange) (delay, registryCPU, edgeCPU time.Duration) {
 	registryCPU, edgeCPU = -cpuTime(b, s.registry.PID()), -cpuTime(b, s.edge.PID())
 	start := time.Now()
-	path, shows := change.make(b, s.registry, turn)
+	finish := change.send(b, s.registry)
 	// Asking often would be charged to the edge.
-	for !strings.Contains(s.edge.Get(path).Body, shows) {
+	for !strings.Contains(s.edge.Get(change.path).Body, change.shows) {
 		rig.Equal(b, "the change is served in time", time.Since(start) < rig.Patience, true)
 		time.Sleep(time.Since(start) / 10)
 	}
 	delay = time.Since(start)
-	// The edge saves its copy, and the registry writes to Redis, a moment later.
-	time.Sleep(150 * time.Millisecond)
+	finish()
+	// The edge saves its copy, and the registry writes the whole document to Redis, a moment later.
+	time.Sleep(100 * time.Millisecond)
 	awaitRest(b, s.registry)
 	awaitRest(b, s.edge)
 	return delay, registryCPU + cpuTime(b, s.registry.PID()), edgeCPU + cpuTime(b, s.edge.PID())
@@ -99,21 +143,24 @@ func BenchmarkChangeCost(b *testing.B) {
 					scenes = append(scenes, newChangeScene(b, v, size, setup[0], setup[1]))
 				}
 				time.Sleep(settling)
-				for _, change := range smallChanges {
-					b.Run(change.name, func(b *testing.B) { reportChangeCosts(b, scenes, change) })
-				}
+				b.Run("kill", func(b *testing.B) { reportChangeCosts(b, scenes, kill) })
+				b.Run("kill-minimal", func(b *testing.B) { reportChangeCosts(b, scenes, minimal(kill)) })
+				b.Run("percentage", func(b *testing.B) { reportChangeCosts(b, scenes, percentage) })
+				b.Run("override", func(b *testing.B) { reportChangeCosts(b, scenes, newOverride) })
+				b.Run("override-minimal", func(b *testing.B) { reportChangeCosts(b, scenes, minimal(newOverride)) })
+				b.Run("segment-id", func(b *testing.B) { reportChangeCosts(b, scenes, newSegmentID) })
 			})
 		}
 	}
 }
 
-func reportChangeCosts(b *testing.B, scenes []changeScene, change smallChange) {
+func reportChangeCosts(b *testing.B, scenes []changeScene, change func(turn int) smallChange) {
 	turns := 8 * rounds(b)
 	delays := make([][]time.Duration, len(scenes))
 	registryCPU, edgeCPU := make([]time.Duration, len(scenes)), make([]time.Duration, len(scenes))
 	for turn := range turns {
 		for i, scene := range scenes {
-			delay, registry, edge := scene.cost(b, change, turn)
+			delay, registry, edge := scene.cost(b, change(turn))
 			delays[i] = append(delays[i], delay)
 			registryCPU[i] += registry / time.Duration(turns)
 			edgeCPU[i] += edge / time.Duration(turns)
@@ -141,12 +188,12 @@ func BenchmarkLargeEdge(b *testing.B) {
 		args := rig.ServeArgs("--upstream", registry.URL, "--upstream-token", rig.OwnerToken, "--data-dir", folders[i])
 		return rig.StartServer(b, builds[i].command(b, args...))
 	}
-	const path = "/api/v1/features/" + workload.Crowded
+	path := kill(0).path
 	edges := []*rig.Server{start(0), start(1)}
 	for turn := range 21 {
-		_, shows := smallChanges[0].make(b, registry, turn)
+		kill(turn).send(b, registry)()
 		for _, edge := range edges {
-			edge.Sees(path, shows)
+			edge.Sees(path, kill(turn).shows)
 		}
 	}
 	var peaks [2]float64
@@ -169,7 +216,6 @@ func BenchmarkLargeEdge(b *testing.B) {
 	for i, build := range builds {
 		b.ReportMetric(peaks[i], build.name+"-peak-MiB")
 		b.ReportMetric(median(starts[i]).Seconds()*1000, build.name+"-start-ms")
-		rig.Must(b, os.RemoveAll(folders[i]))
 	}
 	b.ReportMetric(100*peaks[1]/peaks[0], "peak-%of-released")
 	b.ReportMetric(100*float64(median(starts[1]))/float64(median(starts[0])), "start-%of-released")

@@ -47,7 +47,7 @@ func newChangingUpstream(b *testing.B, kind string) changingUpstream {
 	registry := rig.StartRegistry(b, rig.Database{Dir: b.TempDir()}, args...)
 	registry.Sees("/readyz", "ok")
 	demote(b, registry.PID())
-	return changingUpstream{source: cmp.Or(source, registry.URL), change: func(turn int) { smallChanges[0].make(b, registry, turn) }}
+	return changingUpstream{source: cmp.Or(source, registry.URL), change: func(turn int) { minimal(kill)(turn).send(b, registry)() }}
 }
 
 // newChangingFile writes both states ahead, since that would stall the generator.

@@ -50,7 +50,7 @@ func BenchmarkFollowers(b *testing.B) {
 	for turn := range 4 * rounds(b) {
 		time.Sleep(time.Second / 2)
 		start := time.Now()
-		smallChanges[0].make(b, registry, turn)
+		kill(turn).send(b, registry)()
 		line := nextEvent(b, streams[0])
 		for _, stream := range streams[1:] {
 			rig.Equal(b, "the difference", nextEvent(b, stream), line)
