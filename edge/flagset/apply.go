@@ -73,7 +73,7 @@ func (a *applier) apply(d Difference) error {
 	case end == 0:
 		return fmt.Errorf("%w: it is damaged", ErrMismatch)
 	case a.tag.Checksum != d.To.Checksum:
-		return fmt.Errorf("%w: the result has the checksum %016x, and not that of %s", ErrMismatch, a.tag.Checksum, d.To)
+		return fmt.Errorf("%w: the result's checksum is %016x, and not that of %s", ErrMismatch, a.tag.Checksum, d.To)
 	}
 	a.tag = d.To
 	a.doc.Revision = d.To.Revision

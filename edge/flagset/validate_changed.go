@@ -41,7 +41,8 @@ func (doc *Document) isValidSince(before *Document, changed Names, pause func())
 	if hasLostFlags || len(changed.Plans) > 0 {
 		v.plans()
 	}
-	hasLostSegments := slices.ContainsFunc(changed.Segments, func(name string) bool { return doc.Segments[name] == nil })
+	isLost := func(segment string) bool { return doc.Segments[segment] == nil }
+	hasLostSegments := slices.ContainsFunc(changed.Segments, isLost)
 	if hasLostFlags || hasOtherAnswers || hasLostSegments {
 		for _, f := range doc.Flags {
 			pause()
