@@ -42,7 +42,7 @@ demo: build
 test:
 	@if command -v npm >/dev/null; then $(MAKE) -s -k test-packages || echo "The npm packages could not be installed."; fi
 	@RACE='$(RACE)' .ci/test $$(go list $(PACKAGES) | grep -v /$(COMPAT))
-	$(if $(RACE),go test -count=1 -run Allocation ./bench)
+	$(if $(RACE),go test -count=1 -run Allocation ./bench ./upstream/registry/internal/adminapi)
 
 lint: $(LINTER) test-packages
 	go vet ./...

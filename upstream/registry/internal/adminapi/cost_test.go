@@ -1,10 +1,11 @@
+//go:build !race
+
 package adminapi_test
 
 import (
 	"fmt"
 	"io"
 	"net/http"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -54,20 +55,18 @@ func (f *fixture) allocatedBy(route, body string) int {
 	request, err := http.NewRequest(method, f.URL+path, strings.NewReader(body))
 	rig.Must(f.t, err)
 	request.Header.Set("Authorization", "Bearer "+f.Token)
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	response, err := http.DefaultClient.Do(request)
-	rig.Must(f.t, err)
-	defer response.Body.Close()
-	_, err = io.Copy(io.Discard, response.Body)
-	rig.Must(f.t, err)
-	runtime.ReadMemStats(&after)
-	rig.Equal(f.t, route+" succeeds", response.StatusCode < http.StatusMultipleChoices, true)
-	return int(after.TotalAlloc - before.TotalAlloc)
+	return int(rig.Allocated(func() {
+		response, err := http.DefaultClient.Do(request)
+		rig.Must(f.t, err)
+		defer response.Body.Close()
+		_, err = io.Copy(io.Discard, response.Body)
+		rig.Must(f.t, err)
+		rig.Equal(f.t, route+" succeeds", response.StatusCode < http.StatusMultipleChoices, true)
+	}))
 }
 
 // This test is not parallel, since it would count what the others allocate.
-func TestASmallWriteToALargeDocumentAllocatesLittle(t *testing.T) {
+func TestAllocationOfASmallWriteToALargeDocument(t *testing.T) {
 	const rounds, most = 5, 2 << 20
 	f := start(t, rig.Database{Dir: t.TempDir()}, registry.Options{}, "")
 	// The fixture's own client would not wait for this on a busy machine.

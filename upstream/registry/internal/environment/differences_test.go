@@ -3,7 +3,6 @@ package environment
 import (
 	"fmt"
 	"math/rand/v2"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -98,14 +97,6 @@ func TestAReplicaThatOnlyLagsDoesNotClaimToHaveDiverged(t *testing.T) {
 	})
 }
 
-func allocatedBy(work func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	work()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
-}
-
 func TestAChangeToALongListCostsNeitherReplicaItsLength(t *testing.T) {
 	document := `{"segments":{"s":{"conditions":[{"attribute":"a","operator":"in","value":[` + listOf(`"id%d"`, 50_000) + `]}]}},
 		"flags":{"f":{"overrides":[` + listOf(`{"level":"user","id":"u%d","value":true}`, 20_000) + `]}}}`
@@ -114,7 +105,7 @@ func TestAChangeToALongListCostsNeitherReplicaItsLength(t *testing.T) {
 		for _, request := range []string{`set-override f {"level":"user","id":"u5x","value":true}`, "kill f", `patch-segment s {"add":["new"]}`} {
 			// Either list takes more than a megabyte.
 			const most = 400 << 10
-			if written, read := allocatedBy(func() { f.must(request) }), allocatedBy(other.catchUp); written > most || read > most {
+			if written, read := rig.Allocated(func() { f.must(request) }), rig.Allocated(other.catchUp); written > most || read > most {
 				f.t.Errorf("%s: the write allocated %d bytes, and the other replica %d", request, written, read)
 			}
 		}
