@@ -82,15 +82,14 @@ func (u changingUpstream) twiceASecond(b *testing.B) (stop func() (changes int))
 	return func() int { cancel(); return <-done }
 }
 
-var collection = regexp.MustCompile(`(?m)^gc \d+ @`)
+// collection matches a line of GODEBUG=gctrace=1, and the milliseconds that marking took.
+var collection = regexp.MustCompile(`(?m)^gc \d+ @\S+ \S+ [\d.]+\+([\d.]+)\+`)
 
 // BenchmarkChangeLatency holds 5,000 requests a second, each for one flag, on an edge with one core. In turns, its flags
 // are at rest and change twice a second. At rest a twin of the upstream changes instead, since that disturbs the
-// generator. Each figure is the median round's. The last case shows what the garbage collector adds.
+// generator. A round is a second, so that most miss the host's pauses, and each figure is the median round's. The last case shows what the garbage collector adds.
 func BenchmarkChangeLatency(b *testing.B) {
 	const rate = 5000
-	length, err := time.ParseDuration(cmp.Or(os.Getenv("TURN"), "2s"))
-	rig.Must(b, err)
 	for _, v := range versions() {
 		for _, c := range []struct{ upstream, gc string }{{"registry", "100"}, {"redis", "100"}, {"file", "100"}, {"file", "off"}} {
 			b.Run(v.name+"/"+c.upstream+"/GOGC="+c.gc, func(b *testing.B) {
@@ -102,11 +101,11 @@ func BenchmarkChangeLatency(b *testing.B) {
 				time.Sleep(settling)
 				figures := map[string][]float64{}
 				totals := map[string]int{}
-				for range rounds(b) {
+				for range 2*rounds(b) + 1 {
 					for _, state := range []string{"rest", "changing"} {
 						before := edge.Output()
 						stop := upstreams[state].twiceASecond(b)
-						result := runLoad(b, load, rate, length)
+						result := runLoad(b, load, rate, time.Second)
 						totals[state+"-changes"] += stop()
 						rig.Equal(b, "failures", result.Failed, 0)
 						totals[state+"-collections"] += len(collection.FindAllString(edge.Output()[len(before):], -1))
@@ -120,6 +119,10 @@ func BenchmarkChangeLatency(b *testing.B) {
 				b.ReportMetric(median(figures["changing-p99-ms"])/median(figures["rest-p99-ms"]), "x-p99")
 				for unit, values := range figures {
 					b.ReportMetric(median(values), unit)
+				}
+				if all := collection.FindAllStringSubmatch(edge.Output(), -1); all != nil {
+					marking, _ := strconv.ParseFloat(all[len(all)-1][1], 64)
+					b.ReportMetric(marking, "last-collection-ms")
 				}
 				for _, unit := range []string{"changing-changes", "changing-collections", "rest-collections"} {
 					b.ReportMetric(float64(totals[unit]), unit)
