@@ -196,11 +196,15 @@ func BenchmarkLargeEdge(b *testing.B) {
 			edge.Sees(path, kill(turn).shows)
 		}
 	}
-	var peaks [2]float64
-	for i, edge := range edges {
-		peaks[i] = peakMiB(b, edge.PID())
-		edge.Stop()
+	peaks := []float64{peakMiB(b, edges[0].PID())}
+	edges[0].Stop()
+	// Today's edge makes so little garbage that it needs far more changes to reach its peak.
+	for turn := 1; turn <= 600; turn++ {
+		minimal(kill)(turn).send(b, registry)()
+		edges[1].Sees(path, kill(turn).shows)
 	}
+	peaks = append(peaks, peakMiB(b, edges[1].PID()))
+	edges[1].Stop()
 	registry.Kill()
 	var starts [2][]time.Duration
 	for range rounds(b) {
