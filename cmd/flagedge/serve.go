@@ -149,6 +149,8 @@ func (c *serveCommand) runServer(ctx context.Context, s *supervisor) error {
 		return err
 	}
 	return s.run(ctx, service{
+		makesLittleGarbage: !c.Embedded,
+
 		serve:      func(ctx context.Context) error { return feed.serve(ctx, server, listeners) },
 		awaitReady: func(ctx context.Context) error { return feed.awaitReady(ctx, e) },
 		reload: func(ctx context.Context, plan *reload.Plan, command serverCommand) error {

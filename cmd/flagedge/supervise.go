@@ -50,6 +50,8 @@ type service struct {
 	awaitReady func(context.Context) error
 	// reload is given the same command as was started, with the secrets that its files hold now.
 	reload func(ctx context.Context, plan *reload.Plan, next serverCommand) error
+	// makesLittleGarbage is set for a server that only follows and evaluates flags.
+	makesLittleGarbage bool
 }
 
 func supervise(ctx context.Context, term *terminal, command serverCommand, args []string) (err error) {
@@ -79,6 +81,9 @@ func (s *supervisor) run(ctx context.Context, running service) error {
 			close(ready)
 			// An idle server would keep the garbage of its start for minutes.
 			debug.FreeOSMemory()
+			if running.makesLittleGarbage {
+				limitHeadroom()
+			}
 		}
 	})
 	background.Go(func() { s.handleEvents(ctx, running, ready) })
