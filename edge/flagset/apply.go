@@ -36,10 +36,10 @@ func (f *Frozen) Apply(lines []byte, pause func()) (*Frozen, error) {
 		return f, nil
 	}
 	changed := a.changed.sorted()
-	if !a.doc.isValidSince(f.doc, changed, a.pause) {
+	next := f.next(a.doc, changed, a.tag.Checksum-f.UpstreamTag().Checksum)
+	if next.overrides > MaxOverrides || !a.doc.isValidSince(f.doc, changed, a.pause) {
 		return nil, fmt.Errorf("%w: the result is not valid", ErrUnreadable)
 	}
-	next := f.next(a.doc, changed, a.tag.Checksum-f.UpstreamTag().Checksum)
 	next.pause = a.pause
 	next.texts = f.texts
 	next.unreadable = f.unreadable

@@ -10,6 +10,8 @@ import (
 type Frozen struct {
 	doc      *Document
 	checksum func() uint64
+	// overrides counts those of all flags.
+	overrides int
 	// pause is called often during long work.
 	pause func()
 
@@ -34,7 +36,7 @@ func freeze(doc *Document, pause func()) *Frozen {
 		empty := &Document{}
 		return checksumChange(empty, doc, changedBetween(empty, doc), pause)
 	})
-	return &Frozen{doc: doc, checksum: checksum, pause: pause, serial: serials.Add(1)}
+	return &Frozen{doc: doc, checksum: checksum, overrides: doc.overrideCount(), pause: pause, serial: serials.Add(1)}
 }
 
 // Next is Freeze for a document that differs from this one in the named parts at most.
@@ -46,12 +48,13 @@ func (f *Frozen) Next(doc *Document, changed Names) *Frozen {
 func (f *Frozen) next(doc *Document, changed Names, checksumChange uint64) *Frozen {
 	checksum := f.checksum() + checksumChange
 	return &Frozen{
-		doc:      doc,
-		checksum: func() uint64 { return checksum },
-		pause:    f.pause,
-		serial:   serials.Add(1),
-		parent:   f.serial,
-		changed:  changed,
+		doc:       doc,
+		checksum:  func() uint64 { return checksum },
+		overrides: f.overrides + overridesAdded(f.doc, doc, changed),
+		pause:     f.pause,
+		serial:    serials.Add(1),
+		parent:    f.serial,
+		changed:   changed,
 	}
 }
 

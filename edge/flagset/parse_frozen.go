@@ -221,7 +221,8 @@ func (r *partReader) check() bool {
 		resolveChoices(f, r.doc)
 	}
 	r.changed = changedBetween(r.earlier.doc, r.doc)
-	if len(r.unreadable) == 0 && r.doc.isValidSince(r.earlier.doc, r.changed, r.pause) {
+	mayBeValid := len(r.unreadable) == 0 && r.doc.overrideCount() <= MaxOverrides
+	if mayBeValid && r.doc.isValidSince(r.earlier.doc, r.changed, r.pause) {
 		return true
 	}
 	if !r.isLenient || !r.substitute() {

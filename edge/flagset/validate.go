@@ -71,7 +71,9 @@ func (v *validator) document() Problems {
 	v.plans()
 	eachNamed(&v.reporter, "segments", v.doc.Segments, v.segment)
 	eachNamed(&v.reporter, "flags", v.doc.Flags, v.flag)
-	v.countOverrides()
+	if v.doc.overrideCount() > MaxOverrides {
+		v.reportField("flags", overLimit("overrides", MaxOverrides))
+	}
 	v.cycles(v.keys)
 	return v.problems
 }
@@ -89,16 +91,13 @@ func (v *validator) outline() {
 	}
 }
 
-func (v *validator) countOverrides() {
-	overrides := 0
-	for _, f := range v.doc.Flags {
+func (doc *Document) overrideCount() (count int) {
+	for _, f := range doc.Flags {
 		if f != nil {
-			overrides += f.Overrides.Len()
+			count += f.Overrides.Len()
 		}
 	}
-	if overrides > MaxOverrides {
-		v.reportField("flags", overLimit("overrides", MaxOverrides))
-	}
+	return count
 }
 
 func (v *validator) segment(name string, s *Segment) {

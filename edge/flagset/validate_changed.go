@@ -5,12 +5,23 @@ import "slices"
 // ValidateChanged is Validate for a document that differs from a valid one in the named parts at most, and costs what
 // they do. It does not see that an override repeats one in a chunk that the two flags share.
 func (doc *Document) ValidateChanged(before *Document, changed Names) error {
-	if doc.isValidSince(before, changed, func() {}) {
+	isWithinLimit := overridesAdded(before, doc, changed) <= 0 || doc.overrideCount() <= MaxOverrides
+	if isWithinLimit && doc.isValidSince(before, changed, func() {}) {
 		return nil
 	}
 	return doc.Validate()
 }
 
+// overridesAdded is negative if more have been removed.
+func overridesAdded(before, after *Document, changed Names) (added int) {
+	for _, key := range changed.Flags {
+		added += flagSection.list(after.Flags[key], 0).Len()
+		added -= flagSection.list(before.Flags[key], 0).Len()
+	}
+	return added
+}
+
+// isValidSince leaves the limit on overrides to its caller, since counting them reads every flag.
 func (doc *Document) isValidSince(before *Document, changed Names, pause func()) bool {
 	v := newValidator(doc, pause)
 	v.outline()
@@ -19,14 +30,13 @@ func (doc *Document) isValidSince(before *Document, changed Names, pause func())
 			v.segment(name, segmentSection.withNewItems(before.Segments[name], s))
 		}
 	}
-	var hasMoreOverrides, hasLostFlags, hasOtherAnswers bool
+	var hasLostFlags, hasOtherAnswers bool
 	for _, key := range changed.Flags {
 		was, is := before.Flags[key], doc.Flags[key]
 		if is == nil {
 			hasLostFlags = true
 			continue
 		}
-		hasMoreOverrides = hasMoreOverrides || is.Overrides.Len() > flagSection.list(was, 0).Len()
 		if was != nil && slices.EqualFunc(was.Variants, is.Variants, haveSameName) {
 			is = flagSection.withNewItems(was, is)
 		} else if was != nil {
@@ -35,9 +45,6 @@ func (doc *Document) isValidSince(before *Document, changed Names, pause func())
 		v.flag(key, is)
 	}
 	v.cycles(changed.Flags)
-	if hasMoreOverrides {
-		v.countOverrides()
-	}
 	if hasLostFlags || len(changed.Plans) > 0 {
 		v.plans()
 	}

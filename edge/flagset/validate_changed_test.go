@@ -59,3 +59,27 @@ func TestSharedOverridesAreCheckedAgainWhenTheirVariantGoes(t *testing.T) {
 		t.Error("an override is left with no variant")
 	}
 }
+
+func TestNoChangePassesTheLimitOnOverrides(t *testing.T) {
+	const perFlag = 1000
+	var overrides []flagset.Override
+	for n := range perFlag {
+		overrides = append(overrides, flagset.Override{Level: flagset.LevelUser, ID: fmt.Sprintf("%04d", n)})
+	}
+	full := &flagset.Document{Flags: map[string]*flagset.Flag{}}
+	for n := range flagset.MaxOverrides / perFlag {
+		full.Flags[fmt.Sprint("f", n)] = &flagset.Flag{Overrides: flagset.ListOf(overrides...)}
+	}
+	before := flagset.Freeze(full)
+	for _, isReplacement := range []bool{true, false} {
+		doc := &flagset.Document{Flags: maps.Clone(full.Flags)}
+		doc.Flags["new"] = &flagset.Flag{Overrides: flagset.ListOf(overrides[0])}
+		if isReplacement {
+			delete(doc.Flags, "f0")
+		}
+		changed := flagset.Names{Flags: []string{"f0", "new"}}
+		flagtest.Equal(t, "the change is valid", doc.ValidateChanged(full, changed) == nil, isReplacement)
+		_, err := before.Apply(flagset.Between(before, before.Next(doc, changed)).Line, nil)
+		flagtest.Equal(t, "its difference is taken", err == nil, isReplacement)
+	}
+}
