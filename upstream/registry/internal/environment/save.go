@@ -212,16 +212,11 @@ func (t *txn) nextRow(p *change.Proposal, was *Flag, revision int64) store.Flag 
 
 // saveOverrides takes the splices that lead from the stored overrides to the flag's.
 func (t *txn) saveOverrides(f *Flag, splices []flagset.Splice[flagset.Override]) error {
+	var removed []flagset.Override
 	var added []store.Override
 	shift := 0
 	for _, s := range splices {
-		for _, o := range s.Removed {
-			row := store.Override{Level: string(o.Level), ID: o.ID}
-			row.Spec = t.Document().DeleteOverride(f.Key, row.Level, row.ID)
-			if !holdsOverride(row, o, t.state.flags[f.Key].Flag) {
-				return errRowChanged
-			}
-		}
+		removed = append(removed, s.Removed...)
 		for i, o := range s.Added {
 			written := f.stamps.At(s.At + shift + i)
 			added = append(added, store.Override{
@@ -235,10 +230,26 @@ func (t *txn) saveOverrides(f *Flag, splices []flagset.Splice[flagset.Override])
 		}
 		shift += len(s.Added) - len(s.Removed)
 	}
-	if !t.Document().AddOverrides(added) {
+	if !t.deleteOverrides(f.Key, removed) || !t.Document().AddOverrides(added) {
 		return errRowChanged
 	}
 	return nil
+}
+
+// deleteOverrides reports whether their rows held just these.
+func (t *txn) deleteOverrides(key string, overrides []flagset.Override) bool {
+	ids := map[flagset.Level][]string{}
+	for _, o := range overrides {
+		ids[o.Level] = append(ids[o.Level], o.ID)
+	}
+	specs := map[flagset.Level]map[string]string{}
+	for level := range ids {
+		specs[level] = t.Document().DeleteOverrides(key, string(level), ids[level])
+	}
+	return !slices.ContainsFunc(overrides, func(o flagset.Override) bool {
+		row := store.Override{Level: string(o.Level), ID: o.ID, Spec: specs[o.Level][o.ID]}
+		return !holdsOverride(row, o, t.state.flags[key].Flag)
+	})
 }
 
 // holdsOverride allows for a row that an earlier release spelt in another way.

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"slices"
+
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
@@ -95,10 +97,17 @@ func (q DocumentTx) Overrides(flags []Flag) map[string][]Override {
 	return byKey
 }
 
-// DeleteOverride gives the Spec that it had, or nothing.
-func (q DocumentTx) DeleteOverride(key, level, id string) (spec string) {
-	const query = "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? AND id = ? RETURNING spec"
-	return first(column[string](q.tx, query, key, level, id))
+// DeleteOverrides gives the Spec that each had, by its id.
+func (q DocumentTx) DeleteOverrides(key, level string, ids []string) map[string]string {
+	specs := make(map[string]string, len(ids))
+	fields := func(o *Override) []any { return []any{&o.ID, &o.Spec} }
+	for some := range slices.Chunk(ids, rowsAtOnce) {
+		query := "DELETE FROM overrides WHERE environment = @env AND flag = ? AND level = ? " +
+			"AND id IN (" + placeholders(len(some)) + ") RETURNING id, spec"
+		args := append([]any{key, level}, anys(some)...)
+		eachRow(q.tx, fields, func(o Override) { specs[o.ID] = o.Spec }, query, args...)
+	}
+	return specs
 }
 
 // AddOverrides reports whether none of them was stored already.
