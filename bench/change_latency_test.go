@@ -25,7 +25,7 @@ func demote(b *testing.B, pid int) {
 	}
 }
 
-// A changingUpstream has the 4 MiB document. Its change kills a flag on even turns, and lifts that on odd ones.
+// A changingUpstream has the medium document. Its change kills a flag on even turns, and lifts that on odd ones.
 type changingUpstream struct {
 	source string
 	change func(turn int)

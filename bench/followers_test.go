@@ -26,7 +26,7 @@ func nextEvent(b *testing.B, stream *bufio.Reader) string {
 
 // BenchmarkFollowers times a kill from its request to the last of 10,000 followers of a registry that has one core.
 // Each follower is an event stream that asks for differences, as an edge's does. All must get the same line, which is
-// applied once to the 4 MiB document.
+// applied once to the medium document.
 func BenchmarkFollowers(b *testing.B) {
 	const followers = 10_000
 	defer pinSelf(b)()

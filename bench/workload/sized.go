@@ -23,7 +23,7 @@ type Size struct {
 	SegmentIDs                         int
 }
 
-// Sizes are documents of about 60 KiB, 4 MiB and 35 MiB, with 500, 40,000 and 400,000 overrides.
+// Sizes are documents of about 60 KiB, 3.4 MiB and 35 MiB, with 500, 40,000 and 400,000 overrides.
 func Sizes() []Size {
 	return []Size{
 		{Name: "small", Flags: 100, Overrides: 100, CrowdedOverrides: 20, SegmentIDs: 20},
