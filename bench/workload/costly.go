@@ -15,8 +15,8 @@ func Batch(users int) string { return `{"contexts":[` + strings.Join(Contexts(us
 func Costly() *flagset.Document {
 	doc := Document(Flags-21, Overrides)
 	withRegex := func(attribute, pattern string) *flagset.Flag {
-		value := []flagset.Literal{{Kind: flagset.Text, Text: pattern}}
-		condition := flagset.Condition{Attribute: attribute, Operator: flagset.MatchesRegex, Values: flagset.ListOf(value...)}
+		value := flagset.ListOf(flagset.Literal{Kind: flagset.Text, Text: pattern})
+		condition := flagset.Condition{Attribute: attribute, Operator: flagset.MatchesRegex, Values: value}
 		return &flagset.Flag{Rules: []flagset.Rule{{Value: on, Conditions: []flagset.Condition{condition}}}}
 	}
 	for n := range 10 {

@@ -58,6 +58,7 @@ func Sized(size Size) *flagset.Document {
 	members := condition("userId", flagset.In, flagset.Text, ids...)
 	doc.Segments = map[string]*flagset.Segment{Segment: {Conditions: []flagset.Condition{members}}}
 	inSegment := condition("", flagset.InSegment, flagset.Text, Segment)
-	doc.Flags[SegmentUser] = &flagset.Flag{Rules: []flagset.Rule{{Value: on, Conditions: []flagset.Condition{inSegment}}}}
+	rule := flagset.Rule{Value: on, Conditions: []flagset.Condition{inSegment}}
+	doc.Flags[SegmentUser] = &flagset.Flag{Rules: []flagset.Rule{rule}}
 	return doc
 }
