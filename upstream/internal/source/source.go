@@ -55,6 +55,10 @@ type Request struct {
 	Differences bool
 	// Buffer may be overwritten, and come back as the Data.
 	Buffer []byte
+	// Stops is the digest of the ledger that the caller last got from this upstream.
+	Stops string
+	// StopsOnly asks for nothing but the ledger.
+	StopsOnly bool
 }
 
 // Fetched is an answer that has not been parsed yet.
@@ -74,6 +78,13 @@ type Fetched struct {
 	Stale bool
 	// StaleReason is why the document is stale, if the upstream says.
 	StaleReason error
+	// StopsDigest names the upstream's ledger of stops. It is empty if the upstream keeps none.
+	StopsDigest string
+	// Stops is that ledger's JSON, unless the request has its digest. It counts even if Fetch returns an error, as when
+	// Redis holds an emergency kill but no document.
+	Stops []byte
+	// KeepsNoLifts is set if the document's writer does not add its lifts to the ledger, as the previous release.
+	KeepsNoLifts bool
 }
 
 // ErrEmptyRegistry is from a registry that has never held a flag, to an edge that holds some.
