@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 )
 
 const (
@@ -113,6 +114,16 @@ type Health struct {
 	// Unreadable has the first of the parts that the edge cannot read, and MoreUnreadable counts the rest.
 	Unreadable     []flagset.Unreadable `json:"unreadable,omitempty"`
 	MoreUnreadable int                  `json:"moreUnreadable,omitzero"`
+	// Held has the first of the stops that the edge holds, and MoreHeld counts the rest.
+	Held     []stops.Record `json:"held,omitempty"`
+	MoreHeld int            `json:"moreHeld,omitzero"`
+}
+
+// SetHeld names only so many, and leaves out the flags' variants.
+func (h *Health) SetHeld(held []stops.Record) {
+	const mostNamed = 200
+	h.Held = stops.ForReport(held[:min(len(held), mostNamed)])
+	h.MoreHeld = len(held) - len(h.Held)
 }
 
 // SetUnreadable names only so many, since a report is sent every few seconds.

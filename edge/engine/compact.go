@@ -12,7 +12,7 @@ func (e *Engine) compactIfNeeded() {
 }
 
 func (e *Engine) compact(from *State) {
-	next := &State{Table: from.Table.Compact(e.GiveWay), Frozen: from.Frozen}
+	next := &State{Table: from.Table.Compact(e.GiveWay), Served: from.Served}
 	e.prepare(next, nil)
 	// Changes wait only for the second catching up, which most often has nothing to do.
 	next = e.catchUp(next)
@@ -33,11 +33,11 @@ func (e *Engine) catchUp(compacted *State) *State {
 	switch {
 	case compacted == nil || !served.Table.NeedsCompacting():
 		return nil
-	case compacted.Frozen == served.Frozen:
+	case compacted.Served == served.Served:
 		return compacted
 	}
-	caughtUp := table.Update(compacted.Table, served.Frozen, e.options.Force, e.GiveWay)
-	next := &State{Table: caughtUp, Frozen: served.Frozen}
+	caughtUp := table.Update(compacted.Table, served.Served, e.options.Force, e.GiveWay)
+	next := &State{Table: caughtUp, Served: served.Served}
 	e.prepare(next, compacted)
 	return next
 }

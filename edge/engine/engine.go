@@ -17,6 +17,7 @@ import (
 	"github.com/flagedge/flagedge/cache"
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -43,8 +44,12 @@ type Engine struct {
 	siblings *atomic.Uint64
 	number   uint64
 
-	// loading is held while the next table is made from the one being served. It guards compacted.
+	// loading is held while the next table is made from the one being served. It guards the next three.
 	loading sync.Mutex
+	// stops changes under loading, even before the first document.
+	stops atomic.Pointer[stops.Memory]
+	// hasRecalled is set while stops has yet to meet a document.
+	hasRecalled bool
 	// compacted is nil unless a table is being compacted, and is closed once that is over.
 	compacted chan struct{}
 
@@ -59,17 +64,23 @@ type Engine struct {
 
 // State is all that belongs to one document. A request loads it once, so no answer mixes two.
 type State struct {
-	Table    *table.Table
-	Snapshot *Snapshot
+	Table *table.Table
 	// Revision is the document's, as text for a header.
 	Revision []byte
 	// Environment is empty for a document that has none.
 	Environment string
 	// Stale marks a last-known-good document.
 	Stale bool
-	// Frozen is the table's document, and History the differences that have led to it.
-	Frozen  *flagset.Frozen
-	History flagset.History
+	// Frozen and Snapshot are the upstream's document, and History the differences that have led to it.
+	Frozen   *flagset.Frozen
+	Snapshot *Snapshot
+	History  flagset.History
+	// Served and ServedSnapshot are the table's document. They are the same as those unless Stops has any held.
+	Served         *flagset.Frozen
+	ServedSnapshot *Snapshot
+	Stops          *stops.Memory
+	// SharedStops is the ledger for the edges that follow this one. Its ETag is its digest, in quotes.
+	SharedStops *Snapshot
 
 	generation uint64
 	index      *analytics.Index
@@ -128,7 +139,7 @@ func (e *Engine) Table() *table.Table {
 // Snapshot is of the document being served, or nil before the first.
 func (e *Engine) Snapshot() *Snapshot {
 	if state := e.State(); state != nil {
-		return state.Snapshot
+		return state.ServedSnapshot
 	}
 	return nil
 }
@@ -168,22 +179,42 @@ func (e *Engine) Load(doc *flagset.Document) error {
 func (e *Engine) LoadTable(compiled *table.Table, stale bool) {
 	e.loading.Lock()
 	defer e.loading.Unlock()
-	e.swap(&State{Table: compiled, Frozen: flagset.Freeze(compiled.Document()), Stale: stale})
+	frozen := flagset.Freeze(compiled.Document())
+	e.swap(&State{Table: compiled, Frozen: frozen, Served: frozen, Stale: stale})
 }
 
-// LoadFrozen is Load at the cost of what has changed.
+// LoadFrozen is LoadFrom for an engine whose documents each succeed the last, as a file's versions do.
 func (e *Engine) LoadFrozen(frozen *flagset.Frozen, stale bool) {
+	e.LoadFrom(stops.Origin{}, frozen, stale)
+}
+
+// LoadFrom serves a document at the cost of what has changed, and holds the stops that it lacks but has not lifted.
+func (e *Engine) LoadFrom(origin stops.Origin, frozen *flagset.Frozen, stale bool) {
 	e.loading.Lock()
 	defer e.loading.Unlock()
-	next := &State{Table: table.Update(e.Table(), frozen, e.options.Force, e.GiveWay), Frozen: frozen, Stale: stale}
+	next := &State{Frozen: frozen, Stale: stale}
+	var before *flagset.Frozen
 	if previous := e.State(); previous != nil {
-		next.History = previous.History.With(flagset.Between(previous.Frozen, frozen))
+		before = previous.Frozen
+		next.History = previous.History.With(flagset.Between(before, frozen))
 	} else {
 		// The first change needs the tag, and should not wait for it.
 		defer func() { go frozen.Tag() }()
 	}
+	if e.hasRecalled {
+		before = nil
+		e.hasRecalled = false
+	}
+	e.stops.Store(e.Stops().After(origin, before, frozen, e.now()))
+	e.compile(next)
 	e.swap(next)
 	e.compactIfNeeded()
+}
+
+// compile gives a state its Served and its Table, from its Frozen and the stops. The caller holds loading.
+func (e *Engine) compile(next *State) {
+	next.Served = e.Stops().Apply(next.Frozen)
+	next.Table = table.Update(e.Table(), next.Served, e.options.Force, e.GiveWay)
 }
 
 // prepare renders and indexes a state's table, at the cost of what that adds to an earlier state's, which may be nil.
@@ -199,10 +230,11 @@ func (e *Engine) prepare(next, earlier *State) {
 	}
 }
 
-// swap takes a state that has its Table, Frozen, History and Stale. The caller holds loading.
+// swap takes a state that has its Frozen, History, Served, Table and Stale. The caller holds loading.
 func (e *Engine) swap(next *State) {
 	e.prepare(next, e.State())
 	next.Snapshot = newSnapshot(next.Frozen, e.GiveWay)
+	e.describeStops(next, e.State())
 	next.Revision = strconv.AppendInt(nil, next.Table.Document().Revision, 10)
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -234,7 +266,7 @@ func (e *Engine) SetStale(stale bool) {
 	}
 }
 
-// Changed is closed at the next change of document, stale mark, schedule step or expiry.
+// Changed is closed at the next change of document, stops, stale mark, schedule step or expiry.
 func (e *Engine) Changed() <-chan struct{} {
 	e.mu.Lock()
 	defer e.mu.Unlock()

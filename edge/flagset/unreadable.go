@@ -39,6 +39,12 @@ func (f *Frozen) Unreadable() (parts []Unreadable) {
 	return parts
 }
 
+// IsUnreadable reports whether a flag is one of those.
+func (f *Frozen) IsUnreadable(key string) bool {
+	_, isUnreadable := f.unreadable[partID{section: flagSection.name, name: key}]
+	return isUnreadable
+}
+
 func (r *partReader) noteSource(id partID, text string) {
 	if !r.isLenient {
 		return

@@ -11,6 +11,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/edge/flagset"
 )
 
 // Behind a load balancer, a browser hears of a change from one edge and may ask another, which lags. It asks only once
@@ -31,10 +32,10 @@ func eventTag(state *engine.State, at time.Time) string {
 	if state == nil {
 		return fmt.Sprintf("0-%x", at.UnixMicro())
 	}
-	return fmt.Sprintf("%s-%x-%s", state.Revision, at.UnixMicro(), hashOf(state))
+	return fmt.Sprintf("%s-%x-%s", state.Revision, at.UnixMicro(), hashOf(state.Served))
 }
 
-func hashOf(state *engine.State) string { return fmt.Sprintf("%016x", state.Frozen.Tag().Checksum) }
+func hashOf(doc *flagset.Frozen) string { return fmt.Sprintf("%016x", doc.Tag().Checksum) }
 
 // mayBeBehind reports whether a tag may be of a later document than the state's.
 func mayBeBehind(state *engine.State, tag string) bool {
@@ -44,7 +45,8 @@ func mayBeBehind(state *engine.State, tag string) bool {
 		return false
 	}
 	own := state.Table.Document().Revision
-	return revision > own || revision == own && parts[2] != hashOf(state)
+	isKnown := parts[2] == hashOf(state.Served) || parts[2] == hashOf(state.Frozen)
+	return revision > own || revision == own && !isKnown
 }
 
 // A refresher has all the requests that come within refreshEvery share one call to the upstream.

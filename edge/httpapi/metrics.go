@@ -70,6 +70,10 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	for _, part := range status.Unreadable {
 		out.gauge("unreadable_part", "1 for a part that cannot be read.", 1, "kind", part.Kind, "name", part.Name)
 	}
+	out.gauge("held_stops", "Kills and rollbacks that the upstream's document lacks.", float64(len(status.Held)))
+	for _, stop := range status.Held {
+		out.gauge("held_stop", "1 for a stop that is held.", 1, "flag", stop.Flag, "kind", string(stop.Kind))
+	}
 	for i, u := range status.Upstreams {
 		out.upstream(i+1, u)
 	}
@@ -126,7 +130,6 @@ func (s series) updates(u engine.Updates) {
 	s.counter("updates_total", help, u.ByDifference, "by", "difference")
 	s.counter("updates_total", help, u.ByDocument, "by", "document")
 	s.counter("difference_mismatches_total", "Differences that did not give the upstream's document.", u.Mismatches)
-	s.counter("diverged_documents_total", "Documents that did not descend from the edge's own.", u.Diverged)
 }
 
 func (s series) upstream(position int, u engine.Upstream) {

@@ -2,10 +2,12 @@ package httpapi
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 )
 
 func serveHealth(r *request) error {
@@ -37,20 +39,33 @@ func serveExplain(r *request) error {
 
 func serveStatus(r *request) error { return r.out.sendJSON(r.server.status()) }
 
-func serveSnapshot(r *request) error {
+func (r *request) describeEnvironment() {
 	if environment := r.call.State.Environment; environment != "" {
 		r.out.header("X-Flagedge-Environment", environment)
 	}
-	state := r.call.State
-	if held, isTag := flagset.ParseTag(r.headers.ifNoneMatch); isTag && held.ETag() != state.Snapshot.ETag() {
+}
+
+// serveSnapshot sends the upstream's document to an edge that asks for the stops too, and holds them for itself.
+// Anyone else gets the document with the held stops in it.
+func serveSnapshot(r *request) error {
+	r.describeEnvironment()
+	state, asked := r.call.State, &r.ctx.Request.Header
+	r.out.header(stops.Header, strings.Trim(state.SharedStops.ETag(), `"`))
+	r.ctx.Response.Header.Add("Vary", stops.Header)
+	snapshot := state.ServedSnapshot
+	if len(asked.Peek(stops.Header)) > 0 {
+		snapshot = state.Snapshot
+	}
+	if held, isTag := flagset.ParseTag(r.headers.ifNoneMatch); isTag && held.ETag() != snapshot.ETag() {
 		differences := state.History.Since(held)
-		if differences != nil && bytes.Contains(r.ctx.Request.Header.Peek("A-IM"), []byte(flagset.DifferenceFormat)) {
+		takesDifferences := bytes.Contains(asked.Peek("A-IM"), []byte(flagset.DifferenceFormat))
+		if differences != nil && takesDifferences && snapshot == state.Snapshot {
 			r.out.sendDifferences(differences)
 			return nil
 		}
 		// A search for the tag of revision 5 would find it in that of revision 15.
 		r.headers.ifNoneMatch = ""
 	}
-	r.out.sendSnapshot(state.Snapshot)
+	r.out.sendSnapshot(snapshot)
 	return nil
 }

@@ -68,7 +68,7 @@ func (f *fixture) expectMetrics(lines ...string) {
 
 func TestStatusAndMetrics(t *testing.T) {
 	f := start(t, "", httpapi.Options{Sync: func() engine.Sync {
-		return engine.Sync{Updates: engine.Updates{ByDifference: 4, ByDocument: 3, Mismatches: 2, Diverged: 1}, LastSync: time.Now().Add(-90 * time.Second), Upstreams: []engine.Upstream{{URL: "a\"b\n", Breaker: "open", LastError: "refused"}}}
+		return engine.Sync{Updates: engine.Updates{ByDifference: 4, ByDocument: 3, Mismatches: 2}, LastSync: time.Now().Add(-90 * time.Second), Upstreams: []engine.Upstream{{URL: "a\"b\n", Breaker: "open", LastError: "refused"}}}
 	}})
 	f.get("/api/v1/status").expect(t, 200, `"ready":false`)
 	f.load(sample)
@@ -77,10 +77,10 @@ func TestStatusAndMetrics(t *testing.T) {
 	f.get("/api/v1/features/nope")
 	f.untilHit("POST", bulkPath, "").expectHeaders(t, "X-Flagedge-Stale", "true")
 	f.get("/api/v1/status").expect(t, 200, `"revision":7,"flags":4,"stale":true,"lastSync":"`, `"breaker":"open","lastError":"refused"`, `"hits":1,`)
-	f.get("/api/v1/status").expect(t, 200, `"updates":{"byDifference":4,"byDocument":3,"mismatches":2,"diverged":1},"unreadable":[]`)
+	f.get("/api/v1/status").expect(t, 200, `"updates":{"byDifference":4,"byDocument":3,"mismatches":2`, `"unreadable":[],"held":[]`)
 	f.expectMetrics(
 		`flagedge_updates_total{by="difference"} 4`, `flagedge_updates_total{by="document"} 3`,
-		"flagedge_difference_mismatches_total 2\n", "flagedge_diverged_documents_total 1\n", "flagedge_unreadable_parts 0\n",
+		"flagedge_difference_mismatches_total 2\n", "flagedge_held_stops 0\n", "flagedge_unreadable_parts 0\n",
 		"flagedge_revision 7\n", "flagedge_stale 1\n", "flagedge_seconds_since_sync 90.", "flagedge_cache_hits_total 1\n", "flagedge_cache_hit_ratio 0.",
 		`flagedge_upstream_breaker_state{position="1",state="open",upstream="a\"b\n"} 1`,
 		`flagedge_requests_total{outcome="client_error",route="/api/v1/features/{key}"} 1`,

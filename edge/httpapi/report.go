@@ -64,6 +64,7 @@ func (s *Server) reportHealth(address net.Addr) {
 			health.Stale = state.Stale
 			health.SetUnreadable(state.Frozen.Unreadable())
 		}
+		health.SetHeld(s.engine.Stops().Held())
 		return health
 	})
 }

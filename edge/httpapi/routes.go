@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/flagedge/flagedge/edge/stops"
 )
 
 type route struct {
@@ -56,6 +58,9 @@ func allRoutes() []route {
 		{method: get, path: "/healthz", needs: noAccess, handle: serveHealth, anyTime: true, monitoring: true},
 		{method: get, path: "/readyz", needs: noAccess, handle: serveReady, monitoring: true},
 		{method: get, path: "/api/v1/snapshot", needs: operator, handle: serveSnapshot},
+		{method: get, path: stops.Path, needs: operator, handle: serveStops},
+		{method: post, path: KillsPath, needs: operator, handle: serveKill, anyTime: true},
+		{method: fasthttp.MethodDelete, path: KillsPath, needs: operator, handle: serveRelease, anyTime: true},
 		{method: get, path: statusPath, needs: operator, handle: serveStatus, anyTime: true},
 		{method: get, path: "/metrics", needs: operator, handle: serveMetrics, anyTime: true, monitoring: true},
 		{method: post, path: "/api/v1/explain/", needs: operator, jwt: jwtOptional, handle: serveExplain},

@@ -52,6 +52,8 @@ type Options struct {
 	// Refresh asks the upstream now, and returns nil once the engine has all that the upstream has. It is called twice
 	// a second at most, when a browser has heard from another edge of a document that this one does not know.
 	Refresh func(context.Context) error
+	// SaveStops returns once the engine's stops are on the disk. It is called before a kill or a release is answered.
+	SaveStops func() error
 	// Timeout is how long a client may take to send a request or to read its answer. The default is 10 s.
 	Timeout time.Duration
 	// Heartbeat is the pause between heartbeats on event streams. The default is 5 s, which edges rely on.

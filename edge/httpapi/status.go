@@ -6,6 +6,7 @@ import (
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -21,6 +22,7 @@ type status struct {
 	SaveFailing  bool                 `json:"saveFailing"`
 	Updates      engine.Updates       `json:"updates"`
 	Unreadable   []flagset.Unreadable `json:"unreadable"`
+	Held         []stops.Record       `json:"held"`
 	Cache        cacheStatus          `json:"cache"`
 	Analytics    analytics.Status     `json:"analytics"`
 	EventStreams int64                `json:"eventStreams"`
@@ -41,6 +43,7 @@ func (s *Server) status() status {
 		Version:      s.options.Version,
 		Upstreams:    []engine.Upstream{},
 		Unreadable:   []flagset.Unreadable{},
+		Held:         stops.ForReport(s.engine.Stops().Held()),
 		EventStreams: s.connections.Streams(),
 		Forced:       config.Force,
 		Cache: cacheStatus{

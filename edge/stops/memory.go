@@ -1,0 +1,115 @@
+package stops
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/flagedge/flagedge/edge/flagset"
+)
+
+// Memory is all that an edge knows of stops. It never changes. The zero value is that of an edge that has seen nothing.
+type Memory struct {
+	Ledger
+	// Source and Revision are those of the last document, and Highest is the highest revision of any.
+	Source   string `json:"source"`
+	Revision int64  `json:"revision"`
+	Highest  int64  `json:"highest"`
+	// Generation rises with each change that must be saved. A new revision alone is none.
+	Generation uint64 `json:"-"`
+}
+
+// JSON is what ParseMemory reads.
+func (m *Memory) JSON() []byte {
+	// Each Off has been checked, or was written here.
+	text, _ := json.Marshal(struct {
+		formatField
+		*Memory
+	}{formatField{Format: format}, m})
+	return text
+}
+
+// ParseMemory passes over any record that this release cannot use.
+func ParseMemory(text []byte) (*Memory, error) {
+	var m Memory
+	if err := json.Unmarshal(text, &m); err != nil {
+		return nil, fmt.Errorf("the list of stops cannot be read: %w", err)
+	}
+	var err error
+	m.Ledger, err = ParseLedger(text)
+	return &m, err
+}
+
+// Shared is the ledger for the edges that follow this one. They see the other stops in the document.
+func (m *Memory) Shared() Ledger {
+	isServed := func(r Record) bool { return r.State == Served }
+	return Ledger{Since: m.Since, Records: slices.DeleteFunc(slices.Clone(m.Records), isServed)}
+}
+
+// Timing is what a caller needs to tell which of two answers for a flag is the later. stoppedAt is 0 unless a stop is
+// in force. The revision does not go back with the document, or callers would refuse the flags of a restored registry.
+func (m *Memory) Timing(key string) (stoppedAt, liftedAt, revision int64) {
+	liftedAt = m.Since
+	var latest int64
+	for _, r := range m.Of(key) {
+		latest = max(latest, r.At)
+		if r.isInForce() {
+			stoppedAt = max(stoppedAt, r.At)
+		} else {
+			liftedAt = max(liftedAt, r.At)
+		}
+	}
+	if stoppedAt == 0 {
+		return 0, liftedAt, m.Highest
+	}
+	// An emergency kill is news even if this edge's document is old.
+	return stoppedAt, liftedAt, max(m.Highest, latest)
+}
+
+// Merge takes in records that came without a document. doc is the upstream's present one, or nil.
+func (m *Memory) Merge(records []Record, doc *flagset.Frozen, now time.Time) *Memory {
+	u := m.newUpdate(doc, doc, now)
+	u.merge(records)
+	if doc != nil {
+		u.review()
+	}
+	return m.with(u.finish())
+}
+
+// Release ends a flag's stops, but for those that the document has.
+func (m *Memory) Release(key string, doc *flagset.Frozen, now time.Time) *Memory {
+	lifts := slices.DeleteFunc(m.Ledger.Release(key, m.Highest, now), func(r Record) bool {
+		return doc != nil && r.Kind.IsIn(doc.Document().Flags[key])
+	})
+	return m.Merge(lifts, doc, now)
+}
+
+// with is m itself if the ledger is the same.
+func (m *Memory) with(ledger Ledger) *Memory {
+	if m.Equal(ledger) {
+		return m
+	}
+	next := *m
+	next.Ledger = ledger
+	next.Generation++
+	return &next
+}
+
+// Apply gives the upstream's document with the held stops in it, which is that document itself if there are none.
+func (m *Memory) Apply(upstream *flagset.Frozen) *flagset.Frozen {
+	held := m.Held()
+	if len(held) == 0 {
+		return upstream
+	}
+	doc := *upstream.Document()
+	doc.Flags = make(map[string]*flagset.Flag, len(doc.Flags)+len(held))
+	maps.Copy(doc.Flags, upstream.Document().Flags)
+	var changed flagset.Names
+	for _, r := range held {
+		doc.Flags[r.Flag] = r.applyTo(doc.Flags[r.Flag])
+		changed.Flags = append(changed.Flags, r.Flag)
+	}
+	return upstream.Next(&doc, changed)
+}
