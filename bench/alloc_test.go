@@ -55,14 +55,17 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 		JWT:     httpapi.JWT{Options: identity.Options{JWKSURL: rig.StartIssuer(t, key).URL}},
 	}
 	routes := map[string]func(user int) string{
-		"bulk":    postTo(bulkPath),
-		"single":  postTo(bulkPath + "/deep"),
-		"batch":   postTo("/api/v1/features/evaluate"),
-		"keys":    keysRequest(40),
-		"query":   func(n int) string { return get("/api/v1/features" + query(n)) },
-		"values":  func(n int) string { return get("/api/v1/features" + query(n) + "&values") },
-		"headers": withHeaders,
-		"jwt":     withJWT(key),
+		"bulk":         postTo(bulkPath),
+		"single":       postTo(bulkPath + "/deep"),
+		"batch":        postTo("/api/v1/features/evaluate"),
+		"keys":         keysRequest(40),
+		"query":        func(n int) string { return get("/api/v1/features" + query(n)) },
+		"values":       func(n int) string { return get("/api/v1/features" + query(n) + "&values") },
+		"versions":     versionsRequest(40),
+		"all versions": postTo("/api/v1/features/evaluate?versions"),
+		"listed":       func(n int) string { return get("/api/v1/features" + query(n) + "&versions&keys=deep,gated&keys=no") },
+		"headers":      withHeaders,
+		"jwt":          withJWT(key),
 		"forwarded": func(int) string {
 			return get("/flags", "X-Flag-Context: eyJ1c2VySWQiOiJ1MSJ9", "CloudFront-Viewer-City: S%C3%A3o", "CloudFront-Is-Mobile-Viewer: true",
 				"Baggage: a=1,email=a%40b", "X-Team: red", "Cookie: a=b; c=d", "Origin: https://app.example", "X-API-Key: token")
@@ -75,7 +78,7 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 	}
 	for name, request := range routes {
 		for state, cacheBytes := range map[string]int64{"uncached": 0, "hit": 64 << 20} {
-			if (name == "contexts" || name == "streamed") && state == "hit" {
+			if (name == "contexts" || name == "streamed" || name == "listed") && state == "hit" {
 				continue
 			}
 			t.Run(name+"/"+state, func(t *testing.T) {

@@ -85,12 +85,20 @@ func query(n int) string {
 }
 
 func keysRequest(count int) func(int) string {
+	return keysRequestTo("/api/v1/features/evaluate", count)
+}
+
+func versionsRequest(count int) func(int) string {
+	return keysRequestTo("/api/v1/features/evaluate?versions", count)
+}
+
+func keysRequestTo(path string, count int) func(int) string {
 	keys := make([]string, count)
 	for i := range keys {
 		keys[i] = strconv.Quote(workload.Key(4 + i))
 	}
 	return func(user int) string {
-		return post("/api/v1/features/evaluate", fmt.Sprintf(`{"keys":[%s],"context":%s}`, strings.Join(keys, ","), workload.Context(user)))
+		return post(path, fmt.Sprintf(`{"keys":[%s],"context":%s}`, strings.Join(keys, ","), workload.Context(user)))
 	}
 }
 

@@ -173,6 +173,26 @@ func (c *Call) Answer(buffer []byte, in *table.Envelope) Answer {
 	return Answer{Body: body, Sum: sum, Cache: use}
 }
 
+// AnswerWithVersions is Answer with each flag's version, timing and fallback.
+func (c *Call) AnswerWithVersions(buffer []byte) Answer {
+	ids, use := c.results()
+	body, sum := c.State.Table.RenderVersions(buffer[:0], &table.Versioned{
+		Selection: table.Selection{Flags: c.flags, Unknown: c.unknown},
+		IDs:       ids,
+		Now:       c.now,
+	}, c.timingOf)
+	return Answer{Body: body, Sum: sum, Cache: use}
+}
+
+func (c *Call) timingOf(key string, found bool) (t table.Timing) {
+	if !found && c.PublicOnly {
+		// A flag that is hidden must look like one that never existed.
+		key = ""
+	}
+	t.StoppedAt, t.LiftedAt, t.Revision = c.State.Stops.Timing(key)
+	return t
+}
+
 // results evaluates the selection, through the cache where that pays.
 func (c *Call) results() (ids []table.ResultID, use CacheUse) {
 	c.Bind()

@@ -2,9 +2,12 @@ package httpapi
 
 import (
 	"strconv"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
 	"github.com/flagedge/flagedge/edge/table"
@@ -18,23 +21,77 @@ var (
 	ofrepSingleEnvelope = table.Envelope{Form: table.OFREP}
 )
 
-// nativeEnvelope reads "?values". With a value, that parameter is an attribute like any other.
-func (r *request) nativeEnvelope() *table.Envelope {
+// versionsEnvelope stands for the answer of "?versions", which is not made of one form.
+var versionsEnvelope = table.Envelope{Form: table.Member}
+
+// takeSwitch removes a parameter that has no value. With a value, it is an attribute like any other.
+func (r *request) takeSwitch(name string) (isSet bool) {
 	query := r.ctx.QueryArgs()
-	if !query.Has("values") || len(query.Peek("values")) > 0 {
-		return &batchEnvelope
+	if !query.Has(name) || len(query.Peek(name)) > 0 {
+		return false
 	}
-	query.Del("values")
-	return &valuesEnvelope
+	query.Del(name)
+	return true
+}
+
+// plainEnvelope reads "?values".
+func (r *request) plainEnvelope() *table.Envelope {
+	if r.takeSwitch("values") {
+		return &valuesEnvelope
+	}
+	return &batchEnvelope
+}
+
+// nativeEnvelope reads "?versions" too.
+func (r *request) nativeEnvelope() (*table.Envelope, error) {
+	envelope := r.plainEnvelope()
+	switch {
+	case !r.takeSwitch("versions"):
+		return envelope, nil
+	case envelope == &valuesEnvelope:
+		return nil, BadRequest(invalidRequest, "ask for ?values or ?versions, not both")
+	}
+	return &versionsEnvelope, nil
 }
 
 func serveFeatures(r *request) error {
-	envelope := r.nativeEnvelope()
-	if err := r.context.fromQuery(r.ctx.QueryArgs()); err != nil {
+	envelope, err := r.nativeEnvelope()
+	if err != nil {
 		return err
 	}
-	r.call.SelectAll()
+	if err := r.context.fromQuery(r.ctx.QueryArgs(), "keys"); err != nil {
+		return err
+	}
+	if err := r.selectQueryKeys(); err != nil {
+		return err
+	}
 	r.answerTagged(envelope)
+	return nil
+}
+
+// selectQueryKeys selects the flags that "keys" parameters name, or all flags if there is none. No key has a comma or
+// a space in it, and the limit on headers keeps a query below that on keys.
+func (r *request) selectQueryKeys() error {
+	query := r.ctx.QueryArgs()
+	if !query.Has("keys") {
+		r.call.SelectAll()
+		return nil
+	}
+	r.keys = r.keys[:0]
+	for name, list := range query.All() {
+		if string(name) != "keys" {
+			continue
+		}
+		if !utf8.Valid(list) {
+			return BadRequest(invalidRequest, `the query parameter "keys" is not UTF-8`)
+		}
+		for key := range strings.SplitSeq(jsontape.View(list), ",") {
+			if key = strings.TrimSpace(key); key != "" {
+				r.keys = append(r.keys, key)
+			}
+		}
+	}
+	r.call.Select(r.keys...)
 	return nil
 }
 
@@ -83,11 +140,17 @@ func serveBatch(r *request) error {
 	if err := r.selectKeys(body, "keys"); err != nil {
 		return err
 	}
-	envelope := r.nativeEnvelope()
+	envelope, err := r.nativeEnvelope()
+	if err != nil {
+		return err
+	}
 	context, contexts := body.Member("context"), body.Member("contexts")
 	if contexts.Kind() != jsontape.Null {
 		if context.Kind() != jsontape.Null {
 			return BadRequest(invalidRequest, "send context or contexts, not both")
+		}
+		if envelope == &versionsEnvelope {
+			return BadRequest(invalidRequest, "?versions answers for one context; send context, not contexts")
 		}
 		return answerEach(r, contexts, envelope.Form)
 	}
@@ -145,7 +208,12 @@ func (r *request) selectOne() error {
 
 // answer sends the selected flags' results, and returns their hash.
 func (r *request) answer(in *table.Envelope) uint64 {
-	answer := r.call.Answer(r.out.takeBuffer(), in)
+	var answer engine.Answer
+	if in == &versionsEnvelope {
+		answer = r.call.AnswerWithVersions(r.out.takeBuffer())
+	} else {
+		answer = r.call.Answer(r.out.takeBuffer(), in)
+	}
 	r.out.send(answer.Body, answer.Cache)
 	return answer.Sum
 }

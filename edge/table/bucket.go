@@ -49,11 +49,14 @@ func newBucketer(key string, r *flagset.Rollout) (b bucketer) {
 	return b
 }
 
-// bucketOf mixes a seeded hash into a bucket, with SplitMix64's finalizer. So an id is hashed once for all flags.
-func bucketOf(z uint64) int32 {
+// bucketOf mixes a seeded hash into a bucket. So an id is hashed once for all flags.
+func bucketOf(z uint64) int32 { return int32(mix(z) % buckets) }
+
+// mix is SplitMix64's finalizer.
+func mix(z uint64) uint64 {
 	z = (z ^ z>>30) * 0xBF58476D1CE4E5B9
 	z = (z ^ z>>27) * 0x94D049BB133111EB
-	return int32((z ^ z>>31) % buckets)
+	return z ^ z>>31
 }
 
 // java31Bucket is Java's String.hashCode of id and seed, which reads UTF-16, as a whole percent.

@@ -183,6 +183,10 @@ func (c *compiler) count(f *flag, s sign) {
 }
 
 func (c *compiler) finishIndexes(changedPlans []string) {
+	if len(changedPlans) > 0 {
+		c.plansOfFlags = make([]digest, len(c.numberOfID))
+		copy(c.plansOfFlags, c.earlier.plansOfFlags)
+	}
 	for _, name := range changedPlans {
 		c.relistPlan(name)
 	}

@@ -56,6 +56,7 @@ func (c *compiler) compileFlag(number int32) {
 		f.stop(KillSwitch)
 	case isForced:
 		f.force(force)
+		f.flag.digest = f.forcedDigest(force)
 	case bool(spec.Inactive):
 		f.stop(Inactive)
 	default:
@@ -65,6 +66,7 @@ func (c *compiler) compileFlag(number int32) {
 		f.rules()
 		f.finalSteps()
 		f.flag.timed = f.flag.listed.boundaryCount > 0 || len(spec.Requires) > 0
+		f.flag.digest = f.runningDigest()
 	}
 	c.finishFlag(number, f.flag)
 }
@@ -89,19 +91,25 @@ func (f *flagCompiler) always(choice flagset.Choice, source Source) {
 	f.emit(step{op: opAlways, then: f.outcome(choice, source, "")}, origin{source: source})
 }
 
-// stop serves false where the values are booleans, since OpenFeature's clients see only the value.
 func (f *flagCompiler) stop(source Source) {
-	variant := f.defaultVariant()
-	isOn := variant < len(f.spec.Variants) && valueIs("true", f.spec.Variants[variant].Value)
+	id := f.resultWith(stoppedAnswer(f.spec), source, "")
+	f.emit(step{op: opAlways, then: outcome(id)}, origin{source: source})
+	f.flag.digest = stoppedDigest(&f.results[id])
+}
+
+// stoppedAnswer is false where the values are booleans, since OpenFeature's clients see only the value.
+func stoppedAnswer(spec *flagset.Flag) Answer {
+	variant := defaultVariant(spec)
+	isOn := variant < len(spec.Variants) && valueIs("true", spec.Variants[variant].Value)
 	isFalse := func(v flagset.Variant) bool { return valueIs("false", v.Value) }
-	if i := slices.IndexFunc(f.spec.Variants, isFalse); isOn && i >= 0 {
+	if i := slices.IndexFunc(spec.Variants, isFalse); isOn && i >= 0 {
 		variant = i
 	}
-	id := f.result(false, variant, source, "")
+	a := answerOf(spec, false, variant, spec.MixesNumbers())
 	if isOn {
-		f.results[id].Value = booleanValues[false]
+		a.Value = booleanValues[false]
 	}
-	f.emit(step{op: opAlways, then: outcome(id)}, origin{source: source})
+	return a
 }
 
 // preconditions emits the steps that come before any override: version, plan, required flags and expiry.
@@ -270,7 +278,7 @@ func (f *flagCompiler) force(force force) {
 		f.always(force.choice, LocalOverride)
 		if force.choice.On && f.flag.splitEnds != nil {
 			// Forced on is on even with no id to split by.
-			f.flag.noIdentity = f.result(true, f.defaultVariant(), LocalOverride, "")
+			f.flag.noIdentity = f.result(true, defaultVariant(f.spec), LocalOverride, "")
 		}
 		return
 	}
@@ -294,9 +302,7 @@ func bucketedBy(spec *flagset.Flag) string {
 	return fixedSlotNames[targetingKeySlot]
 }
 
-func (f *flagCompiler) defaultVariant() int {
-	return max(f.spec.VariantIndex(f.spec.Default.Variant), 0)
-}
+func defaultVariant(spec *flagset.Flag) int { return max(spec.VariantIndex(spec.Default.Variant), 0) }
 
 // outcome adds the results that a choice can give to the table, unless this flag already has them.
 func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID string) outcome {
@@ -318,7 +324,7 @@ func (f *flagCompiler) outcome(choice flagset.Choice, source Source, ruleID stri
 			}
 		}
 	default:
-		made = outcome(f.result(choice.On, f.defaultVariant(), source, ruleID))
+		made = outcome(f.result(choice.On, defaultVariant(f.spec), source, ruleID))
 	}
 	f.outcomes[key] = made
 	return made
@@ -334,28 +340,35 @@ func isOnlyWeighted(variants []flagset.Variant) bool {
 
 var booleanValues = map[bool][]byte{false: slices.Clip([]byte("false")), true: slices.Clip([]byte("true"))}
 
-// result copies the names in it, which may point into a text that only this version of the flag needs.
+func answerOf(spec *flagset.Flag, enabled bool, variant int, sendsFloats bool) Answer {
+	if len(spec.Variants) == 0 {
+		return Answer{Enabled: enabled, Value: booleanValues[enabled]}
+	}
+	a := Answer{Enabled: enabled, Value: spec.Variants[variant].Value, Variant: spec.Variants[variant].Name}
+	if a.Value == nil {
+		a.Value = jsontape.AppendString(nil, a.Variant)
+	}
+	if sendsFloats && !bytes.ContainsAny(a.Value, ".eE") {
+		a.Value = slices.Concat(bytes.TrimSpace(a.Value), []byte(".0"))
+	}
+	return a
+}
+
 func (f *flagCompiler) result(enabled bool, variant int, source Source, ruleID string) ResultID {
-	r := Result{
+	return f.resultWith(answerOf(f.spec, enabled, variant, f.sendsFloats), source, ruleID)
+}
+
+// resultWith copies the names in it, which may point into a text that only this version of the flag needs.
+func (f *flagCompiler) resultWith(a Answer, source Source, ruleID string) ResultID {
+	return f.addResult(Result{
 		Key:     f.keys[f.number],
-		Enabled: enabled,
+		Enabled: a.Enabled,
+		Value:   a.Value,
+		Variant: strings.Clone(a.Variant),
 		Source:  source,
 		RuleID:  strings.Clone(ruleID),
 		Reason:  reasonFor(source, !f.targeted),
-	}
-	if len(f.spec.Variants) == 0 {
-		r.Value = booleanValues[enabled]
-	} else {
-		r.Variant = strings.Clone(f.spec.Variants[variant].Name)
-		r.Value = f.spec.Variants[variant].Value
-		if r.Value == nil {
-			r.Value = jsontape.AppendString(nil, r.Variant)
-		}
-		if f.sendsFloats && !bytes.ContainsAny(r.Value, ".eE") {
-			r.Value = slices.Concat(bytes.TrimSpace(r.Value), []byte(".0"))
-		}
-	}
-	return f.addResult(r)
+	})
 }
 
 func (c *compiler) addResult(r Result) ResultID {

@@ -65,7 +65,7 @@ type side struct {
 	answers []int32
 }
 
-// An answer is the part of a result that a caller acts on.
+// An answer is an Answer in a form that can be compared, with its flag.
 type answer struct{ flag, label, value string }
 
 // A flagPair has -1 for the side that lacks the flag.

@@ -75,7 +75,7 @@ func (e *Evaluator) uncommonStep(f *flag, s *step) (decided outcome, applies boo
 	case opUnlisted:
 		return s.then, e.listing(s) == nil
 	case opUnmet:
-		return s.then, !e.meets(flagID(s.subject), f.spec.Requires[s.limit].Value)
+		return s.then, !e.required(flagID(s.subject)).meets(f.spec.Requires[s.limit].Value)
 	case opAfter:
 		return s.then, e.now >= s.limit
 	case opPreference:
@@ -114,8 +114,7 @@ func (e *Evaluator) listing(s *step) *listing {
 	return nil
 }
 
-func (e *Evaluator) meets(id flagID, want flagset.Choice) bool {
-	r := e.required(id)
+func (r *Result) meets(want flagset.Choice) bool {
 	if want.Variant == "" {
 		return r.Enabled == want.On
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sort"
 	"strings"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // entriesPerShard weighs copying one shard against copying the list of them, both of which an edit does.
@@ -45,8 +47,8 @@ type sign int8
 
 const adding, removing sign = 1, -1
 
-// edit adds or removes one entry, and gives the id's hash.
-func (e *indexEditor[T]) edit(id string, entry T, s sign) uint32 {
+// edit adds or removes one entry, and gives the id's digest.
+func (e *indexEditor[T]) edit(id string, entry T, s sign) digest {
 	change := entryChange[T]{entry: entry, sign: s}
 	if e.changes.len == 0 || *e.changes.at(e.changes.len - 1) != change {
 		e.changes.add(change)
@@ -54,11 +56,11 @@ func (e *indexEditor[T]) edit(id string, entry T, s sign) uint32 {
 	if e.pending == nil {
 		e.pending = &pendingEdits{}
 	}
-	hash := hashOf(id)
-	e.pending.add(indexEdit{id: id, hash: hash, change: e.changes.len - 1})
+	hash := xxhash.Sum64String(id)
+	e.pending.add(indexEdit{id: id, hash: shortHash(hash), change: e.changes.len - 1})
 	e.growth += int(s)
 	e.did(1)
-	return hash
+	return digest(hash)
 }
 
 // apply gives x with the edits, and empties the editor.

@@ -46,6 +46,8 @@ type listed struct {
 	// boundaryCount is of the flag's schedule steps and expiries.
 	boundaryCount int
 	longLists     []longList
+	// digest is the sum of those of the active overrides and of the rollout's tenants.
+	digest digest
 }
 
 type overrideChoice struct {
@@ -53,9 +55,18 @@ type overrideChoice struct {
 	value flagset.Choice
 }
 
+// clone copies the names, which may point into a text that only one version of the flag needs.
+func (c overrideChoice) clone() overrideChoice {
+	c.level = flagset.Level(strings.Clone(string(c.level)))
+	c.value.Variant = strings.Clone(c.value.Variant)
+	return c
+}
+
 type countedChoice struct {
 	overrideChoice
-	count int
+	// Of count overrides, lasting never expire. until is when the last of them does.
+	count, lasting int
+	until          instant
 }
 
 // A lister edits one flag's listings and boundaries.
@@ -81,6 +92,9 @@ func (c *compiler) relist(id flagID, before *flag, spec *flagset.Flag) listed {
 		c.placeOfChoice[choice.overrideChoice] = place
 	}
 	eachDifference(before.spec.Overrides, spec.Overrides, l.overrides)
+	if l.digest != before.listed.digest {
+		l.findLastExpiries(spec.Overrides)
+	}
 	l.times(before.spec, removing)
 	l.times(spec, adding)
 	was, is := cmp.Or(before.spec.Rollout, &flagset.Rollout{}), cmp.Or(spec.Rollout, &flagset.Rollout{})
@@ -138,6 +152,7 @@ func (l *lister) overrides(overrides []flagset.Override, s sign) {
 		last  overrideChoice
 		at    level
 		place int
+		kind  digest
 	)
 	for i := range overrides {
 		o := &overrides[i]
@@ -150,13 +165,19 @@ func (l *lister) overrides(overrides []flagset.Override, s sign) {
 			last = choice
 			at = levelOf[o.Level]
 			place = l.placeOf(choice)
+			kind = digest(0).text(string(o.Level)).choice(o.Value)
 		}
+		expires := l.time(o.ExpiresAt, s)
 		l.choices[place].count += int(s)
-		l.listings[at].edit(o.ID, listing{
+		if expires == never {
+			l.choices[place].lasting += int(s)
+		}
+		id := l.listings[at].edit(o.ID, listing{
 			key:     listingKey(l.id, listedByOverride),
-			expires: l.time(o.ExpiresAt, s),
+			expires: expires,
 			choice:  int32(firstOverrideChoice + place),
 		}, s)
+		l.digest.add(kind.with(id).number(uint64(expires)), s)
 	}
 }
 
@@ -171,9 +192,7 @@ func (l *lister) placeOf(choice overrideChoice) int {
 		place = len(l.choices)
 		l.choices = append(l.choices, countedChoice{})
 	}
-	// The names may point into this version's text, which later ones must not keep.
-	choice.level = flagset.Level(strings.Clone(string(choice.level)))
-	choice.value.Variant = strings.Clone(choice.value.Variant)
+	choice = choice.clone()
 	l.choices[place].overrideChoice = choice
 	l.placeOfChoice[choice] = place
 	return place
@@ -199,19 +218,27 @@ func (l *lister) times(spec *flagset.Flag, s sign) {
 
 func (l *lister) tenants(was, is []string, choice int32) {
 	entry := listing{key: listingKey(l.id, listedByRollout), expires: never, choice: choice}
-	l.eachDifferentID(was, is, func(tenant string, s sign) { l.listings[tenantLevel].edit(tenant, entry, s) })
+	l.eachDifferentID(was, is, func(tenant string, s sign) {
+		id := l.listings[tenantLevel].edit(tenant, entry, s)
+		l.digest.add(id.number(uint64(choice)), s)
+	})
 }
 
 // relistPlan edits the indexes by the difference between two versions of a plan, of which either may be missing.
 func (c *compiler) relistPlan(name string) {
 	was, is := cmp.Or(c.earlier.doc.Plans[name], &flagset.Plan{}), cmp.Or(c.doc.Plans[name], &flagset.Plan{})
 	name = strings.Clone(name)
-	c.eachDifferentID(was.Tenants, is.Tenants, func(tenant string, s sign) { c.tenantPlans.edit(tenant, name, s) })
+	plan := digest(0).text(name)
+	c.eachDifferentID(was.Tenants, is.Tenants, func(tenant string, s sign) {
+		c.tenantsOfPlans.add(plan.with(c.tenantPlans.edit(tenant, name, s)), s)
+	})
 	c.eachDifferentID(was.Features, is.Features, func(key string, s sign) {
 		t := c.Table
 		if s == removing {
 			t = c.earlier
 		}
-		c.listings[planLevel].edit(name, listing{key: listingKey(t.idOf(key), listedByPlan), expires: never}, s)
+		id := t.idOf(key)
+		c.listings[planLevel].edit(name, listing{key: listingKey(id, listedByPlan), expires: never}, s)
+		c.plansOfFlags[id].add(plan, s)
 	})
 }

@@ -70,7 +70,7 @@ func (f Form) append(dst []byte, r *Result) []byte {
 		return append(dst, ',')
 	case Value:
 		dst = append(dst, ':')
-		dst = r.appendValue(dst)
+		dst = appendValue(dst, r.Value)
 		return append(dst, ',')
 	}
 	// The rest is OFREP.
@@ -192,7 +192,9 @@ func (t *Table) Render(dst []byte, in *Envelope, ids []ResultID, unknown []strin
 		sum += p.hash
 	}
 	for _, key := range unknown {
+		start := len(dst)
 		dst = in.Form.append(dst, &Result{Key: key, Source: NotFound})
+		sum += xxhash.Sum64(dst[start:])
 	}
 	if len(dst) > opened {
 		dst = dst[:len(dst)-1] // The last comma.

@@ -51,6 +51,18 @@ type Result struct {
 	Reason string
 }
 
+// Answer is the part of a result that a caller acts on.
+type Answer struct {
+	Enabled bool
+	Value   json.RawMessage
+	Variant string
+}
+
+// Answer leaves out how the result came about.
+func (r *Result) Answer() Answer {
+	return Answer{Enabled: r.Enabled, Value: r.Value, Variant: r.Variant}
+}
+
 // ResultID numbers a result within its table.
 type ResultID uint32
 
@@ -79,25 +91,28 @@ func VariantName(variant string, enabled bool) string {
 }
 
 func (r *Result) appendFields(dst []byte) []byte {
-	dst = append(dst, `"enabled":`...)
-	dst = strconv.AppendBool(dst, r.Enabled)
-	dst = append(dst, `,"value":`...)
-	dst = r.appendValue(dst)
-	dst = append(dst, `,"variant":`...)
-	if r.Variant == "" {
-		dst = append(dst, "null"...)
-	} else {
-		dst = jsontape.AppendString(dst, r.Variant)
-	}
+	dst = r.Answer().appendFields(dst)
 	dst = append(dst, ',')
 	return r.appendSource(dst)
 }
 
-func (r *Result) appendValue(dst []byte) []byte {
-	if len(r.Value) == 0 {
+func (a Answer) appendFields(dst []byte) []byte {
+	dst = append(dst, `"enabled":`...)
+	dst = strconv.AppendBool(dst, a.Enabled)
+	dst = append(dst, `,"value":`...)
+	dst = appendValue(dst, a.Value)
+	dst = append(dst, `,"variant":`...)
+	if a.Variant == "" {
 		return append(dst, "null"...)
 	}
-	return append(dst, r.Value...)
+	return jsontape.AppendString(dst, a.Variant)
+}
+
+func appendValue(dst []byte, value json.RawMessage) []byte {
+	if len(value) == 0 {
+		return append(dst, "null"...)
+	}
+	return append(dst, value...)
 }
 
 func (r *Result) appendSource(dst []byte) []byte {

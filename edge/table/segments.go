@@ -18,6 +18,8 @@ type segment struct {
 	spec      *flagset.Segment
 	reads     reads
 	longLists []longList
+	// digest is the segment's part of the version of each flag that reads it.
+	digest digest
 }
 
 // noSegment stands for the earlier version of a new segment, and the next version of a deleted one.
@@ -70,6 +72,7 @@ func (c *compiler) compileSegment(name string, spec *flagset.Segment) {
 	}
 	s.group = c.groupOf(spec.Match, c.eachCondition(spec.Conditions))
 	s.reads = c.takeReads()
+	s.digest = c.groupDigest(spec.Match, spec.Conditions).text(name)
 	if number, exists := c.segmentNumbers[name]; exists {
 		s.member = c.segments[number].member
 		c.segments[number] = s

@@ -17,8 +17,8 @@ type literalSet struct {
 	fewNumbers     []scalar.Number
 	trues, falses  int32
 	texts, numbers idIndex[struct{}]
-	// sum is of the hashes of a long list's values.
-	sum uint64
+	// sum is of the digests of a long list's values.
+	sum digest
 }
 
 // fewValues is how many comparisons are quicker than one hash.
@@ -81,17 +81,18 @@ func (c *compiler) editedSet(old *literalSet, was, is flagset.List[flagset.Liter
 			set = new(*old)
 		}
 		for _, literal := range literals {
-			var hash uint32
+			var value digest
 			switch literal.Kind {
 			case flagset.Text:
-				hash = c.setTexts.edit(foldedIf(ignoreCase, literal.Text), struct{}{}, s)
+				value = c.setTexts.edit(foldedIf(ignoreCase, literal.Text), struct{}{}, s)
 			case flagset.Boolean:
 				set.countBoolean(literal.Text, s)
+				value = value.text(literal.Text)
 			case flagset.Number:
 				number, _ := scalar.ParseNumber(literal.Text)
-				hash = c.setNumbers.edit(jsontape.View(number.AppendKey(nil)), struct{}{}, s)
+				value = c.setNumbers.edit(jsontape.View(number.AppendKey(nil)), struct{}{}, s)
 			}
-			set.sum += uint64(int64(s) * int64(hash))
+			set.sum.add(value.number(uint64(literal.Kind)), s)
 		}
 	})
 	if set != old {
@@ -152,7 +153,7 @@ func mostLike(lists []longList, spec *flagset.Condition) int {
 
 // A setKey is the same for equal long lists, and seldom for others.
 type setKey struct {
-	sum        uint64
+	sum        digest
 	length     int
 	ignoreCase bool
 }

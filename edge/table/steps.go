@@ -24,6 +24,8 @@ type flag struct {
 	origins []origin
 	reads   reads
 	listed  listed
+	// digest is the flag's own part of its version.
+	digest digest
 }
 
 type scheduleStep struct {

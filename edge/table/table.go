@@ -31,6 +31,8 @@ type Table struct {
 	tail, extends *tail
 	// rendered has each form once it has been asked for.
 	rendered [formCount]atomic.Pointer[[]fragment]
+	// summaries has each flag's once it has been asked for.
+	summaries atomic.Pointer[[]atomic.Pointer[summary]]
 }
 
 // contents is what the next table starts out with.
@@ -48,6 +50,9 @@ type contents struct {
 	indexes      [levelCount]idIndex[listing]
 	planOfTenant idIndex[string]
 	boundaries   boundaries
+	// tenantsOfPlans sums up which tenant is on which plan. plansOfFlags sums up the plans that list each flag, by id.
+	tenantsOfPlans digest
+	plansOfFlags   []digest
 
 	// unleash is nil for a table of our own flags.
 	unleash *unleashTable

@@ -58,6 +58,7 @@ func observe(t *testing.T, compiled *table.Table, probes []probe, forms []table.
 			results := compiled.Results()
 			seen[where+key] = []any{
 				results[e.Evaluate(number)], results[swept[number]], explanation, e.Placement(number), compiled.Costly(number),
+				compiled.Version(number), compiled.Fallback(number, p.now),
 			}
 		}
 	}
