@@ -1,8 +1,6 @@
 package edge
 
 import (
-	"encoding/json"
-	"fmt"
 	"math"
 	"strconv"
 	"time"
@@ -12,17 +10,18 @@ import (
 )
 
 // Context is the attributes of whoever a flag is evaluated for. Values are read as encoding/json writes them.
+// One that it cannot write, such as NaN, a channel or a cycle, is missing, and the rest of the context is still read.
 type Context map[string]any
 
-// A contextReader turns a Context into the tokens that its JSON would give. It writes no JSON for the common types,
-// and allocates nothing for them once its buffers have grown.
+// A contextReader turns a Context into the tokens that its JSON would give. It allocates nothing for the common
+// types once its buffers have grown.
 type contextReader struct {
 	tokens []jsontape.Token
 	// text holds the digits of numbers and times, which the tokens point into.
 	text []byte
 }
 
-func (r *contextReader) read(context Context) (jsontape.Value, error) {
+func (r *contextReader) read(context Context) jsontape.Value {
 	r.tokens = append(r.tokens[:0], jsontape.Token{Kind: jsontape.Object})
 	r.text = r.text[:0]
 	for name, value := range context {
@@ -30,31 +29,13 @@ func (r *contextReader) read(context Context) (jsontape.Value, error) {
 		// Most attributes are text, and an id must be hashed as it is, even if it is not valid UTF-8.
 		if text, isText := value.(string); isText {
 			r.add(jsontape.String, text)
-		} else if err := r.addValue(value); err != nil {
-			return nil, fmt.Errorf("bad context: %w", err)
+		} else if start := len(r.tokens); !r.addDirectly(value, 1) {
+			r.tokens = r.tokens[:start]
+			r.addReflected(context, value)
 		}
 	}
 	r.close(0)
-	return r.tokens, nil
-}
-
-// addValue leaves to encoding/json whatever it cannot be sure to read in the same way.
-func (r *contextReader) addValue(value any) error {
-	start := len(r.tokens)
-	if r.addDirectly(value, 1) {
-		return nil
-	}
-	text, err := json.Marshal(value)
-	if err != nil {
-		return err
-	}
-	var tape jsontape.Tape
-	tokens, _, err := tape.ParsePrefix(jsontape.View(text), 1)
-	if err != nil {
-		return fmt.Errorf("invalid JSON: %w", err)
-	}
-	r.tokens = append(r.tokens[:start], tokens...)
-	return nil
+	return r.tokens
 }
 
 // addDirectly may leave tokens behind when it fails. depth counts the objects and lists around the value.

@@ -103,10 +103,6 @@ func (e *Edge) call(context Context, use func(*engine.Call) error) error {
 	if !e.engine().Begin(&c.Call, time.Now()) {
 		return errNotReady
 	}
-	attributes, err := c.reader.read(context)
-	if err != nil {
-		return err
-	}
-	c.Context.AddParsed(attributes)
+	c.Context.AddParsed(c.reader.read(context))
 	return use(&c.Call)
 }

@@ -11,9 +11,8 @@ import (
 // kept for any time: each check is answered from the document that is being served then.
 type Subject struct {
 	edge *Edge
-	// attributes are never changed. err is why there are none.
+	// attributes are never changed.
 	attributes jsontape.Value
-	err        error
 	// digits spares most contexts an allocation for the text of their numbers.
 	digits [16]byte
 }
@@ -23,7 +22,7 @@ func (e *Edge) For(context Context) *Subject {
 	s := &Subject{edge: e}
 	// There is a token for each name and each value, and one for the whole.
 	reader := contextReader{tokens: make([]jsontape.Token, 0, 2*len(context)+1), text: s.digits[:0]}
-	s.attributes, s.err = reader.read(context)
+	s.attributes = reader.read(context)
 	return s
 }
 
@@ -51,9 +50,6 @@ func (s *Subject) evaluate(key string) (*table.Result, error) {
 	c.subject = nil
 	if !s.edge.engine().Begin(&c.Call, time.Now()) {
 		return nil, errNotReady
-	}
-	if s.err != nil {
-		return nil, s.err
 	}
 	c.Context.AddParsed(s.attributes)
 	c.Bind()

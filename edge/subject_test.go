@@ -72,11 +72,28 @@ func TestWhatASubjectCannotAnswer(t *testing.T) {
 	e := newEdge(t, engine.Options{}, "flags: {f: {default: true}}")
 	result, err := e.For(nil).Evaluate("nope")
 	rig.Equal(t, "an unknown flag", []any{result.Key, errors.Is(err, edge.ErrNotFound)}, []any{"nope", true})
+}
 
-	unreadable := e.For(edge.Context{"x": math.NaN()})
-	_, err = unreadable.Evaluate("f")
-	rig.Contains(t, err.Error(), "bad context")
-	rig.Equal(t, "with a bad context", unreadable.Enabled("f"), false)
+func TestAValueThatHasNoJSONCostsOnlyTheConditionsThatReadIt(t *testing.T) {
+	recorder, err := analytics.NewRecorder(analytics.Options{})
+	rig.Must(t, err)
+	e := newEdge(t, engine.Options{Recorder: recorder}, `
+flags:
+  killed: {default: true, killSwitch: true}
+  plan: {rules: [{conditions: [{attribute: org.plan, operator: equals, value: pro}]}]}
+  score: {rules: [{conditions: [{attribute: org.score, operator: exists}]}]}`)
+	context := edge.Context{"userId": "u", "done": make(chan int), "org": edge.Context{"plan": "pro", "score": math.NaN()}}
+	all, err := e.EvaluateAll(context)
+	rig.Must(t, err)
+	for key, want := range map[string]string{"killed": "kill_switch", "plan": "rule", "score": "default"} {
+		one, err := e.Evaluate(key, context)
+		rig.Must(t, err)
+		ofSubject, err := e.For(context).Evaluate(key)
+		rig.Must(t, err)
+		rig.Equal(t, key, []string{one.Source, ofSubject.Source, all[key].Source}, []string{want, want, want})
+	}
+	rig.Must(t, e.ReportContextOutcome(edge.ContextOutcome{Flag: "plan", Context: context}))
+	rig.Equal(t, "outcomes", recorder.Outcomes(), []analytics.Outcome{{Flag: "plan", Enabled: true, Total: 1}})
 }
 
 func TestASubjectKeepsWhatItRead(t *testing.T) {

@@ -2,6 +2,7 @@ package provider
 
 import (
 	"context"
+	"math"
 	"reflect"
 
 	"github.com/open-feature/go-sdk/openfeature"
@@ -24,7 +25,7 @@ func (p *Provider) Track(
 	if key := who.TargetingKey(); key != "" {
 		o.Context[openfeature.TargetingKey] = key
 	}
-	if details.Value() != 0 && o.Errors == 0 {
+	if value := details.Value(); value != 0 && isFinite(value) && o.Errors == 0 {
 		o.Conversions = max(o.Conversions, 1)
 	}
 	_ = p.edge.ReportContextOutcome(o)
@@ -37,10 +38,12 @@ func countOf(attribute any) int64 {
 		return value.Int()
 	case value.CanUint():
 		return int64(value.Uint())
-	case value.CanFloat():
+	case value.CanFloat() && isFinite(value.Float()):
 		return int64(value.Float())
 	case attribute == true:
 		return 1
 	}
 	return 0
 }
+
+func isFinite(f float64) bool { return !math.IsNaN(f) && !math.IsInf(f, 0) }
