@@ -41,6 +41,8 @@ func New(e *edge.Edge) *Provider {
 	return &Provider{edge: e, events: make(chan openfeature.Event), stop: func() {}}
 }
 
+func (p *Provider) engine() *engine.Engine { return (*engine.Engine)(p.edge) }
+
 // Metadata names the provider.
 func (*Provider) Metadata() openfeature.Metadata { return openfeature.Metadata{Name: name} }
 
@@ -57,7 +59,8 @@ func (p *Provider) Init(openfeature.EvaluationContext) error {
 	p.stop()
 	p.stop = stop
 	p.mu.Unlock()
-	go p.report(ctx, p.edge.Changed())
+	changed := p.edge.Changed()
+	go p.report(ctx, changed, p.engine().NewChanges())
 	return nil
 }
 
@@ -66,7 +69,7 @@ func (p *Provider) Shutdown() {
 	p.mu.Lock()
 	p.stop()
 	p.mu.Unlock()
-	if recorder := (*engine.Engine)(p.edge).Options().Recorder; recorder != nil {
+	if recorder := p.engine().Options().Recorder; recorder != nil {
 		recorder.Flush()
 	}
 }
@@ -76,11 +79,12 @@ func (p *Provider) Shutdown() {
 // second one is for a process that was held up.
 var staleAtStart = [...]time.Duration{10 * time.Millisecond, time.Second}
 
-func (p *Provider) report(ctx context.Context, changed <-chan struct{}) {
+func (p *Provider) report(ctx context.Context, changed <-chan struct{}, changes *engine.Changes) {
 	ready := true
-	send := func(kind openfeature.EventType) {
+	send := func(kind openfeature.EventType, flags ...string) {
+		details := openfeature.ProviderEventDetails{FlagChanges: flags}
 		select {
-		case p.events <- openfeature.Event{ProviderName: name, EventType: kind}:
+		case p.events <- openfeature.Event{ProviderName: name, EventType: kind, ProviderEventDetails: details}:
 		case <-ctx.Done():
 		}
 	}
@@ -109,7 +113,7 @@ func (p *Provider) report(ctx context.Context, changed <-chan struct{}) {
 			send(openfeature.ProviderReady)
 		}
 		// The SDK takes a change to mean ready, so staleness is said after it.
-		send(openfeature.ProviderConfigChange)
+		send(openfeature.ProviderConfigChange, changes.Next()...)
 		if stale {
 			send(openfeature.ProviderStale)
 		}
@@ -152,22 +156,37 @@ func (p *Provider) ObjectEvaluation(
 	return resolve(p, flag, fallback, attributes)
 }
 
+// evaluate gives a result with the version that it came from. If the flags were swapped meanwhile, it asks again.
+func (p *Provider) evaluate(flag string, attributes edge.Context) (result edge.Result, version string, err error) {
+	for {
+		served := p.engine().Table()
+		result, err = p.edge.Evaluate(flag, attributes)
+		if err != nil {
+			return result, "", err
+		}
+		if p.engine().Table() == served {
+			number, _ := served.Find(flag, false)
+			return result, served.Version(number), nil
+		}
+	}
+}
+
 func resolve[T any](
 	p *Provider, flag string, fallback T, attributes openfeature.FlattenedContext,
 ) (detail openfeature.GenericResolutionDetail[T]) {
-	result, err := p.edge.Evaluate(flag, edge.Context(attributes))
+	result, version, err := p.evaluate(flag, edge.Context(attributes))
 	switch {
 	case errors.Is(err, edge.ErrNotFound):
 		detail.ResolutionError = openfeature.NewFlagNotFoundResolutionError(fmt.Sprintf("there is no flag %q", flag))
 	case err != nil:
-		detail.ResolutionError = openfeature.NewInvalidContextResolutionError(err.Error())
+		detail.ResolutionError = openfeature.NewProviderNotReadyResolutionError(err.Error())
 	case !decode(result.Value, &detail.Value):
 		message := fmt.Sprintf("the value %s is not of type %T", result.Value, fallback)
 		detail.ResolutionError = openfeature.NewTypeMismatchResolutionError(message)
 	default:
 		detail.Reason = openfeature.Reason(result.Reason)
 		detail.Variant = table.VariantName(result.Variant, result.Enabled)
-		detail.FlagMetadata = openfeature.FlagMetadata{"source": result.Source}
+		detail.FlagMetadata = openfeature.FlagMetadata{"source": result.Source, "version": version}
 		if result.RuleID != "" {
 			detail.FlagMetadata["ruleId"] = result.RuleID
 		}

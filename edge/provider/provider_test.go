@@ -2,10 +2,13 @@ package provider_test
 
 import (
 	"context"
+	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/open-feature/go-sdk/openfeature"
@@ -13,6 +16,7 @@ import (
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/analytics"
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/flagtest"
 	"github.com/flagedge/flagedge/edge/provider"
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -43,8 +47,9 @@ flags:
 		details, _ := client.IntValueDetails(ctx, key, 7, nobody)
 		rig.Equal(t, key, []any{details.Value, details.ErrorCode}, []any{int64(7), want})
 	}
-	details, _ := client.IntValueDetails(ctx, "limit", 7, openfeature.NewTargetlessEvaluationContext(map[string]any{"f": func() {}}))
-	rig.Equal(t, "a bad context", details.ErrorCode, openfeature.InvalidContextCode)
+	odd := openfeature.NewTargetlessEvaluationContext(map[string]any{"f": func() {}, "n": math.NaN()})
+	rig.Equal(t, "with values that have no JSON", []any{client.Int(ctx, "limit", 7, odd), client.Boolean(ctx, "killed", true, odd)},
+		[]any{int64(5), false})
 
 	changed := make(chan bool, 10)
 	client.AddHandler(openfeature.ProviderConfigChange, new(func(openfeature.EventDetails) { changed <- true }))
@@ -54,6 +59,46 @@ flags:
 	rig.Eventually(t, "stale", func() bool { return client.State() == openfeature.StaleState })
 	e.SetStale(false)
 	rig.Eventually(t, "ready", func() bool { return client.State() == openfeature.ReadyState })
+}
+
+func TestChangeEventsNameTheFlagsAndResultsHaveTheirVersion(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const document = `
+segments: {staff: {conditions: [{attribute: team, operator: equals, value: %s}]}}
+flags:
+  %s: {}
+  follows: {default: true, requires: [staff]}
+  staff: {rules: [{conditions: [{operator: in_segment, value: staff}]}]}
+  steps: {rollout: {schedule: [{at: "2000-01-01 00:01", percentage: 100}]}}`
+		e, err := engine.New(engine.Options{})
+		rig.Must(t, err)
+		defer e.Close()
+		load := func(team, key string) {
+			e.LoadFrozen(flagset.Freeze(flagtest.Parse(t, fmt.Sprintf(document, team, key))), false)
+		}
+		load("red", "old")
+		p := provider.New((*edge.Edge)(e))
+		rig.Must(t, p.Init(openfeature.EvaluationContext{}))
+		defer p.Shutdown()
+		expect := func(cause string, keys ...string) {
+			t.Helper()
+			event := <-p.EventChannel()
+			rig.Equal(t, cause, []any{event.EventType, event.FlagChanges}, []any{openfeature.ProviderConfigChange, keys})
+		}
+		version := func() any { return p.BooleanEvaluation(t.Context(), "follows", false, nil).FlagMetadata["version"] }
+
+		first := version()
+		load("red", "new")
+		expect("a flag that came and one that went", "new", "old")
+		rig.Equal(t, "the version of another flag", version(), first)
+		load("blue", "new")
+		expect("a segment", "follows", "staff")
+		number, _ := e.Table().Find("follows", false)
+		rig.Equal(t, "the next version", []any{version(), version() != first}, []any{e.Table().Version(number), true})
+		e.Kill("staff", "ann", "")
+		expect("an emergency kill", "follows", "staff")
+		expect("a schedule step", "steps")
+	})
 }
 
 func TestAStartFromTheSavedCopyIsStale(t *testing.T) {
@@ -88,6 +133,12 @@ func TestGuardRefusesAFalseValue(t *testing.T) {
 		answer := httptest.NewRecorder()
 		provider.Guard((*edge.Edge)(e), key, nil)(http.NotFoundHandler()).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/", nil))
 		rig.Equal(t, key, answer.Code, want)
+
+		answer = httptest.NewRecorder()
+		withRequest := func(r *http.Request) edge.Context { return edge.Context{"request": r, "done": r.Context().Done()} }
+		guard := provider.Guard((*edge.Edge)(e), key, withRequest)
+		guard(http.NotFoundHandler()).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/", nil))
+		rig.Equal(t, key+", with values that have no JSON", answer.Code, want)
 	}
 }
 
@@ -102,13 +153,14 @@ func TestWhatIsTrackedIsDeliveredByShutdown(t *testing.T) {
 	rig.Must(t, openfeature.SetNamedProviderAndWait(t.Name(), provider.New((*edge.Edge)(flags))))
 	defer recorder.Close(t.Context())
 	track := func(event, user string, details openfeature.TrackingEventDetails) {
-		openfeature.NewClient(t.Name()).Track(t.Context(), event, openfeature.NewEvaluationContext(user, nil), details)
+		who := openfeature.NewEvaluationContext(user, map[string]any{"unwritable": math.Inf(1)})
+		openfeature.NewClient(t.Name()).Track(t.Context(), event, who, details)
 	}
 	none := func() openfeature.TrackingEventDetails { return openfeature.NewTrackingEventDetails(0) }
 	track("f", "met", openfeature.TrackingEventDetails{})
 	track("f", "bought", openfeature.NewTrackingEventDetails(9.99))
 	track("f", "converted", none().Add("conversions", 1))
-	track("f", "failed", none().Add("errors", 1.0))
+	track("f", "failed", openfeature.NewTrackingEventDetails(math.NaN()).Add("errors", 1.0).Add("conversions", math.NaN()))
 	track("another system's event", "nobody", none())
 	openfeature.Shutdown()
 	hash := func(id string) uint64 { return analytics.UnitHash("f", id) }

@@ -1,14 +1,16 @@
 package table
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
 
 // ChangedFlags lists in order the flags whose answers may differ between an earlier table at one time and this table at
 // another: those that were added or deleted or have another version, and those that a schedule step or an expiry has
-// moved. pause may be nil. It is not for the tables of CompileUnleash.
+// moved. earlier and pause may be nil. It is not for the tables of CompileUnleash.
 func (t *Table) ChangedFlags(earlier *Table, then, now time.Time, pause func()) (keys []string) {
+	earlier = cmp.Or(earlier, emptyTable)
 	p := newPacer(pause)
 	moved := t.movedBetween(p, min(then.UnixMicro(), now.UnixMicro()), max(then.UnixMicro(), now.UnixMicro()))
 	// Both lists of keys are sorted, so they are read side by side.
