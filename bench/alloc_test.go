@@ -62,7 +62,7 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 		"query":        func(n int) string { return get("/api/v1/features" + query(n)) },
 		"values":       func(n int) string { return get("/api/v1/features" + query(n) + "&values") },
 		"versions":     versionsRequest(40),
-		"all versions": postTo("/api/v1/features/evaluate?versions"),
+		"all versions": postTo(versionsPath),
 		"listed":       func(n int) string { return get("/api/v1/features" + query(n) + "&versions&keys=deep,gated&keys=no") },
 		"headers":      withHeaders,
 		"jwt":          withJWT(key),

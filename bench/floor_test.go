@@ -85,3 +85,17 @@ func BenchmarkValues(b *testing.B) {
 	race(b, newRunner(b, "whole", whole, inTurn(workload.Users, postTo(path))),
 		newRunner(b, "values", values, inTurn(workload.Users, postTo(path+"?values"))))
 }
+
+// BenchmarkVersions sets the answer that has versions against the one without, for ten flags and for all.
+func BenchmarkVersions(b *testing.B) {
+	against := func(name string, without, with func(int) string) {
+		b.Run(name, func(b *testing.B) {
+			plain, versions := serveAsShipped(b), serveAsShipped(b)
+			rig.Contains(b, exchange(b, versions, with(0)), `"ruleId":"staff"`, `"fallback":{`)
+			race(b, newRunner(b, "plain", plain, inTurn(workload.Users, without)),
+				newRunner(b, "versions", versions, inTurn(workload.Users, with)))
+		})
+	}
+	against("10-keys", keysRequest(10), versionsRequest(10))
+	against("all", postTo("/api/v1/features/evaluate"), postTo(versionsPath))
+}

@@ -88,9 +88,9 @@ func keysRequest(count int) func(int) string {
 	return keysRequestTo("/api/v1/features/evaluate", count)
 }
 
-func versionsRequest(count int) func(int) string {
-	return keysRequestTo("/api/v1/features/evaluate?versions", count)
-}
+const versionsPath = "/api/v1/features/evaluate?versions"
+
+func versionsRequest(count int) func(int) string { return keysRequestTo(versionsPath, count) }
 
 func keysRequestTo(path string, count int) func(int) string {
 	keys := make([]string, count)
@@ -113,6 +113,7 @@ func BenchmarkCache(b *testing.B) {
 		{"bulk-100000-users", inTurn(workload.Users, postTo(bulkPath))},
 		{"9-keys-1000-users", inTurn(1000, keysRequest(9))},
 		{"30-keys-1000-users", inTurn(1000, keysRequest(30))},
+		{"30-keys-with-versions-1000-users", inTurn(1000, versionsRequest(30))},
 		{"one-flag", inTurn(1000, postTo(bulkPath+"/rules_0004"))},
 	} {
 		for _, size := range []int64{0, 64 << 20} {
