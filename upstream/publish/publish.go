@@ -1,4 +1,5 @@
-// Package publish puts a flag file in Redis, for edges to follow without a registry.
+// Package publish puts a flag file in Redis, for edges to follow without a registry, and makes emergency kills
+// there.
 //
 // This package is not offered to other programs, and may change in any release.
 package publish
@@ -7,10 +8,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 )
@@ -27,9 +31,9 @@ func ToRedis(ctx context.Context, redisURL, environment string, doc *flagset.Doc
 	if err := doc.Validate(); err != nil {
 		return 0, err
 	}
-	client, err := redisconn.OpenText(address.InEnvironment(redisURL, environment))
+	client, err := open(redisURL, environment)
 	if err != nil {
-		return 0, fmt.Errorf("%w: %w", ErrBadURL, err)
+		return 0, err
 	}
 	defer client.Close()
 	before := readLatest(ctx, client)
@@ -37,12 +41,38 @@ func ToRedis(ctx context.Context, redisURL, environment string, doc *flagset.Doc
 		published := *doc
 		published.Revision = flagset.NextRevision(max(held.LatestRevision(), doc.Revision), time.Now())
 		revision = published.Revision
-		return replacement(held, before, flagset.Freeze(&published)), nil
+		if before == nil || before.Tag().ETag() != held.LatestETag() {
+			before = readLatest(ctx, client)
+		}
+		ledger, err := client.ReadLedger(ctx)
+		next := replacement(held, before, flagset.Freeze(&published))
+		next.Stops = new(ledger.Merge(liftsOf(held, before, &published)))
+		return next, err
 	})
 	if err != nil {
 		return 0, fmt.Errorf("publishing to %s: %w", client.Name, err)
 	}
 	return revision, client.Announce(ctx)
+}
+
+func open(redisURL, environment string) (*redisconn.Client, error) {
+	client, err := redisconn.OpenText(address.InEnvironment(redisURL, environment))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadURL, err)
+	}
+	return client, nil
+}
+
+// liftsOf lets a file lift only what a file has stopped. It cannot know of a registry's kills, so edges hold those.
+func liftsOf(held redisconn.Snapshot, before *flagset.Frozen, after *flagset.Document) stops.Ledger {
+	switch {
+	case held.ETag != "" && !held.HasLifts:
+		return stops.Ledger{Since: after.Revision}
+	case !held.IsFromFile || before == nil:
+		return stops.Ledger{}
+	}
+	keys := slices.Collect(maps.Keys(before.Document().Flags))
+	return stops.Ledger{Records: stops.Lifts(before.Document(), after, keys)}
 }
 
 // readLatest is nil if Redis holds nothing that can be read. Edges must then fetch the whole document.
@@ -65,6 +95,7 @@ func readLatest(ctx context.Context, client *redisconn.Client) *flagset.Frozen {
 func replacement(held redisconn.Snapshot, before, after *flagset.Frozen) *redisconn.Snapshot {
 	snapshot := engine.NewSnapshot(after)
 	next := &redisconn.Snapshot{Revision: after.Document().Revision, ETag: snapshot.ETag(), Document: snapshot.JSON()}
+	next.IsFromFile = true
 	if before == nil || before.Tag().ETag() != held.LatestETag() {
 		return next
 	}

@@ -48,23 +48,25 @@ func pathOf(segments ...string) (path string) {
 	return path
 }
 
-// connect gives an HTTP client for the registry, and the URL that its paths follow.
-func (c *Client) connect() (client *http.Client, root string) {
+// connect gives an HTTP client for a server, and the URL that its paths follow.
+func connect(address string, timeout time.Duration) (client *http.Client, root string) {
 	client = &http.Client{
-		Timeout: 5 * time.Minute,
+		Timeout: timeout,
 		// A redirect would turn a write into a read that succeeds.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	if network, path := socket.Split(c.URL); network == "unix" {
+	if network, path := socket.Split(address); network == "unix" {
 		client.Transport = socket.Transport(network, path)
-		return client, "http://registry"
+		return client, "http://localhost"
 	}
-	root = strings.TrimSuffix(c.URL, "/")
+	root = strings.TrimSuffix(address, "/")
 	if !strings.Contains(root, "://") {
 		root = "http://" + root
 	}
 	return client, root
 }
+
+var errUnreachable = errors.New("the registry cannot be reached")
 
 // Raw makes a request, and returns its body. A refusal is a *api.Error.
 func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte, error) {
@@ -73,7 +75,7 @@ func (c *Client) Raw(method, path string, query url.Values, body []byte) ([]byte
 
 // rawIf is Raw with an If-Match, unless the tag is empty.
 func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) ([]byte, error) {
-	client, root := c.connect()
+	client, root := connect(c.URL, 5*time.Minute)
 	if query == nil {
 		query = url.Values{}
 	}
@@ -93,7 +95,7 @@ func (c *Client) rawIf(tag, method, path string, query url.Values, body []byte) 
 	}
 	response, err := client.Do(request)
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("the registry cannot be reached: %w", withURL.Err)
+		return nil, fmt.Errorf("%w: %w", errUnreachable, withURL.Err)
 	}
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)

@@ -1,34 +1,84 @@
 package admin
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
+	"time"
 
+	"github.com/alecthomas/kong"
+
+	"github.com/flagedge/flagedge/upstream/publish"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 )
 
 type flagsKill struct {
 	flagWrite
-	Lift            bool `help:"Lift the kill switch instead."`
+	Lift            bool `help:"Lift the kill switch instead. With --edge or --to, release what the edges hold."`
 	AllEnvironments bool `help:"Kill it in every environment where you may."`
+	emergencyOptions
 }
 
-func (o *flagsKill) Run(c *Client) error {
+func (o *flagsKill) Run(ctx *kong.Context, c *Client) error {
 	switch {
+	case len(o.MoreEdges) > 0 && len(o.Edge) == 0:
+		return usagef("name one flag; to name edges, put --edge before them")
+	case len(o.Edge) > 0 || o.To != "":
+		return o.runInEmergency(ctx, c)
 	case o.AllEnvironments && (o.Lift || o.Ask):
 		return usagef("--all-environments only kills; lift a kill, or ask for approval, in one environment at a time")
-	case o.AllEnvironments:
-		return c.killEverywhere(o.Key, o.writeOptions)
 	case o.Lift:
 		return c.write(http.MethodDelete, o.path("kill"), nil, o.writeOptions)
 	}
-	return c.write(http.MethodPost, o.path("kill"), nil, o.writeOptions)
+	return c.withEmergencyHint(o.Key, func() error {
+		if o.AllEnvironments {
+			return c.killEverywhere(o.Key, o.writeOptions)
+		}
+		return c.write(http.MethodPost, o.path("kill"), nil, o.writeOptions)
+	})
+}
+
+func (o *flagsKill) runInEmergency(ctx *kong.Context, c *Client) error {
+	if o.AllEnvironments || o.Ask || o.DryRun || o.ApprovalRef != "" {
+		return usagef("--edge and --to go round the registry, so they take none of " +
+			"--all-environments, --ask, --approval-ref and --dry-run")
+	}
+	// The registry's token, which a variable may hold, must not be sent to edges.
+	var token string
+	if slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, "--token") }) {
+		token = c.Token
+	} else if len(o.OpsToken) > 0 {
+		token = o.OpsToken[0]
+	}
+	kill := publish.EmergencyKill{Key: o.Key, Reason: o.Reason, Release: o.Lift}
+	return c.killInEmergency(kill, slices.Concat(o.Edge, o.MoreEdges), o.To, token)
+}
+
+// withEmergencyHint says what to do if the registry fails to take a kill, or is slow to.
+func (c *Client) withEmergencyHint(key string, kill func() error) error {
+	hint := fmt.Sprintf("To kill the flag without the registry, run one of these:\n"+
+		"  flagedge flags kill %s --edge URL...\n  flagedge flags kill %[1]s --to redis://HOST", key)
+	hinted := make(chan struct{})
+	slow := time.AfterFunc(3*time.Second, func() {
+		defer close(hinted)
+		fmt.Fprintln(cmp.Or(c.Err, io.Discard), "The registry has not answered yet.", hint)
+	})
+	err := kill()
+	if !slow.Stop() {
+		<-hinted
+	}
+	if errors.Is(err, errUnreachable) || statusOf(err) >= http.StatusInternalServerError {
+		return fmt.Errorf("%w\n%s", err, hint)
+	}
+	return err
 }
 
 func (c *Client) showStillOn(w api.WrittenFlag) {

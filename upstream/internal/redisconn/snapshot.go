@@ -11,12 +11,13 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
 // format versions the hash PREFIX:snapshot, whose fields are format, revision, etag and document.
 // A withheld snapshot has its ETag in the field withheld instead, and may say why in the field reason.
-// The hash may also hold differences, which a reader is free to ignore.
+// The hash may also hold differences and stops, which a reader is free to ignore.
 const format = "1"
 
 // Snapshot is a published document.
@@ -35,6 +36,13 @@ type Snapshot struct {
 	Latest string
 	// Differences are those that were read, or those that a replacement adds.
 	Differences []flagset.Difference
+	// IsFromFile marks a document that `publish` has written.
+	IsFromFile bool
+	// StopsDigest names the ledger of stops, and HasLifts is set if the document's writer has added its lifts to that.
+	StopsDigest string
+	HasLifts    bool
+	// Stops is only for a replacement, and is nil to keep the ledger that is there.
+	Stops *stops.Ledger
 }
 
 // LatestETag names the newest state that Redis holds.
@@ -49,7 +57,7 @@ func (s Snapshot) LatestRevision() int64 {
 }
 
 // ErrUnannounced is wrapped by the error of a notice that could not be sent.
-var ErrUnannounced = errors.New("the document is in Redis, but edges cannot be told of it and must poll")
+var ErrUnannounced = errors.New("the change is in Redis, but edges cannot be told of it and must poll")
 
 // NoticeChannel is where each publication is announced.
 func (c *Client) NoticeChannel() string { return c.Key("changes") }
@@ -126,7 +134,7 @@ func (c *Client) DeleteKeys(ctx context.Context) error {
 
 // read gets the small fields, and any others, in one command.
 func (c *Client) read(ctx context.Context, from redis.HashCmdable, others ...string) (Snapshot, []string, error) {
-	small := []string{"format", "revision", "etag", "withheld", "reason", "latest", "beside"}
+	small := []string{"format", "revision", "etag", "withheld", "reason", "latest", "beside", "stopsDigest", "writer"}
 	fields, err := c.readFields(ctx, from, append(small, others...))
 	if err != nil {
 		return Snapshot{}, nil, err
@@ -138,9 +146,12 @@ func (c *Client) read(ctx context.Context, from redis.HashCmdable, others ...str
 	etag, withheld := fields[2], fields[3]
 	s := Snapshot{ETag: cmp.Or(etag, withheld), Withheld: etag == "" && withheld != "", Reason: fields[4]}
 	s.Revision, _ = strconv.ParseInt(fields[1], 10, 64)
-	// A writer that knows nothing of differences changes the ETag alone, which makes them void.
+	s.StopsDigest = fields[7]
+	// A writer that knows nothing of the other fields changes the ETag alone, which makes them void.
 	if latest, beside := fields[5], fields[6]; beside == s.ETag {
 		s.Latest = latest
+		s.HasLifts = s.StopsDigest != ""
+		s.IsFromFile = fields[8] == "file"
 	}
 	return s, fields[len(small):], nil
 }
@@ -196,13 +207,21 @@ func (s *Snapshot) fields() []any {
 	if s.Withheld {
 		etag, withheld = "", s.ETag
 	}
+	writer := "registry"
+	if s.IsFromFile {
+		writer = "file"
+	}
 	fields := []any{
+		"writer", writer,
 		"format", format,
 		"revision", s.Revision,
 		"etag", etag,
 		"withheld", withheld,
 		"reason", s.Reason,
 		"beside", s.ETag,
+	}
+	if s.Stops != nil {
+		fields = append(fields, stopsFields(*s.Stops)...)
 	}
 	if s.Document != nil {
 		fields = append(fields, "document", s.Document)
@@ -212,10 +231,17 @@ func (s *Snapshot) fields() []any {
 
 // Announce tells edges to look at the snapshot.
 func (c *Client) Announce(ctx context.Context) error {
-	if err := c.Publish(ctx, c.NoticeChannel(), "changed").Err(); err != nil {
-		return fmt.Errorf("%w: %w", ErrUnannounced, c.ExplainChannel(err))
+	_, err := c.AnnounceAndCount(ctx)
+	return err
+}
+
+// AnnounceAndCount also says how many were listening.
+func (c *Client) AnnounceAndCount(ctx context.Context) (listeners int64, err error) {
+	listeners, err = c.Publish(ctx, c.NoticeChannel(), "changed").Result()
+	if err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrUnannounced, c.ExplainChannel(err))
 	}
-	return nil
+	return listeners, nil
 }
 
 // ExplainChannel adds the remedy to a refusal of the channel. Since Redis 7 a new user has no channels.

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,14 +34,28 @@ func (s *redisSource) Close() { _ = s.client.Close() }
 func (s *redisSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
+	fetched := Fetched{Environment: s.client.Environment}
+	var err error
+	if request.StopsOnly {
+		fetched.Stops, fetched.StopsDigest, err = s.client.ReadStops(ctx, request.Stops)
+		return fetched, err
+	}
 	snapshot, err := s.client.ReadSnapshot(ctx, request.Tag, request.Differences)
-	fetched := Fetched{
-		Whole:       snapshot.Document != nil,
-		Data:        snapshot.Document,
-		DataTag:     snapshot.ETag,
-		Differences: flagset.JoinLines(snapshot.Differences),
-		Tag:         snapshot.LatestETag(),
-		Environment: s.client.Environment,
+	fetched = Fetched{
+		Whole:        snapshot.Document != nil,
+		Data:         snapshot.Document,
+		DataTag:      snapshot.ETag,
+		Differences:  flagset.JoinLines(snapshot.Differences),
+		Tag:          snapshot.LatestETag(),
+		Environment:  s.client.Environment,
+		StopsDigest:  snapshot.StopsDigest,
+		KeepsNoLifts: !snapshot.HasLifts,
+	}
+	if snapshot.StopsDigest != "" && snapshot.StopsDigest != request.Stops {
+		// It is read after the document, so that it has the document's lifts.
+		var failure error
+		fetched.Stops, fetched.StopsDigest, failure = s.client.ReadStops(ctx, request.Stops)
+		err = cmp.Or(err, failure)
 	}
 	if snapshot.Withheld && snapshot.LatestRevision() > 0 {
 		fetched.Stale, fetched.StaleReason = true, ErrEmptyRegistry
