@@ -167,15 +167,14 @@ func (e *Engine) Wait(ctx context.Context) error {
 
 // Load serves doc from now on, or refuses it and changes nothing. doc must not change afterwards.
 func (e *Engine) Load(doc *flagset.Document) error {
-	compiled, err := table.Compile(doc, e.options.Force)
-	if err != nil {
+	if err := doc.Validate(); err != nil {
 		return err
 	}
-	e.LoadTable(compiled, false)
+	e.LoadFrozen(flagset.Freeze(doc), false)
 	return nil
 }
 
-// LoadTable swaps in a table that is compiled already.
+// LoadTable swaps in a table of another product's flags, which have no stops.
 func (e *Engine) LoadTable(compiled *table.Table, stale bool) {
 	e.loading.Lock()
 	defer e.loading.Unlock()

@@ -26,6 +26,7 @@ func (m *Memory) After(from Origin, before, after *flagset.Frozen, now time.Time
 	revision := after.Document().Revision
 	u := m.newUpdate(before, after, now)
 	u.mayLift = m.isSucceededBy(from, revision)
+	u.isWrittenByHand = from.Ledger == nil
 	switch {
 	case from.Ledger != nil:
 		u.Since = max(u.Since, from.Ledger.Since)
@@ -74,6 +75,8 @@ type update struct {
 	now           time.Time
 	// mayLift is set if the document lifts the stops that it drops, and isKnown if it can show no new ones.
 	mayLift, isKnown bool
+	// isWrittenByHand is set if a change to the document need not have brought its revision up to the time.
+	isWrittenByHand bool
 }
 
 func (m *Memory) newUpdate(before, after *flagset.Frozen, now time.Time) *update {
@@ -143,14 +146,15 @@ func (u *update) see(key string, kind Kind) {
 	revision := u.after.Document().Revision
 	known := u.get(key, kind)
 	isNew := u.before != nil && !kind.IsIn(u.before.Document().Flags[key])
+	isUndated := !isTime(revision, u.now) || isNew && (u.isWrittenByHand || revision == u.lastRevision)
 	seen := Record{Flag: key, Kind: kind, State: Served}
 	switch {
 	case !isNew && u.after.IsUnreadable(key):
 		// The flag keeps its last version, which says nothing of this revision.
 		return
-	case isTime(revision, u.now) && (!isNew || revision != u.lastRevision):
+	case !isUndated:
 		seen.At = revision
-	case known.isInForce():
+	case known.isInForce() && !isNew:
 		return
 	case isNew && (kind == Kill || revision >= u.lastRevision), u.before == nil && kind == Kill:
 		// A file does not say when it was changed. One that merely starts with a flag at 0% has stopped nothing.

@@ -13,7 +13,8 @@ import (
 
 const connectTimeout = 10 * time.Second
 
-// Dial opens the HTTP clients' connections. A dial outlives its request, so it has a limit of its own.
+// Dial opens the connections of HTTP, and of a single Redis without TLS.
+// A dial outlives its request, so it has a limit of its own.
 // Tests replace it with a network in memory, over which a fake clock can run.
 var Dial = (&net.Dialer{Timeout: connectTimeout}).DialContext
 

@@ -128,6 +128,9 @@ func openSingle(text, caFile string) (redis.UniversalClient, error) {
 		return nil, err
 	}
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	if options.TLSConfig == nil {
+		options.Dialer = address.Dial
+	}
 	return redis.NewClient(options), nil
 }
 

@@ -877,6 +877,26 @@ paths:
       responses:
         "200": {description: OK}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/kills/{key}:
+    parameters:
+      - {$ref: "#/components/parameters/key"}
+      - {$ref: "#/components/parameters/environment"}
+    post:
+      tags: [edge]
+      summary: Hold an emergency kill on this edge, and on those that follow it
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {reason: {type: string}, by: {type: string}}}
+      responses:
+        "200": {description: "flag, killed, value, held, released and warnings"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [edge]
+      summary: Release the stops of a flag that this edge holds
+      responses:
+        "200": {description: "flag, killed, value, held, released and warnings"}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/status:
     get:
       tags: [edge]
