@@ -2,10 +2,12 @@ package adminapi
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 )
 
@@ -48,27 +50,44 @@ func (e *event) awaitNext() *event {
 // A status is what edges are told of. It holds no document, which a slow stream would keep alive.
 type status struct {
 	tag     flagset.Tag
+	ledger  stops.Ledger
 	isStale bool
+}
+
+func (s status) equals(other status) bool {
+	return s.tag == other.tag && s.isStale == other.isStale && s.ledger.Equal(other.ledger)
+}
+
+// showsItsLifts reports whether an edge that is sent the differences learns all that the ledger has gained. It does if
+// that is only the lifts of one write.
+func showsItsLifts(before, after status, differences []flagset.Difference) bool {
+	if len(differences) != 1 {
+		return before.ledger.Equal(after.ledger)
+	}
+	isOfAnother := func(r stops.Record) bool { return r.At != after.tag.Revision }
+	own := slices.DeleteFunc(slices.Clone(after.ledger.Records), isOfAnother)
+	return before.ledger.Merge(stops.Ledger{Records: own}).Equal(after.ledger)
 }
 
 func statusOf(env *environment.Environment) (status, flagset.History) {
 	state := env.Known()
-	return status{tag: state.Frozen.Tag(), isStale: env.Stale()}, state.History
+	return status{tag: state.Frozen.Tag(), ledger: state.Ledger, isStale: env.Stale()}, state.History
 }
 
 // eventBetween is a heartbeat if nothing has changed.
 func eventBetween(before, after status, history flagset.History) *event {
 	e := &event{
 		notice:      fmt.Appendf(nil, `data: {"type":"refetchEvaluation","etag":%s}`+"\n\n", after.tag.ETag()),
-		isHeartbeat: before == after,
+		isHeartbeat: before.equals(after),
 		followed:    make(chan struct{}),
 	}
-	// An edge learns whether it is stale only by fetching.
-	if before.isStale || after.isStale {
+	since := history.Since(before.tag)
+	// An edge learns whether it is stale, and of a release, only by fetching.
+	if before.isStale || after.isStale || !showsItsLifts(before, after, since) {
 		return e
 	}
 	var differences []byte
-	for _, d := range history.Since(before.tag) {
+	for _, d := range since {
 		if len(d.Line) > mostPushedBytes {
 			return e
 		}

@@ -5,20 +5,28 @@ import (
 	"testing"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/loadtest/rig"
 )
 
-func TestAStaleRegistryPushesNoDifference(t *testing.T) {
+func TestADifferenceIsPushedOnlyIfItIsAllTheNews(t *testing.T) {
 	from, to := flagset.Tag{Revision: 1}, flagset.Tag{Revision: 2}
 	history := flagset.History{}.With(flagset.Difference{From: from, To: to, Line: []byte("{}\n")})
 	notice := `data: {"type":"refetchEvaluation","etag":` + to.ETag() + "}\n\n"
-	for statuses, want := range map[[2]status]string{
-		{{tag: from}, {tag: to}}:                               "event: difference\ndata: {}\n\n",
+	const difference = "event: difference\ndata: {}\n\n"
+	liftAt := func(at int64) stops.Ledger {
+		return stops.Ledger{Records: []stops.Record{{Flag: "f", Kind: stops.Kill, State: stops.Lifted, At: at}}}
+	}
+	for statuses, want := range map[*[2]status]string{
+		{{tag: from}, {tag: to}}:                               difference,
 		{{tag: from, isStale: true}, {tag: to}}:                notice,
 		{{tag: from, isStale: true}, {tag: to, isStale: true}}: notice,
 		{{tag: to}, {tag: to, isStale: true}}:                  notice,
 		{{}, {tag: to}}:                                        notice,
 		{{tag: to}, {tag: to}}:                                 ": heartbeat\n\n",
+		{{tag: from}, {tag: to, ledger: liftAt(2)}}:            difference,
+		{{tag: from}, {tag: to, ledger: liftAt(3)}}:            notice,
+		{{tag: to}, {tag: to, ledger: liftAt(3)}}:              notice,
 	} {
 		rig.Equal(t, "the event", string(eventBetween(statuses[0], statuses[1], history).textFor(true)), want)
 	}

@@ -4,8 +4,6 @@ import (
 	"bufio"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -62,7 +60,7 @@ func TestAnyReplicaAnswersWithTheDifferencesFromARecentRevision(t *testing.T) {
 	})
 }
 
-func TestOldDifferencesGiveWayToTheWholeDocumentAndAreStillKnownAsAncestors(t *testing.T) {
+func TestOldDifferencesGiveWayToTheWholeDocument(t *testing.T) {
 	t.Parallel()
 	both(t, small, func(f *fixture) {
 		old := f.whole().Tag()
@@ -73,39 +71,8 @@ func TestOldDifferencesGiveWayToTheWholeDocumentAndAreStillKnownAsAncestors(t *t
 		rig.Must(f.t, f.registry.Tidy(f.t.Context()))
 		restarted := start(f.t, f.db, registry.Options{}, "")
 		restarted.since(recent).Expect(f.t, 226)
-		rig.Equal(f.t, "diverged", restarted.since(old).Expect(f.t, 200).Header.Get("X-Flagedge-Diverged"), "")
+		restarted.since(old).Expect(f.t, 200)
 	})
-}
-
-func TestAnEdgeIsToldThatARestoredDocumentDoesNotDescendFromItsOwn(t *testing.T) {
-	t.Parallel()
-	db, backup := rig.Database{Dir: t.TempDir()}, rig.Database{Dir: filepath.Join(t.TempDir(), "backup")}
-	f := start(t, db, registry.Options{}, small)
-	unrecorded := f.whole().Tag()
-	f.must("POST /features", `{"key":"a"}`)
-	// This is how a database stands whose first writes an earlier release made.
-	_, err := db.Open(t).Exec("DELETE FROM differences")
-	rig.Must(t, err)
-	backedUp := f.whole().Tag()
-	f.registry.Close()
-	rig.Must(t, os.CopyFS(backup.Dir, os.DirFS(db.Dir)))
-	f = start(t, db, registry.Options{}, "")
-	f.must("POST /features/base/kill", "")
-	lost := f.whole().Tag()
-
-	restored := start(t, backup, registry.Options{}, "")
-	diverged := func(tag flagset.Tag) bool {
-		return restored.since(tag).Expect(t, 200).Header.Get("X-Flagedge-Diverged") == "true"
-	}
-	rig.Equal(t, "the lost and the unrecorded", []bool{diverged(lost), diverged(unrecorded)}, []bool{true, false})
-	restored.pass(day)
-	restored.must("POST /features", `{"key":"b"}`)
-	rig.Equal(t, "those two after a write", []bool{diverged(lost), diverged(unrecorded)}, []bool{true, false})
-	restored.since(backedUp).Expect(t, 226)
-	backedUp.Checksum++
-	rig.Equal(t, "another document of a known revision", diverged(backedUp), true)
-	plain := restored.send("GET //api/v1/snapshot", "", "If-None-Match", lost.ETag())
-	rig.Equal(t, "the header for an earlier edge", plain.Header.Get("X-Flagedge-Diverged"), "")
 }
 
 // events gives a function that reads the next event that is no heartbeat.

@@ -15,14 +15,16 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
+const dropSchema11 = "DROP TABLE lifts; DROP TABLE ledgers; DROP TABLE stand_in_stops"
+
 // fromSchema8 stores what only an earlier schema could hold, and starts a registry on that.
-// Schema 9 changes no table, and 10 only adds tables and indexes.
+// Schema 9 changes no table, and the later ones only add tables and indexes.
 func (f *fixture) fromSchema8(write func(*store.Tx)) *fixture {
 	db, err := store.Open(f.t.Context(), f.db.URL, f.db.Dir)
 	rig.Must(f.t, err)
 	defer db.Close()
 	rig.Must(f.t, db.Write(f.t.Context(), store.Changes, func(tx *store.Tx) error { write(tx); return nil }))
-	_, err = f.db.Open(f.t).Exec("DELETE FROM migrations WHERE number >= 9; DROP TABLE differences; DROP TABLE segment_edits; DROP INDEX audit_of_edits")
+	_, err = f.db.Open(f.t).Exec("DELETE FROM migrations WHERE number >= 9; DROP TABLE differences; DROP TABLE segment_edits; DROP INDEX audit_of_edits;" + dropSchema11)
 	rig.Must(f.t, err)
 	return start(f.t, f.db, registry.Options{}, "")
 }

@@ -757,11 +757,20 @@ paths:
       tags: [edge, feed]
       summary: The document, with an ETag and gzip
       description: >-
-        With If-None-Match and "A-IM: flagedge-difference", the answer may be only what has changed. If it is the whole
-        document, it has "X-Flagedge-Diverged: true" when that is known not to descend from the caller's.
+        With If-None-Match and "A-IM: flagedge-difference", the answer may be only what has changed. Each answer has
+        the digest of /api/v1/stops in the header X-Flagedge-Stops.
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
         "226": {description: "The differences, one a line", content: {application/x-ndjson: {}}}
+        "304": {description: Not modified}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/stops:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    get:
+      tags: [edge, feed]
+      summary: The latest lifts and releases of stops, with their digest as the ETag
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Ledger"}}}}
         "304": {description: Not modified}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/events:
@@ -1011,6 +1020,23 @@ components:
       content: {application/json: {schema: {properties: {key: {type: string}, errorCode: {type: string}, errorDetails: {type: string}}}}}
 
   schemas:
+    Ledger:
+      type: object
+      required: [format, since, records]
+      properties:
+        format: {type: integer, enum: [1]}
+        since: {type: integer, description: "Lifts up to this time, in Unix milliseconds, may be missing"}
+        records:
+          type: array
+          description: A registry lists only lifts. An edge also lists the stops that it holds
+          items:
+            type: object
+            required: [flag, kind, state, at]
+            properties:
+              flag: {type: string}
+              kind: {type: string, enum: [kill, rollback]}
+              state: {type: string, enum: [held, lifted]}
+              at: {type: integer}
     Page: {required: [data, total], properties: {total: {type: integer}, limit: {type: integer}, offset: {type: integer}}}
     Time: {type: string, format: date-time, nullable: true}
     Level: {type: string, enum: [user, tenant, plan]}

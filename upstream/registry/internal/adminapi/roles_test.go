@@ -20,7 +20,7 @@ import (
 // allowed is written out by hand, so that it checks the routes' own table.
 var allowed = map[string][]string{
 	"nobody edge tenant-admin viewer admin owner": {"GET //healthz", "GET //readyz"},
-	"edge viewer admin owner":                     {"GET //api/v1/snapshot", "GET //api/v1/events"},
+	"edge viewer admin owner":                     {"GET //api/v1/snapshot", "GET //api/v1/stops", "GET //api/v1/events"},
 	"edge admin owner":                            {"POST //api/v1/analytics"},
 	"tenant-admin viewer admin owner":             {"GET /approvals", "GET /approvals/{ref}"},
 	"tenant-admin admin owner":                    {"POST /approvals/{ref}/approve", "POST /approvals/{ref}/reject"},

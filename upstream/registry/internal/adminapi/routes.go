@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
@@ -98,6 +99,7 @@ func readRoutes() []route {
 		admin(post, "/features/{key}/preview", access.Read, previewUpdate).taking(writeParams()...),
 
 		newRoute(get, "/api/v1/snapshot", access.Follow, serveSnapshot),
+		newRoute(get, stops.Path, access.Follow, serveLedger),
 		newRoute(get, "/api/v1/events", access.Follow, serveEvents),
 		newRoute(post, "/api/v1/analytics", access.Report, ingestAnalytics),
 	}

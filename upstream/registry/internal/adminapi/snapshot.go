@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
 )
 
@@ -22,6 +23,7 @@ func serveSnapshot(c *call) error {
 	header.Set("ETag", snapshot.ETag())
 	header.Set("Vary", "Accept-Encoding")
 	header.Set("X-Flagedge-Revision", strconv.FormatInt(c.state.Document.Revision, 10))
+	header.Set(stops.Header, c.state.LedgerDigest)
 	if c.env.Stale() {
 		header.Set("X-Flagedge-Stale", "true")
 	}
@@ -38,15 +40,23 @@ func serveSnapshot(c *call) error {
 		if differences := c.state.History.Since(tag); len(differences) > 0 {
 			return sendDifferences(c, flagset.JoinLines(differences))
 		}
-		if c.env.HasDiverged(c.r.Context(), tag) {
-			header.Set("X-Flagedge-Diverged", "true")
-		}
 	}
 	if strings.Contains(c.r.Header.Get("Accept-Encoding"), "gzip") {
 		header.Set("Content-Encoding", "gzip")
 		return c.send("application/json", snapshot.Gzip())
 	}
 	return c.send("application/json", snapshot.JSON())
+}
+
+// serveLedger tells edges of the lifts, which the document cannot show.
+func serveLedger(c *call) error {
+	etag := `"` + c.state.LedgerDigest + `"`
+	c.w.Header().Set("ETag", etag)
+	if strings.Contains(c.r.Header.Get("If-None-Match"), etag) {
+		c.w.WriteHeader(http.StatusNotModified)
+		return nil
+	}
+	return c.send("application/json", c.state.LedgerJSON)
 }
 
 func sendDifferences(c *call, lines []byte) error {

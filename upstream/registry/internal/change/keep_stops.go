@@ -82,7 +82,7 @@ func (e *editor) importLiftsRollback(key string, f *flagset.Flag, s stops) bool 
 	}
 	wanted := wire.JSONOf(f)
 	if !isClosed(f, e.Now) {
-		rollBack(f, e.Now)
+		f.RollBack()
 	}
 	was := s.flag
 	if !f.ExpiresAt.IsZero() && (!was.Default.On || !was.ExpiresAt.Equal(f.ExpiresAt)) {

@@ -178,7 +178,7 @@ func (e *editor) undoRollback(f, file *flagset.Flag) {
 		f.Default = file.Default
 	}
 	closed := *file
-	rollBack(&closed, e.Now)
+	closed.RollBack()
 	f.Rules = slices.Clone(f.Rules)
 	for i, rule := range f.Rules {
 		isSame := func(other flagset.Rule) bool { return wire.JSONOf(&other) == wire.JSONOf(&rule) }

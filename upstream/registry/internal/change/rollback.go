@@ -1,7 +1,6 @@
 package change
 
 import (
-	"slices"
 	"time"
 
 	"github.com/dustin/go-humanize/english"
@@ -9,25 +8,6 @@ import (
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/internal/serving"
 )
-
-// rollBack shuts every general way in. It keeps the rollout's id, seed and hash, since changing a
-// bucket could carry someone out of a rule that turns the flag off.
-func rollBack(f *flagset.Flag, now time.Time) {
-	if opensOnExpiry(f, now) {
-		f.Default.On = false
-	}
-	rollout := *serving.RolloutOf(f)
-	rollout.Percentage = 0
-	rollout.Schedule = nil
-	rollout.IncludeTenants = nil
-	f.Rollout = &rollout
-	f.Rules = slices.Clone(f.Rules)
-	for i := range f.Rules {
-		if f.Rules[i].Value.Enables() {
-			f.Rules[i].Percentage = new(flagset.Percentage)
-		}
-	}
-}
 
 // RemovedByRollback says what a rollback takes out of a flag besides its percentages, or is empty.
 func RemovedByRollback(before *flagset.Flag, now time.Time) string {
@@ -38,7 +18,11 @@ func RemovedByRollback(before *flagset.Flag, now time.Time) string {
 	if tenants := serving.RolloutOf(before).IncludeTenants; len(tenants) > 0 {
 		removed = append(removed, "its included tenants ("+describeIDs(tenants, 0)+")")
 	}
-	if opensOnExpiry(before, now) {
+	switch {
+	case !before.Default.On || before.ExpiresAt.IsZero():
+	case serving.HasExpired(before.ExpiresAt, now):
+		removed = append(removed, "the default that has turned it on since it expired")
+	default:
 		removed = append(removed, "the default that would have turned it on when it expires")
 	}
 	return english.WordSeries(removed, "and")
@@ -50,7 +34,7 @@ func (e *editor) rollBack(f *flagset.Flag) {
 		e.warn("to undo all of it, revert to version %d: flagedge flags revert %s %[1]d%[3]s",
 			e.VersionOf(e.Name), e.Name, EnvironmentOption(e.Environment))
 	}
-	rollBack(f, e.Now)
+	f.RollBack()
 }
 
 // EnvironmentOption is what a command needs to reach an environment.

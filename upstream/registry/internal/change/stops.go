@@ -1,7 +1,7 @@
 package change
 
 import (
-	"slices"
+	"cmp"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -118,21 +118,15 @@ func (in Setting) rollbackOf(key string) *stop {
 	return nil
 }
 
-// isClosed reports whether a flag is as a rollback leaves it: nothing but an override or a preference turns it on.
+// isClosed reports whether a rollback still stands. It does if the flag is off without a rollout, and if it has expired
+// with its default on, as the rollbacks of earlier releases left it.
 func isClosed(f *flagset.Flag, now time.Time) bool {
-	rollout := serving.RolloutOf(f)
-	switch {
-	case serving.Percentage(f, now) > 0, rollout.Percentage > 0, len(rollout.IncludeTenants) > 0, opensOnExpiry(f, now):
-		return false
-	case slices.ContainsFunc(rollout.Schedule, func(s flagset.ScheduleStep) bool { return s.Percentage > 0 }):
-		return false
+	closed := *f
+	closed.Rollout = cmp.Or(f.Rollout, &flagset.Rollout{Percentage: serving.Percentage(f, now)})
+	if serving.HasExpired(f.ExpiresAt, now) {
+		closed.ExpiresAt = time.Time{}
 	}
-	return !slices.ContainsFunc(f.Rules, func(r flagset.Rule) bool { return ruleShare(r) > 0 })
-}
-
-// opensOnExpiry is true of a flag that will serve its default to everyone, whatever its rollout.
-func opensOnExpiry(f *flagset.Flag, now time.Time) bool {
-	return f.Default.On && f.ExpiresAt.After(now)
+	return closed.IsRolledBack()
 }
 
 // isNewStop is true of a kill or a rollback that finds its flag off already, though not stopped. The log must show

@@ -78,7 +78,7 @@ func (d *Writer) CreateEnvironment(
 			return err
 		}
 		// Analytics may have been on their way when one of this name was deleted.
-		w.In(e.Name).Directory().DeleteEnvironment()
+		w.In(e.Name).Directory().DeleteEnvironment(w.now)
 		w.Directory().PutEnvironment(e)
 		w.logEnvironment(api.Entry{Action: "create-environment", Reason: edit.Reason}, nil, &e)
 		return nil
@@ -117,7 +117,7 @@ func (d *Writer) DeleteEnvironment(ctx context.Context, actor access.Actor, name
 			return err
 		}
 		w.AlsoLock(store.Analytics)
-		w.In(name).Directory().DeleteEnvironment()
+		w.In(name).Directory().DeleteEnvironment(w.now)
 		w.logEnvironment(api.Entry{Action: "delete-environment", Reason: reason}, &e, nil)
 		return nil
 	})

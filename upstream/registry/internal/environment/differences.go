@@ -2,10 +2,8 @@ package environment
 
 import (
 	"cmp"
-	"context"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/registry/api"
@@ -16,10 +14,14 @@ import (
 func (s *State) advance(tx *store.Tx, head store.Head) *State {
 	moved := *s
 	moved.head = head
+	if head != s.head {
+		moved.ledger = s.storedLedger(tx.Ledger())
+	}
 	if head.Revision == s.head.Revision && s.status != loading {
 		return &moved
 	}
 	if next := s.afterStoredDifferences(tx, head); next != nil {
+		next.ledger = moved.ledger
 		return next
 	}
 	next := moved.reread(tx, s.flags)
@@ -112,31 +114,4 @@ func storedHistory(tx *store.Tx, tag flagset.Tag) (history flagset.History) {
 		return flagset.History{}
 	}
 	return history
-}
-
-// HasDiverged reports whether the stored document is known not to descend from the one with a tag, as after a restore.
-// It asks the database, since this replica may only be behind.
-func (e *Environment) HasDiverged(ctx context.Context, tag flagset.Tag) bool {
-	if e.Stale() {
-		return false
-	}
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	var head store.Head
-	var recorded []store.Difference
-	err := e.store.Read(ctx, func(tx *store.Tx) {
-		tx.RequirePrimary()
-		head = tx.Audit().Head()
-		// These are the write that made the tag's revision and the one after it, if there was such a revision.
-		recorded = tx.Differences().After(tag.Revision-1, 2)
-	})
-	hasTag := func(d store.Difference) bool { return d.From == tag.String() || d.To == tag.String() }
-	switch {
-	case err != nil || slices.ContainsFunc(recorded, hasTag):
-		return false
-	case len(recorded) == 0:
-		return tag.Revision > head.Revision
-	}
-	from, isTag := flagset.ParseTag(recorded[0].From)
-	return isTag && from.Revision <= tag.Revision
 }

@@ -86,17 +86,6 @@ func TestAReplicaFindsAnOverrideThatWasChangedByHandOnceAnotherHas(t *testing.T)
 	})
 }
 
-func TestAReplicaThatOnlyLagsDoesNotClaimToHaveDiverged(t *testing.T) {
-	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
-		other := f.replica()
-		f.must("kill a")
-		tag := f.Known().Frozen.Tag()
-		rig.Equal(f.t, "from the latest", other.HasDiverged(f.t.Context(), tag), false)
-		tag.Revision++
-		rig.Equal(f.t, "from one that never was", other.HasDiverged(f.t.Context(), tag), true)
-	})
-}
-
 func TestAChangeToALongListCostsNeitherReplicaItsLength(t *testing.T) {
 	document := `{"segments":{"s":{"conditions":[{"attribute":"a","operator":"in","value":[` + listOf(`"id%d"`, 50_000) + `]}]}},
 		"flags":{"f":{"overrides":[` + listOf(`{"level":"user","id":"u%d","value":true}`, 20_000) + `]}}}`

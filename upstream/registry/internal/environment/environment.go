@@ -88,10 +88,11 @@ func New(row api.Environment, head store.Head, directory *access.Directory, opti
 	e.Analytics.intake.Budget = usage.NewSampleBudget(options.Now)
 	e.Analytics.queue.Commit = e.Analytics.commit
 	state := emptyState().in(directory, row)
-	if head.Revision == 0 {
-		state.head = head
-	} else {
+	if head.Revision != 0 {
 		state.status = loading
+	}
+	// Even an empty environment may have a ledger.
+	if head != state.head {
 		e.wanted = 1
 	}
 	e.current.Store(state)

@@ -12,6 +12,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 func TestAReplicaReadsOnlyTheFlagsThatChanged(t *testing.T) {
@@ -116,7 +117,7 @@ func TestAWriteToADeletedEnvironmentIsRefused(t *testing.T) {
 	withEnvironment(t, "flags: {a: {}}", func(f *fixture) {
 		// It is deleted and created again, and this replica has yet to hear of it.
 		f.write(func(tx *store.Tx) {
-			tx.Directory().DeleteEnvironment()
+			tx.Directory().DeleteEnvironment(wire.At(time.Now()))
 			tx.Directory().PutEnvironment(api.Environment{Name: store.Default, CreatedAt: 1})
 		})
 		_, err := f.Apply(f.t.Context(), ann, requestOf("create b {}"))

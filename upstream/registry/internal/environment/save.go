@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/change"
 	"github.com/flagedge/flagedge/upstream/registry/internal/refusal"
@@ -17,19 +18,24 @@ import (
 // errRowChanged has a write start again from the rows, so that it overwrites nothing that it has not read.
 var errRowChanged = refusal.Conflict("a row that this change would replace is being changed outside the registry")
 
-// save stores a change with its audit entries and its difference, and moves the transaction's State on.
+// save stores a change with its audit entries, difference and lifts, and moves the transaction's State on.
 func (t *txn) save(r Request, p *change.Proposal) (err error) {
 	before := t.state
 	doc := *p.After
-	doc.Revision = flagset.NextRevision(before.head.Revision, t.now.Time())
+	// A stop must be later than every lift that came before it.
+	doc.Revision = flagset.NextRevision(max(before.head.Revision, before.latestLift), t.now.Time())
 	next := *before
 	next.head.Revision = doc.Revision
 	if len(p.Changed.Flags) > 0 {
 		next.flags = maps.Clone(before.flags)
 	}
+	lifts := stops.Lifts(before.Document, &doc, p.Changed.Flags)
 	if replacesAll(r.Change) {
 		next.unreadable = nil
+		lifts = append(lifts, t.liftsByRepair(&doc)...)
+		t.Ledger().SetStandInStops(nil)
 	}
+	next.ledger = t.withLifts(lifts)
 	for _, d := range p.Deltas {
 		if err := checkNames(d); err != nil {
 			return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/edge/table"
 	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/access"
@@ -22,6 +23,7 @@ import (
 // State is an environment at one moment, held in memory. Nothing in it may be changed.
 type State struct {
 	*published
+	*ledger
 	head   store.Head
 	flags  map[string]*Flag
 	status status
@@ -70,7 +72,11 @@ func publish(frozen *flagset.Frozen, history flagset.History) *published {
 
 func emptyState() *State {
 	empty := flagset.Freeze(change.EmptyDocument())
-	return &State{published: publish(empty, flagset.History{}), flags: map[string]*Flag{}}
+	return &State{
+		published: publish(empty, flagset.History{}),
+		ledger:    newLedger(stops.Ledger{}),
+		flags:     map[string]*Flag{},
+	}
 }
 
 // in is the same document, with another directory.

@@ -27,7 +27,8 @@ func (s *State) staleReasons(evaluated map[string]store.Evaluation, options *Opt
 	return stale.Reasons(facts, options.Stale, options.Now())
 }
 
-// Tidy announces newly stale flags, rolls analytics up, deletes old samples and differences, and checks the rows.
+// Tidy announces newly stale flags, rolls analytics up, deletes old samples and differences, checks the rows, and lifts
+// the stops that a repair has ended.
 func (e *Environment) Tidy(ctx context.Context) error {
 	// Samples expire whatever has become of the flags.
 	failure := e.Analytics.tidy(ctx)
@@ -36,6 +37,7 @@ func (e *Environment) Tidy(ctx context.Context) error {
 	}
 	return errors.Join(failure, e.checkRows(ctx), e.transact(ctx, store.Changes, access.Actor{}, func(t *txn) error {
 		t.announceStaleFlags()
+		t.settleStandIns()
 		t.Differences().Tidy(t.now.Time())
 		return nil
 	}))

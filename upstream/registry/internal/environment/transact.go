@@ -1,6 +1,7 @@
 package environment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -112,6 +113,6 @@ func (t *txn) reread(trusted map[string]*Flag) {
 
 func (t *txn) log(e api.Entry) {
 	e.Time = t.now
-	e.Actor = t.actor.Name
+	e.Actor = cmp.Or(e.Actor, t.actor.Name)
 	t.entries = append(t.entries, e)
 }

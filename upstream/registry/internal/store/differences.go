@@ -7,11 +7,10 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
-// How much is kept of the differences. Tags are small, and outlast the lines so that a restore can be told for long.
+// How much is kept of the differences. A tag outlasts its line, so that a replica can check the rows against it.
 const (
 	linesFor  = wire.Day
 	mostLines = 1000
-	mostTags  = 100_000
 )
 
 // Difference is what one write did to the document.
@@ -64,9 +63,10 @@ func (q DifferencesTx) LatestLines(mostBytes int) (lines []string) {
 
 // Tidy keeps the table bounded.
 func (q DifferencesTx) Tidy(now time.Time) {
-	const older = "revision <= (SELECT revision FROM differences WHERE environment = @env " +
-		"ORDER BY revision DESC LIMIT 1 OFFSET ?)"
-	q.tx.exec("UPDATE differences SET line = '' WHERE environment = @env AND line <> '' AND (at < ? OR "+older+")",
-		wire.At(now.Add(-linesFor)), mostLines)
-	q.tx.exec("DELETE FROM differences WHERE environment = @env AND "+older, mostTags)
+	const dropOlder = `DELETE FROM differences WHERE environment = @env
+		AND revision <= (SELECT revision FROM differences WHERE environment = @env
+			ORDER BY revision DESC LIMIT 1 OFFSET ?)`
+	q.tx.exec(dropOlder, mostLines)
+	const emptyOld = "UPDATE differences SET line = '' WHERE environment = @env AND line <> '' AND at < ?"
+	q.tx.exec(emptyOld, wire.At(now.Add(-linesFor)))
 }

@@ -4,6 +4,7 @@ import (
 	"regexp"
 
 	"github.com/flagedge/flagedge/upstream/registry/api"
+	"github.com/flagedge/flagedge/upstream/registry/internal/wire"
 )
 
 // Default is the environment that every registry has. Its audit log also has what belongs to the
@@ -40,13 +41,14 @@ func (q DirectoryTx) PutEnvironment(e api.Environment) {
 
 // DeleteEnvironment deletes the transaction's environment, with all but its audit log. One that is made
 // under the same name goes on with that.
-func (q DirectoryTx) DeleteEnvironment() {
+func (q DirectoryTx) DeleteEnvironment(now wire.Time) {
+	q.tx.Ledger().restart(now)
 	q.tx.exec("DELETE FROM environments WHERE name = @env")
 	q.tx.exec("UPDATE head SET revision = 0 WHERE environment = @env")
 	for _, table := range []string{
 		"flags", "parts", "approvals", "batches", "senders", "counts", "evaluated", "outcomes",
 		"samples", "sketches", "edges", "new_counts", "new_outcomes", "new_edges", "imports",
-		"periods", "units", "cells", "differences", "segment_edits",
+		"periods", "units", "cells", "differences", "segment_edits", "lifts", "stand_in_stops",
 	} {
 		q.tx.exec("DELETE FROM " + table + " WHERE environment = @env")
 	}

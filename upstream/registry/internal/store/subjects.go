@@ -6,6 +6,8 @@ type (
 	DocumentTx struct{ tx *Tx }
 	// DifferencesTx has what each recent write did to the document.
 	DifferencesTx struct{ tx *Tx }
+	// LedgerTx has the lifts that edges are told of.
+	LedgerTx struct{ tx *Tx }
 	// AuditTx has the audit log and its head.
 	AuditTx struct{ tx *Tx }
 	// ApprovalsTx has requests for approval.
@@ -29,6 +31,9 @@ func (tx *Tx) Document() DocumentTx { return DocumentTx{tx: tx} }
 
 // Differences is a subject of the transaction.
 func (tx *Tx) Differences() DifferencesTx { return DifferencesTx{tx: tx} }
+
+// Ledger is a subject of the transaction.
+func (tx *Tx) Ledger() LedgerTx { return LedgerTx{tx: tx} }
 
 // Audit is a subject of the transaction.
 func (tx *Tx) Audit() AuditTx { return AuditTx{tx: tx} }
