@@ -93,6 +93,7 @@ type Server struct {
 	sources     *contextSources
 	events      broadcaster
 	refresher   refresher
+	outcomeKeys idempotencyKeys
 	// streamsSum is a hash of what the bulk answer says of the event stream.
 	streamsSum uint64
 

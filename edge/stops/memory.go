@@ -52,20 +52,14 @@ func (m *Memory) Shared() Ledger {
 // in force. The revision does not go back with the document, or callers would refuse the flags of a restored registry.
 func (m *Memory) Timing(key string) (stoppedAt, liftedAt, revision int64) {
 	liftedAt = m.Since
-	var latest int64
 	for _, r := range m.Of(key) {
-		latest = max(latest, r.At)
 		if r.isInForce() {
 			stoppedAt = max(stoppedAt, r.At)
 		} else {
 			liftedAt = max(liftedAt, r.At)
 		}
 	}
-	if stoppedAt == 0 {
-		return 0, liftedAt, m.Highest
-	}
-	// An emergency kill is news even if this edge's document is old.
-	return stoppedAt, liftedAt, max(m.Highest, latest)
+	return stoppedAt, liftedAt, m.Highest
 }
 
 // Merge takes in records that came without a document. doc is the upstream's present one, or nil.

@@ -271,7 +271,7 @@ func TestTiming(t *testing.T) {
 	e.registry(300, on, lift(stops.Kill, 300)).registry(50, half)
 	is(0, epoch+300, epoch+300)
 	e.kill()
-	is(e.now.UnixMilli(), 0, e.now.UnixMilli())
+	is(e.now.UnixMilli(), 0, epoch+300)
 	e.release()
 	is(0, e.now.UnixMilli()+1, epoch+300)
 	e = newEdge(t).file(9_000_000_000_000_000_000, on)

@@ -154,9 +154,7 @@ func (u *update) see(key string, kind Kind) {
 		return
 	case !isUndated:
 		seen.At = revision
-	case known.isInForce() && !isNew:
-		return
-	case isNew && (kind == Kill || revision >= u.lastRevision), u.before == nil && kind == Kill:
+	case known.isInForce(), isNew && (kind == Kill || revision >= u.lastRevision), u.before == nil && kind == Kill:
 		// A file does not say when it was changed. One that merely starts with a flag at 0% has stopped nothing.
 		seen.At = max(u.now.UnixMilli(), known.At+1)
 	default:
