@@ -141,6 +141,10 @@ func TestOnlyALaterLiftEndsAStop(t *testing.T) {
 			e.registry(200, killed).take(late, epoch+300, on).holds()
 			e.take(late, epoch+400, killed).take(late, epoch+500, on).holds(stops.Kill)
 		},
+		"an environment that is created again": func(e *edge) {
+			e.registry(200, killed).take(stops.Origin{Source: "registry", Ledger: &stops.Ledger{Since: epoch + 250}}, 0, "").holds()
+		},
+		"a database that is lost": func(e *edge) { e.registry(200, killed).registry(-epoch, "").holds(stops.Kill) },
 		"a saved copy that is older than the saved stops": func(e *edge) {
 			e.file(0, killed).restart().take(stops.Origin{Source: "file", IsSavedCopy: true}, 0, on).holds(stops.Kill)
 		},
@@ -274,6 +278,8 @@ func TestTiming(t *testing.T) {
 	is(e.now.UnixMilli(), 0, epoch+300)
 	e.release()
 	is(0, e.now.UnixMilli()+1, epoch+300)
+	e = newEdge(t).file(epoch+100, on)
+	is(0, epoch+100, epoch+100)
 	e = newEdge(t).file(9_000_000_000_000_000_000, on)
 	is(0, e.now.UnixMilli(), e.now.UnixMilli())
 }

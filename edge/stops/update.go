@@ -25,7 +25,7 @@ type Origin struct {
 func (m *Memory) After(from Origin, before, after *flagset.Frozen, now time.Time) *Memory {
 	revision := after.Document().Revision
 	u := m.newUpdate(before, after, now)
-	u.mayLift = m.isSucceededBy(from, revision)
+	u.mayLift = m.isSucceededBy(from, after.Document())
 	u.isWrittenByHand = from.Ledger == nil
 	switch {
 	case from.Ledger != nil:
@@ -34,6 +34,9 @@ func (m *Memory) After(from Origin, before, after *flagset.Frozen, now time.Time
 	case u.Since == 0 && !from.IsFallback && !from.IsSavedCopy:
 		// From here on, this edge sees each lift for itself.
 		u.Since = now.UnixMilli()
+		if isTime(revision, now) {
+			u.Since = revision
+		}
 	}
 	// Stops are saved ahead of their document, so the copy shows nothing new.
 	u.isKnown = from.IsSavedCopy && m.Source != ""
@@ -56,11 +59,13 @@ func (m *Memory) After(from Origin, before, after *flagset.Frozen, now time.Time
 }
 
 // isSucceededBy reports whether a document lifts the stops that it lacks, although no ledger says so.
-func (m *Memory) isSucceededBy(from Origin, revision int64) bool {
+func (m *Memory) isSucceededBy(from Origin, doc *flagset.Document) bool {
+	// An environment that is created again starts so.
+	isEmpty := doc.Revision == 0 && len(doc.Flags) == 0
 	switch {
 	case from.Descends:
 		return true
-	case from.IsSavedCopy, from.Source != m.Source, revision < m.Revision:
+	case from.IsSavedCopy, from.Source != m.Source, doc.Revision < m.Revision && !isEmpty:
 		return false
 	}
 	return from.Ledger == nil || m.Revision < from.Ledger.Since
