@@ -33,6 +33,8 @@ type publisher struct {
 	// seen is the latest ETag that Redis has been seen to hold, since seenAt.
 	seen   string
 	seenAt time.Time
+	// merged is the digest of a ledger in Redis that is known to have all of the registry's with the digest lifts.
+	merged, lifts string
 	// owesNotice stays set until a notice has gone out, so a refused one is reported for as long as it lasts.
 	owesNotice bool
 	// withheldAt is when the document in Redis was last withheld.
@@ -53,6 +55,9 @@ func (p *publisher) publish(ctx context.Context) error {
 	err := p.redis.ReplaceSnapshot(ctx, func(held redisconn.Snapshot) (next *redisconn.Snapshot, err error) {
 		if state, err = p.stateFor(ctx, held); err == nil {
 			next, err = p.replacement(ctx, held, state)
+		}
+		if err == nil {
+			next, err = p.withLifts(ctx, held, next, state)
 		}
 		stored = *cmp.Or(next, &held)
 		p.owesNotice = p.owesNotice || next != nil
@@ -129,6 +134,29 @@ func (p *publisher) replacement(
 	}
 	// An edge that has flags keeps them if this is the empty document, and one that has none gets ready by it.
 	return own, nil
+}
+
+// withLifts adds the registry's ledger to that in Redis, in the same write as the document that needs it. What Redis
+// has besides, such as an emergency kill, stays. next is nil if nothing else is to be written.
+func (p *publisher) withLifts(
+	ctx context.Context, held redisconn.Snapshot, next *redisconn.Snapshot, state *environment.State,
+) (*redisconn.Snapshot, error) {
+	isOurs := next == nil && holds(held, state) || next != nil && !next.Withheld
+	isMerged := held.HasLifts && held.StopsDigest == p.merged && state.LedgerDigest == p.lifts
+	if state.Err() != nil || !isOurs || isMerged {
+		return next, nil
+	}
+	ledger, err := p.redis.ReadLedger(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ledger = ledger.Merge(state.Ledger)
+	p.merged, p.lifts = ledger.Digest(), state.LedgerDigest
+	if p.merged != held.StopsDigest || !held.HasLifts {
+		next = cmp.Or(next, &held)
+		next.Stops = &ledger
+	}
+	return next, nil
 }
 
 // yields keeps replicas that read the same rows differently from overwriting each other for ever. One that cannot read
