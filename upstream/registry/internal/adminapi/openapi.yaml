@@ -808,9 +808,11 @@ paths:
   /api/v1/features:
     get:
       tags: [edge]
-      summary: Every result; each query parameter is an attribute
+      summary: Every result, or those of keys; each other query parameter is an attribute
       parameters:
+        - {name: keys, in: query, explode: false, description: May also be repeated, schema: {type: array, items: {type: string}}}
         - {$ref: "#/components/parameters/values"}
+        - {$ref: "#/components/parameters/versions"}
         - {$ref: "#/components/parameters/flagContext"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}}
@@ -831,6 +833,7 @@ paths:
       summary: A batch; with contexts, a list of such answers
       parameters:
         - {$ref: "#/components/parameters/values"}
+        - {$ref: "#/components/parameters/versions"}
         - {$ref: "#/components/parameters/flagContext"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Evaluation"}}}}
       responses:
@@ -871,6 +874,8 @@ paths:
     post:
       tags: [edge]
       summary: Report how guarded code fared; a list works too
+      parameters:
+        - {name: Idempotency-Key, in: header, description: An edge counts only the first request with this key in an hour, schema: {type: string, maxLength: 100, pattern: "^[ -~]*$"}}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
       responses:
         "202": {description: Accepted}
@@ -980,6 +985,7 @@ components:
     ifMatch: {name: If-Match, in: header, description: "A flag's version; for anything else, the revision", schema: {type: string}}
     prefer: {name: Prefer, in: header, description: "Leave the flag's overrides out of the answer", schema: {type: string, enum: [return=minimal]}}
     values: {name: values, in: query, allowEmptyValue: true, description: "With no value, answer {KEY: value} and no more", schema: {type: string, maxLength: 0}}
+    versions: {name: versions, in: query, allowEmptyValue: true, description: "With no value, add each flag's version and fallback. Not with values or contexts", schema: {type: string, maxLength: 0}}
     flagContext: {name: X-Flag-Context, in: header, description: "A JSON object, plain or base64url", schema: {type: string}}
     reason: {name: reason, in: query, description: May be in the body instead, schema: {type: string}}
     approvalRef: {name: approvalRef, in: query, description: May be in the body instead, schema: {type: string}}
@@ -1310,8 +1316,25 @@ components:
     OlderPatch: {properties: {rollout_pct: {$ref: "#/components/schemas/Percentage"}, cohort_rules: {}, approval_ref: {type: string}, rationale: {type: string}}}
     Evaluation: {properties: {keys: {type: array, items: {type: string}}, context: {type: object}, contexts: {type: array, items: {type: object}}}}
     Result:
+      description: The fields from reason on are sent only with ?versions.
       required: [enabled, value, variant, source]
-      properties: {key: {type: string}, enabled: {type: boolean}, value: {nullable: true}, variant: {type: string, nullable: true}, source: {type: string}, ruleId: {type: string}}
+      properties:
+        key: {type: string}
+        enabled: {type: boolean}
+        value: {nullable: true}
+        variant: {type: string, nullable: true}
+        source: {type: string}
+        ruleId: {type: string}
+        reason: {type: string, enum: [STATIC, DEFAULT, TARGETING_MATCH, SPLIT, ERROR]}
+        version: {type: string, description: A hash of all that decides the flag's answers; empty for an unknown key}
+        revision: {type: integer, format: int64, description: Orders versions}
+        stoppedAt: {type: integer, format: int64, description: "When the stop in force was made, or 0"}
+        liftedAt: {type: integer, format: int64, description: The latest lift that the edge knows of}
+        fallback:
+          description: What to serve any user while the edge is away; null for an unknown key
+          nullable: true
+          required: [enabled, value, variant]
+          properties: {enabled: {type: boolean}, value: {nullable: true}, variant: {type: string, nullable: true}}
     Results: {additionalProperties: {$ref: "#/components/schemas/Result"}}
     Outcome:
       description: Either a context, which may also come from headers or a JWT, or a total with enabled or a variant.
