@@ -94,13 +94,15 @@ func weightsOf(f *flagset.Flag) string {
 	return string(text)
 }
 
-// Record hands all that has been added to the recorder, and counts it.
-func (r *Report) Record() int {
+// Len counts the outcomes that have been added.
+func (r *Report) Len() int { return len(r.totals) + len(r.byContext) }
+
+// Record hands all that has been added to the recorder.
+func (r *Report) Record() {
 	if recorder := r.call.engine.options.Recorder; recorder != nil {
 		recorder.Report(r.totals, r.call.State.Table.Document().Revision, r.call.now)
 		recorder.ReportByContext(r.byContext)
 	}
-	return len(r.totals) + len(r.byContext)
 }
 
 // Report records all of the totals or, if one cannot be true, none. There must be a document.

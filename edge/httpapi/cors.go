@@ -14,7 +14,8 @@ import (
 
 const (
 	corsAllowed = "Authorization, X-API-Key, Content-Type, If-None-Match, Last-Event-ID, Cache-Control, " +
-		"X-User-Id, X-Tenant-Id, X-Plan, X-App-Version, X-Flag-Context, Baggage, Traceparent, Tracestate"
+		"X-User-Id, X-Tenant-Id, X-Plan, X-App-Version, X-Flag-Context, Baggage, Traceparent, Tracestate, " +
+		"Idempotency-Key"
 	corsExposed = "ETag, Retry-After, X-Flagedge-Revision, X-Flagedge-Cache, X-Flagedge-Stale"
 )
 

@@ -34,15 +34,22 @@ type idempotencyKeys struct {
 
 var idempotencySeed = maphash.MakeSeed()
 
-// find is for a key that may have been taken.
+// find never finds the empty key.
 func (k *idempotencyKeys) find(key string, now time.Time) (accepted int, isTaken bool) {
+	if key == "" {
+		return 0, false
+	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.lookUp(maphash.String(idempotencySeed, key), now)
 }
 
 // take is true for only one of the requests that have a key. The others get the number that it gave.
+// Each request with the empty key is the first.
 func (k *idempotencyKeys) take(key string, count int, now time.Time) (accepted int, isFirst bool) {
+	if key == "" {
+		return count, true
+	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	hash := maphash.String(idempotencySeed, key)

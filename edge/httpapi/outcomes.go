@@ -19,9 +19,41 @@ var errOutcomeShape = errors.New(`it must be like {"flag": "key", "context": {"u
 
 // serveOutcomes takes all of a list, or none of it.
 func serveOutcomes(r *request) error {
-	body, err := r.parseBody()
+	key, err := r.idempotencyKey()
 	if err != nil {
 		return err
+	}
+	accepted, err := r.takeOutcomes(key)
+	if err != nil {
+		return err
+	}
+	r.ctx.SetStatusCode(fasthttp.StatusAccepted)
+	r.ctx.SetBodyString(`{"accepted":` + strconv.Itoa(accepted) + "}")
+	return nil
+}
+
+// takeOutcomes records the request's list, unless one with its key has been recorded.
+func (r *request) takeOutcomes(key string) (accepted int, err error) {
+	keys := &r.server.outcomeKeys
+	// A copy is not read, since a flag that it names may have been deleted since the first.
+	if accepted, isTaken := keys.find(key, r.call.Now()); isTaken {
+		return accepted, nil
+	}
+	report, err := r.readOutcomes()
+	if err != nil {
+		return 0, err
+	}
+	accepted, isFirst := keys.take(key, report.Len(), r.call.Now())
+	if isFirst {
+		report.Record()
+	}
+	return accepted, nil
+}
+
+func (r *request) readOutcomes() (*engine.Report, error) {
+	body, err := r.parseBody()
+	if err != nil {
+		return nil, err
 	}
 	items := []jsontape.Value{body}
 	if body.Kind() == jsontape.Array {
@@ -29,7 +61,7 @@ func serveOutcomes(r *request) error {
 	}
 	if slices.ContainsFunc(items, isOfContext) {
 		if err := r.readSharedContext(); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	shared := r.call.Context.Mark()
@@ -37,12 +69,10 @@ func serveOutcomes(r *request) error {
 	for i, item := range items {
 		r.call.Context.Rewind(shared)
 		if err := r.addOutcome(report, item); err != nil {
-			return BadRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
+			return nil, BadRequest("INVALID_OUTCOME", "outcome %d: %v", i+1, err)
 		}
 	}
-	r.ctx.SetStatusCode(fasthttp.StatusAccepted)
-	r.ctx.SetBodyString(`{"accepted":` + strconv.Itoa(report.Record()) + "}")
-	return nil
+	return report, nil
 }
 
 // isOfContext is true of an outcome that leaves it to the edge to say what its user got.
