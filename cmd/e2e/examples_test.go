@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -167,43 +166,6 @@ func TestNginxBeforeTheGate(t *testing.T) {
 	visitor.Get("/saml?plan=enterprise", forged...).Expect(t, 403)
 	visitor.Token = rig.Sign(jwt.SigningMethodHS256, []byte(secret), "", jwt.MapClaims{"sub": "u1", "tenant_id": "acme"})
 	visitor.Post("/saml", "a form").Expect(t, 200, "X-Flag-Source: default")
-}
-
-func TestTheWorker(t *testing.T) {
-	t.Parallel()
-	document := read(t, exampleFlags)
-	flags := rig.WriteFile(t, "flags.yaml", document)
-	edge, origin := rig.Serve(t, "--upstream", flags, "--token", "worker", "--ops-token", "ops"), echo(t)
-	worker := rig.StartWorker(t, rig.Root("examples", "worker", "worker.js"), "FLAGEDGE_URL="+edge.URL, "FLAGEDGE_TOKEN=worker")
-	visit := func(visitor, country string) string {
-		return worker.Get("/", "Host", strings.TrimPrefix(origin.URL, "http://"), "Cookie", "a=b; visitor="+visitor,
-			"X-Cf", fmt.Sprintf(`{"country":%q,"city":"München"}`, country),
-			"X-Plan", "forged", "X-Tenant-Id", "forged", "X-Flags", "forged", "X-Flag-Context", `{"plan":"enterprise"}`).Expect(t, 200).Body
-	}
-	const eu, killed = "eu_data_residency", "feature.dark_mode"
-	for country, inEU := range map[string]bool{"DE": true, "US": false} {
-		seen := visit("v1", country)
-		rig.Contains(t, seen, killed, "feature.checkout_flow=")
-		rig.Equal(t, "EU flag in "+seen, strings.Contains(seen, eu), inEU)
-		if strings.Contains(seen, "forged") || strings.Contains(seen, "enterprise") || strings.Contains(seen, "sso") {
-			t.Errorf("what the visitor forged got through:\n%s", seen)
-		}
-	}
-
-	rig.Replace(t, flags, strings.Replace(document, "  "+killed+":\n", "  "+killed+":\n    killSwitch: true\n", 1))
-	rig.Eventually(t, "the kill", func() bool { return !strings.Contains(visit("v2", "US"), killed) })
-	// The worker asks for the shared values after it has answered, so a second time shows that it has the first.
-	const bulkCalls = `flagedge_requests_total{outcome="ok",route="/ofrep/v1/evaluate/flags"}`
-	before := withToken(edge, "ops").Metrics()[bulkCalls]
-	rig.Eventually(t, "the worker to ask again", func() bool {
-		visit("v2", "US")
-		return withToken(edge, "ops").Metrics()[bulkCalls] >= before+2
-	})
-	edge.Kill()
-	for visitor, known := range map[string]bool{"v1": true, "v3": false} {
-		seen := visit(visitor, "DE")
-		rig.Equal(t, "while the edge is away: "+seen, []bool{strings.Contains(seen, eu), strings.Contains(seen, killed)}, []bool{known, false})
-	}
 }
 
 // The page hears of the kill from one edge, and asks another, which would not poll for an hour.

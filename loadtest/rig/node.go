@@ -31,7 +31,9 @@ const config :Workerd.Config = (
       compatibilityDate = "2026-01-01",
       compatibilityFlags = ["nodejs_compat"],
       bindings = [%s],
+      cacheApiOutbound = "cache",
     )),
+    (name = "cache", external = (address = %q, http = ())),
     (name = "internet", network = (allow = ["127.0.0.1/32"])),
   ],
   sockets = [(name = "http", address = %q, http = (cfBlobHeader = "X-Cf"), service = "main")],
@@ -51,7 +53,7 @@ func StartWorker(tb testing.TB, script string, variables ...string) *Server {
 	}
 	address := FreeAddress(tb)
 	config := filepath.Join(dir, "config.capnp")
-	Replace(tb, config, fmt.Sprintf(workerConfig, strings.Join(bindings, ", "), address))
+	Replace(tb, config, fmt.Sprintf(workerConfig, strings.Join(bindings, ", "), startWorkerCache(tb), address))
 
 	// The package's own command is a script, whose child would outlive it.
 	locate := exec.Command("node", "--print", `require("workerd").default`)
