@@ -49,6 +49,8 @@ lint: $(LINTER) test-packages
 	go mod tidy -diff
 	$(LINTER) run
 	npm run --silent --prefix examples check
+	examples/node_modules/.bin/eslint --config examples/eslint.config.js examples edge/client cmd/e2e/testdata
+	.ci/lint-clients
 
 # CI=true, so that a check which lacks something fails, and is not skipped.
 compat:
