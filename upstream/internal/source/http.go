@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
+	"github.com/flagedge/flagedge/edge/stops"
 	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
@@ -22,8 +23,8 @@ type httpSource struct {
 	config   Config
 	client   *http.Client
 	snapshot *url.URL
-	// events is nil for a plain document.
-	events *url.URL
+	// events and stops are nil for a plain document.
+	events, stops *url.URL
 	// size is that of the last whole body, as it was sent.
 	size int64
 }
@@ -33,7 +34,9 @@ func newHTTP(u *url.URL, config Config) Source {
 	kind := PlainURL
 	if base := address.APIBase(u); base != nil {
 		kind = Flagedge
-		s.snapshot, s.events = base.JoinPath("snapshot"), base.JoinPath("events")
+		s.snapshot = base.JoinPath("snapshot")
+		s.events = base.JoinPath("events")
+		s.stops = base.JoinPath("stops")
 	}
 	return Source{Kind: kind, Name: address.Display(u), Identity: address.Identity(u), fetcher: s}
 }
@@ -89,7 +92,36 @@ func (s *httpSource) get(
 func (s *httpSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, slowestFetch*s.config.Timeout)
 	defer cancel()
-	header := http.Header{"Cache-Control": {"no-cache"}, "Accept-Encoding": {"gzip"}}
+	if request.StopsOnly {
+		return s.fetchStops(ctx, request.Stops)
+	}
+	fetched, err := s.fetchDocument(ctx, request)
+	if fetched.StopsDigest != "" && fetched.StopsDigest != request.Stops {
+		// The ledger comes second, so that it has every lift that the document has.
+		s.addStops(ctx, &fetched)
+	}
+	return fetched, err
+}
+
+// fetchHeader keeps any cache on the way from answering by itself.
+func fetchHeader() http.Header {
+	return http.Header{"Cache-Control": {"no-cache"}, "Accept-Encoding": {"gzip"}}
+}
+
+// environmentOf is empty for a plain URL that names none.
+func (s *httpSource) environmentOf(response *http.Response) string {
+	named := response.Header.Get("X-Flagedge-Environment")
+	if s.events == nil {
+		return named
+	}
+	return cmp.Or(named, address.DefaultEnvironment)
+}
+
+func (s *httpSource) fetchDocument(ctx context.Context, request Request) (Fetched, error) {
+	header := fetchHeader()
+	if s.stops != nil {
+		header.Set(stops.Header, cmp.Or(request.Stops, "none"))
+	}
 	if request.Tag != "" {
 		header.Set("If-None-Match", request.Tag)
 	}
@@ -103,23 +135,22 @@ func (s *httpSource) Fetch(ctx context.Context, request Request) (Fetched, error
 	defer response.Body.Close()
 	fetched := Fetched{
 		Tag:         response.Header.Get("ETag"),
-		Diverged:    response.Header.Get("X-Flagedge-Diverged") == "true",
-		Environment: response.Header.Get("X-Flagedge-Environment"),
+		Environment: s.environmentOf(response),
 		Stale:       response.Header.Get("X-Flagedge-Stale") == "true",
 	}
-	if s.events != nil {
-		fetched.Environment = cmp.Or(fetched.Environment, address.DefaultEnvironment)
+	if s.stops != nil {
+		fetched.StopsDigest = response.Header.Get(stops.Header)
 	}
 	switch status := response.StatusCode; {
 	case status == http.StatusNotModified && request.Tag != "":
 		// A proxy may spell the tag in another way, which is no difference.
 		fetched.Tag = request.Tag
 	case status == http.StatusIMUsed && request.Differences:
-		fetched.Differences, err = s.readBody(response, 0)
+		fetched.Differences, err = s.readBody(response, new(int64))
 	case status == http.StatusOK:
 		fetched.Whole = true
 		fetched.DataTag = fetched.Tag
-		fetched.Data, err = s.readBody(response, s.size+s.size/32)
+		fetched.Data, err = s.readBody(response, &s.size)
 	case status == http.StatusConflict && response.Header.Get("X-Flagedge-Revision") == "0":
 		return Fetched{}, ErrEmptyRegistry
 	default:
@@ -134,15 +165,15 @@ func (s *httpSource) Fetch(ctx context.Context, request Request) (Fetched, error
 	return fetched, nil
 }
 
-// readBody unpacks the body itself, in half of the time that net/http takes. It expects a size if none is stated.
-func (s *httpSource) readBody(response *http.Response, size int64) ([]byte, error) {
-	if response.ContentLength >= 0 {
-		size = response.ContentLength
+// readBody unpacks the body itself, in half of the time that net/http takes. If no length is stated, it expects about
+// the last size, which it then updates.
+func (s *httpSource) readBody(response *http.Response, size *int64) ([]byte, error) {
+	expected := response.ContentLength
+	if expected < 0 {
+		expected = *size + *size/32
 	}
-	body, err := readAll(response.Body, nil, size, s.config.Pause)
-	if response.StatusCode == http.StatusOK {
-		s.size = int64(len(body))
-	}
+	body, err := readAll(response.Body, nil, expected, s.config.Pause)
+	*size = int64(len(body))
 	if err != nil || !isGzipped(response) {
 		return body, err
 	}

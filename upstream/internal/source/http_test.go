@@ -51,7 +51,6 @@ func TestWhatAFetchLearns(t *testing.T) {
 			fmt.Fprint(w, "lines")
 			return
 		}
-		w.Header().Set("X-Flagedge-Diverged", fmt.Sprint(r.Header.Get("If-None-Match") == "old"))
 		if r.Header.Get("If-None-Match") == "tag" {
 			w.Header().Set("X-Flagedge-Stale", "true")
 			w.WriteHeader(http.StatusNotModified)
@@ -63,8 +62,8 @@ func TestWhatAFetchLearns(t *testing.T) {
 		fmt.Fprint(zipped, r.URL.Path, " ", r.UserAgent(), " ", r.Header.Get("Authorization"))
 		_ = zipped.Close()
 	})
-	whole := func(data, environment string, diverged bool) Fetched {
-		return Fetched{Whole: true, Data: []byte(data), DataTag: "tag", Tag: "tag", Environment: environment, Diverged: diverged}
+	whole := func(data, environment string) Fetched {
+		return Fetched{Whole: true, Data: []byte(data), DataTag: "tag", Tag: "tag", Environment: environment}
 	}
 	const snapshot = "/api/v1/snapshot flagedge Bearer token"
 	for _, c := range []struct {
@@ -72,10 +71,10 @@ func TestWhatAFetchLearns(t *testing.T) {
 		request Request
 		want    Fetched
 	}{
-		{want: whole(snapshot, "default", false)},
-		{path: "?environment=dev", request: Request{Tag: "old"}, want: whole(snapshot, "dev", true)},
+		{want: whole(snapshot, "default")},
+		{path: "?environment=dev", request: Request{Tag: "old"}, want: whole(snapshot, "dev")},
 		{request: Request{Tag: "old", Differences: true}, want: Fetched{Differences: []byte("lines"), Tag: "next", Environment: "default"}},
-		{path: "/flags.json", want: whole("/flags.json flagedge Bearer token", "", false)},
+		{path: "/flags.json", want: whole("/flags.json flagedge Bearer token", "")},
 		{path: "/flags.json", request: Request{Tag: "tag"}, want: Fetched{Tag: "tag", Stale: true}},
 	} {
 		fetched, err := openSource(t, url+c.path).Fetch(t.Context(), c.request)

@@ -70,8 +70,6 @@ type Fetched struct {
 	// Differences are lines to apply to that document, and Tag is the ETag of the result.
 	Differences []byte
 	Tag         string
-	// Diverged is set if the upstream knows that its document does not descend from the request's.
-	Diverged bool
 	// Environment is empty for a file, and for a plain URL that names none.
 	Environment string
 	// Stale is set by an edge that has lost its own upstream.
@@ -85,6 +83,8 @@ type Fetched struct {
 	Stops []byte
 	// KeepsNoLifts is set if the document's writer does not add its lifts to the ledger, as the previous release.
 	KeepsNoLifts bool
+	// StopsError is why a ledger that the upstream keeps could not be fetched. The document is good all the same.
+	StopsError error
 }
 
 // ErrEmptyRegistry is from a registry that has never held a flag, to an edge that holds some.
