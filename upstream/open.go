@@ -8,12 +8,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/flagedge/flagedge/edge"
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/upstream/follow"
+	"github.com/flagedge/flagedge/upstream/internal/address"
 )
 
 // Options says where flags come from, and where analytics go. Only Sources is needed.
@@ -26,7 +28,9 @@ type Options struct {
 	// Environment is the only one that is served, from an upstream or from disk. The default is that of
 	// the Token, if it is an edge's and names one, and else whichever the first upstream has.
 	Environment string
-	// DataDir is where a copy of the flags is saved, so that the program can start while its upstream is down.
+	// DataDir is where a copy of the flags is saved, so that the program can start while its upstream is down; "off"
+	// saves none. If any source is remote, the default is that of `flagedge serve`, such as ~/.local/state/flagedge.
+	// A folder that cannot be written costs only a warning.
 	DataDir string
 	// Poll is how often to ask the upstream even without a notice of change. The default is 30 s.
 	Poll time.Duration
@@ -42,19 +46,36 @@ type Options struct {
 	PrivateAttributes []string
 }
 
+// dataDir is empty if nothing is to be saved.
+func (o Options) dataDir() string {
+	switch {
+	case o.DataDir == "off":
+		return ""
+	case o.DataDir == "" && slices.ContainsFunc(o.Sources, isRemote):
+		return follow.DefaultDataDir()
+	}
+	return o.DataDir
+}
+
+func isRemote(source string) bool {
+	u, _ := address.Parse(source)
+	return u != nil && u.Scheme != "file"
+}
+
 // Flags is an Edge, with whatever keeps it up to date.
 type Flags struct {
 	*edge.Edge
 	stop func()
 }
 
-// Open follows the sources, and returns once there are flags to evaluate. ctx bounds only that wait.
+// Open follows the sources, and returns once there are flags to evaluate. ctx bounds only that wait. If every source
+// fails, or ctx ends first, the flags are those of the saved copy, and are stale until a source answers.
 func Open(ctx context.Context, options Options) (*Flags, error) {
 	following := follow.Options{
 		Sources:           options.Sources,
 		Token:             options.Token,
 		Environment:       options.Environment,
-		DataDir:           options.DataDir,
+		DataDir:           options.dataDir(),
 		Poll:              options.Poll,
 		Logger:            options.Logger,
 		Analytics:         options.Analytics,
@@ -79,7 +100,7 @@ func Open(ctx context.Context, options Options) (*Flags, error) {
 		e.Close()
 		flush()
 	})
-	if err := e.Wait(ctx); err != nil {
+	if err := e.Wait(ctx); err != nil && !follower.StopWaiting() {
 		stop()
 		return nil, errors.Join(err, follower.Failures())
 	}

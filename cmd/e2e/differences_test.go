@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -146,32 +145,6 @@ func TestARegistryMendsAWholeDocumentThatACrashLeftBehind(t *testing.T) {
 	registry.Signal(syscall.SIGCONT)
 	redis.AwaitReply(etag, "hget", "flagedge:snapshot", "etag")
 	rig.Equal(t, "the updates", updatesOf(t, edge), engine.Updates{ByDocument: 1})
-}
-
-func TestEdgesNoticeARestore(t *testing.T) {
-	t.Parallel()
-	f, live, backup := newDeployment(t), t.TempDir(), t.TempDir()
-	f.restartRegistry(live, "--import", exampleFlags)
-	f.registry.Stop()
-	rig.Must(t, os.CopyFS(backup, os.DirFS(live)))
-	f.restartRegistry(live)
-	edges := append(followers(t, "http://"+f.address), followers(t, f.redis.URL())...)
-	away := followers(t, "http://"+f.address)[0]
-	kill(t, f.registry, "sso", append(edges, away))
-	away.Signal(syscall.SIGSTOP)
-
-	f.restartRegistry(backup)
-	eachSees(edges, "/api/v1/status", `"diverged":1`)
-	edges[0].Logs("does not descend")
-	kill(t, f.registry, "feature.dark_mode", edges)
-
-	// This edge never sees the revision go back, so the registry must tell it.
-	away.Signal(syscall.SIGCONT)
-	away.Sees(darkMode, "kill_switch")
-	for _, edge := range append(edges, away) {
-		rig.Equal(t, "documents that diverged", edge.Metrics()["flagedge_diverged_documents_total"], 1)
-		rig.Equal(t, "the document", edge.Get("/api/v1/snapshot").Body, f.registry.Get("/api/v1/snapshot").Body)
-	}
 }
 
 func TestKillsGetPastAnUnknownFieldAndAnUnknownOperator(t *testing.T) {

@@ -118,9 +118,10 @@ func TestAPasswordAppearsNowhere(t *testing.T) {
 	server.Stop()
 	check(server.Output())
 	saved, _ := filepath.Glob(filepath.Join(data, "*"))
-	text, err := os.ReadFile(strings.Join(saved, ""))
-	rig.Must(t, err)
-	check(saved[0] + string(text))
+	rig.Equal(t, "the saved copy and its stops", len(saved), 2)
+	for _, path := range saved {
+		check(path + read(t, path))
+	}
 }
 
 func TestTLSAndItsRenewal(t *testing.T) {

@@ -24,6 +24,7 @@ type feed interface {
 	start(*engine.Engine) error
 	Status() engine.Sync
 	Refresh(context.Context) error
+	SaveStops() error
 	awaitReady(context.Context, *engine.Engine) error
 	reload(ctx context.Context, plan *reload.Plan, next *serveCommand) error
 	serve(context.Context, *httpapi.Server, []net.Listener) error
@@ -69,6 +70,12 @@ type embeddedFeed struct {
 	command *serveCommand
 	// stopFeeding comes after the drain, so that a kill still arrives during it.
 	stopFeeding context.CancelFunc
+	// stops is nil before the start.
+	stops interface {
+		Save() error
+		Failing() bool
+		Close()
+	}
 }
 
 func (c *serveCommand) embed(ctx context.Context, s *supervisor) (feed, error) {
@@ -91,13 +98,19 @@ func (c *serveCommand) embed(ctx context.Context, s *supervisor) (feed, error) {
 }
 
 func (f *embeddedFeed) sinks() []analytics.Sink { return []analytics.Sink{f.served} }
-func (f *embeddedFeed) Status() engine.Sync     { return f.served.Sync() }
+func (f *embeddedFeed) SaveStops() error        { return f.stops.Save() }
+
+func (f *embeddedFeed) Status() engine.Sync {
+	status := f.served.Sync()
+	status.SaveFailing = f.stops.Failing()
+	return status
+}
 
 func (f *embeddedFeed) start(e *engine.Engine) error {
 	var feeding context.Context
 	feeding, f.stopFeeding = context.WithCancel(context.Background())
 	f.edge = e
-	f.served.Feed(feeding, e)
+	f.stops = f.served.Feed(feeding, e)
 	return nil
 }
 
@@ -111,7 +124,7 @@ func (f *embeddedFeed) Refresh(ctx context.Context) error {
 		if f.edge.Stale() {
 			return errors.New("the registry cannot confirm its document")
 		}
-		if f.edge.Table().Document().Revision >= revision {
+		if f.edge.State().Frozen.Document().Revision >= revision {
 			return nil
 		}
 		select {
@@ -132,6 +145,9 @@ func (f *embeddedFeed) reload(ctx context.Context, plan *reload.Plan, next *serv
 
 func (f *embeddedFeed) close() {
 	f.stopFeeding()
+	if f.stops != nil {
+		f.stops.Close()
+	}
 	f.registry.Close()
 }
 

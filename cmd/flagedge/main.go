@@ -96,7 +96,7 @@ func newParser(term *terminal, exit func(code int)) *kong.Kong {
 		kong.Description(description),
 		kong.DefaultEnvars("FLAGEDGE"),
 		kong.Resolvers(kong.ResolverFunc(secretFromFile)),
-		kong.Vars{"dataDir": defaultDataDir()},
+		kong.Vars{"dataDir": follow.DefaultDataDir()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
 		kong.Bind(term, &admin.Client{Out: term.out, Err: term.err, Confirms: term.confirms, ReadIDs: term.readIDs}),
 		kong.Writers(term.out, term.err),

@@ -125,6 +125,7 @@ func (c *serveCommand) runServer(ctx context.Context, s *supervisor) error {
 		JWT:              jwt,
 		Sync:             feed.Status,
 		Refresh:          feed.Refresh,
+		SaveStops:        feed.SaveStops,
 		BasePath:         string(c.BasePath),
 		NoEventStreams:   !c.EventStreams,
 		Compress:         c.Compress,

@@ -19,8 +19,6 @@ type Updates struct {
 	ByDocument   uint64 `json:"byDocument"`
 	// Mismatches counts the times that differences did not give the upstream's document.
 	Mismatches uint64 `json:"mismatches"`
-	// Diverged counts the documents that did not descend from the one that they replaced.
-	Diverged uint64 `json:"diverged"`
 }
 
 // Upstream is the health of one upstream. It holds no secret.

@@ -28,7 +28,6 @@ type relay struct {
 	mu       sync.Mutex
 	statuses []int
 	rewrite  *strings.Replacer
-	diverged bool
 	delay    time.Duration
 }
 
@@ -46,7 +45,6 @@ func newRelay(t *testing.T) *relay {
 		r.mu.Lock()
 		r.statuses = append(r.statuses, answer.Code)
 		body, delay := r.rewrite.Replace(answer.Body.String()), r.delay
-		w.Header().Set("X-Flagedge-Diverged", fmt.Sprint(r.diverged))
 		r.mu.Unlock()
 		time.Sleep(delay)
 		w.Header().Set("ETag", answer.Header().Get("ETag"))
@@ -175,28 +173,6 @@ func TestASpoiledDifferenceCostsOneWholeDocument(t *testing.T) {
 	})
 }
 
-func TestADocumentThatDoesNotDescendIsCounted(t *testing.T) {
-	withRelay(t, func(t *testing.T, r *relay, options Options) {
-		n := follow(t, options)
-		r.send(r.put(numbered(5)))
-		r.send(r.put(numbered(4)))
-		n.awaitLog("its revision is lower")
-		r.send(r.put(numbered(4) + "  another: {}"))
-		n.awaitLog("the same revision and other content")
-		r.set(func() { r.diverged = true })
-		rig.Must(t, r.origin.edge.Load(parse(t, numbered(9))))
-		r.send(notice, 200)
-		n.awaitLog("the upstream says so")
-		n.hasUpdates(engine.Updates{ByDocument: 2, ByDifference: 3, Diverged: 3})
-
-		// The saved copy is the edge's own document too.
-		n.stop()
-		r.set(func() { r.diverged = false })
-		r.put(numbered(8))
-		follow(t, options).hasUpdates(engine.Updates{ByDifference: 1, Diverged: 1})
-	})
-}
-
 func TestARestartAsksWithTheSavedCopysTagAndNeverServesThatCopy(t *testing.T) {
 	withRelay(t, func(t *testing.T, r *relay, options Options) {
 		follow(t, options).stop()
@@ -317,5 +293,4 @@ func TestAWholeDocumentThatLagsInRedisUndoesNoKill(t *testing.T) {
 	_, err = client.UpdateDocument(t.Context(), states[3].Tag(), states[3].JSON)
 	rig.Must(t, err)
 	n.awaitEdition(3, false)
-	rig.Equal(t, "documents that diverged", n.follower.Status().Updates.Diverged, 0)
 }

@@ -53,17 +53,18 @@ func (d *document) unreadable() (names []string) {
 	return names
 }
 
-// load serves the document, and logs those of its problems that the last did not have. The caller holds accepting.
-func (f *Follower) load(d *document, environment string, stale bool) {
+// load serves the candidate, and logs those of its problems that the last did not have. The caller holds accepting.
+func (f *Follower) load(c candidate) {
+	d := c.document
 	var warned []string
 	if last := f.edge.Table(); last != nil {
 		warned = last.Warnings()
 	}
-	f.edge.SetEnvironment(environment)
+	f.edge.SetEnvironment(c.Environment)
 	if d.frozen != nil {
-		f.edge.LoadFrozen(d.frozen, stale)
+		f.edge.LoadFrom(f.prepareStops(c), d.frozen, c.Stale)
 	} else {
-		f.edge.LoadTable(d.compiled, stale)
+		f.edge.LoadTable(d.compiled, c.Stale)
 	}
 	for _, warning := range f.edge.Table().Warnings() {
 		if !slices.Contains(warned, warning) {
@@ -71,8 +72,8 @@ func (f *Follower) load(d *document, environment string, stale bool) {
 		}
 	}
 	f.logUnreadable(f.served.document, d)
-	f.served = provenance{document: d}
-	f.stored = nil
+	f.served = c.provenance
+	f.standby = nil
 }
 
 func (f *Follower) logUnreadable(last, next *document) {

@@ -6,6 +6,7 @@ import (
 	"regexp"
 
 	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/internal/redisconn"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
 
@@ -18,6 +19,14 @@ func (o Options) environment() string {
 		return cmp.Or(o.Environment, named[1])
 	}
 	return o.Environment
+}
+
+// askedEnvironment also knows of one that only the first upstream's URL names.
+func (o Options) askedEnvironment() string {
+	if u, _ := address.Parse(o.Sources[0]); u != nil && (address.APIBase(u) != nil || redisconn.Handles(u)) {
+		return cmp.Or(o.environment(), u.Query().Get("environment"))
+	}
+	return o.environment()
 }
 
 // withEnvironment gives addresses that ask for the options' environment.
@@ -39,29 +48,17 @@ func (f *Follower) checkEnvironment(w *sourceWorker, offered string) error {
 
 // checkSavedEnvironment refuses a copy that was saved for another environment, or another environment's token.
 func (f *Follower) checkSavedEnvironment(of saved.Origin) error {
-	wanted := f.options.environment()
+	wanted := f.options.askedEnvironment()
 	if wanted == "" && of.Chosen {
 		wanted = address.DefaultEnvironment
 	}
 	return matchEnvironment(cmp.Or(of.Environment, address.DefaultEnvironment), wanted)
 }
 
-// servedEnvironment is empty if none was chosen, and no document has named one.
+// servedEnvironment is the saved copy's until a document is served. It is empty if none was chosen, and no document has
+// named one.
 func (f *Follower) servedEnvironment() string {
-	if state := f.edge.State(); state != nil {
-		return cmp.Or(f.options.environment(), state.Environment)
-	}
-	return f.options.environment()
-}
-
-// ownEnvironment is that of the document being served, or until there is one, that of the saved copy.
-func (f *Follower) ownEnvironment() string {
-	f.accepting.Lock()
-	defer f.accepting.Unlock()
-	if f.stored != nil {
-		return f.stored.origin.Environment
-	}
-	return f.servedEnvironment()
+	return cmp.Or(f.options.environment(), f.stops.Environment())
 }
 
 func matchEnvironment(offered, wanted string) error {

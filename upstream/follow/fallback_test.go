@@ -76,7 +76,7 @@ func TestTheStaleMarkPassesDownAChain(t *testing.T) {
 func savedCopy(t *testing.T, b backend) string {
 	b.put(numbered(1))
 	follow(t, b.options).stop()
-	copies, _ := filepath.Glob(filepath.Join(b.options.DataDir, "*"))
+	copies, _ := filepath.Glob(filepath.Join(b.options.DataDir, "last-known-good-*"))
 	info, err := os.Stat(strings.Join(copies, ""))
 	rig.Must(t, err)
 	rig.Equal(t, "mode", info.Mode(), 0o600)

@@ -28,6 +28,8 @@ type provenance struct {
 type candidate struct {
 	source.Fetched
 	provenance
+	// isPushed is set if the upstream has sent the differences on its stream.
+	isPushed bool
 }
 
 // mostBufferBytes is the largest file whose buffer is kept for the next read.
@@ -41,29 +43,32 @@ var errNotApplied = errors.New("the differences cannot be applied")
 func (f *Follower) fetch(ctx context.Context, w *sourceWorker, pushed []byte) (fresh bool, err error) {
 	own := f.own(w)
 	request := own.requestTo(w)
-	fetched, ok := f.answerFrom(w, own, pushed)
-	if !ok {
-		if fetched, err = w.source.Fetch(ctx, request); err != nil {
-			return false, err
-		}
+	// Whatever becomes of the document, its ledger counts.
+	defer f.mergeLedgers()
+	c, isPushed := f.answerFrom(w, own, pushed)
+	if isPushed {
+		defer f.recheckHeldStops(w)
+	} else if c.Fetched, err = f.ask(ctx, w, request); err != nil {
+		return false, err
 	}
-	fresh, err = f.take(w, own, request, fetched)
+	fresh, err = f.take(ctx, w, own, request, c)
 	if !errors.Is(err, errNotApplied) {
 		return fresh, err
 	}
 	request.Differences = false
-	if fetched, err = w.source.Fetch(ctx, request); err != nil {
+	fetched, err := f.ask(ctx, w, request)
+	if err != nil {
 		return false, err
 	}
-	return f.take(w, own, request, fetched)
+	return f.take(ctx, w, own, request, candidate{Fetched: fetched})
 }
 
-// own is the document being served. Until there is one, it is the saved copy, if w can make use of that.
+// own is the document being served. Until there is one, it is the standby, if w can make use of that.
 func (f *Follower) own(w *sourceWorker) provenance {
 	f.accepting.Lock()
 	defer f.accepting.Unlock()
 	if w.source.Kind.IsRendered() && f.readSavedCopy() {
-		return provenance{document: f.stored.document}
+		return f.standby.provenance
 	}
 	return f.served
 }
@@ -84,31 +89,32 @@ func (p provenance) requestTo(w *sourceWorker) source.Request {
 }
 
 // answerFrom makes an answer of pushed differences, if they lead on from the document that w last confirmed.
-func (f *Follower) answerFrom(w *sourceWorker, own provenance, pushed []byte) (fetched source.Fetched, ok bool) {
+func (f *Follower) answerFrom(w *sourceWorker, own provenance, pushed []byte) (c candidate, ok bool) {
 	f.mu.Lock()
 	isConfirmed := w.fresh && own.from == w
 	f.mu.Unlock()
 	differences, _ := flagset.ParseDifferences(pushed)
 	if !isConfirmed || len(differences) == 0 {
-		return fetched, false
+		return candidate{}, false
 	}
 	// A fetch may have overtaken the first of them.
 	reached, _ := flagset.ParseTag(own.tag)
 	for _, d := range differences {
 		if d.From == reached {
-			fetched.Differences = append(fetched.Differences, d.Line...)
+			c.Differences = append(c.Differences, d.Line...)
 			reached = d.To
 		}
 	}
-	fetched.Tag = reached.ETag()
-	return fetched, reached == differences[len(differences)-1].To
+	c.Tag = reached.ETag()
+	c.isPushed = reached == differences[len(differences)-1].To
+	return c, c.isPushed
 }
 
 // take reads an answer, and offers the result to accept.
-func (f *Follower) take(w *sourceWorker, own provenance, asked source.Request, answer source.Fetched) (bool, error) {
-	f.reading.RLock()
-	defer f.reading.RUnlock()
-	c := candidate{Fetched: answer, provenance: own}
+func (f *Follower) take(
+	ctx context.Context, w *sourceWorker, own provenance, asked source.Request, c candidate,
+) (fresh bool, err error) {
+	c.provenance = own
 	c.from = w
 	c.tag = asked.Tag
 	if c.Whole {
@@ -127,12 +133,8 @@ func (f *Follower) take(w *sourceWorker, own provenance, asked source.Request, a
 			c.StaleReason = cmp.Or(c.StaleReason, errors.New("the whole document has yet to catch up with a change"))
 		}
 	}
-	isBehind := c.Stale && own.document != nil && c.document.Revision < own.document.Revision
-	if isBehind || isEmptyRegistry(w, c.document) {
-		// The saved copy is served first, so that such a document cannot overwrite it.
-		f.restore()
-	}
-	fresh, err := f.accept(w, c)
+	f.awaitLedgers(ctx, w)
+	fresh, err = f.accept(w, c)
 	return fresh, cmp.Or(err, c.StaleReason)
 }
 
@@ -147,7 +149,7 @@ func (f *Follower) readWhole(c *candidate) error {
 			return w.refusedError
 		}
 		earlier := c.document
-		if matchEnvironment(c.Environment, f.ownEnvironment()) != nil {
+		if matchEnvironment(c.Environment, f.servedEnvironment()) != nil {
 			// An unreadable flag must not take its last version from another environment.
 			earlier = nil
 		}

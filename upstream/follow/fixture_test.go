@@ -117,6 +117,11 @@ func (n *node) awaitLog(text string) {
 	rig.Eventually(n.t, "the log to show "+text, func() bool { return strings.Contains(n.logText(), text) })
 }
 
+func (n *node) awaitReady() {
+	n.t.Helper()
+	rig.Eventually(n.t, "the edge to be ready", func() bool { return n.Get("/readyz").Status == 200 })
+}
+
 func (n *node) awaitEdition(edition int, stale bool) {
 	n.t.Helper()
 	rig.Eventually(n.t, fmt.Sprintf("edition %d, stale %v", edition, stale), func() bool {

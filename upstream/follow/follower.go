@@ -1,8 +1,9 @@
 // Package follow keeps an engine supplied with documents from files, HTTP and Redis, and keeps it answering when they
 // fail.
 //
-// Sources are in order, and a fallback is asked only while all before it fail. When none confirms
-// the document, the last one is served on as stale: from memory or, after a restart, from disk.
+// Sources are in order, and a fallback is asked for its document only while all before it fail. When none confirms
+// the document, the last one is served on as stale: from memory or, after a restart, from disk. Every source that keeps
+// a ledger of stops is always asked for that.
 //
 // This package is not offered to other programs, and may change in any release.
 package follow
@@ -24,6 +25,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/internal/address"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 	"github.com/flagedge/flagedge/upstream/internal/source"
+	"github.com/flagedge/flagedge/upstream/internal/stopkeeper"
 )
 
 // Options says what to follow.
@@ -61,6 +63,9 @@ type Options struct {
 	pause func()
 }
 
+// timeoutUnits is how long an upstream may be silent before it has failed.
+const timeoutUnits = 5
+
 // ErrBadSource wraps the error for an entry of Options.Sources that cannot be understood.
 var ErrBadSource = errors.New("bad upstream")
 
@@ -80,15 +85,19 @@ type Follower struct {
 	// saver runs on through a reload, so that the workers never wait for the disk.
 	saver      *saved.Saver
 	stopSaving func()
+	stops      *stopkeeper.Keeper
+	// found is the saved copy to start from, which another list of upstreams may have left.
+	found saved.Found
 
 	// accepting orders the decisions on what to serve. No request waits for it, nor does Status.
 	accepting sync.Mutex
 	served    provenance
-	// stored is the saved copy, from when it is read until any document is served.
-	stored      *storedDocument
+	// standby is the best document that no upstream has confirmed: the saved copy, or a stale upstream's. It waits for
+	// the other upstreams to be tried, and is nil once any document is served.
+	standby     *candidate
 	hasReadCopy bool
-	// reading is shared by the workers that have an answer, and have yet to serve or refuse it.
-	reading sync.RWMutex
+	// ledgersDue is when the first document stops waiting for the fallbacks' ledgers.
+	ledgersDue time.Time
 	// markStarted lets Start return, once a document is served or every upstream has been tried.
 	markStarted func()
 
@@ -99,8 +108,8 @@ type Follower struct {
 }
 
 // Start begins to follow the sources. Files are read before it returns, and it fails if there are
-// only files, none can be served, and there is no saved copy. Other upstreams get a moment to
-// answer; after that the saved copy, if any, is served as stale until one does.
+// only files, none can be served, and there is no saved copy. It waits only a moment for other
+// upstreams. The saved copy, if any, is served as stale once they have all failed.
 func Start(e *engine.Engine, options Options) (*Follower, error) {
 	options.Poll = cmp.Or(options.Poll, 30*time.Second)
 	options.timeUnit = cmp.Or(options.timeUnit, time.Second)
@@ -118,20 +127,14 @@ func Start(e *engine.Engine, options Options) (*Follower, error) {
 		f.log.Warn("the last-known-good copy cannot be saved, so a restart would need the upstream", "error", err)
 	})
 	f.stopSaving = f.saver.Start(options.timeUnit/5, 10*options.timeUnit)
-	// The first request may need the saved copy's tag. Reading it is no part of the upstream's head start.
-	hasCopy := f.own(f.workers[0]).document != nil
+	f.recall()
+	f.ledgersDue = time.Now().Add(options.timeUnit / 5)
 	f.startWorkers()
 	if slices.ContainsFunc(f.workers, func(w *sourceWorker) bool { return w.source.Kind != source.File }) {
-		// A healthy upstream's head start spares callers the saved copy's older answers.
+		// Most edges then have flags for their first request.
 		select {
 		case <-started:
 		case <-time.After(options.timeUnit * 3 / 10):
-			if hasCopy {
-				// An answer that is being read is newer than the copy.
-				f.reading.Lock()
-				defer f.reading.Unlock()
-			}
-			f.restore()
 		}
 		return f, nil
 	}
@@ -164,7 +167,7 @@ func (o Options) openSource(i int) (source.Source, error) {
 	config := source.Config{
 		Token:   o.tokenFor(i),
 		Header:  o.Header,
-		Timeout: 5 * o.timeUnit,
+		Timeout: timeoutUnits * o.timeUnit,
 		Silence: 12 * o.timeUnit,
 		Pause:   o.pause,
 	}
@@ -187,7 +190,6 @@ func closeAll[T interface{ Close() }](all []T) {
 // setSources gives each source a worker. An upstream that has one already keeps it, and so keeps its status.
 func (f *Follower) setSources(sources []source.Source) {
 	var workers []*sourceWorker
-	var identities []string
 	for _, opened := range sources {
 		w := newSourceWorker(opened, f.options)
 		if i := f.positionOf(opened); i >= 0 && !slices.Contains(workers, f.workers[i]) {
@@ -199,13 +201,12 @@ func (f *Follower) setSources(sources []source.Source) {
 			w.source = opened
 		}
 		workers = append(workers, w)
-		identities = append(identities, opened.Identity)
 	}
 	for i, w := range workers {
 		w.earlier, w.later = workers[:i], workers[i+1:]
 	}
 	f.workers = workers
-	next := saved.For(f.options.DataDir, identities)
+	next := saved.For(f.options.DataDir, sources[0].Identity)
 	switch {
 	case f.journal == nil:
 		f.journal = f.newJournal(next)
@@ -248,7 +249,8 @@ func (f *Follower) Failures() error {
 func (f *Follower) Status() engine.Sync {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	status := engine.Sync{LastSync: f.lastSync, SaveFailing: f.saver.Failing(), Updates: f.updates}
+	status := engine.Sync{LastSync: f.lastSync, Updates: f.updates}
+	status.SaveFailing = f.saver.Failing() || f.stops.Failing()
 	for _, w := range f.workers {
 		u := engine.Upstream{
 			URL:      w.source.Name,
@@ -296,6 +298,7 @@ func (f *Follower) Refresh(ctx context.Context) error {
 func (f *Follower) Close() {
 	f.stopWorkers()
 	f.stopSaving()
+	f.stops.Close()
 	f.journal.Close()
 	f.closing.Wait()
 }

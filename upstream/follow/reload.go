@@ -109,6 +109,7 @@ func (f *Follower) restart(ctx context.Context, next Options, sources []source.S
 	f.setSources(sources)
 	f.mu.Unlock()
 	if f.journal.Copy != last {
+		f.stops.Move(f.copiesWithStops())
 		f.saveAgain(last)
 	}
 	f.startWorkers()

@@ -1,18 +1,13 @@
 package follow
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/upstream/internal/saved"
 )
-
-// A storedDocument is the saved copy, read but not served.
-type storedDocument struct {
-	document *document
-	origin   saved.Origin
-}
 
 func (f *Follower) newJournal(c saved.Copy) *saved.Journal {
 	return &saved.Journal{Copy: c, Pause: f.edge.GiveWay, OnFailure: func(err error) {
@@ -32,7 +27,11 @@ func (f *Follower) save(c candidate, isFirst bool) {
 		return
 	}
 	state := f.edge.State()
-	origin := saved.Origin{Environment: state.Environment, Chosen: f.options.environment() != ""}
+	origin := saved.Origin{Environment: state.Environment, Chosen: f.options.askedEnvironment() != ""}
+	if c.document != nil && c.from == nil {
+		// A copy that is taken over is no newer for that.
+		origin.SavedAt = f.found.Origin.SavedAt
+	}
 	if f.options.Read != nil {
 		if c.Whole {
 			f.saver.Save(func() error { return f.currentJournal().Copy.Write(c.Data, origin) })
@@ -46,7 +45,8 @@ func (f *Follower) save(c candidate, isFirst bool) {
 		// These led here from the saved copy, which the engine never saw.
 		version.History = historyOf(c.Differences)
 	}
-	f.saver.Save(func() error { return f.currentJournal().Save(version) })
+	// The stops go first, since the document may lack one that is held.
+	f.saver.Save(func() error { return errors.Join(f.stops.Save(), f.currentJournal().Save(version)) })
 }
 
 func historyOf(lines []byte) (history flagset.History) {
@@ -74,30 +74,30 @@ func (f *Follower) saveAgain(from saved.Copy) {
 	}
 }
 
-// readSavedCopy reports whether stored has a document, which it never does once one is served. Only the first call
+// readSavedCopy reports whether there is a standby, which there never is once a document is served. Only the first call
 // reads the disk. The caller holds accepting.
 func (f *Follower) readSavedCopy() bool {
 	if f.hasReadCopy || f.options.DataDir == "" || f.served.document != nil {
-		return f.stored != nil
+		return f.standby != nil
 	}
 	f.hasReadCopy = true
 	var err error
-	f.stored, err = f.parseSavedCopy()
+	f.standby, err = f.parseSavedCopy()
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		f.log.Warn("the last-known-good copy cannot be used", "path", f.journal.Copy.Path, "error", summary(err))
+		f.log.Warn("the last-known-good copy cannot be used", "path", f.found.Copy.Path, "error", summary(err))
 	}
 	return err == nil
 }
 
-func (f *Follower) parseSavedCopy() (*storedDocument, error) {
-	content, err := f.journal.Copy.Read()
+func (f *Follower) parseSavedCopy() (*candidate, error) {
+	content, err := f.found.Copy.Read()
 	if err != nil {
 		return nil, err
 	}
 	if err := f.checkSavedEnvironment(content.Origin); err != nil {
 		return nil, err
 	}
-	d, err := f.parse(content.Document, nil, flagset.Reading{Name: f.journal.Copy.Path})
+	d, err := f.parse(content.Document, nil, flagset.Reading{Name: f.found.Copy.Path})
 	if err != nil {
 		return nil, err
 	}
@@ -110,25 +110,48 @@ func (f *Follower) parseSavedCopy() (*storedDocument, error) {
 		if err != nil {
 			return nil, err
 		}
-		f.journal.Resume(saved.Version{Frozen: frozen, Origin: content.Origin})
+		if f.found.Copy == f.journal.Copy {
+			f.journal.Resume(saved.Version{Frozen: frozen, Origin: content.Origin})
+		}
 		d = documentOf(frozen)
 		d.untagged = content.Partial
 	}
-	return &storedDocument{document: d, origin: content.Origin}, nil
+	c := &candidate{provenance: provenance{document: d}}
+	c.Environment = cmp.Or(content.Environment, f.servedEnvironment())
+	return c, nil
 }
 
-// restore serves the last-known-good copy if nothing is served yet.
-func (f *Follower) restore() {
-	f.accepting.Lock()
-	defer f.accepting.Unlock()
-	if !f.readSavedCopy() {
-		return
+// restore serves the last-known-good copy. The caller holds accepting.
+func (f *Follower) restore(c candidate) {
+	f.load(c)
+	if f.found.Copy != f.journal.Copy {
+		f.save(c, false)
 	}
-	d, origin := f.stored.document, f.stored.origin
-	f.load(d, origin.Environment, true)
 	f.log.Warn("serving the last-known-good copy",
-		"path", f.journal.Copy.Path, "revision", d.Revision, "savedAt", origin.SavedAt)
+		"path", f.found.Copy.Path, "revision", c.document.Revision, "savedAt", f.found.Origin.SavedAt)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.lastSync = origin.SavedAt
+	f.lastSync = f.found.Origin.SavedAt
+}
+
+// identities gives those of all the upstreams, and of those whose copies this edge may use. A fallback file's copy is
+// another edge's, and says nothing of what this one has served.
+func (f *Follower) identities() (all, firsts []string) {
+	for i, w := range f.workers {
+		all = append(all, w.source.Identity)
+		if i == 0 || w.source.Kind.IsRendered() {
+			firsts = append(firsts, w.source.Identity)
+		}
+	}
+	return all, firsts
+}
+
+// findSavedCopy looks among the copies that other lists of the same upstreams have left.
+func (f *Follower) findSavedCopy() saved.Found {
+	if f.options.DataDir == "" {
+		return saved.Found{}
+	}
+	all, firsts := f.identities()
+	suits := func(origin saved.Origin) bool { return f.checkSavedEnvironment(origin) == nil }
+	return saved.Latest(f.journal.Copy, saved.Earlier(f.options.DataDir, firsts, all), suits)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"math/rand/v2"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -36,11 +37,17 @@ type sourceWorker struct {
 	// The last document that did not parse is remembered, so that no retry parses it again.
 	refusedDigest uint64
 	refusedError  error
+	// stops is guarded by the Follower's accepting. asked is closed once the upstream has first been asked for them.
+	stops     upstreamStops
+	asked     chan struct{}
+	markAsked func()
 
 	// The outcome of the latest attempt, guarded by the Follower's mu.
 	tried, fresh bool
 	lastError    error
 	failures     uint64
+	// silent is set while a fallback that is not needed lets requests for its ledger time out.
+	silent bool
 	// nextAttempt, if anyone waits for it, is closed when the next attempt to begin has ended.
 	nextAttempt chan struct{}
 }
@@ -67,7 +74,9 @@ func newSourceWorker(from source.Source, options Options) *sourceWorker {
 		notified: make(signal, 1),
 		wake:     make(signal, 1),
 		pushed:   make(chan []byte, mostPushed),
+		asked:    make(chan struct{}),
 	}
+	w.markAsked = sync.OnceFunc(func() { close(w.asked) })
 	w.resetBreaker()
 	return w
 }
@@ -103,7 +112,7 @@ func (w *sourceWorker) pollEvery() time.Duration {
 	return min(w.poll, w.timeUnit/2)
 }
 
-// follow asks w's upstream whenever it is needed, until ctx ends.
+// follow asks w's upstream until ctx ends: for its document whenever that is needed, and else for its ledger.
 func (f *Follower) follow(ctx context.Context, w *sourceWorker) {
 	var (
 		notified    bool
@@ -137,12 +146,19 @@ func (f *Follower) follow(ctx context.Context, w *sourceWorker) {
 			} else if err != nil {
 				wait = w.timeUnit / 2
 			}
-		case notified:
-			// News here may mean that an earlier upstream has failed silently.
-			for _, earlier := range w.earlier {
-				earlier.wake.send()
+		default:
+			if notified {
+				// News here may mean that an earlier upstream has failed silently.
+				for _, earlier := range w.earlier {
+					earlier.wake.send()
+				}
+			}
+			if err = f.fetchStops(ctx, w); err != nil {
+				pausedUntil = time.Now().Add(address.PauseAfter(err, w.poll))
+				wait = min(wait, w.openFor())
 			}
 		}
+		w.markAsked()
 		// Pushed differences do not put off the next poll.
 		if pushed == nil || err != nil {
 			due = time.After(max(jittered(wait), spreadOut(time.Until(pausedUntil))))

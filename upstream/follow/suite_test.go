@@ -77,8 +77,9 @@ func anOutageChangesNoAnswer(b backend, n *node, begin func() (repair func()), e
 	n.awaitBreaker(0, "open")
 	n.awaitEdition(edition, true)
 
-	// An edge that starts now has the saved copy from its first request.
+	// An edge that starts now has the saved copy as soon as it is ready.
 	cold := follow(n.t, b.options)
+	cold.awaitReady()
 	reply := cold.Get("/api/v1/features/edition").Expect(n.t, 200, fmt.Sprintf(`"e%d"`, edition))
 	rig.Equal(n.t, "stale on a cold start", reply.Header.Get("X-Flagedge-Stale"), "true")
 	defer cold.stop()

@@ -4,8 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"log/slog"
+	"time"
 
 	"github.com/flagedge/flagedge/edge/engine"
+	"github.com/flagedge/flagedge/edge/stops"
+	"github.com/flagedge/flagedge/upstream/internal/address"
+	"github.com/flagedge/flagedge/upstream/internal/saved"
+	"github.com/flagedge/flagedge/upstream/internal/stopkeeper"
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/replica"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
@@ -16,13 +22,28 @@ import (
 type Embedded struct {
 	environments *replica.Environments
 	name         string
+	// copies names where the Edge's stops are saved. It has no saved copy of the flags.
+	copies []saved.Copy
+	log    *slog.Logger
 }
 
 // Embed gives the upstream for an environment, which must exist now. An empty name is the default one's.
 func (r *Registry) Embed(name string) (Embedded, error) {
 	name = cmp.Or(name, store.Default)
 	_, err := r.Environments.Find(name)
-	return Embedded{environments: r.Environments, name: name}, err
+	u := Embedded{environments: r.Environments, name: name, log: r.options.Logger}
+	if r.options.DataDir != "" {
+		u.copies = []saved.Copy{saved.For(r.options.DataDir, u.Name()+" "+r.databaseIdentity())}
+	}
+	return u, err
+}
+
+// databaseIdentity keeps apart the stops of registries that share a data folder. It is empty for SQLite.
+func (r *Registry) databaseIdentity() string {
+	if u, _ := address.Parse(r.options.Database); u != nil {
+		return address.Identity(u)
+	}
+	return ""
 }
 
 // LatestRevision includes every change that was acknowledged before the call, unless the database is down or slow.
@@ -35,35 +56,49 @@ func (u Embedded) LatestRevision(ctx context.Context) (int64, error) {
 	return e.Await(ctx).Document.Revision, nil
 }
 
-// Feed keeps the Edge on the environment's document until ctx ends. The first is loaded before it returns.
-func (u Embedded) Feed(ctx context.Context, e *engine.Engine) {
+// Feed keeps the Edge on the environment's document until ctx ends, and then closes the keeper of its stops. The first
+// document is loaded before it returns.
+func (u Embedded) Feed(ctx context.Context, e *engine.Engine) *stopkeeper.Keeper {
 	if found, err := u.environments.Find(u.name); err == nil {
 		// After a failure the Edge is not ready and says why, and the environment tries again.
 		_ = found.Load(ctx)
 	}
 	e.SetEnvironment(u.name)
-	changed := u.update(e)
+	keeper := stopkeeper.Start(e, stopkeeper.Options{
+		Copies:      u.copies,
+		Environment: u.name,
+		Logger:      u.log,
+		Retry:       10 * time.Second,
+	})
+	changed := u.environments.Changed()
+	last := u.update(e, nil)
 	go func() {
+		defer keeper.Close()
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case <-changed:
-				changed = u.update(e)
+				changed = u.environments.Changed()
+				last = u.update(e, last)
 			}
 		}
 	}()
+	return keeper
 }
 
-// update leaves the Edge its flags while there is no document to serve.
-func (u Embedded) update(e *engine.Engine) (changed <-chan struct{}) {
-	changed = u.environments.Changed()
+// update takes and gives the state that the Edge has, or nil. The Edge keeps it while there is no document to serve.
+func (u Embedded) update(e *engine.Engine, last *environment.State) *environment.State {
 	state, err := u.state()
-	if state != nil && (e.Table() == nil || e.Table().Document() != state.Document) {
-		e.LoadFrozen(state.Frozen, err != nil)
+	switch {
+	case state == nil:
+	case last == nil || last.Document != state.Document:
+		e.LoadFrom(stops.Origin{Source: u.Name(), Ledger: &state.Ledger}, state.Frozen, err != nil)
+	case last.LedgerDigest != state.LedgerDigest:
+		e.MergeStops(state.Ledger)
 	}
 	e.SetStale(err != nil)
-	return changed
+	return cmp.Or(state, last)
 }
 
 var errStale = errors.New("the database cannot be read, or a large change is still being read")

@@ -23,7 +23,7 @@ type savedTokens struct {
 
 func (t *tokenCache) savedCopy() saved.Copy {
 	s := t.setup.Load()
-	return saved.For(filepath.Join(s.DataDir, "unleash-tokens"), []string{address.Identity(s.server.url)})
+	return saved.For(filepath.Join(s.DataDir, "unleash-tokens"), address.Identity(s.server.url))
 }
 
 // restore takes the tokens as long overdue, so that each is checked when it is first used.

@@ -42,5 +42,5 @@ func TestBothReleasesPublishToOneRedis(t *testing.T) {
 			edge.Sees("/api/v1/features/f", fmt.Sprintf(`"v%d"`, n))
 		}
 	}
-	edges[0].Get("/api/v1/status").Expect(t, 200, `"updates":{"byDifference":2,"byDocument":3,"mismatches":0,"diverged":0}`)
+	edges[0].Get("/api/v1/status").Expect(t, 200, `"updates":{"byDifference":2,"byDocument":3,"mismatches":0}`)
 }

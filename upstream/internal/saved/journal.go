@@ -1,6 +1,7 @@
 package saved
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"os"
@@ -59,11 +60,11 @@ func (j *Journal) Resume(v Version) {
 	j.last = v
 }
 
-// Save returns once the version is synced to the disk, and sets its origin's SavedAt.
+// Save returns once the version is synced to the disk. Its origin's SavedAt is now, unless it has one.
 func (j *Journal) Save(v Version) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	v.Origin.SavedAt = time.Now().UTC()
+	v.Origin.SavedAt = cmp.Or(v.Origin.SavedAt, time.Now().UTC())
 	if !j.appendUpTo(v) {
 		j.last = Version{}
 		if err := j.Copy.replace(headerOf(v), j.writerOf(v)); err != nil {

@@ -66,7 +66,7 @@ func textOf(t *testing.T, c Copy) string {
 
 // Whoever upgrades has a file like this one.
 func TestFormat2(t *testing.T) {
-	c := For("", []string{"a"})
+	c := For("", "a")
 	c.Path = "testdata/format-2"
 	holds(t, c, 1, 1)
 	content, err := c.Read()
@@ -75,7 +75,7 @@ func TestFormat2(t *testing.T) {
 }
 
 func TestACrashAtAnyByteLeavesACopyThatOpensAndGrows(t *testing.T) {
-	v, c := versions(t, 4), For(t.TempDir(), nil)
+	v, c := versions(t, 4), For(t.TempDir())
 	j := newJournal(t, c)
 	var ends []int
 	for _, each := range v[:3] {
@@ -112,7 +112,7 @@ func TestACrashAtAnyByteLeavesACopyThatOpensAndGrows(t *testing.T) {
 }
 
 func TestACopyIsWrittenWholeWhenNoDifferenceWillDo(t *testing.T) {
-	v, c := versions(t, 5), For(t.TempDir(), nil)
+	v, c := versions(t, 5), For(t.TempDir())
 	j := newJournal(t, c)
 	save(t, j, v[0], v[1], Version{Frozen: v[2].Frozen})
 	holds(t, c, 2, 0)
@@ -132,7 +132,7 @@ func TestACopyIsWrittenWholeWhenNoDifferenceWillDo(t *testing.T) {
 }
 
 func TestAKillDoesNotWaitForARewrite(t *testing.T) {
-	v, c := versions(t, mostRecords+2), For(t.TempDir(), nil)
+	v, c := versions(t, mostRecords+2), For(t.TempDir())
 	j := newJournal(t, c)
 	save(t, j, v[0])
 	begun, release := make(chan struct{}), make(chan struct{})
@@ -150,7 +150,7 @@ func TestAKillDoesNotWaitForARewrite(t *testing.T) {
 
 func TestWhatIsRemovedFromTheFlagsLeavesTheDiskInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		v, c := versions(t, 2), For(t.TempDir(), nil)
+		v, c := versions(t, 2), For(t.TempDir())
 		save(t, newJournal(t, c), v...)
 		rig.Contains(t, textOf(t, c), "owner-0.", "owner-1.")
 		pass(oldestRecord)
@@ -160,7 +160,7 @@ func TestWhatIsRemovedFromTheFlagsLeavesTheDiskInTime(t *testing.T) {
 }
 
 func TestEdgesShareAFile(t *testing.T) {
-	v, c := versions(t, 6), For(t.TempDir(), nil)
+	v, c := versions(t, 6), For(t.TempDir())
 	a, b := newJournal(t, c), newJournal(t, c)
 	save(t, a, v[0], v[1])
 	b.Resume(v[1])
@@ -178,7 +178,7 @@ func TestEdgesShareAFile(t *testing.T) {
 }
 
 func TestEdgesThatSaveAtOnceLoseNothing(t *testing.T) {
-	v, c := versions(t, 3*mostRecords), For(t.TempDir(), nil)
+	v, c := versions(t, 3*mostRecords), For(t.TempDir())
 	save(t, newJournal(t, c), v[0])
 	var edges sync.WaitGroup
 	for _, step := range []int{12, 16, 24} {

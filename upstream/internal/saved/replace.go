@@ -18,10 +18,20 @@ import (
 // syncEvery bounds what a replacement leaves unsynced, since a file system may make the sync of a kill wait for it.
 const syncEvery = 8 << 20
 
-// A replacement is a whole copy that has yet to take the place of the one on disk.
+// A replacement is a whole file that has yet to take the place of the one on disk.
 type replacement struct {
 	*renameio.PendingFile
 	dir string
+}
+
+func newReplacement(path string) (replacement, error) {
+	dir := filepath.Dir(path)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return replacement{}, err
+	}
+	removeLeftovers(path)
+	pending, err := renameio.NewPendingFile(path, renameio.WithTempDir(dir))
+	return replacement{PendingFile: pending, dir: dir}, err
 }
 
 // replace takes one step. After a crash, the old copy or the new one is there, whole.
@@ -36,16 +46,10 @@ func (c Copy) replace(h header, writeDocument func(io.Writer) error) error {
 
 // prepare writes and syncs the header and the document.
 func (c Copy) prepare(h header, writeDocument func(io.Writer) error) (replacement, error) {
-	dir := filepath.Dir(c.Path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return replacement{}, err
-	}
-	c.removeLeftovers()
-	pending, err := renameio.NewPendingFile(c.Path, renameio.WithTempDir(dir))
+	r, err := newReplacement(c.Path)
 	if err != nil {
 		return replacement{}, err
 	}
-	r := replacement{PendingFile: pending, dir: dir}
 	h.Format = format
 	h.Upstreams = c.upstreams
 	if err := fill(r.File, h, writeDocument); err != nil {
@@ -120,8 +124,8 @@ func (r replacement) commit() error {
 func (r replacement) discard() { _ = r.Cleanup() }
 
 // removeLeftovers clears up after a process killed while saving. A young file may be another edge's.
-func (c Copy) removeLeftovers() {
-	dir, name := filepath.Split(c.Path)
+func removeLeftovers(path string) {
+	dir, name := filepath.Split(path)
 	entries, _ := os.ReadDir(dir)
 	for _, entry := range entries {
 		if !strings.HasPrefix(entry.Name(), "."+name) {

@@ -1,7 +1,7 @@
 // Package saved keeps the last-known-good document on disk, so that an edge can start while its
-// upstreams are down. A copy carries checksums and is tied to its list of upstreams: one that is
-// damaged, or another edge's, is refused. A [Journal] appends each change to a copy, and a [Saver]
-// makes the writes in the background.
+// upstreams are down. A copy carries checksums and is tied to its first upstream: one that is
+// damaged, or another upstream's, is refused. A [Journal] appends each change to a copy, a [StopsFile]
+// keeps the edge's stops beside it, and a [Saver] makes the writes in the background.
 package saved
 
 import (
@@ -49,14 +49,14 @@ type Origin struct {
 	Partial bool `json:"partial,omitzero"`
 }
 
-// Copy is the file for one list of upstreams' document. Edges with other lists can share its folder.
+// Copy is the file for one upstream's document. Edges with other upstreams can share its folder.
 type Copy struct {
 	Path      string
 	upstreams string
 }
 
-// For names the copy in dir.
-func For(dir string, upstreamIdentities []string) Copy {
+// For names the copy in dir. A copy in format 1 is named by all of its edge's upstreams, and any other by the first.
+func For(dir string, upstreamIdentities ...string) Copy {
 	upstreams := sha256Of([]byte(strings.Join(upstreamIdentities, "\n")))
 	return Copy{Path: filepath.Join(dir, "last-known-good-"+upstreams[:16]), upstreams: upstreams}
 }

@@ -19,13 +19,13 @@ func write(t *testing.T, c Copy, document string, origin Origin) {
 
 func TestACopyIsPrivateAndReadsBack(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new", "folder")
-	c := For(dir, []string{"a", "b"})
+	c := For(dir, "a", "b")
 	_, err := c.Read()
 	rig.Equal(t, "at first there is none", errors.Is(err, fs.ErrNotExist), true)
 	write(t, c, "old", Origin{})
 	rig.Must(t, os.Chmod(c.Path, 0o644))
 	write(t, c, "two\nlines", Origin{Environment: "staging", Chosen: true})
-	write(t, For(dir, []string{"b", "a"}), "another edge's", Origin{})
+	write(t, For(dir, "b", "a"), "another edge's", Origin{})
 
 	content, err := c.Read()
 	rig.Must(t, err)
@@ -44,7 +44,7 @@ func TestFormat1(t *testing.T) {
 	// The sums are those of "a" and of "b".
 	const stored = `{"format":1,"upstreams":"ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb",` +
 		`"savedAt":"2020-01-01T00:00:00Z","sha256":"3e23e8160039594a33894f6564e1b1348bbd7a0088d42c4acb73eeaed59c009d"}` + "\nb"
-	c := For(filepath.Dir(rig.WriteFile(t, "last-known-good-ca978112ca1bbdca", stored)), []string{"a"})
+	c := For(filepath.Dir(rig.WriteFile(t, "last-known-good-ca978112ca1bbdca", stored)), "a")
 	content, err := c.Read()
 	rig.Must(t, err)
 	document, origin := content.Document, content.Origin
@@ -67,7 +67,7 @@ func TestFormat1(t *testing.T) {
 
 func TestOnlyOldLeftoversOfTheSameCopyAreRemoved(t *testing.T) {
 	dir := t.TempDir()
-	c := For(dir, []string{"a"})
+	c := For(dir, "a")
 	name := filepath.Base(c.Path)
 	for file, age := range map[string]time.Duration{
 		"." + name + "123":  time.Hour,

@@ -1,4 +1,4 @@
-package main
+package follow
 
 import (
 	"path/filepath"
@@ -12,8 +12,8 @@ func TestSystemdsFolderIsTheDefault(t *testing.T) {
 	inHome := filepath.Join(home, "flagedge")
 	t.Setenv("XDG_STATE_HOME", home)
 	t.Setenv("STATE_DIRECTORY", "")
-	rig.Equal(t, "outside systemd", defaultDataDir(), inHome)
+	rig.Equal(t, "outside systemd", DefaultDataDir(), inHome)
 
 	t.Setenv("STATE_DIRECTORY", state+":/second")
-	rig.Equal(t, "under systemd", defaultDataDir(), state)
+	rig.Equal(t, "under systemd", DefaultDataDir(), state)
 }

@@ -1,4 +1,4 @@
-package main
+package follow
 
 import (
 	"os"
@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// defaultDataDir is empty where there is no home folder, and systemd gives no folder either.
-func defaultDataDir() string {
+// DefaultDataDir is empty where there is no home folder, and systemd gives no folder either.
+func DefaultDataDir() string {
 	if fromSystemd, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); fromSystemd != "" {
 		return fromSystemd
 	}
