@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { AnswersByContext } from "../src/answers.js";
-import { withDeadline } from "../src/deadline.js";
-import { UsedFlags } from "../src/used-flags.js";
+import { AnswersByContext } from "../src/answers.cjs";
+import { withDeadline } from "../src/deadline.cjs";
+import { UsedFlags } from "../src/used-flags.cjs";
 
 const answer = (flag, number, bytes = 100) => ({ flag, sent: { number, time: 0 }, bytes });
 
@@ -18,28 +18,16 @@ test("contexts are bounded in number and in size, and the latest stay", () => {
 });
 
 test("an answer that arrives late does not replace a later one", () => {
-  const [early, late] = [answer({ key: "a", reason: "SPLIT" }, 1), answer({ key: "a", reason: "STATIC" }, 2)];
+  const [early, late] = [answer({}, 1), answer({}, 2)];
   const held = new AnswersByContext();
-  const used = new UsedFlags();
-  used.use("a", 0);
-  for (const arrived of [late, early]) {
-    held.add("c", new Map([["a", arrived]]));
-    used.learn(arrived);
-  }
+  for (const arrived of [late, early]) held.add("c", new Map([["a", arrived]]));
   assert.equal(held.get("c").get("a"), late);
-  assert.equal(used.shared("a"), late);
 });
 
-test("keys are bounded, and unknown ones do not push out a kill", () => {
+test("the keys that a call asks for ahead are bounded", () => {
   const used = new UsedFlags();
-  used.use("killed", 0);
-  used.learn(answer({ key: "killed", reason: "STATIC" }, 1));
-  for (let n = 1; n < 3000; n++) {
-    used.use(`k${n}`, n);
-    used.learn(answer({ key: `k${n}`, errorCode: "FLAG_NOT_FOUND" }, n));
-  }
-  assert.equal([...used.all()].length, 2000);
-  assert.ok(used.shared("killed"));
+  for (let n = 0; n < 3000; n++) used.use(`k${n}`, n);
+  assert.equal(used.recent(3000).length, 2000);
 });
 
 test("a process that was busy past the deadline still takes the answer that was waiting", async () => {

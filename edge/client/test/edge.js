@@ -31,7 +31,8 @@ export class Edge {
 
   async run() {
     const args = ["serve", "--upstream", this.file, "--listen", this.address, ...this.args];
-    this.process = spawn(process.env.FLAGEDGE_BINARY, args, { env: { HOME: this.dir }, stdio: ["ignore", "ignore", "pipe"] });
+    const options = { env: { HOME: this.dir }, stdio: ["ignore", "ignore", "pipe"] };
+    this.process = spawn(process.env.FLAGEDGE_BINARY, args, options);
     for await (const line of createInterface({ input: this.process.stderr })) {
       const address = /"msg":"listening","address":"([^"]+)"/.exec(line)?.[1];
       if (!address) continue;
@@ -58,24 +59,45 @@ export class Edge {
     });
   }
 
+  async text(path) {
+    return (await fetch(this.url + path)).text();
+  }
+
+  /** The errors that were reported for users who have the flag. */
+  async errorsOf(flag) {
+    const line = new RegExp(`^flagedge_outcome_errors_total{enabled="true",flag="${flag}"} (\\d+)$`, "m");
+    return Number(line.exec(await this.text("/metrics"))?.[1]);
+  }
+
+  shows(path, text) {
+    return eventually(text, async () => (await this.text(path)).includes(text));
+  }
+
   async kill() {
     if (this.process.kill("SIGKILL")) await once(this.process, "exit");
   }
 }
 
-/** Its `calls` are the bodies that name a flag. It passes no event stream. `intercept` may answer instead of the edge. */
-export async function startProxy(t, edge) {
-  const proxy = { calls: [], intercept: undefined };
+/**
+ * Its `calls` are the checks that name a flag, and its `lists` those of outcomes. It asks its `edges` in turn, unless
+ * `intercept` answers instead. It passes the event stream only if it is told to.
+ */
+export async function startProxy(t, edge, { streams = false } = {}) {
+  const proxy = { calls: [], lists: [], edges: [edge], intercept: undefined };
+  let turn = 0;
   const server = createServer(async (incoming, response) => {
-    if (incoming.method !== "POST") return response.writeHead(404).end();
     const body = Buffer.concat(await incoming.toArray());
-    if (JSON.parse(body).keys.length > 0) proxy.calls.push(JSON.parse(body));
-    if (proxy.intercept) return proxy.intercept(response);
-    request(edge.url + incoming.url, { method: "POST", headers: incoming.headers }, (answer) => {
-      answer.pipe(response.writeHead(answer.statusCode, answer.headers));
-    })
-      .on("error", () => response.writeHead(502).end())
-      .end(body);
+    const forward = (onAnswer = (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers))) => {
+      const { url } = proxy.edges[turn++ % proxy.edges.length];
+      request(url + incoming.url, { method: incoming.method, headers: incoming.headers }, onAnswer)
+        .on("error", () => response.writeHead(502).end())
+        .end(body);
+    };
+    if (incoming.method !== "POST") return streams ? forward() : response.writeHead(404).end();
+    const parsed = JSON.parse(body);
+    if (Array.isArray(parsed)) proxy.lists.push({ id: incoming.headers["idempotency-key"], body: String(body) });
+    else if (parsed.keys.length > 0) proxy.calls.push(parsed);
+    return proxy.intercept ? proxy.intercept(response, forward) : forward();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.after(() => server.close().closeAllConnections());
@@ -85,18 +107,29 @@ export async function startProxy(t, edge) {
 
 let domains = 0;
 
-/** Gives an OpenFeature client of the provider, whose `seen` lists its events since it became ready. */
+/**
+ * Gives an OpenFeature client of the provider. Its `seen` lists its events since it became ready, and its `changes` the
+ * flagsChanged of each.
+ */
 export async function clientOf(t, provider) {
   const domain = `test-${++domains}`;
   t.after(() => provider.onClose?.());
   await OpenFeature.setProviderAndWait(domain, provider);
-  const client = OpenFeature.getClient(domain);
-  client.seen = [];
-  for (const event of ["READY", "STALE", "CONFIGURATION_CHANGED"]) {
+  const client = Object.assign(OpenFeature.getClient(domain), { domain, seen: [], changes: [] });
+  for (const event of ["READY", "STALE", "ERROR", "CONFIGURATION_CHANGED"]) {
     client.addHandler(`PROVIDER_${event}`, () => client.seen.push(event));
   }
+  client.addHandler("PROVIDER_CONFIGURATION_CHANGED", ({ flagsChanged }) => client.changes.push(flagsChanged));
   client.seen.length = 0;
+  // The provider reports nothing until the timer that follows its start.
+  await sleep(1);
   return client;
+}
+
+/** A boolean check's value, and its error code or else its reason. */
+export async function brief(client, key, defaultValue, context) {
+  const { value, reason, errorCode } = await client.getBooleanDetails(key, defaultValue, context);
+  return `${value} ${errorCode ?? reason}`;
 }
 
 /** Moves the provider's clock by hand, so that a slow machine does not age its answers. */

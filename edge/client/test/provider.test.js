@@ -2,39 +2,20 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { OFREPProvider } from "@openfeature/ofrep-provider";
+import { OpenFeature } from "@openfeature/server-sdk";
 import { FlagedgeProvider } from "../src/provider.js";
-import { Edge, clientOf, eventually, startProxy, stopClock } from "./edge.js";
-
-/** Long enough for a busy machine, where a test is not about the time-out. */
-const timeoutMs = 30_000;
-const forPro = { rules: [{ conditions: [{ attribute: "plan", operator: "equals", value: "pro" }] }] };
-const flags = {
-  a: forPro,
-  b: forPro,
-  everyone: { default: true },
-  unused: { default: true },
-  limits: { variants: [{ name: "small", value: { most: [1] } }] },
-};
-const killed = { flags: { ...flags, a: { ...forPro, killSwitch: true } } };
-const pro = { targetingKey: "ann", plan: "pro" };
-const free = { targetingKey: "bob", plan: "free" };
-
-async function behindProxy(t, options = {}) {
-  const edge = await Edge.start(t, flags);
-  const proxy = await startProxy(t, edge);
-  const client = await clientOf(t, new FlagedgeProvider({ url: proxy.url, timeoutMs, ...options }));
-  return { edge, proxy, client, clock: stopClock(t) };
-}
-
-async function brief(client, key, fallback, context) {
-  const { value, reason, errorCode } = await client.getBooleanDetails(key, fallback, context);
-  return `${value} ${errorCode ?? reason}`;
-}
+import { Edge, brief, clientOf, eventually } from "./edge.js";
+import { behindProxy, flags, forPro, free, killed, pro, timeoutMs } from "./fixture.js";
 
 test("on random flags, the details are the stock provider's", async (t) => {
   const edge = await Edge.start(t, {});
   const stock = await clientOf(t, new OFREPProvider({ baseUrl: edge.url }));
-  const kinds = [["getBooleanDetails", false], ["getStringDetails", "x"], ["getNumberDetails", 7], ["getObjectDetails", {}]];
+  const kinds = Object.entries({
+    getBooleanDetails: false,
+    getStringDetails: "x",
+    getNumberDetails: 7,
+    getObjectDetails: {},
+  });
   const outcomes = new Set();
   const cases = JSON.parse(readFileSync(process.env.RANDOM_CASES, "utf8"));
   for (const { document, contexts } of cases) {
@@ -45,7 +26,9 @@ test("on random flags, the details are the stock provider's", async (t) => {
     const details = (client, [[method, fallback], key, context]) => client[method](key, fallback, context);
     const got = await Promise.all(checks.map((check) => details(ours, check)));
     for (const [i, check] of checks.entries()) {
-      assert.deepEqual(got[i], await details(stock, check), JSON.stringify(check));
+      const { version, ...flagMetadata } = got[i].flagMetadata;
+      assert.deepEqual({ ...got[i], flagMetadata }, await details(stock, check), JSON.stringify(check));
+      assert.match(version ?? "none", got[i].errorCode ? /none/ : /^[0-9a-f]{16}$/);
       outcomes.add(got[i].errorCode ?? got[i].reason);
     }
   }
@@ -53,16 +36,13 @@ test("on random flags, the details are the stock provider's", async (t) => {
   assert.deepEqual([...outcomes].sort(), all);
 });
 
-test("a bad context is the stock provider's error, and spoils no other check", async (t) => {
+test("a context that the edge refuses, or an impossible key, spoils no other check", async (t) => {
   const edge = await Edge.start(t, flags);
-  const stock = await clientOf(t, new OFREPProvider({ baseUrl: edge.url }));
   const ours = await clientOf(t, new FlagedgeProvider({ url: edge.url, timeoutMs }));
-  const cycle = {};
-  cycle.self = cycle;
-  for (const context of [{ deep: JSON.parse("[".repeat(40) + "]".repeat(40)) }, cycle, { n: 1n }]) {
-    assert.deepEqual(await ours.getBooleanDetails("a", true, context), await stock.getBooleanDetails("a", true, context));
-  }
-  assert.equal(await brief(ours, "a", true, { long: "x".repeat(1 << 20) }), "true GENERAL");
+  const warn = t.mock.method(console, "warn", () => {});
+  const huge = Object.fromEntries(Array.from({ length: 20 }, (_, n) => [`long${n}`, "x".repeat(1 << 19)]));
+  assert.equal(await brief(ours, "a", true, huge), "true GENERAL");
+  assert.match(warn.mock.calls[0].arguments[0], /refused.*1 MiB/);
   for (const key of [undefined, "k".repeat(1 << 20), "\ud800", "", "__proto__"]) {
     assert.equal(await brief(ours, key, true, pro), "true FLAG_NOT_FOUND");
   }
@@ -126,7 +106,8 @@ test("while the edge is away, a check gets the latest answer that applies to it"
   assert.equal(await brief(client, "a", true, stranger), "false STALE");
   assert.equal(await brief(client, "b", false, pro), "true STALE");
   assert.equal(await brief(client, "b", true, free), "false STALE");
-  assert.equal(await brief(client, "b", false, stranger), "false GENERAL");
+  assert.equal(await brief(client, "b", true, stranger), "false STALE");
+  assert.equal(await brief(client, "unused", false, stranger), "false GENERAL");
   assert.equal(await brief(client, "everyone", false, stranger), "true STALE");
   assert.equal(await brief(client, "missing", false, stranger), "false FLAG_NOT_FOUND");
   await edge.run();
@@ -141,19 +122,16 @@ test("an answer that is no longer the same for everyone is given to nobody else"
   await edge.load({ flags: { everyone: forPro } });
   await client.getBooleanValue("everyone", false, free);
   await edge.kill();
-  assert.equal(await brief(client, "everyone", false, { targetingKey: "cy" }), "false GENERAL");
+  assert.equal(await brief(client, "everyone", true, { targetingKey: "cy" }), "false STALE");
 });
 
 test("a kill that no check has seen still holds through a restart", async (t) => {
   const edge = await Edge.start(t, flags);
   const client = await clientOf(t, new FlagedgeProvider({ url: edge.url, timeoutMs }));
-  const shows = (path, text) => eventually(text, async () => (await (await fetch(edge.url + path)).text()).includes(text));
-  await shows("/api/v1/status", '"eventStreams":1');
+  await edge.shows("/api/v1/status", '"eventStreams":1');
   assert.equal(await brief(client, "a", false, pro), "true TARGETING_MATCH");
   edge.write(killed);
-  await shows("/metrics", 'flag="a",source="kill_switch"');
-  // The edge counts before it answers, so it is asked once more.
-  await shows("/readyz", "");
+  await eventually("the change", () => client.changes.length > 0);
   await edge.kill();
   await eventually("the stale event", () => client.providerStatus === "STALE");
   assert.equal(await brief(client, "a", true, pro), "false STALE");
@@ -164,7 +142,8 @@ test("a kill that no check has seen still holds through a restart", async (t) =>
 
 test("an edge that is stale itself makes the provider stale", async (t) => {
   const { proxy, client, clock } = await behindProxy(t);
-  proxy.intercept = (response) => response.setHeader("X-Flagedge-Stale", "true").end('{"flags":[{"key":"a","value":true}]}');
+  proxy.intercept = (response, forward) =>
+    forward((answer) => answer.pipe(response.setHeader("X-Flagedge-Stale", "true")));
   assert.equal(await client.getBooleanValue("a", false, pro), true);
   assert.equal(client.providerStatus, "STALE");
   proxy.intercept = undefined;
@@ -178,16 +157,20 @@ test("every kind of failure falls back, and ten checks wait once", async (t) => 
   await eventually("an answer", () => ((clock.now += 250), client.getBooleanValue("a", false, pro)));
   for (const [cause, intercept] of Object.entries({
     "within 1000 ms": () => {},
-    "answered 503: not ready": (response) => response.writeHead(503).end('{"errorDetails":"not ready"}'),
+    "answered 503: not ready": (response) => response.writeHead(503).end('{"error":"NO","message":"not ready"}'),
     "answered 429": (response) => response.writeHead(429).end(),
-    "not OFREP": (response) => response.end("<html>"),
-    "not for the flags asked for": (response) => response.end('{"flags":[]}'),
+    "answered 404": (response) => response.writeHead(404).end('{"error":"Not Found","message":"no route"}'),
+    "answered 403": (response) => response.writeHead(403).end("<html>"),
+    "answered 302": (response) => response.writeHead(302, { location: "/login" }).end(),
+    "not a JSON object": (response) => response.end("<html>"),
+    "no version of": (response) => response.end('{"a":{"enabled":true,"value":true}}'),
     closed: (response) => response.destroy(),
   })) {
     Object.assign(proxy, { intercept, calls: [] });
     clock.now += 500;
     for (let i = 0; i < 10; i++) assert.equal(await brief(client, "a", false, pro), "true STALE");
-    assert.match((await client.getBooleanDetails("a", false, free)).errorMessage, new RegExp(cause));
+    assert.match((await client.getBooleanDetails("b", false, free)).errorMessage, new RegExp(cause));
+    assert.equal(client.providerStatus, "STALE");
     assert.equal(proxy.calls.length, cause === "closed" ? 2 : 1);
   }
 });
@@ -208,34 +191,66 @@ test("a token and a path prefix are used, and a wrong token fails the start", as
   const url = `${edge.url}/flags/`;
   const client = await clientOf(t, new FlagedgeProvider({ url, token: "secret\n", timeoutMs }));
   assert.equal(await client.getBooleanValue("a", false, pro), true);
+  t.mock.method(console, "warn", () => {});
   await assert.rejects(clientOf(t, new FlagedgeProvider({ url, token: "wrong", timeoutMs })), /refused.*401/);
 });
 
-test("track reports outcomes, keeps them while the edge is away, and drops only the bad ones", async (t) => {
+test("Retry-After is honoured, up to ten seconds", async (t) => {
+  const { proxy, client, clock } = await behindProxy(t);
+  const inAnHour = new Date(Date.now() + 3_600_000).toUTCString();
+  await client.getBooleanValue("a", false, pro);
+  for (const [retryAfter, pauseMs] of [["3", 3000], ["86400", 10_000], [inAnHour, 10_000], ["-1", 250], ["x", 250]]) {
+    clock.now += 500;
+    proxy.intercept = (response) => response.writeHead(429, { "Retry-After": retryAfter }).end();
+    await client.getBooleanValue("a", false, pro);
+    proxy.intercept = undefined;
+    clock.now += pauseMs - 1;
+    assert.equal(await brief(client, "a", false, pro), "true STALE", retryAfter);
+    clock.now += 1;
+    assert.equal(await brief(client, "a", false, pro), "true TARGETING_MATCH", retryAfter);
+  }
+});
+
+test("an event goes past Retry-After", async (t) => {
+  const { edge, proxy, client } = await behindProxy(t, { streams: true });
+  await edge.shows("/api/v1/status", '"eventStreams":1');
+  await client.getBooleanValue("a", false, pro);
+  proxy.intercept = (response) => response.writeHead(503, { "Retry-After": "10" }).end();
+  assert.equal(await brief(client, "a", true, free), "false STALE");
+  proxy.intercept = undefined;
+  edge.write(killed);
+  await eventually("the change", () => client.changes.length > 0);
+  assert.equal(await brief(client, "a", true, pro), "false STATIC");
+});
+
+test("flagsChanged names the flags that were changed, deleted or created", async (t) => {
   const edge = await Edge.start(t, flags);
-  const provider = new FlagedgeProvider({ url: edge.url, timeoutMs });
-  const client = await clientOf(t, provider);
-  const warn = t.mock.method(console, "warn", () => {});
-  const counted = async () => (await (await fetch(`${edge.url}/metrics`)).text()).match(/^flagedge_outcome.*/gm)?.sort();
-  await edge.kill();
-  for (let n = 0; n < 5000; n++) client.track("a", { ...pro, targetingKey: `user-${n}` });
-  client.track("a", pro, { errors: 2 });
-  client.track("a", pro, { errors: -1 });
-  client.track("a", pro, { value: 9.99 });
-  client.track("a", free);
-  client.track("another system's event", pro);
-  await provider.flush();
-  await edge.run();
-  await provider.flush();
-  assert.deepEqual(await counted(), [
-    'flagedge_outcome_errors_total{enabled="false",flag="a"} 0',
-    'flagedge_outcome_errors_total{enabled="true",flag="a"} 2',
-    'flagedge_outcomes_total{enabled="false",flag="a"} 1',
-    'flagedge_outcomes_total{enabled="true",flag="a"} 5000',
-  ]);
-  assert.equal(warn.mock.callCount(), 1);
-  client.track("b", pro);
-  await eventually("an outcome with no flush", async () => (await counted()).length === 6);
+  const client = await clientOf(t, new FlagedgeProvider({ url: edge.url, timeoutMs }));
+  await edge.shows("/api/v1/status", '"eventStreams":1');
+  const versionOf = async (key) => (await client.getBooleanDetails(key, false, pro)).flagMetadata.version;
+  const [a, everyone] = await Promise.all(["a", "everyone", "b", "new"].map(versionOf));
+  edge.write({ flags: { ...killed.flags, b: undefined, new: forPro } });
+  await eventually("the change", () => client.changes.length > 0);
+  assert.deepEqual(client.changes, [["a", "b", "new"]]);
+  assert.notEqual(await versionOf("a"), a);
+  assert.equal(await versionOf("everyone"), everyone);
+});
+
+test("checks that are under way finish when the provider is replaced", async (t) => {
+  const { edge, proxy, client } = await behindProxy(t);
+  const held = [];
+  proxy.intercept = (_, forward) => held.push(forward);
+  const sent = brief(client, "a", false, pro);
+  await eventually("the call", () => held.length > 0);
+  proxy.intercept = undefined;
+  const begun = brief(client, "b", false, pro);
+  const next = new FlagedgeProvider({ url: edge.url, timeoutMs });
+  t.after(() => next.onClose());
+  OpenFeature.setProvider(client.domain, next);
+  const whileStarting = brief(client, "b", false, pro);
+  assert.deepEqual(await Promise.all([begun, whileStarting]), ["true TARGETING_MATCH", "true TARGETING_MATCH"]);
+  held[0]();
+  assert.equal(await sent, "true TARGETING_MATCH");
 });
 
 test("bad options are refused by name", () => {

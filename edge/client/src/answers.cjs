@@ -1,26 +1,12 @@
-/**
- * One flag in OFREP's bulk answer.
- * @typedef {object} Flag
- * @property {string} key
- * @property {import("@openfeature/server-sdk").JsonValue} [value]
- * @property {string} [variant]
- * @property {string} [reason]
- * @property {import("@openfeature/server-sdk").FlagMetadata} [metadata]
- * @property {string} [errorCode]
- */
+"use strict";
 
-/**
- * When a call was sent. Calls are numbered too, because a worker's clock stands still between its requests.
- * @typedef {{ number: number, time: number }} Sent
- */
-
-/** @typedef {{ flag: Flag, sent: Sent, bytes: number }} Answer */
+/** @import { Answer } from "./internal.cjs" */
 
 const mostContexts = 10_000;
 const mostBytes = 16 << 20;
 
 /** The last answers of the contexts that were asked about most recently. */
-export class AnswersByContext {
+class AnswersByContext {
   // When the newer half is full, the older half is dropped whole, which costs less than tracking each use.
   /** @type {Map<string, Map<string, Answer>>} */
   #newer = new Map();
@@ -66,3 +52,5 @@ function sizeOf(context, answers) {
   for (const answer of answers.values()) bytes += answer.bytes;
   return bytes;
 }
+
+module.exports = { AnswersByContext };

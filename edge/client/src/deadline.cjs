@@ -1,3 +1,5 @@
+"use strict";
+
 /**
  * Settles as the promise does, or rejects after so long.
  * @template T
@@ -5,7 +7,7 @@
  * @param {number} timeoutMs
  * @returns {Promise<T>}
  */
-export function withDeadline(promise, timeoutMs) {
+function withDeadline(promise, timeoutMs) {
   // If the process itself was busy, timers fire before the answer that is waiting has been read. So the last part of
   // the wait begins only once the process runs again.
   const lastMs = Math.min(20, timeoutMs / 2);
@@ -16,3 +18,5 @@ export function withDeadline(promise, timeoutMs) {
     promise.then(resolve, reject).then(() => clearTimeout(timer));
   });
 }
+
+module.exports = { withDeadline };

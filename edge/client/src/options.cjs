@@ -1,21 +1,14 @@
-/** @import { FlagedgeOptions } from "../index.js" */
+"use strict";
 
-/**
- * Where the edge is, and how to ask it.
- * @typedef {object} Endpoint
- * @property {string} origin
- * @property {string} prefix The path before each route, with no slash at its end.
- * @property {string} [socketPath]
- * @property {Record<string, string>} headers
- * @property {number} timeoutMs
- */
+/** @import { Endpoint } from "./internal.cjs" */
+/** @import { FlagedgeOptions } from "./types.cjs" */
 
 /**
  * Checks the options. No error repeats the address or the token, since either may hold a secret.
  * @param {FlagedgeOptions} options
  * @returns {Endpoint}
  */
-export function endpointOf(options) {
+function endpointOf(options) {
   if (typeof options !== "object") throw new TypeError("flagedge: give the options as an object, such as { url }");
   const { url = "http://127.0.0.1:8016", token = "", timeoutMs = 500, ...others } = options;
   const [unknown] = Object.keys(others);
@@ -23,7 +16,7 @@ export function endpointOf(options) {
   if (!Number.isFinite(timeoutMs) || timeoutMs < 1 || timeoutMs > 60_000) {
     throw new TypeError("flagedge: timeoutMs must be a number from 1 to 60000");
   }
-  return { ...addressOf(String(url)), headers: headersOf(token), timeoutMs };
+  return { ...addressOf(String(url)), headers: headersOf(token), timeoutMs, abandonMs: 2 * timeoutMs };
 }
 
 /** @param {string} url */
@@ -50,3 +43,5 @@ function headersOf(token) {
   if (!/^[\x20-\x7e]*$/.test(trimmed)) throw new TypeError("flagedge: token must be printable ASCII");
   return trimmed ? { "x-api-key": trimmed } : {};
 }
+
+module.exports = { endpointOf };
