@@ -8,6 +8,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
+	"github.com/flagedge/flagedge/edge/internal/scalar"
 )
 
 // An Error is a refusal whose message is fit for the caller.
@@ -35,6 +36,10 @@ func Forbidden(format string, args ...any) *Error {
 
 func notFound(format string, args ...any) *Error {
 	return NewError(fasthttp.StatusNotFound, "NOT_FOUND", format, args...)
+}
+
+func errNoFlag(key string) *Error {
+	return NewError(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", scalar.Quote(key))
 }
 
 // Unavailable is an error that is worth trying again.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/flagedge/flagedge/edge/engine"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
-	"github.com/flagedge/flagedge/edge/internal/scalar"
 	"github.com/flagedge/flagedge/edge/table"
 )
 
@@ -201,7 +200,7 @@ func (r *request) selectOne() error {
 			// The unknown key is counted.
 			r.call.Evaluate()
 		}
-		return NewError(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", scalar.Quote(r.key))
+		return errNoFlag(r.key)
 	}
 	return nil
 }

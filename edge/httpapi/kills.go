@@ -7,8 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
 	"github.com/flagedge/flagedge/edge/flagset"
 	"github.com/flagedge/flagedge/edge/internal/jsontape"
 	"github.com/flagedge/flagedge/edge/internal/scalar"
@@ -38,6 +36,10 @@ func serveKill(r *request) error {
 	if err := r.checkKillTarget(); err != nil {
 		return err
 	}
+	// An edge with no flags yet takes any key.
+	if state := r.call.State; state != nil && state.Served.Document().Flags[r.key] == nil {
+		return errNoFlag(r.key)
+	}
 	reason, err := noteOf(body, "reason")
 	if err != nil {
 		return err
@@ -52,6 +54,7 @@ func serveKill(r *request) error {
 	return r.answerKill(nil)
 }
 
+// serveRelease takes the key of a deleted flag too, since callers may still keep its stop.
 func serveRelease(r *request) error {
 	if err := r.checkKillTarget(); err != nil {
 		return err
@@ -62,7 +65,7 @@ func serveRelease(r *request) error {
 	return r.answerKill(released)
 }
 
-// checkKillTarget keeps a mistyped key or address from passing for a kill. An edge with no flags yet takes any key.
+// checkKillTarget keeps a mistyped address from passing for a kill.
 func (r *request) checkKillTarget() error {
 	state := r.call.State
 	for name, value := range r.ctx.QueryArgs().All() {
@@ -76,8 +79,8 @@ func (r *request) checkKillTarget() error {
 			return notFound("this edge serves the environment %q, and not %s", own, scalar.Quote(string(value)))
 		}
 	}
-	if !flagset.ValidKey(r.key) || state != nil && state.Served.Document().Flags[r.key] == nil {
-		return NewError(fasthttp.StatusNotFound, flagNotFound, "there is no flag %s", scalar.Quote(r.key))
+	if !flagset.ValidKey(r.key) {
+		return errNoFlag(r.key)
 	}
 	return nil
 }
@@ -109,9 +112,12 @@ func (r *request) answerKill(released []stops.Record) error {
 	}
 	now := time.Now()
 	r.ticket.Start(now)
-	if !r.begin(e, now) {
+	switch {
+	case !r.begin(e, now):
 		answer.Warnings = append(answer.Warnings, "the edge has no flags yet, so it could not check the key")
-	} else if stops.Kill.IsIn(r.call.State.Served.Document().Flags[r.key]) {
+	case r.call.State.Served.Document().Flags[r.key] == nil:
+		answer.Warnings = append(answer.Warnings, "the edge's upstream has no such flag")
+	case r.call.State.Served.Document().Flags[r.key].KillSwitch:
 		r.call.Select(r.key)
 		answer.Killed = true
 		answer.Value = r.call.Explain().Result.Value

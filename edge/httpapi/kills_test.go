@@ -56,6 +56,7 @@ func TestAKillThatCannotBeMeantIsRefused(t *testing.T) {
 	f.get(stops.Path, "X-API-Key", "service").expect(t, 403)
 	post := func(path, body string) reply { return f.post("/api/v1/kills/"+path, body, "X-API-Key", "ops") }
 	post("drak", "").expect(t, 404, `there is no flag \"drak\"`)
+	f.do("DELETE", "/api/v1/kills/drak", "", "X-API-Key", "ops").expect(t, 200, `"released":[]`, "no such flag")
 	post("dark?environment=production", "").expect(t, 404, `serves the environment \"default\"`)
 	post("dark?dryRun=true", "").expect(t, 400, "dryRun")
 	post("dark", `{"reason":5}`).expect(t, 400, "reason must be text")

@@ -36,28 +36,31 @@ func KillInRedis(ctx context.Context, redisURL, environment string, kill Emergen
 	}
 	defer client.Close()
 	result := KillResult{Redis: client.Name}
-	ledger, err := client.ReadLedger(ctx)
-	if err != nil {
-		return result, err
-	}
 	var f *flagset.Flag
 	latest := readLatest(ctx, client)
 	if latest != nil {
 		f = latest.Document().Flags[kill.Key]
 	}
-	isKnown := f != nil || kill.Release && len(ledger.Of(kill.Key)) > 0
+	missing := fmt.Errorf("there is no flag %.120q in the environment %q there", kill.Key, client.Environment)
+	var warning string
 	switch {
-	case !flagset.ValidKey(kill.Key), latest != nil && !isKnown:
-		return result, fmt.Errorf("there is no flag %.120q in the environment %q there", kill.Key, client.Environment)
+	case !flagset.ValidKey(kill.Key), latest != nil && f == nil && !kill.Release:
+		return result, missing
 	case latest == nil:
-		const text = "it has no flags of the environment %q, so the key could not be checked; check the URL's prefix too"
-		result.Warnings = append(result.Warnings, fmt.Sprintf(text, client.Environment))
+		warning = fmt.Sprintf("it has no flags of the environment %q, so the key could not be checked; "+
+			"check the URL's prefix too", client.Environment)
+	case f == nil:
+		// Edges may hold the stop of a flag that a restore has lost.
+		warning = missing.Error()
 	}
 	err = client.AddStops(ctx, func(ledger stops.Ledger, held redisconn.Snapshot) []stops.Record {
 		return kill.records(ledger, held.LatestRevision(), f)
 	})
 	if err != nil {
 		return result, err
+	}
+	if warning != "" {
+		result.Warnings = append(result.Warnings, warning)
 	}
 	result.Killed = !kill.Release || stops.Kill.IsIn(f)
 	if result.Listeners, err = client.AnnounceAndCount(ctx); err != nil {
