@@ -63,9 +63,11 @@ func TestNoAllocationFromRequestToAnswer(t *testing.T) {
 		"values":       func(n int) string { return get("/api/v1/features" + query(n) + "&values") },
 		"versions":     versionsRequest(40),
 		"all versions": postTo(versionsPath),
-		"listed":       func(n int) string { return get("/api/v1/features" + query(n) + "&versions&keys=deep,gated&keys=no") },
-		"headers":      withHeaders,
-		"jwt":          withJWT(key),
+		"listed": func(n int) string {
+			return get("/api/v1/features" + query(n) + "&versions&keys=deep,gated&keys=no")
+		},
+		"headers": withHeaders,
+		"jwt":     withJWT(key),
 		"forwarded": func(int) string {
 			return get("/flags", "X-Flag-Context: eyJ1c2VySWQiOiJ1MSJ9", "CloudFront-Viewer-City: S%C3%A3o", "CloudFront-Is-Mobile-Viewer: true",
 				"Baggage: a=1,email=a%40b", "X-Team: red", "Cookie: a=b; c=d", "Origin: https://app.example", "X-API-Key: token")

@@ -81,7 +81,8 @@ func BenchmarkCallerNode(b *testing.B) {
 	rig.NPMTool(b, "tsc")
 	script, contexts := rig.Root("bench", "testdata", "caller.js"), contextsFile(b)
 	server := serveAsShipped(b)
-	answer := server.Post(versionsPath, fmt.Sprintf(`{"keys":%s,"context":%s}`, marshal(tenKeys), workload.Context(1))).Expect(b, 200)
+	body := fmt.Sprintf(`{"keys":%s,"context":%s}`, marshal(tenKeys), workload.Context(1))
+	answer := server.Post(versionsPath, body).Expect(b, 200)
 	floor := exec.Command(rig.Build(b, "bench/internal/floor"), "-body", answer.Body)
 	callers := []caller{
 		process(b, "stock", "node", script, "stock", server.URL, contexts),

@@ -79,7 +79,8 @@ func isBadInName(c rune) bool {
 
 func isQuotable(t reflect.Type) bool {
 	zero := reflect.Zero(t)
-	isScalar := t.Kind() == reflect.Bool || t.Kind() == reflect.String || zero.CanInt() || zero.CanUint() || zero.CanFloat()
+	isNumber := zero.CanInt() || zero.CanUint() || zero.CanFloat()
+	isScalar := isNumber || t.Kind() == reflect.Bool || t.Kind() == reflect.String
 	return isScalar && !writesItself(reflect.PointerTo(t))
 }
 

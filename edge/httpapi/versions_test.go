@@ -43,10 +43,12 @@ func TestTheAnswerWithVersions(t *testing.T) {
 	const timing = `"revision":7,"stoppedAt":0,"liftedAt":0,`
 	want := `{"dark":{"enabled":true,"value":true,"variant":null,"source":"default","reason":"STATIC",` +
 		version("dark") + timing + `"fallback":{"enabled":true,"value":true,"variant":null}},` +
-		`"limits":{"enabled":true,"value":{"max":9},"variant":"large","source":"user_override","reason":"TARGETING_MATCH",` +
-		version("limits") + timing + `"fallback":{"enabled":false,"value":{"max":1},"variant":"small"}},` +
-		`"team:pro":{"enabled":true,"value":true,"variant":null,"source":"rule","ruleId":"paid","reason":"TARGETING_MATCH",` +
-		version("team:pro") + timing + `"fallback":{"enabled":false,"value":false,"variant":null}},` +
+		`"limits":{"enabled":true,"value":{"max":9},"variant":"large","source":"user_override",` +
+		`"reason":"TARGETING_MATCH",` + version("limits") + timing +
+		`"fallback":{"enabled":false,"value":{"max":1},"variant":"small"}},` +
+		`"team:pro":{"enabled":true,"value":true,"variant":null,"source":"rule","ruleId":"paid",` +
+		`"reason":"TARGETING_MATCH",` + version("team:pro") + timing +
+		`"fallback":{"enabled":false,"value":false,"variant":null}},` +
 		`"no\"pe":{"enabled":false,"value":null,"variant":null,"source":"not_found","reason":"ERROR",` +
 		`"version":"",` + timing + `"fallback":null}}`
 	const body = `{"keys":["team:pro","no\"pe","limits","dark"],"context":{"userId":"u1","plan":"pro"}}`
@@ -74,7 +76,8 @@ func TestVersionsFollowAKillAndItsRelease(t *testing.T) {
 	f.edge.Kill("dark", "ann", "")
 	killed := f.get(path, "If-None-Match", first.header.Get("ETag")).versions(t)
 	dark := killed["dark"]
-	flagtest.Equal(t, "killed", []any{dark.Enabled, dark.Fallback.Enabled, dark.StoppedAt, dark.Version != before["dark"].Version},
+	flagtest.Equal(t, "killed",
+		[]any{dark.Enabled, dark.Fallback.Enabled, dark.StoppedAt, dark.Version != before["dark"].Version},
 		[]any{false, false, flagtest.Now.UnixMilli(), true})
 	flagtest.Equal(t, "the other flag", killed["limits"].Version, before["limits"].Version)
 
@@ -107,7 +110,8 @@ func TestToAPublicTokenAHiddenFlagLooksLikeNone(t *testing.T) {
 		flagtest.Equal(t, key, ask("&keys="+key, "pub+lic").body, none)
 	}
 	flagtest.Equal(t, "all", slices.Collect(maps.Keys(ask("", "pub+lic").versions(t))), []string{"dark"})
-	flagtest.Equal(t, "to a service", ask("&keys=limits", "old").versions(t)["limits"].StoppedAt, flagtest.Now.UnixMilli())
+	toService := ask("&keys=limits", "old").versions(t)["limits"]
+	flagtest.Equal(t, "to a service", toService.StoppedAt, flagtest.Now.UnixMilli())
 }
 
 func TestKeysInAQuery(t *testing.T) {

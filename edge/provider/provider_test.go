@@ -48,7 +48,8 @@ flags:
 		rig.Equal(t, key, []any{details.Value, details.ErrorCode}, []any{int64(7), want})
 	}
 	odd := openfeature.NewTargetlessEvaluationContext(map[string]any{"f": func() {}, "n": math.NaN()})
-	rig.Equal(t, "with values that have no JSON", []any{client.Int(ctx, "limit", 7, odd), client.Boolean(ctx, "killed", true, odd)},
+	rig.Equal(t, "with values that have no JSON",
+		[]any{client.Int(ctx, "limit", 7, odd), client.Boolean(ctx, "killed", true, odd)},
 		[]any{int64(5), false})
 
 	changed := make(chan bool, 10)

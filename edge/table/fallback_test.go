@@ -12,6 +12,7 @@ import (
 )
 
 func TestAFallbackIsWhatAKillServesOrWhatEveryoneGetsFromThenOn(t *testing.T) {
+	kill := func(f *flagset.Flag) { f.KillSwitch = true }
 	common := 0
 	for seed := range 400 {
 		g := flagtest.NewGenerator(seed)
@@ -28,14 +29,15 @@ func TestAFallbackIsWhatAKillServesOrWhatEveryoneGetsFromThenOn(t *testing.T) {
 			later = append(later, resultsOf(t, compiled, p))
 		}
 		for number, key := range compiled.Keys() {
-			killed := table.Update(compiled, withFlag(frozen, key, func(f *flagset.Flag) { f.KillSwitch = true }), forced, nil)
+			killed := table.Update(compiled, withFlag(frozen, key, kill), forced, nil)
 			fallback := compiled.Fallback(int32(number), now)
 			if reflect.DeepEqual(fallback, new(evaluate(t, killed, key, "{}", now)).Answer()) {
 				continue
 			}
 			common++
+			where := fmt.Sprintf("seed %d, %s from %v", seed, key, now)
 			for _, results := range later {
-				flagtest.Equal(t, fmt.Sprintf("seed %d, %s from %v", seed, key, now), new(results[key]).Answer(), fallback)
+				flagtest.Equal(t, where, new(results[key]).Answer(), fallback)
 			}
 		}
 	}
@@ -98,7 +100,8 @@ func TestFallbacks(t *testing.T) {
 		step := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 		for i, now := range []time.Time{step.Add(-time.Microsecond), step} {
 			got := compiled.Fallback(number, now)
-			flagtest.Equal(t, fmt.Sprint(flag, " at ", now), fmt.Sprintf("%t %s %s", got.Enabled, got.Value, got.Variant), want[i])
+			text := fmt.Sprintf("%t %s %s", got.Enabled, got.Value, got.Variant)
+			flagtest.Equal(t, fmt.Sprint(flag, " at ", now), text, want[i])
 		}
 	}
 }

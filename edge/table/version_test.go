@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -114,7 +115,8 @@ flags:
 	const asJSON = `{"flags": {"a": {}, "f": {"rollout": {"percentage": 25}, "expiresAt": "2030-01-01",
 		"overrides": [{"level": "tenant", "id": "acme", "value": false}, {"level": "user", "id": "7", "value": true}],
 		"rules": [{"conditions": [{"operator": "in_segment", "value": "staff"}]}]}},
-		"segments": {"staff": {"conditions": [{"attribute": "email", "operator": "ends_with", "value": "@example.com"}]}}}`
+		"segments": {"staff": {"conditions": [
+			{"attribute": "email", "operator": "ends_with", "value": "@example.com"}]}}}`
 	for _, document := range []string{asYAML, asJSON} {
 		flagtest.Equal(t, "the version", versionsOf(compile(t, document))["f"], "8b4dddca59413b5b")
 	}
@@ -178,9 +180,12 @@ func TestAVersionChangesWithEachFieldThatDecidesAndWithNoOther(t *testing.T) {
 	original := versionsOf(compile(t, everyField))["f"]
 	edits := map[string]string{original: "the original"}
 	for _, edit := range []string{
-		"features: [f] > features: []", "[other] > [other, f]", "[acme] > [initech]", "[globex] > []", "  pro: >   max:",
-		"h, 1 > i, 1", "h, 1 > h, '1'", "1, true] > 1, false]", "attribute: x > attribute: z", "match: any > match: all",
-		"percentage: 10 > percentage: 11", "killSwitch: false > killSwitch: true", "base, value: true > base, value: false",
+		"features: [f] > features: []", "[other] > [other, f]", "[acme] > [initech]", "[globex] > []",
+		"  pro: >   max:",
+		"h, 1 > i, 1", "h, 1 > h, '1'", "1, true] > 1, false]", "attribute: x > attribute: z",
+		"match: any > match: all",
+		"percentage: 10 > percentage: 11", "killSwitch: false > killSwitch: true",
+		"base, value: true > base, value: false",
 		"default: a > default: b", "weight: 2 > weight: 3", "value: 20 > value: 21", "active: true > active: false",
 		"active: true > killSwitch: true", `"1.0" > "1.1"`, "entitlement: true > entitlement: false", "2031 > 2032",
 		"user, id: u1 > plan, id: u1", "u1 > u2", "value: b > value: a", "2030 > 2028", ", active: false > ",
@@ -189,7 +194,8 @@ func TestAVersionChangesWithEachFieldThatDecidesAndWithNoOther(t *testing.T) {
 		"value: a > value: b", "in_segment > not_in_segment", "value: staff > value: unread", `"5" > 5`,
 		"equals > not_equals", "ignoreCase: false > ignoreCase: true", "enabled: false > enabled: true",
 		"percentage: 40 > percentage: 41", "by: userId > by: tenantId", "wave > tide", "xxh64 > java31",
-		"sticky: true > sticky: false", "[in] > [in, too]", "[out] > []", "2029 > 2028", "percentage: 60 > percentage: 61",
+		"sticky: true > sticky: false", "[in] > [in, too]", "[out] > []", "2029 > 2028",
+		"percentage: 60 > percentage: 61",
 	} {
 		version := versionWith(edit)
 		if same, exists := edits[version]; exists {
@@ -231,7 +237,8 @@ func TestANewFieldIsWeighedForTheVersion(t *testing.T) {
 	} {
 		counts[reflect.TypeOf(part).Name()] = reflect.TypeOf(part).NumField()
 	}
-	flagtest.Equal(t, "fields; if a new one decides answers, add it to version.go and fallback.go", counts, map[string]int{
+	const advice = "fields; if a new one decides answers, add it to version.go and fallback.go"
+	flagtest.Equal(t, advice, counts, map[string]int{
 		"Flag": 23, "Variant": 3, "Requirement": 2, "Override": 6, "Rule": 7,
 		"Condition": 4, "Rollout": 8, "ScheduleStep": 3, "Segment": 3, "Plan": 3,
 	})
@@ -249,9 +256,21 @@ func TestChangedFlagsNamesWhatCameWentOrWasMovedByTheTime(t *testing.T) {
 	after := compile(t, "flags:\n  b: {}\n  m: {default: true}"+timed)
 	step := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	moved := []string{"expires", "follows", "override", "steps"}
-	flagtest.Equal(t, "by a write", after.ChangedFlags(before, step, step.Add(time.Hour), nil), []string{"a", "b", "m", "z"})
+	written := []string{"a", "b", "m", "z"}
+	flagtest.Equal(t, "by a write", after.ChangedFlags(before, step, step.Add(time.Hour), nil), written)
 	flagtest.Equal(t, "by the time", after.ChangedFlags(after, flagtest.Now, step, nil), moved)
 	flagtest.Equal(t, "by a clock that is set back", after.ChangedFlags(after, step, flagtest.Now, nil), moved)
+}
+
+// With -race, this shows any write to what another request reads.
+func TestManyAskATableForItsVersionsAtOnce(t *testing.T) {
+	want := versionsOf(compile(t, everyField))
+	compiled := compile(t, everyField)
+	var asking sync.WaitGroup
+	for range 8 {
+		asking.Go(func() { flagtest.Equal(t, "versions", versionsOf(compiled), want) })
+	}
+	asking.Wait()
 }
 
 func TestTheFirstVersionAfterAChangeReadsNoLongList(t *testing.T) {
