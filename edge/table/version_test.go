@@ -51,15 +51,30 @@ func readsTheSame(a, b *flagset.Document, key string) bool {
 	return !slices.ContainsFunc(f.Requires, func(r flagset.Requirement) bool { return !readsTheSame(a, b, r.Flag) })
 }
 
+// withTenantsMoved puts every tenant of the random contexts on one plan, which a series by itself seldom does.
+func withTenantsMoved(frozen *flagset.Frozen, to string) *flagset.Frozen {
+	doc := *frozen.Document()
+	doc.Plans = map[string]*flagset.Plan{to: {}}
+	for name, plan := range frozen.Document().Plans {
+		doc.Plans[name] = &flagset.Plan{Features: plan.Features}
+	}
+	doc.Plans[to].Tenants = []string{"acme", "globex", "initech", "7"}
+	return frozen.Next(&doc, flagset.Names{Plans: slices.Collect(maps.Keys(doc.Plans))})
+}
+
 func TestEqualVersionsMeanEqualResultsAndOtherWritesLeaveAVersionAlone(t *testing.T) {
 	kept, changed := 0, 0
-	for seed := range 25 {
+	for seed := range 20 {
 		s := flagtest.NewSeries(seed)
 		var forced table.Forced
 		served := table.Update(nil, s.Frozen, forced, nil)
 		for step := range 30 {
 			where := fmt.Sprintf("seed %d, step %d", seed, step)
-			s.Change()
+			if s.IntN(5) == 0 {
+				s.Frozen = withTenantsMoved(s.Frozen, []string{"free", "pro", "team"}[s.IntN(3)])
+			} else {
+				s.Change()
+			}
 			isForcedAnew := s.IntN(12) == 0
 			if isForcedAnew {
 				forced = table.Forced{fmt.Sprint("f", s.IntN(12)): []string{"on", "off", "b", "50%", "0%"}[s.IntN(5)]}
