@@ -1,5 +1,4 @@
 "use strict";
-const { withDeadline } = require("./deadline.cjs");
 const { Outage, Refusal, errorOf, mostBodyBytes, outcomesPath } = require("./edge.cjs");
 const { OpenList, SealedList, listBytes } = require("./outcome-list.cjs");
 const { limitedWarnings } = require("./warnings.cjs");
@@ -7,11 +6,12 @@ const { limitedWarnings } = require("./warnings.cjs");
 /** @import { Transport } from "./internal.cjs" */
 
 /** @typedef {InstanceType<typeof SealedList>} List */
-/** @typedef {{ list: List, lostAt: number, ended?: Promise<void>, isAwaited?: boolean }} Attempt */
+/** @typedef {{ list: List, lostAt: number }} Attempt */
 
 /** Outcomes gather for this long, and are tried again this long after a failure. */
 const gatherMs = 100;
 const retryMs = 1000;
+const pollMs = 10;
 /** The lists' share of 8 MiB. The rest is for their connections. */
 const mostBytes = 7 << 20;
 const mostOpenListBytes = 256 << 10;
@@ -77,16 +77,21 @@ class OutcomeQueue {
     this.#dueAt = -Infinity;
     this.#sealAll();
     const lastTurn = this.#lastTurn;
-    /** @param {List | undefined} list */
-    const isEarlier = (list) => list !== undefined && list.turn <= lastTurn;
-    do {
-      this.#send();
-      // In a worker, what another request's flush waits for is safe, and is left to that request.
-      const attempts = [...this.#attempts].filter(({ isAwaited }) => !isAwaited || this.#transport.outlivesRequests);
-      if (attempts.length === 0) return;
-      for (const attempt of attempts) attempt.isAwaited = true;
-      await withDeadline(Promise.all(attempts.map(({ ended }) => ended)), this.#lostMs).catch(() => undefined);
-    } while (isEarlier(this.#waiting[0]) || [...this.#attempts].some(({ list }) => isEarlier(list)));
+    while (this.#hasWorkUpTo(lastTurn)) {
+      const started = this.#send();
+      // In a worker, one request must not wait on another's promise, so attempts that began elsewhere are polled.
+      await (started.length > 0 ? Promise.all(started) : new Promise((resolve) => setTimeout(resolve, pollMs)));
+    }
+    this.#scheduleRest();
+  }
+
+  /**
+   * Reports whether a list that is no later than this turn is being sent, or could be.
+   * @param {number} turn
+   */
+  #hasWorkUpTo(turn) {
+    if (this.#waiting[0]?.turn <= turn && this.#pauseLeftMs() <= 0) return true;
+    return [...this.#attempts].some(({ list }) => list.turn <= turn);
   }
 
   /** Makes a last try, and drops what the edge does not take. */
@@ -136,6 +141,7 @@ class OutcomeQueue {
     this.#waiting.push(list);
   }
 
+  /** Gives the attempts that it has started. */
   #send() {
     for (const attempt of this.#attempts) {
       // An attempt never ends if a worker's request has ended first.
@@ -143,13 +149,13 @@ class OutcomeQueue {
       this.#attempts.delete(attempt);
       this.#waiting.unshift(attempt.list);
     }
-    for (const list of this.#waiting.splice(0, this.#freeAttempts())) {
-      /** @type {Attempt} */
+    const started = this.#waiting.splice(0, this.#freeAttempts()).map(async (list) => {
       const attempt = { list, lostAt: performance.now() + this.#lostMs };
       this.#attempts.add(attempt);
-      attempt.ended = this.#post(list).then((error) => this.#onEnd(attempt, error));
-    }
+      this.#onEnd(attempt, await this.#post(list));
+    });
     this.#scheduleRest();
+    return started;
   }
 
   #freeAttempts() {
