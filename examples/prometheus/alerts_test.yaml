@@ -22,6 +22,8 @@ tests:
       - {series: 'flagedge_registry_analytics_trimmed_total{job="r",instance="3"}', values: 4x15}
       - {series: 'flagedge_registry_environment_unreadable{job="r",instance="3",environment="dev"}', values: 0x15}
       - {series: 'flagedge_registry_webhook_backlog{job="r",instance="3"}', values: 0 3 0x13}
+      - {series: 'flagedge_held_stop{job="a",instance="1",flag="f",kind="kill"}', values: 1 1 stale}
+      - {series: 'flagedge_registry_held_flags{job="r",instance="3",environment="dev"}', values: 0 1 0x13}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 15m, exp_samples: []}
   - name: every alert fires
@@ -46,6 +48,16 @@ tests:
       - {series: 'flagedge_registry_analytics_trimmed_total{job="r",instance="3"}', values: 0+1x15}
       - {series: 'flagedge_registry_environment_unreadable{job="r",instance="3",environment="dev"}', values: 1x15}
       - {series: 'flagedge_registry_webhook_backlog{job="r",instance="3"}', values: 3x15}
+      - {series: 'flagedge_held_stop{job="a",instance="1",flag="f",kind="kill"}', values: 1x15}
+      - {series: 'flagedge_held_stop{job="a",instance="2",flag="f",kind="kill"}', values: 1x15}
+      - {series: 'flagedge_registry_held_flags{job="r",instance="3",environment="dev"}', values: 1x15}
+      - {series: 'flagedge_registry_held_flags{job="r",instance="4",environment="dev"}', values: 1x15}
+    alert_rule_test:
+      - alertname: FlagedgeStopHeld
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a, flag: f, kind: kill}
+            exp_annotations: {summary: "Edges of a hold a kill of f that their upstream lacks. Confirm or release it."}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 15m
@@ -66,3 +78,5 @@ tests:
           - {labels: '{alertname="FlagedgeRegistryAnalyticsShed"}', value: 1}
           - {labels: '{alertname="FlagedgeRegistryAnalyticsTrimmed"}', value: 1}
           - {labels: '{alertname="FlagedgeRegistryWebhookBacklog"}', value: 1}
+          - {labels: '{alertname="FlagedgeStopHeld"}', value: 1}
+          - {labels: '{alertname="FlagedgeRegistryStopHeld"}', value: 1}

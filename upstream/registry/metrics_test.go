@@ -21,14 +21,15 @@ func TestTheRegistrysMetrics(t *testing.T) {
 		revision := rig.Decode[float64](t, r.Post(dashboardFlag+"/kill", "").Header.Get("X-Flagedge-Revision"))
 		r.Do("PATCH", dashboardFlag, `{"percentage":-1}`).Expect(t, 422)
 		r.Post("/api/v1/analytics", "nonsense").Expect(t, 400)
+		const held = `{"flag":"sso","kind":"kill","state":"held","at":1}`
 		for edge, at := range map[string]float64{"old": 1, "new": revision} {
-			health := fmt.Sprintf(`{"type":"health","edge":%q,"revision":%.0f}`+"\n", edge, at)
+			health := fmt.Sprintf(`{"type":"health","edge":%q,"revision":%.0f,"held":[%s]}`+"\n", edge, at, held)
 			r.Post("/api/v1/analytics", newBatch()+health)
 		}
 
 		metrics := r.As("prometheus", "viewer", "").Metrics()
 		for name, want := range map[string]float64{
-			"writable": 1, "revision": revision, "edges": 2, "edges_behind": 1,
+			"writable": 1, "revision": revision, "edges": 2, "edges_behind": 1, `held_flags{environment="default"}`: 1,
 			`writes_total{outcome="ok"}`: 1, `writes_total{outcome="refused"}`: 1,
 			`write_duration_seconds_count{kind="emergency"}`: 1, `write_duration_seconds_count{kind="changes"}`: 1,
 			`analytics_batches_total{outcome="taken"}`: 2, `analytics_batches_total{outcome="bad"}`: 1,

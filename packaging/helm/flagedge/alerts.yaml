@@ -14,6 +14,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A kill switch would not reach {{ $labels.instance }}. Its /api/v1/status says why."
+      - alert: FlagedgeStopHeld
+        expr: count by (job, flag, kind) (flagedge_held_stop > 0)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Edges of {{ $labels.job }} hold a {{ $labels.kind }} of {{ $labels.flag }} that their upstream lacks. Confirm or release it."
       - alert: FlagedgeEdgesDisagree
         # Edges that follow different upstreams need different jobs.
         expr: max by (job) (flagedge_revision > 0) != min by (job) (flagedge_revision > 0)
@@ -79,6 +85,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} edges serve another revision than {{ $labels.instance }}. Its console lists them."
+      - alert: FlagedgeRegistryStopHeld
+        # This covers the edges that Prometheus does not scrape. Every replica gives the same number.
+        expr: max by (job, environment) (flagedge_registry_held_flags) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Edges hold stops that {{ $labels.environment }} lacks. Confirm or release them in the console."
       - alert: FlagedgeRegistryAnalyticsShed
         expr: increase(flagedge_registry_analytics_batches_total{outcome="shed"}[5m]) > 0
         labels: {severity: warning}

@@ -9,7 +9,7 @@ type Entry struct {
 	Sequence int64     `json:"sequence"`
 	Time     wire.Time `json:"time"`
 	Action   string    `json:"action"`
-	// Kind is "flag", "segment", "plan", "token", "approval", "environment" or "person", and Name is which.
+	// Kind is "flag", "segment", "plan", "token", "approval", "environment", "stop" or "person", and Name is which.
 	Kind string `json:"kind"`
 	Name string `json:"name"`
 	// Flag is Name, if the entry is of a flag.

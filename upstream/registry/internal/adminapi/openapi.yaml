@@ -403,6 +403,44 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Graph"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/held-stops:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    get:
+      tags: [registry]
+      summary: The flags that edges have stopped and the registry has not, the first 1,000 by key
+      description: To confirm a stop, kill or roll back its flag.
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/offset"}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {data: {type: array, items: {$ref: "#/components/schemas/HeldFlag"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/admin/held-stops/{key}/release:
+    parameters: [{$ref: "#/components/parameters/environment"}]
+    post:
+      tags: [registry]
+      summary: End the stops that edges hold on a flag
+      description: It is refused with 409 where lifting a kill of the flag would need approval.
+      parameters:
+        - {$ref: "#/components/parameters/key"}
+        - {$ref: "#/components/parameters/reason"}
+        - {name: shown, in: query, description: "From the list of held stops. With it, no later stop is ended", schema: {type: string}}
+      requestBody: {content: {application/json: {schema: {properties: {reason: {type: string}, shown: {type: string}}}}}}
+      responses:
+        "200":
+          description: The reported stops that it has ended, and who gains the flag
+          content:
+            application/json:
+              schema:
+                properties:
+                  flag: {type: string}
+                  stops: {type: array, items: {$ref: "#/components/schemas/HeldStop"}}
+                  gains: {type: array, items: {type: object}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/admin/edges:
     parameters: [{$ref: "#/components/parameters/environment"}]
     get:
@@ -1262,7 +1300,27 @@ components:
         edges: {type: array, items: {properties: {from: {type: string}, to: {type: string}, value: {$ref: "#/components/schemas/Choice"}}}}
     Edge:
       properties: {edge: {type: string}, version: {type: string}, revision: {type: integer}, behind: {type: boolean}, stale: {type: boolean}, requests: {type: integer}, cacheHitRate: {type: number}, p50Micros: {type: number}, p99Micros: {type: number}, lastContact: {$ref: "#/components/schemas/Time"},
+        held: {type: array, maxItems: 200, description: The stops that the edge holds, items: {type: object}}, moreHeld: {type: integer},
         unreadable: {type: array, maxItems: 20, description: What the edge cannot read, items: {properties: {kind: {type: string}, name: {type: string}, cause: {type: string}}}}, moreUnreadable: {type: integer}}
+    HeldFlag:
+      required: [flag, inRegistry, stops, shown]
+      properties:
+        flag: {type: string}
+        inRegistry: {type: boolean}
+        stops: {type: array, maxItems: 2, items: {$ref: "#/components/schemas/HeldStop"}}
+        shown: {type: string, description: Send this with a release}
+        releaseRefusal: {type: string, description: "Why a release would be refused, if it would"}
+    HeldStop:
+      description: What edges report of one kind of stop. Nothing vouches for by and reason
+      required: [kind, emergency, edges, edgeCount]
+      properties:
+        kind: {type: string, enum: [kill, rollback]}
+        since: {$ref: "#/components/schemas/Time"}
+        emergency: {type: boolean, description: False for a stop that was in an earlier document}
+        by: {type: string}
+        reason: {type: string}
+        edges: {type: array, maxItems: 20, items: {type: string}}
+        edgeCount: {type: integer}
     AuditEntry:
       properties:
         sequence: {type: integer}

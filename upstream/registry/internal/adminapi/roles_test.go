@@ -27,12 +27,13 @@ var allowed = map[string][]string{
 	"viewer admin owner": {
 		"GET /features", "GET /features/{key}", "GET /features/{key}/overrides", "GET /features/{key}/analytics", "POST /features/{key}/preview", "GET /segments",
 		"GET /plans", "GET /tenants/{id}/features", "GET /graph", "GET /edges", "GET /export", "GET /audit", "GET /audit/verify", "GET /openapi.yaml", "GET //metrics",
-		"GET /environments", "GET /approvals/{ref}/preview",
+		"GET /held-stops", "GET /environments", "GET /approvals/{ref}/preview",
 	},
 	"admin owner": {
 		"POST /features", "PATCH /features/{key}", "DELETE /features/{key}", "POST /features/{key}/overrides", "DELETE /features/{key}/overrides/{level}/{id}", "DELETE /features/{key}/overrides",
 		"POST /features/{key}/kill", "DELETE /features/{key}/kill", "POST /features/{key}/rollback", "POST /features/{key}/restart-test", "POST /features/{key}/revert", "POST /features/{key}/promote", "POST /features/{key}/restore", "PUT /segments/{key}",
 		"PATCH /segments/{key}", "DELETE /segments/{key}", "PUT /plans/{key}", "DELETE /plans/{key}", "POST /import", "POST /merge", "POST /approvals", "POST /approvals/{ref}/apply", "DELETE /users/{id}/samples",
+		"POST /held-stops/{key}/release",
 		"POST //admin/flags", "PATCH //admin/flags/{key}", "POST //admin/flags/{key}/tenant-override", "PATCH //api/admin/flags/{key}", "POST //api/admin/flags/{key}/rollback",
 	},
 	"owner": {"GET /tokens", "POST /tokens", "DELETE /tokens/{id}"},

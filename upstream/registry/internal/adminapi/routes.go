@@ -95,6 +95,9 @@ func readRoutes() []route {
 		view("/tenants/{id}/features", listTenantFeatures).paged().taking(params.Text("plan")),
 		view("/graph", showGraph),
 		view("/edges", listEdges).paged(),
+		view("/held-stops", listHeldStops).paged(),
+		admin(post, "/held-stops/{key}/release", access.Write, releaseHeldStops).withReason().taking(
+			params.Text("shown")),
 		view("/export", exportDocument),
 		admin(post, "/features/{key}/preview", access.Read, previewUpdate).taking(writeParams()...),
 

@@ -40,6 +40,22 @@ func (p *Proposal) needs(action Action) *api.Needs {
 	return n
 }
 
+// WhyLiftNeedsApproval is empty if one person may lift a stop of the flag. It agrees with needs.
+func (in Setting) WhyLiftNeedsApproval(key string) string {
+	if in.Protected {
+		return in.Environment + " is protected"
+	}
+	if isGuarded(in.Document.Flags[key]) {
+		return "changes to " + key + " need approval"
+	}
+	for _, reached := range reach(in.Document, in.Document, flagset.Names{Flags: []string{key}}, in.uses()) {
+		if isGuarded(in.Document.Flags[reached]) {
+			return reached + " depends on " + key + ", and changes to it need approval"
+		}
+	}
+	return ""
+}
+
 // Tenants lists those whom the change names on a guarded flag.
 func (p *Proposal) Tenants() (tenants []string) {
 	for _, d := range p.Deltas {

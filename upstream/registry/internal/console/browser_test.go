@@ -29,6 +29,8 @@ func TestInABrowser(t *testing.T) {
 		"a form of another origin is refused":   testAFormFromAnotherOriginIsRefused,
 		"a kill keeps what was typed":           testAKillKeepsWhatWasTyped,
 		"an ended session keeps what was typed": testAnEndedSessionKeepsWhatWasTyped,
+		"held stops are confirmed and released": testHeldStopsOfARealEdge,
+		"the banner of held stops":              testTheBannerIsAccessibleAndStaysOutOfDialogs,
 		"no page has two zones":                 testNoPageHasTwoZones,
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -25,6 +25,8 @@ var flashMessages = map[string]string{
 	"killed":      "The kill switch is set{in}.",
 	"lifted":      "The kill switch is lifted{in}.",
 	"rolled-back": "Rolled back to 0%{in}.",
+	"confirmed":   "The stop is confirmed{in}. The registry now has it.",
+	"released":    "Released. Edges{in} serve the registry's flag within a second.",
 	"reverted":    "Reverted{in}, as a new version.",
 	"promoted":    "Promoted. Edges{in} serve it within a second.",
 	"imported":    "Imported. Edges{in} serve it within a second.",

@@ -71,7 +71,7 @@ func edges(r *request) error {
 		// An edge reports every 5 s.
 		silent := r.Now().Sub(e.LastContact.Time()) > 30*time.Second
 		shown := edgeRow{Edge: e, Silent: silent}
-		if silent || e.Stale || e.Behind {
+		if silent || e.Stale || e.Behind || len(e.Held) > 0 {
 			unhealthy = append(unhealthy, shown)
 		} else {
 			healthy = append(healthy, shown)

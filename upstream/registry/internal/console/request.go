@@ -66,6 +66,7 @@ func (r *request) renderStatus(status int, page, title string, data any) error {
 		ManageEnvironments: r.actor.In(access.Everywhere).May(access.ManageEnvironments),
 		DatabaseDown:       r.env.Stale() && r.state.Err() == nil,
 		Unreadable:         r.state.Unreadable(),
+		Held:               heldStopsOf(r),
 		Now:                r.Now(),
 		URL:                r.http.URL,
 		Switcher:           switcherLinks(r),
@@ -94,7 +95,7 @@ func (r *request) renderStatus(status int, page, title string, data any) error {
 // pageURL is the page that a form came from, or the nearest to it.
 func (r *request) pageURL() string {
 	switch path := r.http.URL.Path; path {
-	case "/admin/promote", "/admin/retire", "/admin/delete", "/admin/sign-out":
+	case "/admin/promote", "/admin/retire", "/admin/delete", "/admin/sign-out", heldStopsURL:
 		return home
 	default:
 		u := *r.http.URL

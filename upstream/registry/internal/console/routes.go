@@ -44,7 +44,9 @@ func routes() []route {
 		get("/admin/audit-log", read, auditLog),
 		get("/admin/try", read, try),
 		get("/admin/dependencies", read, dependencies),
-		get("/admin/edges", read, edges),
+		get(edgesURL, read, edges),
+		post(heldStopsURL, write, settleHeldStops).withFields(
+			"verdict", "flag", "kinds", "shown", "reason", "reported", "next"),
 
 		get("/admin/segments", read, segments),
 		get("/admin/segment", read, editSegment),

@@ -28,6 +28,7 @@ type view struct {
 
 	DatabaseDown  bool
 	Unreadable    []environment.Unreadable
+	Held          heldStops
 	OpenApprovals int
 	Now           time.Time
 	URL           *url.URL

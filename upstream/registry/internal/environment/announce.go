@@ -13,15 +13,15 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
-// heldStops are the notices of one write's stops, by flag. They wait to be told who lost the flags, since working
+// stopNotices are those of one write's stops, by flag. They wait to be told who lost the flags, since working
 // that out must not hold up a kill.
-type heldStops struct {
+type stopNotices struct {
 	proposal *change.Proposal
 	notices  map[string]notify.Held
 }
 
-// mostHeldStops is how many writes may wait for that. The notices of any more go out as they are.
-const mostHeldStops = 64
+// mostStopNotices is how many writes may wait for that. The notices of any more go out as they are.
+const mostStopNotices = 64
 
 // address gives the hooks that want a notice, and fills in who and where it is from.
 func (t *txn) address(n *notify.Notice) []*notify.Hook {
@@ -39,7 +39,7 @@ func (t *txn) notify(n notify.Notice) {
 
 // announce tells webhooks of each stop in a change, and of the change itself unless it is only a stop.
 func (t *txn) announce(r Request, p *change.Proposal) {
-	t.stops = heldStops{proposal: p, notices: map[string]notify.Held{}}
+	t.stops = stopNotices{proposal: p, notices: map[string]notify.Held{}}
 	for _, d := range p.Deltas {
 		t.announceStop(r, d)
 	}
@@ -80,12 +80,12 @@ func (t *txn) announceStop(r Request, d api.Delta) {
 }
 
 // afterStops follows the commit, and does not wait.
-func (e *Environment) afterStops(stops heldStops) {
+func (e *Environment) afterStops(stops stopNotices) {
 	if len(stops.notices) == 0 {
 		return
 	}
 	select {
-	case e.heldStops <- stops:
+	case e.stopNotices <- stops:
 	default:
 	}
 }
@@ -95,7 +95,7 @@ func (e *Environment) completeStopNotices(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case stops := <-e.heldStops:
+		case stops := <-e.stopNotices:
 			if err := e.completeNotices(ctx, stops); err != nil && ctx.Err() == nil {
 				e.options.Logger.Warn("a stop's webhook will not say who lost the flag", "error", err)
 			}
@@ -103,7 +103,7 @@ func (e *Environment) completeStopNotices(ctx context.Context) {
 	}
 }
 
-func (e *Environment) completeNotices(ctx context.Context, stops heldStops) error {
+func (e *Environment) completeNotices(ctx context.Context, stops stopNotices) error {
 	keys := slices.Collect(maps.Keys(stops.notices))
 	losers, err := e.Analytics.moving(ctx, keys, stops.proposal.Before, stops.proposal.After)
 	if err != nil {

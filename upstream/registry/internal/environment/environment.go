@@ -59,7 +59,7 @@ type Environment struct {
 	// unreachable is set while the database cannot be polled, and lagging while a change takes long to read.
 	unreachable, lagging atomic.Bool
 
-	heldStops chan heldStops
+	stopNotices chan stopNotices
 
 	// loading holds a token while the database is being read.
 	loading chan struct{}
@@ -80,7 +80,7 @@ func New(row api.Environment, head store.Head, directory *access.Directory, opti
 		name:            row.Name,
 		options:         options,
 		store:           options.Store,
-		heldStops:       make(chan heldStops, mostHeldStops),
+		stopNotices:     make(chan stopNotices, mostStopNotices),
 		loading:         make(chan struct{}, 1),
 		cancelLargeLoad: func() {},
 	}

@@ -26,7 +26,7 @@ type txn struct {
 	state   *State
 	now     wire.Time
 	entries []api.Entry
-	stops   heldStops
+	stops   stopNotices
 	// install makes a State the environment's. It must have only what has been committed.
 	install func(*State)
 }

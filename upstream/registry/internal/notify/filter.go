@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/flagedge/flagedge/upstream/registry/api"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
 )
 
@@ -15,7 +16,7 @@ import (
 const RollbackHeld = "auto-rollback-held"
 
 var (
-	stopEvents = []string{"kill", "rollback", "auto-rollback", RollbackHeld}
+	stopEvents = []string{"kill", "rollback", "auto-rollback", RollbackHeld, api.ReleaseStops}
 	editEvents = []string{
 		"create", "update", "delete", "restore", "set-override", "remove-override", "lift-kill", "revert", "promote",
 		"put-segment", "patch-segment", "delete-segment", "put-plan", "delete-plan", "import", "restart-test",

@@ -8,6 +8,7 @@ import (
 	"github.com/flagedge/flagedge/upstream/registry/internal/environment"
 	"github.com/flagedge/flagedge/upstream/registry/internal/metrics"
 	"github.com/flagedge/flagedge/upstream/registry/internal/store"
+	"github.com/flagedge/flagedge/upstream/registry/internal/usage"
 )
 
 // Collect reads the gauges at each scrape. It must answer while the database does not.
@@ -26,6 +27,9 @@ func (l *Environments) Collect(scrape metrics.Scrape) {
 		named.Flag("environment_loading", "1 until the flags have been read.", state.IsLoading())
 		named.Gauge("environment_unreadable", "Stored flags, segments and plans that this replica cannot read.",
 			int64(len(state.Unreadable())))
+		if !state.IsLoading() {
+			m.collectHeldStops(ctx, named, state)
+		}
 		if m.Name() == store.Default {
 			// These series are older than environments.
 			named = scrape
@@ -54,9 +58,15 @@ func (m *member) collect(ctx context.Context, scrape metrics.Scrape, state *envi
 	}
 }
 
+func (m *member) collectHeldStops(ctx context.Context, scrape metrics.Scrape, state *environment.State) {
+	if held, err := m.HeldStops(ctx, state); err == nil {
+		scrape.Gauge("held_flags", "Flags that running edges have stopped, and the registry has not.", int64(len(held)))
+	}
+}
+
 func countRunning(edges []api.Edge, now time.Time) (running, behind int64) {
 	for _, e := range edges {
-		if now.Sub(e.LastContact.Time()) > time.Minute {
+		if now.Sub(e.LastContact.Time()) > usage.RunningFor {
 			continue
 		}
 		running++

@@ -195,3 +195,10 @@ func (q UsageTx) putEdges(edges []Edge) {
 func (q UsageTx) Edges() []Edge {
 	return latestOf(rows(q.tx, (*Edge).fields, "SELECT * FROM "+withNew("edges", "name, health, at")))
 }
+
+// EdgesThatHeldStops reads the last report of each edge that has reported a held stop since a time.
+func (q UsageTx) EdgesThatHeldStops(since wire.Time) []Edge {
+	recent := withNew("edges", "name, health, at") + " WHERE at >= ?"
+	query := "SELECT * FROM " + recent + " AND name IN (SELECT name FROM " + recent + ` AND health LIKE '%"held":[%')`
+	return latestOf(rows(q.tx, (*Edge).fields, query, since, since))
+}

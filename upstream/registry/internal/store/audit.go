@@ -67,7 +67,8 @@ type EntryFilter struct {
 	Before int64
 	// FromVersion is the lowest version of the flag.
 	FromVersion int64
-	// WithSegments adds to a Flag's entries those of the segments that it used at the time.
+	// WithSegments adds to a Flag's entries those of the segments that it used at the time, and the releases of its
+	// held stops.
 	WithSegments bool
 	// NoOverrides leaves out the writes that only set or remove overrides.
 	NoOverrides bool
@@ -88,6 +89,10 @@ func (f EntryFilter) where() (condition string, args []any) {
 	if f.Flag != "" {
 		condition += " AND (kind = 'flag' AND name = ?"
 		args = append(args, f.Flag)
+		if f.WithSegments {
+			condition += " OR kind = 'stop' AND name = ?"
+			args = append(args, f.Flag)
+		}
 		// SQLite refuses a condition that is 1,000 deep.
 		const mostUses = 500
 		for _, use := range f.Uses[max(len(f.Uses)-mostUses, 0):] {

@@ -65,9 +65,13 @@ func (in *Intake) Parse(lines []byte, flags map[string]*flagset.Flag, now wire.T
 	p.units = raw.units()
 	p.sender, p.number = splitID(p.id)
 	if h := batch.Health; h != nil {
+		boundHeld(h)
 		p.edges = []store.Edge{{Name: storable(h.Edge), Health: string(wire.Encode(h)), At: raw.at(batch.Time)}}
 	}
 	p.bytes = rowBytes * (1 + len(p.counts) + len(p.outcomes))
+	for _, edge := range p.edges {
+		p.bytes += len(edge.Health)
+	}
 	for _, sample := range p.samples {
 		p.bytes += len(sample.Context)
 	}
@@ -95,8 +99,9 @@ func withoutEvents(lines []byte) (rest []byte, events int) {
 func (raw rawBatch) at(t time.Time) wire.Time { return max(min(wire.At(t), raw.now), 0) }
 
 // storable bends a label to what both databases can index.
-func storable(text string) string {
-	const longest = 300
+func storable(text string) string { return storableUpTo(text, 300) }
+
+func storableUpTo(text string, longest int) string {
 	text = text[:min(len(text), longest)]
 	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\uFFFD"), "\uFFFD")
 }

@@ -15,7 +15,7 @@ const cellsOf = (root, key) => [...root.querySelectorAll(`[data-flag="${CSS.esca
  * @param {string} key
  */
 function showReview(dialog, page, key) {
-  fill(dialog, page.querySelectorAll("main > :not(#done)"));
+  fill(dialog, page.querySelectorAll("main > :not(#done, #held)"));
   dialog.querySelector("form")?.setAttribute("data-switches", key);
   if (!dialog.open) dialog.showModal();
 }

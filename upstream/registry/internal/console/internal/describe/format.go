@@ -48,6 +48,7 @@ func Action(action any) string {
 		"put-", "edit ",
 		"patch-", "edit ",
 		"lift-kill", "lift the kill",
+		"release-stops", "release held stops",
 		"auto-rollback", "automatic rollback",
 		"name-person", "sign in",
 		"-", " ",
