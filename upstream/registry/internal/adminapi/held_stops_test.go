@@ -2,7 +2,6 @@ package adminapi_test
 
 import (
 	"fmt"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -186,7 +185,7 @@ func TestRunningReplicasTakeTheLedgerOfARestoredBackup(t *testing.T) {
 	other := start(t, db, registry.Options{}, "")
 	f.must("POST /held-stops/f/release", "")
 	backedUp := f.ledger()
-	dump := filepath.Join(db.Postgres.Dir, "backup.dump")
+	const dump = "backup.dump"
 	db.Postgres.Run("pg_dump", "--format=custom", "--file="+dump, db.URL)
 	f.must("POST /held-stops/g/release", "")
 	f.must("POST /features/f/kill", "")

@@ -83,6 +83,13 @@ func (c *client) follow(link string) *client {
 // submit presses a button, after typing in inputs of its form, which are given as names and values in turn.
 func (c *client) submit(button string, typed ...string) *client {
 	c.t.Helper()
+	c.press(button, typed...).Expect(c.t, 200)
+	return c
+}
+
+// press is submit for a form that may be refused.
+func (c *client) press(button string, typed ...string) *client {
+	c.t.Helper()
 	pressed := c.find(button)
 	form := pressed
 	for form.Data != "form" {
@@ -96,8 +103,7 @@ func (c *client) submit(button string, typed ...string) *client {
 	if name := attributeOf(pressed, "name"); name != "" {
 		values.Set(name, attributeOf(pressed, "value"))
 	}
-	c.send("POST", attributeOf(form, "action"), values.Encode()).Expect(c.t, 200)
-	return c
+	return c.send("POST", attributeOf(form, "action"), values.Encode())
 }
 
 func (c *client) all(selector string) []*html.Node {

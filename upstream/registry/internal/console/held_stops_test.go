@@ -75,12 +75,12 @@ func TestTheBannerOffersOnlyWhatCanBeDone(t *testing.T) {
 	s.reportHeld("-gated", "gone")
 	c := s.signIn(rig.OwnerToken).open(home)
 	c.sees("gated is rolled back on 1 edge", "and then ask to lift it", "The registry has no such flag")
-	rig.Equal(t, "the buttons", c.texts("#held [name=verdict]"), []string{"Confirm the stop", "Release it"})
+	rig.Equal(t, "the buttons", c.texts("#held [name=verdict]"), []string{"Confirm", "Release"})
 	c.find(fmt.Sprintf(confirmButton, "gated"))
 
 	s.advanceClock(time.Second)
 	s.reportHeld("gone")
-	c.submit(fmt.Sprintf(releaseButton, "gone")).sees("a newer stop", "gone is killed on 1 edge")
+	c.press(fmt.Sprintf(releaseButton, "gone")).Expect(t, 409, "a newer stop")
 	c.submit(fmt.Sprintf(releaseButton, "gone"), "reason", "retired").sees("Released.")
 	c.open("/admin/audit-log").sees("release held stops gone", "retired")
 }
@@ -105,10 +105,9 @@ func testHeldStopsOfARealEdge(t *testing.T, b *tab) {
 	b.signIn()
 	s.api("POST /features", `{"key":"kept","default":true}`)
 	s.api("POST /features", `{"key":"freed","default":true}`)
-	const opsToken = "an-ops-token-for-this-test"
-	edge := rig.StartServer(t, rig.Flagedge(t, "serve", "--listen=127.0.0.1:0", "--upstream="+s.URL,
-		"--upstream-token="+s.As("edge", "edge", "").Token, "--ops-token="+opsToken, "--poll=1h"))
-	edge.Token = opsToken
+	token := s.As("edge", "edge", "").Token
+	edge := rig.Serve(t, "--upstream", s.URL, "--upstream-token", token, "--ops-token", "ops", "--poll", "1h")
+	edge.Token = "ops"
 	edge.Sees("/api/v1/features/freed", `"enabled":true`)
 	for _, key := range []string{"kept", "freed"} {
 		edge.Post("/api/v1/kills/"+key, `{"by":"ann","reason":"errors"}`).Expect(t, 200)

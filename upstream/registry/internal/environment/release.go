@@ -88,7 +88,7 @@ func (s *State) checkReleasable(r Release, reports []usage.HeldStop, now time.Ti
 		f, err := s.Flag(r.Flag)
 		switch {
 		case r.Shown != "":
-			const text = "no edge holds a stop on %.120q any more; someone may have confirmed or released it"
+			const text = "there is no held stop of %.120q any more; someone may have confirmed or released it"
 			return refusal.Conflict(text, r.Flag)
 		case err != nil:
 			return err

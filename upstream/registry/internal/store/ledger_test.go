@@ -14,7 +14,7 @@ func TestTheLedgerOfEachReleasedSchemaStartsAtItsRevision(t *testing.T) {
 				// This store is only asked for its dialect's scripts.
 				dialect := &Store{database: &database{}}
 				if db.Postgres != nil {
-					dialect.postgres = &postgres{}
+					dialect.postgres = &postgresLogin{}
 				}
 				names, err := dialect.migrationNames()
 				rig.Must(t, err)
