@@ -59,7 +59,7 @@ type follower struct {
 
 func (r replica) follow(t *testing.T) follower {
 	log, logs := rig.NewLog(slog.LevelInfo)
-	flags, err := upstream.Open(t.Context(), upstream.Options{Sources: []string{r.URL}, Token: r.Token, Poll: time.Hour, Logger: log})
+	flags, err := upstream.Open(t.Context(), upstream.Options{DataDir: "off", Sources: []string{r.URL}, Token: r.Token, Poll: time.Hour, Logger: log})
 	rig.Must(t, err)
 	f := follower{Close: sync.OnceFunc(flags.Close), Flags: flags, t: t, logs: logs}
 	t.Cleanup(f.Close)

@@ -54,7 +54,7 @@ func TestAnEdgeOfADeletedEnvironmentKeepsItsFlagsAndSaysWhy(t *testing.T) {
 	f.must("POST /environments", `{"name":"qa"}`)
 	f.in("qa").must("POST /features", `{"key":"f"}`)
 	log, logs := rig.NewLog(slog.LevelWarn)
-	edge, err := upstream.Open(t.Context(), upstream.Options{Logger: log, Sources: []string{f.URL}, Token: f.Token, Environment: "qa", Analytics: []string{"off"}})
+	edge, err := upstream.Open(t.Context(), upstream.Options{DataDir: "off", Logger: log, Sources: []string{f.URL}, Token: f.Token, Environment: "qa", Analytics: []string{"off"}})
 	rig.Must(t, err)
 	defer edge.Close()
 	f.must("DELETE /environments/qa?confirm=qa", "")

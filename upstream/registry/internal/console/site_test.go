@@ -181,3 +181,5 @@ func everyPage(key, ref string) []string {
 		"/admin/segments", "/admin/segment?name=staff", "/admin/plans", "/admin/plan?name=pro", "/admin/dependencies", "/admin/edges", "/admin/try?flag=" + key,
 	}
 }
+
+func TestMain(m *testing.M) { rig.Main(m) }
