@@ -34,7 +34,7 @@ func (e *Engine) MergeStops(ledger stops.Ledger) {
 	})
 }
 
-// Kill holds an emergency kill until it is released, or the upstream kills the flag and lifts that. The key must be valid.
+// Kill holds an emergency kill until a release or a later lift. The key must be valid.
 func (e *Engine) Kill(key, by, reason string) {
 	e.changeStops(func(known *stops.Memory, doc *flagset.Frozen) *stops.Memory {
 		kill := known.EmergencyKill(key, by, reason, known.Highest, e.now())

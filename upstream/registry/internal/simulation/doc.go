@@ -1,4 +1,4 @@
-// Package simulation looks for a history of writes that breaks the rules of a write. It consists of tests alone.
+// Package simulation looks for a history that breaks the rules of writes and stops. It consists of tests alone.
 //
 // A seed gives a history: writes of every kind, approvals, promotions, imports, deletions, failing outcomes, time
 // passing and restarts. The history is played on two replicas of the real registry and on their edges, under a fake
@@ -12,6 +12,13 @@
 //  4. No acknowledged write is lost or undone by a concurrent one, and no write changes another environment.
 //  5. An edge that follows either replica by differences, some of them lost, repeated or late, serves what a fresh
 //     compile of the registry's document serves.
+//
+// A second kind of history has one registry with Redis, a fallback file, edges and callers, all running as they do in
+// production, and adds restores, failovers, outages, restarts and emergency kills. Its model checks these rules:
+//
+//  6. An edge that has served a stop goes on serving it until a later lift.
+//  7. An edge holds no stop that has been lifted or released.
+//  8. A caller that follows docs/clients.md serves a stopped flag to nobody new until a later lift.
 //
 // A failure prints its seed, and the shortest history that could be found to fail in the same way.
 package simulation

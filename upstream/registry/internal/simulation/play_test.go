@@ -2,7 +2,6 @@ package simulation
 
 import (
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"time"
 
@@ -38,15 +37,7 @@ type sentWrite struct {
 // play gives the first violation, or nil.
 func (r *run) play(history []step) (found *violation) {
 	defer r.close()
-	defer func() {
-		switch failure := recover().(type) {
-		case nil:
-		case violation:
-			found = &failure
-		default:
-			found = &violation{kind: "a panic", detail: fmt.Sprintf("%v\n%s", failure, debug.Stack())}
-		}
-	}()
+	defer catchViolation(&found)
 	r.models = map[string]*model{}
 	for _, name := range environments {
 		r.models[name] = newModel(r.replica(0).fetch(name))

@@ -2,15 +2,8 @@ package simulation
 
 import (
 	"flag"
-	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
-	"runtime"
-	"slices"
-	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/flagedge/flagedge/loadtest/rig"
@@ -37,13 +30,18 @@ func prepare(options registry.Options) {
 	}
 }
 
-func sqlite(t *testing.T) database {
-	// A folder in memory makes commits several times quicker.
+// folderInMemory makes commits several times quicker.
+func folderInMemory(t *testing.T) string {
 	root, err := os.MkdirTemp("/dev/shm", "simulation")
 	if err != nil {
-		root = t.TempDir()
+		return t.TempDir()
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(root) })
+	return root
+}
+
+func sqlite(t *testing.T) database {
+	root := folderInMemory(t)
 	template := filepath.Join(root, "template")
 	prepare(registry.Options{DataDir: template})
 	return func() (registry.Options, func()) {
@@ -66,7 +64,7 @@ func postgres(t *testing.T) database {
 	}
 }
 
-func (db database) play(history []step, happened map[string]int) *violation {
+func (db database) play(_ *testing.T, history []step, happened map[string]int) *violation {
 	options, remove := db()
 	defer remove()
 	r := &run{world: newWorld(options), happened: happened, onDocument: saveDocument}
@@ -79,89 +77,17 @@ func saveDocument(text string) {
 	}
 }
 
-// shorten leaves steps out for as long as the history still fails in the same way.
-func (db database) shorten(history []step, found *violation) ([]step, *violation) {
-	for length := 0; length != len(history); {
-		length = len(history)
-		for i := len(history) - 1; i >= 0; i-- {
-			shorter := slices.Delete(slices.Clone(history), i, i+1)
-			if again := db.play(shorter, map[string]int{}); again != nil && again.kind == found.kind {
-				history, found = shorter, again
-			}
-		}
-	}
-	return history, found
-}
-
-// simulate reports the first history that fails in each way, and counts what happened in all.
-func simulate(t *testing.T, db database, count int) map[string]int {
-	if *histories > 0 {
-		count = *histories
-	}
-	happened := map[string]int{}
-	var mu sync.Mutex
-	var reported sync.Map
-	var played atomic.Int64
-	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			own := map[string]int{}
-			for n := int(played.Add(1)); n <= count; n = int(played.Add(1)) {
-				seed := *firstSeed + n - 1
-				history := historyOf(seed)
-				own["steps"] += len(history)
-				if found := db.play(history, own); found != nil {
-					own["failed histories"]++
-					if _, isKnown := reported.LoadOrStore(found.kind, true); !isKnown {
-						t.Error(db.explain(seed, history, found))
-					}
-				}
-				if n%10_000 == 0 {
-					t.Logf("%d histories so far", n)
-				}
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			for what, n := range own {
-				happened[what] += n
-			}
-		})
-	}
-	workers.Wait()
-	t.Logf("%d histories from seed %d", count, *firstSeed)
-	for _, what := range slices.Sorted(maps.Keys(happened)) {
-		t.Logf("%9d %s", happened[what], what)
-	}
-	return happened
-}
-
-func (db database) explain(seed int, history []step, found *violation) string {
-	history, found = db.shorten(history, found)
-	var text strings.Builder
-	fmt.Fprintf(&text, "%s\nTo repeat it: make simulate SEED=%d HISTORIES=1\n", found.kind, seed)
-	for i, s := range history {
-		fmt.Fprintf(&text, "%3d. %s\n", i+1, s)
-	}
-	return text.String() + found.detail
-}
-
 func TestOnSQLite(t *testing.T) {
-	happened := simulate(t, sqlite(t), 150)
-	if *histories > 0 {
-		return
-	}
-	for _, what := range []string{
+	simulation[step]{historyOf: historyOf, play: sqlite(t).play}.run(t, 150,
 		"create", "update", "delete", "restore", "set-override", "remove-override", "kill", "lift-kill", "rollback",
 		"auto-rollback", "revert", "promote", "put-segment", "patch-segment", "delete-segment", "put-plan", "delete-plan", "import",
 		"merge", "an import that keeps a stop", "a write that someone gains by",
 		"a request that is approved", "a request that is outdated", string(deliver), string(recreate),
 		"a difference that is lost", "a difference that is late", "a difference that is repeated",
 		"a difference that does not fit", "a poll that gets several differences",
-	} {
-		if happened[what] == 0 {
-			t.Errorf("no history had this: %s", what)
-		}
-	}
+	)
 }
 
-func TestOnPostgreSQL(t *testing.T) { simulate(t, postgres(t), 6) }
+func TestOnPostgreSQL(t *testing.T) {
+	simulation[step]{historyOf: historyOf, play: postgres(t).play}.run(t, 6)
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -32,6 +33,17 @@ type violation struct {
 func require(holds bool, kind, format string, args ...any) {
 	if !holds {
 		panic(violation{kind: kind, detail: fmt.Sprintf(format, args...)})
+	}
+}
+
+// catchViolation is deferred.
+func catchViolation(found **violation) {
+	switch failure := recover().(type) {
+	case nil:
+	case violation:
+		*found = &failure
+	default:
+		*found = &violation{kind: "a panic", detail: fmt.Sprintf("%v\n%s", failure, debug.Stack())}
 	}
 }
 
