@@ -14,6 +14,8 @@ func TestTheMetricsListenerAndTheAlerts(t *testing.T) {
 	monitor := rig.Client{TB: t, URL: "http://" + rig.FreeAddress(t)}
 	edge := rig.Serve(t, "--upstream", exampleFlags, "--ops-token", "ops", "--metrics-listen", monitor.Address(), "--analytics", newCollector(t).URL+"/events")
 	edge.Get("/metrics").Expect(t, 401)
+	// A held stop has a series only while it is held.
+	rig.Client{TB: t, URL: edge.URL, Token: "ops"}.Post("/api/v1/kills/sso", "").Expect(t, 200)
 	monitor.Get("/healthz").Expect(t, 200)
 	monitor.Get("/readyz").Expect(t, 200)
 	metrics := monitor.Get("/metrics").Expect(t, 200, "flagedge_ready 1").Body
