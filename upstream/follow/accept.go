@@ -123,9 +123,9 @@ func supersedes(w *sourceWorker, c candidate, served int64) bool {
 
 // record notes an attempt's outcome, and wakes the fallbacks if they are needed.
 func (f *Follower) record(w *sourceWorker, fresh bool, err error) {
+	defer f.finishStart()
 	f.accepting.Lock()
 	defer f.accepting.Unlock()
-	defer f.finishStart()
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	w.setError(err)
@@ -159,8 +159,10 @@ func (w *sourceWorker) setError(err error) {
 	}
 }
 
-// finishStart serves the standby once every upstream has failed to replace it. The caller holds accepting.
+// finishStart serves the standby once every upstream has failed to replace it.
 func (f *Follower) finishStart() {
+	f.accepting.Lock()
+	defer f.accepting.Unlock()
 	if f.served.document == nil && f.anyUntried(f.workers) {
 		return
 	}

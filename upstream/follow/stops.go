@@ -108,8 +108,6 @@ func (f *Follower) fetchStops(ctx context.Context, w *sourceWorker) error {
 	}
 	err = cmp.Or(err, fetched.StopsError, matchEnvironment(fetched.Environment, f.servedEnvironment()))
 	f.mergeLedgers()
-	f.accepting.Lock()
-	defer f.accepting.Unlock()
 	defer f.finishStart()
 	f.mu.Lock()
 	defer f.mu.Unlock()
