@@ -187,7 +187,7 @@ func TestAnotherEdgesCopyIsNotTakenOver(t *testing.T) {
 }
 
 func TestAReloadTakesTheStopsAlong(t *testing.T) {
-	withForgetful(t, func(t *testing.T, u *forgetful, options Options) {
+	withForgetful(t, func(t *testing.T, _ *forgetful, options Options) {
 		n := follow(t, options)
 		next := newForgetful(t, versionOf(6, false))
 		options.Sources = []string{next.URL}
