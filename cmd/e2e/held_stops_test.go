@@ -190,6 +190,8 @@ func TestAnEmbeddedEdgeHoldsStopsThroughARestoreOfItsDatabase(t *testing.T) {
 	edge, registry = start()
 	holdCheckout(t, edge)
 	edge.Get("/api/v1/features/search").Expect(t, 200, "kill_switch")
-	edge.Do("DELETE", "/api/v1/kills/search", "").Expect(t, 200, `"killed":false`)
+	// A release changes only the registry's ledger.
+	registry.Post(rig.Admin+"/held-stops/search/release", "").Expect(t, 200)
+	edge.Sees("/api/v1/features/search", `"enabled":true`)
 	confirmAndLift(t, registry, edge)
 }
