@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -291,4 +292,21 @@ func TestAFileLiftsItsOwnStopsThroughARestart(t *testing.T) {
 		n.has(step.edition, step.want)
 		n.stop()
 	}
+}
+
+func TestAnEmergencyKillArrivesThroughALoadBalancerInStrictRotation(t *testing.T) {
+	withForgetful(t, func(t *testing.T, a *forgetful, _ Options) {
+		a.put(versionOf(5, false))
+		a.origin.edge.Kill("f", "", "")
+		servers := []http.Handler{a.proxy, newForgetful(t, versionOf(5, false)).proxy}
+		var turn atomic.Int32
+		balancer := newFront(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if strings.HasSuffix(r.URL.Path, "/events") {
+				a.proxy.ServeHTTP(w, r)
+			} else {
+				servers[(turn.Add(1)-1)%2].ServeHTTP(w, r)
+			}
+		}))
+		follow(t, Options{Sources: []string{balancer.URL}}).has(5, "held")
+	})
 }

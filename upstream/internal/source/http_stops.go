@@ -38,9 +38,20 @@ func (s *httpSource) fetchStops(ctx context.Context, known string) (Fetched, err
 	return fetched, nil
 }
 
-// addStops fetches the ledger that an answer has named.
+// mostStopsRequests is how often a ledger is asked for. Behind a load balancer another server may answer, and in a
+// strict rotation it always would.
+const mostStopsRequests = 4
+
+// addStops fetches the ledger that an answer has named, or failing that the last to come.
 func (s *httpSource) addStops(ctx context.Context, answer *Fetched) {
-	ledger, err := s.fetchStops(ctx, "")
+	var ledger Fetched
+	var err error
+	for range mostStopsRequests {
+		ledger, err = s.fetchStops(ctx, "")
+		if err != nil || ledger.StopsDigest == answer.StopsDigest {
+			break
+		}
+	}
 	switch {
 	case err != nil:
 	case ledger.Stops == nil:
