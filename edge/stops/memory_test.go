@@ -189,7 +189,11 @@ func TestAnEmergencyKill(t *testing.T) {
 			e.registry(100, on).kill().holds(stops.Kill).restart().registry(9000, half).holds(stops.Kill)
 		},
 		"outlasts a file's edits": func(e *edge) { e.file(0, on).kill().file(0, half).holds(stops.Kill) },
-		"ends with a release":     func(e *edge) { e.registry(100, on).kill().release().holds().kill().holds(stops.Kill) },
+		"outlasts a lift in a file that the edge had yet to read": func(e *edge) {
+			e.file(0, killed).kill().file(0, on).holds(stops.Kill)
+		},
+		"ends once a file has had it": func(e *edge) { e.file(0, on).kill().file(0, killed).holds().file(0, on).holds() },
+		"ends with a release":         func(e *edge) { e.registry(100, on).kill().release().holds().kill().holds(stops.Kill) },
 		"ends once the registry has it": func(e *edge) {
 			e.registry(100, on).kill().registry(8000, killed).holds().registry(9000, on, lift(stops.Kill, 9000)).holds()
 		},

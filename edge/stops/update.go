@@ -122,7 +122,8 @@ func (u *update) reviewRecord(r Record, f *flagset.Flag) {
 	case r.State == Lifted:
 	case isInDocument:
 		r.State = Served
-	case r.State == Served && u.mayLift:
+	case r.State == Served && u.mayLift && !r.Emergency:
+		// The document does not say when it dropped the stop, which may have been before an emergency kill.
 		r = Record{Flag: r.Flag, Kind: r.Kind, State: Lifted, At: u.timeOfChange(r)}
 	default:
 		r.State = Held
