@@ -13,6 +13,7 @@ import math
 import os
 import re
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -104,10 +105,15 @@ class Client:
             reply.set_exception(error)
 
     def _exchange(self, connection: HTTPConnection, request: bytes) -> tuple[int, bytes]:
+        deadline = time.monotonic() + self._timeout
+        text = b""
         try:
             connection.request("POST", self._path, request, self._headers)
-            response = connection.getresponse()
-            text = response.read()
+            with connection.getresponse() as response:
+                while chunk := response.read1(1 << 20):
+                    text += chunk
+                    if time.monotonic() > deadline:
+                        raise TimeoutError  # The caller has left, and an endless body must not keep this thread.
         except Exception:
             connection.close()
             raise

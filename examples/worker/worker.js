@@ -108,8 +108,10 @@ function serve(key, context, answer) {
   const current = [answer, lastAnswers.get(id)].find((one) => one?.version === latest?.version);
   lastAnswers.delete(id);
   if (current) lastAnswers.set(id, current);
-  const [oldest] = lastAnswers.keys();
-  if (lastAnswers.size > mostLastAnswers) lastAnswers.delete(oldest);
+  if (lastAnswers.size > mostLastAnswers) {
+    const [oldest] = lastAnswers.keys();
+    lastAnswers.delete(oldest);
+  }
   return (current ?? latest?.fallback)?.value ?? false;
 }
 
