@@ -17,6 +17,7 @@ import (
 )
 
 var (
+	callingTheEdge = []string{jsProvider, cdnWorker, pythonClient, javaClient}
 	// These can serve a user's own answer with no edge. The others have only the flag's fallback.
 	keepingAnswers    = []string{jsProvider, cdnWorker, goInProcess}
 	notKeepingAnswers = []string{pythonClient, javaClient}
@@ -83,7 +84,7 @@ var scenarios = []struct {
 		s.always("stranger", "targeted", false)
 		s.only(keepingAnswers...).always("member", "targeted", true)
 		s.only(notKeepingAnswers...).always("member", "targeted", false)
-		s.only(jsProvider, cdnWorker, pythonClient, javaClient).always("member", "variants", codeDefault)
+		s.only(callingTheEdge...).always("member", "variants", codeDefault)
 	}},
 	{name: "one of two edges is cut off before a kill", play: func(s *scenario) {
 		current, _ := s.startEdge()
@@ -175,7 +176,7 @@ var scenarios = []struct {
 	{name: "a proxy answers 200 with other JSON", play: inPlaceOfTheEdge(200, `{"$everyone":{"value":true},"$unchanged":{"value":false}}`)},
 	{
 		name:   "a proxy redirects",
-		except: map[string]string{goInProcess: "it follows an upstream's redirects, and upstream/follow tests where its token goes"},
+		except: map[string]string{goInProcess: "it follows an upstream's redirects, and upstream/internal/address tests where its token goes"},
 		play: func(s *scenario) {
 			elsewhere := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 				s.t.Errorf("%q followed a redirect", r.UserAgent())
@@ -191,7 +192,9 @@ var scenarios = []struct {
 			edge.Kill()
 			s.startEdge("--listen", edge.Address(), "--ops-token", "another-token")
 		})
-		s.logs("401")
+		for _, d := range s.drivers {
+			rig.Eventually(s.t, d.name+" to report the refusal", func() bool { return hasLoggedRefusal(d, 401) })
+		}
 	}},
 	{name: "the edge hangs", play: func(s *scenario) {
 		s.timeout = 150 * time.Millisecond
@@ -307,6 +310,10 @@ func inPlaceOfTheEdge(status int, body string) func(*scenario) {
 				_, _ = io.WriteString(w, strings.ReplaceAll(body, "$", s.name))
 			})
 		})
+		// Go treats every failure of an upstream alike.
+		for _, d := range s.only(callingTheEdge...).drivers {
+			rig.Equal(s.t, d.name+" took the proxy's answer for a refusal", hasLoggedRefusal(d, status), false)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -201,12 +202,9 @@ func (s *scenario) stays(flag string, want any) {
 	s.always(newUser, flag, want)
 }
 
-// logs waits until each client has logged the text.
-func (s *scenario) logs(text string) {
-	s.t.Helper()
-	for _, d := range s.drivers {
-		rig.Eventually(s.t, d.name+" to log "+text, func() bool { return strings.Contains(d.log(), text) })
-	}
+// hasLoggedRefusal reads a log that all scenarios share, so each refusal among them needs a status of its own.
+func hasLoggedRefusal(d driver, status int) bool {
+	return regexp.MustCompile(fmt.Sprintf(`(refused the request.*\b%[1]d\b|answered %[1]d .*check the token)`, status)).MatchString(d.log())
 }
 
 func listenAt(t *testing.T, address string) net.Listener {
