@@ -84,7 +84,8 @@ fuzz:
 	go test -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME) ./edge/internal/jsontape
 	go test -run '^$$' -fuzz FuzzRequest -fuzztime $(FUZZTIME) ./edge/httpapi
 
-test-packages: edge/client/node_modules examples/node_modules loadtest/rig/testdata/unleash/node_modules
+test-packages: edge/client/node_modules edge/client/testdata/runtimes/node_modules
+test-packages: examples/node_modules loadtest/rig/testdata/unleash/node_modules
 
 # Half an installation must not pass for a whole one.
 %/node_modules: %/package-lock.json

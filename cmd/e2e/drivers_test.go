@@ -66,12 +66,14 @@ func startDrivers(t *testing.T) (drivers []driver) {
 		{name: pythonClient, need: needPython, start: startPythonDriver},
 		{name: javaClient, need: needJava, start: startJavaDriver},
 	} {
-		isInstalled := false
+		// A -run pattern that leaves this subtest out must not leave the client out.
+		isMissing := false
 		t.Run("can run "+d.name, func(t *testing.T) {
+			isMissing = true
 			d.need(t)
-			isInstalled = true
+			isMissing = false
 		})
-		if isInstalled {
+		if !isMissing {
 			drivers = append(drivers, overHTTP(d.name, d.start(t)))
 		}
 	}
