@@ -158,7 +158,7 @@ var scenarios = []struct {
 		s.stays("everyone", false)
 	}},
 	{name: "a flag in a file with no revision is killed, lifted and killed", play: func(s *scenario) {
-		killed := strings.Replace(s.document(), "everyone: {", "everyone: {killSwitch: true, ", 1)
+		killed := withEveryoneKilled(s.document())
 		file := rig.WriteFile(s.t, "flags.yaml", s.document())
 		edge := s.serve("--upstream", file)
 		s.url = edge.URL
@@ -236,10 +236,12 @@ var scenarios = []struct {
 		for n := range batches * each {
 			document += fmt.Sprintf("  %s: {default: true}\n", s.key(fmt.Sprint(n)))
 		}
-		s.registry = rig.StartRegistry(s.t, rig.Database{Dir: s.t.TempDir()}, "--import", rig.WriteFile(s.t, "flags.yaml", document))
-		edge := s.sidecar()
+		file := rig.WriteFile(s.t, "flags.yaml", document)
+		edge := s.serve("--upstream", file)
+		s.url = edge.URL
 		s.learn("earlier", "everyone", true)
-		s.kill("everyone")
+		rig.Replace(s.t, file, withEveryoneKilled(document))
+		s.learn("member", "everyone", false)
 		for batch := range batches {
 			defaults := map[string]any{}
 			for n := range each {
@@ -290,6 +292,10 @@ var scenarios = []struct {
 		lagging.Kill()
 		s.always("earlier", "variants", codeDefault)
 	}},
+}
+
+func withEveryoneKilled(document string) string {
+	return strings.Replace(document, "everyone: {", "everyone: {killSwitch: true, ", 1)
 }
 
 // throughAnOutage wants a killed flag to stay off, and one that is on for everyone to stay on.
