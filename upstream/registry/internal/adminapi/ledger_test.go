@@ -61,7 +61,7 @@ func TestEveryKindOfWriteRecordsItsLiftsForEveryReplica(t *testing.T) {
 		}
 		rig.Equal(f.t, "a new replica's ledger", start(f.t, f.db, registry.Options{}, "").ledger(), f.ledger())
 		rig.Equal(f.t, "a new database's Since", f.ledger().Since, 0)
-		rig.Equal(f.t, "another environment's ledger", string(f.in("dev").ledger().JSON()), string(stops.Ledger{}.JSON()))
+		rig.Equal(f.t, "another environment's ledger", f.in("dev").ledger().Digest(), stops.Ledger{}.Digest())
 	})
 }
 

@@ -77,6 +77,7 @@ var everyWrite = []write{
 	{route: "DELETE /features/{key}/overrides/{level}/{id}", path: "/features/f/overrides/user/u1"},
 	{route: "DELETE /features/{key}/overrides", body: `{"level":"user","levelIds":["u2"]}`},
 	{route: "POST /features/{key}/restart-test", path: "/features/ab/restart-test"},
+	{route: "POST /held-stops/{key}/release"},
 	{route: "POST /features/{key}/rollback"},
 	{route: "POST /features/{key}/kill"},
 	{route: "DELETE /features/{key}/kill", path: "/features/killed/kill"},

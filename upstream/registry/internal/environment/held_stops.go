@@ -55,7 +55,8 @@ func (s *State) unsettled(tx store.UsageTx, now time.Time) map[string][]usage.He
 }
 
 func isEndedBy(stop stops.Record, lifts []stops.Record) bool {
-	return slices.ContainsFunc(lifts, func(lift stops.Record) bool { return lift.Kind == stop.Kind && lift.At > stop.At })
+	ends := func(lift stops.Record) bool { return lift.Kind == stop.Kind && lift.At > stop.At }
+	return slices.ContainsFunc(lifts, ends)
 }
 
 // summarize takes one flag's reports, with each edge's together.

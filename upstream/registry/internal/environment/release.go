@@ -108,7 +108,7 @@ func (s *State) checkReleaseNeedsNoApproval(key string, now time.Time) error {
 	case why == "":
 		return nil
 	case s.flags[key] == nil:
-		const text = "this stop cannot be released, since %s; create the flag, confirm the stop, and then ask to lift it"
+		const text = "this stop cannot be released, since %s; create the flag, confirm the stop, and ask to lift it"
 		return refusal.Conflict(text, why)
 	}
 	return refusal.Conflict("this stop cannot be released, since %s; confirm it, and then ask to lift it", why)
