@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	// Header carries a ledger's digest over HTTP, and Path serves the ledger.
+	// Header carries a ledger's digest over HTTP.
 	Header = "X-Flagedge-Stops"
-	Path   = "/api/v1/stops"
+	// Path serves the ledger.
+	Path = "/api/v1/stops"
 	// MostLifts is how many lifts a ledger keeps.
 	MostLifts = 500
 	// format versions the JSON of a Ledger and of a Memory.
@@ -227,7 +228,8 @@ func (e *editor) finish() Ledger {
 		slices.SortFunc(times, func(a, b int64) int { return cmp.Compare(b, a) })
 		newestDropped := times[MostLifts]
 		e.Since = max(e.Since, newestDropped)
-		e.Records = slices.DeleteFunc(e.Records, func(r Record) bool { return r.State == Lifted && r.At <= newestDropped })
+		isDropped := func(r Record) bool { return r.State == Lifted && r.At <= newestDropped }
+		e.Records = slices.DeleteFunc(e.Records, isDropped)
 	}
 	return e.Ledger
 }

@@ -25,8 +25,8 @@ import (
 // emergencyTimeout is short, since whoever waits for it needs to know which edges are left.
 const emergencyTimeout = 10 * time.Second
 
-// emergencyOptions kill a flag without the registry. Neither --edge nor --to reads the variable that its name would give
-// it, so that `publish`'s FLAGEDGE_TO cannot keep a kill from the registry.
+// emergencyOptions kill a flag without the registry. Neither --edge nor --to reads the usual variable for its name,
+// so that `publish`'s FLAGEDGE_TO cannot keep a kill from the registry.
 type emergencyOptions struct {
 	Edge      []string `group:"While the registry is down" env:"-" placeholder:"URL" help:"Hold the kill on this edge, and on those that follow it. Repeatable."`
 	MoreEdges []string `arg:"" optional:"" name:"url" help:"More edges, after --edge."`
@@ -73,8 +73,8 @@ func (c *Client) killInEmergency(kill publish.EmergencyKill, edges []string, red
 			c.showEmergencyResult(kill, r)
 		}
 		if !kill.Release && len(failed) < len(results) {
-			c.say("The registry does not have this kill. Once it is back, kill %s there too, or confirm the kill in the "+
-				"console. To release the kill instead, run this again with --lift.", kill.Key)
+			c.say("The registry does not have this kill. Once it is back, kill %s there too, or confirm the kill in "+
+				"the console.\nTo release the kill instead, run this again with --lift.", kill.Key)
 		}
 	})
 	switch {
