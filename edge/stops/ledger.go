@@ -84,7 +84,11 @@ func (l Ledger) Merge(other Ledger) Ledger {
 
 // Equal reports whether two ledgers say the same.
 func (l Ledger) Equal(other Ledger) bool {
-	return l.Since == other.Since && slices.EqualFunc(l.Records, other.Records, Record.Equal)
+	if l.Since != other.Since || len(l.Records) != len(other.Records) {
+		return false
+	}
+	isShared := len(l.Records) == 0 || &l.Records[0] == &other.Records[0]
+	return isShared || slices.EqualFunc(l.Records, other.Records, Record.Equal)
 }
 
 // Of gives one flag's records. They must not be changed.
@@ -99,9 +103,9 @@ func (l Ledger) Of(key string) []Record {
 
 // Held lists the stops that are held.
 func (l Ledger) Held() (held []Record) {
-	for _, r := range l.Records {
-		if r.State == Held {
-			held = append(held, r)
+	for i := range l.Records {
+		if l.Records[i].State == Held {
+			held = append(held, l.Records[i])
 		}
 	}
 	return held

@@ -91,10 +91,17 @@ func (m *Memory) newUpdate(before, after *flagset.Frozen, now time.Time) *update
 func (u *update) review() {
 	u.sort()
 	flags := u.after.Document().Flags
-	for _, r := range u.Records {
-		u.reviewRecord(r, flags[r.Flag])
+	changed := u.changedKeys()
+	// There may be thousands of flags at 0%, and one that has not changed still has its stop.
+	isUpToDate := u.before != nil && !u.isCopy
+	records := u.Records
+	for i := range records {
+		r := &records[i]
+		if _, hasChanged := slices.BinarySearch(changed, r.Flag); hasChanged || r.State != Served || !isUpToDate {
+			u.reviewRecord(*r, flags[r.Flag])
+		}
 	}
-	for _, key := range u.changedKeys() {
+	for _, key := range changed {
 		for _, kind := range kinds {
 			u.see(key, kind)
 			if r := u.get(key, kind); r.isInForce() && flags[key] != nil {
@@ -105,9 +112,10 @@ func (u *update) review() {
 	}
 }
 
+// changedKeys are in order.
 func (u *update) changedKeys() []string {
 	if u.before == nil {
-		return slices.Collect(maps.Keys(u.after.Document().Flags))
+		return slices.Sorted(maps.Keys(u.after.Document().Flags))
 	}
 	return u.after.ChangedSince(u.before).Flags
 }
