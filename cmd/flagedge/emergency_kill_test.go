@@ -69,6 +69,8 @@ func TestAnEmergencyKillInRedisLastsUntilTheRegistryLiftsIt(t *testing.T) {
 	for _, e := range []rig.Client{edge, newEdge} {
 		e.Sees("/api/v1/features?values", `"later":false,"pay":false`)
 	}
+	registry.Sees(rig.Admin+"/held-stops", `"flag":"pay"`)
+	s.run(0, "flags kill pay --lift", "edges hold a stop of pay that the registry lacks")
 	s.run(0, "flags kill pay")
 	edge.Sees("/api/v1/status", `"held":[]`)
 	rig.Contains(t, flagedge(t, 0, "flags", "kill", "pay", "--to", redis.URL(), "--lift"), "pay stays killed")

@@ -36,7 +36,7 @@ func (o *flagsKill) Run(ctx *kong.Context, c *Client) error {
 	case o.AllEnvironments && (o.Lift || o.Ask):
 		return usagef("--all-environments only kills; lift a kill, or ask for approval, in one environment at a time")
 	case o.Lift:
-		return c.write(http.MethodDelete, o.path("kill"), nil, o.writeOptions)
+		return o.lift(c)
 	}
 	return c.withEmergencyHint(o.Key, func() error {
 		if o.AllEnvironments {
@@ -44,6 +44,20 @@ func (o *flagsKill) Run(ctx *kong.Context, c *Client) error {
 		}
 		return c.write(http.MethodPost, o.path("kill"), nil, o.writeOptions)
 	})
+}
+
+// lift also says if edges keep the flag off all the same, since the registry can lift only a kill that it has.
+func (o *flagsKill) lift(c *Client) error {
+	if err := c.write(http.MethodDelete, o.path("kill"), nil, o.writeOptions); err != nil || c.JSON || o.DryRun {
+		return err
+	}
+	// The lift has been made, so a failure here is not the command's.
+	held, _ := readPages[api.HeldFlag](c, "/held-stops", url.Values{}, math.MaxInt32)
+	if slices.ContainsFunc(held.Data, func(f api.HeldFlag) bool { return f.Flag == o.Key }) {
+		c.say("Warning: edges hold a stop of %s that the registry lacks, so it stays off there. "+
+			"Release it in the console, or run this again with --edge or --to.", o.Key)
+	}
+	return nil
 }
 
 func (o *flagsKill) runInEmergency(ctx *kong.Context, c *Client) error {
