@@ -2,6 +2,9 @@ module github.com/flagedge/flagedge
 
 go 1.26.0
 
+// Some npm packages hold Go code.
+ignore node_modules
+
 require (
 	github.com/HdrHistogram/hdrhistogram-go v1.4.0
 	github.com/MicahParks/jwkset v0.11.4
