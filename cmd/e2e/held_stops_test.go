@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flagedge/flagedge/bench/workload"
 	"github.com/flagedge/flagedge/loadtest/rig"
 	"github.com/flagedge/flagedge/upstream"
 )
@@ -111,7 +110,13 @@ func TestAKillOutlastsARestoreOfTheRegistry(t *testing.T) {
 func TestARestartNeverServesTheSavedCopyAheadOfAHealthyRegistry(t *testing.T) {
 	t.Parallel()
 	f := newDeployment(t)
-	f.restartRegistry(t.TempDir(), "--import", rig.WriteFile(t, "flags.json", workload.JSON(workload.Document(2000, 5))))
+	// A long list makes the document large in one row. Thousands of rows take half a minute under the race detector.
+	ids := make([]string, 20_000)
+	for i := range ids {
+		ids[i] = fmt.Sprintf(`"customer-%d"`, i)
+	}
+	const large = `{"flags":{},"segments":{"all":{"conditions":[{"attribute":"userId","operator":"in","value":[%s]}]}}}`
+	f.restartRegistry(t.TempDir(), "--import", rig.WriteFile(t, "flags.json", fmt.Sprintf(large, strings.Join(ids, ","))))
 	f.registry.Post(rig.Admin+"/features", `{"key":"checkout","default":true}`).Expect(t, 201)
 	f.startEdge().Stop()
 	kill(t, f.registry, "checkout", nil)
