@@ -44,8 +44,17 @@ func ParseMemory(text []byte) (*Memory, error) {
 
 // Shared is the ledger for the edges that follow this one. They see the other stops in the document.
 func (m *Memory) Shared() Ledger {
-	isServed := func(r Record) bool { return r.State == Served }
-	return Ledger{Since: m.Since, Records: slices.DeleteFunc(slices.Clone(m.Records), isServed)}
+	shared := Ledger{Since: m.Since}
+	for _, r := range m.Records {
+		if r.State == Served && r.Emergency {
+			// A follower may have its document from another upstream.
+			r.State = Held
+		}
+		if r.State != Served {
+			shared.Records = append(shared.Records, r)
+		}
+	}
+	return shared
 }
 
 // Timing is what a caller needs to tell which of two answers for a flag is the later. stoppedAt is 0 unless a stop is

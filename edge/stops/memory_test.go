@@ -245,6 +245,10 @@ func TestAnEdgePassesOnWhatItHoldsAndReleases(t *testing.T) {
 	first.release()
 	follow(on).holds()
 
+	// This follower's own document lacks the kill that the other edge's has.
+	killedTwice := newEdge(t).file(0, killed).kill().holds().memory.Shared()
+	newEdge(t).registry(100, on, killedTwice.Records...).holds(stops.Kill)
+
 	// The first edge loses its disk, and meanwhile its file's kill is lifted.
 	follow(killed)
 	first = newEdge(t).file(0, on)
