@@ -107,7 +107,7 @@ class Client {
    */
   async newResult(context, key) {
     if (this.#status.pauseLeftMs() > 0) throw this.#status.error;
-    const flag = await this.#withinTimeout(this.#currentAnswer(context, key));
+    const flag = await this.#withinTimeout(this.#currentAnswer(context, key), true);
     if (!flag) throw new Error(`its version of ${key} is older than one that it gave before`);
     return flag;
   }
@@ -247,12 +247,13 @@ class Client {
   /**
    * @template T
    * @param {Promise<T>} work
+   * @param {boolean} isForCheck
    */
-  async #withinTimeout(work) {
+  async #withinTimeout(work, isForCheck) {
     try {
       return await withDeadline(work, this.#timeoutMs);
     } catch (error) {
-      this.#status.failed(/** @type {Error} */ (error), this.#lastCall);
+      this.#status.failed(/** @type {Error} */ (error), this.#lastCall, isForCheck);
       this.#recoverLater();
       throw error;
     }
@@ -264,7 +265,8 @@ class Client {
    * @returns {Promise<unknown>}
    */
   #askForNobody(keys) {
-    return this.#withinTimeout(this.#ask("{}", keys, this.#nextSent())).then(() => undefined, (error) => error);
+    const asking = this.#withinTimeout(this.#ask("{}", keys, this.#nextSent()), false);
+    return asking.then(() => undefined, (error) => error);
   }
 
   /** Learns the version of every flag that is known. It goes past a pause, since the change may be a kill. */

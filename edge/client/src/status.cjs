@@ -51,14 +51,16 @@ class Status {
   /**
    * @param {Error} error
    * @param {number} lastCall The latest call that has been sent.
+   * @param {boolean} wasForCheck A call that no check waited for starts no pause, since the edge may only be restarting.
    */
-  failed(error, lastCall) {
+  failed(error, lastCall, wasForCheck) {
     if (error instanceof Refusal) {
       // One user's context must not pause the checks of the others.
       if (error.isOfBody) return this.#warnOfBody(error.message);
       this.#warnOfAccess(error.message);
     }
-    const waitMs = Math.max(pauseMs, this.pauseLeftMs(), error instanceof Outage ? error.retryAfterMs : 0);
+    const askedMs = error instanceof Outage ? error.retryAfterMs : 0;
+    const waitMs = Math.max(wasForCheck ? pauseMs : 0, this.pauseLeftMs(), askedMs);
     this.#failure = { error, lastCall, pausedUntil: performance.now() + waitMs };
     return this.#report();
   }
