@@ -65,7 +65,7 @@ func ParseLedger(text []byte) (Ledger, error) {
 		return Ledger{}, fmt.Errorf("the list of stops has format %d, and this flagedge reads %d", read.Format, format)
 	}
 	read.Records = slices.DeleteFunc(read.Records, func(r Record) bool {
-		isKnown := slices.Contains(kinds, r.Kind) && (r.State == Lifted || r.isInForce())
+		isKnown := slices.Contains(Kinds, r.Kind) && (r.State == Lifted || r.isInForce())
 		return !isKnown || !flagset.ValidKey(r.Flag) || r.At < 0 || r.At > latestTime
 	})
 	return Ledger{}.Merge(read.Ledger), nil
@@ -113,20 +113,23 @@ func (l Ledger) Held() (held []Record) {
 
 // EmergencyKill is a record that is later than all that the ledger knows of the flag, and than a document's revision.
 func (l Ledger) EmergencyKill(key, by, reason string, revision int64, now time.Time) Record {
-	at := l.timeAfter(key, revision, now)
+	at := l.TimeAfter(key, revision, now)
 	return Record{Flag: key, Kind: Kill, State: Held, At: at, Emergency: true, By: by, Reason: reason}
 }
 
-// Release gives the records that end each stop of a flag that has been made up to now, or up to a revision.
-func (l Ledger) Release(key string, revision int64, now time.Time) (lifts []Record) {
-	for _, kind := range kinds {
-		lifts = append(lifts, Record{Flag: key, Kind: kind, State: Lifted, At: l.timeAfter(key, revision, now)})
+// Release gives the records that end a flag's stops up to a time. Edges must go on keeping a stop that the upstream has
+// itself, so it leaves those that are in f, which may be nil.
+func Release(key string, f *flagset.Flag, at int64) (lifts []Record) {
+	for _, kind := range Kinds {
+		if !kind.IsIn(f) {
+			lifts = append(lifts, Record{Flag: key, Kind: kind, State: Lifted, At: at})
+		}
 	}
 	return lifts
 }
 
-// timeAfter is now, unless this machine's clock is behind another's.
-func (l Ledger) timeAfter(key string, revision int64, now time.Time) int64 {
+// TimeAfter is later than a revision and than the flag's records. It is now, unless this machine's clock is behind.
+func (l Ledger) TimeAfter(key string, revision int64, now time.Time) int64 {
 	at := now.UnixMilli()
 	if isTime(revision, now) {
 		at = max(at, revision+1)
@@ -146,7 +149,7 @@ func isTime(revision int64, now time.Time) bool {
 // Lifts lists what a write lifts, given the keys of the flags that it changes. Deleting a flag lifts its stops.
 func Lifts(before, after *flagset.Document, changed []string) (lifts []Record) {
 	for _, key := range changed {
-		for _, kind := range kinds {
+		for _, kind := range Kinds {
 			if kind.IsIn(before.Flags[key]) && !kind.IsIn(after.Flags[key]) {
 				lifts = append(lifts, Record{Flag: key, Kind: kind, State: Lifted, At: after.Revision})
 			}

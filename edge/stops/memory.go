@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -83,10 +82,11 @@ func (m *Memory) Merge(records []Record, doc *flagset.Frozen, now time.Time) *Me
 
 // Release ends a flag's stops, but for those that the document has.
 func (m *Memory) Release(key string, doc *flagset.Frozen, now time.Time) *Memory {
-	lifts := slices.DeleteFunc(m.Ledger.Release(key, m.Highest, now), func(r Record) bool {
-		return doc != nil && r.Kind.IsIn(doc.Document().Flags[key])
-	})
-	return m.Merge(lifts, doc, now)
+	var f *flagset.Flag
+	if doc != nil {
+		f = doc.Document().Flags[key]
+	}
+	return m.Merge(Release(key, f, m.TimeAfter(key, m.Highest, now)), doc, now)
 }
 
 // with is m itself if the ledger is the same.

@@ -26,7 +26,8 @@ const (
 	Rollback Kind = "rollback"
 )
 
-var kinds = []Kind{Kill, Rollback}
+// Kinds lists them all, the more sweeping first.
+var Kinds = []Kind{Kill, Rollback}
 
 // IsIn reports whether a flag, which may be nil, has such a stop.
 func (k Kind) IsIn(f *flagset.Flag) bool {

@@ -102,7 +102,7 @@ func (u *update) review() {
 		}
 	}
 	for _, key := range changed {
-		for _, kind := range kinds {
+		for _, kind := range Kinds {
 			u.see(key, kind)
 			if r := u.get(key, kind); r.isInForce() && flags[key] != nil {
 				r.Off = offOf(flags[key])
@@ -160,13 +160,13 @@ func (u *update) see(key string, kind Kind) {
 	revision := u.after.Document().Revision
 	known := u.get(key, kind)
 	isNew := u.before != nil && !kind.IsIn(u.before.Document().Flags[key])
-	isUndated := !isTime(revision, u.now) || isNew && (u.isWrittenByHand || revision == u.lastRevision)
+	mayBeLaterThanRevision := isNew && (u.isWrittenByHand || revision == u.lastRevision)
 	seen := Record{Flag: key, Kind: kind, State: Served}
 	switch {
 	case !isNew && u.after.IsUnreadable(key):
 		// The flag keeps its last version, which says nothing of this revision.
 		return
-	case !isUndated:
+	case isTime(revision, u.now) && !mayBeLaterThanRevision:
 		seen.At = revision
 	case known.isInForce(), isNew && (kind == Kill || revision >= u.lastRevision), u.before == nil && kind == Kill:
 		// A file does not say when it was changed. One that merely starts with a flag at 0% has stopped nothing.

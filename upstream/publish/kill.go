@@ -3,7 +3,6 @@ package publish
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/flagedge/flagedge/edge/flagset"
@@ -69,11 +68,10 @@ func KillInRedis(ctx context.Context, redisURL, environment string, kill Emergen
 	return result, nil
 }
 
-// records takes the flag as Redis has it, or nil. A release leaves the stops that the document has.
+// records takes the flag as Redis has it, or nil.
 func (k EmergencyKill) records(ledger stops.Ledger, revision int64, f *flagset.Flag) []stops.Record {
 	if k.Release {
-		isInDocument := func(r stops.Record) bool { return r.Kind.IsIn(f) }
-		return slices.DeleteFunc(ledger.Release(k.Key, revision, time.Now()), isInDocument)
+		return stops.Release(k.Key, f, ledger.TimeAfter(k.Key, revision, time.Now()))
 	}
 	return []stops.Record{ledger.EmergencyKill(k.Key, stops.Note(k.By), stops.Note(k.Reason), revision, time.Now())}
 }

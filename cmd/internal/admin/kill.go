@@ -67,7 +67,7 @@ func (o *flagsKill) runInEmergency(ctx *kong.Context, c *Client) error {
 	}
 	// The registry's token, which a variable may hold, must not be sent to edges.
 	var token string
-	if slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, "--token") }) {
+	if isTyped(ctx, "--token") {
 		token = c.Token
 	} else if len(o.OpsToken) > 0 {
 		token = o.OpsToken[0]

@@ -62,8 +62,12 @@ type databaseOptions struct {
 
 // direct lets a token beat a database that only the environment names, as a server's does.
 func (o *databaseOptions) direct(ctx *kong.Context, c *Client) bool {
-	typed := slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, "--data") })
-	return (o.DataDir != "" || o.Database != "") && (typed || c.Token == "")
+	return (o.DataDir != "" || o.Database != "") && (isTyped(ctx, "--data") || c.Token == "")
+}
+
+// isTyped reports whether an option that starts so is on the command line, and not only in a variable.
+func isTyped(ctx *kong.Context, prefix string) bool {
+	return slices.ContainsFunc(ctx.Args, func(arg string) bool { return strings.HasPrefix(arg, prefix) })
 }
 
 func (o *databaseOptions) options() registry.Options {

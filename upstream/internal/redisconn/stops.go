@@ -11,13 +11,18 @@ import (
 // The snapshot's hash has a ledger of stops in the field stops, and its digest in the field stopsDigest. It may have
 // those and no document.
 
-// ReadStops gives the ledger's JSON and its digest. There is no JSON if Redis has none, or has the known one.
-func (c *Client) ReadStops(ctx context.Context, knownDigest string) (text []byte, digest string, err error) {
+// ReadNewStops is ReadStops, but gives no JSON if the ledger has the known digest.
+func (c *Client) ReadNewStops(ctx context.Context, knownDigest string) (text []byte, digest string, err error) {
 	fields, err := c.readFields(ctx, c, []string{"stopsDigest"})
 	if err != nil || fields[0] == "" || fields[0] == knownDigest {
 		return nil, fields[0], err
 	}
-	fields, err = c.readFields(ctx, c, []string{"stops", "stopsDigest"})
+	return c.ReadStops(ctx)
+}
+
+// ReadStops gives the ledger's JSON and its digest. There is no JSON if Redis has none.
+func (c *Client) ReadStops(ctx context.Context) (text []byte, digest string, err error) {
+	fields, err := c.readFields(ctx, c, []string{"stops", "stopsDigest"})
 	if err != nil || fields[1] == "" {
 		return nil, "", err
 	}
@@ -26,7 +31,7 @@ func (c *Client) ReadStops(ctx context.Context, knownDigest string) (text []byte
 
 // ReadLedger takes a damaged ledger for an empty one, so that a writer replaces it.
 func (c *Client) ReadLedger(ctx context.Context) (stops.Ledger, error) {
-	text, _, err := c.ReadStops(ctx, "")
+	text, _, err := c.ReadStops(ctx)
 	ledger, _ := stops.ParseLedger(text)
 	return ledger, err
 }

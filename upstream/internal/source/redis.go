@@ -34,14 +34,12 @@ func (s *redisSource) Close() { _ = s.client.Close() }
 func (s *redisSource) Fetch(ctx context.Context, request Request) (Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
-	fetched := Fetched{Environment: s.client.Environment}
-	var err error
 	if request.StopsOnly {
-		fetched.Stops, fetched.StopsDigest, err = s.client.ReadStops(ctx, request.Stops)
-		return fetched, err
+		text, digest, err := s.client.ReadNewStops(ctx, request.Stops)
+		return Fetched{Environment: s.client.Environment, Stops: text, StopsDigest: digest}, err
 	}
 	snapshot, err := s.client.ReadSnapshot(ctx, request.Tag, request.Differences)
-	fetched = Fetched{
+	fetched := Fetched{
 		Whole:        snapshot.Document != nil,
 		Data:         snapshot.Document,
 		DataTag:      snapshot.ETag,
@@ -54,7 +52,7 @@ func (s *redisSource) Fetch(ctx context.Context, request Request) (Fetched, erro
 	if snapshot.StopsDigest != "" && snapshot.StopsDigest != request.Stops {
 		// It is read after the document, so that it has the document's lifts.
 		var failure error
-		fetched.Stops, fetched.StopsDigest, failure = s.client.ReadStops(ctx, request.Stops)
+		fetched.Stops, fetched.StopsDigest, failure = s.client.ReadStops(ctx)
 		err = cmp.Or(err, failure)
 	}
 	if snapshot.Withheld && snapshot.LatestRevision() > 0 {

@@ -62,7 +62,7 @@ func isEndedBy(stop stops.Record, lifts []stops.Record) bool {
 // summarize takes one flag's reports, with each edge's together.
 func summarize(reports []usage.HeldStop) []api.HeldStop {
 	summaries := []api.HeldStop{}
-	for _, kind := range []stops.Kind{stops.Kill, stops.Rollback} {
+	for _, kind := range stops.Kinds {
 		var edges []string
 		var since int64
 		var emergency stops.Record
@@ -110,12 +110,11 @@ func parseSighting(text string) (s sighting, isValid bool) {
 
 // sightingOf has a releaseAt that is later than each report, unless that is more than a day ahead of the clock.
 func (s *State) sightingOf(key string, reports []usage.HeldStop, now time.Time) sighting {
-	after := func(at int64) int64 { return s.Ledger.Release(key, at, now)[0].At }
-	seen := sighting{releaseAt: after(s.head.Revision)}
+	seen := sighting{releaseAt: s.Ledger.TimeAfter(key, s.head.Revision, now)}
 	for _, r := range reports {
 		seen.latestStop = max(seen.latestStop, r.At)
 		if r.At >= seen.releaseAt {
-			seen.releaseAt = max(seen.releaseAt, after(r.At))
+			seen.releaseAt = max(seen.releaseAt, s.Ledger.TimeAfter(key, r.At, now))
 		}
 	}
 	return seen

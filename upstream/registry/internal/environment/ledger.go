@@ -79,7 +79,7 @@ func (s *State) unreadableFlags() (keys []string) {
 func (t *txn) settleStandIns() {
 	var standing []stops.Record
 	for _, key := range t.state.unreadableFlags() {
-		for _, kind := range []stops.Kind{stops.Kill, stops.Rollback} {
+		for _, kind := range stops.Kinds {
 			if kind.IsIn(t.state.Document.Flags[key]) {
 				standing = append(standing, stops.Record{Flag: key, Kind: kind})
 			}

@@ -56,13 +56,11 @@ func (t *txn) release(r Release) ([]api.HeldStop, error) {
 	if err != nil {
 		return nil, err
 	}
-	var lifts []stops.Record
-	for _, kind := range []stops.Kind{stops.Kill, stops.Rollback} {
-		isReported := slices.ContainsFunc(reports, func(report usage.HeldStop) bool { return report.Kind == kind })
-		// Edges must go on keeping a stop that the registry has itself.
-		if !kind.IsIn(t.state.Document.Flags[r.Flag]) && (isReported || r.Shown == "") {
-			lifts = append(lifts, stops.Record{Flag: r.Flag, Kind: kind, State: stops.Lifted, At: at})
-		}
+	lifts := stops.Release(r.Flag, t.state.Document.Flags[r.Flag], at)
+	if r.Shown != "" {
+		lifts = slices.DeleteFunc(lifts, func(lift stops.Record) bool {
+			return !slices.ContainsFunc(reports, func(report usage.HeldStop) bool { return report.Kind == lift.Kind })
+		})
 	}
 	outlasts := func(report usage.HeldStop) bool { return !isEndedBy(report.Record, lifts) }
 	ended := summarize(slices.DeleteFunc(slices.Clone(reports), outlasts))

@@ -22,7 +22,7 @@ var latestStop = time.Date(9999, time.December, 31, 0, 0, 0, 0, time.UTC).UnixMi
 func boundHeld(h *analytics.Health) {
 	more := min(max(h.MoreHeld, 0), 1<<30)
 	h.SetHeld(slices.DeleteFunc(h.Held, func(r stops.Record) bool {
-		return r.Kind != stops.Kill && r.Kind != stops.Rollback || r.State != stops.Held || !flagset.ValidKey(r.Flag)
+		return !slices.Contains(stops.Kinds, r.Kind) || r.State != stops.Held || !flagset.ValidKey(r.Flag)
 	}))
 	h.MoreHeld += more
 	for i := range h.Held {
